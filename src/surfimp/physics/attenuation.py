@@ -38,6 +38,31 @@ def attenuation(
     `delta` is taken as given; `parabolic_impedance` converts a pole impedance. Holds for any passive δ from
     1 kHz to 100 MHz, out to 10,000 km, with antennas up to 100 m high and low compared with the distance.
     `earth_radius_m=math.inf` is a flat earth.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    delta
+        δₘ, dimensionless.
+    distance_m
+        Along the ground, in metres; a number or an array.
+    earth_radius_m
+        The effective radius in metres, or `math.inf`.
+    tx_height_m, rx_height_m
+        In metres above the surface.
+
+    Returns
+    -------
+    complex or array
+        W, dimensionless, shaped as `distance_m`.
+
+    Examples
+    --------
+    A flat perfect conductor:
+
+    >>> print(f"{attenuation(1e6, 0, 5e3, earth_radius_m=math.inf):.1f}")
+    1.0+0.0j
     """
     frequency_hz = limits.checked_frequency(frequency_hz)
     distance = limits.checked_distances(distance_m, earth_radius_m)

@@ -12,6 +12,7 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 VACUUM_PERMITTIVITY_F_M = 8.8541878128e-12
 EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6_371_000.0
+ZERO_C_K = 273.15
 DB_PER_NEPER = 20 / math.log(10)
 
 

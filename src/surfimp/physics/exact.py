@@ -35,6 +35,29 @@ def exact_field(
     """E_z and H_φ, each over its far field on the surface of a perfect conductor, so that both tend to W.
 
     Holds at any range on a flat earth, near field included. A negative `rx_height_m` is a depth.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    layers
+        Top down; the last is a half-space.
+    distance_m
+        Along the ground, in metres; a number or an array.
+    tx_height_m, rx_height_m
+        In metres above the surface.
+
+    Returns
+    -------
+    ez, hphi : complex or array
+        Dimensionless, shaped as `distance_m`.
+
+    Examples
+    --------
+    >>> lake = [Layer(1.0, 3.6, 1e-5), Layer(float("inf"), 80, 2.0)]
+    >>> ez, hphi = exact_field(3e6, lake, 5e3)
+    >>> print(f"{abs(ez):.1f} {abs(hphi):.1f}")
+    1.9 1.9
     """
     ez, hphi = _checked(("ez", "hphi"), frequency_hz, layers, distance_m, tx_height_m, rx_height_m)
     return ez, hphi
@@ -48,7 +71,33 @@ def exact_components(
     tx_height_m: float = 0.0,
     rx_height_m: float = 0.0,
 ) -> FieldComponents:
-    """A_z, E_z, E_r and H_φ in the air, in a layer or in the base. See `exact_field`."""
+    """A_z, E_z, E_r and H_φ in the air, in a layer or in the base. See `exact_field`.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    layers
+        Top down; the last is a half-space.
+    distance_m
+        Along the ground, in metres; a number or an array.
+    tx_height_m, rx_height_m
+        In metres above the surface.
+
+    Returns
+    -------
+    FieldComponents
+        Dimensionless, each shaped as `distance_m`.
+
+    Examples
+    --------
+    The wave tilt is |δ|:
+
+    >>> lake = [Layer(1.0, 3.6, 1e-5), Layer(float("inf"), 80, 2.0)]
+    >>> field = exact_components(3e6, lake, 5e3)
+    >>> print(f"{abs(field.er / field.ez):.3f}")
+    0.052
+    """
     names = FieldComponents._fields
     return FieldComponents(*_checked(names, frequency_hz, layers, distance_m, tx_height_m, rx_height_m))
 
@@ -93,17 +142,17 @@ def sommerfeld(
     count = max(np.size(value) for layer in layers for value in vars(layer).values())
 
     def spectrum(s: ComplexArray) -> ComplexArray:
-        value, slope, permittivity = potential_spectrum(frequency_hz, layers, s, tx_height_m, rx_height_m)
+        value, slope, medium = potential_spectrum(frequency_hz, layers, s, tx_height_m, rx_height_m)
         forms = {
             "az": lambda: value * s,
-            "ez": lambda: value * (s * s * s) / permittivity,
-            "er": lambda: -slope * (s * s) / permittivity,
+            "ez": lambda: value * (s * s * s) / medium.vertical_complex_permittivity(frequency_hz),
+            "er": lambda: -slope * (s * s) / medium.complex_permittivity(frequency_hz),
             "hphi": lambda: 1j * value * (s * s),
         }
         return np.concatenate([forms[name]().reshape(count, *s.shape) for name in names])
 
     r = wavenumber_rad_m(frequency_hz) * distance_m
-    densest = max(np.abs(layer.complex_permittivity(frequency_hz)).max() for layer in layers) ** 0.5
+    densest = max(np.abs(layer.vertical_complex_permittivity(frequency_hz)).max() for layer in layers) ** 0.5
     orders = [_BESSEL_ORDER[name] for name in names for _ in range(count)]
     # Past this, the branch point of a good conductor is too far from the real axis to matter.
     smooth_from = min(2 * densest, max(60.0, 1000 / r.min()))

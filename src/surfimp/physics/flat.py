@@ -42,6 +42,30 @@ def surface_wave_term(
 
     `delta` is the pole impedance. The term is part of the total field only over strongly inductive ground,
     and even there the space wave rivals it until the numerical distance passes 1.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    delta
+        The pole impedance, dimensionless.
+    distance_m
+        Along the ground, in metres; a number or an array.
+    tx_height_m, rx_height_m
+        In metres above the surface.
+
+    Returns
+    -------
+    complex or array
+        Dimensionless.
+
+    Examples
+    --------
+    It falls to 1/e at 1/(k0 |Im δ|), which is 159 m here:
+
+    >>> low, high = abs(surface_wave_term(3e6, 0.01 - 0.1j, 5e3, rx_height_m=[0, 159]))
+    >>> print(f"{high / low:.2f}")
+    0.37
     """
     k0 = wavenumber_rad_m(checked_frequency(frequency_hz))
     distance = checked_distances(distance_m)

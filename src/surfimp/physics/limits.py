@@ -13,6 +13,8 @@ MAX_DISTANCE_M = 1e7
 MAX_HEIGHT_M = 100.0
 MAX_DELTA = 2.0
 MIN_EARTH_RADIUS_M = 1e6
+# Out to here the earth's curvature changes an HF field by a few tenths of a decibel at most.
+FLAT_WITHIN_M = 20e3
 
 
 def checked_frequency(frequency_hz: float) -> float:

@@ -32,6 +32,34 @@ def mixed_attenuation(
     `deltas` has one value more than `boundaries_m`. For ground that varies smoothly it is a function of the
     distance in metres instead, and `boundaries_m` lists only its steps and kinks. The mesh is refined until
     two meshes agree to `tolerance`, relative to |W| or to 0.001 where |W| is smaller.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    deltas
+        δₘ of each stretch, from the transmitter on; dimensionless.
+    boundaries_m
+        Where each stretch but the last ends, in metres.
+    distance_m
+        Along the ground, in metres; a number or an array.
+    earth_radius_m
+        The effective radius in metres, or `math.inf`.
+    tolerance
+        Relative.
+
+    Returns
+    -------
+    complex or array
+        W, dimensionless, shaped as `distance_m`.
+
+    Examples
+    --------
+    Past a shore at 20 km, the field recovers over the sea:
+
+    >>> shore, at_sea = abs(mixed_attenuation(2e6, [0.09 - 0.06j, 0.004 - 0.004j], [20e3], [20e3, 30e3]))
+    >>> bool(at_sea > shore)
+    True
     """
     frequency_hz = limits.checked_frequency(frequency_hz)
     distance = limits.checked_distances(distance_m, earth_radius_m)

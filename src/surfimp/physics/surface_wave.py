@@ -1,7 +1,7 @@
 """What follows from the pole impedance δ."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +37,25 @@ class SurfaceWave:
 
 
 def surface_wave(frequency_hz: ArrayLike, delta: ArrayLike) -> SurfaceWave:
-    """Effective medium, velocity and penetration of the wave over ground of pole impedance δ."""
+    """Effective medium, velocity and penetration of the wave over ground of pole impedance δ.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    delta
+        The pole impedance, dimensionless, with Re δ ≥ 0.
+
+    Returns
+    -------
+    SurfaceWave
+        In SI units, as each attribute's name says.
+
+    Examples
+    --------
+    >>> print(f"{surface_wave(279e3, 0.003 - 0.008j).sigma_eff_s_m:.3f}")
+    0.140
+    """
     frequency = np.asarray(frequency_hz, dtype=float)
     impedance = np.asarray(delta, dtype=complex)
     if not np.all(np.isfinite(frequency) & (frequency > 0)):
@@ -67,10 +85,31 @@ def surface_wave(frequency_hz: ArrayLike, delta: ArrayLike) -> SurfaceWave:
 
 
 def group_velocity_over_c(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
-    """1 / (c · d Re χ0/dω) of the pole χ0 = k0 √(1 − δ²). It needs the layers, as δ depends on ω."""
-    frequency = np.asarray(frequency_hz, dtype=float)
+    """1 / (c · d Re χ0/dω) of the pole χ0 = k0 √(1 − δ²). It needs the layers, as δ depends on ω.
+
+    Parameters
+    ----------
+    frequency_hz
+        In Hz.
+    layers
+        Top down; the last is a half-space.
+
+    Returns
+    -------
+    float or array
+        Over the speed of light.
+
+    Examples
+    --------
+    >>> lake = [Layer(1.0, 3.6, 1e-5), Layer(float("inf"), 80, 2.0)]
+    >>> print(f"{group_velocity_over_c(3e6, lake):.3f}")
+    0.996
+    """
+    return group_velocity_of(lambda hertz: pole_impedance(hertz, layers), np.asarray(frequency_hz, dtype=float))
+
+
+def group_velocity_of(delta_at: Callable[[Any], Any], frequency_hz: Any) -> Any:
+    """The same for any δ(frequency), such as that of materials whose own properties depend on frequency."""
     step = 1e-4
-    below, above = (
-        scale * np.sqrt(1 - pole_impedance(frequency * scale, layers) ** 2).real for scale in (1 - step, 1 + step)
-    )
+    below, above = (scale * np.sqrt(1 - delta_at(frequency_hz * scale) ** 2).real for scale in (1 - step, 1 + step))
     return 2 * step / (above - below)

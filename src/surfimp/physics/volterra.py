@@ -95,7 +95,7 @@ class Reference:
         self.coupling = cmath.exp(0.75j * math.pi) * math.sqrt(wavenumber_rad_m(frequency_hz) / (2 * math.pi))
 
     def w(self, distance_m: FloatArray) -> ComplexArray:
-        if math.isinf(self.earth_radius_m):
+        if math.isinf(self.earth_radius_m) or not distance_m.size:
             return np.ones(distance_m.shape, dtype=complex)
         return attenuation(self.frequency_hz, 0, np.maximum(distance_m, 1e-3), earth_radius_m=self.earth_radius_m)
 
@@ -129,7 +129,7 @@ class Reference:
         matrix[point, panel] = self.w(gap) * (self.coupling * mesh.weights / np.sqrt(gap))
         point, panel = np.nonzero((along > 1e-12) & (along < NEAR_WIDTHS))
         matrix[point, panel] = self.near_weights(mesh, panel, point_m[point])
-        return matrix.reshape(len(point_m), -1)
+        return matrix.reshape(len(point_m), mesh.nodes_m.size)
 
 
 class MixedPathOperator:
@@ -146,14 +146,22 @@ class MixedPathOperator:
 
     def __call__(self, deltas: ComplexArray) -> ComplexArray:
         """W [ground, distance] from δₘ [ground, node]."""
+        return self._direct + self._march(deltas)[1] @ self._readout.T
+
+    def at_nodes(self, deltas: ComplexArray) -> ComplexArray:
+        """W [ground, node], which costs no more than the solution itself."""
+        return self._march(deltas)[0] * (np.sqrt(self.nodes_m) / self.mesh.stretch_m.ravel())
+
+    def _march(self, deltas: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         order = self.mesh.order
-        sources = np.empty_like(deltas)
+        fields, sources = np.empty_like(deltas), np.empty_like(deltas)
         for start in range(0, len(self.nodes_m), order):
             own = slice(start, start + order)
             known = self._source[own] + sources[:, :start] @ self._kernel[own, :start].T
             system = np.eye(order) - self._kernel[own, own] * deltas[:, None, own]
-            sources[:, own] = deltas[:, own] * np.linalg.solve(system, known[..., None])[..., 0]
-        return self._direct + sources @ self._readout.T
+            fields[:, own] = np.linalg.solve(system, known[..., None])[..., 0]
+            sources[:, own] = deltas[:, own] * fields[:, own]
+        return fields, sources
 
     def solve(self, delta: ComplexArray, with_derivatives: bool = True) -> tuple[ComplexArray, ComplexArray | None]:
         """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve on the same factors."""
