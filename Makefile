@@ -3,7 +3,7 @@ BIN := .venv/bin
 CAMPAIGN ?= data/salt_lake/campaign.yaml
 OUT ?= results
 
-.PHONY: run install test lint
+.PHONY: run install test test-oldest lint
 
 run: .venv/.installed
 	@$(BIN)/surfimp run "$(CAMPAIGN)" --out "$(OUT)"
@@ -13,6 +13,14 @@ install: .venv/.installed
 test: lint
 	@sh tests/install_tools.sh
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# The same tests, with every library at the oldest version that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	$(PYTHON) tests/oldest.py > .venv/oldest/floors.txt
+	.venv/oldest/bin/pip install --quiet -c .venv/oldest/floors.txt -e ".[dev,slurm]"
+	@sh tests/install_tools.sh
+	.venv/oldest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

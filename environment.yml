@@ -1,3 +1,4 @@
+# The libraries of surfimp, for `snakemake --use-conda`. To work in it yourself:
 # conda env create -f environment.yml && conda activate surfimp && pip install --no-deps .
 name: surfimp
 channels:
@@ -8,19 +9,23 @@ dependencies:
   - python>=3.11
   - pip
   - cmcrameri>=1.9
+  - contourpy>=1.2.1
   - gpxpy>=1.6
-  - gsw>=3.6
+  - gsw>=3.6.19
   - jinja2>=3.1
   - lmfit>=1.3
-  - matplotlib>=3.9
+  - matplotlib>=3.9.2
+  - netcdf4>=1.7.1
   - numpy>=2.0
-  - pandas>=2.2
-  - psutil>=5.9
-  - pydantic>=2.8
-  - pyproj>=3.6
-  - python-calamine>=0.3
-  - pyyaml>=6.0
+  - pandas>=2.2.3
+  - pydantic>=2.11
+  - pynmea2>=1.19
+  - pyproj>=3.6.1
+  - python-calamine>=0.4
+  - pyyaml>=6.0.1
   - rasterio>=1.4
   - scipy>=1.15
-  - snakemake>=9,<10
-  - typer>=0.15
+  - shapely>=2.0.6
+  - snakemake>=9.17,<10
+  - threadpoolctl>=3.5
+  - typer>=0.16

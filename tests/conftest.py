@@ -25,3 +25,20 @@ def shared():
     if not folder.is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in this process, in an empty folder, and gives what it printed."""
+    from surfimp.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, code=0, errors=False):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert stopped.value.code == code, printed
+        return printed.err if code or errors else printed.out
+
+    return run

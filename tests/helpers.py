@@ -1,17 +1,22 @@
 """Simulated paths and campaigns for the tests."""
 
+import json
 import math
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
+import rasterio
+from pyproj import Transformer
+from rasterio.transform import Affine
 
 import surfimp
-from surfimp.inversion.data import FitSettings, PathData, Profile
-from surfimp.inversion.ground import Ground, Parameter
-from surfimp.inversion.path_fit import fit_path
-from surfimp.inversion.path_rows import path_rows
+from surfimp.analysis.path_rows import path_rows
+from surfimp.analysis.steps import fit_path
+from surfimp.model.ground import Ground
+from surfimp.model.parameters import Parameter
+from surfimp.model.paths import FitSettings, PathData, Profile
 from surfimp.survey.ingest import read_survey
 from surfimp.survey.loading import load_campaign
 
@@ -28,7 +33,7 @@ def lake(thickness_m=1.0, permittivity=3.6, water_s_m=2.0):
 
 
 def ice_ground(thickness_m=(0.05, 5), permittivity=(3.6, 3.6), water_s_m=(0.1, 10), shared=False):
-    return Ground(
+    return Ground.plain(
         (
             Parameter("ice", "thickness_m", *thickness_m),
             Parameter("ice", "permittivity", *permittivity),
@@ -65,6 +70,25 @@ def mixed_profiles(grounds, boundaries_m, seed=0, frequencies_hz=(2e6, 4e6), len
         w = surfimp.mixed_attenuation(f, deltas, boundaries_m, distance, earth_radius_m=math.inf)
         profiles.append(Profile(f, distance, to_dbuv_m(distance, w) - 20 + 0.5 * rng.normal(size=count)))
     return tuple(profiles)
+
+
+def frame_of(profiles, name="p"):
+    frames = [
+        {
+            "path": name,
+            "frequency_khz": p.frequency_hz / 1e3,
+            "distance_m": p.distance_m,
+            "field_dbuv_m": p.field_dbuv_m,
+        }
+        for p in profiles
+    ]
+    return pd.concat(map(pd.DataFrame, frames), ignore_index=True)
+
+
+def snow(thickness_m):
+    """A stated layer of snow, to go before another ground's parameters."""
+    values = {"thickness_m": thickness_m, "permittivity": 1.6, "conductivity_s_m": 0}
+    return tuple(Parameter("snow", name, value, value) for name, value in values.items())
 
 
 def fitted(profiles=(), ground=None, settings=FLAT, **more):
@@ -123,3 +147,39 @@ def surfimp_cli(*arguments, succeeds=True, **keywords):
 
 def table_bytes(out):
     return {path.name: path.read_bytes() for path in sorted((out / "tables").glob("*.csv"))}
+
+
+def write_grid(path, values, crs, left, top, cell, **more):
+    values = np.asarray(values, dtype="float32").reshape(-1, *np.shape(values)[-2:])
+    layout = dict(zip(("count", "height", "width"), values.shape, strict=True), dtype="float32", crs=crs)
+    with rasterio.open(path, "w", transform=Affine(cell, 0, left, 0, -cell, top), **layout) as file:
+        file.write(values)
+        for name, value in more.items():
+            setattr(file, name, value)
+
+
+def write_polygons(path, *rings):
+    """Each ring is longitudes and latitudes."""
+    path.write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[np.array(own).tolist()] for own in rings]}))
+
+
+def box(west, south, east, north):
+    return [(west, south), (east, south), (east, north), (west, north), (west, south)]
+
+
+def planned(folder, **content):
+    """A campaign's plan, made in this process."""
+    from surfimp.analysis.division import divide
+    from surfimp.analysis.plan import plan_of
+
+    (folder / "campaign.yaml").write_text(json.dumps({"format": 1, **content}, indent=1))
+    campaign = load_campaign(folder)
+    survey = read_survey(campaign)
+    return plan_of(campaign, survey, divide(campaign, survey.rows), {}, "alone")
+
+
+def sampled(file, latitude, longitude):
+    """A map's two bands at these places."""
+    with rasterio.open(file) as raster:
+        places = Transformer.from_crs(4326, raster.crs, always_xy=True).transform(longitude, latitude)
+        return np.array(list(raster.sample(zip(*places, strict=True)))).T

@@ -7,6 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from surfimp.api.fitting import fit as fit
+    from surfimp.api.model import GroundWaveModel as GroundWaveModel
+    from surfimp.api.result import Result as Result
+    from surfimp.api.result import load as load
     from surfimp.physics.attenuation import attenuation as attenuation
     from surfimp.physics.exact import exact_field as exact_field
     from surfimp.physics.layers import Layer as Layer
@@ -16,20 +20,26 @@ if TYPE_CHECKING:
     from surfimp.physics.mixed import mixed_attenuation as mixed_attenuation
     from surfimp.physics.surface_wave import group_velocity_over_c as group_velocity_over_c
     from surfimp.physics.surface_wave import surface_wave as surface_wave
+    from surfimp.pipeline.location import snakefile as snakefile
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that a workflow job pays only for what it needs.
 _HOMES = {
-    "Layer": "layers",
-    "attenuation": "attenuation",
-    "exact_field": "exact",
-    "grazing_impedance": "layers",
-    "group_velocity_over_c": "surface_wave",
-    "mixed_attenuation": "mixed",
-    "parabolic_impedance": "layers",
-    "pole_impedance": "layers",
-    "surface_wave": "surface_wave",
+    "GroundWaveModel": "api.model",
+    "Result": "api.result",
+    "fit": "api.fitting",
+    "load": "api.result",
+    "snakefile": "pipeline.location",
+    "Layer": "physics.layers",
+    "attenuation": "physics.attenuation",
+    "exact_field": "physics.exact",
+    "grazing_impedance": "physics.layers",
+    "group_velocity_over_c": "physics.surface_wave",
+    "mixed_attenuation": "physics.mixed",
+    "parabolic_impedance": "physics.layers",
+    "pole_impedance": "physics.layers",
+    "surface_wave": "physics.surface_wave",
 }
 __all__ = list(_HOMES)
 
@@ -37,7 +47,7 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'surfimp' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"surfimp.physics.{_HOMES[name]}"), name)
+    value = globals()[name] = getattr(import_module(f"surfimp.{_HOMES[name]}"), name)
     return value
 
 

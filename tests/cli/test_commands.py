@@ -1,30 +1,18 @@
 import io
 import json
 import math
+import re
 
 import pandas as pd
 import pytest
+import yaml
 from helpers import lake
 
 import surfimp
-from surfimp.cli.main import COMMANDS, main
+from surfimp.cli.main import COMMANDS
 from surfimp.survey.template import PRESETS
 
 LAKE = ["--layer", "1,3.6,1e-5", "--layer", "80,2"]
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, code=0):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        printed = capsys.readouterr()
-        assert stopped.value.code == code, printed
-        return printed.err if code else printed.out
-
-    return run
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -120,3 +108,60 @@ def test_init_then_check(cli, tmp_path, preset):
         assert part in shown
     assert "exists already" in cli("init", "lake", code=1)
     assert "transmitter's latitude and longitude" in cli("init", "unplaced", field)
+
+
+def test_commands_take_materials(cli, tmp_path):
+    layers = ["--layer", "snow,0.3,density_kg_m3=250", "--layer", "fresh_ice,1", "--layer", "water,conductivity_s_m=2"]
+    found = json.loads(cli("derive", "-f", 4000, *layers, "--json"))
+    # Thin layers add up: δ = δ_water − i k0 Σ h (1 − 1/ε), where the water's own δ lies at −45°.
+    reduced_m = 0.3 * (1 - 1 / (1 + 1.7 * 0.25 + 0.7 * 0.25**2)) + 1 - 1 / 3.19
+    assert -found["delta_im"] - found["delta_re"] == pytest.approx(reduced_m * 8e6 * math.pi / 299792458, rel=0.03)
+    assert "field_dbuv_m" in cli("predict", "-f", 3000, "--layer", "sea_ice,1.2", "--layer", "sea_water", "--exact")
+    assert "ice thickness" in cli("plan", "-f", 3000, "-f", 7000, *layers)
+    cli("simulate", "a", "--paths", 1, "--readings", 20, *layers)
+    row = surfimp.fit("a").layers.query("layer == 'ice' and parameter == 'thickness_m'").iloc[0]
+    assert row["value_lo"] < 1 < row["value_hi"]
+    assert "has no salinity_psu" in cli("derive", "-f", 279, "--layer", "snow,1,salinity_psu=3", *LAKE, code=1)
+
+
+def test_plan_says_how_to_see_a_beat_and_what_faults_cost(cli):
+    def sd_percent(text):
+        return float(re.search(r"thickness +sd ([\d.]+) %", text)[1])
+
+    text = cli("plan", "-f", 2000, "-f", 9000, *LAKE)
+    # The surface wave falls a turn behind in 2λ/Re(−δ²).
+    beat_km = 2 * 299792.458 / 9e6 / (-(surfimp.pole_impedance(9e6, lake()) ** 2)).real
+    assert float(re.search(r"9 MHz .*a beat is ([\d.]+) km", text)[1]) == pytest.approx(beat_km, abs=0.1)
+    assert re.search(r"within 5 km +use \d+ MHz", text)
+    assert sd_percent(cli("plan", "-f", 2000, "-f", 3000)) > sd_percent(
+        cli("plan", "-f", 2000, "-f", 3000, "--no-faults")
+    )
+
+
+def test_init_takes_snow_as_an_option_or_a_table(cli, tmp_path):
+    (tmp_path / "m.csv").write_text("path,frequency_khz,distance_m,field_dbuv_m\np,3000,500,90\n")
+    (tmp_path / "snow.csv").write_text("path,layer,thickness_m\np,snow,0.2\n")
+    cli("init", "a", "m.csv", "snow.csv")
+    assert "snow 0.2 m" in cli("check", "a/campaign.yaml")
+    cli("init", "b", "m.csv", "--snow-m", 0)
+    assert yaml.safe_load((tmp_path / "b/campaign.yaml").read_text())["ground"][0]["thickness_m"] == 0
+    assert "in metres" in cli("init", "c", "m.csv", "--snow-m", 20, code=1)
+
+
+def test_predict_warns_where_the_asymptotics_are_off(cli):
+    glacier = ["predict", "-f", 20, "--layer", "3.2,2e-6", "--from-km", 12, "--to-km", 300]
+    assert re.search(r"off by up to 2\.\d dB, near 12 km", cli(*glacier, errors=True))
+    assert cli(*glacier, "--exact", errors=True) == cli("predict", "-f", 3000, *LAKE, "--from-km", 1, errors=True) == ""
+
+
+def test_check_sums_up_and_plots(cli, tmp_path):
+    for index in range(40):
+        (tmp_path / f"r{index}.csv").write_text(
+            "frequency_khz,distance_m,azimuth_deg,field_dbuv_m\n"
+            + "".join(f"900,{d},{9 * index},90\n" for d in (500, 900))
+        )
+    cli("init", ".", ".", "--transmitter", "80,179.999")
+    shown = cli("check", "campaign.yaml", "--plot")
+    assert "32 more like those above, with 64 rows" in shown
+    assert len(shown.splitlines()) < 110 < len(cli("check", "campaign.yaml", "--all").splitlines())
+    assert (tmp_path / "check.png").read_bytes().startswith(b"\x89PNG")

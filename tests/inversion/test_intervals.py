@@ -7,18 +7,18 @@ import planning as planning_study
 import pytest
 from helpers import FLAT, ice_ground
 
-from surfimp.inversion.estimates import layer_estimates
-from surfimp.inversion.intervals import Samples, split_solutions
-from surfimp.inversion.noise import NoiseModel
-from surfimp.inversion.posterior import sample
-from surfimp.inversion.problem import Problem
-from surfimp.inversion.residuals import examine
+from surfimp.inversion.fits.estimates import layer_estimates
+from surfimp.inversion.fits.routine import Effort, diagnose, explore
+from surfimp.inversion.forward.model import Model, Unknown
+from surfimp.inversion.likelihood.problem import Problem
+from surfimp.model.samples import Samples, split_solutions
 
 
-class Bare:
+class Bare(Model):
     """No readings: the posterior is whatever the constraints make it."""
 
-    size, bounded = 2, np.array([False, False])
+    unknowns = (Unknown("x", -9, 9, (0, 1)), Unknown("y", -9, 9, (0, 1)))
+    to_physical = to_scores = staticmethod(np.asarray)
 
     def fields(self, scores):
         return []
@@ -26,7 +26,7 @@ class Bare:
 
 def sampled(constraint, minima):
     problem = Problem(Bare(), [], FLAT, [constraint])
-    return sample(NoiseModel(problem, examine(problem, minima[0])), minima, np.random.default_rng(0), wanted=1500)
+    return explore(diagnose(problem, minima, 0).weighing, minima, np.random.default_rng(0), Effort(1500, 9, 2, 0))[1]
 
 
 def test_sampler_follows_a_curved_valley():

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, mixed_profiles, pick, thickness, width
+from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, mixed_profiles, pick, snow, thickness, width
 
 import surfimp
-from surfimp.inversion.data import FitSettings, Profile, Sounding
-from surfimp.inversion.ground import Ground, Parameter
+from surfimp.model.ground import Ground
+from surfimp.model.parameters import Parameter
+from surfimp.model.paths import FitSettings, Profile, Sounding
 
-SOIL = Ground(
+SOIL = Ground.plain(
     (
         Parameter("soil", "thickness_m", math.inf, math.inf),
         Parameter("soil", "permittivity", 15, 15),
@@ -33,10 +34,10 @@ def test_finds_the_ground_the_levels_and_the_outliers():
     assert holds(pick(tables["layers"], layer="water", parameter="conductivity_s_m"), 2)
     assert tables["profiles"]["outliers"].tolist() == [0, 2, 0]
     assert all(holds(row, -20, "level_db") for _, row in tables["profiles"].iterrows())
-    free = pick(tables["impedance"], source="profile", frequency_hz=1e7)
+    free = pick(tables["impedance"], source="profile", frequency_hz=6e6)
     assert free["status"] == "resolved"
     assert free["strongly_inductive"]
-    assert holds(free, abs(surfimp.pole_impedance(1e7, lake(1.4))), "delta_abs")
+    assert holds(free, abs(surfimp.pole_impedance(6e6, lake(1.4))), "delta_abs")
     assert holds(
         pick(tables["derived"], source="layers", frequency_hz=6e6),
         surfimp.group_velocity_over_c(6e6, lake(1.4)),
@@ -69,14 +70,28 @@ def test_thick_ice_at_short_range_is_fitted_with_the_exact_field(thickness_m):
 
 
 def test_three_layers():
-    snow = (
-        Parameter("snow", "thickness_m", 0.3, 0.3),
-        Parameter("snow", "permittivity", 1.6, 1.6),
-        Parameter("snow", "conductivity_s_m", 0, 0),
+    tables = fitted(
+        exact_profiles([surfimp.Layer(0.3, 1.6, 0), *lake()]), Ground.plain(snow(0.3) + ice_ground().parameters)
     )
-    tables = fitted(exact_profiles([surfimp.Layer(0.3, 1.6, 0), *lake()]), Ground(snow + ice_ground().parameters))
     assert holds(thickness(tables), 1)
     assert thickness(tables)["status"] == "resolved"
+
+
+@pytest.mark.parametrize("snow_m", [0.001, 0.1])
+@pytest.mark.parametrize("length_m", [1200, 4000])
+def test_thick_ice_under_stated_snow(snow_m, length_m):
+    layers, distance_m = [surfimp.Layer(snow_m, 1.6, 0), *lake(3.3)], np.linspace(length_m / 30, length_m, 40)
+    profiles = exact_profiles(layers, frequencies_hz=(1e7, 1.5e7), distance_m=distance_m)
+    row = thickness(fitted(profiles, Ground.plain(snow(snow_m) + ice_ground().parameters)))
+    assert (row["status"], row["value"]) == ("resolved", pytest.approx(3.3, rel=0.04))
+
+
+def test_an_anisotropic_layer_shows_its_vertical_permittivity():
+    ground = ice_ground().parameters
+    ground = Ground.plain([*ground[:3], Parameter("ice", "vertical_permittivity", 12, 12), *ground[3:]])
+    tables = fitted(exact_profiles([surfimp.Layer(1.0, 3.6, 1e-5, 12), lake()[1]]), ground)
+    assert thickness(tables)["value"] == pytest.approx(1, rel=0.06)
+    assert holds(pick(tables["layers"], parameter="reduced_thickness_m"), 11 / 12)
 
 
 def test_a_weak_survey_resolves_nothing_and_says_what_would():
@@ -102,9 +117,11 @@ def test_one_sounding_gives_only_the_reduced_thickness():
     assert "permittivity" in thickness(tables)["reason"]
     assert pick(tables["layers"], layer="ice", parameter="permittivity")["status"] == "unresolved"
     reduced = pick(tables["layers"], parameter="reduced_thickness_m")
-    # Im δ = −(Re δ + k0 h (1 − 1/ε)), since the water's own δ lies at −45°.
+    # δ = δ_water − i k0 h (1 − 1/e), and the water's own δ lies at −45°. The middle of ε's range is 4.9.
+    factor = 1 - 1 / (4.9 + 0.644j)
+    thickness_m = (0.008081 - 0.002941) / (2 * math.pi * 279e3 / 299792458) / (factor.real - factor.imag)
     assert reduced["status"] == "resolved"
-    assert reduced["value"] == pytest.approx((0.008081 - 0.002941) / (2 * math.pi * 279e3 / 299792458), rel=0.04)
+    assert reduced["value"] == pytest.approx(thickness_m * (1 - 1 / 4.9), rel=0.02)
 
 
 @pytest.mark.parametrize("ground", [ice_ground(), SOIL])
@@ -161,11 +178,14 @@ def test_uneven_ice_widens_the_interval_of_the_mean():
     assert width(thickness(uneven)) > 1.15 * width(thickness(even))
 
 
-def test_stated_unevenness_widens_it_too():
+@pytest.mark.parametrize("cover", [(), snow(0.001)])
+def test_stated_unevenness_widens_it_too(cover):
     """Over several draws: in any one, noise that looks correlated may widen the plain fit as much."""
 
+    ground = Ground.plain(cover + ice_ground().parameters)
+
     def found(seed, share):
-        return width(thickness(fitted(exact_profiles(lake(), seed), settings=replace(FLAT, unevenness=share))))
+        return width(thickness(fitted(exact_profiles(lake(), seed), ground, replace(FLAT, unevenness=share))))
 
     assert np.median([found(seed, 0.25) / found(seed, 0) for seed in range(5)]) > 1.2
 
@@ -175,3 +195,8 @@ def test_sky_wave_is_warned_of():
     field = 20 * np.log10(3e8 / distance * np.abs(surfimp.attenuation(2e6, 0.01 - 0.01j, distance)))
     assert "sky wave" in fitted([Profile(2e6, distance, field)], SOIL, FitSettings())["profiles"]["warning"][0]
     assert fitted(exact_profiles(lake()))["profiles"]["warning"].tolist() == ["", ""]
+
+
+def test_a_wide_range_hides_no_value():
+    row = thickness(fitted(exact_profiles(lake(1.2), 1), ice_ground((1e-9, 1e4), water_s_m=(1e-12, 1e6))))
+    assert (row["status"], row["value"]) == ("resolved", pytest.approx(1.2, rel=0.06))

@@ -3,13 +3,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import surveys
 from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, pick, thickness, width
 from scipy.signal import lfilter
 
 import surfimp
-from surfimp.inversion.data import DrillHole, PathData, Sounding
-from surfimp.inversion.path_fit import impedance_step, layer_step
-from surfimp.inversion.sharing import borrow
+from surfimp.analysis.steps import impedance_step, layer_step
+from surfimp.inversion.fits.sharing import borrow
+from surfimp.model.paths import DrillHole, PathData, Sounding
 
 WEAK = {"frequencies_hz": (2e6, 3e6)}
 NO_SECTIONS = replace(FLAT, find_sections=False)
@@ -102,10 +103,16 @@ def test_sharing_between_paths(what):
     assert sum(row.value_lo < truth < row.value_hi for row, truth in zip(rows[1], truths, strict=True)) >= 7
     assert np.median([(b.value_hi - b.value_lo) / (a.value_hi - a.value_lo) for a, b in zip(*rows, strict=True)]) < 0.8
     if what == "conductivity":
-        assert [fit.estimates[-1].value for fit in pooled] == pytest.approx(
-            [pooled[0].estimates[-1].value] * 8, rel=0.05
-        )
-        assert pooled[0].estimates[-1].value_lo < 2 < pooled[0].estimates[-1].value_hi
+        # The least error of one conductivity under all eight paths, from the exact field.
+        cases = [
+            surveys.Case(path, np.array([h, 3.6, 2.0]), [0.25 * np.eye(40)] * 2)
+            for path, h in zip(paths, truths, strict=True)
+        ]
+        least = sum(1 / surveys.cramer_rao_covariance(case)[2, 2] for case in cases) ** -0.5
+        water = pooled[0].estimates[-1]
+        assert 0.85 < (water.value_hi - water.value_lo) / (3.92 * least) < 1.7
+        assert water.value == pytest.approx(2, abs=3 * least)
+        assert "shared by 8 paths" in water.reason
 
 
 def test_soundings_that_disagree_widen_their_mean():

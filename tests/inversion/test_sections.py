@@ -4,8 +4,9 @@ import pytest
 from helpers import exact_profiles, fitted, holds, ice_ground, lake, mixed_profiles, thickness
 
 import surfimp
-from surfimp.inversion.data import Stretch
-from surfimp.inversion.ground import Ground, Parameter
+from surfimp.model.ground import Ground
+from surfimp.model.parameters import Parameter
+from surfimp.model.paths import Stretch
 
 GROUND = ice_ground(thickness_m=(0, 5))
 
@@ -40,7 +41,7 @@ def test_a_uniform_path_stays_one_stretch(seed):
 
 
 def test_a_transmitter_on_land():
-    land = Ground(
+    land = Ground.plain(
         (
             Parameter("land", "thickness_m", math.inf, math.inf),
             Parameter("land", "permittivity", 15, 15),

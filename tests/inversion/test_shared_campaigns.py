@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 from helpers import holds, pick, thickness
 
-from surfimp.inversion.path_fit import fit_path
-from surfimp.inversion.path_rows import path_rows
-from surfimp.pipeline.paths import paths_of, settings_of
+from surfimp.analysis.path_rows import path_rows
+from surfimp.analysis.steps import fit_path
 from surfimp.survey.ingest import read_survey
 from surfimp.survey.loading import load_campaign
+from surfimp.survey.paths import paths_of, settings_of
 
 
 def fits(shared, name):

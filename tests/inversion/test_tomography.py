@@ -1,14 +1,16 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import FLAT, exact_profiles, ice_ground, lake, mixed_profiles, to_dbuv_m
+from helpers import FLAT, exact_profiles, ice_ground, lake, mixed_profiles, sampled, surfimp_cli, to_dbuv_m
 
 import surfimp
-from surfimp.inversion.data import DrillHole, Profile, Sounding
-from surfimp.inversion.tomography.quantities import map_quantities
-from surfimp.inversion.tomography.rays import PlacedProfile
-from surfimp.inversion.tomography.solve import fit_map, prepare
+from surfimp.inversion.maps.quantities import map_quantities
+from surfimp.inversion.maps.rays import PlacedProfile
+from surfimp.inversion.maps.solve import fit_map, prepare
+from surfimp.inversion.maps.validation import validation_of
+from surfimp.model.paths import DrillHole, Profile, Sounding
 
 THICKNESS = ("ice", "thickness_m", None)
 
@@ -116,3 +118,45 @@ def test_stated_land_is_not_taken_for_ice():
     ]
     values = mapped(profiles, [], [(2000, 600), (4000, 1200), (600, 150)])[THICKNESS][0]
     assert values == pytest.approx([1.2, 1.2, np.nan], rel=0.08, nan_ok=True)
+
+
+def test_a_lead_is_mapped_as_thin_and_its_flat_tails_are_no_noise_floor(tmp_path):
+    options = ["--transmitters", 3, "--paths", 5, "--length-km", 7, "-f", 4000, "-f", 7000, "--variation", 0.2]
+    surfimp_cli("simulate", tmp_path, *options, "--lead-m", 500, "--seed", 2)
+    with (tmp_path / "campaign.yaml").open("a") as stream:
+        stream.write("sections: false\nreceiver: {ruled_out: all}\n")
+    assert "Plan by the map of its lower limit" in surfimp_cli(
+        "run", tmp_path / "campaign.yaml", "--out", tmp_path / "out"
+    )
+    result, truth = surfimp.load(tmp_path / "out"), pd.read_csv(tmp_path / "truth_map.csv")
+    value, least, hidden_m = (
+        sampled(result.maps[f"ice_{name}"], truth["latitude"], truth["longitude"])[0]
+        for name in ("thickness_m", "thickness_m_lo", "hidden_lead_m")
+    )
+    lead, holds = truth["thickness_m"] < 0.151, least <= truth["thickness_m"]
+    assert np.median(value[lead]) < 0.3
+    assert (holds[lead].mean() > 0.7, holds[~lead].mean() > 0.93) == (True, True)
+    assert np.nanmedian((truth["thickness_m"] - least)[~lead]) < 0.2
+    assert 0 < np.nanmedian(hidden_m) < 500
+    assert not result.readings["reason"].str.contains("noise floor").any()
+    page = (tmp_path / "out/report.html").read_text()
+    assert "in a strip about" in page
+    assert page.index("Map of ice thickness very probably exceeded") < page.index("Map of ice thickness,")
+
+
+def test_open_water_beyond_an_edge_is_mapped_as_open_water():
+    grounds = [lake(), lake()[1:]]
+    profiles = [
+        radial(f"r{seed}", profile, turn)
+        for seed, turn in enumerate((-0.3, 0.0, 0.3))
+        for profile in mixed_profiles(grounds, [4000 / math.cos(turn)], seed, (3e6, 6e6), 7e3, 50)
+    ]
+    ice, water = mapped(profiles, [], [(2500, 0), (5500, 0)])[THICKNESS][0]
+    assert ice == pytest.approx(1, abs=0.1)
+    assert water < 0.12
+
+
+def test_errors_are_widened_where_held_out_misses_exceed_them():
+    scores = np.random.default_rng(0).normal(size=500)
+    assert validation_of(500, 1.0, scores).widening == 1
+    assert validation_of(500, 1.0, 2 * scores).widening == pytest.approx(2, rel=0.1)

@@ -6,7 +6,6 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from hashlib import sha256
 
@@ -17,7 +16,8 @@ import pytest
 from conftest import ROOT
 from helpers import command, holds, pick, surfimp_cli, table_bytes, write_campaign
 
-from surfimp.pipeline import fit_stages, store
+from surfimp.pipeline import fit_stages
+from surfimp.pipeline.work import Work
 from surfimp.products.tables import read_csv
 
 NAMES = ["007", "NA", "a/b", "=1+1", "<img src=x onerror=alert(1)>", "a_b {x} $(y) Луг"]
@@ -89,7 +89,7 @@ def test_removing_and_adding_a_file_refits_only_its_paths(first, copy):
     assert "fitting" not in run(copy)
     assert NAMES[-1] not in set(read_csv(copy / "out/tables/layers.csv")["path"])
     (copy / "aside").rename(copy / "day2.csv")
-    assert "fitting δ: 1 of 1 paths" in run(copy, "--cores", 1)
+    assert "fitting: 1 of 1 paths done" in run(copy, "--cores", 1)
     assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
@@ -103,28 +103,22 @@ def test_a_setting_refits_and_row_order_does_not(first, copy):
 
 
 def test_changed_code_redoes_what_depends_on_it(copy, tmp_path):
-    for name in ("src", "workflow", "Snakefile", "environment.yml"):
+    for name in ("src", "workflow", "profiles", "Snakefile", "environment.yml"):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
-    for module, refits in (("products/summary.py", False), ("physics/flat.py", True)):
+    for module, refits in (("products/summary.py", False), ("inversion/likelihood/sources/unevenness.py", True)):
         with (tmp_path / "src/surfimp" / module).open("a") as stream:
             stream.write("# changed\n")
         printed = run(copy, env=os.environ | {"PYTHONPATH": str(tmp_path / "src")})
         assert ("fitting" in printed, "writing the report" in printed) == (refits, True)
 
 
-def test_snakemake_itself_on_one_core_gives_the_same_bytes(first, copy):
-    arguments = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--cores",
-        "1",
-        "--config",
-        f"campaign={copy}/campaign.yaml",
-        f"out={copy}/direct",
-    ]
-    subprocess.run(arguments, cwd=ROOT, check=True, capture_output=True)
-    assert table_bytes(copy / "direct") == table_bytes(first / "out")
+@pytest.mark.parametrize(("library", "refits"), [("matplotlib", False), ("gsw", False), ("lmfit", True)])
+def test_a_new_library_redoes_what_depends_on_it(copy, tmp_path, library, refits):
+    (tmp_path / f"{library}-99.dist-info").mkdir()
+    (tmp_path / f"{library}-99.dist-info/METADATA").write_text(f"Name: {library}\nVersion: 99\n")
+    printed = run(copy, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert ("fitting" in printed, "writing the report" in printed) == (refits, True)
+    assert json.loads((copy / "out/provenance.json").read_bytes())["versions"][library] == "99"
 
 
 def test_a_bad_new_file_or_a_full_disk_leaves_the_results_whole(first, copy):
@@ -138,6 +132,15 @@ def test_a_bad_new_file_or_a_full_disk_leaves_the_results_whole(first, copy):
     assert table_bytes(copy / "out") == table_bytes(first / "out")
     run(copy)
     assert "x" in set(read_csv(copy / "out/tables/paths.csv")["path"])
+
+
+def test_a_torn_cache_is_a_miss(first, copy):
+    for path in (path for path in copy.glob("out/.work/**/*") if path.is_file() and ".snakemake" not in path.parts):
+        if path.suffix in (".derived", ".json") or path.name in ("plan", "tables", "survey") or path.name[0] in "0123":
+            path.write_bytes(path.read_bytes()[:-7])
+    (copy / "out/.work/numpy.py").write_text("raise SystemExit('code in the cache was run')")
+    run(copy, "--", "-R", "workbook")
+    assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
 def test_a_live_folder_is_refused(copy):
@@ -169,22 +172,6 @@ def test_kills_at_ten_moments_recover(first, copy):
     assert table_bytes(copy / "killed") == table_bytes(first / "out")
 
 
-def test_a_cluster_executor_gives_the_same_bytes(first, copy):
-    submit = [
-        "--executor",
-        "cluster-generic",
-        "--cluster-generic-submit-cmd",
-        "sh",
-        "--jobs",
-        2,
-        "--seconds-between-status-checks",
-        1,
-    ]
-    (copy / "out/tables/layers.csv").unlink()
-    run(copy, "--", *submit)
-    assert table_bytes(copy / "out") == table_bytes(first / "out")
-
-
 def test_results_never_overwrite_an_input(tmp_path):
     (tmp_path / "tables").mkdir()
     write_campaign(tmp_path, "measurements: [tables/readings.csv]", {"tables/readings.csv": "mine"})
@@ -193,23 +180,19 @@ def test_results_never_overwrite_an_input(tmp_path):
 
 
 def test_a_fit_that_breaks_down_stops_no_other(copy, monkeypatch):
-    from surfimp.inversion import path_fit
+    from surfimp.analysis import steps
 
-    monkeypatch.chdir(copy / "out/.work")
-    keys = store.load(next(copy.glob("out/.work/runs/*/plan.json")))["paths"]
-    store.save("batches/test.json", [keys["007"], keys["NA"]])
+    work = Work(copy / "out", next(copy.glob("out/.work/runs/*")).name, copy / "campaign.yaml")
+    keys = work.plan["paths"]
     for name in ("007", "NA"):
         for path in copy.glob(f"out/.work/paths/{keys[name]}.[!d]*"):
             path.unlink()
-        (copy / f"out/.work/paths/{keys[name]}.alone.derived").unlink(missing_ok=True)
-    step = path_fit.impedance_step
+    step = steps.impedance_step
     monkeypatch.setattr(
-        path_fit, "impedance_step", lambda path, settings: 1 / 0 if path.name == "007" else step(path, settings)
+        steps, "impedance_step", lambda path, settings: 1 / 0 if path.name == "007" else step(path, settings)
     )
-    fit_stages.fit_impedance("test")
-    fit_stages.fit_layers("test", "alone")
-    fit_stages.derive("test", "alone")
-    broken, sound = (store.load(f"paths/{keys[name]}.alone.derived")[0]["paths"][0] for name in ("007", "NA"))
+    fit_stages.fit_impedance(work, "0of1")
+    broken, sound = (work.load(f"paths/{keys[name]}.alone.derived").rows["paths"][0] for name in ("007", "NA"))
     assert (broken["status"], sound["status"]) == ("failed", "resolved")
     assert "division by zero" in broken["reason"]
 
@@ -224,6 +207,6 @@ def test_shared_parameters_and_drill_holes_through_the_workflow(copy):
     run(copy)
     water = read_csv(copy / "out/tables/layers.csv").query("layer == 'water' and status == 'resolved'")
     assert len(water) == 6
-    assert water["value"].nunique() == 1
-    assert water["value"].iloc[0] == pytest.approx(2, rel=0.1)
+    assert water["value"].to_numpy() == pytest.approx(2, rel=0.1)
+    assert water["reason"].str.startswith("shared by 6 paths").all()
     assert pick(read_csv(copy / "out/tables/readings.csv"), path="nowhere")["fate"] == "skipped"

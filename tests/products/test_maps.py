@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import rasterio
 from conftest import ROOT
-from helpers import surfimp_cli, write_campaign
-from pyproj import Geod, Transformer
+from helpers import sampled, surfimp_cli, write_campaign
+from pyproj import Geod
 
 from surfimp.errors import InputError
 from surfimp.products.comparison import change_table
@@ -28,7 +28,7 @@ def surveyed(folder, *options, settings=""):
     readings = folder / "measurements.csv"
     readings.write_text(readings.read_text().replace("t1_2", HOSTILE))
     with (folder / "campaign.yaml").open("a") as stream:
-        stream.write(f"sections: false\n{settings}")
+        stream.write(f"sections: false\nreceiver: {{ruled_out: all}}\n{settings}")
     surfimp_cli("run", folder / "campaign.yaml", "--out", folder / "out")
     return folder
 
@@ -40,9 +40,7 @@ def siberia(tmp_path_factory):
 
 def at_truth(folder, name="ice_thickness_m.tif", truth_of=None):
     truth = pd.read_csv((truth_of or folder) / "truth_map.csv")
-    with rasterio.open(folder / "out/maps" / name) as file:
-        places = Transformer.from_crs(4326, file.crs, always_xy=True).transform(truth["longitude"], truth["latitude"])
-        return truth["thickness_m"].to_numpy(), *np.array(list(file.sample(zip(*places, strict=True)))).T
+    return truth["thickness_m"].to_numpy(), *sampled(folder / "out/maps" / name, truth["latitude"], truth["longitude"])
 
 
 def test_the_default_example(tmp_path):

@@ -1,4 +1,5 @@
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -28,3 +29,8 @@ def test_other_readers_get_back_what_was_written(tmp_path, monkeypatch, engine):
         "flag": [True, False, "", True, True],
     }
     assert list(sheets["empty"]) == list(table)
+
+
+def test_a_cell_is_cut_at_excels_limit(tmp_path):
+    workbook.write_workbook(tmp_path / "t.xlsx", {"t": pd.DataFrame({"path": ["a&" * 20_000]})})
+    assert openpyxl.load_workbook(tmp_path / "t.xlsx")["t"]["A2"].value == ("a&" * 20_000)[:32_767]

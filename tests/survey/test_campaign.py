@@ -2,8 +2,8 @@ import pytest
 from helpers import GROUND_YAML, MAST_YAML, write_campaign
 
 from surfimp.errors import InputError
-from surfimp.pipeline.paths import ground_of
 from surfimp.survey import limits
+from surfimp.survey.grounds import ground_of
 from surfimp.survey.ingest import read_survey
 from surfimp.survey.loading import load_campaign
 

@@ -90,7 +90,9 @@ def test_every_sheet_with_a_table_is_read_and_a_vast_one_refused(tmp_path):
         for row in [HEADER, *rows]:
             sheet.append(row)
     book.save(tmp_path / "m.xlsx")
-    assert read_rows(tmp_path, None, name="m.xlsx")["file"].tolist() == ["m.xlsx[day 1]"] * 2 + ["m.xlsx[day 2]"]
+    rows = read_rows(tmp_path, None, name="m.xlsx")
+    assert rows["file"].tolist() == ["m.xlsx[day 1]"] * 2 + ["m.xlsx[day 2]", "m.xlsx[Sheet]"]
+    assert rows["fate"].tolist() == ["used"] * 3 + ["skipped"]
     assert used(read_rows(tmp_path, None, "sheet: day 2", name="m.xlsx")) == EXPECTED[2:]
     sheet["XFD1000000"] = 1
     book.save(tmp_path / "m.xlsx")

@@ -1,76 +1,81 @@
 rule fit_impedance:
-    """Search each path globally, and fit δ freely to each profile."""
+    """Search each path globally, and fit δ freely to each profile.
+
+    If the paths share nothing, the job goes on to their layers, and saves the next one its start-up.
+    """
     input:
-        batch="batches/{batch}.json",
+        plan=RUN.step("ingested"),
     output:
-        done="batches/{batch}.impedance",
+        done=touch(RUN.step("{batch}.impedance")),
+    wildcard_constraints:
+        batch=r"\d+of\d+",
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/fit_impedance/{batch}.log",
+        RUN.log("fit_impedance", ".{batch}"),
     resources:
         mem_mb=by_attempt(1500),
-        runtime=by_attempt(60),
+        runtime=by_attempt(240),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline fit_impedance {log:q} {wildcards.batch}"
+        "{params.job:q} {log:q} fit_impedance {wildcards.batch}"
 
 
 rule share:
-    """Pool the parameters and levels that paths have in common."""
+    """Pool the parameters, levels and receivers that paths have in common."""
     input:
-        members="shared/{shared}.json",
-        fits=every_batch("batches/{batch}.impedance"),
+        fits=RUN.each_batch("impedance"),
     output:
-        knowledge="shared/{shared}.pickle",
+        done=touch(RUN.step("shared")),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/share/{shared}.log",
+        RUN.log("share"),
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(60),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline share {log:q} {wildcards.shared}"
+        "{params.job:q} {log:q} share"
 
 
 rule fit_layers:
-    """Fit each path's layers jointly, and look for changes of ground along it."""
+    """Fit each path's layers, look for changes of ground along it, and derive the rest from the samples."""
     input:
-        fits="batches/{batch}.impedance",
-        knowledge=shared_knowledge,
+        knowledge=RUN.step("shared"),
     output:
-        done="batches/{batch}.{shared}.layers",
+        done=touch(RUN.step("{batch}.layers")),
+    wildcard_constraints:
+        batch=r"\d+of\d+",
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/fit_layers/{batch}.{shared}.log",
+        RUN.log("fit_layers", ".{batch}"),
     resources:
         mem_mb=by_attempt(1500),
-        runtime=by_attempt(120),
+        runtime=by_attempt(240),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline fit_layers {log:q} {wildcards.batch} {wildcards.shared}"
+        "{params.job:q} {log:q} fit_layers {wildcards.batch}"
 
 
-rule derive:
-    """Carry the samples into δ, the effective medium, velocities and depths."""
+rule fit_stations:
+    """Fit the layers under many sounding stations of one frequency, all at once."""
     input:
-        fits="batches/{batch}.{shared}.layers",
+        plan=RUN.step("ingested"),
     output:
-        done="batches/{batch}.{shared}.derived",
+        done=touch(RUN.step("stations_fitted")),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/derive/{batch}.{shared}.log",
+        RUN.log("fit_stations"),
     resources:
-        mem_mb=by_attempt(1000),
-        runtime=by_attempt(20),
+        mem_mb=by_attempt(3000),
+        runtime=by_attempt(60),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline derive {log:q} {wildcards.batch} {wildcards.shared}"
+        "{params.job:q} {log:q} fit_stations"

@@ -1,16 +1,15 @@
-checkpoint ingest:
-    """Read and check the field files, and deal the paths into batches."""
+rule ingest:
+    """Read and check the field files, and name each path by what its fit depends on."""
     output:
-        plan="runs/{run}/plan.json",
+        done=touch(RUN.step("ingested")),
     params:
-        python=PYTHON,
-        campaign=campaign_file,
+        job=RUN.command,
     log:
-        "../logs/ingest/{run}.log",
+        RUN.log("ingest"),
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(20),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline ingest {log:q} {wildcards.run} {params.campaign:q}"
+        "{params.job:q} {log:q} ingest"

@@ -1,38 +1,37 @@
 rule fit_map:
     """Invert all paths, soundings and drill holes for one field of layers."""
     input:
-        scene="maps/{map}.scene",
-        fits=every_batch("batches/{batch}.{shared}.derived"),
+        fits=RUN.each_batch("layers"),
     output:
-        fit="maps/{map}.pickle",
+        done=touch(RUN.step("map_fitted")),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/fit_map/{map}.log",
+        RUN.log("fit_map"),
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(240),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline fit_map {log:q} {wildcards.map}"
+        "{params.job:q} {log:q} fit_map"
 
 
 rule write_maps:
     """GeoTIFFs and an XYZ table of every mapped quantity."""
     input:
-        plan="runs/{run}/plan.json",
-        fit=fitted_map,
+        fit=RUN.step("map_fitted"),
+        tables=RUN.step("results/tables/layers.csv"),
     output:
-        index="runs/{run}/maps.json",
+        done=touch(RUN.step("maps_written")),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/write_maps/{run}.log",
+        RUN.log("write_maps"),
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(60),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline write_maps {log:q} {wildcards.run}"
+        "{params.job:q} {log:q} write_maps"

@@ -1,60 +1,73 @@
 rule tables:
     """The result tables as CSV, and paths and readings as GeoJSON."""
     input:
-        plan="runs/{run}/plan.json",
-        rows=every_batch("batches/{batch}.{shared}.derived"),
+        fits=RUN.each_batch("layers"),
+        stations=RUN.step("stations_fitted"),
     output:
-        tables="runs/{run}/tables.pickle",
+        tables=[
+            shown_table(name)
+            for name in ("layers", "impedance", "derived", "findings", "budget", "paths", "stations")
+        ],
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/tables/{run}.log",
+        RUN.log("tables"),
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(30),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline tables {log:q} {wildcards.run}"
+        "{params.job:q} {log:q} tables"
 
 
 rule workbook:
     """The same tables as one workbook."""
     input:
-        tables="runs/{run}/tables.pickle",
+        tables=RUN.step("results/tables/layers.csv"),
+        coverage=RUN.coverage_table(),
     output:
-        workbook="runs/{run}/results/tables.xlsx",
+        workbook=RUN.step("results/tables.xlsx"),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/workbook/{run}.log",
+        RUN.log("workbook"),
     resources:
         mem_mb=by_attempt(3000),
         runtime=by_attempt(30),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline workbook {log:q} {wildcards.run}"
+        "{params.job:q} {log:q} workbook"
 
 
 rule report:
     """The figures and the report."""
     input:
-        tables="runs/{run}/tables.pickle",
-        maps=map_files,
+        tables=RUN.step("results/tables/layers.csv"),
+        maps=RUN.step("maps_written"),
+        coverage=RUN.coverage_table(),
     output:
-        report="runs/{run}/results/report.html",
+        page=report(
+            RUN.step("results/report.html"), category="Report", labels={"page": "report"}
+        ),
+        figures=report(
+            directory(RUN.step("results/figures")),
+            patterns=["{name}.png"],
+            category="Figures",
+            labels={"figure": "{name}"},
+        ),
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/report/{run}.log",
+        RUN.log("report"),
     resources:
         mem_mb=by_attempt(3000),
         runtime=by_attempt(30),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline report {log:q} {wildcards.run}"
+        "{params.job:q} {log:q} report"
 
 
 rule publish:
@@ -63,18 +76,42 @@ rule publish:
     The results are not declared as outputs: Snakemake would delete them before the job began.
     """
     input:
-        workbook="runs/{run}/results/tables.xlsx",
-        report="runs/{run}/results/report.html",
+        workbook=RUN.step("results/tables.xlsx"),
+        page=RUN.step("results/report.html"),
     output:
-        done="runs/{run}/published",
+        done=touch(RUN.step("{edition}.published")),
+    wildcard_constraints:
+        edition="[0-9a-f]+",
     params:
-        python=PYTHON,
+        job=RUN.command,
     log:
-        "../logs/publish/{run}.log",
+        RUN.log("publish", ".{edition}"),
     resources:
         mem_mb=by_attempt(500),
         runtime=by_attempt(20),
     conda:
         "../../environment.yml"
     shell:
-        "{params.python:q} -m surfimp.pipeline publish {log:q} {wildcards.run}"
+        "{params.job:q} {log:q} publish {wildcards.edition}"
+
+
+rule result:
+    """Let any published file be a target, or the input of another rule."""
+    input:
+        published=RUN.publication,
+    output:
+        file=update(RUN.file("{name}")),
+    wildcard_constraints:
+        name=RESULT_PATTERN,
+    localrule: True
+    params:
+        job=RUN.command,
+    log:
+        RUN.log("result", ".{name}"),
+    resources:
+        mem_mb=by_attempt(500),
+        runtime=by_attempt(5),
+    conda:
+        "../../environment.yml"
+    shell:
+        "{params.job:q} {log:q} result {wildcards.name:q}"

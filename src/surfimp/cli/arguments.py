@@ -2,13 +2,19 @@
 
 import cmath
 import math
+import re
+import sys
 from typing import Annotated
 
 import typer
 
 from surfimp.errors import InputError
-from surfimp.physics.layers import Layer, check_layers
+from surfimp.model.ground import Ground, Stratum
+from surfimp.model.materials import MATERIALS, PLAIN
+from surfimp.model.parameters import Parameter
+from surfimp.physics.layers import check_layers
 
+_PLAIN_KEYS = ("thickness_m", "permittivity", "conductivity_s_m")
 LAKE = ["1.0,3.6,1e-5", "80,2"]
 
 Layers = Annotated[
@@ -16,7 +22,8 @@ Layers = Annotated[
     typer.Option(
         "--layer",
         metavar="H,EPS,SIGMA",
-        help="A layer, top down: thickness in m, permittivity, S/m. Repeat it. The last is a half-space: EPS,SIGMA.",
+        help="A layer, top down: thickness in m, permittivity, S/m. Repeat it. The last is a half-space: EPS,SIGMA. "
+        f"Or MATERIAL,H,KEY=VALUE,... as in snow,0.2,density_kg_m3=250, with one of {', '.join(MATERIALS)}.",
     ),
 ]
 Delta = Annotated[
@@ -32,18 +39,61 @@ Frequencies = Annotated[
 ]
 
 
-def parse_layers(texts: list[str]) -> list[Layer]:
-    layers = []
-    for text in texts:
-        try:
-            numbers = [float(part) for part in text.split(",")]
-            layers.append(Layer(*([math.inf] * (len(numbers) == 2) + numbers)))
-        except (ValueError, TypeError):
-            raise InputError(f"the layer {text!r} must be H,EPS,SIGMA, or EPS,SIGMA for the half-space") from None
-    if layers and math.isfinite(layers[-1].thickness_m):
-        raise InputError(f"the last layer, {texts[-1]!r}, is a half-space: give it as EPS,SIGMA")
-    check_layers(layers)
-    return layers
+def parse_ground(texts: list[str]) -> Ground:
+    """Plain layers are fixed. A material keeps the priors of what is not given."""
+    strata: list[Stratum] = []
+    for number, text in enumerate(texts, start=1):
+        name = "base" if number == len(texts) else "top" if number == 1 else f"layer{number}"
+        if names_material(text):
+            strata.append(_material(text, name, [own.name for own in strata]))
+        else:
+            strata.append(_plain(text, name))
+        if math.isfinite(strata[-1].parameters[0].high) == (number == len(texts)):
+            if number == len(texts):
+                raise InputError(f"the last layer, {text!r}, is a half-space: give it no thickness, as in EPS,SIGMA")
+            raise InputError(f"the layer {text!r} needs a thickness: only the last layer is a half-space")
+    ground = Ground(tuple(strata))
+    check_layers(ground.central().stated_layers(1e6))
+    return ground
+
+
+def names_material(text: str) -> bool:
+    return bool(re.match(r"(?!inf\b)[A-Za-z_]{2}", text.strip()))
+
+
+def _plain(text: str, name: str) -> Stratum:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+        values = zip(_PLAIN_KEYS, [math.inf] * (len(numbers) == 2) + numbers, strict=True)
+        return Stratum(name, PLAIN, tuple(Parameter(name, key, value, value) for key, value in values))
+    except ValueError:
+        raise InputError(f"the layer {text!r} must be H,EPS,SIGMA, or EPS,SIGMA for the half-space") from None
+
+
+def _material(text: str, place: str, taken: list[str]) -> Stratum:
+    from pydantic import ValidationError
+
+    from surfimp.survey.grounds import ground_of, ground_warnings
+    from surfimp.survey.layer_specs import LayerSpec
+
+    material, *parts = (part.strip() for part in text.split(","))
+    name = material.rpartition("_")[2]
+    given = {key or "thickness_m": value for key, _, value in (part.rpartition("=") for part in parts)}
+    if len(given) < len(parts):
+        raise InputError(f"the layer {text!r} must be MATERIAL,H,KEY=VALUE,... with each key once")
+    try:
+        spec = LayerSpec.model_validate(
+            given | {"name": place if name in (*taken, PLAIN) else name, "material": material}
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = problem["msg"].removeprefix("Value error, ")
+        if problem["type"] == "extra_forbidden":
+            cause = f"unknown key; use {', '.join(MATERIALS[material].names)}"
+        raise InputError(f"the layer {text!r}: " + "".join(f"{key}: " for key in problem["loc"][:1]) + cause) from None
+    for warning in ground_warnings([spec]):
+        print(f"warning: {warning}", file=sys.stderr)
+    return ground_of([spec]).strata[0]
 
 
 def parse_delta(text: str) -> complex:
@@ -56,10 +106,10 @@ def parse_delta(text: str) -> complex:
         raise InputError(f"{text!r} is not an impedance such as 0.003-0.008j or 0.0086@-70") from None
 
 
-def parse_surface(layers: list[str] | None, delta: str | None) -> list[Layer] | complex:
+def parse_surface(layers: list[str] | None, delta: str | None) -> Ground | complex:
     if (delta is None) == (not layers):
         raise InputError("describe the ground with either --layer or --delta")
-    return parse_layers(layers or []) if delta is None else parse_delta(delta)
+    return parse_ground(layers or []).central() if delta is None else parse_delta(delta)
 
 
 def positive(**values: float) -> None:

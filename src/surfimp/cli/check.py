@@ -1,57 +1,166 @@
 """`surfimp check`."""
 
+from collections import Counter
+from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-_MOST_PATHS = 30
+from surfimp.errors import InputError
+from surfimp.products.wording import (
+    QUANTITIES,
+    count_text,
+    frequency_text,
+    names_text,
+    quantity_text,
+    rows_text,
+    with_unit,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from surfimp.model.paths import PathData
+    from surfimp.survey.gridded.field import Field
+    from surfimp.survey.ingest import SheetSummary
+
+_MOST_PATHS, _MOST_ALIKE, _MOST_LINES = 30, 8, 6
 
 
-def command(campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN.yaml", help="The campaign file.")]) -> None:
-    """Show how a campaign's files will be read, column by column. Nothing is fitted or written."""
-    from surfimp.pipeline.paths import paths_of
-    from surfimp.pipeline.scene import plan_map
-    from surfimp.products.wording import count_text, frequency_text, names_text
+def command(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN.yaml", help="The campaign file.")],
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Draw the positions, and the field against distance: .png, .pdf or .svg. Alone: check.png."),
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="List every file and path, however many.")] = False,
+) -> None:
+    """Show how a campaign's files will be read, column by column. Nothing is fitted."""
+    from surfimp.analysis.division import divide, soundings_of
+    from surfimp.analysis.plan import plan_of
+    from surfimp.model.paths import PathData
+    from surfimp.survey.grid import crs_text
     from surfimp.survey.ingest import read_survey
     from surfimp.survey.loading import load_campaign
 
     loaded = load_campaign(campaign)
     survey = read_survey(loaded)
-    paths = list(paths_of(loaded.spec, survey.rows))
-    _, layout, no_map = plan_map(loaded, survey.rows, paths, {path.name: "" for path, _ in paths}, "alone")
+    paths, stations, bulk, _ = division = divide(loaded, survey.rows)
+    _, layout, no_map, forecasts, warnings = plan_of(
+        loaded, survey, division, {path.name: "" for path, _ in paths}, "alone"
+    )
     if loaded.spec.simulated:
         print("Simulated data.")
-    by_file = survey.rows.groupby(["file", "kind"]).indices
-    for file in survey.files:
-        rows = survey.rows.iloc[by_file.get((file.name, file.kind), [])]
-        print(f"{file.name} ({file.form}): {count_text(len(rows), file.kind.replace('_', ' '))}")
-        width = max(len(header) for header, _ in file.columns)
+    seen: Counter[str] = Counter()
+    alike = []
+    for sheet in survey.sheets:
+        seen[key := repr([table.columns for table in sheet.tables])] += 1
+        if seen[key] > _MOST_ALIKE and sheet.tables and not sheet.passed and not everything:
+            alike.append(sheet)
+        else:
+            print(
+                *_sheet_lines(sheet, survey.rows, seen[key] > 1 and not everything),
+                sep="\n",
+                end="\n" * bool(sheet.tables or sheet.passed),
+            )
+    if alike:
+        rows = survey.rows[survey.rows["file"].isin([sheet.name for sheet in alike])]
         print(
-            *(f"    {header:<{width}}  ->  {sense}" for header, sense in file.columns),
-            *(f"    {note}" for note in file.notes),
-            sep="\n",
+            f"{len(alike):,} more like those above, with {count_text(len(rows), 'row')}: "
+            f"{names_text(s.name for s in alike)}"
         )
-        for (fate, reason), own in rows[rows["reason"] != ""].groupby(["fate", "reason"]):
-            print(f"    {len(own)} {fate}, {reason}: row {names_text(own['row'].drop_duplicates().astype(str))}")
-    print(f"\n{count_text(len(paths), 'path')}:")
-    for path, _ in paths[:_MOST_PATHS]:
-        parts = [
-            f"{frequency_text(p.frequency_hz)}, {count_text(len(p.distance_m), 'reading')} from "
-            f"{p.distance_m[0] / 1e3:.3f} to "
-            f"{p.distance_m[-1] / 1e3:.3f} km, {p.field_dbuv_m.min():.1f} to {p.field_dbuv_m.max():.1f} "
-            f"dB{'' if p.relative else 'µV/m'}"
-            for p in path.profiles
-        ]
-        parts += [f"{frequency_text(s.frequency_hz)}, sounding δ = {s.delta:.4g}" for s in path.soundings]
-        parts += [f"drill hole, {hole.layer} {hole.thickness_m:g} m" for hole in path.drill_holes]
-        print(f"  {path.name}", *(f"    {part}" for part in parts or ["no usable rows"]), sep="\n")
-    if len(paths) > _MOST_PATHS:
-        print(f"  and {len(paths) - _MOST_PATHS} more")
+        for (fate, reason), count in rows[rows["reason"] != ""].groupby(["fate", "reason"]).size().items():
+            print(f"    {count:,} {fate}, {reason}")
+    print(*(f"{note}\n" for note in survey.notes), sep="", end="")
+    print(*(f"{note}\n" for note in (stations.notes if stations else ())), sep="", end="")
+    total = len(paths) + (bulk.table["path"].nunique() if bulk else 0)
+    print(f"\n{count_text(total, 'path')}:" if total else "The campaign has no readings.")
+    together = (
+        (PathData(name, bulk.ground, (), soundings_of(own)) for name, own in bulk.table.groupby("path")) if bulk else ()
+    )
+    shown = list(islice(chain((path for path, _ in paths), together), None if everything else _MOST_PATHS))
+    for path in shown:
+        print(f"  {path.name}", *(f"    {part}" for part in _path_lines(path)), sep="\n")
+    if total > len(shown):
+        print(f"  and {total - len(shown):,} more; --all lists them")
     grid = layout.grid if layout else None
     print(
-        f"\nMap: {grid.columns} × {grid.rows} cells of {grid.cell_m:g} m, in {grid.crs}"
+        f"\nMap: {grid.columns} × {grid.rows} cells of {grid.cell_m:g} m, in {crs_text(grid.crs)}"
         if grid
         else f"\nNo map: {no_map}."
     )
-    print("The campaign is ready to run.")
+    for field in layout.terrain.patches[0].fields.items() if layout and layout.terrain else ():
+        print(_grid_line(*field))
+    for own in forecasts:
+        cells = f"{own.grid.columns} × {own.grid.rows} cells of {own.grid.cell_m:g} m"
+        print(
+            f"Coverage of {own.name}: out to {own.disc.radius_m / 1e3:.4g} km, {cells}, "
+            f"{count_text(len(own.points), 'point')}"
+        )
+    if plot:
+        from surfimp.products.style import save_figure
+        from surfimp.products.survey_figure import survey_figure
+
+        if plot.resolve() in {path.resolve() for path in loaded.input_files()}:
+            raise InputError(f"{plot} is one of the campaign's files; draw to another")
+        masts = {own.id: (own.latitude, own.longitude) for own in loaded.spec.transmitters if own.latitude is not None}
+        save_figure(survey_figure(survey.rows, masts), plot, loaded.spec.simulated, dpi=120)
+        print(f"Wrote {plot}")
+    for warning in warnings:
+        print(f"warning: {warning}")
+    if warnings:
+        print(f"The campaign will run, but read the {count_text(len(warnings), 'warning')} above first.")
+    else:
+        print("The campaign is ready to run.")
+
+
+def _grid_line(key: tuple[str, str], field: "Field") -> str:
+    value, sd = field.bands[:, field.gaps == 0]
+    span = with_unit(f"{value.min():.3g} to {value.max():.3g} ± {sd.mean():.2g}", QUANTITIES[key[1]][1])
+    return (
+        f"Grid {field.name}: {quantity_text(*key)} from {span}, in {len(value):,} cells of {field.cell_m / 1e3:.3g} km"
+    )
+
+
+def _sheet_lines(sheet: "SheetSummary", rows: "pd.DataFrame", as_before: bool) -> list[str]:
+    lines = []
+    for table in sheet.tables:
+        own, width = rows.iloc[table.rows], max(len(header) for header, _ in table.columns)
+        lines.append(f"{sheet.name} ({sheet.form}): {count_text(len(own), sheet.kind.replace('_', ' '))}")
+        senses = [f"{header:<{width}}  ->  {sense}" for header, sense in table.columns]
+        lines += [f"    {text}" for text in (*(["columns as above"] if as_before else senses), *table.notes)]
+        for (fate, reason), alike in own[own["reason"] != ""].groupby(["fate", "reason"]):
+            lines.append(f"    {len(alike):,} {fate}, {reason}: {rows_text(alike['row'])}")
+    lines += [f"{sheet.name} ({sheet.form}): not read"] * (not sheet.tables and bool(sheet.passed))
+    lines += [
+        f"    {name}: {rows_text(own)}"
+        for name, own in (("header", sheet.header_rows), ("notes", sheet.note_rows))
+        if own
+    ]
+    for reason, count in Counter(sheet.passed.values()).items():
+        lines.append(
+            f"    {count:,} passed over, {reason}: {rows_text(r for r, own in sheet.passed.items() if own == reason)}"
+        )
+    return lines
+
+
+def _path_lines(path: "PathData") -> list[str]:
+    profiles = [
+        f"{frequency_text(p.frequency_hz)}, {count_text(len(p.distance_m), 'reading')} from "
+        f"{p.distance_m[0] / 1e3:.3f} to "
+        f"{p.distance_m[-1] / 1e3:.3f} km, {p.field_dbuv_m.min():.1f} to {p.field_dbuv_m.max():.1f} "
+        f"dB{'' if p.relative else 'µV/m'}"
+        + (f"; {count_text(len(p.base[0]), 'reading')} at a base station" if p.base else "")
+        for p in path.profiles
+    ]
+    soundings = [f"{frequency_text(s.frequency_hz)}, sounding δ = {s.delta:.4g}" for s in path.soundings]
+    holes = [f"drill hole, {hole.layer} {hole.thickness_m:g} m" for hole in path.drill_holes]
+    lines = [f"receiver {path.receiver}"] * bool(path.receiver)
+    for own, noun in ((profiles, "profile"), (soundings, "sounding"), (holes, "drill hole")):
+        lines += (
+            own
+            if len(own) <= 2 * _MOST_LINES
+            else [*own[:_MOST_LINES], f"and {count_text(len(own) - _MOST_LINES, f'more {noun}')}"]
+        )
+    return lines or ["no usable rows"]

@@ -2,14 +2,16 @@
 
 import json
 import math
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from surfimp.cli.arguments import Delta, Frequencies, Layers, parse_surface
+from surfimp.model.ground import Ground
 from surfimp.physics.layers import grazing_impedance, pole_impedance
 from surfimp.physics.limits import checked_deltas, checked_frequency
-from surfimp.physics.surface_wave import group_velocity_over_c, surface_wave
+from surfimp.physics.surface_wave import group_velocity_of, surface_wave
 
 
 def command(
@@ -24,18 +26,16 @@ def command(
     """
     surface = parse_surface(layer, delta)
     for frequency_hz in [checked_frequency(1e3 * khz) for khz in frequency_khz]:
-        pole = complex(
-            checked_deltas(surface) if isinstance(surface, complex) else pole_impedance(frequency_hz, surface)
-        )
+        pole = complex(checked_deltas(surface) if isinstance(surface, complex) else _pole(surface, frequency_hz))
         values = {"frequency_hz": frequency_hz, "delta_re": pole.real, "delta_im": pole.imag, "delta_abs": abs(pole)}
         values["delta_phase_deg"] = math.degrees(math.atan2(pole.imag, pole.real))
         values |= {name: value.item() for name, value in vars(surface_wave(frequency_hz, pole)).items()}
         wavenumber = values.pop("wavenumber_eff_rad_m")
         values |= {"wavenumber_eff_re_rad_m": wavenumber.real, "wavenumber_eff_im_rad_m": wavenumber.imag}
         if not isinstance(surface, complex):
-            grazing = complex(grazing_impedance(frequency_hz, surface))
+            grazing = complex(grazing_impedance(frequency_hz, surface.stated_layers(frequency_hz)))
             values |= {
-                "group_velocity_over_c": float(group_velocity_over_c(frequency_hz, surface)),
+                "group_velocity_over_c": float(group_velocity_of(partial(_pole, surface), frequency_hz)),
                 "grazing_re": grazing.real,
                 "grazing_im": grazing.imag,
             }
@@ -43,6 +43,10 @@ def command(
             print(json.dumps({name: value if math.isfinite(value) else None for name, value in values.items()}))
         else:
             print(*(f"{name:<26}{_text(name, value)}" for name, value in values.items()), "", sep="\n")
+
+
+def _pole(ground: Ground, frequency_hz: float) -> complex:
+    return pole_impedance(frequency_hz, ground.stated_layers(frequency_hz))
 
 
 def _text(name: str, value: float) -> str:

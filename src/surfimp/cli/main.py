@@ -39,6 +39,11 @@ def build_app(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends with its message and exit code 1."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments[:1] == ["check"] and "--plot" in arguments:
+        # The option's value may be left out, which typer cannot express.
+        after = arguments.index("--plot") + 1
+        if not "".join(arguments[after : after + 1]).lower().endswith((".png", ".pdf", ".svg", ".jpg")):
+            arguments = [*arguments[:after], "check.png", *arguments[after:]]
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show δ must not stop the work.
         if isinstance(stream, io.TextIOWrapper):

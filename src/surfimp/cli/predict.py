@@ -9,11 +9,23 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from surfimp.cli.arguments import Delta, Frequencies, Layers, parse_delta, parse_layers, parse_surface, positive
+from surfimp.cli.arguments import (
+    Delta,
+    Frequencies,
+    Layers,
+    names_material,
+    parse_delta,
+    parse_ground,
+    parse_surface,
+    positive,
+)
 from surfimp.errors import InputError
+from surfimp.model.ground import Ground
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M
-from surfimp.physics.layers import Layer
 from surfimp.physics.limits import sky_wave_range_m
+
+# About the scatter of a good reading.
+_NOTICED_DB = 0.5
 
 
 class Earth(StrEnum):
@@ -57,7 +69,7 @@ def command(
     """
     import pandas as pd
 
-    from surfimp.pipeline.prediction import Prediction
+    from surfimp.prediction.curves import Prediction
     from surfimp.products.tables import write_csv
 
     from_km = to_km / points if from_km is None else from_km
@@ -82,6 +94,14 @@ def command(
         print(
             f"warning: sky wave, which is not predicted, is likely beyond about {reach_m / 1e3:.0f} km", file=sys.stderr
         )
+    for hertz in frequencies_hz:
+        gap_db, at_m = prediction.asymptotic_error_db(hertz, 1e3 * np.linspace(from_km, to_km, points))
+        if gap_db > _NOTICED_DB:
+            print(
+                f"warning: at {hertz / 1e3:g} kHz the asymptotic field is off by up to {gap_db:.1f} dB, near "
+                f"{at_m / 1e3:.3g} km; --exact gives the true field on a flat earth",
+                file=sys.stderr,
+            )
     if plot:
         from surfimp.products.forward_figures import prediction_figure
         from surfimp.products.style import save_figure
@@ -98,10 +118,12 @@ def command(
         print("Wrote", " and ".join(str(path) for path in (out, plot) if path))
 
 
-def _parse_change(text: str) -> tuple[float, list[Layer] | complex]:
+def _parse_change(text: str) -> tuple[float, Ground | complex]:
     distance, _, ground = text.partition("=")
     try:
         boundary_m = 1e3 * float(distance)
     except ValueError:
         raise InputError(f"--then {text!r} must be KM=GROUND, such as 6=80,2 or 6=0.01-0.01j") from None
-    return boundary_m, parse_layers(ground.split("/")) if "," in ground else parse_delta(ground)
+    return boundary_m, parse_ground(ground.split("/")).central() if "," in ground or names_material(
+        ground
+    ) else parse_delta(ground)

@@ -1,8 +1,10 @@
 """`surfimp run`: the workflow, started as a subprocess, since Snakemake changes its working directory."""
 
+import json
 import os
 import subprocess
 import sys
+import tempfile
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +13,17 @@ from typing import Annotated
 import typer
 
 from surfimp.errors import InputError
-from surfimp.pipeline import store
-from surfimp.pipeline.launch import workflow_root
+from surfimp.pipeline import warm
+from surfimp.pipeline.location import workflow_root
 from surfimp.pipeline.ownership import claim
-from surfimp.survey.loading import WORK, load_campaign
+from surfimp.pipeline.publish import check_inputs_are_safe
+from surfimp.products.files import WORK, write_whole
+
+# Snakemake's options that run no job.
+_ONLY_LOOKING = {
+    *("-n", "--dry-run", "--dryrun", "-np", "--dag", "--rulegraph", "--filegraph", "--lint", "--report"),
+    *("-S", "--summary", "-D", "--detailed-summary", "-l", "--list", "--list-rules"),
+}
 
 
 def command(
@@ -30,37 +39,35 @@ def command(
 
     Run it again after new data, a change or a crash: only what is missing is done.
     """
-    campaign = load_campaign(campaign).path
-    work, root = out.resolve() / WORK, workflow_root()
-    claim(work)
-    cores = cores or os.cpu_count() or 1
-    config = {"campaign": os.path.abspath(campaign), "out": str(work.parent), "batches": 32 if slurm else cores}
-    # A file, since Snakemake would read a path given with --config as YAML.
-    store.save(work / "config.json", config)
-    arguments = [
-        "--snakefile",
-        root / "Snakefile",
-        "--directory",
-        work,
-        "--configfile",
-        work / "config.json",
-        "--cores",
-        str(cores),
-    ]
-    arguments += ["--scheduler", "greedy", *(["--profile", root / "workflow" / "profiles" / "slurm"] if slurm else [])]
-    # The folder is claimed already, and Snakemake's own lock cannot take braces in its name.
-    arguments.append("--nolock")
     extra = snakemake_args or []
-    _follow(
-        [sys.executable, "-m", "snakemake", *map(str, arguments), *extra],
-        work.parent / "logs" / "snakemake.log",
-        bool(extra) or slurm,
+    out, shown, root, looking = (
+        out.resolve(),
+        out,
+        workflow_root(),
+        bool(_ONLY_LOOKING & {word.split("=")[0] for word in extra}),
     )
-    if not {"-n", "--dry-run", "--dryrun"} & set(extra) and (out / "summary.txt").exists():
-        print(
-            f"\n{(out / 'summary.txt').read_text(encoding='utf-8')}\nReport: {out / 'report.html'}\nTables: "
-            f"{out / 'tables'}"
-        )
+    if not looking and not slurm:
+        warm.start(out)
+    from surfimp.survey.loading import load_campaign
+
+    loaded = load_campaign(campaign)
+    with tempfile.TemporaryDirectory() as scratch:
+        # A look at what would be done must leave nothing behind.
+        work = out / WORK if not looking or (out / WORK).is_dir() else Path(scratch, WORK)
+        if not looking:
+            check_inputs_are_safe(loaded.input_files(), out)
+            claim(work)
+        # A file, since Snakemake would read a path given with --config as YAML.
+        config = Path(scratch, "config.json") if looking else work / "config.json"
+        write_whole(config, json.dumps({"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}))
+        options = ["--snakefile", root / "Snakefile", "--directory", work, "--configfile", config]
+        options += ["--cores", cores or os.cpu_count() or 1, "--workflow-profile", root / "profiles" / "default"]
+        options += ["--profile", root / "workflow" / "profiles" / "slurm"] * slurm
+        log_file = Path(scratch, "log") if looking else out / "logs" / "snakemake.log"
+        _follow([sys.executable, "-m", "snakemake", *map(str, options), *extra], log_file, bool(extra) or slurm)
+    if not looking and (out / "summary.txt").exists():
+        summary = (out / "summary.txt").read_text(encoding="utf-8")
+        print(f"\n{summary}\nReport: {shown / 'report.html'}\nTables: {shown / 'tables'}")
 
 
 def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
@@ -68,7 +75,8 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
     log_file.parent.mkdir(exist_ok=True)
     errors: list[str] = []
     tail: deque[str] = deque(maxlen=25)
-    environment = os.environ | {"PYTHONUTF8": "1"}
+    # The work folder may be someone else's, so no Python that starts in it may import from it.
+    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"}
     with (
         log_file.open("wb", buffering=0) as log,
         subprocess.Popen(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from surfimp.cli.arguments import LAKE, Frequencies, Layers, parse_layers, positive
+from surfimp.cli.arguments import LAKE, Frequencies, Layers, parse_ground, positive
 
 
 def command(
@@ -20,20 +20,21 @@ def command(
     noise_db: Annotated[float, typer.Option(min=0, help="Standard deviation of a reading.")] = 0.5,
     outliers: Annotated[float, typer.Option(min=0, max=1, help="Share of readings that are 4 to 12 dB off.")] = 0.02,
     variation: Annotated[
-        float, typer.Option(min=0, max=1, help="Relative variation of the top layer over the area.")
+        float, typer.Option(min=0, max=1, help="Relative variation of the thickest layer over the area.")
     ] = 0.0,
     latitude: Annotated[float, typer.Option(min=-90, max=90)] = 51.36,
     longitude: Annotated[float, typer.Option(min=-180, max=360)] = 106.56,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    lead_m: Annotated[float, typer.Option(min=0, help="Width of a refrozen lead across the area.")] = 0.0,
 ) -> None:
     """Write a simulated campaign, with its truth. The default ground is 1 m of ice on water of 2 S/m.
 
     Example: surfimp simulate trial --transmitters 3 --variation 0.2
     """
-    from surfimp.pipeline.synthetic import Simulation, write_campaign
+    from surfimp.prediction.simulation import Simulation, write_campaign
 
     positive(length_km=length_km)
-    ground = (parse_layers(layer or LAKE), sorted({1e3 * khz for khz in frequency_khz}))
+    ground = (parse_ground(layer or LAKE).central(), sorted({1e3 * khz for khz in frequency_khz}))
     write_campaign(
         folder,
         Simulation(
@@ -48,6 +49,7 @@ def command(
             latitude,
             longitude,
             seed,
+            lead_m,
         ),
     )
     print(

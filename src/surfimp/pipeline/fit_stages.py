@@ -1,100 +1,96 @@
-"""The stages that work path by path. Each path's result is kept, so a batch redoes only what is new."""
+"""The stages that work path by path. Each path's result is kept, so a run redoes only what is new.
+
+The fits are imported only when one is needed: most of these jobs find nothing to do.
+"""
 
 import logging
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
+from importlib import import_module
 from typing import Any
 
-import numpy as np
-
-from surfimp.pipeline import store
-from surfimp.products.files import write_whole
-
-_PROGRESS_EVERY_S = 5.0
+from surfimp.pipeline.batches import work_through
+from surfimp.pipeline.work import Work
 
 log = logging.getLogger("surfimp")
 
 
-@dataclass(frozen=True)
-class Failure:
-    reason: str
+def fit_impedance(work: Work, batch: str) -> None:
+    forced = work.forced in ("ingest", "fit_impedance")
+    if work.plan["shared"] == "alone":
+        work_through(work, batch, "fitting", _names(work), lambda key: derived(work, key), forced)
+    else:
+        work_through(
+            work, batch, "fitting δ", [*_names(work)[1:], "impedance"], lambda key: _impedance(work, key), forced
+        )
 
 
-def fit_impedance(batch: str) -> None:
-    from surfimp.inversion.path_fit import impedance_step
-
-    def work(key: str) -> Any:
-        path, settings = store.load(f"paths/{key}.data")
-        if not path.profiles and not path.soundings:
-            return Failure("none of its rows could be used: see the readings")
-        return _guarded(path.name, lambda: impedance_step(path, settings))
-
-    _each_path(batch, "impedance", work, "fitting δ")
+def share(work: Work) -> None:
+    if work.plan["shared"] != "alone":
+        if work.forced in ("ingest", "fit_impedance", "share"):
+            work.drop(f"shared/{work.plan['shared']}")
+        _loans(work)
 
 
-def share(shared: str) -> None:
-    from surfimp.inversion.sharing import borrow
-
-    keys = store.load(f"shared/{shared}.json")
-    members = {key: (*store.load(f"paths/{key}.data"), store.load(f"paths/{key}.impedance")) for key in keys}
-    members = {key: own for key, own in members.items() if not isinstance(own[2], Failure)}
-    log.info("pooling what %d paths share", len(members))
-    loans = []
-    if members:
-        paths, settings, fits = zip(*members.values(), strict=True)
-        with np.errstate(all="ignore"):
-            loans = borrow(paths, [best for best, _ in fits], settings[0])
-    store.save(f"shared/{shared}.pickle", dict(zip(members, loans, strict=True)))
+def fit_layers(work: Work, batch: str) -> None:
+    forced = work.forced in ("share", "fit_layers")
+    work_through(work, batch, "fitting layers", _names(work)[1:], lambda key: derived(work, key), forced)
 
 
-def fit_layers(batch: str, shared: str) -> None:
-    from surfimp.inversion.path_fit import layer_step
-
-    loans = {} if shared == "alone" else store.load(f"shared/{shared}.pickle")
-
-    def work(key: str) -> Any:
-        (path, settings), first = store.load(f"paths/{key}.data"), store.load(f"paths/{key}.impedance")
-        if isinstance(first, Failure):
-            return first
-        best, free = first
-        return _guarded(path.name, lambda: (free, layer_step(path, settings, best, free, loans.get(key))))
-
-    _each_path(batch, f"{shared}.layers", work, "fitting layers")
+def _names(work: Work) -> list[str]:
+    """The suffixes of a path's results, in order."""
+    return ["impedance", *(f"{work.plan['shared']}.{name}" for name in ("layers", "derived"))]
 
 
-def derive(batch: str, shared: str) -> None:
-    from surfimp.inversion.path_rows import failed_rows, path_rows
-
-    def work(key: str) -> Any:
-        (path, _), fits = store.load(f"paths/{key}.data"), store.load(f"paths/{key}.{shared}.layers")
-        rows = fits if isinstance(fits, Failure) else _guarded(path.name, lambda: path_rows(path, *fits))
-        return (failed_rows(path, rows.reason), []) if isinstance(rows, Failure) else (rows, fits[1].profiles)
-
-    _each_path(batch, f"{shared}.derived", work, "")
+def _stages() -> Any:
+    return import_module("surfimp.analysis.stages")
 
 
-def _each_path(batch: str, suffix: str, work: Callable[[str], Any], activity: str) -> None:
-    keys = [key for key in store.load(f"batches/{batch}.json") if not Path(f"paths/{key}.{suffix}").exists()]
-    started = last_said = time.monotonic()
-    for done, key in enumerate(keys, start=1):
-        store.save(f"paths/{key}.{suffix}", work(key))
-        if activity and (done == len(keys) or time.monotonic() > last_said + _PROGRESS_EVERY_S):
-            last_said = time.monotonic()
-            log.info("%s: %d of %d paths in batch %s", activity, done, len(keys), batch[:4])
-    log.debug("%d paths in %.2f s", len(keys), time.monotonic() - started)
-    write_whole(Path(f"batches/{batch}.{suffix}"), "")
+def data(work: Work, key: str) -> Any:
+    """The path and the settings."""
+    return work.ingested(f"paths/{key}.data")
 
 
-def _guarded(name: str, step: Callable[[], Any]) -> Any:
-    """One path that cannot be fitted must not stop the others."""
-    try:
-        with np.errstate(all="ignore"):
-            return step()
-    except (OSError, MemoryError):
-        raise
-    except Exception as error:
-        log.debug("path %r", name, exc_info=True)
-        log.warning("path %r could not be fitted: %s", name, error)
-        return Failure(f"the fit broke down: {error}")
+def _impedance(work: Work, key: str) -> Any:
+    return work.get(f"paths/{key}.impedance", lambda: _stages().fit_impedance(*data(work, key)))
+
+
+@cache
+def _loans(work: Work) -> Any:
+    def pooled() -> Any:
+        keys = work.plan["sharing"]
+        log.info("pooling what %d paths share", len(keys))
+        return _stages().share([(data(work, key)[0], _impedance(work, key)) for key in keys], data(work, keys[0])[1])
+
+    return {} if work.plan["shared"] == "alone" else work.get(f"shared/{work.plan['shared']}", pooled)
+
+
+def layers(work: Work, key: str) -> Any:
+    def fitted() -> Any:
+        path, settings = data(work, key)
+        return _stages().fit_layers(path, settings, _impedance(work, key), _loans(work).get(path.name))
+
+    return work.get(f"paths/{key}.{_names(work)[1]}", fitted)
+
+
+def derived(work: Work, key: str) -> Any:
+    return work.get(f"paths/{key}.{_names(work)[2]}", lambda: _stages().derive(data(work, key)[0], layers(work, key)))
+
+
+def fit_stations(work: Work) -> None:
+    if work.plan["bulk"] and (work.forced in ("ingest", "fit_stations") or not work.has(_bulk_name(work))):
+        work.drop(_bulk_name(work))
+        bulk_rows(work)
+
+
+def _bulk_name(work: Work) -> str:
+    return f"paths/{work.plan['bulk']}.stations"
+
+
+def bulk_rows(work: Work) -> Any:
+    def fitted() -> Any:
+        bulk = work.ingested(work.of_run("bulk"))
+        if bulk.ground.strata:
+            log.info("fitting %d stations together", bulk.table["path"].nunique())
+        return import_module("surfimp.analysis.station_rows").bulk_rows(bulk)
+
+    return work.get(_bulk_name(work), fitted) if work.plan["bulk"] else None

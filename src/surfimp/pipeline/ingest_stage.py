@@ -1,75 +1,72 @@
 """The first stage: read the campaign, and name every piece of work by what it depends on."""
 
 import logging
-import math
-import os
-import zlib
-from pathlib import Path
 
+from surfimp.analysis.division import divide
+from surfimp.analysis.plan import plan_of
 from surfimp.errors import InputError
-from surfimp.inversion.data import shares_anything
-from surfimp.pipeline import store
-from surfimp.pipeline.launch import input_hashes, run_key
-from surfimp.pipeline.paths import paths_of, settings_of
-from surfimp.pipeline.scene import plan_map
+from surfimp.model.paths import shares_anything
+from surfimp.pipeline import codec, hashes
+from surfimp.pipeline.launch import input_hashes, inputs_key
+from surfimp.pipeline.work import Work
 from surfimp.products.wording import count_text
 from surfimp.survey.ingest import read_survey
 from surfimp.survey.loading import load_campaign
-
-# A job costs about a second to start, and a path a few tenths to fit.
-_PATHS_PER_BATCH = 250
+from surfimp.survey.paths import settings_of
 
 log = logging.getLogger("surfimp")
 
 
-def ingest(run: str, campaign_file: str) -> None:
-    campaign = load_campaign(Path(campaign_file))
-    spec, rows = campaign.spec, read_survey(campaign).rows
-    hashes = input_hashes(campaign)
-    if run_key(hashes) != run:
-        raise InputError(f"{campaign_file}: a file changed while it was being read; run again")
-    settings, code = settings_of(spec), store.code_digest(store.FIT_CODE)
-    paths = list(paths_of(spec, rows))
-    keys = {path.name: store.digest(path, settings, code) for path, _ in paths}
+def ingest(work: Work) -> None:
+    campaign = load_campaign(work.campaign)
+    spec, survey, inputs = campaign.spec, read_survey(campaign), input_hashes(campaign)
+    if not work.run.startswith(inputs_key(inputs)):
+        raise InputError(f"{work.campaign}: a file changed while it was being read; run again")
+    settings, code, rows = settings_of(spec), hashes.code_digest(hashes.FITTING), survey.rows
+    paths, stations, bulk, _ = division = divide(campaign, rows)
+    keys = {path.name: hashes.digest(path, settings, code) for path, _ in paths}
     sharing = [keys[path.name] for path, _ in paths if shares_anything(path, settings)]
-    shared = store.digest(sharing) if len(sharing) > 1 else "alone"
-    scene, layout, no_map = plan_map(campaign, rows, paths, keys, shared)
+    shared = hashes.digest(sharing) if len(sharing) > 1 else "alone"
+    scene, layout, no_map, forecasts, warnings = plan_of(campaign, survey, division, keys, shared)
+    for warning in warnings:
+        log.warning("warning: %s", warning)
+    map_key = scene and hashes.digest(scene, hashes.code_digest(hashes.MAPPING))
 
     for path, _ in paths:
-        store.save_once(f"paths/{keys[path.name]}.data", (path, settings))
-    batches = {store.digest(members): members for members in _deal(list(keys.values()), shared)}
-    for batch, members in batches.items():
-        store.save_once(f"batches/{batch}.json", members)
-    if shared != "alone":
-        store.save_once(f"shared/{shared}.json", sharing)
-    map_key = scene and store.digest(scene, store.code_digest(store.MAP_CODE))
-    if scene:
-        store.save_once(f"maps/{map_key}.scene", scene)
-    positions = {path.name: own for path, own in paths}
-    store.save(store.run_folder(run) / "survey.pickle", (rows, positions))
-    store.save(store.run_folder(run) / "layout.pickle", layout)
+        work.save_once(f"paths/{keys[path.name]}.data", (path, settings))
+    work.save(work.of_run("survey"), (rows, {path.name: own for path, own in paths}, stations))
+    work.save(work.of_run("bulk"), bulk)
+    bulk_key = bulk and hashes.digest(codec.encode(bulk, ""), code)
+    work.save(work.of_run("scene"), (scene, layout))
+    fits = [*keys.values(), shared, map_key, bulk_key]
+    coverage = [hashes.digest(codec.encode(own, ""), fits, hashes.code_digest(hashes.COVERING)) for own in forecasts]
+    for index, forecast in enumerate(forecasts):
+        work.save(work.of_run(f"forecast{index}"), forecast)
     provenance = {
         "simulated": spec.simulated,
-        "inputs": hashes,
+        "inputs": inputs,
+        "warnings": warnings,
+        "notes": stations.notes if stations else [],
         "settings": spec.model_dump(mode="json"),
-        "seeds": {"campaign": spec.seed, "paths": {name: zlib.crc32(name.encode()) for name in keys}},
+        "seeds": {"campaign": spec.seed, "paths": {path.name: path.seed for path, _ in paths}},
     }
-    title = spec.name or campaign.path.parent.name
-    plan = {"title": title, "paths": keys, "batches": list(batches), "shared": shared, "map": map_key, "no_map": no_map}
     skipped = int((rows["fate"] == "skipped").sum())
     log.info(
         "read %s on %s%s",
         count_text(len(rows), "row"),
-        count_text(len(paths), "path"),
-        f"; {skipped} skipped" if skipped else "",
+        count_text(len(paths) + (bulk.table["path"].nunique() if bulk else 0), "path"),
+        f"; {skipped} skipped" * bool(skipped),
     )
-    store.save(store.run_folder(run) / "plan.json", plan | {"provenance": provenance})
-
-
-def _deal(keys: list[str], shared: str) -> list[list[str]]:
-    """Even batches of the paths that earlier runs have not finished."""
-    kinds = ("impedance", f"{shared}.layers", f"{shared}.derived")
-    pending = [key for key in keys if not all(Path(f"paths/{key}.{kind}").exists() for kind in kinds)]
-    workers = min(int(os.environ.get("SURFIMP_BATCHES", "2")), math.ceil(len(pending) / 3))
-    count = workers and workers * math.ceil(len(pending) / workers / _PATHS_PER_BATCH)
-    return [pending[index::count] for index in range(count)]
+    plan = {
+        "title": spec.name or campaign.path.parent.name,
+        "paths": keys,
+        "sharing": sharing,
+        "shared": shared,
+        "map": map_key,
+        "bulk": bulk_key,
+        "no_map": no_map,
+        "coverage": coverage,
+        "keys": [*fits, *coverage],
+        "provenance": provenance,
+    }
+    work.save(work.of_run("plan"), plan)

@@ -1,52 +1,71 @@
-"""One run at a time in an output folder, and no job that outlives its run."""
+"""One run at a time in an output folder, and no job that outlives its run.
+
+The system drops an `flock` when its holder dies, however it dies. So the lock is never stale, and any process that
+can see the folder can tell from it whether the run is alive.
+"""
 
 import fcntl
 import os
 import socket
 import threading
 import time
+import uuid
 from pathlib import Path
 
-import psutil
-
 from surfimp.errors import InputError
+from surfimp.pipeline.handover import hand_over, handed_over
 
-_OWNER = "SURFIMP_OWNER"
+# Jobs look this often whether their run is alive. Each look holds the lock for a moment, so a claim is tried a few
+# times.
+_LOOK_EVERY_S, _TRIES = 0.1, 5
 
 
 def claim(work: Path) -> None:
-    """Take the folder until this process ends.
-
-    The system drops this lock when its owner dies, however it dies, so it is never stale.
-    """
-    if os.environ.get(_OWNER, "").endswith(f" {work}"):
-        follow_owner()
+    """Take the folder until this process ends; or follow the process that took it and started this one."""
+    if handed_over(work.parent).get("owner"):
+        join(work)
         return
-    work.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(work / "lock", os.O_RDWR | os.O_CREAT)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(descriptor)
-        raise InputError(
-            f"{work.parent} is in use by another surfimp run; wait for it, or choose another --out"
-        ) from None
-    os.environ[_OWNER] = f"{socket.gethostname()} {os.getpid()} {work}"
+    descriptor, token = _lock(work, fcntl.LOCK_EX), uuid.uuid4().hex
+    os.pwrite(descriptor, token.encode(), 0)
+    hand_over(work.parent, owner=token, host=socket.gethostname())
 
 
-def follow_owner() -> None:
-    """End this process if the run that started it is killed. A job on another machine cannot know, and goes on."""
-    host, _, rest = os.environ.get(_OWNER, "").partition(" ")
-    if host != socket.gethostname() or "SLURM_JOB_ID" in os.environ:
+def join(work: Path) -> None:
+    """End this process when its run does. Under someone else's workflow no run holds the folder, so each job does."""
+    owner = handed_over(work.parent)
+    if not owner.get("owner"):
+        _lock(work, fcntl.LOCK_SH)
         return
+    descriptor = os.open(work / "lock", os.O_RDONLY)
+    # Some shared file systems keep their locks to each machine. A lock that was never seen held says nothing there.
+    visible = owner["host"] == socket.gethostname() or not _is_free(descriptor)
 
     def watch() -> None:
-        try:
-            owner = psutil.Process(int(rest.split()[0]))
-            while owner.is_running() and owner.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.1)
-        except psutil.NoSuchProcess:
-            pass
+        while os.pread(descriptor, 64, 0).decode() == owner["owner"] and not (visible and _is_free(descriptor)):
+            time.sleep(_LOOK_EVERY_S)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _is_free(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    fcntl.flock(descriptor, fcntl.LOCK_UN)
+    return True
+
+
+def _lock(work: Path, kind: int) -> int:
+    work.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(work / "lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    for _ in range(_TRIES):
+        try:
+            fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+        except BlockingIOError:
+            time.sleep(_LOOK_EVERY_S / 3)
+        else:
+            return descriptor
+    os.close(descriptor)
+    raise InputError(f"{work.parent} is in use by another surfimp run; wait for it, or choose another --out")

@@ -2,18 +2,28 @@
 
 import logging
 
-from surfimp.pipeline import store
+from surfimp.pipeline.coverage_stages import coverage_index, with_coverage
+from surfimp.pipeline.map_stages import map_index
+from surfimp.pipeline.table_stages import gathered
+from surfimp.pipeline.work import Work
 from surfimp.products.report import Contents, write_report
 
 log = logging.getLogger("surfimp")
 
 
-def report(run: str) -> None:
+def report(work: Work) -> None:
     log.info("writing the report")
-    folder = store.run_folder(run)
-    plan, (tables, curves) = store.load(folder / "plan.json"), store.load(folder / "tables.pickle")
-    maps = store.load(folder / "maps.json") if plan["map"] else {"layers": [], "notes": [], "no_map": plan["no_map"]}
+    plan, maps = work.plan, map_index(work)
+    (work.staged / "figures").mkdir(parents=True, exist_ok=True)
     contents = Contents(
-        plan["title"], plan["provenance"], tables, curves, maps["layers"], maps["notes"], maps["no_map"]
+        plan["title"],
+        plan["provenance"],
+        with_coverage(work),
+        gathered(work)[1],
+        maps["layers"],
+        maps["notes"],
+        maps["no_map"],
+        maps["coasts"],
+        coverage_index(work),
     )
-    write_report(store.staged(run), contents)
+    write_report(work.staged, contents)

@@ -67,7 +67,7 @@ def _estimates(folder: Path) -> pd.DataFrame:
         renamed = impedance.rename(columns={name + end: "value" + end for end in ("", "_lo", "_hi")})
         parts.append(renamed.assign(layer="", parameter=name))
     return pd.concat([part[[*_KEYS, "value", "value_lo", "value_hi", "status"]] for part in parts]).astype(
-        {"frequency_hz": float}
+        dict.fromkeys(("frequency_hz", "value", "value_lo", "value_hi"), float)
     )
 
 

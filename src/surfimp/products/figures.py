@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from surfimp.products.style import COLOURS, GREY, new_figure, plain_log_ticks
+from surfimp.products.cautions import always_there, main_layer
+from surfimp.products.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 from surfimp.products.wording import QUANTITIES, quantity_text
 
 _MOST_LABELS = 40
@@ -23,14 +24,19 @@ def _short(name: str) -> str:
     return name if len(name) <= 18 else name[:17] + "…"
 
 
+@styled
 def layers_figure(layers: pd.DataFrame) -> Figure | None:
     """Each fitted parameter's 95 % interval on each path. Only a value that the data set gets a dot."""
-    rows = layers[layers["status"].isin(_SHOWN) & (layers["parameter"] != "reduced_thickness_m")]
+    rows = always_there(layers[layers["status"].isin(_SHOWN) & (layers["parameter"] != "reduced_thickness_m")])
+    main = main_layer(layers)
     groups = [
         (key, own)
         for key, own in rows.groupby(["layer", "parameter"], sort=False)
-        if (own["status"] != "prior").any() or key[1] == "thickness_m"
-    ][:4]
+        if (own["status"] != "prior").any() or key == (main, "thickness_m")
+    ]
+    groups = sorted(groups, key=lambda own: (own[0][1] not in ("thickness_m", "conductivity_s_m"), own[0][0] != main))[
+        :4
+    ]
     if not groups:
         return None
     names = list(layers["path"].unique())
@@ -65,8 +71,9 @@ def layers_figure(layers: pd.DataFrame) -> Figure | None:
     return figure
 
 
+@styled
 def sections_figure(sections: pd.DataFrame) -> Figure | None:
-    """The first fitted parameter along each path that has more than one stretch."""
+    """The main fitted parameter along each path that has more than one stretch."""
     names = sections.loc[sections["start_m"] > 0, "path"].unique()[:_MOST_SECTIONED]
     rows = sections[sections["path"].isin(names) & (sections["status"] != "fixed")]
     if rows.empty:
@@ -78,7 +85,9 @@ def sections_figure(sections: pd.DataFrame) -> Figure | None:
         axes.set(title=_short(name), xlabel="distance, km")
         own = rows[rows["path"] == name]
         if len(own):
-            layer, parameter = own[own["start_m"] == own["start_m"].max()].iloc[0][["layer", "parameter"]]
+            last = own[own["start_m"] == own["start_m"].max()]
+            last = last[last["layer"] == main_layer(last)] if main_layer(last) else last
+            layer, parameter = last.iloc[0][["layer", "parameter"]]
             _draw_stretches(axes, own[(own["layer"] == layer) & (own["parameter"] == parameter)])
             axes.set_ylabel(_label(layer, parameter))
     return figure

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from surfimp.physics.constants import FloatArray
-from surfimp.products.style import GREY, new_figure, plain_log_ticks
+from surfimp.products.style import GREY, new_figure, plain_log_ticks, styled
 from surfimp.products.wording import frequency_text
 
 
+@styled
 def prediction_figure(curves: pd.DataFrame, heights: pd.DataFrame | None, boundaries_m: Sequence[float]) -> Figure:
     """Field, phase and |W| against distance; then the field above and below the surface, if it is known."""
     figure = new_figure(11, 6.6)
@@ -50,6 +51,7 @@ def prediction_figure(curves: pd.DataFrame, heights: pd.DataFrame | None, bounda
     return figure
 
 
+@styled
 def plan_figure(
     lengths_m: FloatArray, errors: dict[str, FloatArray], names: Sequence[str], mark: tuple[int, float, float, float]
 ) -> Figure:

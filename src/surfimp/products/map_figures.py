@@ -1,7 +1,7 @@
 """Maps for print: the value beside its uncertainty, with paths, a graticule and a scale bar."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,25 +16,43 @@ from pyproj import Transformer
 
 from surfimp.physics.constants import FloatArray
 from surfimp.products.rasters import Raster
-from surfimp.products.style import COLOURS, GREY, new_figure
+from surfimp.products.style import COLOURS, GREY, new_figure, styled
 from surfimp.products.wording import quantity_text
 from surfimp.survey.geodesy import wrap_deg
 from surfimp.survey.grid import Grid, local_plane, projector
 
 VALUE_COLOURS, ERROR_COLOURS = cm.batlow, cm.lajolla_r
 _NO_DATA = "#f1f2f4"
+_MOST_OF_USUAL = 6.0
 
 
 def colour_ranges(raster: Raster) -> list[tuple[float, float]]:
     """For the value and its error. The first spans several errors, so that noise does not look like structure."""
     value, sd = raster.bands
     middle, reach = float(np.nanmedian(value)), 3 * float(np.nanmedian(sd)) + 1e-12
-    low, high = min(float(np.nanmin(value)), middle - reach), max(float(np.nanmax(value)), middle + reach)
-    return [(max(low, 0) if np.nanmin(value) >= 0 else low, high), (0, float(np.nanmax(sd)) + 1e-12)]
+    (least, most), positive = _without_tails(value), np.nanmin(value) >= 0
+    low, high = min(least, middle - reach), max(most, middle + reach)
+    return [(max(low, 0) if positive else low, high), (0, _without_tails(sd)[1] + 1e-12)]
 
 
-def map_figure(raster: Raster, lines: Iterable[FloatArray], is_change: bool = False) -> Figure:
-    """`lines` hold latitude and longitude. A change is drawn about zero, hatched where it is within its error."""
+def _without_tails(band: FloatArray) -> tuple[float, float]:
+    """A few values that are many times the usual one would leave the rest one colour. None near zero is cut off."""
+    reach = _MOST_OF_USUAL * float(np.nanmedian(np.abs(band))) or math.inf
+    return max(float(np.nanmin(band)), -reach), min(float(np.nanmax(band)), reach)
+
+
+@styled
+def map_figure(
+    raster: Raster,
+    lines: Iterable[FloatArray],
+    is_change: bool = False,
+    stations: FloatArray | None = None,
+    coasts: Sequence[FloatArray] = (),
+) -> Figure:
+    """`lines` hold latitude and longitude; `stations` those, and 0 if no layers explain them.
+
+    A change is drawn about zero, hatched where it is within its error.
+    """
     grid, (value, sd) = raster.grid, raster.bands
     figure = new_figure(10, float(np.clip(1.2 + 3.7 * grid.rows / grid.columns, 2.6, 7)))
     values, errors = colour_ranges(raster)
@@ -45,11 +63,12 @@ def map_figure(raster: Raster, lines: Iterable[FloatArray], is_change: bool = Fa
     ]
     project = projector(grid.crs)
     drawn = [project(*line.T) for line in lines]
-    for axes, (band, colours, limits, title) in zip(figure.subplots(1, 2), panels, strict=True):
-        image = axes.imshow(
-            band, colours, vmin=limits[0], vmax=limits[1], extent=_extent(grid), interpolation="nearest"
-        )
-        figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, label=raster.unit.replace("°", "degrees"))
+    panels = panels[: 1 + bool(np.nanmax(sd) > 0)]
+    for axes, (band, colours, limits, title) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        draw_band(axes, grid, band, colours, limits, raster.unit)
+        draw_coasts(axes, grid, coasts)
         if is_change and band is value:
             axes.contourf(
                 *grid.centres(),
@@ -59,8 +78,25 @@ def map_figure(raster: Raster, lines: Iterable[FloatArray], is_change: bool = Fa
                 hatches=["////"],
             )
         draw_frame(axes, grid, drawn)
+        if stations is not None and len(stations):
+            places, size = project(*stations[:, :2].T), float(np.clip(60 / np.sqrt(len(stations)), 0.4, 3))
+            axes.plot(*places.T, ".", color="black", ms=size, mew=0)
+            axes.plot(*places[stations[:, 2] == 0].T, "x", color="#e4002b", ms=1.7 * size)
         axes.set_title(title)
     return figure
+
+
+def draw_band(
+    axes: Axes, grid: Grid, band: FloatArray, colours: Colormap, limits: tuple[float, float], unit: str
+) -> None:
+    image = axes.imshow(band, colours, vmin=limits[0], vmax=limits[1], extent=_extent(grid), interpolation="nearest")
+    ends = ("neither", "min", "max", "both")[int(np.nanmin(band) < limits[0]) + 2 * int(np.nanmax(band) > limits[1])]
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, extend=ends, label=unit.replace("°", "degrees"))
+
+
+def draw_coasts(axes: Axes, grid: Grid, coasts: Sequence[FloatArray]) -> None:
+    project = projector(grid.crs)
+    axes.add_collection(LineCollection([project(*line.T) for line in coasts], colors="black", linewidths=0.8))
 
 
 def _extent(grid: Grid) -> tuple[float, float, float, float]:
@@ -126,6 +162,7 @@ def _draw_graticule(axes: Axes, grid: Grid) -> None:
         axis.set_ticks(list(labels), list(labels.values()), fontsize=7.5)
 
 
+@styled
 def path_changes_figure(changes: pd.DataFrame, lines: dict[str, FloatArray]) -> Figure | None:
     """Each path where it lies, coloured by the verdict on its thickness, or else its first layer parameter."""
     rows = changes[

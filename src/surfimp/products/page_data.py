@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surfimp.model.materials import COVERS
+from surfimp.model.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.products.map_figures import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
 from surfimp.products.rasters import Raster
@@ -16,7 +18,7 @@ from surfimp.survey.grid import projector
 
 # A denser profile is thinned for the page. The tables keep every reading.
 _MOST_POINTS = 400
-_MOST_PIXELS = 160
+_MOST_PIXELS, _MOST_VERTICES = 160, 20_000
 _SHOWN = (
     "delta_abs",
     "delta_phase_deg",
@@ -28,16 +30,18 @@ _SHOWN = (
 )
 IMPEDANCE_HEADER = ["frequency", "source", "status", *(", ".join(filter(None, QUANTITIES[name])) for name in _SHOWN)]
 
-Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
-
 
 def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[str, Any]]:
     """One record a path, with every number that is shown as text already put into words."""
     records: dict[str, dict[str, Any]] = defaultdict(lambda: defaultdict(list))
     for row in tables["paths"].itertuples():
         records[row.path].update(name=row.path, notes=_notes(row))
+    for row in tables["findings"].itertuples():
+        records[row.path]["notes"].append(f"{row.finding} {row.remedy}")
     for row in tables["layers"].itertuples():
-        if row.status not in ("fixed", "misfit", "failed"):
+        if row.status not in ("fixed", "misfit", "failed") and not (
+            row.reason.startswith("allowed for") and row.parameter in COVERS.values()
+        ):
             records[row.path]["layers"].append(
                 [quantity_text(row.layer, row.parameter), estimate_text(row), row.status, row.reason]
             )
@@ -99,7 +103,7 @@ def _notes(row: Any) -> list[str]:
             else "The data do not show a slow surface wave."
         )
     if row.uneven_probability > 0.5:
-        notes.append("The top layer looks uneven, and the intervals allow for that.")
+        notes.append("The thickness looks uneven, and the intervals allow for that.")
     if row.correlated_probability > 0.5 and row.stretches == 1:
         notes.append("The residuals are correlated along the path, and the intervals allow for that.")
     return notes + ([f"Next: {row.advice}"] if row.advice else [])
@@ -120,10 +124,17 @@ def _add_impedance(record: dict[str, Any], row: dict[str, Any]) -> None:
         record["deltas"].append([label, row["source"], *parts])
 
 
-def map_record(rasters: list[Raster], lines: dict[str, FloatArray]) -> dict[str, Any]:
+def map_record(
+    rasters: list[Raster], lines: dict[str, FloatArray], stations: FloatArray, coasts: list[FloatArray]
+) -> dict[str, Any]:
     """Coordinates are in cells from the top left corner. A band is one byte a pixel, with 0 for no data."""
     grid = rasters[0].grid
     step, project = math.ceil(max(grid.rows, grid.columns) / _MOST_PIXELS), projector(grid.crs)
+
+    thinning = 1 + sum(map(len, coasts)) // _MOST_VERTICES
+
+    def in_cells(places: FloatArray) -> list:
+        return ((project(*places.T) - (grid.left_m, grid.top_m)) / (grid.cell_m, -grid.cell_m)).round(2).tolist()
 
     def packed(band: FloatArray, low: float, high: float) -> dict[str, Any]:
         levels = (
@@ -139,10 +150,9 @@ def map_record(rasters: list[Raster], lines: dict[str, FloatArray]) -> dict[str,
         "colours": [
             colours(np.linspace(0, 1, 255), bytes=True)[:, :3].tolist() for colours in (VALUE_COLOURS, ERROR_COLOURS)
         ],
-        "lines": [
-            [name, ((project(*line.T) - (grid.left_m, grid.top_m)) / (grid.cell_m, -grid.cell_m)).round(2).tolist()]
-            for name, line in lines.items()
-        ],
+        "lines": [[name, in_cells(line)] for name, line in lines.items()],
+        "coasts": [in_cells(line[np.unique(np.r_[0 : len(line) : thinning, len(line) - 1])]) for line in coasts],
+        "stations": [in_cells(stations[stations[:, 2] == layered, :2]) for layered in (1, 0)],
         "layers": [
             {
                 "title": raster.title,

@@ -28,6 +28,8 @@ class Raster:
     title: str
     unit: str
     simulated: bool
+    origin: str = "measured"
+    """Or `predicted`, or `mixed`."""
 
 
 def transform_of(grid: Grid) -> Affine:
@@ -56,7 +58,7 @@ def write_raster(path: Path, raster: Raster) -> None:
             file.write(raster.bands.astype(np.float32))
             file.descriptions = (raster.title, "standard deviation")
             file.units = ({"": "1", "°": "degree"}.get(raster.unit, raster.unit),) * 2
-            file.update_tags(simulated=str(raster.simulated).lower())
+            file.update_tags(simulated=str(raster.simulated).lower(), origin=raster.origin)
         write_whole(path, memory.read())
 
 
@@ -64,27 +66,32 @@ def read_raster(path: Path) -> Raster:
     with rasterio.open(path) as file:
         grid = Grid(file.crs.to_wkt(), file.transform.c, file.transform.f, file.transform.a, file.height, file.width)
         unit = {"1": "", "degree": "°"}.get(file.units[0], file.units[0])
-        return Raster(
-            grid, file.read().astype(float), file.descriptions[0], unit, file.tags().get("simulated") == "true"
-        )
+        simulated, origin = file.tags().get("simulated") == "true", file.tags().get("origin", "measured")
+        return Raster(grid, file.read().astype(float), file.descriptions[0], unit, simulated, origin)
 
 
 def write_rasters(
-    folder: Path, grid: Grid, cells: np.ndarray, values: dict[Any, FloatArray], simulated: bool
+    folder: Path, grid: Grid, cells: np.ndarray, values: dict[Any, FloatArray], simulated: bool, origins: dict[Any, str]
 ) -> list[dict]:
     """A GeoTIFF for each (layer, quantity, frequency) at these flat cell indices, and xyz.csv. Returns an index."""
     index: list[dict] = []
     columns = {}
     for (layer, name, frequency_hz), own in values.items():
         # A layer's name is the user's text, and must not reach outside the folder.
-        stem = f"{name}_{frequency_hz:.10g}" if frequency_hz else re.sub(r"[^\w-]", "_", layer)[:60] + f"_{name}"
+        stem = (
+            f"{name}_{frequency_hz:.10g}"
+            if frequency_hz
+            else re.sub(r"[^\w-]", "_", layer)[:60] + "_" * bool(layer) + name
+        )
         while stem in columns:
             stem += "_"
         bands = np.full((2, grid.rows * grid.columns), np.nan, dtype=np.float32)
         bands[:, cells] = own
-        title = quantity_text(layer, name, frequency_hz)
+        origin = origins.get((layer, name, frequency_hz), "measured")
+        title = "predicted " * (origin == "predicted") + quantity_text(layer, name, frequency_hz)
         write_raster(
-            folder / f"{stem}.tif", Raster(grid, bands.reshape(2, grid.rows, -1), title, QUANTITIES[name][1], simulated)
+            folder / f"{stem}.tif",
+            Raster(grid, bands.reshape(2, grid.rows, -1), title, QUANTITIES[name][1], simulated, origin),
         )
         columns[stem], columns[f"{stem}_sd"] = own
         index.append(
@@ -97,7 +104,10 @@ def write_rasters(
         {"x_m": x.round(3), "y_m": y.round(3), "latitude": latitude.round(7), "longitude": longitude.round(7)}
     ).join(quantities)
     with whole_file(folder / "xyz.csv") as partial:
-        table[quantities.notna().any(axis=1)].assign(simulated=simulated).to_csv(
+        marks = (
+            {"predicted": True} if origins and len(origins) == len(values) and "mixed" not in origins.values() else {}
+        )
+        table[quantities.notna().any(axis=1)].assign(**marks, simulated=simulated).to_csv(
             partial, index=False, lineterminator="\n"
         )
     return index

@@ -17,24 +17,29 @@ def _names(text: str) -> list[str]:
 
 _ESTIMATE = ["layer", "parameter", *_with_intervals("value"), "status", "reason", "limit"]
 _SOURCE = _names("path frequency_hz source status")
+_DELTA = _with_intervals("delta_re delta_im delta_abs delta_phase_deg")
+_MEDIUM = _with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m")
+_DEPTHS = _with_intervals("height_in_air_m depth_in_ground_m attenuation_db_km rough_height_m rough_depth_m")
 COLUMNS = {
     "layers": ["path", *_ESTIMATE, "second_value"],
     "impedance": [
         *_SOURCE,
-        *_with_intervals("delta_re delta_im delta_abs delta_phase_deg"),
+        *_DELTA,
         *_names("strongly_inductive strongly_inductive_probability second_delta_re second_delta_im reason"),
     ],
     "derived": [
         *_SOURCE,
-        *_with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m"),
-        *_with_intervals("phase_velocity_over_c group_velocity_over_c height_in_air_m depth_in_ground_m"),
-        *_with_intervals("attenuation_db_km rough_height_m rough_depth_m"),
+        *_MEDIUM,
+        *_with_intervals("phase_velocity_over_c group_velocity_over_c"),
+        *_DEPTHS,
         "reason",
     ],
+    "findings": _names("path cause probability size unit finding remedy"),
+    "budget": _names("path layer parameter source kind sd share shift description remedy"),
     "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
-        "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice"
+        "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind"
     ),
     "profiles": [
         *_names("path frequency_hz readings outliers noise_db"),
@@ -43,14 +48,30 @@ COLUMNS = {
     ],
     "readings": _names(
         "file row kind path transmitter frequency_hz distance_m latitude longitude field_dbuv_m model_dbuv_m "
-        "residual_db fate reason"
+        "residual_db fate reason fault_db header_rows note_rows station"
     ),
+    "coverage": [
+        *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
+        *(name + end for name in ("field_dbuv_m", "delay_ns", "gain_db") for end in ("", "_sd", "_lo", "_hi")),
+        *_names("leaves_known_ground sky_wave_likely"),
+    ],
+    "stations": [
+        *_names("station path line latitude longitude distance_m frequency_hz soundings status layered flag"),
+        *_DELTA,
+        *_names("relative_sd phase_sd_deg strongly_inductive strongly_inductive_probability"),
+        *_with_intervals("apparent_resistivity_ohm_m"),
+        *_MEDIUM,
+        *_with_intervals("phase_velocity_over_c"),
+        *_DEPTHS,
+        *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx"),
+    ],
 }
 _TEXT = _names(
-    "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate"
+    "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
+    "cause unit finding remedy description header_rows note_rows station line flag point"
 )
-_FLAGS = ("strongly_inductive", "surface_wave_seen")
-_COUNTS = ("row", "readings", "outliers", "stretches")
+_FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely")
+_COUNTS = ("row", "readings", "outliers", "stretches", "soundings")
 _READING_DECIMALS = {
     "distance_m": 4,
     "latitude": 8,
@@ -58,6 +79,7 @@ _READING_DECIMALS = {
     "field_dbuv_m": 6,
     "model_dbuv_m": 4,
     "residual_db": 4,
+    "fault_db": 4,
 }
 
 

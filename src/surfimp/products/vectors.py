@@ -52,13 +52,13 @@ def write_geojson(folder: Path, tables: dict[str, pd.DataFrame]) -> None:
             f"{stem}_status": row.status,
         }
     paths = (
-        (_geometry(lines[row["path"]]), row | findings[row["path"]])
+        (line_geometry(lines[row["path"]]), row | findings[row["path"]])
         for row in _records(tables["paths"])
         if row["path"] in lines
     )
-    _write(folder / "paths.geojson", paths)
+    write_features(folder / "paths.geojson", paths)
     placed = _records(tables["readings"].dropna(subset="latitude"))
-    _write(
+    write_features(
         folder / "readings.geojson",
         (({"type": "Point", "coordinates": [row.pop("longitude"), row.pop("latitude")]}, row) for row in placed),
     )
@@ -69,7 +69,7 @@ def _records(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
         yield from table.iloc[start : start + 20_000].to_dict("records")
 
 
-def _geometry(line: FloatArray) -> dict:
+def line_geometry(line: FloatArray) -> dict:
     """A line is cut where it crosses 180°, as RFC 7946 asks."""
     points = line[:, ::-1].tolist()
     if len(points) == 1:
@@ -89,7 +89,7 @@ def _geometry(line: FloatArray) -> dict:
     )
 
 
-def _write(path: Path, features: Iterable[tuple[dict, dict[str, Any]]]) -> None:
+def write_features(path: Path, features: Iterable[tuple[dict, dict[str, Any]]]) -> None:
     encode = json.JSONEncoder(ensure_ascii=False).encode
     with whole_file(path) as partial, partial.open("w", encoding="utf-8") as stream:
         stream.write('{"type": "FeatureCollection", "features": [')

@@ -1,14 +1,18 @@
 """Names, units and numbers as people read them."""
 
 import math
+from itertools import groupby
 from typing import Any
+
+from surfimp.model.materials import PROPERTIES
 
 # Each quantity's name in a sentence, and its unit.
 QUANTITIES = {
-    "thickness_m": ("thickness", "m"),
+    **{name: (own.words, own.unit) for name, own in PROPERTIES.items()},
     "reduced_thickness_m": ("h(1 − 1/ε)", "m"),
-    "permittivity": ("permittivity", ""),
-    "conductivity_s_m": ("conductivity", "S/m"),
+    "thickness_m_lo": ("thickness very probably exceeded", "m"),
+    "hidden_lead_m": ("leads that could hide: their width", "m"),
+    "measured": ("where the survey speaks (1), and where only the grids do (0)", ""),
     "delta_abs": ("|δ|", ""),
     "delta_phase_deg": ("phase of δ", "°"),
     "strongly_inductive": ("strongly inductive zone", ""),
@@ -71,3 +75,22 @@ def count_text(count: int, noun: str) -> str:
 def names_text(names: Any, most: int = 6) -> str:
     names = list(names)
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def rows_text(rows: Any, most: int = 6) -> str:
+    """As in `rows 2 to 9, 14`."""
+    numbers, runs = sorted(set(map(int, rows))), []
+    for _, own in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in own)
+        runs.append(f"{first} to {rest[-1]}" if rest else str(first))
+    return f"row{'s' * (len(numbers) > 1)} {names_text(runs, most)}"
+
+
+def verdict_text(validation: Any) -> str:
+    """Whether the misses of what was held out match the stated errors."""
+    if math.isnan(validation.within_two_sd):
+        return "That is too few to test the stated errors."
+    share = f"{100 * validation.within_two_sd:.0f} % of the misses lay within two standard deviations"
+    if validation.widening > 1:
+        return f"Only {share}, so the errors have been widened {validation.widening:.1f} times."
+    return f"{share}{', so the errors are on the wide side' * (validation.within_two_sd > 0.985)}."

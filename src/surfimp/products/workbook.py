@@ -16,6 +16,8 @@ import pandas as pd
 from surfimp.products.files import whole_file
 
 SHEET_ROWS = 1_048_575
+# Excel refuses a workbook with a longer cell. It counts some characters twice.
+_CELL_CHARACTERS = 32_767
 _BLOCK_ROWS = 20_000
 _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
@@ -99,5 +101,6 @@ def _cell(value: Any) -> str:
         return f'<c t="b"><v>{value:d}</v></c>'
     if not isinstance(value, str) and math.isfinite(value):
         return f"<c><v>{value!r}</v></c>"
-    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(str(value)))
+    text = str(value).encode("utf-16-le", "replace")[: 2 * _CELL_CHARACTERS].decode("utf-16-le", "ignore")
+    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text))
     return f'<c t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>' if text else "<c/>"

@@ -1,109 +1,28 @@
 """The campaign file: its schema and defaults."""
 
+import itertools
 import math
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
 
-from surfimp.survey.limits import MAX_LAYERS
+from surfimp.survey.layer_specs import LayerSpec, Model, Name, Positive, Quantity, check_stack
+from surfimp.survey.limits import MAX_COVERAGE_KM, MAX_RADIALS
 
 FORMAT = 1
-# The least and the greatest value that each parameter can have.
-PHYSICAL_RANGE = {"thickness_m": (0.0, 1e4), "permittivity": (1.0, 1e4), "conductivity_s_m": (0.0, 1e8)}
 
-Positive = Annotated[float, Field(gt=0)]
 Height = Annotated[float, Field(ge=0, le=100)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
-Name = Annotated[str, Field(min_length=1, max_length=200)]
+Kilohertz = Annotated[float, Field(ge=1, le=1e5)]
 Convention = Literal["exp(-iwt)", "exp(+jwt)"]
 Antenna = Literal["whip", "loop"]
-
-
-class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-class Quantity(Model):
-    """Fixed (a bare number), bounded (min and max), or with a Gaussian prior (value and sd)."""
-
-    min: float | None = None
-    max: float | None = None
-    value: float | None = None
-    sd: Positive | None = None
-    shared: bool = False
-
-    @model_validator(mode="before")
-    @classmethod
-    def _bare_number(cls, given: Any) -> Any:
-        return given if isinstance(given, dict | Quantity) else {"value": given}
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        bounds = [bound for bound in (self.min, self.max) if bound is not None]
-        if self.sd is None and self.value is not None and bounds:
-            raise ValueError("no starting value is needed: remove `value`, or add `sd` to make it a prior")
-        if self.value is None and (len(bounds) < 2 or self.sd is not None):
-            raise ValueError("give a number, or `min` and `max`, or `value` and `sd`")
-        if len(bounds) == 2 and not bounds[0] < bounds[1]:
-            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
-        if self.value is not None and not self.low <= self.value <= self.high:
-            raise ValueError(f"value ({self.value:g}) must lie between min and max")
-        return self
-
-    @property
-    def low(self) -> float:
-        return -math.inf if self.min is None else self.min
-
-    @property
-    def high(self) -> float:
-        return math.inf if self.max is None else self.max
-
-
-class LayerSpec(Model):
-    name: Name
-    thickness_m: Quantity | None = None
-    permittivity: Quantity
-    conductivity_s_m: Quantity | None = None
-    salinity_psu: Quantity | None = None
-    temperature_c: Annotated[float, Field(ge=-12, le=40)] | None = None
-
-    @field_validator("thickness_m", mode="before")
-    @classmethod
-    def _endless(cls, given: Any) -> Any:
-        return None if str(given).lstrip(".").lower() == "inf" else given
-
-    @field_validator("thickness_m", "permittivity", "conductivity_s_m", "salinity_psu")
-    @classmethod
-    def _physical(cls, quantity: Quantity | None, info: Any) -> Quantity | None:
-        low, high = PHYSICAL_RANGE.get(info.field_name, (0.0, 120.0))
-        for number in (quantity.min, quantity.max, quantity.value) if quantity else ():
-            if number is not None and not low <= number <= high:
-                raise ValueError(f"must be from {low:g} to {high:g}, not {number:g}")
-        return quantity
-
-    @model_validator(mode="after")
-    def _one_conductivity(self) -> Self:
-        if (self.conductivity_s_m is None) == (self.salinity_psu is None):
-            raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
-        if (self.salinity_psu is None) != (self.temperature_c is None):
-            raise ValueError("salinity_psu and temperature_c go together")
-        return self
-
-
-def _check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
-    if layers is None:
-        return None
-    if not 1 <= len(layers) <= MAX_LAYERS:
-        raise ValueError(f"needs from 1 to {MAX_LAYERS} layers")
-    if len({layer.name.casefold() for layer in layers}) < len(layers):
-        raise ValueError("two layers have the same name")
-    for layer in layers[:-1]:
-        if layer.thickness_m is None:
-            raise ValueError(f"layer {layer.name!r} needs thickness_m: only the last layer is a half-space")
-    if layers[-1].thickness_m is not None:
-        raise ValueError(f"the last layer, {layers[-1].name!r}, is a half-space: remove its thickness_m")
-    return layers
 
 
 class Transmitter(Model):
@@ -128,7 +47,52 @@ class Transmitter(Model):
         return self.level_db if self.emrp_w is None else 10 * math.log10(self.emrp_w / 1000)
 
 
-class Receiver(Model):
+def _known_faults(causes: Any) -> Any:
+    # Imported here, so that a campaign that rules nothing out loads quickly.
+    from surfimp.inversion.likelihood.sources import SOURCES
+
+    known = [source.cause for source in SOURCES if source.finding]
+    causes = known if causes == "all" else [causes] if isinstance(causes, str) else causes
+    for cause in causes if isinstance(causes, list) else ():
+        if cause not in known:
+            raise ValueError(f"unknown fault {cause!r}; use `all`, or any of {', '.join(known)}")
+    return causes
+
+
+Faults = Annotated[list[str], BeforeValidator(_known_faults)]
+
+
+class Meter(Model):
+    """What is known of a receiver's faults."""
+
+    id: Name | None = None
+    ruled_out: Faults = []
+    scale: Quantity | None = None
+    calibration: list[tuple[float, float]] = []
+
+    @field_validator("scale")
+    @classmethod
+    def _near_one(cls, scale: Quantity | None) -> Quantity | None:
+        if scale and not 0.5 <= (scale.value or 0) <= 2:
+            raise ValueError("is the dB shown for each true dB: a number near 1, or `value` and `sd`")
+        return scale
+
+    @field_validator("calibration")
+    @classmethod
+    def _rising(cls, pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        pairs = sorted(pairs)
+        if len(pairs) == 1 or any(a[0] >= b[0] or a[1] >= b[1] for a, b in itertools.pairwise(pairs)):
+            raise ValueError("needs two or more pairs [shown, true] in dB, that rise together")
+        return pairs
+
+    @model_validator(mode="after")
+    def _one_calibration(self) -> Self:
+        if self.scale and self.calibration:
+            raise ValueError("give scale or calibration, not both")
+        return self
+
+
+class Receiver(Meter):
     antenna: Antenna | None = None
     height_m: Height = 0.0
     noise_floor_dbuv_m: float | None = None
@@ -154,9 +118,11 @@ class Source(Model):
     # Values for every row that has none of its own.
     path: Name | None = None
     transmitter: Name | None = None
+    receiver: Name | None = None
     frequency_hz: Positive | None = None
     frequency_khz: Positive | None = None
     frequency_mhz: Positive | None = None
+    frequencies_khz: list[Positive] = []
     azimuth_deg: float | None = None
     sd_db: Positive | None = None
     antenna_factor_db: float | None = None
@@ -172,6 +138,14 @@ class Source(Model):
             return given["defaults"] | {key: value for key, value in given.items() if key != "defaults"}
         return {"file": given} if isinstance(given, str) else given
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _in_order(cls, given: Any) -> Any:
+        """A list names the columns from the first on; a dash passes one over."""
+        if not isinstance(given, list):
+            return given
+        return {name: str(number) for number, name in enumerate(given, start=1) if name not in (None, "", "-")}
+
     @property
     def default_frequency_hz(self) -> float | None:
         stated = ((self.frequency_hz, 1), (self.frequency_khz, 1e3), (self.frequency_mhz, 1e6))
@@ -184,7 +158,7 @@ class StretchSpec(Model):
     end_m: Positive
     ground: list[LayerSpec]
 
-    _stack = field_validator("ground")(_check_stack)
+    _stack = field_validator("ground")(check_stack)
 
 
 class PathSpec(Model):
@@ -192,8 +166,9 @@ class PathSpec(Model):
 
     ground: list[LayerSpec] | None = None
     stretches: list[StretchSpec] = []
+    ruled_out: Faults = []
 
-    _stack = field_validator("ground")(_check_stack)
+    _stack = field_validator("ground")(check_stack)
 
     @field_validator("stretches")
     @classmethod
@@ -217,12 +192,62 @@ class MapSettings(Model):
     cell_m: Positive | None = None
     crs: str | None = None
     outline: str | None = None
-    frequencies_khz: list[Annotated[float, Field(ge=1, le=1e5)]] = []
+    bounds: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
+    """West, south, east and north."""
+    frequencies_khz: list[Kilohertz] = []
+
+    @field_validator("bounds")
+    @classmethod
+    def _south_first(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and (bounds[1] >= bounds[3] or bounds[0] == bounds[2]):
+            raise ValueError("give [west, south, east, north], in degrees")
+        return bounds
 
     @model_validator(mode="before")
     @classmethod
     def _switch(cls, given: Any) -> Any:
         return given if isinstance(given, dict | MapSettings) else {"enabled": given}
+
+
+class RegionSpec(Model):
+    """An area with a ground of its own: within the outline's polygons, or all that is `outside` them."""
+
+    outline: Name
+    ground: list[LayerSpec]
+    outside: bool = False
+
+    _stack = field_validator("ground")(check_stack)
+
+
+class Place(Model):
+    id: Name
+    latitude: Latitude
+    longitude: Longitude
+
+
+class Coverage(Place):
+    """A transmitter whose signal is to be predicted."""
+
+    frequency_khz: Kilohertz
+    emrp_w: Positive
+    range_km: Annotated[float, Field(ge=0.1, le=MAX_COVERAGE_KM)] | None = None
+    cell_m: Positive | None = None
+    radials: Annotated[int, Field(ge=8, le=MAX_RADIALS)] | None = None
+    contour_dbuv_m: Annotated[list[float], BeforeValidator(lambda own: own if isinstance(own, list) else [own])] = []
+    points: list[Place] = []
+    points_file: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_of_points(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("points"), str):
+            return given | {"points": [], "points_file": given["points"]}
+        return given
+
+    @property
+    def stem(self) -> str:
+        """The id is the user's text, and must not reach outside the folder."""
+        return "coverage_" + re.sub(r"[^\w-]", "_", self.id)[:60]
 
 
 Sources = Annotated[list[Source], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
@@ -237,21 +262,29 @@ class Campaign(Model):
     simulated: bool = False
     transmitters: list[Transmitter] = []
     receiver: Receiver = Receiver()
+    receivers: list[Meter] = []
+    frequencies_khz: list[Positive] = []
     measurements: Sources = []
     soundings: Sources = []
     drill_holes: Sources = []
     time_convention: Convention | None = None
     earth: Literal["flat", "sphere"] = "sphere"
     earth_radius_m: Annotated[float, Field(ge=1e6)] | None = None
-    ground: list[LayerSpec]
+    ground: list[LayerSpec] = []
     paths: dict[str, PathSpec] = {}
+    regions: list[RegionSpec] = []
+    coverage: list[Coverage] = []
     shared_level: bool = False
     noise: Noise = Noise()
     sections: bool = True
     map: MapSettings = MapSettings()
     seed: Annotated[int, Field(ge=0)] = 0
 
-    _stack = field_validator("ground")(_check_stack)
+    _stack = field_validator("ground")(check_stack)
+
+    @property
+    def gridded(self) -> bool:
+        return any(own.grid for layer in self.ground for own in layer.quantities.values())
 
     @field_validator("format")
     @classmethod
@@ -267,10 +300,25 @@ class Campaign(Model):
             raise ValueError("two transmitters have the same id")
         return transmitters
 
+    @field_validator("receivers")
+    @classmethod
+    def _named(cls, receivers: list[Meter]) -> list[Meter]:
+        if len({receiver.id for receiver in receivers} - {None}) < len(receivers):
+            raise ValueError("each needs an id of its own")
+        return receivers
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.measurements and not self.soundings:
-            raise ValueError("name at least one file under `measurements` or `soundings`")
+        if not (self.measurements or self.soundings or self.coverage or self.gridded):
+            raise ValueError("name at least one file under `measurements` or `soundings`, or else a grid or `coverage`")
+        if not (
+            self.measurements or self.soundings or self.coverage or (self.map.frequencies_khz and self.map.enabled)
+        ):
+            raise ValueError("with no readings, say what to predict: `map: {frequencies_khz: [...]}`, or `coverage`")
+        if len({own.stem.casefold() for own in self.coverage}) < len(self.coverage):
+            raise ValueError("coverage: two transmitters have ids that would name the same files")
+        if not self.ground and (self.measurements or self.drill_holes or self.coverage or self.regions):
+            raise ValueError("ground: this key is required, unless the campaign has only soundings")
         if self.earth == "flat" and self.earth_radius_m is not None:
             raise ValueError("earth_radius_m has no meaning with `earth: flat`")
         return self

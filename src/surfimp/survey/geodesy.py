@@ -1,12 +1,13 @@
 """Positions on the WGS84 ellipsoid."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import Geod
 
 from surfimp.physics.constants import FloatArray
 
+EARTH_RADIUS_M = 6.371e6
 _WGS84 = Geod(ellps="WGS84")
 
 
@@ -38,3 +39,16 @@ def from_unit_vectors(vectors: FloatArray) -> tuple[Any, Any]:
     """Latitude and longitude of vectors of any length."""
     x, y, z = np.moveaxis(vectors, -1, 0)
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
+class Disc(NamedTuple):
+    latitude: float
+    longitude: float
+    radius_m: float
+
+    @classmethod
+    def around(cls, latitude: FloatArray, longitude: FloatArray) -> "Disc":
+        centre = [float(own) for own in from_unit_vectors(unit_vectors(latitude, longitude).mean(axis=0))]
+        return cls(
+            centre[0], centre[1], float(distance_and_azimuth(centre[0], centre[1], latitude, longitude)[0].max())
+        )

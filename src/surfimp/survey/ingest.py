@@ -1,20 +1,39 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from surfimp.errors import InputError
-from surfimp.survey.cells import read_cells
+from surfimp.products.wording import rows_text
+from surfimp.survey.doubts import doubts, skip_astray
+from surfimp.survey.frequencies import settle_frequencies
+from surfimp.survey.gear import mark_base_stations
+from surfimp.survey.grounds import campaign_warnings
 from surfimp.survey.loading import LoadedCampaign
-from surfimp.survey.radials import split_radials
-from surfimp.survey.readers import read_drill_holes, read_measurements, read_soundings
-from surfimp.survey.table import Table
+from surfimp.survey.naming import name_paths
+from surfimp.survey.reading import SheetRead, read_file
+from surfimp.survey.snow import snow_layers
 
-_READERS = {"measurement": read_measurements, "sounding": read_soundings, "drill_hole": read_drill_holes}
-_TEXT = ("file", "kind", "path", "transmitter", "antenna", "layer", "reason")
+_TEXT = (
+    "file",
+    "kind",
+    "path",
+    "transmitter",
+    "receiver",
+    "antenna",
+    "layer",
+    "reason",
+    "line",
+    "station",
+    "polarisation",
+    "stated_path",
+    "header_rows",
+    "note_rows",
+)
+# Needed only until every row has its path.
+_NAMING, _FLAGS = ("origin", "part", "title"), ("stated_azimuth", "named_site", "named_line", "whole_path")
 _NUMBERS = [
     "row",
     "frequency_hz",
@@ -24,6 +43,7 @@ _NUMBERS = [
     "longitude",
     "field_dbuv_m",
     "sd_db",
+    "time_s",
     "phase_deg",
     "rx_height_m",
     "relative",
@@ -38,14 +58,23 @@ _NUMBERS = [
 
 
 @dataclass(frozen=True)
-class FileSummary:
-    """How one table was read."""
+class TableSummary:
+    """How one table was read. `rows` is the range of its rows in the survey."""
 
+    columns: list[tuple[str, str]]
+    notes: list[str]
+    rows: slice
+
+
+@dataclass(frozen=True)
+class SheetSummary:
     name: str
     kind: str
     form: str
-    columns: list[tuple[str, str]]
-    notes: list[str]
+    tables: list[TableSummary]
+    header_rows: list[int]
+    note_rows: list[int]
+    passed: dict[int, str]
 
 
 @dataclass(frozen=True)
@@ -53,61 +82,99 @@ class Survey:
     """`rows` has the columns of _TEXT and _NUMBERS, and `fate`: `used` or `skipped`."""
 
     rows: pd.DataFrame
-    files: list[FileSummary]
+    sheets: list[SheetSummary]
+    notes: list[str]
+    warnings: list[str]
 
 
 def read_survey(campaign: LoadedCampaign) -> Survey:
     """Read every file that the campaign names. Bad input raises InputError."""
-    frames, summaries = [], []
-    for file in campaign.data_files():
-        for cells in read_cells(file):
-            table = Table(cells, file.source)
-            frames.append(_READERS[file.kind](table, file, campaign.spec))
-            columns = [(header, table.read_as.get(index, "not used")) for index, header in enumerate(cells.header)]
-            notes = table.notes + ([] if cells.rows else ["no rows under the header"])
-            summaries.append(FileSummary(table.name, file.kind, cells.form, columns, notes))
-    if not frames:
+    frames: list[pd.DataFrame] = []
+    sheets, warnings, count = [], [], 0
+    files = campaign.data_files()
+    walked = {file.name for file in files if file.kind == "measurement"}
+    for file in files:
+        for result in read_file(file, campaign.spec):
+            if file.name not in walked and any(table.kind == "measurement" for table, _ in result.tables):
+                warnings.append(f"{file.name} has field strengths, which are not used; list it under `measurements`")
+            sheets.append(_summary(result, count))
+            count += sum(len(frame) for _, frame in result.tables)
+            frames += [frame for _, frame in result.tables]
+            warnings += [warning for table, _ in result.tables for warning in table.warnings]
+        result.tables.clear()
+    predicting = not campaign.spec.measurements and not campaign.spec.soundings
+    if not frames and not predicting:
         campaign.refuse(("measurements",), "names no table of readings")
-    rows = pd.concat(frames, ignore_index=True).reindex(columns=[*_TEXT, *_NUMBERS])
-    rows = rows.assign(**{name: rows[name].astype(object).fillna("") for name in _TEXT})
-    rows = rows.astype(dict.fromkeys(_NUMBERS[1:], float))
-    _name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
+    frames += _other_rows(sheets, frames)
+    rows = pd.concat(frames or [pd.DataFrame({"row": []})], ignore_index=True)
+    del frames
+    rows = pd.DataFrame(
+        {name: _text(rows, name) for name in (*_TEXT, *_NAMING)}
+        | {name: rows[name].astype(int if name == "row" else float) if name in rows else np.nan for name in _NUMBERS}
+        | {name: rows[name].eq(True) if name in rows else False for name in _FLAGS},
+        copy=False,
+    )
+    rows["unnamed"] = rows["path"] == ""
+    notes = settle_frequencies(rows)
+    name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
+    skip_astray(rows)
     _skip_copies(rows)
     _check_profiles(rows)
     rows["fate"] = np.where(rows["reason"] == "", "used", "skipped")
     _note_repeats(rows)
+    mark_base_stations(rows)
     _check_paths(rows, campaign)
-    return Survey(rows, summaries)
+    warnings = [*dict.fromkeys(warnings), *doubts(rows), *campaign_warnings(campaign.spec)]
+    return Survey(rows.drop(columns=[*_NAMING, *_FLAGS, "unnamed"]), sheets, notes, warnings)
 
 
-def _name_paths(rows: pd.DataFrame, several_transmitters: bool) -> None:
-    """Rows with no path: radials where there are azimuths, else one path a file; soundings by their place."""
-    unnamed = (rows["path"] == "") & (rows["reason"] == "") & (rows["kind"] != "drill_hole")
-    track = unnamed & (rows["kind"] == "measurement") & rows["azimuth_deg"].notna()
-    for transmitter, part in rows[track].groupby("transmitter"):
-        labels = pd.Series(split_radials(part["azimuth_deg"].to_numpy(), part["distance_m"].to_numpy()), part.index)
-        if labels.max() >= 0:
-            prefix = f"{transmitter}_" if several_transmitters else ""
-            rows.loc[part.index, "path"] = labels.map({n: f"{prefix}az{n:03d}" for n in range(360)} | {-1: ""})
-            rows.loc[labels.index[labels < 0], "reason"] = "between radials"
-            unnamed[part.index] = False
-    placed = rows[unnamed & (rows["kind"] == "sounding") & rows["latitude"].notna()]
-    if len(placed):
-        rows.loc[placed.index, "path"] = [f"site {p.latitude:.5f} {p.longitude:.5f}" for p in placed.itertuples()]
-    unnamed &= rows["path"] == ""
-    rows.loc[unnamed, "path"] = rows["file"][unnamed].map({name: Path(name).stem for name in rows["file"].unique()})
+def _text(rows: pd.DataFrame, name: str) -> pd.Series:
+    return rows[name].astype(object).fillna("") if name in rows else pd.Series("", rows.index, dtype=object)
+
+
+def _summary(result: SheetRead, start: int) -> SheetSummary:
+    sheet, tables = result.sheet, []
+    for table, frame in result.tables:
+        columns = [(header, table.read_as.get(index, "not used")) for index, header in enumerate(table.cells.header)]
+        notes = [*sheet.remarks, *dict.fromkeys(table.notes), *["no rows under the header"] * (not len(frame))]
+        notes += (
+            [f"cells to the right of the header are not read: {rows_text(table.cells.beside)}"]
+            if table.cells.beside
+            else []
+        )
+        tables.append(TableSummary(columns, notes, slice(start, start := start + len(frame))))
+    return SheetSummary(
+        sheet.name, result.kind, sheet.form, tables, result.header_rows, sorted(sheet.notes), sheet.passed
+    )
+
+
+def _other_rows(sheets: list[SheetSummary], frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The rows that were passed over, once each. A file may be listed twice, and what one entry reads is not lost."""
+    others = []
+    for name in dict.fromkeys(sheet.name for sheet in sheets if sheet.passed):
+        own = [sheet for sheet in sheets if sheet.name == name]
+        taken = {row for sheet in own for row in (*sheet.header_rows, *sheet.note_rows)}
+        for frame in frames if len(own) > 1 else ():
+            taken.update(frame["row"] if len(frame) and frame["file"].iloc[0] == name else ())
+        for sheet in own:
+            for row in taken & sheet.passed.keys():
+                del sheet.passed[row]
+            taken |= sheet.passed.keys()
+            passed = sorted(sheet.passed.items())
+            others += [pd.DataFrame(passed, columns=["row", "reason"]).assign(file=name, kind="other")] * bool(passed)
+    return others
 
 
 def _skip_copies(rows: pd.DataFrame) -> None:
     """A reading entered twice is no more evidence than one."""
     live = rows[(rows["reason"] == "") & (rows["kind"] == "measurement")]
-    copies = live.duplicated(["path", "transmitter", "frequency_hz", "distance_m", "field_dbuv_m"])
+    copies = live.duplicated(["path", "transmitter", "frequency_hz", "distance_m", "field_dbuv_m", "time_s"])
     rows.loc[live.index[copies], "reason"] = "repeats the position and value of an earlier row"
 
 
 def _note_repeats(rows: pd.DataFrame) -> None:
     live = rows[(rows["fate"] == "used") & (rows["kind"] == "measurement")]
-    repeated = live.duplicated(["path", "frequency_hz", "distance_m"], keep=False)
+    repeated = live.duplicated(["path", "frequency_hz", "distance_m"], keep=False) & live["time_s"].isna()
     rows.loc[live.index[repeated], "reason"] = "repeated position: merged with the other readings there"
 
 
@@ -127,19 +194,29 @@ def _check_profiles(rows: pd.DataFrame) -> None:
 
 
 def _check_paths(rows: pd.DataFrame, campaign: LoadedCampaign) -> None:
-    data = rows[rows["kind"] != "drill_hole"]
-    if not (data["fate"] == "used").any():
+    data = rows.loc[
+        rows["kind"].isin(["measurement", "sounding"]),
+        ["file", "row", "path", "line", "receiver", "latitude", "fate", "reason"],
+    ]
+    if not (data["fate"] == "used").any() and (campaign.spec.measurements or campaign.spec.soundings):
         if len(data):
             row = data.iloc[0]
             raise InputError(f"{row['file']}, row {row['row']}: {row['reason']}, and no other row is usable either")
         names = ", ".join(file.name for file in campaign.data_files())
         raise InputError(f"{names}: no rows under the header")
+    for index, meter in enumerate(campaign.spec.receivers):
+        if not (data["receiver"] == meter.id).any():
+            campaign.refuse(("receivers", index, "id"), "no row names this receiver; set `receiver` for its files")
     names_used = set(data["path"].unique())
     for name in campaign.spec.paths:
-        if name not in names_used:
+        if name not in names_used and not (data["line"] == name).any():
             campaign.refuse(("paths", name), "no file has a path of this name")
     holes = (rows["kind"] == "drill_hole") & (rows["fate"] == "used")
     stray = holes & ~rows["path"].isin(names_used)
+    snow = stray & rows["layer"].isin(snow_layers(campaign.spec)) & rows["latitude"].notna()
+    if data["latitude"].notna().any():
+        rows.loc[snow, "reason"] = "snow depth by position: used for the paths nearest to it"
+        stray &= ~snow
     rows.loc[stray, "reason"] = "on no surveyed path: used for the map only"
     unused = stray & (rows["latitude"].isna() | (not campaign.spec.map.enabled))
     rows.loc[unused, ["fate", "reason"]] = ["skipped", "on no surveyed path, and on no map"]

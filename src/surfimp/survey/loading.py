@@ -3,8 +3,11 @@
 import difflib
 import glob
 import os
+import re
 import typing
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,11 +15,14 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from surfimp.errors import InputError
+from surfimp.products.files import WORK
 from surfimp.survey import limits
 from surfimp.survey.campaign import Campaign, Source
+from surfimp.survey.encodings import doubtful
+from surfimp.survey.layer_specs import LayerSpec, Quantity
 from surfimp.survey.text import read_text
 
-WORK = ".work"
+TRACK_SUFFIXES = (".gpx", ".kml", ".kmz", ".nmea", ".nma")
 KINDS = {"measurements": "measurement", "soundings": "sounding", "drill_holes": "drill_hole"}
 
 Key = tuple[str | int, ...]
@@ -31,6 +37,10 @@ class DataFile:
     name: str
     source: Source
     tracks: tuple[Path, ...]
+    frame: Any = None
+    """A DataFrame that stands in for the file."""
+    frequencies_hz: tuple[float, ...] = ()
+    """Those to take from a log of whole spectra."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,9 @@ class LoadedCampaign:
     spec: Campaign
     path: Path
     lines: dict[Key, int]
+    """The line of each key. A key that was given in Python has none."""
+    frames: Mapping[str, Any] = field(default_factory=dict)
+    """DataFrames, by the names under which the campaign lists them."""
 
     def refuse(self, key: Key, cause: str) -> NoReturn:
         raise InputError(_message(self.path, self.lines, key, cause))
@@ -50,6 +63,8 @@ class LoadedCampaign:
     def find(self, key: Key, pattern: str) -> list[Path]:
         """The file of that name, or else the matches of that glob, less lock files and results."""
         literal = self.path.parent / pattern
+        if pattern in self.frames:
+            return [literal]
         matches = [pattern] if literal.is_file() else glob.glob(pattern, root_dir=self.path.parent, recursive=True)
         found = [Path(os.path.abspath(self.path.parent / match)) for match in sorted(matches)]
         found = [path for path in found if path.is_file() and not path.name.startswith("~$")]
@@ -64,18 +79,30 @@ class LoadedCampaign:
         for section, kind in KINDS.items():
             sources: list[Source] = getattr(self.spec, section)
             matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
-            listed = [path for paths in matches for path in paths if path.suffix.lower() == ".gpx"]
+            listed = [path for paths in matches for path in paths if is_track(path)]
             named = {self.path.parent.absolute() / source.file for source in sources}
             for index, (source, paths) in enumerate(zip(sources, matches, strict=True)):
                 for path in paths:
                     outright = self.path.parent.absolute() / source.file == path
                     if path in listed or path == self.path.absolute() or (path in named and not outright):
                         continue
+                    frame = self.frames.get(source.file)
                     tracks = self.find((section, index, "track"), source.track) if source.track else listed
-                    tracks = tracks or sorted(path.parent.glob("*.[gG][pP][xX]"))
+                    tracks = tracks or ([] if frame is not None else _tracks_beside(path))
                     key = (kind, path, source.sheet, tuple(source.columns.items()))
-                    files.setdefault(key, DataFile(kind, path, self.relative_name(path), source, tuple(tracks)))
+                    own = DataFile(
+                        kind, path, self.relative_name(path), source, tuple(tracks), frame, self._carriers_hz(source)
+                    )
+                    files.setdefault(key, own)
         return list(files.values())
+
+    def _carriers_hz(self, source: Source) -> tuple[float, ...]:
+        """The file's own, or else the campaign's, or else those that its other files are set to."""
+        own, *others = (
+            [*(1e3 * khz for khz in one.frequencies_khz), *filter(None, [one.default_frequency_hz])]
+            for one in (source, *self.spec.measurements)
+        )
+        return tuple(sorted({*(own or [1e3 * khz for khz in self.spec.frequencies_khz] or chain(*others))}))
 
     def outline_file(self) -> Path | None:
         outline = self.spec.map.outline
@@ -84,24 +111,83 @@ class LoadedCampaign:
     def input_files(self) -> list[Path]:
         """Every file that the results can depend on."""
         found = [path for file in self.data_files() for path in (file.path, *file.tracks)]
-        outline = self.outline_file()
-        return list(dict.fromkeys([self.path.absolute(), *found, *([outline] if outline else [])]))
+        found += filter(None, [self.outline_file()])
+        found += [self.one_file(("regions", n, "outline"), own.outline) for n, own in enumerate(self.spec.regions)]
+        found += [
+            self.one_file(("coverage", index, "points"), own.points_file)
+            for index, own in enumerate(self.spec.coverage)
+            if own.points_file
+        ]
+        for key, layers in self.grounds():
+            for index, layer in enumerate(layers):
+                for name, own in layer.quantities.items():
+                    found += [self.one_file((*key, index, name, "grid"), own.grid)] if own.grid else []
+                    found += filter(None, [self.error_file(own)])
+        return list(dict.fromkeys([self.path.absolute(), *found]))
+
+    def one_file(self, key: Key, pattern: str) -> Path:
+        if len(found := self.find(key, pattern)) > 1:
+            self.refuse(key, f"{len(found)} files match {pattern!r}; name one")
+        return found[0]
+
+    def error_file(self, quantity: Quantity) -> Path | None:
+        """The file that a grid's `sd` names, if it names one."""
+        path = Path(os.path.abspath(self.path.parent / (quantity.grid_sd or "")))
+        return path if quantity.grid_sd and path.is_file() else None
+
+    def grounds(self) -> Iterator[tuple[Key, list[LayerSpec]]]:
+        """Every list of layers, with its key."""
+        yield ("ground",), self.spec.ground
+        yield from ((("regions", index, "ground"), own.ground) for index, own in enumerate(self.spec.regions))
+        for name, path in self.spec.paths.items():
+            yield ("paths", name, "ground"), path.ground or []
+            yield from ((("paths", name, "stretches", n, "ground"), own.ground) for n, own in enumerate(path.stretches))
+
+
+def is_track(path: Path) -> bool:
+    """By its name; or for NMEA, which loggers save under any name, by its first lines."""
+    if path.suffix.lower() in TRACK_SUFFIXES or not path.is_file():
+        return path.suffix.lower() in TRACK_SUFFIXES
+    with path.open("rb") as stream:
+        return len(re.findall(rb"(?m)^\$G[A-Z]{4},", stream.read(2048))) > 1
+
+
+def _tracks_beside(path: Path) -> list[Path]:
+    """A KML file beside a GPX file is mostly a drawing, or the same walk again."""
+    names = sorted(name for name in os.listdir(path.parent) if name.lower().endswith(TRACK_SUFFIXES))
+    return [path.parent / name for name in [name for name in names if name.lower().endswith(".gpx")] or names]
 
 
 def _is_result(path: Path) -> bool:
     """A wide glob must not pick up the products of an output folder that lies beside the data."""
     if path.parent.name in ("tables", "maps", "figures"):
         return (path.parent.parent / WORK).is_dir()
-    return path.name in ("tables.xlsx", "summary.txt") and (path.parent / WORK).is_dir()
+    return path.name in ("tables.xlsx", "summary.txt", "lmfit.txt") and (path.parent / WORK).is_dir()
 
 
 def load_campaign(path: Path) -> LoadedCampaign:
     """Read and validate a campaign file, or the campaign.yaml of a folder."""
+    return validate_campaign(*read_campaign(path))
+
+
+def read_campaign(path: Path) -> tuple[dict[str, Any], Path, dict[Key, int]]:
+    """A campaign file's content, unchecked; the file; and the line of each key."""
     path = path / "campaign.yaml" if path.is_dir() else path
-    text, _ = read_text(path, str(path), max_bytes=limits.MAX_CAMPAIGN_BYTES)
+    text, encodings = read_text(path, str(path), max_bytes=limits.MAX_CAMPAIGN_BYTES)
+    for number, line in enumerate(text.splitlines(), start=1):
+        if doubtful(line.partition("#")[0], encodings):
+            raise InputError(f"{path}, line {number}: its code page is not certain; save the file as UTF-8")
+    return parse_campaign(path, text)
+
+
+def parse_campaign(path: Path, text: str) -> tuple[dict[str, Any], Path, dict[Key, int]]:
     content, lines = _parse(path, text)
     if not isinstance(content, dict):
         raise InputError(f"{path}, line 1: a campaign is a list of `key: value` lines, starting with `format: 1`")
+    return content, path, lines
+
+
+def validate_campaign(content: dict[str, Any], path: Path, lines: dict[Key, int]) -> LoadedCampaign:
     try:
         return LoadedCampaign(Campaign.model_validate(content), path, lines)
     except ValidationError as error:
@@ -129,6 +215,8 @@ def _parse(path: Path, text: str) -> tuple[Any, dict[Key, int]]:
         for name, value in node.value:
             if not isinstance(name, yaml.ScalarNode):
                 refuse(name.start_mark, "a key must be plain text")
+            if getattr(node, "flow_style", False) and value.tag.endswith(":null") and name.value[:1].isdigit():
+                refuse(name.start_mark, f"a comma before {name.value!r} ends the value; write decimals with a point")
             if name.value in mapping:
                 refuse(name.start_mark, f"the key {name.value!r} appears twice")
             lines[(*key, name.value)] = name.start_mark.line + 1
@@ -167,10 +255,10 @@ def _explain(path: Path, lines: dict[Key, int], problem: Any) -> str:
 
 
 def _message(path: Path, lines: dict[Key, int], key: Key, cause: str) -> str:
-    known = max((key[:length] for length in range(len(key) + 1) if key[:length] in lines), key=len)
+    known = max((key[:length] for length in range(len(key) + 1) if key[:length] in lines), key=len, default=key)
     shown = known if key[-1:] == ("value",) else key
     name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in shown).lstrip(".")
-    return f"{path}, line {lines[known]}: " + (f"{name}: {cause}" if name else cause)
+    return (f"{path}, line {lines[known]}: " if known in lines else "") + (f"{name}: {cause}" if name else cause)
 
 
 def _keys_at(key: Key) -> list[str]:

@@ -5,8 +5,30 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = frozenset({"", "-", "--", "—", "–", "?", "na", "n/a", "#n/a", "#н/д", "nan", "null", "none", "нет", "н/д"})
-MISSING_NUMBERS = (-999.0, -9999.0, -99999.0, -999.9, -999.99)
+MISSING_NUMBERS = (
+    -999.0,
+    -999.9,
+    -999.99,
+    -9999.0,
+    -9999.9,
+    -9999.99,
+    -99999.0,
+    -99999.9,
+    -999999.0,
+    -32767.0,
+    -32768.0,
+)
+# Loggers and EDI files mark a gap with a number at least this large.
+VAST = 1e30
+UNCOMPUTED = "=…"
+"""Stands for a spreadsheet's formula that was saved with no value."""
+
+# Compared by their letters alone. A cell with neither letters nor digits is a gap too.
+_MISSING_WORDS = (
+    "na nan nd nr nv nm ka sd null nil none nodata novalue noreading nosignal nofix notmeasured notavailable missing "
+    "miss empty blank unknown x xx xxx bdl lod value ref num name div0 нет нд нетданных нетсигнала"
+)
+_MISSING = frozenset(_MISSING_WORDS.split())
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -23,21 +45,37 @@ def tidy(cell: str) -> str:
     return cell.strip().lstrip("'").casefold()
 
 
+def is_missing(cell: str) -> bool:
+    word = "".join(filter(str.isalnum, cell.casefold()))
+    return word in _MISSING or not (word or cell.startswith("=") or "∞" in cell)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell such as `1.2 km` as its number and what follows it."""
+    found = re.fullmatch(r"([-+]?[\d.,][\d.,'’ ]*?(?:e[-+]?\d+)?)\s*([^\d\s.,][^\d]*)", tidy(cell))
+    return (found[1], found[2]) if found else (cell, "")
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells prove to be decimal; None if they prove neither, or both."""
     proven = {
         mark
-        for cell in map(tidy, cells)
+        for cell in (tidy(own if own[-1:].isdigit() else split_unit(own)[0]) for own in cells)
         for mark in ",."
         if mark in cell and _DECIMAL[mark].fullmatch(cell) and not _GROUPED[mark].fullmatch(cell)
     }
     return proven.pop() if len(proven) == 1 else None
 
 
+def is_grouped(cell: str) -> bool:
+    """Whether its point could mark thousands."""
+    return bool(_GROUPED["."].fullmatch(tidy(split_unit(cell)[0])))
+
+
 def parse_number(cell: str, decimal: str | None) -> float:
     """NaN for a missing value. ValueError, with the cause, for anything that is not surely one number."""
     text = tidy(cell)
-    if text in MISSING:
+    if is_missing(text):
         return math.nan
     if re.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?", text):
         text = re.sub("[ '’]", "", text)
@@ -47,7 +85,7 @@ def parse_number(cell: str, decimal: str | None) -> float:
             text = text.replace(group, "")
     elif _GROUPED[","].fullmatch(text) and (decimal != "," or text.count(",") > 1):
         if decimal is None and text.count(",") == 1:
-            raise ValueError("has a comma that could mark decimals or thousands; set `decimal` for this file")
+            raise ValueError("has a comma that could mark decimals or thousands; set `decimal` to ',' or '.'")
         text = text.replace(",", "")
     elif _GROUPED["."].fullmatch(text) and decimal == ",":
         text = text.replace(".", "")
@@ -60,7 +98,7 @@ def parse_number(cell: str, decimal: str | None) -> float:
 def parse_angle_deg(cell: str, role: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds with a sign or a hemisphere."""
     text = tidy(cell).replace(",", ".")
-    if text in MISSING:
+    if is_missing(text):
         return math.nan
     if _PLAIN.fullmatch(text):
         return float(text)

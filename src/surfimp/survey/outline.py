@@ -1,12 +1,14 @@
-"""A shore in GeoJSON, as polygons on the map's grid."""
+"""A shore in GeoJSON, as polygons."""
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from surfimp.errors import InputError
+from surfimp.physics.constants import FloatArray
 from surfimp.survey.grid import Grid, projector
 from surfimp.survey.limits import MAX_TRACK_BYTES
 from surfimp.survey.loading import LoadedCampaign
@@ -19,18 +21,7 @@ def read_outline(campaign: LoadedCampaign, grid: Grid) -> list[dict] | None:
     if path is None:
         return None
     name, project = campaign.relative_name(path), projector(grid.crs)
-    text, _ = read_text(path, name, max_bytes=MAX_TRACK_BYTES)
-    try:
-        polygons = [[np.array(ring, dtype=float)[:, :2] for ring in rings] for rings in _polygons(json.loads(text))]
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError):
-        raise InputError(f"{name}: not GeoJSON with polygons or closed lines") from None
-    rings = [ring for polygon in polygons for ring in polygon]
-    if not rings or min(map(len, rings)) < 3:
-        raise InputError(f"{name}: holds no polygon or closed line")
-    if not all((np.abs(ring) <= (360, 90)).all() for ring in rings):
-        raise InputError(f"{name}: coordinates must be longitude and latitude, in that order, in degrees")
+    polygons = read_polygons(path, name)
     projected = [[project(ring[:, 1], ring[:, 0]) for ring in polygon] for polygon in polygons]
     every = np.vstack([polygon[0] for polygon in projected])
     corners = np.array(
@@ -44,6 +35,23 @@ def read_outline(campaign: LoadedCampaign, grid: Grid) -> list[dict] | None:
         {"type": "Polygon", "coordinates": [[*ring.tolist(), ring[0].tolist()] for ring in polygon]}
         for polygon in projected
     ]
+
+
+def read_polygons(path: Path, name: str) -> list[list[FloatArray]]:
+    """Each is its rings of longitude and latitude, the outer one first."""
+    text, _ = read_text(path, name, max_bytes=MAX_TRACK_BYTES)
+    try:
+        polygons = [[np.array(ring, dtype=float)[:, :2] for ring in rings] for rings in _polygons(json.loads(text))]
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError):
+        raise InputError(f"{name}: not GeoJSON with polygons or closed lines") from None
+    rings = [ring for polygon in polygons for ring in polygon]
+    if not rings or min(map(len, rings)) < 3:
+        raise InputError(f"{name}: holds no polygon or closed line")
+    if not all((np.abs(ring) <= (360, 90)).all() for ring in rings):
+        raise InputError(f"{name}: coordinates must be longitude and latitude, in that order, in degrees")
+    return polygons
 
 
 def _polygons(node: Any) -> Iterator[list]:

@@ -12,7 +12,36 @@ _LEAST_RINGS = 5
 _LEAST_RANGE_RATIO = 1.5
 
 
-def split_radials(azimuth_deg: FloatArray, distance_m: FloatArray) -> NDArray[np.int_]:
+def name_radials(azimuth_deg: FloatArray, distance_m: FloatArray, stated: NDArray[np.bool_]) -> NDArray[np.object_]:
+    """Names such as az045, or "" between radials. `stated` azimuths were written down, and not taken from a GPS."""
+    labels = _split(azimuth_deg, distance_m, _LEAST_RINGS)
+    for least in (2, 3) if (labels < 0).any() else ():
+        # Sparse radials count if there are several, and if the sparsest leave no reading over.
+        rest = _split(azimuth_deg[labels < 0], distance_m[labels < 0], least)
+        sparse = (labels < 0).sum() < _LEAST_RINGS * 2 * len(set(rest)) or labels.max() < 0
+        if sparse and len({*labels.tolist(), *rest.tolist()} - {-1}) > 1 and (least > 2 or rest.min() >= 0):
+            labels[labels < 0] = rest
+            break
+    names = np.array([f"az{degree:03d}" for degree in range(360)] + [""], dtype=object)[labels]
+    values, own, counts = np.unique(azimuth_deg[stated].round(2), return_inverse=True, return_counts=True)
+    # A bearing that is read at each point wanders. One that is written for a radial stays for several rows.
+    steady = len(values) > 1 and (counts.min() > 1 or np.diff(values).min() > 2 * HALF_WIDTH_DEG)
+    if steady and (np.diff(values).min() > 2 * HALF_WIDTH_DEG or _are_walks(own, distance_m[stated])):
+        whole = len(set(values.round())) == len(values)
+        names[stated] = np.array([f"az{round(v) % 360:03d}" if whole else f"az{v:05.1f}" for v in values])[own]
+    return names
+
+
+def _are_walks(labels: NDArray[np.intp], distance_m: FloatArray) -> bool:
+    """Whether the labels come in few runs of rows, and each covers much of the ground that the others do."""
+    ends = np.array(
+        [(distance_m[labels == own].min(), distance_m[labels == own].max()) for own in range(labels.max() + 1)]
+    )
+    in_runs = np.count_nonzero(np.diff(labels)) < len(labels) / 2
+    return bool(in_runs and ends[:, 0].max() < ends[:, 1].min())
+
+
+def _split(azimuth_deg: FloatArray, distance_m: FloatArray, least_rings: int) -> NDArray[np.int_]:
     """Each reading's radial, as its azimuth in whole degrees, or −1 between radials.
 
     A radial is a narrow sector whose readings cover many distances. Only positions count, not their order,
@@ -30,7 +59,7 @@ def split_radials(azimuth_deg: FloatArray, distance_m: FloatArray) -> NDArray[np
             for half in (HALF_WIDTH_DEG, 1)
         )
         best = int(np.argmax(wide + 2 * narrow))
-        if wide[best] < _LEAST_RINGS:
+        if wide[best] < least_rings:
             break
         offset = wrap_deg(azimuth_deg - best)
         inside = (np.abs(offset) <= HALF_WIDTH_DEG + 0.5) & visited[degree, ring]

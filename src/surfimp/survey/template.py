@@ -1,34 +1,68 @@
 """The commented campaign file that `surfimp init` writes."""
 
 import json
+import textwrap
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from surfimp.errors import InputError
+from surfimp.model.additions import FRESH_LAYER, SALTY_ICE, SLUSH, Addition
+
+if TYPE_CHECKING:
+    from surfimp.survey.drafting import Entry
 
 _TABLE = "Geophysics for Practicing Geoscientists (GeoSci.xyz), table of GPR velocities"
-_PAPER = "Balkhanov, Bashkuev and Angarkhaeva 2019, DOI 10.21883/JTF.2019.09.48072.55-19"
 
+_ICE_PRESETS = ("lake-ice", "sea-ice")
+# A ruler at a few points gives the mean depth along a path to about this.
+_SNOW_RELATIVE_SD = 0.15
+# More than this is surely in centimetres.
+_DEEPEST_SNOW_M = 3.0
+_SNOW = """\
+  # Radio cannot tell snow from ice: 10 cm of it reads as 5 cm of ice. State its depth (0 for bare ice), or list a table
+  # of `path, layer, thickness_m` under drill_holes. `density_kg_m3` is 300 ± 60 unless stated.
+  - name: snow
+    material: snow
+    thickness_m: """
+_UNKNOWN_SNOW = "{value: 0.1, sd: 0.2, min: 0}   # unknown"
+
+
+def _maybe(addition: Addition) -> str:
+    low, high = addition.ranges[addition.amount]
+    return f"{addition.amount}: {{min: {low:g}, max: {high:g}, chance: {addition.chance:g}}}   # {addition.words}"
+
+
+_CHANCE = "# What has a `chance` may be absent, and the data decide. If you know, state it: 0 if it is not there."
 PRESETS = {
     "lake-ice": f"""\
-  # Ice on a salt lake. Ice has a permittivity of 3 to 4 and about 1e-5 S/m, and water 80:
+  # Ice on a salt lake. Ice has a permittivity of 3 to 4, and water 80:
   # {_TABLE}.
+  {_CHANCE}
   - name: ice
+    material: lake_ice
     thickness_m: {{min: 0.05, max: 5}}
     permittivity: {{value: 3.5, sd: 0.3}}
-    conductivity_s_m: 1.0e-5
+    {_maybe(SALTY_ICE)}
+    {_maybe(SLUSH)}
   - name: water
-    permittivity: 80
+    material: water
     conductivity_s_m: {{min: 0.1, max: 20}}   # or salinity_psu and temperature_c
+    {_maybe(FRESH_LAYER)}
 """,
     "sea-ice": f"""\
-  # Sea water has a permittivity of 80 and about 3 S/m: {_TABLE}.
-  # Ice on salt water has a permittivity of about 3 to 5: {_PAPER}.
-  # Brine raises both values of young ice, so surfimp's own ranges for it are wide. Narrow them if you can.
+  # Graded, anisotropic winter ice. The priors on its mean salinity and on the temperature at its top follow the cores
+  # of MOSAiC (PANGAEA 971385 and 959830). Narrow them if you have a core.
+  {_CHANCE}
   - name: ice
+    material: sea_ice
     thickness_m: {{min: 0, max: 8}}
-    permittivity: {{value: 5, sd: 1, min: 3}}
-    conductivity_s_m: {{min: 1.0e-5, max: 1.0e-2}}
+    salinity_psu: {{value: 4, sd: 2.2, min: 0.3, max: 15}}
+    temperature_c: {{value: -11, sd: 5}}
+    {_maybe(SLUSH)}
+  # At its freezing point, sea water of salinity 30 to 35 conducts 2.4 to 2.8 S/m (PSS-78).
   - name: water
-    permittivity: 80
-    conductivity_s_m: {{value: 3, sd: 0.4}}
+    material: sea_water
+    conductivity_s_m: {{value: 2.7, sd: 0.3}}   # or salinity_psu and temperature_c
 """,
     "permafrost": f"""\
   # Frozen ground over thawed or saline ground. The frozen layer is taken to lie between ice (3 to 4, 1e-5 S/m) and
@@ -52,23 +86,52 @@ PRESETS = {
 }
 
 
+def preset_text(name: str, snow_m: float | None = None) -> str:
+    """The preset's layers, as YAML. Snow is unknown unless its depth is given."""
+    if name not in PRESETS:
+        raise InputError(f"unknown ground {name!r}; use {', '.join(PRESETS)}, or a list of layers")
+    if name not in _ICE_PRESETS:
+        if snow_m is not None:
+            raise InputError(f"a depth of snow goes with {' or '.join(_ICE_PRESETS)}, not with {name}")
+        return PRESETS[name]
+    if snow_m is not None and not 0 <= snow_m <= _DEEPEST_SNOW_M:
+        raise InputError(f"the snow's depth is in metres, from 0 to {_DEEPEST_SNOW_M:g}, not {snow_m:g}")
+    stated = f"{{value: {snow_m:g}, sd: {_SNOW_RELATIVE_SD * snow_m:.2g}, min: 0}}" if snow_m else "0"
+    return f"{_SNOW}{_UNKNOWN_SNOW if snow_m is None else stated}\n{PRESETS[name]}"
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _entry_lines(entry: "Entry") -> list[str]:
+    if entry.left_out:
+        return [f"  # - {_quoted(entry.name)}   # left out: {entry.left_out}"]
+    lines = [f"  - {'file: ' * bool(entry.questions)}{_quoted(entry.name)}"]
+    for question, hint in entry.questions:
+        text = "".join(own if own.isprintable() else " " for own in question)
+        lines += textwrap.wrap(f"To settle, {text}", 116, initial_indent="    ## ", subsequent_indent="    ## ")
+        lines += [f"    # {hint}"] * (bool(hint) and hint.isprintable())
+    return lines
+
+
 def campaign_text(
-    name: str, files: dict[str, list[str]], transmitters: Sequence[tuple[str, float | None, float | None]], preset: str
+    name: str,
+    entries: Sequence["Entry"],
+    transmitters: Sequence[tuple[str, float | None, float | None]],
+    ground: str | None,
 ) -> str:
-    """`files` lists the files of each section. A transmitter with no position is left for the user to place."""
-
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
-
+    """A transmitter with no position is left for the user to place. With no ground, one is offered as a comment."""
+    offered = textwrap.indent(f"ground:\n{PRESETS['permafrost']}", "# ")
     lines = [
         "# A surfimp campaign. `surfimp check` shows how it is read, and `surfimp run` fits it.",
         "format: 1",
-        f"name: {quoted(name)}",
+        f"name: {_quoted(name)}",
         "",
     ]
     lines += ["# Optional for each: height_m, and emrp_w or level_db if its level is known.", "transmitters:"]
     for identifier, latitude, longitude in transmitters:
-        lines.append(f"  - id: {quoted(identifier)}")
+        lines.append(f"  - id: {_quoted(identifier)}")
         for key, value in (("latitude", latitude), ("longitude", longitude)):
             lines.append(
                 f"    {key}: {value}"
@@ -80,17 +143,18 @@ def campaign_text(
         "# Relative to this file. A glob such as field/*.csv takes in new files by itself.",
         "# Settings for one file go beside its name: {file: log.csv, frequency_khz: 3000, field_unit: mV/m}",
     ]
-    for section, names in files.items():
-        lines += (
-            [f"{section}:", *(f"  - {quoted(file)}" for file in names)] if names else [f"# {section}: [{section}.csv]"]
-        )
+    for section in ("measurements", "soundings", "drill_holes"):
+        own = [line for entry in entries if section in entry.sections for line in _entry_lines(entry)]
+        lines += [f"{section}:", *own] if own else [f"# {section}: [{section}.csv]"]
     lines += [
         "",
         "# Top down; the last layer is a half-space. A number is fixed, {min, max} is fitted within",
         "# those bounds, and {value, sd} is fitted with a Gaussian prior.",
-        "ground:",
-        PRESETS[preset],
+        f"ground:\n{ground}"
+        if ground
+        else f"# Soundings need none. With one, layers are fitted at each station.\n{offered}",
         "# receiver: {antenna: loop, height_m: 1.5}   # default: a whip on the ground",
+        "# receiver: {id: ours, ruled_out: [drift]}   # an id pools its faults across paths",
         "# earth: flat                                # default: sphere",
         "# map: {cell_m: 50, outline: shore.geojson}  # or false",
     ]

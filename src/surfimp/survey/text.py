@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from surfimp.errors import InputError
+from surfimp.survey.encodings import candidates
 from surfimp.survey.limits import MAX_FILE_BYTES
 
 _MARKS = (
@@ -14,7 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LETTER = rb"[\xa8\xb8\xc0-\xff]"
 
 
 def check_size(path: Path, name: str, max_bytes: int = MAX_FILE_BYTES) -> None:
@@ -24,11 +24,15 @@ def check_size(path: Path, name: str, max_bytes: int = MAX_FILE_BYTES) -> None:
         raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB")
 
 
-def read_text(path: Path, name: str, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES) -> tuple[str, str]:
-    """The file's text with plain line ends, and the encoding that was used."""
+def read_text(
+    path: Path, name: str, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES
+) -> tuple[str, tuple[str, ...]]:
+    """The file's text with plain line ends; and the encoding that was used, then any others that suit it as well."""
     check_size(path, name, max_bytes)
     content = path.read_bytes()
-    encoding = encoding or _detect(content, name)
+    encoding = encoding or _unicode_form(content, name)
+    encodings = (encoding,) if encoding else candidates(content)
+    encoding = encodings[0]
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -40,10 +44,11 @@ def read_text(path: Path, name: str, encoding: str | None = None, max_bytes: int
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{name}, row {text.count(chr(10), 0, text.index(chr(0))) + 1}: holds binary data")
-    return text, encoding
+    return text, encodings
 
 
-def _detect(content: bytes, name: str) -> str:
+def _unicode_form(content: bytes, name: str) -> str:
+    """Which one, or "" for a code page."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -62,13 +67,4 @@ def _detect(content: bytes, name: str) -> str:
     sound = len(re.findall(rb"[\xc2\xc3\xd0\xd1][\x80-\xbf]", content))
     if sound >= max(2, content.decode("utf-8", "replace").count("\ufffd")):
         return "utf-8"  # Damaged UTF-8: let the decoder name the row.
-    # Russian words are runs of high bytes; Western accents stand singly among ASCII letters.
-    russian = len(re.findall(_LETTER + rb"{2,}(?![A-Za-z])", content))
-    western = len(re.findall(rb"[A-Za-z]" + _LETTER + rb"|" + _LETTER + rb"[A-Za-z]", content))
-    letter = re.search(_LETTER, content)
-    if russian > western:
-        return "cp1251"
-    if western > russian or letter is None:
-        return "cp1252"
-    row = content.count(b"\n", 0, letter.start()) + 1
-    raise InputError(f"{name}, row {row}: could be cp1251 or cp1252; set `encoding` for this file")
+    return ""

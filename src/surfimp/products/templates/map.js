@@ -46,6 +46,10 @@ function drawMap(map) {
     part("value").textContent = inside ? `${text(layer.bands[0], value)} ± ${error.toPrecision(2)} ${layer.unit}` : "no data";
   }
 
+  for (const points of map.coasts) svg(root, "polyline", { class: "line", points: points.join(" ") });
+  map.stations.forEach((points, flagged) =>
+    svg(lines, "path", { class: `stations${flagged ? " flagged" : ""}`, d: points.map((point) => `M${point}h0`).join("") }));
+
   for (const [name, points] of map.lines) {
     const group = svg(lines, "g", { class: points.length > 1 ? "path" : "path point", "data-path": name });
     const shape = [points[0], ...points].join(" ");

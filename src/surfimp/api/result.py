@@ -1,0 +1,143 @@
+"""A campaign's results, fitted in memory or loaded from an output folder."""
+
+import html
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from surfimp.errors import InputError
+from surfimp.model.lmfit_record import Record, result_of
+from surfimp.products.files import RESULTS_FORMAT
+from surfimp.products.lmfit_files import read_lmfit
+from surfimp.products.summary import SIMULATED, answer
+from surfimp.products.tables import COLUMNS, as_tables, read_csv
+from surfimp.products.wording import names_text
+
+if TYPE_CHECKING:
+    from lmfit.minimizer import MinimizerResult
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """What `fit` and `load` return.
+
+    Attributes
+    ----------
+    layers, impedance, derived, findings, budget, sections, paths, profiles, readings, stations, coverage : DataFrame
+        Each result table, with the columns and SI units of its CSV file. `tables` holds them all by name.
+    provenance : dict
+        The campaign's settings; for a loaded result, all of provenance.json.
+    maps : dict
+        For a loaded result, each map's GeoTIFF by its name.
+    """
+
+    def __init__(
+        self,
+        tables: dict[str, pd.DataFrame],
+        provenance: dict[str, Any],
+        records: dict[str, Record],
+        maps: dict[str, Path] | None = None,
+    ) -> None:
+        self.tables, self.provenance, self.maps, self._records = tables, provenance, maps or {}, records
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in COLUMNS:
+            raise AttributeError(f"a result has no {name!r}; its tables are {', '.join(COLUMNS)}")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *COLUMNS]
+
+    def summary(self) -> str:
+        """The answer in a few sentences, as at the top of the report."""
+        return "\n".join(f"- {sentence}" for sentence in self._sentences())
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return "<ul>" + "".join(f"<li>{html.escape(sentence)}</li>" for sentence in self._sentences()) + "</ul>"
+
+    def lmfit(self, path: str | None = None) -> "MinimizerResult":
+        """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
+
+        Parameters such as ``ice_thickness_m`` and ``level_db_3000000`` are in SI units and dB. Their errors hold near
+        the best fit, for one model of the noise, so quote the intervals of `layers`. `path` may be left out if there
+        is only one.
+        """
+        name = self._path(path)
+        if name not in self._records:
+            status = self.paths.set_index("path").at[name, "status"]
+            cause = (
+                "its fit failed"
+                if status == "failed"
+                else "nothing was free, it was fitted with many other stations, or an older release made the results"
+            )
+            raise InputError(f"there is no lmfit result for {name!r}: {cause}")
+        return result_of(self._records[name])
+
+    def plot(self, path: str | None = None) -> "Figure":
+        """A matplotlib figure: a path's readings, model and δ; a station's curves; a line's section; or all layers."""
+        from surfimp.products.figures import layers_figure
+        from surfimp.products.path_figure import path_figure
+        from surfimp.products.station_figures import curves_figure, lines_figure
+        from surfimp.products.style import label_simulated
+
+        if path is not None and (self.stations["line"] == path).sum() > 1 and path not in set(self.stations["path"]):
+            figure = lines_figure(self.tables, [path])
+        elif path is None and len(self.paths) > 1:
+            figure = layers_figure(self.layers) or lines_figure(self.tables)
+        elif (self.paths.loc[self.paths["path"] == self._path(path), "kind"] == "station").all():
+            figure = curves_figure(self.tables, [self._path(path)]) or path_figure(self.tables, self._path(path))
+        else:
+            figure = path_figure(self.tables, self._path(path))
+        if figure is None:
+            raise InputError("no layer parameter was fitted; name a path to see its readings")
+        return label_simulated(figure) if self.provenance["simulated"] else figure
+
+    def _sentences(self) -> list[str]:
+        return [SIMULATED] * self.provenance["simulated"] + answer(
+            self.tables, self.provenance.get("warnings", ()), self.provenance.get("notes", ())
+        )
+
+    def _path(self, path: str | None) -> str:
+        names = list(self.paths["path"])
+        name = names[0] if path is None and len(names) == 1 else str(path)
+        if name not in names:
+            raise InputError(f"name one of the paths, which are {names_text(names)}; not {path!r}")
+        return name
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open the results that any release of the workflow wrote. Nothing in the folder is run or changed.
+
+    Parameters
+    ----------
+    folder
+        The output folder of ``surfimp run``.
+
+    Returns
+    -------
+    Result
+        In SI units. A table or a column that the folder's release did not have is empty.
+
+    Examples
+    --------
+    >>> result = load("tests/releases/format1/results")
+    >>> result.layers.query("parameter == 'thickness_m'")["status"].tolist()
+    ['resolved', 'resolved', 'resolved']
+    """
+    folder = Path(folder)
+    try:
+        provenance = json.loads((folder / "provenance.json").read_bytes())
+        number, outputs = int(provenance["format"]), list(provenance["outputs"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{folder}: holds no finished surfimp results") from None
+    if number > RESULTS_FORMAT:
+        raise InputError(f"{folder}: results of format {number} need a newer surfimp")
+    frames = {name: read_csv(folder / "tables" / f"{name}.csv") for name in COLUMNS if f"tables/{name}.csv" in outputs}
+    maps = {Path(name).stem: folder / name for name in outputs if name.endswith(".tif")}
+    return Result(as_tables(frames, provenance["simulated"]), provenance, read_lmfit(folder), maps)

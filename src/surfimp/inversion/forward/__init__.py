@@ -1,0 +1,1 @@
+"""Models: scores in, fields out, many grounds at a time."""

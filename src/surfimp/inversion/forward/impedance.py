@@ -1,0 +1,57 @@
+"""A free δ under one profile."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from surfimp.inversion.forward.lines import Correction, Line
+from surfimp.inversion.forward.model import Model, Unknown
+from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.layers import parabolic_impedance
+
+# From sea water at a few kHz to ground that is no conductor at all.
+FREE_DELTA_RANGE = (1e-4, 1.0)
+
+
+class ImpedanceModel(Model):
+    """A free δ under one profile: log-uniform in modulus over FREE_DELTA_RANGE, uniform in passive phase."""
+
+    unknowns = (Unknown("delta_abs", *FREE_DELTA_RANGE), Unknown("delta_phase_deg", -90, 90))
+
+    def __init__(self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None) -> None:
+        self.line, self.surplus = line, surplus
+        self._factor = line.near_field * (1 if correction is None else np.exp(correction.at(line.distance_m)))
+
+    @staticmethod
+    def deltas(scores: FloatArray) -> ComplexArray:
+        low, high = np.log(FREE_DELTA_RANGE)
+        share = ndtr(scores)
+        return np.exp(low + (high - low) * share[..., 0] + 1j * math.pi * (share[..., 1] - 0.5))
+
+    @staticmethod
+    def scores(deltas: ComplexArray) -> FloatArray:
+        low, high = np.log(FREE_DELTA_RANGE)
+        share = np.stack([(np.log(np.abs(deltas)) - low) / (high - low), np.angle(deltas) / math.pi + 0.5], -1)
+        return ndtri(np.clip(share, 1e-4, 1 - 1e-4))
+
+    def to_physical(self, scores: FloatArray) -> FloatArray:
+        deltas = self.deltas(scores)
+        return np.c_[np.abs(deltas), np.degrees(np.angle(deltas))]
+
+    def to_scores(self, physical: FloatArray) -> FloatArray:
+        return self.scores(np.exp(np.log(physical[:, 0]) + 1j * np.radians(physical[:, 1])).astype(complex))
+
+    def mast_deltas(self, scores: FloatArray) -> ComplexArray:
+        return parabolic_impedance(self.deltas(scores[None]))
+
+    def coordinates(self, scores: FloatArray) -> FloatArray:
+        deltas = self.deltas(scores)
+        return np.c_[np.log(np.abs(deltas)), np.angle(deltas)]
+
+    def beats_rad(self, scores: FloatArray) -> FloatArray:
+        return self.line.beats_rad(self.deltas(scores))
+
+    def fields(self, scores: FloatArray) -> list[ComplexArray]:
+        surplus = None if self.surplus is None else np.tile(self.surplus, (len(scores), 1))
+        return [self.line.kernel(parabolic_impedance(self.deltas(scores)), surplus) * self._factor]

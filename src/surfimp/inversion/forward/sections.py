@@ -1,0 +1,164 @@
+"""The model of a path made of stretches, each with its own layers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from surfimp.inversion.forward.layers import pole_impedances
+from surfimp.inversion.forward.lines import Line
+from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
+from surfimp.model.ground import Ground
+from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
+from surfimp.physics.layers import parabolic_impedance
+from surfimp.physics.mixed import mixed_attenuation
+from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
+
+# Coarse, since `anchored` removes the mesh's error where it matters.
+_LEAST_PANELS, _MOST_PANELS, _ORDER = 10, 50, 5
+# Relative to |W|: 0.03 dB, far below any receiver's noise.
+_ANCHOR_TOLERANCE = 3e-3
+
+
+class Track:
+    """A profile's mixed-path operator, on a mesh fine enough for ground up to `largest_delta`."""
+
+    def __init__(self, line: Line, largest_delta: float, steps_m: FloatArray) -> None:
+        self.line = line
+        mesh = resolving_mesh(
+            line.frequency_hz,
+            largest_delta,
+            line.distance_m[-1],
+            least_panels=_LEAST_PANELS,
+            most_panels=_MOST_PANELS,
+            order=_ORDER,
+            steps_m=steps_m,
+        )
+        self.operator = MixedPathOperator(line.frequency_hz, mesh, line.distance_m, line.earth_radius_m)
+
+    def height_gain(self, at_mast: ComplexArray, at_readings: ComplexArray) -> ComplexArray:
+        """To first order, from δₘ under each antenna."""
+        k0, (tx_m, rx_m) = wavenumber_rad_m(self.line.frequency_hz), self.line.heights_m
+        return np.exp(-1j * k0 * (at_mast * tx_m + at_readings * rx_m))
+
+
+class SectionModel(Model):
+    """Scores are those of each stretch's ground in turn, then one for each boundary that is not stated.
+
+    Stretches that were not stated share what is not local, such as the density of the snow. Stretches of
+    one of `regions` share everything.
+
+    Free boundaries move over a fixed mesh. `anchored` removes the error that this leaves near one ground.
+    """
+
+    def __init__(
+        self,
+        grounds: Sequence[Ground],
+        tracks: Sequence[Track],
+        span_m: tuple[float, float],
+        stated_m: FloatArray | None = None,
+        regions: Sequence[int | None] = (),
+    ) -> None:
+        self.regions = list(regions) or [None] * len(grounds)
+        self.grounds, self.tracks, self.span_m, self.stated_m = grounds, tracks, span_m, stated_m
+        self.lead = grounds[0].lead
+        self.unknowns: list[Unknown] = []
+        self.columns: list[np.ndarray] = []
+        for index, ground in enumerate(grounds):
+            if self.regions[index] is not None and self.regions[index] in self.regions[:index]:
+                self.columns.append(self.columns[self.regions.index(self.regions[index])])
+                continue
+            columns = []
+            for place, (parameter, unknown) in enumerate(zip(ground.free, unknowns_of(ground), strict=True)):
+                own = parameter.local or stated_m is not None
+                columns.append(len(self.unknowns) if own or index == 0 else self.columns[0][place])
+                if columns[-1] == len(self.unknowns):
+                    self.unknowns.append(unknown._replace(symbol=f"stretch{index + 1}_" * own + unknown.symbol))
+            self.columns.append(np.array(columns, dtype=int))
+        self._first_boundary = len(self.unknowns)
+        self.unknowns += [Unknown(f"boundary{n}_m", *span_m) for n in range(1, len(grounds)) if stated_m is None]
+        self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
+        self._factors = [track.line.near_field for track in tracks]
+
+    @property
+    def main(self) -> int:
+        """The stretch that speaks for the path: the last of its own ground, or else the last."""
+        return max((index for index, own in enumerate(self.regions) if own == 0), default=len(self.grounds) - 1)
+
+    def to_physical(self, scores: FloatArray) -> FloatArray:
+        own = self._joined(
+            [ground.to_physical(self.stretch_scores(scores, i)) for i, ground in enumerate(self.grounds)]
+        )
+        return own if self.stated_m is not None else np.hstack([own, self.boundaries_m(scores)])
+
+    def to_scores(self, physical: FloatArray) -> FloatArray:
+        own = [ground.to_scores(self.stretch_scores(physical, i)) for i, ground in enumerate(self.grounds)]
+        return self._joined(own) if self.stated_m is not None else self.pack(own, physical[:, self._first_boundary :])
+
+    def _joined(self, stretches: Sequence[FloatArray]) -> FloatArray:
+        result = np.empty((len(stretches[0]), self._first_boundary))
+        for columns, own in reversed(list(zip(self.columns, stretches, strict=True))):
+            result[:, columns] = own
+        return result
+
+    def stretch_scores(self, scores: FloatArray, index: int) -> FloatArray:
+        return scores[..., self.columns[index]]
+
+    def boundaries_m(self, scores: FloatArray) -> FloatArray:
+        """[ground, boundary], in order. Beforehand they are spread evenly and independently over the span."""
+        if self.stated_m is not None:
+            return np.broadcast_to(self.stated_m, (len(scores), len(self.stated_m)))
+        left = (1 - ndtr(scores[:, self._first_boundary :])) ** (1 / np.arange(len(self.grounds) - 1, 0, -1))
+        return self.span_m[1] - np.cumprod(left, axis=1) * (self.span_m[1] - self.span_m[0])
+
+    def pack(self, stretches: Sequence[FloatArray], boundaries_m: FloatArray) -> FloatArray:
+        """Scores from each stretch's [ground, parameter] and their boundaries."""
+        left = np.clip((self.span_m[1] - boundaries_m) / (self.span_m[1] - self.span_m[0]), 1e-6, 1)
+        ratios = left / np.c_[np.ones(len(left)), left[:, :-1]]
+        shares = 1 - ratios ** np.arange(len(self.grounds) - 1, 0, -1)
+        return np.hstack([self._joined(stretches), ndtri(np.clip(shares, 1e-3, 1 - 1e-3))])
+
+    def deltas(self, scores: FloatArray) -> ComplexArray:
+        """δₘ as [ground, profile, stretch]."""
+        poles = [
+            pole_impedances(ground, self.stretch_scores(scores, i), self._frequency_hz)
+            for i, ground in enumerate(self.grounds)
+        ]
+        return parabolic_impedance(np.stack(poles, axis=-1))
+
+    def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
+        return self.deltas(scores[None])[0, :, 0] if self.stated_m is None else None
+
+    def fields(self, scores: FloatArray) -> list[ComplexArray]:
+        deltas, boundaries = self.deltas(scores), self.boundaries_m(scores)
+        fields = []
+        for index, track in enumerate(self.tracks):
+            own, line = deltas[:, index], track.line
+            before = track.operator.mesh.share_before(boundaries.ravel()).reshape(*boundaries.shape, -1)
+            field = track.operator(own[:, -1:] - (np.diff(own)[:, None] @ before)[:, 0]) * self._factors[index]
+            if any(line.heights_m):
+                under = np.take_along_axis(own, (line.distance_m > boundaries[..., None]).sum(axis=1), axis=1)
+                field *= track.height_gain(own[:, :1], under)
+            fields.append(field)
+        return fields
+
+    def anchored(self, scores: FloatArray) -> "SectionModel":
+        """This model, corrected to agree at these scores with the solver that controls its error."""
+        twin = SectionModel(self.grounds, self.tracks, self.span_m, self.stated_m, self.regions)
+        deltas, boundaries = self.deltas(scores[None])[0], self.boundaries_m(scores[None])[0]
+        # Boundaries that have met would leave the solver a stretch of no length.
+        boundaries = boundaries + 1e-6 * self.span_m[1] * np.arange(len(boundaries))
+        for index, track in enumerate(self.tracks):
+            line, own = track.line, deltas[index]
+            coarse = track.operator(own[-1:] - np.diff(own)[None] @ track.operator.mesh.share_before(boundaries))[0]
+            own = np.maximum(own.real, 0) + 1j * own.imag
+            fine = mixed_attenuation(
+                line.frequency_hz,
+                own,
+                boundaries,
+                line.distance_m,
+                earth_radius_m=line.earth_radius_m,
+                tolerance=_ANCHOR_TOLERANCE,
+            )
+            twin._factors[index] = line.near_field * fine / coarse
+        return twin

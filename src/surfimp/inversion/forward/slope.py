@@ -1,0 +1,60 @@
+"""The model of a path whose main layer thins or thickens steadily."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
+from surfimp.inversion.forward.sections import Track
+from surfimp.model.ground import Ground
+from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.layers import parabolic_impedance, solve_pole
+
+# Of ln of the far end's thickness over the near end's: a factor of 2 is common between a shore and an open lake.
+_SLOPE_SD = 0.7
+# δ is nearly linear in the thickness, so a parabola through these places follows it. The path runs from −½ to ½.
+_PLACES = np.array([-0.5, 0.0, 0.5])
+
+
+class SlopeModel(Model):
+    """Scores are those of the ground half way along the path, then one for the slope of ln thickness."""
+
+    def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:
+        assert ground.main_thickness is not None
+        self.ground, self.tracks, self.lead, self._main = ground, tracks, ground.lead, ground.main_thickness
+        self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, _SLOPE_SD))]
+        self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
+        self._at_nodes, self._at_readings = (
+            [np.linalg.solve(np.vander(_PLACES).T, np.vander(own / length_m - 0.5, 3).T) for own in places]
+            for places in ([t.operator.nodes_m for t in tracks], [t.line.distance_m for t in tracks])
+        )
+
+    def to_physical(self, scores: FloatArray) -> FloatArray:
+        return np.c_[self.ground.to_physical(scores[:, :-1]), _SLOPE_SD * scores[:, -1]]
+
+    def to_scores(self, physical: FloatArray) -> FloatArray:
+        return np.c_[self.ground.to_scores(physical[:, :-1]), physical[:, -1] / _SLOPE_SD]
+
+    def thickness_m(self, scores: FloatArray, places: FloatArray) -> FloatArray:
+        """[ground, place]."""
+        return self._main.from_score(scores[:, [self.lead]]) * np.exp(_SLOPE_SD * scores[:, -1:] * places)
+
+    def _deltas(self, scores: FloatArray) -> ComplexArray:
+        """δₘ as [ground, profile, place]."""
+        values = self.ground.values(scores[:, None, None, :-1])
+        values[self._main.key] = self.thickness_m(scores, _PLACES)[:, None]
+        hertz = self._frequency_hz[:, None]
+        poles = solve_pole(hertz, self.ground.stack(values, hertz))
+        return parabolic_impedance(np.where(np.isfinite(poles), poles, 1))
+
+    def mast_deltas(self, scores: FloatArray) -> ComplexArray:
+        return self._deltas(scores[None])[0, :, 0]
+
+    def fields(self, scores: FloatArray) -> list[ComplexArray]:
+        fields = []
+        for index, own in enumerate(self._deltas(scores).swapaxes(0, 1)):
+            track = self.tracks[index]
+            gain = track.height_gain(own[:, :1], own @ self._at_readings[index])
+            fields.append(track.operator(own @ self._at_nodes[index]) * track.line.near_field * gain)
+        return fields

@@ -1,0 +1,1 @@
+"""Readings against a model: noise, sources of error and outside knowledge."""

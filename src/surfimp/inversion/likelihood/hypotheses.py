@@ -1,0 +1,246 @@
+"""Which combinations of errors deserve weight: a best-first search by Laplace's evidence about one ground.
+
+A *family* is a set of sources, and its members differ in the form of the one that was added last. The best member
+stands for its family when more sources are added.
+"""
+
+import math
+from collections.abc import Collection, Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Pick
+from surfimp.inversion.likelihood.problem import Problem
+from surfimp.physics.constants import FloatArray
+
+# Beforehand. Readings along a path often share their errors, through the ground under the receiver or the operator.
+_PROBABILITY_CORRELATED = 0.3
+# A crew that has switched once is far likelier than others to switch again.
+_ODDS_OF_ANOTHER = 0.5
+# A family with less of the probability than this has children with less than 2 % between them.
+_WORTH_EXPANDING = 0.05
+# One profile may still differ from the rest of its path.
+_ODD_ONE_OUT = 0.05
+# Stands among the catalogue's entries for the choice of a correlated base.
+_BASE = -1
+
+
+class Hypothesis(NamedTuple):
+    base: int
+    picks: tuple[Pick, ...]
+    log_prior: float
+    log_evidence: float = math.nan
+    """With the prior."""
+
+
+class _Family(NamedTuple):
+    parent: Hypothesis
+    added: int | None
+    log_odds: FloatArray
+    log_evidences: FloatArray
+    log_boost: float
+    """What the parent's whole family weighs, over the parent alone."""
+    log_mass: float
+
+    def member(self, index: int) -> Hypothesis:
+        base, picks = self.parent[:2]
+        if self.added == _BASE:
+            base = index + 1
+        elif self.added is not None:
+            picks = (*picks, (self.added, index))
+        return Hypothesis(base, picks, self.parent.log_prior + self.log_odds[index], self.log_evidences[index])
+
+    @property
+    def best(self) -> Hypothesis:
+        return self.member(int(np.argmax(self.log_evidences)))
+
+
+def _key(hypothesis: Hypothesis, *more: int) -> tuple[int, ...]:
+    return tuple(sorted([*[_BASE] * bool(hypothesis.base), *(place for place, _ in hypothesis.picks), *more]))
+
+
+class Weighing:
+    """`without` lists causes that this model of the readings has no use for."""
+
+    def __init__(
+        self, catalogue: Catalogue, problem: Problem, scores: FloatArray, expansions: int, without: Collection[str] = ()
+    ) -> None:
+        self.catalogue, self.problem, self._white = catalogue, problem.raw, catalogue.white
+        self._linearise(scores)
+        entries = {place: entry for place, entry in enumerate(catalogue.entries) if entry.source.cause not in without}
+        self._optional = [place for place, entry in entries.items() if not entry.certain]
+        self._optional += [_BASE] * (len(self._white.log_norms) > 1)
+        self.root = Hypothesis(0, tuple((place, 0) for place, entry in entries.items() if entry.certain), 0.0)
+        self._families: dict[tuple[int, ...], _Family] = {}
+        self._decorrelated: dict[tuple[int, int], FloatArray] = {}
+        self._expand(self.root, self._optional, None)
+        done = {_key(self.root)}
+        for _ in range(expansions):
+            total, leader = self.log_evidence, max(self._families.values(), key=lambda family: family.log_mass)
+            waiting = [key for key in self._families if key not in done]
+            key = max(waiting, key=lambda key: self._families[key].log_mass, default=None)
+            if key is None or self._families[key].log_mass < total + math.log(_WORTH_EXPANDING):
+                break
+            if self._families[key] is leader and len(key) > len(self.root.picks) + 1:
+                self._reconsider(leader.best)
+            done.add(key)
+            self._expand(self._families[key].best, self._optional, self._families[key].log_mass)
+
+    def _linearise(self, scores: FloatArray) -> None:
+        """The ground's parameters become modes like any source's, about what the prior and constraints expect."""
+        gaps, rows, slopes, row_slopes = (part[0] for part in self.problem.linearise(scores[None]))
+        root = np.linalg.cholesky(row_slopes @ row_slopes.T)
+        pull, modes = np.linalg.solve(root, row_slopes @ rows), np.linalg.solve(root, self._white.whiten(slopes))
+        self._residual = np.nan_to_num(self._white.whiten(gaps, self.problem.level_mean) - pull @ modes)
+        self._modes = np.nan_to_num(modes) / self._white.unit
+        self._constant = float((pull @ pull - rows @ rows) / 2 - np.log(np.diag(root)).sum())
+
+    @property
+    def log_evidence(self) -> float:
+        return float(np.logaddexp.reduce([family.log_mass for family in self._families.values()]))
+
+    @property
+    def leader(self) -> Hypothesis:
+        """The best member of the likeliest family."""
+        return max(self._families.values(), key=lambda family: family.log_mass).best
+
+    @property
+    def clean_probability(self) -> float:
+        return math.exp(self._families[_key(self.root)].log_mass - self.log_evidence)
+
+    def named(self) -> tuple[Pick, ...]:
+        """The leader's faults of known form."""
+        return tuple(pick for pick in self.leader.picks if self.catalogue.entries[pick[0]].source.named)
+
+    def _log_odds(self, place: int, again: bool) -> FloatArray:
+        if place == _BASE:
+            count, learnt = len(self._white.log_norms) - 1, self.catalogue.learnt.get(CORRELATED, {}).get(None, 0.0)
+            return np.full(count, math.log(_PROBABILITY_CORRELATED / (1 - _PROBABILITY_CORRELATED) / count) + learnt)
+        log_odds = self.catalogue.entries[place].log_odds
+        return log_odds + max(math.log(_ODDS_OF_ANOTHER) - np.logaddexp.reduce(log_odds), 0) if again else log_odds
+
+    def _evidences(self, products: FloatArray, bases: np.ndarray | int) -> FloatArray:
+        """From products of [modes, residual]. One Cholesky factor gives both the determinant and the misfit."""
+        size = products.shape[-1]
+        products = products + np.diag(np.arange(size) < size - 1)
+        products[:, -1, -1] = products[:, -1, -1] * (1 + 1e-12) + self._white.prior_sums[bases]
+        logs = np.log(np.diagonal(np.linalg.cholesky(products), axis1=1, axis2=2))
+        return (
+            self._constant + self._white.log_norms[bases] - logs[:, :-1].sum(axis=1) - self._white.freedom * logs[:, -1]
+        )
+
+    def _children(self, parent: Hypothesis, places: list[int]) -> tuple[float, list[FloatArray]]:
+        """ln evidence, without priors, of the parent; and of each form of each of these sources, added to it."""
+        modes, mean = self.catalogue.rows(parent.picks)
+        stacked = np.vstack([self._modes, modes, self._residual - mean])
+        rows = self._white.decorrelate(stacked, parent.base)
+        # An orthonormal basis for what the parent's modes explain, in the data's part of the augmented space.
+        basis, triangle = np.linalg.qr(np.vstack([rows[:-1].T, np.eye(len(rows) - 1)]))
+        log_det, columns = float(np.log(np.abs(np.diag(triangle))).sum()), rows.shape[1]
+
+        def evidences(own: FloatArray) -> FloatArray:
+            along = own @ basis[:columns]
+            return self._evidences(own @ own.mT - along @ along.mT, parent.base) - log_det
+
+        results = []
+        for place in places:
+            if place == _BASE:
+                bases = np.arange(1, len(self._white.log_norms))
+                results.append(self._evidences(self._white.products(stacked[None])[0, 1:], bases))
+                continue
+            if (place, parent.base) not in self._decorrelated:
+                whitened = self.catalogue.entries[place].whitened
+                self._decorrelated[place, parent.base] = self._white.decorrelate(whitened, parent.base)
+            own = self._decorrelated[place, parent.base].copy()
+            own[:, -1] = rows[-1] - own[:, -1]
+            results.append(evidences(own))
+        return float(evidences(rows[None, -1:])[0]), results
+
+    def _expand(self, parent: Hypothesis, places: list[int], log_mass: float | None) -> None:
+        """`log_mass` is that of the family that the parent stands for, if it stands for one."""
+        key = _key(parent)
+        places = [p for p in places if key.count(p) < (1 if p == _BASE else self.catalogue.entries[p].source.repeats)]
+        own, children = self._children(parent, places)
+        own += parent.log_prior
+        self._offer(key, _Family(parent, None, np.zeros(1), np.array([own]), 0.0, own))
+        boost = 0.0 if log_mass is None else log_mass - own
+        for place, evidences in zip(places, children, strict=True):
+            log_odds = self._log_odds(place, place in key)
+            evidences = evidences + parent.log_prior + log_odds
+            family = _Family(parent, place, log_odds, evidences, boost, boost + float(np.logaddexp.reduce(evidences)))
+            self._offer(_key(parent, place), family)
+
+    def _offer(self, key: tuple[int, ...], family: _Family) -> None:
+        """A family can be reached by several routes. The one that finds the better member is kept."""
+        if key not in self._families or family.log_evidences.max() > self._families[key].log_evidences.max() + 1e-3:
+            self._families[key] = family
+
+    def _without(self, hypothesis: Hypothesis, position: int) -> Hypothesis:
+        """Less one pick, or with `position` at _BASE, less its correlation."""
+        if position == _BASE:
+            return Hypothesis(0, hypothesis.picks, hypothesis.log_prior - self._log_odds(_BASE, False)[0])
+        (place, index), picks = (
+            hypothesis.picks[position],
+            hypothesis.picks[:position] + hypothesis.picks[position + 1 :],
+        )
+        again = any(other == place for other, _ in picks)
+        return Hypothesis(hypothesis.base, picks, hypothesis.log_prior - self._log_odds(place, again)[index])
+
+    def _reconsider(self, hypothesis: Hypothesis) -> None:
+        """What was chosen early may no longer be needed, or no longer be the best form."""
+        for position in [*range(len(self.root.picks), len(hypothesis.picks)), *[_BASE] * bool(hypothesis.base)]:
+            place = _BASE if position == _BASE else hypothesis.picks[position][0]
+            self._expand(self._without(hypothesis, position), [place], None)
+
+    def shortlist(self, count: int) -> list[Hypothesis]:
+        """The root, then the likeliest, then an even draw from the rest with priors raised to stand for them all."""
+        families = [family for key, family in self._families.items() if key != _key(self.root)]
+        chosen = [self._families[_key(self.root)].best]
+        if not families:
+            return chosen
+        logs = np.concatenate([family.log_evidences + family.log_boost for family in families])
+        ends = np.cumsum([len(family.log_evidences) for family in families])
+        total = self.log_evidence
+        weights = np.exp(logs - total)
+        order = np.argsort(-weights, kind="stable")
+        top, rest = order[: count // 2], np.sort(order[count // 2 :])
+        wanted = {int(index): weights[index] for index in top}
+        if (tail := weights[rest].sum()) > 0:
+            marks = tail * (np.arange(count // 2) + 0.5) / (count // 2)
+            for index in rest[np.searchsorted(np.cumsum(weights[rest]), marks)]:
+                wanted[int(index)] = wanted.get(int(index), 0.0) + tail / (count // 2)
+        for index, weight in wanted.items():
+            if weight > 1e-5:
+                place = int(np.searchsorted(ends, index, side="right"))
+                member = families[place].member(index - int(ends[place]) + len(families[place].log_evidences))
+                raised = math.log(weight) + total - member.log_evidence
+                chosen.append(Hypothesis(*member[:2], member.log_prior + raised, member.log_evidence + raised))
+        return chosen
+
+    def learnt(self) -> dict[str, dict[Hashable, float]]:
+        """For each source, ln of what these readings multiply its odds by, for fits to a part of them."""
+        result: dict[str, dict[Hashable, float]] = {}
+        total = self.log_evidence
+        for place in self._optional:
+            share = sum(math.exp(family.log_mass - total) for key, family in self._families.items() if place in key)
+            odds = min(max(share, 1e-9), 1 - _ODD_ONE_OUT) / max(1 - share, _ODD_ONE_OUT)
+            factor = math.log(odds) - float(np.logaddexp.reduce(self._log_odds(place, False)))
+            cause = CORRELATED if place == _BASE else self.catalogue.entries[place].source.cause
+            result[cause] = {None: max(factor, math.log(_ODD_ONE_OUT))}
+        return result
+
+    def votes(self) -> dict[str, dict[Hashable, float]]:
+        """For each fault of the receiver, ln of the Bayes factor of each form against none."""
+        result, parent = {}, self.leader
+        pooled = [place for place in self._optional if place != _BASE and self.catalogue.entries[place].source.pooled]
+        # One such fault can pass for another, so each is weighed with neither of them present.
+        for position in reversed(range(len(parent.picks))):
+            if parent.picks[position][0] in pooled:
+                parent = self._without(parent, position)
+        own, children = self._children(parent, pooled)
+        for entry, evidences in zip((self.catalogue.entries[place] for place in pooled), children, strict=True):
+            result[entry.source.cause] = {
+                form.key: float(e - own) for form, e in zip(entry.forms, evidences, strict=True)
+            }
+        return result

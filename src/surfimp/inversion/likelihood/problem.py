@@ -1,0 +1,222 @@
+"""A model set against observations: residuals, their derivatives, and a robust cost."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from surfimp.inversion.forward.model import Model
+from surfimp.inversion.likelihood.binning import Binned
+from surfimp.model.differences import slopes_of, stencil
+from surfimp.model.paths import FitSettings
+from surfimp.physics.constants import DB_PER_NEPER, FloatArray
+
+# Degrees of freedom of the Student-t likelihood under which the search runs: the usual choice, which loses 7 %
+# of the information of Gaussian noise.
+TAIL = 4.0
+# A level stated as exact still has the readings' rounding.
+LEAST_LEVEL_SD_DB = 0.01
+# The noise scale is the mean miss, clipped at this multiple of itself, times what makes it Student's best scale for
+# Gaussian noise.
+_CLIP, _SCALE_PER_MISS = 3.0, 1.1
+
+Constraint = Callable[[FloatArray], FloatArray]
+"""Outside knowledge: scores [ground, parameter] to residuals [ground, row] in standard deviations."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The amplitudes, the phases or the base station's readings of one profile, with their own offset and noise."""
+
+    profile: int
+    kind: Literal["amplitude", "phase", "base"]
+    bins: np.ndarray
+    columns: slice
+    distance_m: FloatArray
+    time_s: FloatArray | None
+
+    @cached_property
+    def orders(self) -> list[np.ndarray]:
+        """The ways in which readings are neighbours: by distance, and by time if there is any."""
+        by_time = [] if self.time_s is None else [np.argsort(self.time_s, kind="stable")]
+        return [np.arange(len(self.bins)), *by_time]
+
+    @property
+    def is_phase(self) -> bool:
+        return self.kind == "phase"
+
+    @property
+    def is_amplitude(self) -> bool:
+        return self.kind == "amplitude"
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The faults that a search or a polish allows for, as patterns [mode, column] with standard normal sizes.
+
+    Their best sizes are linear in the gaps, so they need no parameters of their own.
+    """
+
+    causes: tuple[str, ...]
+    common: bool
+    """Each fault is the same at every frequency, as no change of ground would be."""
+    mean_db: FloatArray
+    modes_db: FloatArray
+    response: FloatArray
+    offset: FloatArray
+
+    @classmethod
+    def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "Allowance":
+        return cls(causes, True, fault_db, np.empty((0, len(fault_db))), np.empty((len(fault_db), 0)), np.empty(0))
+
+    def sizes(self, gaps: FloatArray) -> FloatArray:
+        return gaps @ self.response + self.offset
+
+    def fault_db(self, gaps: FloatArray) -> FloatArray:
+        return self.mean_db + self.sizes(gaps) @ self.modes_db
+
+
+class Robust(NamedTuple):
+    """Residuals under the Student-t likelihood, for each of several grounds."""
+
+    cost: FloatArray
+    centred: FloatArray
+    weight: FloatArray
+    level: FloatArray
+    scale: FloatArray
+
+
+class Problem:
+    """Residuals are in dB. A phase counts 8.686 dB to the radian, as the other half of ln W."""
+
+    def __init__(
+        self,
+        model: Model,
+        bins: Sequence[Binned],
+        settings: FitSettings,
+        constraints: Sequence[Constraint] = (),
+        levels: dict[int, tuple[float, float]] | None = None,
+        allowance: Allowance | None = None,
+    ) -> None:
+        """`levels` maps a profile to the mean and sd of its level, where they are not the profile's own."""
+        self.model, self.bins, self.settings, self.constraints = model, bins, settings, constraints
+        self.levels, self.allowance = levels or {}, allowance
+        self.warp: Callable[[FloatArray], FloatArray] | None = None
+        """From the points that `residuals` is given to scores, if those differ."""
+        self.channels: list[Channel] = []
+        variances: list[FloatArray] = [np.empty(0)]
+        priors, start = [], 0
+        for index, binned in enumerate(bins):
+            own: list[tuple[Any, np.ndarray]] = [("amplitude", np.arange(len(binned.distance_m)))]
+            if binned.phase_rad is not None:
+                own.append(("phase", np.flatnonzero(np.isfinite(binned.phase_rad))))
+            if binned.profile.base is not None:
+                own.append(("base", np.zeros(len(binned.profile.base[0]), dtype=int)))
+            for kind, chosen in own:
+                columns = slice(start, start := start + len(chosen))
+                time_s = None if binned.time_s is None else binned.time_s[chosen]
+                if kind == "base" and binned.profile.base is not None:
+                    time_s = binned.profile.base[0]
+                self.channels.append(Channel(index, kind, chosen, columns, binned.distance_m[chosen], time_s))
+                variances.append(np.ones(len(chosen)) if kind == "base" else binned.variance[chosen])
+                mean, sd = self.levels.get(index, (binned.profile.level_db, binned.profile.level_sd_db))
+                known = kind == "amplitude" and mean is not None
+                priors.append((mean, max(sd, LEAST_LEVEL_SD_DB) ** -2) if known else (0, 0))
+        self.amplitudes = [index for index, channel in enumerate(self.channels) if channel.is_amplitude]
+        self.variance = np.concatenate(variances)
+        self.level_mean, self.level_precision = np.array(priors, dtype=float).reshape(-1, 2).T
+        self.counts = np.array([len(channel.bins) for channel in self.channels], dtype=int)
+        self.channel_of = np.repeat(np.arange(len(self.channels)), self.counts)
+        # Summing by channel is a product with this matrix.
+        self.membership = (self.channel_of[:, None] == np.arange(len(self.channels))).astype(float)
+
+    def with_model(self, model: Model, constraints: Sequence[Constraint] | None = None) -> "Problem":
+        twin = copy.copy(self)
+        twin.model, twin.constraints = model, self.constraints if constraints is None else constraints
+        return twin
+
+    def with_allowance(self, allowance: Allowance | None) -> "Problem":
+        twin = copy.copy(self)
+        twin.allowance = allowance
+        return twin
+
+    def warped(self, warp: Callable[[FloatArray], FloatArray]) -> "Problem":
+        twin = copy.copy(self)
+        twin.warp = warp
+        return twin
+
+    @property
+    def raw(self) -> "Problem":
+        return self.with_allowance(None)
+
+    def residuals(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Readings less model and faults, with the levels still in; and rows of the constraints, faults and prior."""
+        scores = scores if self.warp is None else self.warp(scores)
+        gaps, rows = self.gaps(scores), [constraint(scores) for constraint in self.constraints]
+        if self.allowance is not None:
+            rows.append(self.allowance.sizes(gaps))
+            gaps -= self.allowance.mean_db + rows[-1] @ self.allowance.modes_db
+        return gaps, np.hstack([*rows, scores])
+
+    def fault_db(self, scores: FloatArray) -> FloatArray:
+        """What the faults that are allowed for add to each column, for one ground."""
+        return 0 * self.variance if self.allowance is None else self.allowance.fault_db(self.gaps(scores[None]))[0]
+
+    def gaps(self, scores: FloatArray) -> FloatArray:
+        """Readings less model, as [ground, column]."""
+        fields = self.model.fields(scores)
+        gaps = np.empty((len(scores), len(self.variance)))
+        for channel in self.channels:
+            field, binned = fields[channel.profile], self.bins[channel.profile]
+            if channel.is_phase and binned.phase_rad is not None:
+                turn = np.exp(1j * (binned.phase_rad - np.angle(field))[:, channel.bins])
+                gaps[:, channel.columns] = DB_PER_NEPER * np.angle(turn * turn.sum(axis=1, keepdims=True).conj())
+            elif channel.kind == "base" and binned.profile.base is not None:
+                gaps[:, channel.columns] = binned.profile.base[1]
+            else:
+                gaps[:, channel.columns] = binned.relative_db - 10 * np.log10(field.real**2 + field.imag**2 + 1e-30)
+        return gaps
+
+    def linearise(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """Both kinds of residual, and their derivatives as [ground, parameter, row], in one model call."""
+        count, size = scores.shape
+        points = scores[:, None, :] + stencil(size)
+        gaps, rows = (
+            part.reshape(count, size + 1, -1) for part in self.residuals(points.reshape(count * (size + 1), size))
+        )
+        return gaps[:, 0], rows[:, 0], slopes_of(gaps, 1), slopes_of(rows, 1)
+
+    def robust(self, gaps: FloatArray, rows: FloatArray, scale: FloatArray | None = None) -> Robust:
+        """Profile out each channel's level and, unless it is given, its noise scale."""
+        level = np.empty((len(gaps), len(self.channels)))
+        for index, channel in enumerate(self.channels):
+            ordered = np.sort(gaps[:, channel.columns], axis=1)
+            level[:, index] = (ordered[:, len(channel.bins) // 2] + ordered[:, (len(channel.bins) - 1) // 2]) / 2
+        centred = gaps - level[:, self.channel_of]
+        if scale is None:
+            size = np.abs(centred) / np.sqrt(self.variance)
+            rough = size @ self.membership / self.counts
+            size = np.minimum(size, _CLIP * rough[:, self.channel_of])
+            # The prior keeps a profile of few readings from claiming no noise at all.
+            prior = self.settings.typical_noise_db**2 / (self.counts + 1)
+            scale = np.sqrt((_SCALE_PER_MISS * size @ self.membership / self.counts) ** 2 + prior)
+        spread = TAIL * (scale * scale)[:, self.channel_of] * self.variance
+        for _ in range(2):
+            weight = (TAIL + 1) / (spread + centred * centred)
+            pull = (weight * centred) @ self.membership + self.level_precision * (self.level_mean - level)
+            level += pull / (weight @ self.membership + self.level_precision)
+            centred = gaps - level[:, self.channel_of]
+        excess = 1 + centred * centred / spread
+        cost = (TAIL + 1) / 2 * np.log(excess).sum(axis=1) + np.log(scale) @ self.counts
+        cost += ((level - self.level_mean) ** 2 @ self.level_precision + (rows * rows).sum(axis=1)) / 2
+        return Robust(np.nan_to_num(cost, nan=math.inf), centred, (TAIL + 1) / (spread * excess), level, scale)
+
+    def without_levels(self, slopes: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Derivatives of the centred residuals, and of the levels, when the levels follow the fit."""
+        total = (weight @ self.membership + self.level_precision)[:, None]
+        level_slopes = (slopes * weight[:, None]) @ self.membership / total
+        return slopes - level_slopes[..., self.channel_of], level_slopes

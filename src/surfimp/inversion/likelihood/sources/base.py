@@ -1,0 +1,110 @@
+"""What a source of error must say of itself, and what it is told of the path."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from surfimp.inversion.likelihood.problem import Problem
+from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
+from surfimp.physics.field import field_dbuv_m
+
+
+class Form(NamedTuple):
+    """One way in which a source may act: it adds `mean_db`, and each mode times a standard normal size."""
+
+    probability: float
+    """Beforehand. What a source's forms leave of 1 is the probability that it is absent."""
+    modes_db: FloatArray
+    """[mode, column]."""
+    mean_db: FloatArray | float = 0.0
+    common: bool = True
+    """It is the same at every frequency."""
+    key: Hashable = None
+    """What the form is called on other paths of the same receiver."""
+    size: Callable[[FloatArray], float] | None = None
+    """From the modes' sizes to the number that a crew is told. By default, the pattern's range in dB."""
+    where: str = ""
+
+
+@dataclass(frozen=True)
+class Source:
+    cause: str
+    forms: Callable[["Site"], list[Form]]
+    words: str
+    """Its name in the budget."""
+    remedy: str
+    finding: str = ""
+    """A sentence with {size} and {where}. A source without one is never reported as a fault."""
+    unit: str = "dB"
+    named: bool = True
+    """Its form is known, so the best fit is corrected for it. Any other stays in the residuals."""
+    pooled: bool = False
+    """It belongs to the receiver, so paths learn it from each other."""
+    repeats: int = 1
+
+
+class Site:
+    """A path about one fitted ground. Arrays have one value for each of the problem's columns."""
+
+    def __init__(self, problem: Problem, scores: FloatArray, centred_db: FloatArray, level_db: FloatArray) -> None:
+        self.problem, self.scores, self.residual_db, self._level_db = problem, scores, centred_db, level_db
+        channels = problem.channels
+        self.distance_m = np.concatenate([channel.distance_m for channel in channels])
+        self.on_path = np.array([channel.is_amplitude for channel in channels])[problem.channel_of]
+        self.shows_gain = np.array([not channel.is_phase for channel in channels])[problem.channel_of]
+        self.profile_of = np.array([channel.profile for channel in channels])[problem.channel_of]
+        self.by_profile = (self.profile_of == np.arange(len(problem.bins))[:, None]) * 1.0
+        times = [channel.time_s for channel in channels if channel.time_s is not None]
+        self.time_s = np.concatenate(times) if len(times) == len(channels) else None
+
+    @property
+    def several(self) -> bool:
+        """Whether there are frequencies for a fault to differ between."""
+        return len(self.by_profile) > 1
+
+    @cached_property
+    def fields(self) -> list[ComplexArray]:
+        return [field[0] for field in self.problem.model.fields(self.scores[None])]
+
+    @cached_property
+    def field_db(self) -> FloatArray:
+        """The fitted field, as a true meter would read it. 0 off the path."""
+        relative_db = self.columns([np.log(np.abs(field) + 1e-15) + 0j for field in self.fields])
+        return (
+            relative_db + field_dbuv_m(self.distance_m, 1.0) + self._level_db[self.problem.channel_of]
+        ) * self.on_path
+
+    def columns(self, logs: list[ComplexArray]) -> FloatArray:
+        """What changes of ln W, as [..., bin] for each profile, do to the columns."""
+        parts = [
+            (logs[c.profile].imag if c.is_phase else logs[c.profile].real * c.is_amplitude)[..., c.bins]
+            for c in self.problem.channels
+        ]
+        return DB_PER_NEPER * np.nan_to_num(np.concatenate(parts, axis=-1), posinf=0, neginf=0)
+
+    def progress(self, place: FloatArray, each: bool = False) -> FloatArray:
+        """A coordinate scaled to run from 0 to 1 over the path, or over each profile."""
+        groups = self.by_profile > 0 if each else np.ones((1, len(place)), dtype=bool)
+        result = np.zeros(len(place))
+        for own in groups:
+            result[own] = (place[own] - place[own].min()) / max(float(np.ptp(place[own])), 1e-9)
+        return result
+
+    def separately(self, modes_db: FloatArray) -> FloatArray:
+        """The same modes, with a size of their own at each frequency."""
+        return (self.by_profile[:, None] * modes_db).reshape(-1, modes_db.shape[-1])
+
+
+def linear_size(slopes: FloatArray | list, at_zero: float = 0.0) -> Callable[[FloatArray], float]:
+    """A size that is linear in the modes' sizes. Of several rows of slopes, the one that gives most."""
+    return lambda sizes: float(max(at_zero + np.atleast_2d(slopes) @ sizes, key=abs))
+
+
+def gridded_normal(values: FloatArray, sd: float) -> tuple[FloatArray, FloatArray]:
+    """For rising values that stand in for a normal prior: each one's share, and half its distance to the next."""
+    steps = np.gradient(values)
+    shares = steps * np.exp(-((values / sd) ** 2) / 2)
+    return shares / shares.sum(), steps / 2

@@ -1,0 +1,55 @@
+"""A meter whose decibel is not a decibel."""
+
+import numpy as np
+
+from surfimp.inversion.likelihood.sources.base import Form, Site, Source, gridded_normal, linear_size
+from surfimp.physics.constants import FloatArray
+
+_PROBABILITY = 0.1
+# Uncalibrated logarithmic detectors are off by up to a tenth or so.
+_SD = 0.08
+# On a grid, so that paths can pool their evidence for each value.
+_ERRORS = np.arange(-0.18, 0.19, 0.024)
+_SHARE_PER_FREQUENCY = 0.2
+
+
+def _swing_db(site: Site) -> FloatArray:
+    """The field about each profile's mean, which goes into its level."""
+    on = site.by_profile * site.on_path
+    return site.field_db - (on @ site.field_db / on.sum(axis=1)) @ on
+
+
+def _forms(site: Site) -> list[Form]:
+    swing, each = _swing_db(site), _SHARE_PER_FREQUENCY * site.several
+    forms = [
+        Form(
+            _PROBABILITY * (1 - each) * share,
+            sd * swing[None],
+            error * swing,
+            key=index,
+            size=linear_size([100 * sd], 100 * error),
+        )
+        for index, (error, share, sd) in enumerate(zip(_ERRORS, *gridded_normal(_ERRORS, _SD), strict=True))
+    ]
+    if each:
+        size = linear_size(100 * _SD * np.eye(len(site.by_profile)))
+        forms.append(Form(_PROBABILITY * each, site.separately(_SD * swing[None]), common=False, key="each", size=size))
+    return forms
+
+
+def _stated_forms(site: Site) -> list[Form]:
+    errors = np.array([binned.profile.gear.scale_sd for binned in site.problem.bins])
+    return [Form(1.0, (errors @ site.by_profile * _swing_db(site))[None])] if errors.any() else []
+
+
+_REMEDY = "Step an attenuator by known amounts at one spot, and state the result as `receiver.scale`."
+METER_SCALE = Source(
+    "meter_scale",
+    _forms,
+    "an error in the meter's scale",
+    _REMEDY,
+    "The meter's scale is off: it shows changes of field {size:+.0f} % from their true size in dB.",
+    unit="%",
+    pooled=True,
+)
+STATED_SCALE = Source("stated_scale", _stated_forms, "the error of the stated scale", _REMEDY, named=False)

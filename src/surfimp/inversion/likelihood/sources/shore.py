@@ -1,0 +1,58 @@
+"""A short stretch of land between the mast and the ice."""
+
+import math
+
+import numpy as np
+
+from surfimp.inversion.likelihood.sources.base import Form, Site, Source, linear_size
+from surfimp.physics.flat import flat_attenuation
+from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
+from surfimp.physics.volterra import Reference
+
+_PROBABILITY = 0.06
+# Longer stretches are found as sections.
+_LENGTHS_M = np.array([50.0, 110.0, 220.0])
+# Frozen and moist soil.
+_LANDS = Layer(math.inf, np.array([6.0, 15.0]), np.array([0.002, 0.02]))
+# How far a form's effect may stray: half way to that of the next length.
+_RELATIVE_SD = 0.35
+# Gauss nodes over the land, where the field changes by a radian at most.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def _forms(site: Site) -> list[Form]:
+    """The mixed-path equation needs the field only over the land, where it is that of land alone."""
+    deltas = site.problem.model.mast_deltas(site.scores)
+    if deltas is None:
+        return []
+    changes = []
+    for binned, delta in zip(site.problem.bins, deltas, strict=True):
+        hertz, distance = binned.profile.frequency_hz, binned.distance_m
+        land = parabolic_impedance(solve_pole(hertz, [_LANDS]))[:, None, None]
+        # x = d sin²θ removes the singularities at both antennas.
+        reach = np.arcsin(np.sqrt(np.minimum(_LENGTHS_M[:, None] / distance, 1)))
+        x_m = distance[:, None] * np.sin(reach[..., None] * (_NODES + 1) / 2) ** 2
+        fields = flat_attenuation(hertz, land[..., None], x_m) * flat_attenuation(hertz, delta, distance[:, None] - x_m)
+        added = Reference(hertz, math.inf).coupling * np.sqrt(distance) * (land - delta) * reach * (fields @ _WEIGHTS)
+        changes.append(np.log(1 + added / flat_attenuation(hertz, delta, distance)))
+    patterns = site.columns(changes)
+    return [
+        Form(
+            _PROBABILITY / patterns[..., 0].size,
+            _RELATIVE_SD * mean[None],
+            mean,
+            size=linear_size([_RELATIVE_SD * length_m], length_m),
+        )
+        for by_length in patterns
+        for length_m, mean in zip(_LENGTHS_M, by_length, strict=True)
+    ]
+
+
+SHORE = Source(
+    "shore",
+    _forms,
+    "land at the mast",
+    "Put the mast on the ice, or state the land as a stretch under `paths`.",
+    "The path seems to start over about {size:.0f} m of land.",
+    unit="m",
+)

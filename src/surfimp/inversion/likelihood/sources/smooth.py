@@ -1,0 +1,43 @@
+"""A smooth error of no named form."""
+
+import numpy as np
+
+from surfimp.inversion.likelihood.sources.base import Form, Site, Source
+
+_PROBABILITY = 0.08
+# Standard deviations: about the noise of a reading, and about the size of the named faults.
+_SIZES_DB = (0.5, 1.3)
+# Half-waves along the path. Their amplitudes fall as 1/n, so that the error may bend sharply but seldom does.
+_TURNS = np.arange(1, 6)
+_SHARE_PER_FREQUENCY = 0.35
+BROADEST = _SIZES_DB[-1]
+"""The key of the forms under which a search is least misled."""
+
+
+def _forms(site: Site) -> list[Form]:
+    # Half way between distance and its logarithm: errors follow either the walk or the field's strength.
+    places: list[np.ndarray] = [(site.progress(site.distance_m) + site.progress(np.log(site.distance_m))) / 2]
+    masks = [site.on_path]
+    if site.time_s is not None:
+        places, masks = [*places, site.progress(site.time_s)], [*masks, site.shows_gain]
+    amplitudes = np.sqrt(2 / (_TURNS**-2.0).sum()) / _TURNS
+    probability, each = _PROBABILITY / len(places) / len(_SIZES_DB), _SHARE_PER_FREQUENCY * site.several
+    forms = []
+    for place, mask in zip(places, masks, strict=True):
+        modes = amplitudes[:, None] * np.cos(np.pi * np.outer(_TURNS, place)) * mask
+        forms += [Form(probability * (1 - each), size * modes, common=site.several, key=size) for size in _SIZES_DB]
+        if each:
+            forms += [
+                Form(probability * each, size * site.separately(modes), common=False, key=size) for size in _SIZES_DB
+            ]
+    return forms
+
+
+SMOOTH_ERROR = Source(
+    "smooth_error",
+    _forms,
+    "a smooth error of no named form",
+    "Walk the path out and back with times: what repeats is the ground, and what does not is the gear.",
+    "The readings bend away from the model by {size:.1f} dB, in no way that has a name here.",
+    named=False,
+)

@@ -1,0 +1,76 @@
+"""A gain that jumps, as when an attenuator is switched."""
+
+import numpy as np
+
+from surfimp.inversion.likelihood.sources.base import Form, Site, Source, linear_size
+from surfimp.physics.constants import FloatArray
+
+_PROBABILITY = 0.04
+# Attenuators step by 3 to 20 dB.
+_SD_DB = 7.0
+# Shares of steps: the same at every frequency; at one place, with sizes that differ; at one frequency alone.
+_SAME, _SAME_PLACE, _ALONE = 0.6, 0.1, 0.3
+# Only the places of the greatest jumps are weighed. At the rest, the evidence is against a step.
+_TRIED_TOGETHER, _TRIED_ALONE = 14, 4
+# Readings on each side of a jump that measure it: enough to average the noise, and too few to feel the beats.
+_WINDOW = 4
+
+
+def _jumps(site: Site, place: FloatArray, cuts: FloatArray) -> FloatArray:
+    """[profile, cut]: how far the residuals jump there, in units of its error."""
+    result = np.zeros((len(site.by_profile), len(cuts)))
+    for index in site.problem.amplitudes:
+        channel = site.problem.channels[index]
+        order = np.argsort(place[channel.columns], kind="stable")
+        sums = np.r_[0, np.cumsum(site.residual_db[channel.columns][order])]
+        at = np.searchsorted(place[channel.columns][order], cuts)
+        before, after = np.minimum(at, _WINDOW), np.minimum(len(order) - at, _WINDOW)
+        jump = (sums[at + after] - sums[at]) * before - (sums[at] - sums[at - before]) * after
+        result[channel.profile] = jump / np.sqrt(np.maximum(before * after * (before + after), 1))
+    return result
+
+
+def _forms(site: Site) -> list[Form]:
+    forms: list[Form] = []
+    # An attenuator is switched at a moment. With frequencies walked in turn, it may also be switched at a place.
+    places = [site.distance_m] if site.time_s is None else [site.time_s, site.distance_m]
+    for place in places:
+        forms += _along(site, place, _PROBABILITY / len(places))
+    return forms
+
+
+def _along(site: Site, place: FloatArray, probability: float) -> list[Form]:
+    def cuts_of(columns: np.ndarray) -> FloatArray:
+        ordered = np.unique(place[columns])
+        # One reading past a step cannot be told from an outlier.
+        return ((ordered[1:] + ordered[:-1]) / 2)[1:-1]
+
+    def form(share: float, cut: float, masks: FloatArray, common: bool) -> Form:
+        nearest_km = site.distance_m[site.on_path][np.argmin(np.abs(place[site.on_path] - cut))] / 1e3
+        modes, slopes = _SD_DB * masks * site.shows_gain * (place > cut), _SD_DB * np.eye(len(masks))
+        return Form(
+            probability * share, modes, common=common, size=linear_size(slopes), where=f"near {nearest_km:.2f} km"
+        )
+
+    cuts, everywhere = cuts_of(site.on_path), np.ones((1, len(place)))
+    jumps = _jumps(site, place, cuts)
+    same = np.argsort(-np.abs(jumps.sum(axis=0)), kind="stable")[:_TRIED_TOGETHER]
+    forms = [form((_SAME if site.several else 1) / len(cuts), cut, everywhere, site.several) for cut in cuts[same]]
+    if site.several:
+        any_size = np.argsort(-(jumps**2).sum(axis=0), kind="stable")[: _TRIED_TOGETHER // 2]
+        forms += [form(_SAME_PLACE / len(cuts), cut, site.by_profile, False) for cut in cuts[any_size]]
+        for index, mask in enumerate(site.by_profile):
+            own = cuts_of(site.on_path & (mask > 0))
+            tried = own[np.argsort(-np.abs(_jumps(site, place, own)[index]), kind="stable")[:_TRIED_ALONE]]
+            forms += [form(_ALONE / len(site.by_profile) / len(own), cut, mask[None], False) for cut in tried]
+    return forms
+
+
+GAIN_STEP = Source(
+    "gain_step",
+    _forms,
+    "a step in gain",
+    "Switch the automatic gain off. When you change the attenuator, read the same spot before and after.",
+    "The gain jumped by {size:+.1f} dB {where}.",
+    repeats=4,
+)

@@ -1,0 +1,64 @@
+"""What uneven ice does to the readings, to first order."""
+
+import math
+
+import numpy as np
+
+from surfimp.inversion.forward.layers import LayerModel
+from surfimp.inversion.likelihood.sources.base import Form, Site, Source
+from surfimp.physics.attenuation import attenuation
+from surfimp.physics.constants import FloatArray
+from surfimp.physics.layers import parabolic_impedance, solve_pole
+from surfimp.physics.volterra import Reference
+
+_PROBABILITY = 0.2
+# The thickness's standard deviation over its mean: level lake ice, snow-drifted ice, and deformed sea ice.
+_SHARES = (0.05, 0.12, 0.3)
+# The modes hold 90 % of the variance, and the nodes resolve the last of them.
+_MODES, _NODES = 14, 36
+# Correlation length of the thickness, as a share of the path.
+_LENGTH = 1 / 6
+
+
+def _forms(site: Site) -> list[Form]:
+    stated = site.problem.settings.unevenness
+    modes = None if stated == 0 else _modes(site)
+    if modes is None:
+        return []
+    if stated is not None:
+        return [Form(1.0, stated * modes)]
+    return [Form(_PROBABILITY / len(_SHARES), share * modes, common=False) for share in _SHARES]
+
+
+def _modes(site: Site) -> FloatArray | None:
+    """Residuals [mode, column] left by a main layer whose thickness varies by its whole mean; None if it cannot.
+
+    Each mode is a cosine along the path with zero mean, so the fitted thickness stays the path's mean.
+    """
+    model = site.problem.model
+    if not isinstance(model, LayerModel) or not model.lines or model.ground.main_thickness is None:
+        return None
+    values, key = model.ground.values(site.scores), model.ground.main_thickness.key
+    pair = model.ground.stack(values | {key: values[key] * np.array([[1.0], [1.001]])}, model.frequency_hz)
+    deltas = parabolic_impedance(solve_pole(model.frequency_hz, pair))
+    if not np.all(np.abs(deltas) < 2) or deltas.real.min() < 0:
+        return None
+    length_m = max(line.distance_m[-1] for line in model.lines)
+    turns = math.pi * np.arange(1, _MODES + 1)
+    amplitudes = np.sqrt(4 * _LENGTH / (1 + (turns * _LENGTH) ** 2))
+    # x = d sin²θ removes the singularities at both antennas, and makes d − x the same nodes reversed.
+    share = np.r_[np.sin(math.pi / 2 * (np.arange(_NODES) + 0.5) / _NODES) ** 2, 1]
+    changes = []
+    for line, (delta, thicker) in zip(model.lines, deltas.T, strict=True):
+        x_m = np.outer(line.distance_m, share)
+        w = attenuation(line.frequency_hz, delta, x_m, earth_radius_m=line.earth_radius_m)
+        scale = Reference(line.frequency_hz, math.inf).coupling * (thicker - delta) / 0.001 * math.pi / _NODES
+        weight = w[:, :-1] * w[:, -2::-1] * (scale * np.sqrt(line.distance_m) / w[:, -1])[:, None]
+        cosines = np.cos((x_m[:, :-1, None] / length_m * turns).astype(np.float32))
+        changes.append((amplitudes * (weight[:, None] @ cosines)[:, 0]).T)
+    return site.columns(changes)
+
+
+UNEVENNESS = Source(
+    "unevenness", _forms, "uneven ice", "Drill a few holes along the path, and state `noise.unevenness`.", named=False
+)

@@ -1,0 +1,1 @@
+"""Search, lmfit and sampling. They know nothing of ground."""

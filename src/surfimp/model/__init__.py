@@ -1,0 +1,1 @@
+"""What every stage speaks of: materials, grounds, paths and results."""

@@ -1,0 +1,1 @@
+"""From a stated ground to curves, simulated campaigns and survey plans."""

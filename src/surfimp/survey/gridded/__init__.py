@@ -1,0 +1,1 @@
+"""Layer parameters from GeoTIFF and NetCDF grids."""
