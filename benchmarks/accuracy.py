@@ -1,10 +1,9 @@
-"""Errors and interval widths on simulated lake radials, and the cost of a path, beside a plain lmfit fit.
+"""Errors and interval widths on simulated lake radials, beside a plain lmfit fit.
 
 python benchmarks/accuracy.py
 """
 
 import math
-import time
 
 import single_thread  # noqa: F401
 
@@ -12,33 +11,29 @@ import single_thread  # noqa: F401
 import numpy as np
 import surveys
 
-from surfimp.inversion.data import FitSettings
-from surfimp.inversion.path_fit import fit_path
+from surfimp.analysis.steps import fit_path
+from surfimp.model.paths import FitSettings
 
 PATHS = 200
 
 if __name__ == "__main__":
-    rng, settings = np.random.default_rng(1), FitSettings(earth_radius_m=math.inf)
+    rng, settings = np.random.default_rng(101), FitSettings(earth_radius_m=math.inf)
     cases = [surveys.simulate(rng) for _ in range(PATHS)]
     truth = np.array([case.truth[[0, 2]] for case in cases])
-    start = time.perf_counter()
     plain = [surveys.plain_lmfit(case.path) for case in cases]
-    middle = time.perf_counter()
     fits = [fit_path(case.path, settings)[1].estimates for case in cases]
-    end = time.perf_counter()
     found = {
-        "surfimp": ([(rows[0].value, rows[-1].value) for rows in fits], end - middle),
-        "plain lmfit": ([(own["thickness"].value, own["conductivity"].value) for own in plain], middle - start),
+        "surfimp": [(rows[0].value, rows[-1].value) for rows in fits],
+        "plain lmfit": [(own["thickness"].value, own["conductivity"].value) for own in plain],
     }
     print(f"{PATHS} simulated paths: 4 frequencies, 40 readings each, 0.5 dB noise, 2 % outliers")
-    for name, (values, seconds) in found.items():
+    for name, values in found.items():
         errors = 100 * np.abs(np.array(values) / truth - 1)
         worst = errors[:, 0].reshape(-1, 40).max(axis=1).round(1)
         print(
             f"{name:12} thickness median {np.median(errors[:, 0]):.1f} %, worst of each 40 {worst} %; conductivity "
-            f"median {np.median(errors[:, 1]):.1f} %; {1e3 * seconds / PATHS:.0f} ms a path"
+            f"median {np.median(errors[:, 1]):.1f} %"
         )
-    print(f"cost ratio {(end - middle) / (middle - start):.1f}")
     widths = np.array([rows[0].value_hi - rows[0].value_lo for rows in fits]) / truth[:, 0]
     bounds = np.array([3.92 * surveys.cramer_rao_covariance(case)[0, 0] ** 0.5 for case in cases]) / truth[:, 0]
     print(

@@ -15,9 +15,9 @@ import pandas as pd
 import surveys
 
 import surfimp
-from surfimp.inversion.data import FitSettings
-from surfimp.inversion.path_fit import fit_path
-from surfimp.inversion.path_rows import path_rows
+from surfimp.analysis.path_rows import path_rows
+from surfimp.analysis.steps import fit_path
+from surfimp.model.paths import FitSettings
 
 NOISES = ("white", "outliers", "correlated")
 DERIVED = (

@@ -1,6 +1,6 @@
 """Tomography on simulated surveys: its accuracy, and its cost beside finite differences.
 
-    python benchmarks/mapping.py [accuracy] [cost] [CAMPAIGN.yaml]
+    python benchmarks/mapping.py [accuracy] [leads] [cost] [CAMPAIGN.yaml]
 
 The surveys have 3 transmitters, 27 paths of up to 10 km and 3 frequencies. A campaign given is timed too.
 """
@@ -8,7 +8,6 @@ The surveys have 3 transmitters, 27 paths of up to 10 km and 3 frequencies. A ca
 import sys
 import tempfile
 import time
-from contextlib import chdir
 from pathlib import Path
 
 import single_thread  # noqa: F401
@@ -20,10 +19,16 @@ import rasterio
 from measure import simulate, timed_run
 from pyproj import Transformer
 
-from surfimp.inversion.tomography.solve import fit_map, prepare
-from surfimp.pipeline import store
-from surfimp.pipeline.map_stages import placed_profiles
+from surfimp.analysis.map_survey import map_survey
+from surfimp.cli.arguments import LAKE, parse_ground
+from surfimp.inversion.maps.solve import fit_map, prepare
+from surfimp.physics.field import field_dbuv_m
+from surfimp.pipeline.fit_stages import data, layers
+from surfimp.pipeline.work import Work
+from surfimp.prediction.simulation import Ice, Simulation
+from surfimp.survey.geodesy import destination
 
+SEED = 600
 SURVEY = [
     "--transmitters",
     3,
@@ -42,33 +47,66 @@ SURVEY = [
 ]
 
 
+def sampled(file: Path, latitude, longitude):
+    with rasterio.open(file) as raster:
+        places = Transformer.from_crs(4326, raster.crs, always_xy=True).transform(longitude, latitude)
+        return np.array(list(raster.sample(zip(*places, strict=True)))).T
+
+
+def mapped(root: Path, seed: int, *options: object, settings: str = ""):
+    """The truth, and at its places the map's value, its error and its lower limit."""
+    folder = root / f"seed{seed}"
+    timed_run(simulate(folder, *SURVEY, "--seed", seed, *options, settings=settings), folder / "out")
+    truth = pd.read_csv(folder / "truth_map.csv")
+    (value, sd), (least, _) = (
+        sampled(folder / f"out/maps/ice_thickness_m{end}.tif", truth["latitude"], truth["longitude"])
+        for end in ("", "_lo")
+    )
+    return truth["thickness_m"].to_numpy(), value, sd, least
+
+
 def accuracy(root: Path) -> None:
-    for seed in range(6):
-        folder = root / f"seed{seed}"
-        timed_run(simulate(folder, *SURVEY, "--seed", seed, settings="sections: false\n"), folder / "out")
-        truth = pd.read_csv(folder / "truth_map.csv")
-        with rasterio.open(folder / "out/maps/ice_thickness_m.tif") as file:
-            places = Transformer.from_crs(4326, file.crs, always_xy=True).transform(
-                truth["longitude"], truth["latitude"]
-            )
-            value, sd = np.array(list(file.sample(zip(*places, strict=True)))).T
-        errors = (value - truth["thickness_m"]).dropna()
+    """Smooth ice; and from its map, a fourth transmitter at a new frequency."""
+    settings = "coverage: [{id: new, latitude: 51.36, longitude: 106.56, frequency_khz: 5000, emrp_w: 1000}]\n"
+    for seed in range(SEED, SEED + 6):
+        truth, value, sd, least = mapped(root, seed, settings=settings)
+        stated = Simulation(parse_ground(LAKE).central(), [], 10.4e3, variation=0.3, seed=seed)
+        ice, distance_m, misses = Ice(stated, np.random.default_rng(seed)), np.linspace(1500, 3800, 5), []
+        for azimuth in range(10, 360, 45):
+            field = field_dbuv_m(distance_m, ice.field((51.36, 106.56, azimuth), 5e6, distance_m))
+            places = destination(51.36, 106.56, azimuth, distance_m)
+            predicted, error = sampled(root / f"seed{seed}/out/maps/coverage_new_field_dbuv_m.tif", *places)
+            misses.append([predicted - field, (predicted - field) / error])
+        miss_db, score = np.sqrt(np.mean(np.square(misses), axis=(0, 2)))
         print(
-            f"seed {seed}: ice {truth['thickness_m'].min():.1f} to {truth['thickness_m'].max():.1f} m; "
-            f"{len(errors) / len(truth):.0%} mapped, "
-            f"rms error {np.sqrt((errors**2).mean()):.3f} m, median sd {np.nanmedian(sd):.3f} m, "
-            f"{(errors.abs() < 2 * sd[errors.index]).mean():.0%} within 2 sd"
+            f"seed {seed}: {np.isfinite(value).mean():.0%} mapped, rms "
+            f"{np.sqrt(np.nanmean((value - truth) ** 2)):.3f} m, "
+            f"{(np.abs(value - truth) < 2 * sd).mean():.0%} within 2 sd; the lower limit holds in "
+            f"{(least <= truth).mean():.0%}, "
+            f"{np.nanmedian(truth - least):.3f} m below; new field off by {miss_db:.2f} dB rms, or {score:.2f} sd"
+        )
+
+
+def leads(root: Path) -> None:
+    for seed, width_m in enumerate((600, 600, 600, 600, 300, 300, 1200, 100), start=SEED + 10):
+        truth, value, _, least = mapped(root, seed, "--lead-m", width_m)
+        lead, holds = truth < 0.151, least <= truth
+        print(
+            f"seed {seed}, {width_m} m wide: the lower limit holds in {holds[lead].mean():.0%} of the lead and "
+            f"{holds[~lead].mean():.0%} of the rest; the lead is mapped as {np.nanmedian(value[lead]):.2f} m"
         )
 
 
 def time_campaign(label: str, campaign: Path, out: Path) -> None:
     seconds, gigabytes = timed_run(campaign, out)
-    with chdir(out / ".work"):
-        scene = store.load(next(Path("maps").glob("*.scene")))
-        profiles, start = placed_profiles(scene)
-    arguments = (scene.ground, profiles, scene.points, scene.settings, start)
+    work = Work(out, next(out.glob(".work/runs/*")).name, campaign)
+    scene = work.load(work.of_run("scene"))[0]
+    survey = map_survey(
+        scene.ground, [(data(work, key)[0], layers(work, key)[1], places) for key, places in scene.paths]
+    )
+    arguments = (survey.ground, survey.profiles, scene.points, scene.settings, survey.start)
     began = time.perf_counter()
-    fit = fit_map(*arguments)
+    fit = fit_map(*arguments).fields
     inversion = time.perf_counter() - began
     system, coefficients = prepare(*arguments)[0], fit.coefficients
     system.select(coefficients, np.inf)
@@ -96,8 +134,8 @@ def cost(root: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for wanted in sys.argv[1:] or ["accuracy", "cost"]:
-            if wanted in ("accuracy", "cost"):
+        for wanted in sys.argv[1:] or ["accuracy", "leads", "cost"]:
+            if wanted in ("accuracy", "leads", "cost"):
                 globals()[wanted](Path(scratch))
             else:
                 time_campaign(wanted, Path(wanted).resolve(), Path(scratch) / "given")

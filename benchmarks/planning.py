@@ -11,9 +11,9 @@ import single_thread  # noqa: F401
 import numpy as np
 import surveys
 
-from surfimp.inversion.data import FitSettings, PathData, Profile
-from surfimp.inversion.path_fit import impedance_step, layer_step
-from surfimp.inversion.planning import Design, Planner
+from surfimp.analysis.steps import impedance_step, layer_step
+from surfimp.model.paths import FitSettings, PathData, Profile
+from surfimp.prediction.planning import Design, Planner
 
 # The design, the thickness in metres and the noise in dB.
 CASES = {

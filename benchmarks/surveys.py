@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import wofz
 
 import surfimp
-from surfimp.inversion.data import PathData, Profile
-from surfimp.inversion.ground import Ground, Parameter
+from surfimp.model.ground import Ground
+from surfimp.model.parameters import Parameter
+from surfimp.model.paths import PathData, Profile
 
 ICE_S_M, WATER_PERMITTIVITY = 1e-5, 80.0
 PERMITTIVITY_PRIOR = (3.6, 0.3)
-GROUND = Ground(
+GROUND = Ground.plain(
     (
         Parameter("ice", "thickness_m", 0.05, 5.0),
         Parameter("ice", "permittivity", 1.0, 1e4, *PERMITTIVITY_PRIOR),
