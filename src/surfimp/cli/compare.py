@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from surfimp.products.wording import QUANTITIES, finding_text, number_text, quantity_text, with_unit
+from surfimp.products.wording import QUANTITIES, finding_text, frequency_text, number_text, quantity_text, with_unit
 
 _MOST_LINES = 30
 
@@ -23,7 +23,8 @@ def command(
     if changes["simulated"].any():
         print(SIMULATED)
     layers = changes[(changes["layer"] != "") & (changes["parameter"] != "reduced_thickness_m")]
-    for (layer, parameter), rows in layers.groupby(["layer", "parameter"]):
+    # Soundings need no ground, and then δ is all there is to compare.
+    for (layer, parameter), rows in (changes if layers.empty else layers).groupby(["layer", "parameter"]):
         counts = rows["verdict"].value_counts()
         print(
             f"{quantity_text(layer, parameter)}, paths: "
@@ -33,5 +34,6 @@ def command(
         for row in changed.head(_MOST_LINES).itertuples():
             size = finding_text(row.change, row.change_lo, row.change_hi, "resolved", unit=unit)
             least = with_unit(f"by at least {number_text(min(abs(row.change_lo), abs(row.change_hi)))}", unit)
-            print(f"    {row.path}: {row.verdict} {size if row.change == row.change else least}")
+            at = "" if layer else f" at {frequency_text(row.frequency_hz)}"
+            print(f"    {row.path}{at}: {row.verdict} {size if row.change == row.change else least}")
     print(*sentences, f"Wrote {out / 'changes.csv'}, with any maps beside it.", sep="\n")

@@ -32,23 +32,16 @@ def compare_results(old: Path, new: Path, out: Path) -> tuple[pd.DataFrame, list
         earlier.unlink()
     write_csv(out / "changes.csv", changes)
     sentences = []
-    for path in sorted((new / "maps").glob("*.tif")):
-        if (
-            path.name.endswith(_PARAMETER_FILES)
-            and "_reduced_" not in path.name
-            and (old / "maps" / path.name).is_file()
-        ):
-            change = replace(_difference(read_raster(old / "maps" / path.name), read_raster(path)), simulated=simulated)
-            value, sd = change.bands[:, np.isfinite(change.bands[0])]
-            if value.size:
-                write_raster(out / f"change_{path.name}", change)
-                save_figure(
-                    map_figure(change, lines.values(), is_change=True), out / f"change_{path.stem}.png", simulated
-                )
-                sentences.append(
-                    f"Map of the {change.title}: up on {np.mean(value > 1.96 * sd):.0%} and down on "
-                    f"{np.mean(value < -1.96 * sd):.0%} of the ground that both surveys resolve."
-                )
+    for path in _common_maps(old, new):
+        change = replace(_difference(read_raster(old / "maps" / path.name), read_raster(path)), simulated=simulated)
+        value, sd = change.bands[:, np.isfinite(change.bands[0])]
+        if value.size:
+            write_raster(out / f"change_{path.name}", change)
+            save_figure(map_figure(change, lines.values(), is_change=True), out / f"change_{path.stem}.png", simulated)
+            sentences.append(
+                f"Map of the {change.title}: up on {np.mean(value > 1.96 * sd):.0%} and down on "
+                f"{np.mean(value < -1.96 * sd):.0%} of the ground that both surveys resolve."
+            )
     figure = path_changes_figure(changes, lines)
     if figure is not None:
         save_figure(figure, out / "change_paths.png", simulated)
@@ -57,6 +50,13 @@ def compare_results(old: Path, new: Path, out: Path) -> tuple[pd.DataFrame, list
             "There is no map, because the two surveys have no positioned paths or mapped ground in common."
         )
     return changes, sentences
+
+
+def _common_maps(old: Path, new: Path) -> list[Path]:
+    """The maps of layer parameters that both have; or, as for soundings with no ground, those of δ."""
+    common = [path for path in sorted((new / "maps").glob("*.tif")) if (old / "maps" / path.name).is_file()]
+    layers = [path for path in common if path.name.endswith(_PARAMETER_FILES) and "_reduced_" not in path.name]
+    return layers or [path for path in common if path.name.startswith(("delta_abs_", "delta_phase_deg_"))]
 
 
 def _estimates(folder: Path) -> pd.DataFrame:
