@@ -1,5 +1,6 @@
 """Timing a function, and timing a command with the memory of all its processes."""
 
+import compileall
 import subprocess
 import sys
 import time
@@ -8,6 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+
+# As pip would: an editable install has no bytecode where PYTHONDONTWRITEBYTECODE is set.
+compileall.compile_dir(Path(__file__).parent.parent / "src", quiet=1)
 
 
 def seconds_each(function: Callable[[int], object], repeats: int) -> float:
