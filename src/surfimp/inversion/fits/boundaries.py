@@ -32,6 +32,8 @@ _LOG_ODDS_PER_GROUND, _LOG_ODDS_PER_THICKNESS = 4.0, 2.0
 _LEAST_BINS = 12
 # Candidates, starts and steps: the least with which the tests' edges and leads were found; and for a slope.
 _SEARCH, _LOOK, _OPENING_SEARCH = (360, 10, 20), (40, 3, 8), (300, 3, 8)
+# One step of thickness lies near the slope that was fitted. On simulated steps this found what the full search did.
+_GLANCE = (60, 3, 8)
 _OPENING_REACHES = (0.25, 0.45, 0.7)
 # A slope follows a step of thickness only roughly, so one that loses by less than this ln is followed up.
 _NEAR_MISS = 6.0
@@ -82,7 +84,10 @@ def find_boundaries(path: PathData, whole: Fit, rng: np.random.Generator, thorou
         return None
     # Only the thicknesses differ from stretch to stretch.
     even = path.ground.changed({p.key: replace(p, local=False) for p in path.ground.free if p.name != "thickness_m"})
-    if main:
+    if not thorough and (glance := finder.divide(even, 2, _GLANCE)).log_odds < 0:
+        # More stretches only follow what two leave unexplained, and here a smooth fault left nothing.
+        found.append(glance)
+    elif main:
         found.append(finder.climb(even))
     if thorough and even != path.ground and not (found and found[0].log_odds > 0 and _explained(found[0])):
         found.append(finder.climb(path.ground))
@@ -153,7 +158,7 @@ class _Finder:
             Weighing(self._catalogue, problem, best, _EXPANSIONS, [UNEVENNESS.cause]).log_evidence - self._log_evidence
         )
 
-    def divide(self, ground: Ground, count: int) -> Stretched:
+    def divide(self, ground: Ground, count: int, effort: tuple[int, int, int] = _SEARCH) -> Stretched:
         model = SectionModel(
             [ground] * count, self._tracks, (float(self._distances_m[0]), float(self._distances_m[-1]))
         )
@@ -161,7 +166,7 @@ class _Finder:
             model, [on_stretch(model, own, i) for own in self._cover for i in range(count)]
         )
         parents = [solution for solution in self._solutions if count - 2 <= len(solution[0]) <= count]
-        minima = search(problem, _offspring(model, parents, self._rng, _SEARCH[0]), *_SEARCH[1:])[0]
+        minima = search(problem, _offspring(model, parents, self._rng, effort[0]), *effort[1:])[0]
         self._solutions += zip(minima[:2, np.array(model.columns)], model.boundaries_m(minima[:2]), strict=True)
         lengths = np.diff(model.boundaries_m(minima[:1])[0], prepend=0, append=model.span_m[1]) / model.span_m[1]
         mean_m = float(ground.free[model.lead].from_score(minima[0, np.array(model.columns)[:, model.lead]]) @ lengths)

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.inversion.fits.best import BestLayers, Variant, with_ground
+from surfimp.inversion.fits.routine import UNEXPLAINED
 from surfimp.inversion.likelihood.hypotheses import Weighing
 from surfimp.inversion.likelihood.problem import Problem
+from surfimp.inversion.likelihood.residuals import examine
+from surfimp.inversion.likelihood.sources.steps import GAIN_STEP
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.model.additions import ADDITIONS, SLUSH
 from surfimp.model.ground import Ground
@@ -40,7 +43,7 @@ class _Weighed(NamedTuple):
 
 def weigh_variants(path: PathData, best: BestLayers, problem: Problem, plain: Weighing) -> tuple[BestLayers, Weighing]:
     """`best` is the ground without its optional parts, and `plain` the weights of its errors."""
-    suggestions = _suggestions(path, best, problem, plain) if plain.clean_probability < _QUESTIONED_BELOW else ()
+    suggestions = _suggestions(path, best, problem, plain) if _questioned(plain) else ()
     if not path.ground.optional:
         return replace(best, suggestions=suggestions), plain
     leader, *rest = _ranked(path, path.ground, best, problem, plain)
@@ -55,6 +58,13 @@ def weigh_variants(path: PathData, best: BestLayers, problem: Problem, plain: We
     return replace(best, **chosen, allowance=allowance, rivals=rivals, suggestions=suggestions), leader.weighing
 
 
+def _questioned(plain: Weighing) -> bool:
+    """Whether the errors could stand in for a part of the ground. A step in gain at every frequency cannot."""
+    catalogue, leader = plain.catalogue, plain.leader
+    steps = [catalogue.entries[pick[0]].source is GAIN_STEP and catalogue.form(pick).common for pick in leader.picks]
+    return plain.clean_probability < _QUESTIONED_BELOW and not (steps and all(steps) and leader.base == 0)
+
+
 def _ranked(path: PathData, ground: Ground, best: BestLayers, problem: Problem, plain: Weighing) -> list[_Weighed]:
     """Parts are added one at a time to the likeliest variant, for as long as one wins."""
 
@@ -62,19 +72,21 @@ def _ranked(path: PathData, ground: Ground, best: BestLayers, problem: Problem, 
         weighing = Weighing(plain.catalogue, own, minima[0], _EXPANSIONS + 2 * len(plain.leader.picks))
         return _Weighed(Variant(present, variant, minima), weighing, weighing.log_evidence + ground.log_chance(present))
 
-    ranked = [weighed((), best.ground, best.minima, problem)]
+    ranked, questioned = [weighed((), best.ground, best.minima, problem)], _questioned(plain)
+    # Faults that explain the readings leave a part only two ways to win: by a small change, or in their place.
+    explained = problem.allowance is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
     while True:
         parent = ranked[0].variant
         for key in (parameter.key for parameter in ground.optional if parameter.key not in parent.present):
             variant = ground.variant((*parent.present, key))
             own, size = with_ground(problem, path, best, variant), len(variant.free)
             near = variant.scores_from(parent.ground, parent.minima[[0, 0]], np.array([[-0.7], [0.7]]))
-            if best.exact or (key[1] != SLUSH.amount and plain.clean_probability > _QUESTIONED_BELOW):
+            if best.exact or (key[1] != SLUSH.amount and (explained or not questioned)):
                 minima = descend(own, near, _STEPS)[0]
             else:
                 minima = search(own, prior_scores(_SCAN_POINTS, size), _STARTS, _STEPS, near)[0]
             ranked.append(weighed((*parent.present, key), variant, minima, own))
-            if own.allowance is not None and not best.exact:
+            if own.allowance is not None and questioned and not best.exact:
                 # The faults were chosen without this part, and may stand in its way.
                 bare = search(own.raw, prior_scores(_SCAN_POINTS, size), _STARTS, _STEPS, minima)[0]
                 ranked[-1] = max(
