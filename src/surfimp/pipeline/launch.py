@@ -1,6 +1,7 @@
 """What the Snakefile needs to know of a run. Working it out changes nothing on disk."""
 
 import difflib
+import gc
 import os
 import sys
 import threading
@@ -108,6 +109,8 @@ class Run:
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):
                 thread.cancel()
+        # Nor need it search its objects for garbage on the way out.
+        gc.freeze()
 
 
 def start_workflow(config: dict[str, Any], workflow: Any, root: str) -> Run:
