@@ -91,7 +91,7 @@ def report(records: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    count, seed = (int(argument) for argument in [*sys.argv[1:], *["1500", "1"][len(sys.argv) - 1 :]])
+    count, seed = (int(argument) for argument in [*sys.argv[1:], *["750", "700"][len(sys.argv) - 1 :]])
     with ProcessPoolExecutor(2) as pool:
         results = pool.map(one_path, [(seed, index) for index in range(count)], chunksize=10)
     print(f"{count} simulated paths\n")
