@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from surfimp.physics.surface_wave import surface_wave as surface_wave
     from surfimp.pipeline.location import snakefile as snakefile
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Loaded on first use, so that a workflow job pays only for what it needs.
 _HOMES = {
