@@ -54,22 +54,22 @@ def sampled(file: Path, latitude, longitude):
 
 
 def mapped(root: Path, seed: int, *options: object, settings: str = ""):
-    """The truth, and at its places the map's value, its error and its lower limit."""
+    """The truth, and at its places the map's value, its error, its lower limit and the width that could hide."""
     folder = root / f"seed{seed}"
     timed_run(simulate(folder, *SURVEY, "--seed", seed, *options, settings=settings), folder / "out")
     truth = pd.read_csv(folder / "truth_map.csv")
-    (value, sd), (least, _) = (
-        sampled(folder / f"out/maps/ice_thickness_m{end}.tif", truth["latitude"], truth["longitude"])
-        for end in ("", "_lo")
+    (value, sd), (least, _), (hidden, _) = (
+        sampled(folder / f"out/maps/ice_{name}.tif", truth["latitude"], truth["longitude"])
+        for name in ("thickness_m", "thickness_m_lo", "hidden_lead_m")
     )
-    return truth["thickness_m"].to_numpy(), value, sd, least
+    return truth["thickness_m"].to_numpy(), value, sd, least, hidden
 
 
 def accuracy(root: Path) -> None:
     """Smooth ice; and from its map, a fourth transmitter at a new frequency."""
     settings = "coverage: [{id: new, latitude: 51.36, longitude: 106.56, frequency_khz: 5000, emrp_w: 1000}]\n"
     for seed in range(SEED, SEED + 6):
-        truth, value, sd, least = mapped(root, seed, settings=settings)
+        truth, value, sd, least, _ = mapped(root, seed, settings=settings)
         stated = Simulation(parse_ground(LAKE).central(), [], 10.4e3, variation=0.3, seed=seed)
         ice, distance_m, misses = Ice(stated, np.random.default_rng(seed)), np.linspace(1500, 3800, 5), []
         for azimuth in range(10, 360, 45):
@@ -88,12 +88,13 @@ def accuracy(root: Path) -> None:
 
 
 def leads(root: Path) -> None:
-    for seed, width_m in enumerate((600, 600, 600, 600, 300, 300, 1200, 100), start=SEED + 10):
-        truth, value, _, least = mapped(root, seed, "--lead-m", width_m)
+    for seed, width_m in enumerate((600, 600, 600, 600, 300, 300, 1200, 100, 150, 200), start=SEED + 10):
+        truth, value, _, least, hidden = mapped(root, seed, "--lead-m", width_m)
         lead, holds = truth < 0.151, least <= truth
         print(
             f"seed {seed}, {width_m} m wide: the lower limit holds in {holds[lead].mean():.0%} of the lead and "
-            f"{holds[~lead].mean():.0%} of the rest; the lead is mapped as {np.nanmedian(value[lead]):.2f} m"
+            f"{holds[~lead].mean():.0%} of the rest; the lead is mapped as {np.nanmedian(value[lead]):.2f} m, "
+            f"where the map says that {np.nanmedian(hidden[lead]):.0f} m could hide"
         )
 
 

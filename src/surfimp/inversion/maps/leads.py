@@ -29,6 +29,9 @@ _LOG_ODDS_AGAINST_AN_END = 2.5
 # A strip is found once it moves the readings by this many standard deviations: the search tries so many, and its
 # shape costs so much evidence, that fewer do not do.
 _SHOWS_AT = 6.0
+# Leads wind, and a straight strip then catches only this share of one's effect. On simulated surveys, winding leads
+# began to be found at three times the width at which a straight one shows.
+_STRAIGHT_SHARE = 1 / 3
 # Edges need a finer mesh than smooth ice.
 FINENESS = 2.5
 
@@ -48,7 +51,7 @@ class Hiding:
     responses: FloatArray
 
     def width_m(self, places_m: FloatArray, thickness_m: FloatArray) -> FloatArray:
-        """Of the widest straight lead of open water through each place that would not show, in the worst direction."""
+        """Of the widest lead of open water through each place that would not show, in the worst direction."""
         turned = (places_m - self.origin_m) @ [1, 1j] / self.extent_m
         weakest = np.min(
             [
@@ -57,7 +60,7 @@ class Hiding:
             ],
             axis=0,
         )
-        return np.minimum(_SHOWS_AT / (weakest * thickness_m + 1e-12), self.extent_m)
+        return np.minimum(_SHOWS_AT / (_STRAIGHT_SHARE * weakest * thickness_m + 1e-12), self.extent_m)
 
 
 def _turns() -> FloatArray:

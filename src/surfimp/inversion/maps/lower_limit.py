@@ -11,7 +11,7 @@ from surfimp.physics.constants import FloatArray
 
 _LEVEL = 0.025
 # Beforehand a lead is met once in this distance, and leads cover at most this share. surfimp's own judgement, which
-# errs towards pack ice. A place is then within a hidden lead with the chance of that lead's width over the distance.
+# errs towards pack ice. A place is in a hidden lead with the chance of their mean width, half the widest, over that.
 _LEAD_SPACING_M, _MOST_LEADS = 20e3, 0.05
 # The data show a strip's width times its depth. With this chance, a place in it is in a narrower and thinner lead.
 _THINNER_WITHIN = 0.2
@@ -45,7 +45,7 @@ def lower_limit(
             for some, share in ((parts, 1 - chance), (others, chance))
             for own in some
         ]
-    hidden = np.minimum(hidden_m / _LEAD_SPACING_M, _MOST_LEADS)
+    hidden = np.minimum(hidden_m / 2 / _LEAD_SPACING_M, _MOST_LEADS)
     hidden += (1 - hidden) * _THINNER_WITHIN * in_feature
     score = np.zeros(len(places_m))
     for step in _FARTHEST * 0.5 ** np.arange(1, _HALVINGS + 1):
