@@ -57,6 +57,8 @@ class Stretched(NamedTuple):
     log_odds: float
     """Against one ground, with its faults and unevenness."""
     mean_thickness_m: float
+    slope_m: FloatArray | None = None
+    """The thickness in each third of the path, if a steady slope is likelier than any steps."""
 
 
 def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Constraint:
@@ -151,7 +153,7 @@ class _Finder:
             self._solutions.append((stretches, length_m * np.arange(1, count) / count))
         self._mesh()
         log_odds = self._log_odds(problem, minima[0]) - _LOG_ODDS_PER_THICKNESS
-        return Stretched(problem, minima, log_odds, float(thickness_m.mean()))
+        return Stretched(problem, minima, log_odds, float(thickness_m.mean()), thickness_m)
 
     def _log_odds(self, problem: Problem, best: FloatArray) -> float:
         return (

@@ -18,6 +18,7 @@ from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.sections import SectionModel, Track
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SMOOTH_ERROR
+from surfimp.inversion.likelihood.sources.steps import GAIN_STEP
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.model.lmfit_record import Record
 from surfimp.model.paths import PathData
@@ -84,7 +85,10 @@ def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generat
     return fit_sections(problem, minima, rng)
 
 
-def fit_sections(problem: Problem, minima: FloatArray, rng: np.random.Generator) -> Sections:
+def fit_sections(
+    problem: Problem, minima: FloatArray, rng: np.random.Generator, slope_m: FloatArray | None = None
+) -> Sections:
+    """`slope_m` is the thicknesses along a steady slope for which these steps only stand in."""
     coarse = problem.model
     assert isinstance(coarse, SectionModel)
     for _ in range(2):
@@ -115,6 +119,8 @@ def fit_sections(problem: Problem, minima: FloatArray, rng: np.random.Generator)
     if coarse.stated_m is None:
         # Steps follow a gradual change only roughly, and what they leave is no fault of the gear.
         findings = tuple(own for own in findings if own.cause != SMOOTH_ERROR.cause)
+    if slope_m is not None:
+        findings = tuple(own for own in findings if own.cause == GAIN_STEP.cause)
     stated = coarse.stated_m is not None and not misfit
     budget = (
         error_budget(branches[0].ground, branches, sections[coarse.main].estimates, coarse.columns[coarse.main])
@@ -129,7 +135,7 @@ def fit_sections(problem: Problem, minima: FloatArray, rng: np.random.Generator)
         return found
     thickness = np.array([coarse.grounds[0].values(section.scores)[main.key] for section in sections]).T
     centres = [samples.centre(column) for column in thickness.T]
-    if max(centres) > _LIKE_THICKNESS * min(centres):
+    if any(own is not None and max(own) > _LIKE_THICKNESS * min(own) for own in (centres, slope_m)):
         return found
     lengths = np.diff(boundaries, prepend=0, append=coarse.span_m[1]) / coarse.span_m[1]
     return replace(found, mean_thickness_m=samples.interval((thickness * lengths).sum(axis=1)))
