@@ -16,7 +16,7 @@ dependencies:
   - lmfit>=1.3
   - matplotlib>=3.9.2
   - netcdf4>=1.7.1
-  - numpy>=2.0
+  - numpy>=2.0.2
   - pandas>=2.2.3
   - pydantic>=2.11
   - pynmea2>=1.19
