@@ -51,14 +51,21 @@ Solution = tuple[FloatArray, FloatArray]
 """Scores [stretch, parameter], and the boundaries in metres."""
 
 
+class Slope(NamedTuple):
+    thickness_m: FloatArray
+    """In each third of the path."""
+    causes: tuple[str, ...]
+    """The errors that it still needs."""
+
+
 class Stretched(NamedTuple):
     problem: Problem
     minima: FloatArray
     log_odds: float
     """Against one ground, with its faults and unevenness."""
     mean_thickness_m: float
-    slope_m: FloatArray | None = None
-    """The thickness in each third of the path, if a steady slope is likelier than any steps."""
+    slope: Slope | None = None
+    """If that is likelier than any steps."""
 
 
 def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Constraint:
@@ -152,13 +159,13 @@ class _Finder:
             stretches[:, model.lead] = np.clip(main.to_score(thickness_m.clip(main.low, main.high)), -3, 3)
             self._solutions.append((stretches, length_m * np.arange(1, count) / count))
         self._mesh()
-        log_odds = self._log_odds(problem, minima[0]) - _LOG_ODDS_PER_THICKNESS
-        return Stretched(problem, minima, log_odds, float(thickness_m.mean()), thickness_m)
+        weighing = self._weighing(problem, minima[0])
+        log_odds = weighing.log_evidence - self._log_evidence - _LOG_ODDS_PER_THICKNESS
+        causes = tuple(self._catalogue.entries[place].source.cause for place, _ in weighing.leader.picks)
+        return Stretched(problem, minima, log_odds, float(thickness_m.mean()), Slope(thickness_m, causes))
 
-    def _log_odds(self, problem: Problem, best: FloatArray) -> float:
-        return (
-            Weighing(self._catalogue, problem, best, _EXPANSIONS, [UNEVENNESS.cause]).log_evidence - self._log_evidence
-        )
+    def _weighing(self, problem: Problem, best: FloatArray) -> Weighing:
+        return Weighing(self._catalogue, problem, best, _EXPANSIONS, [UNEVENNESS.cause])
 
     def divide(self, ground: Ground, count: int, effort: tuple[int, int, int] = _SEARCH) -> Stretched:
         model = SectionModel(
@@ -174,7 +181,8 @@ class _Finder:
         mean_m = float(ground.free[model.lead].from_score(minima[0, np.array(model.columns)[:, model.lead]]) @ lengths)
         alone = all(own.name == "thickness_m" for own in ground.free if own.local)
         cost = _LOG_ODDS_PER_THICKNESS if alone else _LOG_ODDS_PER_GROUND
-        return Stretched(problem, minima, self._log_odds(problem, minima[0]) - cost * (count - 1), mean_m)
+        log_odds = self._weighing(problem, minima[0]).log_evidence - self._log_evidence - cost * (count - 1)
+        return Stretched(problem, minima, log_odds, mean_m)
 
     def climb(self, ground: Ground) -> Stretched:
         """Add stretches while the evidence grows."""

@@ -143,7 +143,7 @@ def _fit(
     # Sections are weighed without drill holes and soundings, so they are no answer to a conflict with those.
     if stretched.log_odds > 0 or (misfit and not constrained):
         return _with_sections(
-            path.ground, result, fit_sections(stretched.problem, stretched.minima, rng, stretched.slope_m)
+            path.ground, result, fit_sections(stretched.problem, stretched.minima, rng, stretched.slope)
         )
     return result if misfit else _with_rival(main, result, stretched)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from surfimp.inversion.fits.boundaries import MESH_MARGIN, on_stretch
+from surfimp.inversion.fits.boundaries import MESH_MARGIN, Slope, on_stretch
 from surfimp.inversion.fits.branches import Branch
 from surfimp.inversion.fits.budget import error_budget
 from surfimp.inversion.fits.estimates import layer_estimates, overruled
@@ -18,7 +18,6 @@ from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.sections import SectionModel, Track
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SMOOTH_ERROR
-from surfimp.inversion.likelihood.sources.steps import GAIN_STEP
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.model.lmfit_record import Record
 from surfimp.model.paths import PathData
@@ -86,9 +85,9 @@ def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generat
 
 
 def fit_sections(
-    problem: Problem, minima: FloatArray, rng: np.random.Generator, slope_m: FloatArray | None = None
+    problem: Problem, minima: FloatArray, rng: np.random.Generator, slope: Slope | None = None
 ) -> Sections:
-    """`slope_m` is the thicknesses along a steady slope for which these steps only stand in."""
+    """With a `slope`, the steps only stand in for it."""
     coarse = problem.model
     assert isinstance(coarse, SectionModel)
     for _ in range(2):
@@ -119,8 +118,8 @@ def fit_sections(
     if coarse.stated_m is None:
         # Steps follow a gradual change only roughly, and what they leave is no fault of the gear.
         findings = tuple(own for own in findings if own.cause != SMOOTH_ERROR.cause)
-    if slope_m is not None:
-        findings = tuple(own for own in findings if own.cause == GAIN_STEP.cause)
+    if slope:
+        findings = tuple(own for own in findings if own.cause in slope.causes)
     stated = coarse.stated_m is not None and not misfit
     budget = (
         error_budget(branches[0].ground, branches, sections[coarse.main].estimates, coarse.columns[coarse.main])
@@ -135,7 +134,7 @@ def fit_sections(
         return found
     thickness = np.array([coarse.grounds[0].values(section.scores)[main.key] for section in sections]).T
     centres = [samples.centre(column) for column in thickness.T]
-    if any(own is not None and max(own) > _LIKE_THICKNESS * min(own) for own in (centres, slope_m)):
+    if any(own is not None and max(own) > _LIKE_THICKNESS * min(own) for own in (centres, slope and slope.thickness_m)):
         return found
     lengths = np.diff(boundaries, prepend=0, append=coarse.span_m[1]) / coarse.span_m[1]
     return replace(found, mean_thickness_m=samples.interval((thickness * lengths).sum(axis=1)))
