@@ -109,7 +109,7 @@ def test_bad_input(arguments, keys, message):
 
 
 def test_the_first_releases_results_load_whole():
-    stored = ROOT / "tests/releases/format1/results"
+    stored = ROOT / "tests/releases/5b4a5b3/results"
     loaded = surfimp.load(stored)
     for path in stored.glob("tables/*.csv"):
         written = read_csv(path)

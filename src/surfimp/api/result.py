@@ -126,7 +126,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
 
     Examples
     --------
-    >>> result = load("tests/releases/format1/results")
+    >>> result = load("tests/releases/5b4a5b3/results")
     >>> result.layers.query("parameter == 'thickness_m'")["status"].tolist()
     ['resolved', 'resolved', 'resolved']
     """

@@ -1,0 +1,86 @@
+"""What each release stored still opens, and what it documented is still there."""
+
+import inspect
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import openpyxl
+import pytest
+import typer
+from helpers import surfimp_cli
+
+import surfimp
+from surfimp.cli.main import build_app
+from surfimp.model.materials import MATERIALS
+from surfimp.products.tables import read_csv
+from surfimp.survey import campaign
+from surfimp.survey.template import PRESETS
+
+
+@pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99"])
+def stored(request):
+    return Path(__file__).parent / request.param
+
+
+@pytest.fixture(scope="module")
+def interface(stored):
+    return json.loads((stored / "interface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def rerun(stored, tmp_path_factory):
+    """The stored campaign, run into its stored results."""
+    folder = shutil.copytree(stored, tmp_path_factory.mktemp("release") / "copy")
+    surfimp_cli("run", folder / "campaign.yaml", "--out", folder / "results")
+    return folder / "results"
+
+
+def test_commands_and_flags_remain(interface):
+    commands = typer.main.get_command(build_app([])).commands
+    for name, flags in interface["commands"].items():
+        assert set(flags) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+
+
+def test_functions_keep_their_arguments_and_require_no_more(interface):
+    for name, released in interface["functions"].items():
+        parameters = list(inspect.signature(pkgutil.resolve_name(name)).parameters.values())
+        assert [parameter.name for parameter in parameters[: len(released)]] == released
+        assert all(own.default is not own.empty or own.kind is own.VAR_KEYWORD for own in parameters[len(released) :])
+
+
+def test_campaign_keys_materials_and_presets_remain(interface):
+    for model, keys in interface["keys"].items():
+        assert set(keys) <= set(getattr(campaign, model).model_fields)
+    for material, parameters in interface.get("materials", {}).items():
+        assert set(parameters) <= set(MATERIALS[material].names)
+    assert set(interface.get("presets", {}).get("names", ())) <= set(PRESETS)
+
+
+def test_the_stored_results_load_whole(stored, interface):
+    result = surfimp.load(stored / "results")
+    assert all(hasattr(result, name) for name in interface.get("attributes", {}).get("Result", ()))
+    for path in stored.glob("results/tables/*.csv"):
+        old = read_csv(path)
+        assert len(result.tables[path.stem]) == len(old)
+        assert set(old.columns) <= set(result.tables[path.stem].columns)
+    assert set(result.maps) == {path.stem for path in stored.glob("results/maps/*.tif")}
+
+
+def test_files_columns_and_sheets_remain(stored, rerun):
+    old, new = (json.loads((folder / "provenance.json").read_bytes()) for folder in (stored / "results", rerun))
+    assert set(old) <= set(new)
+    assert set(old["outputs"]) <= set(new["outputs"])
+    for path in [*stored.glob("results/tables/*.csv"), stored / "results/maps/xyz.csv"]:
+        assert set(read_csv(path).columns) <= set(read_csv(rerun / path.relative_to(stored / "results")).columns)
+    old, new = (openpyxl.load_workbook(folder / "tables.xlsx").sheetnames for folder in (stored / "results", rerun))
+    assert set(old) <= set(new)
+
+
+def test_the_stored_results_agree_with_new_ones(stored, rerun, tmp_path):
+    surfimp_cli("compare", stored / "results", rerun, "--out", tmp_path)
+    changes = read_csv(tmp_path / "changes.csv")
+    assert set(changes.query("layer == 'ice' and parameter == 'thickness_m'")["verdict"]) == {"no change seen"}
+    assert not changes["verdict"].str.startswith("only").any()
+    assert (tmp_path / "change_ice_thickness_m.tif").exists()
