@@ -24,6 +24,7 @@ dependencies:
   - python-calamine>=0.4
   - pyyaml>=6.0.1
   - rasterio>=1.4
+  - rich>=13.7
   - scipy>=1.15
   - shapely>=2.0.6
   - snakemake>=9.17,<10

@@ -74,7 +74,7 @@ def test_lmfits_own_result(result, folder):
 
 def test_the_summary_and_plots(result):
     assert "SIMULATED" in repr(result)
-    assert "Ice thickness is resolved on 2 of 2 paths" in repr(result)
+    assert "Ice thickness is resolved on 2 of 2 paths" in result.summary(full=True)
     assert "&lt;b&gt;" in result._repr_html_()
     drawn = result.plot("007")
     assert len(drawn.axes[0].lines[0].get_xdata()) == 40
@@ -115,7 +115,7 @@ def test_the_first_releases_results_load_whole():
         written = read_csv(path)
         pd.testing.assert_frame_equal(loaded.tables[path.stem][written.columns], written, check_dtype=False)
     assert loaded.maps["ice_thickness_m"].is_file()
-    assert "resolved on 3 of 3" in loaded.summary()
+    assert "resolved on 3 of 3" in loaded.summary(full=True)
     assert loaded.plot("r01").axes
     with pytest.raises(ValueError, match="older release"):
         loaded.lmfit("r01")

@@ -50,7 +50,8 @@ def test_a_fault_is_named_with_its_size_and_costs_no_thickness(cause, rows, size
     assert holds(thickness(result.tables), TRUTH_M)
     finding = pick(result.findings, cause=cause)
     assert finding["size"] == pytest.approx(size, rel=0.3)
-    assert finding["remedy"] in result.summary()
+    assert finding["remedy"] in result.summary(full=True)
+    assert f"Likely {cause.replace('_', ' ')} on " in result.summary()
     assert result.paths["stretches"].item() == 1
     assert result.readings["residual_db"].std() < 0.6
     free = pick(result.impedance, source="profile", frequency_hz=9e6)
@@ -66,9 +67,8 @@ def test_clean_readings_get_no_finding_and_a_budget_that_adds_up():
     assert pick(lines, source="ice_permittivity")["sd"] == pytest.approx(TRUTH_M * 0.3 / (3.5 * 2.5), rel=0.4)
     # 10 cm of snow with ε = 1.57 reads as 0.1 (1 − 1/1.57)/(1 − 1/3.5).
     assert pick(lines, source="snow")["shift"] == pytest.approx(0.051, abs=0.003)
-    first, *rest = result.summary().splitlines()
-    assert f"exceeds {math.floor(10 * row['value_lo']) / 10:g} m" in first
-    assert any("no snow was assumed; each 10 cm would read as 5 cm of ice" in line for line in rest[:3])
+    assert f"exceeds {math.floor(10 * row['value_lo']) / 10:g} m" in result.summary()
+    assert "no snow was assumed; each 10 cm would read as 5 cm of ice" in result.summary()
 
 
 def test_ice_that_thins_along_the_path_is_not_taken_for_a_fault():

@@ -88,7 +88,7 @@ def test_slush_screens_the_ice(ground):
     result = surfimp.fit(walk(SLUSHY), ground)
     assert ice(result)["status"] == "unresolved"
     assert math.isnan(ice(result)["value"])
-    assert "screens the ice" in result.summary()
+    assert "screens the ice" in result.summary(full=True)
     assert "No least thickness" in result.summary()
 
 

@@ -67,7 +67,7 @@ def test_errors_are_learnt(source, noise, expected):
     result = surfimp.fit(table)
     each = result.stations["relative_sd"] * np.sqrt(result.stations["soundings"].astype(float))
     assert each.min() == pytest.approx(expected, rel=0.2)
-    assert (source in result.summary()) == (noise > 1)
+    assert (source in result.summary(full=True)) == (noise > 1)
 
 
 def test_no_layers_give_a_modulus_that_falls_with_frequency():
@@ -111,7 +111,7 @@ def test_a_path_of_stations_keeps_its_own_rows(moduli, status):
     assert result.stations["delta_abs"].tolist() == pytest.approx(moduli)
     assert pick(result.impedance, path="L", source="sounding")["delta_abs_lo"] < np.prod(moduli) ** (1 / 3)
     assert pick(result.paths, path="L")[["kind", "status"]].tolist() == ["line", status]
-    assert "3 of 3 stations" in result.summary()
+    assert "3 of 3 stations" in result.summary(full=True)
 
 
 def test_kriging_of_a_known_process():

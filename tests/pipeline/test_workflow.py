@@ -105,7 +105,7 @@ def test_a_setting_refits_and_row_order_does_not(first, copy):
 def test_changed_code_redoes_what_depends_on_it(copy, tmp_path):
     for name in ("src", "workflow", "profiles", "Snakefile", "environment.yml"):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
-    for module, refits in (("products/summary.py", False), ("inversion/likelihood/sources/unevenness.py", True)):
+    for module, refits in (("products/details.py", False), ("inversion/likelihood/sources/unevenness.py", True)):
         with (tmp_path / "src/surfimp" / module).open("a") as stream:
             stream.write("# changed\n")
         printed = run(copy, env=os.environ | {"PYTHONPATH": str(tmp_path / "src")})

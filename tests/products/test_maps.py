@@ -1,5 +1,6 @@
 """Maps, the page in a browser, and comparisons, on small simulated surveys."""
 
+import io
 import json
 import shutil
 
@@ -9,6 +10,7 @@ import pytest
 import rasterio
 from conftest import ROOT
 from helpers import sampled, surfimp_cli, write_campaign
+from playwright.sync_api import sync_playwright
 from pyproj import Geod
 
 from surfimp.errors import InputError
@@ -45,7 +47,11 @@ def at_truth(folder, name="ice_thickness_m.tif", truth_of=None):
 
 def test_the_default_example(tmp_path):
     example = shutil.copytree(ROOT / "data/salt_lake", tmp_path / "lake", ignore=shutil.ignore_patterns("truth*"))
-    assert "The map shows ice thickness" in surfimp_cli("run", example / "campaign.yaml", "--out", example / "out")
+    printed = surfimp_cli("run", example / "campaign.yaml", "--out", example / "out")
+    assert "Plan by the map of its lower limit" in printed
+    assert printed.count("mapping") <= 4
+    shown = (ROOT / "README.md").read_text().split("```text\n")[1].split("```")[0]
+    assert shown in printed
     truth, value, sd = at_truth(example, truth_of=ROOT / "data/salt_lake")
     assert np.isfinite(value).mean() > 0.95
     assert np.sqrt(np.nanmean((value - truth) ** 2)) < 0.08
@@ -117,38 +123,91 @@ def test_a_grid_at_the_pole_and_one_too_fine(tmp_path):
         choose_grid(load_campaign(write_campaign(tmp_path, "measurements: m.csv\nmap: {cell_m: 0.01}")), *places)
 
 
-def test_the_page_in_chromium(siberia):
-    from playwright.sync_api import sync_playwright
-
+@pytest.fixture(scope="module")
+def browser():
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if chromium is None:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(offline=True)
-        troubles, requests = [], []
-        for event in ("pageerror", "console", "dialog"):
-            page.on(event, lambda trouble: troubles.append(trouble))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((siberia / "out/report.html").as_uri())
-        assert page.locator("#paths details svg").count() == 9 * 3
-        page.locator("#map").scroll_into_view_if_needed()
-        line = page.locator("#map g.path").first
-        assert line.get_attribute("data-path") == HOSTILE
-        x, y = line.locator(".target").evaluate(
-            "e => { const p = e.points[4].matrixTransform(e.getScreenCTM()); return [p.x, p.y]; }"
-        )
-        page.mouse.click(x, y)
-        assert page.locator("#map-fit h3").text_content() == HOSTILE
-        assert page.locator("#map-fit circle").count() > 90
-        assert 0.5 < float(page.locator("#map-value").text_content().split()[0]) < 2
-        before = (page.locator("#map image").get_attribute("href"), page.locator("#map").get_attribute("viewBox"))
-        page.select_option("#map-layer", label="phase of δ at 4 MHz")
-        page.click("#map-in")
-        assert page.locator("#map image").get_attribute("href") != before[0]
-        assert page.locator("#map").get_attribute("viewBox") != before[1]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def page(browser, siberia):
+    """The report, which must raise no error and ask for nothing from outside."""
+    page, troubles, requests = browser.new_page(offline=True, viewport={"width": 1280, "height": 720}), [], []
+    for event in ("pageerror", "console", "dialog"):
+        page.on(event, lambda trouble: troubles.append(trouble))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((siberia / "out/report.html").as_uri())
+    yield page
     assert not troubles
     assert all(url.startswith(("file:", "data:")) for url in requests)
+
+
+def test_the_first_screen_holds_the_answer_and_the_map_comes_next(page):
+    for part in ("#impedance-table", "#answer-figure"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] < 720
+    assert page.locator("#impedance-table").evaluate("e => e.scrollWidth <= e.clientWidth")
+    assert page.locator("#impedance-table tbody td:first-child").all_text_contents() == ["4 MHz", "8 MHz"]
+    order = page.locator("section").evaluate_all("all => all.map(e => e.id)")
+    assert (order[:2], order.index("errors") > order.index("paths")) == (["answer", "maps"], True)
+    assert page.locator("#path-fit svg").count() == 3
+    assert page.locator("#wave img").is_visible()
+
+
+def test_the_table_of_paths_sorts_filters_and_copies(page):
+    def column(number):
+        cells = page.locator(f"#paths-table tbody tr:visible td:nth-child({number})")
+        return cells.evaluate_all("all => all.map(e => e.firstChild.textContent)")
+
+    for falling in (False, True):
+        page.click("#paths-table th:nth-child(3)")
+        values = [float(own) for own in column(3) if own[0].isdigit()]
+        assert (len(values) > 6, values) == (True, sorted(values, reverse=falling))
+    page.fill("#filter", "onerror")
+    assert column(1) == [HOSTILE]
+    page.click("#paths-table tbody tr:visible")
+    assert page.locator("#path-fit h3").text_content() == HOSTILE
+    page.click("button[data-table=paths]:text('CSV')")
+    assert HOSTILE in set(pd.read_csv(io.StringIO(page.locator("#copied textarea").input_value()))["path"])
+
+
+def test_the_page_fits_a_phone_and_a_sheet_of_paper(page):
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("#impedance-table").evaluate("e => e.scrollWidth <= e.clientWidth")
+    # The width of A4 within its margins.
+    page.set_viewport_size({"width": 688, "height": 1000})
+    page.emulate_media(media="print")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 688
+    assert page.locator("button:visible, input:visible, select:visible").count() == 0
+    assert page.locator("#maps img:visible").count() > 4
+
+
+def test_the_interactive_map(page):
+    page.locator("#map").scroll_into_view_if_needed()
+    assert page.locator("#map-hatched").is_visible()
+    # The fringe, at the stated minimum of 0.05 m, takes none of the scale.
+    marks = [float(own) for own in page.locator("#map-key text").all_text_contents()]
+    assert (len(marks) > 2, min(marks) > 0.4) == (True, True)
+    line = page.locator("#map g.path").first
+    assert line.get_attribute("data-path") == HOSTILE
+    x, y = line.locator(".target").evaluate(
+        "e => { const p = e.points[4].matrixTransform(e.getScreenCTM()); return [p.x, p.y]; }"
+    )
+    page.mouse.click(x, y)
+    assert page.locator("#map-fit h3").text_content() == HOSTILE
+    assert page.locator("#map-fit circle").count() > 90
+    assert 0.5 < float(page.locator("#map-value").text_content().split()[0]) < 2
+    before = (page.locator("#map > image").get_attribute("href"), page.locator("#map").get_attribute("viewBox"))
+    page.select_option("#map-layer", label="phase of δ at 4 MHz")
+    page.click("#map-in")
+    assert page.locator("#map > image").get_attribute("href") != before[0]
+    assert page.locator("#map").get_attribute("viewBox") != before[1]
+    assert not page.locator("#map-hatched").is_visible()
 
 
 def test_compare_sees_ice_grow_and_nothing_where_nothing_changed(siberia, tmp_path):

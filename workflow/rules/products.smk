@@ -6,7 +6,7 @@ rule tables:
     output:
         tables=[
             shown_table(name)
-            for name in ("layers", "impedance", "derived", "findings", "budget", "paths", "stations")
+            for name in ("summary", "layers", "impedance", "derived", "findings", "budget", "paths", "stations")
         ],
     params:
         job=RUN.command,

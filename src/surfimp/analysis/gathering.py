@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from surfimp.analysis.stations import Stations
+from surfimp.analysis.summaries import summaries
 from surfimp.model.results import Curves, PathResult
-from surfimp.products.tables import as_tables
+from surfimp.products.tables import as_tables, typed
 
 
 def gather(
@@ -19,10 +20,11 @@ def gather(
     settings: Mapping[str, Any],
     stations: Stations | None = None,
     bulk: Mapping[str, pd.DataFrame] | None = None,
+    predicted: Mapping[str, pd.DataFrame] | None = None,
 ) -> tuple[dict[str, pd.DataFrame], Curves]:
     """`positions` places each path's profiles in `readings`; `settings` is the campaign as plain data.
 
-    `bulk` holds the rows of the stations that were done together.
+    `bulk` holds the rows of the stations that were done together, and `predicted` the summaries if nothing was read.
     """
     records: dict[str, list[dict]] = defaultdict(list)
     curves = {}
@@ -54,7 +56,8 @@ def gather(
     frames["paths"] = frames.get("paths", pd.DataFrame()).assign(kind="walk")
     if stations is not None:
         frames |= _with_stations(frames, stations)
-    return as_tables(frames, settings["simulated"]), curves
+    tables = as_tables(frames, settings["simulated"])
+    return tables | typed(predicted or summaries(tables), settings["simulated"]), curves
 
 
 def _with_stations(frames: dict[str, pd.DataFrame], stations: Stations) -> dict[str, pd.DataFrame]:

@@ -10,16 +10,11 @@ from scipy.special import ndtri
 from surfimp.inversion.fits.estimates import USEFUL_MODULUS_RATIO, USEFUL_PHASE_DEG
 from surfimp.model.paths import Sounding
 from surfimp.model.points import even_points
+from surfimp.model.quantities import DERIVED, IMPEDANCE
 from surfimp.model.samples import Samples
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.surface_wave import surface_wave
 
-DERIVED = (
-    "eps_eff", "sigma_eff_s_m", "resistivity_eff_ohm_m", "wavenumber_eff_re_rad_m", "wavenumber_eff_im_rad_m",
-    "phase_velocity_over_c", "group_velocity_over_c", "height_in_air_m", "depth_in_ground_m", "attenuation_db_km",
-    "rough_height_m", "rough_depth_m",
-)  # fmt: skip
-IMPEDANCE = ("delta_re", "delta_im", "delta_abs", "delta_phase_deg")
 _ENDLESS = 1e200
 
 Row = dict[str, Any]

@@ -10,11 +10,11 @@ from pyproj import Transformer
 from surfimp.analysis.layout import Layout
 from surfimp.analysis.station_maps import Maps, impedance_maps, layer_maps
 from surfimp.analysis.tomography import Mapped
-from surfimp.inversion.maps.quantities import map_quantities
+from surfimp.inversion.maps.quantities import LOWER_LIMIT, map_quantities
 from surfimp.model.results import Failure
 from surfimp.physics.constants import FloatArray
-from surfimp.products.cautions import main_layer
 from surfimp.products.rasters import inside_outline, write_rasters
+from surfimp.products.selection import main_layer
 from surfimp.products.wording import names_text
 from surfimp.survey.grid import unprojector
 
@@ -34,6 +34,7 @@ def write_map_files(
     origins: dict[Any, str] = {}
     coasts: list[FloatArray] = []
     notes: list[str] = []
+    floors: dict[Any, float] = {}
     no_map = "the survey resolves the ground nowhere, so every cell is no-data"
     with np.errstate(all="ignore"):
         if mapped is None:
@@ -43,6 +44,8 @@ def write_map_files(
             notes = [f"The layers are not mapped, because {no_map}."]
         else:
             values, notes = map_quantities(mapped.fit, places, layout.frequencies_hz, mapped.thin), mapped.notes
+            if main := mapped.fit.fields.ground.main_thickness:
+                floors[main.layer, LOWER_LIMIT, None] = main.low
         counts = stations.dropna(subset="latitude")["frequency_hz"].value_counts().sort_index()
         kriged = [
             hertz
@@ -57,7 +60,7 @@ def write_map_files(
                 layout, values, set(direct), unprojector(layout.grid.crs)(x, y), tables["layers"]
             )
             coasts = layout.terrain.coasts(layout.grid.disc())
-    layers = write_rasters(folder, layout.grid, cells, values, simulated, origins) if values else []
+    layers = write_rasters(folder, layout.grid, cells, values, simulated, origins, floors) if values else []
     if origins:
         names = names_text(dict.fromkeys(own.name for own in layout.terrain.patches[0].fields.values()))  # type: ignore[union-attr]
         where = "Where the survey says nothing, the maps" if "mixed" in origins.values() else "These maps"

@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
 
 import numpy as np
 
 from surfimp.analysis.impedance_rows import Row, delta_rows, delta_status, sounding_samples
 from surfimp.inversion.fits.estimates import failed_estimates
 from surfimp.inversion.forward.layers import pole_impedances
+from surfimp.model.ground import Ground
 from surfimp.model.paths import PathData
 from surfimp.model.results import Estimate, ImpedanceFit, LayerFit
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -29,11 +29,13 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
         head = {"frequency_hz": frequency_hz, "source": source, "status": status, "reason": reason}
         tables["impedance"].append(head | numbers[0])
         tables["derived"].append(head | numbers[1])
-    tables["layers"] = [layer_row(estimate) for estimate in fit.estimates]
+    tables["layers"] = [layer_row(path.ground, estimate) for estimate in fit.estimates]
     for section in fit.sections:
         place = {"start_m": section.start_m, "end_m": section.end_m}
         place |= dict(zip(("end_m_lo", "end_m_hi"), section.end_interval_m, strict=True))
-        tables["sections"] += [place | layer_row(estimate) for estimate in section.estimates if path.profiles]
+        tables["sections"] += [
+            place | layer_row(section.ground, estimate) for estimate in section.estimates if path.profiles
+        ]
     tables["findings"], tables["budget"] = ([dict(vars(row)) for row in rows] for rows in (fit.findings, fit.budget))
     tables["profiles"] = list(_profile_rows(path, fit))
 
@@ -70,7 +72,7 @@ def failed_rows(path: PathData, reason: str) -> Tables:
     heads = [
         {"frequency_hz": frequency_hz, "source": source} | verdict for frequency_hz, source in sorted(set(sources))
     ]
-    layers = [asdict(estimate) for estimate in failed_estimates(path.ground, reason)]
+    layers = [layer_row(path.ground, estimate) for estimate in failed_estimates(path.ground, reason)]
     return _named(
         path, {"impedance": heads, "derived": heads, "layers": layers, "paths": [_path_facts(path) | verdict]}
     )
@@ -93,8 +95,10 @@ def leading_estimate(estimates: Sequence[Estimate]) -> Estimate:
     return min(estimates, key=lambda estimate: _STATUS_ORDER.index(estimate.status))
 
 
-def layer_row(estimate: Estimate) -> Row:
-    return vars(estimate) | ({"value": math.nan} if estimate.status == "unresolved" else {})
+def layer_row(ground: Ground, estimate: Estimate) -> Row:
+    row = vars(estimate) | {"role": ground.roles[estimate.layer]}
+    row["exceeds"] = estimate.value_lo if row.pop("low_from_data") else math.nan
+    return row | ({"value": math.nan} if estimate.status == "unresolved" else {})
 
 
 def _rms(values: np.ndarray) -> float:

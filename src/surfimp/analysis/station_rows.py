@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from surfimp.analysis.division import Bulk
-from surfimp.analysis.impedance_rows import DERIVED, IMPEDANCE, delta_quantities, delta_rows, delta_status
+from surfimp.analysis.impedance_rows import delta_quantities, delta_rows, delta_status
 from surfimp.analysis.path_rows import layer_row, leading_estimate
 from surfimp.analysis.stations import ERRORS, LOGS
 from surfimp.inversion.fits.estimates import (
@@ -21,6 +21,7 @@ from surfimp.inversion.fits.estimates import (
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.stations.lookup import Lookup
 from surfimp.model.ground import Ground
+from surfimp.model.quantities import DERIVED, IMPEDANCE
 from surfimp.model.samples import WIDTH_95
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M
 from surfimp.physics.surface_wave import group_velocity_of
@@ -92,7 +93,7 @@ def bulk_rows(bulk: Bulk) -> Frames:
     if ground.strata:
         fitted = _layer_fits(table[table["flag"] == ""], ground)
         paths.update(fitted["paths"].set_index("path"))
-        nothing = pd.DataFrame(map(vars, overruled(failed_estimates(ground, ""), "misfit", "")))
+        nothing = pd.DataFrame(layer_row(ground, own) for own in overruled(failed_estimates(ground, ""), "misfit", ""))
         refused = paths.loc[flagged, ["flag"]].reset_index().merge(nothing, how="cross")
         refused["reason"] = refused["reason"].mask(refused["status"] == "misfit", refused.pop("flag"))
         frames["layers"] = _stacked([fitted["layers"], refused])
@@ -123,7 +124,7 @@ def _layer_fits(table: pd.DataFrame, ground: Ground) -> Frames:
         impedance, derived = delta_rows(frequency_hz, deltas, samples, status, group)
         head = {"case": case, "frequency_hz": frequency_hz, "source": "layers", "status": status, "reason": reason}
         records["deltas"].append(head | impedance | derived)
-        records["layers"] += [{"case": case} | layer_row(estimate) for estimate in estimates]
+        records["layers"] += [{"case": case} | layer_row(ground, estimate) for estimate in estimates]
         records["paths"].append(
             {"case": case, "status": "misfit" if misfit else leading.status, "reason": misfit or leading.reason}
         )

@@ -13,6 +13,7 @@ from surfimp.inversion.maps.features import PARAMETERS
 from surfimp.inversion.maps.fields import MapFit
 from surfimp.inversion.maps.lower_limit import ThinStretch
 from surfimp.inversion.maps.solve import MESH_TOLERANCE_DB, fit_map
+from surfimp.model.ground import Ground
 from surfimp.model.materials import PROPERTIES
 from surfimp.model.paths import PathData
 from surfimp.model.results import Failure
@@ -31,7 +32,9 @@ class Mapped(NamedTuple):
     thin: tuple[ThinStretch, ...] = ()
 
 
-def fit_scene(scene: Scene, fits: Iterable[tuple[PathData, Second, Places]], progress: Callable[[str], None]) -> Mapped:
+def fit_scene(
+    scene: Scene, fits: Iterable[tuple[PathData, Second, Places]], progress: Callable[[float], None]
+) -> Mapped:
     """A map that cannot be fitted leaves its reason, and the tables and the report go on without it."""
     survey = map_survey(
         scene.ground,
@@ -67,17 +70,24 @@ def fit_scene(scene: Scene, fits: Iterable[tuple[PathData, Second, Places]], pro
     return Mapped(scene.plane, fit, _notes(fit, survey), tuple(survey.thin))
 
 
+def _thin_text(ground: Ground) -> str:
+    return "thin ice" if ground.ice_thickness else f"a thinner layer {ground.free[ground.lead].layer!r}"
+
+
 def _feature_notes(fit: MapFit) -> list[str]:
     fields, notes = fit.fields, []
     for index, feature in enumerate(fields.features):
         own = fields.coefficients[fields.prior.spans[-1].stop + PARAMETERS * index :][:PARAMETERS]
         width_m = feature.extent_m * float(feature.depths(feature.origin_m[None], own)[:2].sum())
         thickness_m = float(fields.ground.free[fields.ground.lead].from_score(own[-1]))
-        what = "open water" if thickness_m < _OPEN_WATER_M else f"thin ice, about {thickness_m:.2f} m thick"
+        what = f"{_thin_text(fields.ground)}, about {thickness_m:.2f} m thick"
+        what = "open water" if fields.ground.ice_thickness and thickness_m < _OPEN_WATER_M else what
         shape = "beyond a sharp edge" if width_m > feature.extent_m else f"in a strip about {width_m / 1e3:.2g} km wide"
         notes.append(f"The data show {what}, {shape}.")
     if fit.rival:
-        notes.append(f"A strip of thin ice is possible ({fit.rival[0]:.0%}), and shows in the lower limit alone.")
+        notes.append(
+            f"A strip of {_thin_text(fields.ground)} is possible ({fit.rival[0]:.0%}). Only the lower limit shows it."
+        )
     return notes
 
 

@@ -1,6 +1,5 @@
 """A campaign's results, fitted in memory or loaded from an output folder."""
 
-import html
 import json
 import os
 from pathlib import Path
@@ -8,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from surfimp.api.migration import migrated
 from surfimp.errors import InputError
 from surfimp.model.lmfit_record import Record, result_of
+from surfimp.products.answer import answer_of
 from surfimp.products.files import RESULTS_FORMAT
 from surfimp.products.lmfit_files import read_lmfit
-from surfimp.products.summary import SIMULATED, answer
-from surfimp.products.tables import COLUMNS, as_tables, read_csv
+from surfimp.products.tables import COLUMNS, read_csv
+from surfimp.products.terminal import full_text, screen_text
 from surfimp.products.wording import names_text
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ class Result:
     Attributes
     ----------
     layers, impedance, derived, findings, budget, sections, paths, profiles, readings, stations, coverage : DataFrame
-        Each result table, with the columns and SI units of its CSV file. `tables` holds them all by name.
+        Each result table, with the columns and SI units of its CSV file. `tables` holds them all by name, and
+        `tables["summary"]` is δ and all that derives from it at each frequency.
     provenance : dict
         The campaign's settings; for a loaded result, all of provenance.json.
     maps : dict
@@ -51,15 +53,17 @@ class Result:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *COLUMNS]
 
-    def summary(self) -> str:
-        """The answer in a few sentences, as at the top of the report."""
-        return "\n".join(f"- {sentence}" for sentence in self._sentences())
+    def summary(self, full: bool = False) -> str:
+        """The answer as the terminal gives it, in one screen. `full` adds all that the report says further down."""
+        return (full_text if full else screen_text)(answer_of(self.tables, self.provenance))
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return "<ul>" + "".join(f"<li>{html.escape(sentence)}</li>" for sentence in self._sentences()) + "</ul>"
+        from surfimp.products.pages import render
+
+        return render("notebook.html", answer=answer_of(self.tables, self.provenance))
 
     def lmfit(self, path: str | None = None) -> "MinimizerResult":
         """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
@@ -98,11 +102,6 @@ class Result:
             raise InputError("no layer parameter was fitted; name a path to see its readings")
         return label_simulated(figure) if self.provenance["simulated"] else figure
 
-    def _sentences(self) -> list[str]:
-        return [SIMULATED] * self.provenance["simulated"] + answer(
-            self.tables, self.provenance.get("warnings", ()), self.provenance.get("notes", ())
-        )
-
     def _path(self, path: str | None) -> str:
         names = list(self.paths["path"])
         name = names[0] if path is None and len(names) == 1 else str(path)
@@ -140,4 +139,4 @@ def load(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{folder}: results of format {number} need a newer surfimp")
     frames = {name: read_csv(folder / "tables" / f"{name}.csv") for name in COLUMNS if f"tables/{name}.csv" in outputs}
     maps = {Path(name).stem: folder / name for name in outputs if name.endswith(".tif")}
-    return Result(as_tables(frames, provenance["simulated"]), provenance, read_lmfit(folder), maps)
+    return Result(migrated(frames, provenance), provenance, read_lmfit(folder), maps)

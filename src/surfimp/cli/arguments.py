@@ -4,6 +4,7 @@ import cmath
 import math
 import re
 import sys
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -52,7 +53,7 @@ def parse_ground(texts: list[str]) -> Ground:
             if number == len(texts):
                 raise InputError(f"the last layer, {text!r}, is a half-space: give it no thickness, as in EPS,SIGMA")
             raise InputError(f"the layer {text!r} needs a thickness: only the last layer is a half-space")
-    ground = Ground(tuple(strata))
+    ground = Ground.of(strata)
     check_layers(ground.central().stated_layers(1e6))
     return ground
 
@@ -93,7 +94,8 @@ def _material(text: str, place: str, taken: list[str]) -> Stratum:
         raise InputError(f"the layer {text!r}: " + "".join(f"{key}: " for key in problem["loc"][:1]) + cause) from None
     for warning in ground_warnings([spec]):
         print(f"warning: {warning}", file=sys.stderr)
-    return ground_of([spec]).strata[0]
+    # A plain layer's role depends on its neighbours too.
+    return replace(ground_of([spec]).strata[0], role=spec.role or "")
 
 
 def parse_delta(text: str) -> complex:

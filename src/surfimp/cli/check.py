@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from surfimp.errors import InputError
+from surfimp.model.roles import UNCLEAR
 from surfimp.products.wording import (
     QUANTITIES,
     count_text,
@@ -21,6 +22,7 @@ from surfimp.products.wording import (
 if TYPE_CHECKING:
     import pandas as pd
 
+    from surfimp.model.ground import Ground
     from surfimp.model.paths import PathData
     from surfimp.survey.gridded.field import Field
     from surfimp.survey.ingest import SheetSummary
@@ -41,6 +43,7 @@ def command(
     from surfimp.analysis.plan import plan_of
     from surfimp.model.paths import PathData
     from surfimp.survey.grid import crs_text
+    from surfimp.survey.grounds import ground_of
     from surfimp.survey.ingest import read_survey
     from surfimp.survey.loading import load_campaign
 
@@ -74,6 +77,8 @@ def command(
             print(f"    {count:,} {fate}, {reason}")
     print(*(f"{note}\n" for note in survey.notes), sep="", end="")
     print(*(f"{note}\n" for note in (stations.notes if stations else ())), sep="", end="")
+    for place, layers in loaded.grounds() if loaded.spec.ground else ():
+        print(*_ground_lines(" ".join(map(str, place)), ground_of(layers)), sep="\n")
     total = len(paths) + (bulk.table["path"].nunique() if bulk else 0)
     print(f"\n{count_text(total, 'path')}:" if total else "The campaign has no readings.")
     together = (
@@ -113,6 +118,17 @@ def command(
         print(f"The campaign will run, but read the {count_text(len(warnings), 'warning')} above first.")
     else:
         print("The campaign is ready to run.")
+
+
+def _ground_lines(key: str, ground: "Ground") -> list[str]:
+    lines = [f"\nThe layers under `{key}`, top down:"]
+    for own in ground.strata:
+        advice = "; state its `role` if it has one" * (own.role == UNCLEAR)
+        main = "; its least thickness is reported" * bool(
+            ground.ice_thickness and ground.ice_thickness.layer == own.name
+        )
+        lines.append(f"  {own.name}: role {own.role}, material {own.material}{advice}{main}")
+    return lines
 
 
 def _grid_line(key: tuple[str, str], field: "Field") -> str:

@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Show what changed between two surveys beyond its uncertainty, as a table and as maps."""
     from surfimp.products.comparison import compare_results
-    from surfimp.products.summary import SIMULATED
+    from surfimp.products.wording import SIMULATED
 
     changes, sentences = compare_results(old, new, out)
     if changes["simulated"].any():

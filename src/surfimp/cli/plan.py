@@ -11,6 +11,7 @@ from surfimp.cli.arguments import LAKE, Frequencies, Layers, parse_ground, posit
 from surfimp.errors import InputError
 from surfimp.model.ground import Ground
 from surfimp.model.parameters import Key, Parameter
+from surfimp.model.roles import SNOW
 from surfimp.physics.limits import checked_distances, checked_frequency
 from surfimp.products.wording import frequency_text, quantity_text
 
@@ -122,7 +123,7 @@ def _ground(
         spec = load_campaign(campaign).spec
         ground = ground_of(spec.ground).variant()
         # The snow may be left out: it is then expected as the campaign states it.
-        names = [layer.name for layer in spec.ground if len(spec.ground) == len(expected.strata) or not layer.is_snow]
+        names = [own.name for own in ground.strata if len(ground.strata) == len(expected.strata) or own.role != SNOW]
         if len(names) != len(expected.strata):
             raise InputError(f"{campaign} has {len(ground.layer_names)} layers; give a --layer for each")
         renamed = dict(zip(expected.layer_names, names, strict=True))

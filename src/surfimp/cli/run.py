@@ -16,6 +16,7 @@ from surfimp.errors import InputError
 from surfimp.pipeline import warm
 from surfimp.pipeline.location import workflow_root
 from surfimp.pipeline.ownership import claim
+from surfimp.pipeline.progress import WANTED, Display
 from surfimp.pipeline.publish import check_inputs_are_safe
 from surfimp.products.files import WORK, write_whole
 
@@ -67,7 +68,7 @@ def command(
         _follow([sys.executable, "-m", "snakemake", *map(str, options), *extra], log_file, bool(extra) or slurm)
     if not looking and (out / "summary.txt").exists():
         summary = (out / "summary.txt").read_text(encoding="utf-8")
-        print(f"\n{summary}\nReport: {shown / 'report.html'}\nTables: {shown / 'tables'}")
+        print(f"\n{summary}All of it, with figures: {shown / 'report.html'}")
 
 
 def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
@@ -76,7 +77,7 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
     errors: list[str] = []
     tail: deque[str] = deque(maxlen=25)
     # The work folder may be someone else's, so no Python that starts in it may import from it.
-    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1"}
+    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", WANTED: "1"}
     with (
         log_file.open("wb", buffering=0) as log,
         subprocess.Popen(
@@ -87,8 +88,11 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
             encoding="utf-8",
             errors="replace",
         ) as process,
+        Display() as display,
     ):
         for line in process.stdout or ():
+            if display.takes(line):
+                continue
             with suppress(OSError):
                 log.write(line.encode())
             tail.append(line)
@@ -96,9 +100,9 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
             if own.startswith("error: "):
                 errors.append(own.removeprefix("error: ").rstrip())
             elif verbose or own != line:
-                print(own, end="", flush=True)
+                display.say(own.rstrip("\n"))
             elif line.startswith("Nothing to be done"):
-                print("Nothing to be done: the results are up to date.")
+                display.say("Nothing to be done: the results are up to date.")
     if process.returncode:
         cause = "\n".join(dict.fromkeys(errors)) or "the workflow stopped:\n" + "".join(tail)
         raise InputError(f"{cause}\nThe run did not finish, and any earlier results are as they were.")

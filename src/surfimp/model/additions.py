@@ -43,7 +43,7 @@ SALTY_ICE = Addition(
     {"conductivity_s_m": (1e-4, 5e-3)},
     "brine in the ice",
     "The ice holds brine: it conducts about {size:.1g} S/m.",
-    "Melt a core and measure its salinity; drill a hole to pin the thickness.",
+    "Melt a core and measure its salinity. Drill a hole to pin the thickness.",
 )
 FRESH_LAYER = Addition(
     "fresh_layer",
@@ -52,7 +52,7 @@ FRESH_LAYER = Addition(
     {"fresh_m": (0.05, 0.45), "fresh_conductivity_s_m": (0.02, 0.5)},
     "a fresher layer under the ice",
     "About {size:.2f} m of fresher water seems to lie under the ice, and reads much like ice.",
-    "Lower a conductivity probe through a hole, and state `fresh_m`: 0 if there is no such layer.",
+    "Lower a conductivity probe through a hole. Then state `fresh_m`: 0 if there is no such layer.",
 )
 SLUSH = Addition(
     "slush",

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from surfimp.model.materials import COVERS, PLAIN, layers_of
+from surfimp.model.materials import COVERS, MATERIALS, PLAIN, PROPERTIES, layers_of
 from surfimp.model.parameters import ABSENT, Key, Parameter
+from surfimp.model.roles import ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
-
-# Permittivities that tell ice and water from soils, which lie between.
-_MOST_OF_ICE, _LEAST_OF_WATER = 10.0, 50.0
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,7 @@ class Stratum:
     name: str
     material: str
     parameters: tuple[Parameter, ...]
+    role: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,19 @@ class Ground:
     @classmethod
     def plain(cls, parameters: Iterable[Parameter]) -> "Ground":
         """Plain layers, from their parameters in order."""
-        return cls(tuple(Stratum(name, PLAIN, tuple(own)) for name, own in groupby(parameters, lambda p: p.layer)))
+        return cls.of([Stratum(name, PLAIN, tuple(own)) for name, own in groupby(parameters, lambda p: p.layer)])
+
+    @classmethod
+    def of(cls, strata: Sequence[Stratum]) -> "Ground":
+        """Each stratum that states no role gets that of its material, or else of its name and its permittivity."""
+        done: list[Stratum] = []
+        for stratum in reversed(strata):
+            if not (role := stratum.role or MATERIALS[stratum.material].role):
+                own = next(parameter for parameter in stratum.parameters if parameter.name == "permittivity")
+                likely = [own.low] * 3 if own.fixed else own.from_score(np.array([-2.0, 0.0, 2.0]))
+                role = role_of(stratum.name, likely, done[0].role if done else None)
+            done.insert(0, replace(stratum, role=role))
+        return cls(tuple(done))
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -52,10 +63,26 @@ class Ground:
         return [stratum.name for stratum in self.strata]
 
     @cached_property
+    def roles(self) -> dict[str, str]:
+        return {stratum.name: stratum.role for stratum in self.strata}
+
+    @cached_property
     def main_thickness(self) -> Parameter | None:
-        """The free thickness that can be greatest: the ice, whatever lies on it."""
-        thicknesses = [parameter for parameter in self.free if parameter.name == "thickness_m"]
-        return max(thicknesses, key=lambda parameter: parameter.from_score(2.0), default=None)
+        """The free thickness that the survey is after, by its role. Of several alike, the one that can be greatest."""
+        return min(
+            (parameter for parameter in self.free if parameter.name == "thickness_m"),
+            key=lambda own: (list(ROLES).index(self.roles[own.layer]), -own.from_score(2.0)),
+            default=None,
+        )
+
+    @property
+    def ice_thickness(self) -> Parameter | None:
+        """The main thickness, if it is that of ice."""
+        return self.main_thickness if self.main_thickness and self.roles[self.main_thickness.layer] == ICE else None
+
+    def measured_by(self, parameter: Parameter) -> str:
+        """How a crew would measure it directly."""
+        return measured_by(self.roles[parameter.layer], parameter.name) or PROPERTIES[parameter.name].measured_by
 
     @property
     def lead(self) -> int:
@@ -73,13 +100,11 @@ class Ground:
         return {parameter.key: f"{stem_of[parameter.layer]}_{parameter.name}" for parameter in self.parameters}
 
     def ice_and_water(self) -> tuple[Stratum, Stratum] | None:
-        """The main layer and the half-space, if they are like ice on water."""
-        if self.main_thickness is None or self.main_thickness.layer != self.layer_names[-2]:
+        """The main layer and the first water under it, if that layer is ice and there is any."""
+        if self.ice_thickness is None:
             return None
-        ice, water = self.central().strata[-2:]
-        top, base = (Ground((own,)).stated_layers(1e6) for own in (ice, water))
-        icy = ice.material == "sea_ice" or (top and top[-1].permittivity < _MOST_OF_ICE)
-        return (self.strata[-2], self.strata[-1]) if icy and base[-1].permittivity > _LEAST_OF_WATER else None
+        ice, *below = self.strata[self.layer_names.index(self.ice_thickness.layer) :]
+        return next(((ice, own) for own in below if own.role == WATER), None)
 
     def thin_permittivity(self, layer: str) -> Parameter | None:
         """The ε of a layer's h(1 − 1/ε), if that is one of its parameters. A thin layer shows its vertical one."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from surfimp.model.roles import ICE, SNOW, WATER
 from surfimp.physics.layers import Layer
 from surfimp.physics.materials import brine_conductivity_s_m, brine_volume, dry_snow_permittivity, pure_ice
 
@@ -26,15 +27,16 @@ class Property:
     greatest: float
     useful_ratio: float
     """An interval is useful while its ends differ by no more than this factor."""
-    measured_by: str
+    measured_by: str = ""
+    """Unless that depends on the layer's role."""
 
 
 _SAMPLE, _CELL = "a sample's conductivity or salinity", "a sample in a capacitance cell"
 # A thickness known to a factor of 2 is the least that a crew can use. δ goes as 1/√σ, hence the 4.
 PROPERTIES = {
-    "thickness_m": Property("thickness", "m", 0, 1e4, 2, "drill holes"),
+    "thickness_m": Property("thickness", "m", 0, 1e4, 2),
     "permittivity": Property("permittivity", "", 1, 1e4, 1.5, _CELL),
-    "conductivity_s_m": Property("conductivity", "S/m", 0, 1e8, 4, _SAMPLE),
+    "conductivity_s_m": Property("conductivity", "S/m", 0, 1e8, 4),
     "vertical_permittivity": Property("vertical permittivity", "", 1, 1e4, 1.5, _CELL),
     "vertical_conductivity_s_m": Property("vertical conductivity", "S/m", 0, 1e8, 4, _SAMPLE),
     "density_kg_m3": Property("density", "kg/m³", 0, 917, 1.5, "a weighed sample"),
@@ -68,6 +70,8 @@ class Material:
     """Where the formulas hold, if that is narrower than what is possible."""
     local: tuple[str, ...] = ()
     """What may change from place to place in sections and maps, beside the thickness."""
+    role: str = ""
+    """Of every layer that is made of it. A plain layer's follows from its name and its properties."""
     from_salinity: bool = False
     """Its conductivity may be given as a salinity and a temperature."""
 
@@ -139,16 +143,18 @@ _FROZEN = {"temperature_c": (-50.0, 0.0)}
 _CONDUCTING: dict[str, Any] = {"local": ("conductivity_s_m",), "from_salinity": True}
 MATERIALS = {
     PLAIN: Material(_plain, _ELECTRICAL[:2], _ELECTRICAL[2:], local=_ELECTRICAL, from_salinity=True),
-    "snow": Material(_snow, defaults={"density_kg_m3": {"value": 300, "sd": 60, "min": 50, "max": 550}}),
-    "fresh_ice": Material(_ice, defaults={"temperature_c": -10}, ranges=_FROZEN),
+    "snow": Material(_snow, role=SNOW, defaults={"density_kg_m3": {"value": 300, "sd": 60, "min": 50, "max": 550}}),
+    "fresh_ice": Material(_ice, role=ICE, defaults={"temperature_c": -10}, ranges=_FROZEN),
     "lake_ice": Material(
         _ice,
+        role=ICE,
         optional=("conductivity_s_m",),
         defaults={"permittivity": {"value": 3.5, "sd": 0.3}, "temperature_c": -10},
         ranges=_FROZEN,
     ),
     "sea_ice": Material(
         _sea_ice,
+        role=ICE,
         defaults={
             "salinity_psu": {"value": 4, "sd": 2.2, "min": 0.3, "max": 15},
             "temperature_c": {"value": -11, "sd": 5},
@@ -161,12 +167,16 @@ MATERIALS = {
     ),
     "slush": Material(
         _plain,
+        role=SNOW,
         defaults={"permittivity": _SLUSH_PERMITTIVITY, "conductivity_s_m": {"min": 0.1, "max": 5}},
         **_CONDUCTING,
     ),
-    "water": Material(_plain, ("conductivity_s_m",), defaults={"permittivity": _WATER_PERMITTIVITY}, **_CONDUCTING),
+    "water": Material(
+        _plain, ("conductivity_s_m",), role=WATER, defaults={"permittivity": _WATER_PERMITTIVITY}, **_CONDUCTING
+    ),
     "sea_water": Material(
         _plain,
+        role=WATER,
         defaults={"permittivity": _WATER_PERMITTIVITY, "conductivity_s_m": {"value": 2.7, "sd": 0.3}},
         **_CONDUCTING,
     ),

@@ -27,6 +27,8 @@ class Estimate:
     reason: str
     limit: str = ""
     second_value: float = math.nan
+    low_from_data: bool = False
+    """The data set `value_lo`, and not the stated range or prior."""
 
 
 @dataclass(frozen=True)

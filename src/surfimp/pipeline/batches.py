@@ -1,7 +1,6 @@
 """Dealing the paths among a stage's jobs, and saying how far they have come."""
 
 import logging
-import math
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -10,9 +9,8 @@ from importlib import import_module
 from pathlib import Path
 
 from surfimp.pipeline.handover import handed_over
+from surfimp.pipeline.progress import report_progress
 from surfimp.pipeline.work import Work
-
-_PROGRESS_EVERY_S = 5.0
 
 log = logging.getLogger("surfimp")
 
@@ -37,20 +35,16 @@ def work_through(
     own: Iterator[str] = (key for key in keys[index::count] if not is_done(key))
     if pending and run.get("host") == socket.gethostname() and not forced:
         own = _claimed(work.run_folder / "claims" / run["owner"] / suffixes[-1], pending)
-    started, said, fitting_s, made = time.time(), work.run_folder / "progress", 0.0, 0
-    for made, key in enumerate(own, start=1):
+    fitting_s, made = 0.0, 0
+    for key in own:
         # Before the clock starts, so that the log gives the time of the fits alone.
         for module in ("surfimp.analysis.stages", "lmfit"):
             import_module(module)
         before = time.time()
         make(key)
         fitting_s += time.time() - before
-        if made == 1 or time.time() > said.stat().st_mtime + _PROGRESS_EVERY_S:
-            said.touch()
-            done = sum(map(is_done, pending))
-            if made > 1 and done < len(pending):
-                left_s = (time.time() - started) * (len(pending) - done) / done
-                log.info("%s: %d of %d paths done, about %s left", activity, done, len(pending), _duration_text(left_s))
+        made += 1
+        report_progress(activity, 1, len(pending))
     if made:
         log.debug("%d paths in %.2f s", made, fitting_s)
         if all(map(is_done, pending)):
@@ -63,7 +57,3 @@ def _claimed(folder: Path, keys: list[str]) -> Iterator[str]:
         with suppress(FileExistsError):
             (folder / key).touch(exist_ok=False)
             yield key
-
-
-def _duration_text(seconds: float) -> str:
-    return f"{math.ceil(seconds)} s" if seconds < 100 else f"{seconds / 60:.0f} min"

@@ -51,7 +51,8 @@ def ingest(work: Work) -> None:
         "seeds": {"campaign": spec.seed, "paths": {path.name: path.seed for path, _ in paths}},
     }
     skipped = int((rows["fate"] == "skipped").sum())
-    log.info(
+    log.log(
+        logging.INFO if len(rows) else logging.DEBUG,
         "read %s on %s%s",
         count_text(len(rows), "row"),
         count_text(len(paths) + (bulk.table["path"].nunique() if bulk else 0), "path"),

@@ -4,6 +4,7 @@ import logging
 from typing import Any
 
 from surfimp.pipeline.fit_stages import data, layers
+from surfimp.pipeline.progress import report_progress
 from surfimp.pipeline.table_stages import gathered
 from surfimp.pipeline.work import Work
 
@@ -35,7 +36,8 @@ def fitted_map(work: Work) -> Any:
 
         scene = work.ingested(work.of_run("scene"))[0]
         fits = ((data(work, key)[0], layers(work, key), places) for key, places in scene.paths)
-        return fit_scene(scene, fits, lambda step: log.info("mapping: %s", step))
+        log.info("mapping")
+        return fit_scene(scene, fits, lambda share: report_progress("mapping", share, 1))
 
     return work.get(_name(work), fitted)
 

@@ -28,7 +28,13 @@ def _write_tables(work: Work) -> tuple[dict[str, pd.DataFrame], Curves]:
     readings, positions, stations = work.ingested(work.of_run("survey"))
     settings = work.plan["provenance"]["settings"]
     results = {name: derived(work, key) for name, key in work.plan["paths"].items()}
-    result, curves = gather(readings, positions, results, settings, stations, bulk_rows(work))
+    predicted = None
+    if readings.empty:
+        from surfimp.analysis.predicted_summaries import predicted_summaries
+
+        forecasts = [work.ingested(work.of_run(f"forecast{index}")) for index in range(len(work.plan["coverage"]))]
+        predicted = predicted_summaries(work.ingested(work.of_run("scene"))[1], forecasts)
+    result, curves = gather(readings, positions, results, settings, stations, bulk_rows(work), predicted)
     write_lmfit(work.staged, {name: own.lmfit for name, own in results.items()}, settings["simulated"])
     for name in result.keys() - {"coverage"}:
         write_csv(work.staged / "tables" / f"{name}.csv", result[name])

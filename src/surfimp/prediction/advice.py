@@ -45,18 +45,16 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
     sentences = []
     for index in wanting:
         parameter = ground.free[index]
-        name = f"the {PROPERTIES[parameter.name].words} of {parameter.layer}"
+        name = f"{parameter.layer} {PROPERTIES[parameter.name].words}"
         for design in designs:
             if all(planner.statuses(design, before, _MARGIN, faults)[index] == "resolved" for faults in (False, True)):
                 error = planner.relative_errors(design, before)[index]
                 where = " and ".join(f"{frequency / 1e6:g}" for frequency in design.frequencies_hz)
                 sentences.append(
                     f"{_READINGS} readings at {where} MHz out to {design.length_m / 1e3:g} km should give "
-                    f"{name} to about ±{200 * error:.0f} %."
+                    f"{name} to ±{200 * error:.0f} %."
                 )
                 break
         else:
-            sentences.append(
-                f"No further profile is likely to give {name}: use {PROPERTIES[parameter.name].measured_by}."
-            )
+            sentences.append(f"No profile is likely to give {name}: use {ground.measured_by(parameter)}.")
     return " ".join(sentences)

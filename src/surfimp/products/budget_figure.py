@@ -5,7 +5,7 @@ import textwrap
 import pandas as pd
 from matplotlib.figure import Figure
 
-from surfimp.products.cautions import main_layer
+from surfimp.products.selection import main_layer
 from surfimp.products.style import COLOURS, GREY, new_figure, styled
 from surfimp.products.wording import count_text, quantity_text
 

@@ -6,18 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from surfimp.products.cautions import always_there, main_layer
+from surfimp.products.selection import always_there, main_layer
 from surfimp.products.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
-from surfimp.products.wording import QUANTITIES, quantity_text
+from surfimp.products.wording import label_text
 
 _MOST_LABELS = 40
 _MOST_SECTIONED = 12
 _SHOWN = ("resolved", "prior", "bounded", "unresolved")
-
-
-def _label(layer: str, parameter: str) -> str:
-    unit = QUANTITIES[parameter][1]
-    return quantity_text(layer, parameter) + (f", {unit}" if unit else "")
 
 
 def _short(name: str) -> str:
@@ -49,7 +44,7 @@ def layers_figure(layers: pd.DataFrame) -> Figure | None:
         axes.plot(x[resolved], own["value"][resolved], "o", color=COLOURS[0], ms=5 if few else 1.5)
         for limit, end, marker in (("upper", "value_hi", "v"), ("lower", "value_lo", "^")):
             axes.plot(x[own["limit"] == limit], own[end][own["limit"] == limit], marker, color=GREY, ms=6 if few else 2)
-        axes.set_ylabel(_label(layer, parameter))
+        axes.set_ylabel(label_text(layer, parameter))
         if parameter == "conductivity_s_m" and own["value_lo"].min() > 0:
             axes.set_yscale("log")
             plain_log_ticks(axes.yaxis)
@@ -89,7 +84,7 @@ def sections_figure(sections: pd.DataFrame) -> Figure | None:
             last = last[last["layer"] == main_layer(last)] if main_layer(last) else last
             layer, parameter = last.iloc[0][["layer", "parameter"]]
             _draw_stretches(axes, own[(own["layer"] == layer) & (own["parameter"] == parameter)])
-            axes.set_ylabel(_label(layer, parameter))
+            axes.set_ylabel(label_text(layer, parameter))
     return figure
 
 

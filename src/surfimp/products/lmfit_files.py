@@ -6,7 +6,7 @@ from pathlib import Path
 
 from surfimp.model.lmfit_record import Record
 from surfimp.products.files import write_whole
-from surfimp.products.summary import SIMULATED
+from surfimp.products.wording import SIMULATED
 
 _PREFACE = (
     "lmfit's final fit of each path. Its errors hold near the best fit, for one model of the noise.\n"

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from pyproj import Transformer
@@ -23,12 +24,15 @@ from surfimp.survey.grid import Grid, local_plane, projector
 
 VALUE_COLOURS, ERROR_COLOURS = cm.batlow, cm.lajolla_r
 _NO_DATA = "#f1f2f4"
-_MOST_OF_USUAL = 6.0
+_MOST_OF_USUAL, _FRINGE_SHARE = 6.0, 0.03
 
 
 def colour_ranges(raster: Raster) -> list[tuple[float, float]]:
     """For the value and its error. The first spans several errors, so that noise does not look like structure."""
     value, sd = raster.bands
+    if raster.floor is not None and np.isfinite(given := np.where(raster.at_floor, np.nan, value)).any():
+        # A limit falls steeply to its floor at the fringe of a survey.
+        value = np.maximum(given, np.nanquantile(given, _FRINGE_SHARE))
     middle, reach = float(np.nanmedian(value)), 3 * float(np.nanmedian(sd)) + 1e-12
     (least, most), positive = _without_tails(value), np.nanmin(value) >= 0
     low, high = min(least, middle - reach), max(most, middle + reach)
@@ -53,8 +57,7 @@ def map_figure(
 
     A change is drawn about zero, hatched where it is within its error.
     """
-    grid, (value, sd) = raster.grid, raster.bands
-    figure = new_figure(10, float(np.clip(1.2 + 3.7 * grid.rows / grid.columns, 2.6, 7)))
+    grid, (value, sd) = raster.grid, np.where(raster.at_floor, np.nan, raster.bands)
     values, errors = colour_ranges(raster)
     reach = float(np.abs(values).max())
     panels: list[tuple[FloatArray, Colormap, tuple[float, float], str]] = [
@@ -63,7 +66,8 @@ def map_figure(
     ]
     project = projector(grid.crs)
     drawn = [project(*line.T) for line in lines]
-    panels = panels[: 1 + bool(np.nanmax(sd) > 0)]
+    panels = panels[: 1 + bool((sd > 0).any())]
+    figure = new_figure(5 * len(panels), float(np.clip(0.9 + 3.7 * grid.rows / grid.columns, 2.6, 7)))
     for axes, (band, colours, limits, title) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
@@ -77,12 +81,19 @@ def map_figure(
                 colors="none",
                 hatches=["////"],
             )
+        if raster.at_floor.any():
+            axes.contourf(*grid.centres(), raster.at_floor, [0.5, 1.5], colors="white", hatches=["/////"])
         draw_frame(axes, grid, drawn)
         if stations is not None and len(stations):
             places, size = project(*stations[:, :2].T), float(np.clip(60 / np.sqrt(len(stations)), 0.4, 3))
-            axes.plot(*places.T, ".", color="black", ms=size, mew=0)
+            axes.plot(*places.T, "o", mfc="black", mec="white", ms=size, mew=size / 5)
             axes.plot(*places[stations[:, 2] == 0].T, "x", color="#e4002b", ms=1.7 * size)
         axes.set_title(title)
+    if raster.at_floor.any():
+        key = Patch(
+            facecolor="white", edgecolor=GREY, hatch="/////", label="the data give no limit: it may be open water"
+        )
+        figure.legend(handles=[key], loc="outside upper center")
     return figure
 
 
@@ -90,8 +101,9 @@ def draw_band(
     axes: Axes, grid: Grid, band: FloatArray, colours: Colormap, limits: tuple[float, float], unit: str
 ) -> None:
     image = axes.imshow(band, colours, vmin=limits[0], vmax=limits[1], extent=_extent(grid), interpolation="nearest")
-    ends = ("neither", "min", "max", "both")[int(np.nanmin(band) < limits[0]) + 2 * int(np.nanmax(band) > limits[1])]
-    axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, extend=ends, label=unit.replace("°", "degrees"))
+    ends = ("neither", "min", "max", "both")[int((band < limits[0]).any()) + 2 * int((band > limits[1]).any())]
+    label, ticks = unit.replace("°", "degrees"), MaxNLocator(6, min_n_ticks=3)
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, extend=ends, label=label, ticks=ticks)
 
 
 def draw_coasts(axes: Axes, grid: Grid, coasts: Sequence[FloatArray]) -> None:
@@ -107,9 +119,11 @@ def draw_frame(axes: Axes, grid: Grid, lines: list[FloatArray]) -> None:
     """Paths and their transmitters, the graticule and the scale bar. `lines` are in the grid's coordinates."""
     left, right, bottom, top = _extent(grid)
     paths, points = [line for line in lines if len(line) > 1], [line[0] for line in lines if len(line) == 1]
-    axes.add_collection(
-        LineCollection(paths, colors="#1b1f24", linewidths=0.5, alpha=min(0.7, 0.05 + 20 / (len(paths) + 1)))
-    )
+    # A dark line on a pale one shows on any colour.
+    for colour, width in (("white", 1.5), ("#1b1f24", 0.6)):
+        axes.add_collection(
+            LineCollection(paths, colors=colour, linewidths=width, alpha=min(0.85, 0.05 + 25 / (len(paths) + 1)))
+        )
     for places, marker, size in (([line[0] for line in paths], "^", 7), (points, "o", 3)):
         if places:
             axes.plot(*np.unique(places, axis=0).T, marker, ms=size, mfc="white", mec="black", mew=0.8)

@@ -13,22 +13,15 @@ from surfimp.model.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.products.map_figures import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
 from surfimp.products.rasters import Raster
-from surfimp.products.wording import QUANTITIES, estimate_text, finding_text, frequency_text, quantity_text
+from surfimp.products.selection import changing
+from surfimp.products.shown_tables import DELTA_COLUMNS
+from surfimp.products.wording import estimate_text, finding_text, frequency_text, quantity_text
 from surfimp.survey.grid import projector
 
 # A denser profile is thinned for the page. The tables keep every reading.
 _MOST_POINTS = 400
 _MOST_PIXELS, _MOST_VERTICES = 160, 20_000
-_SHOWN = (
-    "delta_abs",
-    "delta_phase_deg",
-    "eps_eff",
-    "sigma_eff_s_m",
-    "phase_velocity_over_c",
-    "height_in_air_m",
-    "depth_in_ground_m",
-)
-IMPEDANCE_HEADER = ["frequency", "source", "status", *(", ".join(filter(None, QUANTITIES[name])) for name in _SHOWN)]
+IMPEDANCE_HEADER = ["frequency", "source", "status", *DELTA_COLUMNS.values()]
 
 
 def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[str, Any]]:
@@ -45,8 +38,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
             records[row.path]["layers"].append(
                 [quantity_text(row.layer, row.parameter), estimate_text(row), row.status, row.reason]
             )
-    sections = tables["sections"]
-    for row in sections[sections["path"].isin(sections.loc[sections["start_m"] > 0, "path"])].itertuples():
+    for row in changing(tables["sections"]).itertuples():
         if row.status != "fixed" and row.parameter != "reduced_thickness_m":
             ends = (row.end_m / 1e3, row.end_m_lo / 1e3, row.end_m_hi / 1e3)
             end = finding_text(*ends, "resolved") if ends[2] > ends[1] else f"{ends[0]:.2f}"
@@ -112,7 +104,7 @@ def _notes(row: Any) -> list[str]:
 def _add_impedance(record: dict[str, Any], row: dict[str, Any]) -> None:
     label, stated = frequency_text(row["frequency_hz"]), row["status"] in ("resolved", "prior", "fixed")
     cells = (
-        [finding_text(row[name], row[f"{name}_lo"], row[f"{name}_hi"], row["status"]) for name in _SHOWN]
+        [finding_text(row[name], row[f"{name}_lo"], row[f"{name}_hi"], row["status"]) for name in DELTA_COLUMNS]
         if stated
         else [row["reason"]]
     )
@@ -155,6 +147,9 @@ def map_record(
         "stations": [in_cells(stations[stations[:, 2] == layered, :2]) for layered in (1, 0)],
         "layers": [
             {
+                "hatched": base64.b64encode(raster.at_floor[::step, ::step].tobytes()).decode()
+                if raster.at_floor.any()
+                else "",
                 "title": raster.title,
                 "unit": raster.unit,
                 "bands": [

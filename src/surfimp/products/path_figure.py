@@ -6,9 +6,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from surfimp.products.selection import main_layer
 from surfimp.products.style import COLOURS, GREY, new_figure, styled
-from surfimp.products.summary import headlines
-from surfimp.products.wording import frequency_text
+from surfimp.products.wording import estimate_text, frequency_text, quantity_text
 
 _MARKERS = {"layers": "o", "profile": "^", "sounding": "s"}
 
@@ -20,8 +20,7 @@ def path_figure(tables: dict[str, pd.DataFrame], name: str) -> Figure:
     figure = new_figure(9 if len(readings) else 5, 4.6)
     rows: list[Any] = [["field", "modulus"], ["residual", "phase"]]
     panels = figure.subplot_mosaic([row[readings.empty :] for row in rows], width_ratios=[2, 1][readings.empty :])
-    headline = next(line for line in headlines(tables) if line["name"] == name)
-    figure.suptitle(f"{name}, {headline['status']}: {headline['text']}", wrap=True)
+    figure.suptitle(_headline(tables, name), wrap=True)
     if len(readings):
         _draw_readings(panels["field"], panels["residual"], readings)
     resolved = impedance[impedance["status"] == "resolved"]
@@ -41,6 +40,16 @@ def path_figure(tables: dict[str, pd.DataFrame], name: str) -> Figure:
     else:
         panels["modulus"].set_title("δ is not resolved")
     return figure
+
+
+def _headline(tables: dict[str, pd.DataFrame], name: str) -> str:
+    """The path's main fitted parameter, or why there is none."""
+    path, layers = next(tables["paths"].query("path == @name").itertuples()), tables["layers"].query("path == @name")
+    fitted = layers[layers["status"] != "fixed"]
+    if fitted.empty or path.status in ("misfit", "failed"):
+        return f"{name}, {path.status}: {path.reason}"
+    row = next(fitted.sort_values("layer", key=lambda own: own != main_layer(layers), kind="stable").itertuples())
+    return f"{name}, {row.status}: {quantity_text(row.layer, row.parameter)} {estimate_text(row)}"
 
 
 def _draw_readings(field: Axes, residual: Axes, readings: pd.DataFrame) -> None:

@@ -30,6 +30,13 @@ class Raster:
     simulated: bool
     origin: str = "measured"
     """Or `predicted`, or `mixed`."""
+    floor: float | None = None
+    """Of a lower limit: the stated minimum, which it takes wherever the data give none."""
+
+    @property
+    def at_floor(self) -> np.ndarray:
+        """The files hold single precision."""
+        return self.bands[0] <= (-np.inf if self.floor is None else self.floor * (1 + 1e-6) + 1e-9)
 
 
 def transform_of(grid: Grid) -> Affine:
@@ -59,6 +66,8 @@ def write_raster(path: Path, raster: Raster) -> None:
             file.descriptions = (raster.title, "standard deviation")
             file.units = ({"": "1", "°": "degree"}.get(raster.unit, raster.unit),) * 2
             file.update_tags(simulated=str(raster.simulated).lower(), origin=raster.origin)
+            if raster.floor is not None:
+                file.update_tags(stated_min=raster.floor)
         write_whole(path, memory.read())
 
 
@@ -67,11 +76,18 @@ def read_raster(path: Path) -> Raster:
         grid = Grid(file.crs.to_wkt(), file.transform.c, file.transform.f, file.transform.a, file.height, file.width)
         unit = {"1": "", "degree": "°"}.get(file.units[0], file.units[0])
         simulated, origin = file.tags().get("simulated") == "true", file.tags().get("origin", "measured")
-        return Raster(grid, file.read().astype(float), file.descriptions[0], unit, simulated, origin)
+        floor = float(file.tags()["stated_min"]) if "stated_min" in file.tags() else None
+        return Raster(grid, file.read().astype(float), file.descriptions[0], unit, simulated, origin, floor)
 
 
 def write_rasters(
-    folder: Path, grid: Grid, cells: np.ndarray, values: dict[Any, FloatArray], simulated: bool, origins: dict[Any, str]
+    folder: Path,
+    grid: Grid,
+    cells: np.ndarray,
+    values: dict[Any, FloatArray],
+    simulated: bool,
+    origins: dict[Any, str],
+    floors: dict[Any, float],
 ) -> list[dict]:
     """A GeoTIFF for each (layer, quantity, frequency) at these flat cell indices, and xyz.csv. Returns an index."""
     index: list[dict] = []
@@ -91,11 +107,25 @@ def write_rasters(
         title = "predicted " * (origin == "predicted") + quantity_text(layer, name, frequency_hz)
         write_raster(
             folder / f"{stem}.tif",
-            Raster(grid, bands.reshape(2, grid.rows, -1), title, QUANTITIES[name][1], simulated, origin),
+            Raster(
+                grid,
+                bands.reshape(2, grid.rows, -1),
+                title,
+                QUANTITIES[name][1],
+                simulated,
+                origin,
+                floors.get((layer, name, frequency_hz)),
+            ),
         )
         columns[stem], columns[f"{stem}_sd"] = own
         index.append(
-            {"stem": stem, "quantity": name, "frequency_hz": frequency_hz, "cells": int(np.isfinite(own[0]).sum())}
+            {
+                "stem": stem,
+                "layer": layer,
+                "quantity": name,
+                "frequency_hz": frequency_hz,
+                "cells": int(np.isfinite(own[0]).sum()),
+            }
         )
     x, y = (part.ravel()[cells] for part in grid.centres())
     longitude, latitude = Transformer.from_crs(grid.crs, "EPSG:4326", always_xy=True).transform(x, y)

@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, FloatArray
-from surfimp.products.cautions import main_layer
+from surfimp.products.selection import main_layer
 from surfimp.products.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 from surfimp.products.wording import frequency_text
 from surfimp.survey.grid import local_plane

@@ -1,9 +1,11 @@
 """The result tables: their columns, and their CSV form. docs/tables.md describes them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
+from surfimp.model.quantities import DERIVED, IMPEDANCE
 from surfimp.products.files import whole_file
 
 
@@ -16,12 +18,13 @@ def _names(text: str) -> list[str]:
 
 
 _ESTIMATE = ["layer", "parameter", *_with_intervals("value"), "status", "reason", "limit"]
+_SPREADS = ("", "_min", "_max", "_lo", "_hi")
 _SOURCE = _names("path frequency_hz source status")
 _DELTA = _with_intervals("delta_re delta_im delta_abs delta_phase_deg")
 _MEDIUM = _with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m")
 _DEPTHS = _with_intervals("height_in_air_m depth_in_ground_m attenuation_db_km rough_height_m rough_depth_m")
 COLUMNS = {
-    "layers": ["path", *_ESTIMATE, "second_value"],
+    "layers": ["path", *_ESTIMATE, "second_value", "role", "exceeds"],
     "impedance": [
         *_SOURCE,
         *_DELTA,
@@ -36,7 +39,7 @@ COLUMNS = {
     ],
     "findings": _names("path cause probability size unit finding remedy"),
     "budget": _names("path layer parameter source kind sd share shift description remedy"),
-    "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE],
+    "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds"],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
         "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind"
@@ -65,13 +68,23 @@ COLUMNS = {
         *_DEPTHS,
         *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx"),
     ],
+    "summary": [
+        *_names("frequency_hz source paths paths_tried"),
+        *(name + end for name in (*IMPEDANCE, *DERIVED) for end in _SPREADS),
+        *_names("strongly_inductive strongly_inductive_share"),
+        *(f"strongly_inductive_probability{end}" for end in _SPREADS[:3]),
+    ],
+    "layer_summary": [
+        *_names("layer role parameter status limit paths paths_tried"),
+        *(f"value{end}" for end in _SPREADS),
+    ],
 }
 _TEXT = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
-    "cause unit finding remedy description header_rows note_rows station line flag point"
+    "cause unit finding remedy description header_rows note_rows station line flag point role"
 )
 _FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely")
-_COUNTS = ("row", "readings", "outliers", "stretches", "soundings")
+_COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,
     "latitude": 8,
@@ -83,12 +96,17 @@ _READING_DECIMALS = {
 }
 
 
-def as_tables(frames: dict[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
-    """Every table with exactly its columns and their types, even when it has no rows."""
+def as_tables(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
+    """Every table, even when it has no rows."""
+    return typed({name: frames.get(name, pd.DataFrame()) for name in COLUMNS}, simulated)
+
+
+def typed(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
+    """These tables with exactly their columns and their types."""
     tables = {}
-    for name, columns in COLUMNS.items():
-        table = frames.get(name, pd.DataFrame()).reindex(columns=columns)
-        for column in columns:
+    for name, frame in frames.items():
+        table = frame.reindex(columns=COLUMNS[name])
+        for column in COLUMNS[name]:
             if column in _TEXT:
                 table[column] = table[column].astype(object).fillna("")
             else:

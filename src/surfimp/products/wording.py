@@ -6,6 +6,8 @@ from typing import Any
 
 from surfimp.model.materials import PROPERTIES
 
+SIMULATED = "SIMULATED DATA: nothing here was measured."
+LINE_WIDTH = 100
 # Each quantity's name in a sentence, and its unit.
 QUANTITIES = {
     **{name: (own.words, own.unit) for name, own in PROPERTIES.items()},
@@ -34,6 +36,11 @@ def quantity_text(layer: str, name: str, frequency_hz: float | None = None) -> s
     return f"{words} at {frequency_text(frequency_hz)}" if frequency_hz else words
 
 
+def label_text(layer: str, name: str) -> str:
+    """For an axis or a column."""
+    return ", ".join(filter(None, (quantity_text(layer, name), QUANTITIES[name][1])))
+
+
 def with_unit(text: str, unit: str) -> str:
     return text + unit if unit in ("", "°") else f"{text} {unit}"
 
@@ -47,6 +54,13 @@ def number_text(value: float, resolution: float = 0.0) -> str:
         decimals = max(decimals - 1, 1 - math.floor(math.log10(resolution)))
     text = f"{value:.{max(decimals, 0)}f}" if decimals <= 9 else f"{value:.3g}"
     return text.replace("-", "−")
+
+
+def value_text(name: str, value: float) -> str:
+    """A velocity is within a thousandth of c, so it gets the digits that show by how much."""
+    if name != "phase_velocity_over_c" or not math.isfinite(value):
+        return number_text(value)
+    return f"{value:.{min(max(1 - math.floor(math.log10(abs(1 - value) + 1e-12)), 5), 10)}f}"
 
 
 def finding_text(value: float, low: float, high: float, status: str, limit: str = "", unit: str = "") -> str:

@@ -13,7 +13,7 @@ from surfimp.survey.seawater import conductivity_from_salinity, freezing_warning
 
 
 def ground_of(layers: Sequence[LayerSpec]) -> Ground:
-    return Ground(tuple(_stratum(layer) for layer in layers))
+    return Ground.of([_stratum(layer) for layer in layers])
 
 
 def campaign_warnings(campaign: Campaign) -> list[str]:
@@ -60,7 +60,7 @@ def _stratum(layer: LayerSpec) -> Stratum:
             )
     names = [name for name in material.names if name in given or name == "thickness_m"]
     parameters = tuple(_parameter(layer.name, name, given.get(name), material) for name in names)
-    return Stratum(layer.name, layer.material, parameters)
+    return Stratum(layer.name, layer.material, parameters, layer.role or "")
 
 
 def _parameter(layer: str, name: str, quantity: Quantity | None, material: Material) -> Parameter:

@@ -15,6 +15,7 @@ from pydantic import (
 
 from surfimp.model.additions import ADDITIONS
 from surfimp.model.materials import COVERS, MATERIALS, PLAIN, PROPERTIES
+from surfimp.model.roles import ROLES
 from surfimp.survey.limits import MAX_LAYERS
 
 Positive = Annotated[float, Field(gt=0)]
@@ -83,6 +84,7 @@ class Quantity(Model):
 class _LayerBase(Model):
     name: Name
     material: str = PLAIN
+    role: str | None = None
 
     @field_validator("thickness_m", mode="before", check_fields=False)
     @classmethod
@@ -95,6 +97,16 @@ class _LayerBase(Model):
         if material not in MATERIALS:
             raise ValueError(f"unknown material {material!r}; use {', '.join(MATERIALS)}")
         return material
+
+    @field_validator("role")
+    @classmethod
+    def _known_role(cls, role: str | None, info: Any) -> str | None:
+        role, own = role and role.replace(" ", "_"), MATERIALS[info.data.get("material", PLAIN)].role
+        if role is not None and role not in ROLES:
+            raise ValueError(f"unknown role {role!r}; use {', '.join(ROLES)}")
+        if role and own and role != own:
+            raise ValueError(f"a layer of {info.data['material']} has the role {own}, not {role}")
+        return role
 
     @field_validator(*PROPERTIES, check_fields=False)
     @classmethod
@@ -135,10 +147,6 @@ class _LayerBase(Model):
     @field_serializer("temperature_c", check_fields=False)
     def _bare(self, quantity: Quantity | None) -> Any:
         return quantity.value if quantity and quantity.fixed else quantity
-
-    @property
-    def is_snow(self) -> bool:
-        return "snow" in (self.material, self.name.casefold())
 
     @property
     def quantities(self) -> dict[str, Quantity]:

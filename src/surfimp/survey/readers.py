@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surfimp.model.roles import SNOW
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
 from surfimp.physics.limits import MAX_HEIGHT_M
 from surfimp.survey.campaign import Campaign
+from surfimp.survey.grounds import ground_of
 from surfimp.survey.shared_columns import Tracks, common_values, frequencies_hz, phase_sign, phases_deg, positive
+from surfimp.survey.snow import snow_layers
 from surfimp.survey.table import Table
 from surfimp.survey.times import reading_times_s
 from surfimp.survey.units import AT_THE_RECEIVER, LINEAR_FIELD_UNITS, METRES_PER, to_dbuv_m
@@ -121,9 +124,10 @@ def read_drill_holes(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Dat
     table.skip((values["path"] == "") & np.isnan(values["latitude"]), "neither a path nor a position")
     grounds = [campaign.ground, *(path.ground or [] for path in campaign.paths.values())]
     names = sorted({top.name for ground in grounds for top in ground[:-1]})
-    snow = next((top.name for ground in grounds for top in ground[:-1] if top.is_snow), None)
+    snow = next(iter(snow_layers(campaign)), None)
     # Unless it is named, a hole is in the top layer that is not snow.
-    drilled = next((top for top in campaign.ground[:-1] if not top.is_snow), campaign.ground[0]).name
+    strata = ground_of(campaign.ground).strata
+    drilled = next((top for top in strata[:-1] if top.role != SNOW), strata[0]).name
     columns = {}
     if snow and (column := table.find("snow")) is not None:
         columns[column] = np.full(len(table.rows), snow, dtype=object)

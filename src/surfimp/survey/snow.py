@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from surfimp.model.roles import SNOW
 from surfimp.survey.campaign import Campaign
 from surfimp.survey.geodesy import EARTH_RADIUS_M, unit_vectors
+from surfimp.survey.grounds import ground_of
 
 # Wind leaves snow far less even than the ice under it: one depth gives a path's mean to about this.
 UNEVENNESS = 0.15
@@ -16,8 +18,10 @@ _NEAREST_OFF_PATH = 3
 
 
 def snow_layers(campaign: Campaign) -> list[str]:
+    """Of dry snow, which is what a table of snow depths holds."""
     grounds = [campaign.ground, *(path.ground or [] for path in campaign.paths.values())]
-    return [layer.name for ground in grounds for layer in ground[:-1] if layer.is_snow]
+    tops = [own for ground in grounds for own in ground_of(ground).strata[:-1]]
+    return [own.name for own in tops if own.role == SNOW and own.material != "slush"]
 
 
 def depths_near(

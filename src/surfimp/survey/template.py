@@ -69,10 +69,12 @@ PRESETS = {
   # hard rock (4 to 8, up to 2e-3 S/m), and the base among silts and clays (5 to 40, 1e-3 to 1 S/m):
   # {_TABLE}.
   - name: frozen
+    role: frozen_ground
     thickness_m: {{min: 0.5, max: 200}}
     permittivity: {{min: 3, max: 8}}
     conductivity_s_m: {{min: 1.0e-5, max: 2.0e-3}}
   - name: base
+    role: soil
     permittivity: 20
     conductivity_s_m: {{min: 1.0e-3, max: 1}}
 """,
@@ -80,6 +82,7 @@ PRESETS = {
   # From dry sand (3 to 5, 1e-5 S/m) to clay (5 to 40, up to 1 S/m):
   # {_TABLE}.
   - name: soil
+    role: soil
     permittivity: {{min: 3, max: 40}}
     conductivity_s_m: {{min: 1.0e-5, max: 1}}
 """,

@@ -9,6 +9,7 @@ import numpy as np
 from surfimp.model.ground import Ground
 from surfimp.model.materials import MATERIALS, PROPERTIES
 from surfimp.model.parameters import Key
+from surfimp.model.roles import ICE, SNOW
 from surfimp.physics.constants import FloatArray
 from surfimp.survey import loading
 from surfimp.survey.geodesy import Disc
@@ -119,33 +120,36 @@ def read_patch(
     warnings: list[str],
 ) -> Patch:
     """It adds to `warnings`."""
-    fields, water = {}, {}
+    ground, fields, water = ground_of(layers), {}, {}
     for index, layer in enumerate(layers):
         for name, own in layer.quantities.items():
             if own.grid:
                 place = (*key, index, name, "grid")
                 path = campaign.one_file(place, own.grid)
                 try:
-                    fields[layer.name, name] = _field(campaign, path, layer, name, disc, purpose, warnings)
+                    fields[layer.name, name] = _field(
+                        campaign, path, layer, ground.roles[layer.name], name, disc, purpose, warnings
+                    )
                 except GridError as error:
                     campaign.refuse(place, f"{campaign.relative_name(path)}: {error}")
             elif name in _OF_WATER and is_gridded_water(layer):
                 middle, spread = (own.low + own.high) / 2, (own.high - own.low) / 12**0.5
                 water[layer.name, name] = (middle, spread) if own.value is None else (own.value, own.sd or 0.0)
-    return Patch(ground_of(layers), fields, water)
+    return Patch(ground, fields, water)
 
 
 def _field(
     campaign: loading.LoadedCampaign,
     path: Path,
     layer: LayerSpec,
+    role: str,
     name: str,
     disc: Disc | None,
     purpose: str,
     warnings: list[str],
 ) -> Field:
     own, (least, greatest) = layer.quantities[name], MATERIALS[layer.material].range_of(name)
-    afloat = name == "thickness_m" and any(word in f"{layer.name} {layer.material}".lower() for word in ("ice", "snow"))
+    afloat = name == "thickness_m" and role in (ICE, SNOW)
     errors = campaign.error_file(own)
     wanted = own.model_copy(update={"grid_sd": "0"}) if errors else own
     limits = max(own.low, least), min(own.high, greatest)

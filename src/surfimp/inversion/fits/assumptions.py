@@ -1,7 +1,5 @@
 """What the thickness of ice rests on that no reading can check, and how far each such thing would move it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from surfimp.inversion.likelihood.sources import SOURCES
@@ -11,6 +9,7 @@ from surfimp.model.materials import layers_of
 from surfimp.model.parameters import Key, Parameter
 from surfimp.model.paths import PathData
 from surfimp.model.results import BudgetLine
+from surfimp.model.roles import ICE
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import Layer, solve_pole
 
@@ -30,10 +29,10 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
         for own in SOURCES
         if own.cause in ruled_out
     ]
-    pair, frequencies = ground.ice_and_water(), [own.frequency_hz for own in (*path.profiles, *path.soundings)]  # type: ignore[attr-defined]
-    if pair is None:
+    frequencies = [own.frequency_hz for own in (*path.profiles, *path.soundings)]  # type: ignore[attr-defined]
+    if ground.ice_thickness is None:
         return lines
-    ice, hertz, values = pair[0], min(frequencies), ground.values(scores)
+    ice, hertz, values = main.layer, min(frequencies), ground.values(scores)
     stack = ground.stack(values, hertz)
     before = solve_pole(hertz, stack).imag
     per_metre = (
@@ -47,13 +46,14 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
             lines.append(BudgetLine(*main.key, source, "assumption", words, remedy, shift=shift_m))
 
     own = {parameter.key: parameter for parameter in path.ground.parameters}
-    covers = [own[stratum.name, "thickness_m"] for stratum in ground.strata[:-2]]
+    above = ground.strata[: ground.layer_names.index(ice)]
+    covers = [own[stratum.name, "thickness_m"] for stratum in above if stratum.role != ICE]
     measured = {hole.layer for hole in path.drill_holes}
     snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": _SETTLED_SNOW_KG_M3}, hertz)
     remedy = "Measure the snow along the path, and state it."
     if not any(cover.high for cover in covers):
         line("snow", snow + stack, "no snow was assumed; each 10 cm would read as {cm:.0f} cm of ice", remedy)
-    elif ice.name not in measured:
+    elif ice not in measured:
         taken = "as measured" if covers[0].layer in measured else f"as {_range_text(covers[0], 100)} cm deep"
         line(
             "snow",
@@ -61,16 +61,19 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
             f"the snow was taken {taken}; each further 10 cm would read as {{cm:.0f}} cm of ice",
             remedy,
         )
-    permittivity = ground.thin_permittivity(ice.name)
-    if permittivity and (permittivity.fixed or permittivity.sd) and ice.name not in measured:
+    permittivity = ground.thin_permittivity(ice)
+    if permittivity and ice not in measured:
         higher = ground.stack(values | {permittivity.key: values[permittivity.key] + _TRIAL_PERMITTIVITY}, hertz)
         text = f"the ice's permittivity was taken as {_range_text(permittivity)}; "
         text += "0.3 more would read as {percent:z.0f} % more ice"
         line("permittivity", higher, text, "Drill one hole on the path: its thickness calibrates the rest.")
+    if (pair := ground.ice_and_water()) is None:
+        return lines
     fresh = own.get((pair[1].name, FRESH_LAYER.amount))
     if fresh is None or fresh.high == 0 or (path.stretches and fresh.chance < 1):
         least_s_m = FRESH_LAYER.ranges["fresh_conductivity_s_m"][0]
-        layers = [*stack[:-1], replace(stack[-1], thickness_m=_TRIAL_M, conductivity_s_m=least_s_m), stack[-1]]
+        trial = {(pair[1].name, "fresh_m"): _TRIAL_M, (pair[1].name, "fresh_conductivity_s_m"): least_s_m}
+        layers = ground.fixed_at(trial).stack(values | trial, hertz)
         text = "no fresher layer under the ice was assumed; each 10 cm would read as up to {cm:.0f} cm of ice"
         line(FRESH_LAYER.cause, layers, text, FRESH_LAYER.remedy)
     return lines
@@ -85,7 +88,7 @@ def _range_text(parameter: Parameter, scale: float = 1.0) -> str:
 
 def screened(path: PathData, values: dict[Key, FloatArray], weights: FloatArray) -> bool:
     """Whether slush probably carries more of the current than the ice under it lets through, at the top frequency."""
-    main, ground = path.ground.main_thickness, path.ground
+    main, ground = path.ground.ice_thickness, path.ground
     if main is None or not path.profiles or any(hole.layer == main.layer for hole in path.drill_holes):
         return False
     siemens = 0.0 * weights

@@ -130,6 +130,5 @@ def _label(ground: Ground, parameter: Parameter) -> Label:
         if (parameter.layer, name) in optional:
             return ADDITIONS[name].cause, "ground", ADDITIONS[name].words, ADDITIONS[name].remedy
     own, symbol = PROPERTIES[parameter.name], ground.symbols[parameter.key]
-    is_snow = parameter.layer == "snow" and parameter.name == "thickness_m"
-    remedy = f"Measure it, by {'a ruler along the path' if is_snow else own.measured_by}, and state it."
+    remedy = f"Measure it, by {ground.measured_by(parameter)}, and state it."
     return symbol, "ground" if parameter.sd is None else "prior", f"the {own.words} of {parameter.layer}", remedy

@@ -60,7 +60,10 @@ def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt:
 
 def overruled(estimates: list[Estimate], status: str, reason: str) -> list[Estimate]:
     """Every fitted row under one verdict."""
-    return [row if row.status == "fixed" else replace(row, status=status, reason=reason, limit="") for row in estimates]
+    return [
+        row if row.status == "fixed" else replace(row, status=status, reason=reason, limit="", low_from_data=False)
+        for row in estimates
+    ]
 
 
 def widened(row: Estimate, low: float, high: float, note: str) -> Estimate:
@@ -86,7 +89,15 @@ def _optional(parameter: Parameter, estimate: Estimate, chance: float, before: f
     if chance >= _THERE:
         return replace(estimate, reason=f"{odds}; {estimate.reason}")
     low = 0.0 if parameter.chance < 1 else estimate.value_lo
-    return replace(estimate, value=math.nan, value_lo=low, status="prior", reason=f"allowed for: {odds}", limit="")
+    return replace(
+        estimate,
+        value=math.nan,
+        value_lo=low,
+        status="prior",
+        reason=f"allowed for: {odds}",
+        limit="",
+        low_from_data=False,
+    )
 
 
 def _fixed(parameter: Parameter) -> Estimate:
@@ -100,16 +111,19 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
     low, high = samples.interval(values)
     status, reason = _by_width(parameter.name, values, samples, doubt)
     limit, centre = "", samples.centre(values)
+    # Under any prior these shares are uniform, so their density is the likelihood.
+    open_low, open_high = samples.open_ends(ndtr(scores))
+    low_from_data = not (open_low or doubt)
     if parameter.sd is not None:
         ends = samples.interval(scores)
         if ends[1] - ends[0] > PRIOR_SHARE * WIDTH_95 or doubt:
-            status, reason = "prior", "the data add little to the prior"
+            status, reason, low_from_data = "prior", "the data add little to the prior", False
     else:
-        open_low, open_high = samples.open_ends(ndtr(scores))
         low, high = min(parameter.low, low) if open_low else low, parameter.high if open_high else high
         span = _span(parameter, low, high)
         if span > _WHOLE_RANGE:
             status, reason = "unresolved", doubt or "almost any value in the stated range fits the data"
+            low_from_data = False
         elif (open_low or open_high) and not doubt and not samples.are_apart(values):
             status, limit = "bounded", "upper" if open_low else "lower"
             reason = f"the data give only {'an upper' if open_low else 'a lower'} limit"
@@ -118,7 +132,7 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
             if span < _PRESSED:
                 reason += f"; the fit reaches the stated {'min' if open_low else 'max'}, so the truth may lie beyond"
     second = samples.second(values) if samples.are_apart(values) else math.nan
-    return Estimate(parameter.layer, parameter.name, centre, low, high, status, reason, limit, second)
+    return Estimate(parameter.layer, parameter.name, centre, low, high, status, reason, limit, second, low_from_data)
 
 
 def _span(parameter: Parameter, low: float, high: float) -> float:
@@ -190,6 +204,7 @@ def _reduced(
 
     values = product(scores)
     row = Estimate(thickness.layer, REDUCED, samples.centre(values), *samples.interval(values), "", "")
+    row = replace(row, low_from_data=thickness.low_from_data)
     if thickness.status == "fixed":
         return replace(row, status=permittivity.status, reason=permittivity.reason, limit=permittivity.limit)
     status, reason = _by_width(REDUCED, values, samples, doubt)

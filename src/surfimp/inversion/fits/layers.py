@@ -155,7 +155,7 @@ def _with_rival(main: Parameter | None, whole: LayerFit, stretched: Stretched) -
     if main is None:
         return replace(whole, findings=findings)
     mean_m = stretched.mean_thickness_m
-    note = f"ice that changes along the path fits too ({chance:.0%}), with a mean of {mean_m:.3g} m"
+    note = f"a thickness that changes along the path fits too ({chance:.0%}), with a mean of {mean_m:.3g} m"
     estimates = [
         widened(row, mean_m, mean_m, note)
         if (row.layer, row.parameter) == main.key and not row.value_lo < mean_m < row.value_hi

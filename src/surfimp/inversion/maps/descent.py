@@ -19,7 +19,7 @@ _STEP_LENGTHS, _LEAST_GAIN, _LEAST_GAIN_EACH = (1.0, 0.4, 0.12, 0.03), 0.5, 0.01
 
 
 def descend_by_beats(
-    system: System, prior: Prior, coefficients: FloatArray, progress: Callable[[str], None]
+    system: System, prior: Prior, coefficients: FloatArray, progress: Callable[[float], None]
 ) -> FloatArray:
     """Readings come in by the number of beats before them: low frequencies and short ranges first.
 
@@ -29,8 +29,8 @@ def descend_by_beats(
     while share < 1:
         before, share = share, system.select(coefficients, most_beats_rad)
         if share > before + _LEAST_NEW or share == 1:
-            progress(f"{share:.0%} of the readings")
             coefficients = descend(system, prior, coefficients, STEPS - 1)[0]
+        progress(share - before)
         most_beats_rad *= _BEATS_GROWTH
     return coefficients
 

@@ -80,31 +80,30 @@ def fit_map(
     points: Sequence[PlacedPoint],
     settings: FitSettings,
     start_scores: FloatArray,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Callable[[float], None] = lambda _: None,
     lead_variance: float = 0.0,
     backdrop: Backdrop | None = None,
 ) -> MapFit:
     """`start_scores` are of uniform ground, or of the change from the `backdrop`.
 
     `lead_variance` is what the parts that were left out of `ground` add to the variance of its lead score, everywhere
-    alike.
+    alike. `progress` is told each further share of the work, roughly, as it is done.
     """
     system, prior, coefficients = prepare(ground, profiles, points, settings, start_scores, backdrop)
-    coefficients = descend_by_beats(system, prior, coefficients, progress)
+    coefficients = descend_by_beats(system, prior, coefficients, lambda share: progress(0.3 * share))
     for ray in system.rays:
         near = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
         ray.correct_near_range(ground.layers(near, ray.frequency_hz))
-    progress("choosing the prior")
     for first in (True, False):
         coefficients, curvature, pull = descend(system, prior, coefficients, STEPS, with_correlation=True)
         prior = prior.tuned(curvature, pull)
         if first:
             system.weigh_faults(coefficients, prior.posterior(curvature, pull)[1])
+        progress(0.1)
     surveyed_m = np.vstack([*(ray.places_m for ray in system.rays), system.points.places_m])
     stated = np.concatenate([*(~ray.mapped for ray in system.rays), np.zeros(len(points), dtype=bool)])
     state, rival, hiding = State((), prior, coefficients), None, None
     if ground.main_thickness and prior.counts[ground.lead] > 1:
-        progress("looking for thin ice")
         state, rival, hiding = _with_leads(system, state, (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2)
     (system.features, prior, coefficients), opening = state, system.fineness
     system.select(coefficients, math.inf)
@@ -114,7 +113,7 @@ def fit_map(
         mesh_error_db = float(np.sqrt(np.mean(np.r_[0, system.predictions_db(coefficients) - coarse] ** 2)))
         if mesh_error_db < MESH_TOLERANCE_DB or opening > 1:
             break
-    progress("final fit")
+    progress(0.3)
     coefficients = descend(system, prior, coefficients, STEPS + 2, with_correlation=True)[0]
     residual_db, scatter_db = system.update_noise(True)
     misfits = {
@@ -125,6 +124,7 @@ def fit_map(
         > max(_MISFIT_SCATTERS * scatter_db, _MISFIT_SHARE * settings.max_noise_db)
     }
     fields, validation = _fields(system, State(state.features, prior, coefficients), lead_variance)
+    progress(0.2)
     return MapFit(
         fields,
         rival and (rival[0], _fields(system, rival[1], lead_variance)[0]),

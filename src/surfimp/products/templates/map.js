@@ -1,30 +1,50 @@
 function drawMap(map) {
   const part = (name) => document.getElementById(`map-${name}`), root = document.getElementById("map");
   const width = Math.ceil(map.columns / map.step), height = Math.ceil(map.rows / map.step);
-  const image = svg(root, "image", { width: width * map.step, height: height * map.step }), lines = svg(root, "g");
-  const byName = new Map(DATA.paths.map((path) => [path.name, path]));
-  let view, bands, layer, grabbed = null, dragged = false;
+  const size = { width: width * map.step, height: height * map.step }, image = svg(root, "image", size);
+  const stripe = Math.max(map.columns, map.rows) / 80;
+  const pattern = svg(root, "pattern", { id: "stripes", width: stripe, height: stripe, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" });
+  svg(pattern, "rect", { width: stripe, height: stripe, fill: "#fff" });
+  svg(pattern, "rect", { width: stripe / 6, height: stripe, fill: "#555b63" });
+  const mask = svg(svg(root, "mask", { id: "no-limit" }), "image", size);
+  svg(root, "rect", { ...size, fill: "url(#stripes)", mask: "url(#no-limit)" });
+  const lines = svg(root, "g"), unpacked = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  let view, bands, hatched, layer, grabbed = null, dragged = false;
 
   const text = (band, value) => {
     const decimals = Math.max(0, 2 - Math.floor(Math.log10(band.high - band.low)));
     return value.toFixed(Math.min(decimals, 12));
   };
 
-  function paint(canvas, levels, colours) {
+  function painted(width, height, levels, colours) {
+    const canvas = Object.assign(document.createElement("canvas"), { width, height });
     const context = canvas.getContext("2d"), pixels = context.createImageData(canvas.width, canvas.height);
     levels.forEach((level, index) => level && pixels.data.set([...colours[level - 1], 255], 4 * index));
     context.putImageData(pixels, 0, 0);
-    return canvas;
+    return canvas.toDataURL();
+  }
+
+  function drawKey(band, colours) {
+    const key = part("key"), left = 25, span = 270;
+    key.replaceChildren();
+    const href = painted(colours.length, 1, colours.map((_, index) => index + 1), colours);
+    svg(key, "image", { x: left, width: span, height: 12, preserveAspectRatio: "none", href });
+    for (const mark of ticks(band.low, band.high, 6)) {
+      const x = left + (span * (mark - band.low)) / (band.high - band.low);
+      svg(key, "line", { x1: x, x2: x, y1: 9, y2: 17, stroke: "#1b1f24" });
+      svg(key, "text", { x, y: 29, "text-anchor": "middle" }, mark);
+    }
   }
 
   function showLayer() {
     layer = map.layers[part("layer").selectedIndex];
-    bands = layer.bands.map((band) => Uint8Array.from(atob(band.bytes), (letter) => letter.charCodeAt(0)));
-    const shown = Number(part("error").checked), band = layer.bands[shown], colours = map.colours[shown];
-    image.setAttribute("href", paint(Object.assign(document.createElement("canvas"), { width, height }), bands[shown], colours).toDataURL());
-    paint(part("key"), colours.map((_, index) => index + 1), colours);
-    part("low").textContent = text(band, band.low);
-    part("high").textContent = `${text(band, band.high)} ${layer.unit}${DATA.simulated ? " (simulated)" : ""}`;
+    [bands, hatched] = [layer.bands.map((band) => unpacked(band.bytes)), unpacked(layer.hatched)];
+    const shown = Number(part("error").checked), colours = map.colours[shown];
+    image.setAttribute("href", painted(width, height, bands[shown], colours));
+    mask.setAttribute("href", painted(width, height, hatched, [[255, 255, 255]]));
+    drawKey(layer.bands[shown], colours);
+    part("unit").textContent = `${layer.unit}${DATA.simulated ? " (simulated)" : ""}`;
+    part("hatched").hidden = !layer.hatched;
   }
 
   function look(box) {
@@ -43,25 +63,25 @@ function drawMap(map) {
     const index = Math.floor(y / map.step) * width + Math.floor(x / map.step);
     const inside = x >= 0 && x < map.columns && bands[0][index];
     const [value, error] = layer.bands.map((band, which) => band.low + ((band.high - band.low) * (bands[which][index] - 1)) / 254);
-    part("value").textContent = inside ? `${text(layer.bands[0], value)} ± ${error.toPrecision(2)} ${layer.unit}` : "no data";
+    part("value").textContent = inside && hatched[index] ? "no limit" : inside ? `${text(layer.bands[0], value)} ± ${error.toPrecision(2)} ${layer.unit}` : "no data";
   }
 
   for (const points of map.coasts) svg(root, "polyline", { class: "line", points: points.join(" ") });
-  map.stations.forEach((points, flagged) =>
-    svg(lines, "path", { class: `stations${flagged ? " flagged" : ""}`, d: points.map((point) => `M${point}h0`).join("") }));
+  for (const [kind, points] of [["halo", map.stations[0]], ["", map.stations[0]], ["flagged", map.stations[1]]]) {
+    svg(lines, "path", { class: `stations ${kind}`, d: points.map((point) => `M${point}h0`).join("") });
+  }
 
   for (const [name, points] of map.lines) {
     const group = svg(lines, "g", { class: points.length > 1 ? "path" : "path point", "data-path": name });
     const shape = [points[0], ...points].join(" ");
-    svg(group, "polyline", { class: "line", points: shape, opacity: Math.min(0.8, 0.08 + 30 / map.lines.length) });
+    // A dark line on a pale one shows on any colour.
+    for (const kind of ["halo", "line"]) svg(group, "polyline", { class: kind, points: shape, opacity: Math.min(0.85, 0.08 + 30 / map.lines.length) });
     svg(svg(group, "polyline", { class: "target", points: shape }), "title", {}, name);
     group.addEventListener("click", () => {
       if (dragged) return;
       lines.querySelector(".chosen")?.classList.remove("chosen");
       group.classList.add("chosen");
-      part("fit").replaceChildren();
-      html(part("fit"), "h3", {}, name);
-      drawPath(part("fit"), byName.get(name));
+      showPath(part("fit"), name);
     });
   }
 

@@ -33,15 +33,11 @@ function drawPath(parent, path) {
   table(parent, DATA.impedanceHeader, path.impedance, 2);
 }
 
-const entries = document.querySelectorAll("#paths details");
-for (const entry of entries) {
-  const draw = () => {
-    if (entry.open && entry.children.length === 1) drawPath(html(entry, "div"), DATA.paths[entry.dataset.index]);
-  };
-  entry.addEventListener("toggle", draw);
-  draw();
+const PATHS = new Map(DATA.paths.map((path) => [path.name, path]));
+
+function showPath(parent, name, title = name) {
+  parent.replaceChildren();
+  html(parent, "h3", {}, title);
+  if (PATHS.has(name)) drawPath(parent, PATHS.get(name));
+  else html(parent, "p", { class: "quiet" }, "There are too many stations to draw each here. In Python, result.plot(name) draws any.");
 }
-document.getElementById("filter")?.addEventListener("input", (event) => {
-  const wanted = event.target.value.toLowerCase();
-  for (const entry of entries) entry.hidden = !entry.firstElementChild.textContent.toLowerCase().includes(wanted);
-});

@@ -29,6 +29,6 @@ DRIFT = Source(
     "drift",
     _forms,
     "a drifting gain",
-    "Warm the gear up, note the time of each reading, and read one base point again before, during and after the walk.",
+    "Warm the gear up, log times, and re-read a base point. Read it before, during and after the walk.",
     "The gain drifted by {size:+.1f} dB {where}.",
 )

@@ -34,7 +34,7 @@ MAST_OFFSET = Source(
     "mast_offset",
     _forms,
     "an offset in distance",
-    "Take the mast's position at the mast itself, and tape the distance to the nearest reading.",
+    "Take the mast's position at the mast itself. Tape the distance to the nearest reading.",
     "The true distances differ from the logged ones by {size:+.0f} m.",
     unit="m",
 )

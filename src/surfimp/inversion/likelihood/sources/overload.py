@@ -50,7 +50,7 @@ OVERLOAD = Source(
     "overload",
     _forms,
     "overload near the mast",
-    "Put an attenuator before the receiver, or lower the power, and repeat the nearest readings.",
+    "Repeat the nearest readings with an attenuator. Lowering the power does as well.",
     "The receiver overloads: the strongest readings are {size:.1f} dB too low.",
     pooled=True,
 )

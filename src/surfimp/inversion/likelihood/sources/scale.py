@@ -42,7 +42,7 @@ def _stated_forms(site: Site) -> list[Form]:
     return [Form(1.0, (errors @ site.by_profile * _swing_db(site))[None])] if errors.any() else []
 
 
-_REMEDY = "Step an attenuator by known amounts at one spot, and state the result as `receiver.scale`."
+_REMEDY = "Calibrate the meter, and state `receiver.scale`. To do so, step an attenuator by known amounts at one spot."
 METER_SCALE = Source(
     "meter_scale",
     _forms,

@@ -51,8 +51,8 @@ def _forms(site: Site) -> list[Form]:
 SHORE = Source(
     "shore",
     _forms,
-    "land at the mast",
-    "Put the mast on the ice, or state the land as a stretch under `paths`.",
-    "The path seems to start over about {size:.0f} m of land.",
+    "other ground at the mast",
+    "Move the mast out, or state its ground under `paths`.",
+    "The path seems to start over about {size:.0f} m of other ground, such as a shore.",
     unit="m",
 )

@@ -37,7 +37,7 @@ SMOOTH_ERROR = Source(
     "smooth_error",
     _forms,
     "a smooth error of no named form",
-    "Walk the path out and back with times: what repeats is the ground, and what does not is the gear.",
+    "Walk the path out and back with times. What repeats is the ground, and what does not is the gear.",
     "The readings bend away from the model by {size:.1f} dB, in no way that has a name here.",
     named=False,
 )

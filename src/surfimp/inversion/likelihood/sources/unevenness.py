@@ -60,5 +60,9 @@ def _modes(site: Site) -> FloatArray | None:
 
 
 UNEVENNESS = Source(
-    "unevenness", _forms, "uneven ice", "Drill a few holes along the path, and state `noise.unevenness`.", named=False
+    "unevenness",
+    _forms,
+    "an uneven thickness",
+    "Measure the thickness at a few points, and state `noise.unevenness`.",
+    named=False,
 )

@@ -1,15 +1,12 @@
-"""A campaign's answer in plain words."""
-
-from collections.abc import Sequence
+"""What a campaign shows beyond its answer, in plain words."""
 
 import pandas as pd
 
-from surfimp.products import cautions
+from surfimp.products.selection import always_there, changing, main_layer, noun, unexplained
 from surfimp.products.wording import (
     QUANTITIES,
     count_text,
     estimate_text,
-    finding_text,
     frequency_text,
     names_text,
     number_text,
@@ -17,33 +14,13 @@ from surfimp.products.wording import (
     with_unit,
 )
 
-SIMULATED = "SIMULATED DATA: nothing here was measured."
 
-
-def without_lines(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The mean of a line of stations must not count beside them."""
-    lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
-    kept = {
-        name: tables[name][~tables[name]["path"].isin(lines)] for name in ("paths", "layers", "budget") if len(lines)
-    }
-    return tables | kept
-
-
-def opening(tables: dict[str, pd.DataFrame], warnings: Sequence[str]) -> list[str]:
-    """The sentences that stand before any other."""
-    tables = without_lines(tables)
-    warned = [f"Warning: {warning}." for warning in warnings]
-    return [*cautions.least_thickness(tables), *cautions.assumptions(tables), *warned]
-
-
-def answer(tables: dict[str, pd.DataFrame], warnings: Sequence[str] = (), notes: Sequence[str] = ()) -> list[str]:
+def details(tables: dict[str, pd.DataFrame]) -> list[str]:
     """Sentences, the most important first."""
-    tables = without_lines(tables)
-    layers, paths, readings, noun = tables["layers"], tables["paths"], tables["readings"], cautions.noun(tables)
-    sentences = [*opening(tables, warnings), *_soundings(tables), *_stations(tables["stations"]), *notes]
-    flagged = tables["stations"].loc[tables["stations"]["flag"] != "", "path"]
-    fitted = cautions.always_there(layers[~layers["status"].isin(["fixed", "failed"])])
-    main = (cautions.main_layer(layers), "thickness_m")
+    layers, paths, kind = tables["layers"], tables["paths"], noun(tables)
+    sentences = _stations(tables["stations"])
+    fitted = always_there(layers[~layers["status"].isin(["fixed", "failed"])])
+    main = (main_layer(layers), "thickness_m")
     for (layer, parameter), rows in sorted(
         fitted.groupby(["layer", "parameter"], sort=False), key=lambda own: own[0] != main
     ):
@@ -56,8 +33,8 @@ def answer(tables: dict[str, pd.DataFrame], warnings: Sequence[str] = (), notes:
             parameter != "reduced_thickness_m"
             or (rows["status"] == "resolved").sum() > (thickness["status"] == "resolved").sum()
         ):
-            sentences.append(_parameter(layer, parameter, rows, noun))
-    sentences += cautions.findings(tables)
+            sentences.append(_parameter(layer, parameter, rows, kind))
+    sentences += _findings(tables["findings"])
     sectioned = paths[paths["stretches"].fillna(0) > 1]
     if len(sectioned):
         sentences.append(
@@ -65,46 +42,36 @@ def answer(tables: dict[str, pd.DataFrame], warnings: Sequence[str] = (), notes:
             f"{names_text(sectioned['path'])}.{_thinnest_stretch(tables)}"
         )
     for status, verdict in (("misfit", "The model does not explain"), ("failed", "No fit was possible for")):
-        own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith("the ground changes")]
-        own = own[~own["path"].isin(flagged)]
-        if len(own):
+        if len(own := unexplained(tables, status)):
             sentences.append(
-                f"{verdict} {count_text(len(own), noun)}: {names_text(own['path'])}. On {own['path'].iloc[0]}, "
+                f"{verdict} {count_text(len(own), kind)}: {names_text(own['path'])}. On {own['path'].iloc[0]}, "
                 f"{own['reason'].iloc[0]}."
             )
     tested = paths["surface_wave_seen"].dropna()
     if len(tested):
         seen = f"{tested.sum()} of the {count_text(len(tested), 'path')} tested"
         sentences.append(f"A slow surface wave, which no uniform ground carries, shows on {seen}.")
-    advised = paths[paths["advice"] != ""]
-    if len(advised):
-        sentences.append(f"To learn more on {advised['path'].iloc[0]}: {advised['advice'].iloc[0]}")
-    if sky := tables["profiles"]["warning"].str.contains("sky wave").sum():
-        sentences.append(f"Sky wave is likely at the far end of {count_text(sky, 'profile')}.")
-    if readings.empty:
-        return [*sentences, "The campaign has no readings: all that it gives is predicted, and nothing was measured."]
-    fates = readings["fate"].value_counts()
-    sentences.append(
-        f"Of {count_text(len(readings), 'row')}: {fates.get('used', 0):,} used, {fates.get('outlier', 0):,} set "
-        f"aside as outliers, {fates.get('skipped', 0):,} skipped."
-    )
     return [sentence for sentence in sentences if sentence]
 
 
-def headlines(tables: dict[str, pd.DataFrame]) -> list[dict[str, str]]:
-    """Each path's name and status, and its main fitted parameter in words."""
-    layers = tables["layers"]
-    layers = layers.sort_values(
-        "layer", key=lambda names: names != cautions.main_layer(tables["layers"]), kind="stable"
-    )
-    first = {row.path: row for row in layers[layers["status"] != "fixed"].drop_duplicates("path").itertuples()}
-    lines = []
-    for path in tables["paths"].itertuples():
-        row, text, status = first.get(path.path), path.reason, path.status
-        if row is not None and status not in ("misfit", "failed"):
-            text, status = f"{quantity_text(row.layer, row.parameter)} {estimate_text(row)}", row.status
-        lines.append({"name": path.path, "status": status, "text": text})
-    return lines
+def rows_sentence(readings: pd.DataFrame) -> list[str]:
+    fates = readings["fate"].value_counts()
+    return [
+        f"Of {count_text(len(readings), 'row')}: {fates.get('used', 0):,} used, {fates.get('outlier', 0):,} set "
+        f"aside as outliers, {fates.get('skipped', 0):,} skipped."
+    ] * bool(len(readings))
+
+
+def _findings(findings: pd.DataFrame) -> list[str]:
+    sentences = []
+    for _, own in findings.groupby("cause", sort=False):
+        row = next(own.nlargest(1, "probability").itertuples())
+        others = [name for name in own["path"].unique() if name != row.path]
+        also = f" The like shows on {names_text(others)}." if others else ""
+        sentences.append(
+            f"On {row.path} ({100 * min(row.probability, 0.99):.0f} % likely): {row.finding}{also} {row.remedy}"
+        )
+    return sentences
 
 
 def _parameter(layer: str, parameter: str, rows: pd.DataFrame, noun: str) -> str:
@@ -136,33 +103,14 @@ def _parameter(layer: str, parameter: str, rows: pd.DataFrame, noun: str) -> str
 
 
 def _thinnest_stretch(tables: dict[str, pd.DataFrame]) -> str:
-    rows = tables["sections"]
-    rows = rows[rows["path"].isin(rows.loc[rows["start_m"] > 0, "path"]) & (rows["parameter"] == "thickness_m")]
+    rows = changing(tables["sections"])
+    rows = rows[(rows["layer"] == main_layer(rows)) & (rows["parameter"] == "thickness_m")]
     rows = rows[rows["status"].isin(["resolved", "bounded", "prior"])]
     if rows.empty:
         return ""
     row = next(rows.nsmallest(1, "value_hi").itertuples())
     where = f"on {row.path}, from {row.start_m / 1e3:.1f} to {row.end_m / 1e3:.1f} km"
     return f" The thinnest stretch is {where}: {estimate_text(row)}."
-
-
-def _soundings(tables: dict[str, pd.DataFrame]) -> list[str]:
-    """A few soundings are given in full; more are left to the tables."""
-    rows = tables["impedance"].join(tables["derived"].drop(columns=tables["impedance"].columns, errors="ignore"))
-    rows = rows[(rows["source"] == "sounding") & (rows["status"] == "resolved")]
-    sentences = []
-    for _, row in rows.iterrows() if len(rows) <= 3 else ():
-        parts = {
-            name: finding_text(row[name], row[f"{name}_lo"], row[f"{name}_hi"], "resolved", unit=QUANTITIES[name][1])
-            for name in ("eps_eff", "sigma_eff_s_m", "phase_velocity_over_c")
-        }
-        sentences.append(
-            f"The sounding on {row['path']} at {frequency_text(row['frequency_hz'])}, |δ| = {row['delta_abs']:.3g} at "
-            f"{number_text(row['delta_phase_deg'])}°, gives "
-            + ", ".join(f"{QUANTITIES[name][0]} {text}" for name, text in parts.items())
-            + "."
-        )
-    return sentences
 
 
 def _stations(stations: pd.DataFrame) -> list[str]:

@@ -1,0 +1,8 @@
+"""The names of δ's parts and of all that derives from it, as the result tables have them."""
+
+IMPEDANCE = ("delta_re", "delta_im", "delta_abs", "delta_phase_deg")
+DERIVED = (
+    "eps_eff", "sigma_eff_s_m", "resistivity_eff_ohm_m", "wavenumber_eff_re_rad_m", "wavenumber_eff_im_rad_m",
+    "phase_velocity_over_c", "group_velocity_over_c", "height_in_air_m", "depth_in_ground_m", "attenuation_db_km",
+    "rough_height_m", "rough_depth_m",
+)  # fmt: skip
