@@ -153,7 +153,7 @@ def test_a_fault_that_is_ruled_out_is_not_fitted_and_is_listed_as_assumed():
     rows = walk(hertz=(2e6, 4e6))
     allowed, sure = fit(rows), fit(rows, receiver={"ruled_out": "all"})
     assert width(thickness(sure.tables)) < width(thickness(allowed.tables))
-    assert "a drifting gain was ruled out" in sure.summary()
+    assert "ruled out: drift" in sure.summary()
     assert "drift" not in set(
         fit(walk(lambda r: r["distance_m"] / 1300), paths={"p": {"ruled_out": "drift"}}).findings["cause"]
     )

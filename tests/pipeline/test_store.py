@@ -41,7 +41,7 @@ def test_the_hash_of_a_run_covers_all_code_and_every_library_that_can_change_a_r
     needed = {
         own.split(">")[0] for own in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     }
-    assert needed - set(hashes.EVERYTHING.libraries) == {"snakemake", "threadpoolctl", "typer"}
+    assert needed - set(hashes.EVERYTHING.libraries) == {"rich", "snakemake", "threadpoolctl", "typer"}
     assert all(metadata.version(name) for name in hashes.EVERYTHING.libraries)
 
 

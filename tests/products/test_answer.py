@@ -78,8 +78,7 @@ def test_check_shows_the_roles(cli):
 def test_thin_ice_under_unknown_snow_is_still_the_ice():
     result = fit(lake(0.35), "lake-ice", (6e6, 10e6, 15e6))
     assert "snow very probably" not in result.summary()
-    limit = thickness(result.tables)["exceeds"]
-    assert limit < 0.35 if "The ice very" in result.summary() else "No least thickness of ice" in result.summary()
+    assert 0.05 < least_m(result.summary()) < 0.35
     assert math.isnan(pick(result.layers, layer="snow", parameter="thickness_m")["exceeds"])
     assert 0.15 < least_m(fit(lake(0.35), "lake-ice", (6e6, 10e6, 15e6), snow_m=0).summary()) < 0.35
 
@@ -164,6 +163,12 @@ def test_soundings_alone_give_the_papers_numbers():
     # v/c = 1/(1 − Re δ²/2), and the height is eq. (23).
     assert re.search(r"279 kHz +0.00860 +−70.0 +−10359 +0.135 +0.999972 +21162 +1.57 +yes", result.summary())
     assert not ICE_WORDS.search(result.summary(full=True))
+
+
+def test_soundings_too_rough_to_be_resolved_are_still_given():
+    rough = {"path": [*"abc"], "frequency_khz": 20, "delta_abs": [0.01, 0.02, 0.04], "delta_phase_deg": -30}
+    result = surfimp.fit(pd.DataFrame(rough), noise={"sounding_relative_sd": 0.4})
+    assert re.search(r"20 kHz +0.0200 +−30.0 .* no +0/3", result.summary())
 
 
 def test_a_grid_alone_gets_the_same_table_and_no_limit(tmp_path):

@@ -29,7 +29,7 @@ def predicted_summaries(layout: Layout | None, forecasts: Sequence[Forecast]) ->
     for hertz in sorted({*(layout.frequencies_hz if layout else ()), *(own.frequency_hz for own in forecasts)}):
         deltas = np.atleast_1d(impedance_of(patch.ground, values, hertz))
         rows = pd.DataFrame(delta_quantities(hertz, deltas[np.isfinite(deltas) & (deltas != 0)]))
-        of_delta.append({"frequency_hz": hertz, "source": "predicted", **delta_summary(rows)})
+        of_delta.append({"frequency_hz": hertz, "source": "predicted", "status": "predicted", **delta_summary(rows)})
     for own in (own for own in patch.ground.variant().parameters if own.low < math.inf):
         if own.key in sample.grids:
             numbers = {"status": "predicted", **spread_of(pd.DataFrame({"value": values[own.key]}), ["value"])}

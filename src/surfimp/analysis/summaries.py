@@ -21,7 +21,7 @@ def summaries(tables: Mapping[str, pd.DataFrame]) -> Frames:
     )
     deltas = impedance.join(derived.drop(columns=impedance.columns, errors="ignore"))
     of_delta = [
-        {"frequency_hz": frequency_hz, "source": source, **_counts(own), **delta_summary(_resolved(own))}
+        {"frequency_hz": frequency_hz, "source": source, **_counts(own), **_at_one_frequency(own, tables["stations"])}
         for (frequency_hz, source), own in deltas.groupby(["frequency_hz", "source"])
     ]
     of_layers = [
@@ -54,6 +54,17 @@ def delta_summary(rows: pd.DataFrame) -> dict[str, Any]:
         return {}
     share = float(rows["strongly_inductive"].astype(float).mean())
     return spread_of(rows, _VALUES) | {"strongly_inductive": share > 0.5, "strongly_inductive_share": share}
+
+
+def _at_one_frequency(rows: pd.DataFrame, stations: pd.DataFrame) -> dict[str, Any]:
+    """Over the paths that resolve δ. Soundings that are all too rough for that were still measured, and are given."""
+    if len(resolved := _resolved(rows)):
+        return {"status": "resolved", **delta_summary(resolved)}
+    status, (frequency_hz, source) = rows["status"].mode().iloc[0], rows[["frequency_hz", "source"]].iloc[0]
+    if source == "sounding":
+        return {"status": status, **delta_summary(stations[stations["frequency_hz"] == frequency_hz])}
+    ends = rows.loc[~rows["status"].isin(_UNFITTED), [name + end for name in IMPEDANCE for end in ("_lo", "_hi")]]
+    return {"status": status, **ends.dropna().median()}
 
 
 def _parameter_summary(rows: pd.DataFrame) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from surfimp.products.details import details, rows_sentence
+from surfimp.products.details import details, rows_sentence, stations_sentence
 from surfimp.products.ice_limit import assumptions, ice_sentences
 from surfimp.products.next_steps import next_steps
 from surfimp.products.selection import without_lines
@@ -49,10 +49,14 @@ def answer_of(
         [*ice_sentences(tables), *limit_map],
         assumptions(tables),
         steps[:MOST_STEPS],
-        [*highlights, *rows_sentence(tables["readings"])],
+        [
+            *highlights,
+            *stations_sentence(tables["stations"]),
+            *provenance.get("notes", []),
+            *rows_sentence(tables["readings"]),
+        ],
         [
             *(f"Warning: {own}." for own in warnings),
-            *provenance.get("notes", []),
             *details(tables),
             *steps[MOST_STEPS:],
         ],

@@ -18,7 +18,7 @@ from surfimp.products.wording import (
 def details(tables: dict[str, pd.DataFrame]) -> list[str]:
     """Sentences, the most important first."""
     layers, paths, kind = tables["layers"], tables["paths"], noun(tables)
-    sentences = _stations(tables["stations"])
+    sentences = []
     fitted = always_there(layers[~layers["status"].isin(["fixed", "failed"])])
     main = (main_layer(layers), "thickness_m")
     for (layer, parameter), rows in sorted(
@@ -113,7 +113,7 @@ def _thinnest_stretch(tables: dict[str, pd.DataFrame]) -> str:
     return f" The thinnest stretch is {where}: {estimate_text(row)}."
 
 
-def _stations(stations: pd.DataFrame) -> list[str]:
+def stations_sentence(stations: pd.DataFrame) -> list[str]:
     """At the frequency that the most stations have."""
     if stations["station"].nunique() <= 3:
         return []

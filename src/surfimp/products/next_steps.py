@@ -22,10 +22,7 @@ def next_steps(tables: dict[str, pd.DataFrame], warnings: Sequence[str]) -> list
         if len(paths := list(dict.fromkeys(paths))):
             counted = count_text(len(paths), noun(tables))
             places = [names_text(paths)] * (len(paths) <= 3) + [counted]
-            lines = [
-                f"{cause} on {place}: {action[0].lower()}{action[1:]}" if cause else f"On {place}: {action}"
-                for place in places
-            ]
+            lines = [f"{f'{cause} on' if cause else 'On'} {place}: {action[0].lower()}{action[1:]}" for place in places]
             steps.append(next((line for line in lines if len(line) <= LINE_WIDTH - 2), lines[-1]))
     return [*steps, *_assumed(tables)]
 

@@ -11,6 +11,7 @@ from surfimp.products.shown_tables import Cell, Table, leading_rows
 from surfimp.products.wording import finding_text, frequency_text, label_text, number_text
 
 _MOST_PARAMETERS = 2
+_WITH_VALUES = ("resolved", "prior", "measured")
 
 
 def paths_table(tables: dict[str, pd.DataFrame]) -> Table:
@@ -20,7 +21,7 @@ def paths_table(tables: dict[str, pd.DataFrame]) -> Table:
     for label, stem, rows in _estimates(tables):
         rows = rows.drop_duplicates("path").set_index("path").reindex(paths.index)
         columns[label] = [_estimate_cell(row) for row in rows.itertuples()]
-        shown = rows["status"].isin(["resolved", "prior"])
+        shown = rows["status"].isin(_WITH_VALUES)
         numbers |= {stem: rows["value"].where(shown), f"{stem}_status": rows["status"]}
         numbers |= {stem + end: rows["value" + end].where(rows["status"] != "misfit") for end in ("_lo", "_hi")}
     if len(least_m := least_by_path(tables)):
@@ -52,6 +53,10 @@ def _estimates(tables: dict[str, pd.DataFrame]) -> list[tuple[str, str, pd.DataF
     found = [(label_text(*key), "_".join(key), own) for key, own in groups[:_MOST_PARAMETERS]]
     for best in leading_rows(tables["summary"]).nlargest(1, "paths", keep="last").itertuples():
         rows = tables["impedance"].query("frequency_hz == @best.frequency_hz and source == @best.source")
+        if best.source == "sounding":
+            # A sounding was measured, however rough it is, and the table of stations has it.
+            measured = tables["stations"].query("frequency_hz == @best.frequency_hz").assign(status="measured")
+            rows = pd.concat([own for own in (rows[rows["status"] == "resolved"], measured) if len(own)] or [rows])
         for name, label in (("delta_abs", "|δ| at {}"), ("delta_phase_deg", "its phase, °")):
             own = rows.rename(columns={name + end: "value" + end for end in ("", "_lo", "_hi")}).assign(limit="")
             found.append((label.format(frequency_text(best.frequency_hz)), f"{name}_{best.frequency_hz:.10g}", own))
@@ -59,7 +64,7 @@ def _estimates(tables: dict[str, pd.DataFrame]) -> list[tuple[str, str, pd.DataF
 
 
 def _estimate_cell(row: Any) -> Cell:
-    if row.status in ("resolved", "prior") and not math.isnan(row.value):
+    if row.status in _WITH_VALUES and not math.isnan(row.value):
         low, value, high = (number_text(own) for own in (row.value_lo, row.value, row.value_hi))
         return Cell(value, f"{low} to {high}" + "; prior" * (row.status == "prior"))
     if row.status == "bounded":

@@ -60,7 +60,8 @@ def leading_rows(summary: pd.DataFrame) -> pd.DataFrame:
 
 def spread_ends(row: Any, name: str) -> tuple[float, float]:
     """The range over the paths or cells; or, if there is only one path, its 95 % interval."""
-    low, high = ("_lo", "_hi") if row["paths"] == 1 else ("_min", "_max")
+    alone = (row["paths"] or row["paths_tried"]) == 1 or math.isnan(row[name])
+    low, high = ("_lo", "_hi") if alone else ("_min", "_max")
     return row[name + low], row[name + high]
 
 
@@ -68,14 +69,15 @@ def impedance_table(tables: dict[str, pd.DataFrame]) -> Table:
     rows, kind = leading_rows(tables["summary"]), noun(tables)
     predicted = (rows["source"] == "predicted").any()
     counted = not predicted and rows[["paths", "paths_tried"]].stack().nunique() > 1
-    sources = " or ".join(words for name, words in _SOURCES.items() if name in set(rows["source"]))
+    given = rows.dropna(subset="delta_abs") if rows["delta_abs"].notna().any() else rows
+    sources = " and ".join(words for name, words in _SOURCES.items() if name in set(given["source"]))
     if predicted:
-        caption = "Impedance, predicted: the median of the map outside its regions, with its range"
-    elif (rows["paths"] <= 1).all():
-        caption = f"Impedance from the {sources}, with its 95 % interval"
+        caption = "Impedance, predicted: the median and range of the map, outside any regions"
+    elif (given["paths"].where(given["paths"] > 0, given["paths_tried"]) == 1).all() or given["delta_abs"].isna().all():
+        caption = f"Impedance from {sources}, with its 95 % interval"
     else:
-        which = f"the {kind}s that resolve it" if counted else count_text(rows["paths"].max(), kind)
-        caption = f"Impedance from the {sources}: the median of {which}, with their range"
+        which = f"the {kind}s" if counted else count_text(rows["paths"].max(), kind)
+        caption = f"Impedance from {sources}: the median and range of {which}"
     cells = [
         [
             Cell(frequency_text(row["frequency_hz"])),
@@ -85,17 +87,18 @@ def impedance_table(tables: dict[str, pd.DataFrame]) -> Table:
         ]
         for row in rows.to_dict("records")
     ]
-    header = ["frequency", *DELTA_COLUMNS.values(), "strongly inductive", *[f"{kind}s"] * counted]
+    header = ["frequency", *DELTA_COLUMNS.values(), "strongly inductive", *["resolved"] * counted]
     values = [name + end for name in DELTA_COLUMNS for end in ("", "_min", "_max", "_lo", "_hi")]
-    numbers = rows[["frequency_hz", "source", "paths", *values, "strongly_inductive", "simulated"]]
+    numbers = rows[
+        ["frequency_hz", "source", "status", "paths", "paths_tried", *values, "strongly_inductive", "simulated"]
+    ]
     return Table(caption, header, cells, numbers)
 
 
 def _delta_cell(row: dict[str, Any], name: str) -> Cell:
-    if math.isnan(row[name]):
-        return Cell("unresolved" if name == "delta_abs" else "—")
     low, high = (value_text(name, end) for end in spread_ends(row, name))
-    return Cell(value_text(name, row[name]), f"{low} to {high}" * (low != high))
+    absent = row["status"] if name == "delta_abs" else "—"
+    return Cell(absent if math.isnan(row[name]) else value_text(name, row[name]), f"{low} to {high}" * (low != high))
 
 
 def _inductive_text(share: float) -> str:
@@ -127,9 +130,7 @@ def layers_table(tables: dict[str, pd.DataFrame]) -> Table:
     )
     if most:
         caption = (
-            "Layers, with 95 % intervals"
-            if most == 1
-            else f"Layers: the median of {count_text(most, kind)}, with their range"
+            "Layers, with 95 % intervals" if most == 1 else f"Layers: the median and range of {count_text(most, kind)}"
         )
     return Table(caption, ["layer", "role", *_LAYER_COLUMNS.values()], cells, summary)
 
@@ -150,4 +151,4 @@ def _layer_cell(row: dict[str, Any]) -> Cell:
     if status in ("fixed", "bounded"):
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
         return Cell(text, "fixed" * (status == "fixed"))
-    return Cell(status)
+    return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}" * (status == "unresolved"))

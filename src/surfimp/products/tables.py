@@ -69,7 +69,7 @@ COLUMNS = {
         *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx"),
     ],
     "summary": [
-        *_names("frequency_hz source paths paths_tried"),
+        *_names("frequency_hz source status paths paths_tried"),
         *(name + end for name in (*IMPEDANCE, *DERIVED) for end in _SPREADS),
         *_names("strongly_inductive strongly_inductive_share"),
         *(f"strongly_inductive_probability{end}" for end in _SPREADS[:3]),

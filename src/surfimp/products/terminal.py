@@ -49,12 +49,14 @@ def _impedance_lines(table: Table, room: int) -> list[str]:
     if not table.rows:
         return []
     records = table.numbers.to_dict("records")
-    values = [[cell.text + f" {cell.spread}" * cell.spread.startswith("of") for cell in row] for row in table.rows]
+    values = [[cell.text + f"/{cell.spread[3:]}" * cell.spread.startswith("of") for cell in row] for row in table.rows]
     spreads = [[_spread(record, name) for name in DELTA_COLUMNS] for record in records]
     rows, notes = [], []
     if _FRAME_LINES + _ROOM_FOR_GAPS + 3 * len(values) <= room:
-        for row, own in zip(values, table.rows, strict=True):
-            ends = [cell.spread.split(" to ") if cell.spread else ["", ""] for cell in own[1 : 1 + len(DELTA_COLUMNS)]]
+        for row, cells in zip(values, table.rows, strict=True):
+            ends = [
+                cell.spread.split(" to ") if cell.spread else ["", ""] for cell in cells[1 : 1 + len(DELTA_COLUMNS)]
+            ]
             rows += [
                 row,
                 *(
@@ -73,7 +75,10 @@ def _impedance_lines(table: Table, room: int) -> list[str]:
         widest = [max(column)[1] for column in zip(*(spreads[index] for index in shown), strict=True)]
         rows = [*(values[index] for index in shown), ["all within", *widest]]
         notes = [f"These are {len(shown)} of {len(values)} frequencies: tables/summary.csv has them all."] * thinned
-    return [_clipped(table.caption), *_aligned([table.header, *rows]), *notes]
+    lines = _aligned([table.header, *rows])
+    if any(own.endswith("…") for own in lines):
+        lines = _aligned([[own.replace("strongly inductive", "strong. ind.") for own in table.header], *rows])
+    return [_clipped(table.caption), *lines, *notes]
 
 
 def _spread(record: dict[str, Any], name: str) -> tuple[float, str]:

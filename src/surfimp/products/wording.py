@@ -60,7 +60,7 @@ def value_text(name: str, value: float) -> str:
     """A velocity is within a thousandth of c, so it gets the digits that show by how much."""
     if name != "phase_velocity_over_c" or not math.isfinite(value):
         return number_text(value)
-    return f"{value:.{min(max(1 - math.floor(math.log10(abs(1 - value) + 1e-12)), 5), 10)}f}"
+    return f"{value:.{min(max(1 - math.floor(math.log10(abs(1 - value) + 1e-12)), 5), 8)}f}"
 
 
 def finding_text(value: float, low: float, high: float, status: str, limit: str = "", unit: str = "") -> str:
