@@ -11,8 +11,8 @@ import single_thread  # noqa: F401
 import numpy as np
 import surveys
 
-from surfimp.analysis.steps import fit_path
-from surfimp.model.paths import FitSettings
+from surfimp.earth.paths import FitSettings
+from surfimp.stages.steps import fit_path
 
 PATHS = 200
 

@@ -15,9 +15,9 @@ import pandas as pd
 import surveys
 
 import surfimp
-from surfimp.analysis.path_rows import path_rows
-from surfimp.analysis.steps import fit_path
-from surfimp.model.paths import FitSettings
+from surfimp.earth.paths import FitSettings
+from surfimp.stages.derive.path_rows import path_rows
+from surfimp.stages.steps import fit_path
 
 NOISES = ("white", "outliers", "correlated")
 DERIVED = (

@@ -15,11 +15,11 @@ import numpy as np
 import surveys
 import yaml
 
-from surfimp.analysis.steps import fit_path
-from surfimp.model.paths import FitSettings
-from surfimp.survey.grounds import ground_of
-from surfimp.survey.layer_specs import LayerSpec
-from surfimp.survey.template import preset_text
+from surfimp.campaign.grounds import ground_of
+from surfimp.campaign.layers import LayerSpec
+from surfimp.campaign.presets import preset_text
+from surfimp.earth.paths import FitSettings
+from surfimp.stages.steps import fit_path
 
 PATHS = 48
 FAULTS = field_trials.GEAR[:4]

@@ -21,7 +21,7 @@ from ITS.Propagation import LFMF
 from measure import timed_run
 from rasterio.transform import from_origin
 
-from surfimp.survey.grid import unprojector
+from surfimp.earth.places.cells import unprojector
 
 PLANE = "+proj=aeqd +lat_0=76 +lon_0=125 +datum=WGS84 +units=m"
 BEACON = "coverage: [{{id: b, latitude: 76, longitude: 125, frequency_khz: 800, emrp_w: 1000, range_km: 500, {}}}]\n"

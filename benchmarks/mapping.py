@@ -19,14 +19,14 @@ import rasterio
 from measure import simulate, timed_run
 from pyproj import Transformer
 
-from surfimp.analysis.map_survey import map_survey
 from surfimp.cli.arguments import LAKE, parse_ground
-from surfimp.inversion.maps.solve import fit_map, prepare
+from surfimp.design.simulation import Ice, Simulation
+from surfimp.earth.places.geodesy import destination
+from surfimp.mapping.tomography.solve import fit_map, prepare
+from surfimp.mapping.tomography.survey import map_survey
 from surfimp.physics.field import field_dbuv_m
-from surfimp.pipeline.fit_stages import data, layers
-from surfimp.pipeline.work import Work
-from surfimp.prediction.simulation import Ice, Simulation
-from surfimp.survey.geodesy import destination
+from surfimp.workflow.fit_stages import data, layers
+from surfimp.workflow.work import Work
 
 SEED = 600
 SURVEY = [

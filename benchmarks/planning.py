@@ -11,9 +11,9 @@ import single_thread  # noqa: F401
 import numpy as np
 import surveys
 
-from surfimp.analysis.steps import impedance_step, layer_step
-from surfimp.model.paths import FitSettings, PathData, Profile
-from surfimp.prediction.planning import Design, Planner
+from surfimp.design.planning import Design, Planner
+from surfimp.earth.paths import FitSettings, PathData, Profile
+from surfimp.stages.steps import impedance_step, layer_step
 
 # The design, the thickness in metres and the noise in dB.
 CASES = {

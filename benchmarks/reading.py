@@ -20,8 +20,8 @@ ground: [{name: soil, permittivity: 15, conductivity_s_m: {min: 0.001, max: 1}}]
 """
 READ = """
 import pathlib, resource, sys, time
-from surfimp.survey.ingest import read_survey
-from surfimp.survey.loading import load_campaign
+from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.campaign_file import load_campaign
 start = time.process_time()
 read_survey(load_campaign(pathlib.Path(sys.argv[1])))
 print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import surfimp
-from surfimp.survey.geodesy import destination
+from surfimp.earth.places.geodesy import destination
 
 # For each kind: the ground that is fitted, and the frequencies in kHz.
 GROUNDS = {

@@ -27,7 +27,7 @@ from scipy.spatial.distance import cdist
 from soundings import GROUNDS, area_survey, station_survey
 
 import surfimp
-from surfimp.survey.grid import local_plane
+from surfimp.earth.places.cells import local_plane
 
 SEED = 300
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import wofz
 
 import surfimp
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Parameter
-from surfimp.model.paths import PathData, Profile
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
+from surfimp.earth.paths import PathData, Profile
 
 ICE_S_M, WATER_PERMITTIVITY = 1e-5, 80.0
 PERMITTIVITY_PRIOR = (3.6, 0.3)

@@ -12,13 +12,13 @@ from pyproj import Transformer
 from rasterio.transform import Affine
 
 import surfimp
-from surfimp.analysis.path_rows import path_rows
-from surfimp.analysis.steps import fit_path
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Parameter
-from surfimp.model.paths import FitSettings, PathData, Profile
-from surfimp.survey.ingest import read_survey
-from surfimp.survey.loading import load_campaign
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
+from surfimp.earth.paths import FitSettings, PathData, Profile
+from surfimp.readers.campaign_file import load_campaign
+from surfimp.readers.survey.survey import read_survey
+from surfimp.stages.derive.path_rows import path_rows
+from surfimp.stages.steps import fit_path
 
 FLAT = FitSettings(earth_radius_m=math.inf)
 GROUND_YAML = """ground:
@@ -169,8 +169,8 @@ def box(west, south, east, north):
 
 def planned(folder, **content):
     """A campaign's plan, made in this process."""
-    from surfimp.analysis.division import divide
-    from surfimp.analysis.plan import plan_of
+    from surfimp.stages.ingest.division import divide
+    from surfimp.stages.ingest.plan import plan_of
 
     (folder / "campaign.yaml").write_text(json.dumps({"format": 1, **content}, indent=1))
     campaign = load_campaign(folder)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from surfimp.physics.mixed import mixed_attenuation as mixed_attenuation
     from surfimp.physics.surface_wave import group_velocity_over_c as group_velocity_over_c
     from surfimp.physics.surface_wave import surface_wave as surface_wave
-    from surfimp.pipeline.location import snakefile as snakefile
+    from surfimp.workflow.location import snakefile as snakefile
 
 __version__ = "0.2.0"
 
@@ -30,7 +30,7 @@ _HOMES = {
     "Result": "api.result",
     "fit": "api.fitting",
     "load": "api.result",
-    "snakefile": "pipeline.location",
+    "snakefile": "workflow.location",
     "Layer": "physics.layers",
     "attenuation": "physics.attenuation",
     "exact_field": "physics.exact",

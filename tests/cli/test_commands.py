@@ -9,8 +9,8 @@ import yaml
 from helpers import lake
 
 import surfimp
+from surfimp.campaign.presets import PRESETS
 from surfimp.cli.main import COMMANDS
-from surfimp.survey.template import PRESETS
 
 LAKE = ["--layer", "1,3.6,1e-5", "--layer", "80,2"]
 

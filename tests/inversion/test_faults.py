@@ -9,7 +9,7 @@ from helpers import exact_profiles, frame_of, holds, lake, pick, thickness, to_d
 
 import surfimp
 from surfimp.inversion.likelihood import sources
-from surfimp.inversion.likelihood.sources.base import Form, Source, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, linear_size
 
 TRUTH_M = 1.2
 HERTZ = (2e6, 5e6, 9e6)
@@ -163,9 +163,9 @@ def test_a_fault_that_is_ruled_out_is_not_fitted_and_is_listed_as_assumed():
 
 def test_a_new_source_of_error_is_one_entry():
     def forms(site):
-        return [Form(0.1, np.cos(site.distance_m / 90)[None] * site.on_path, size=linear_size([1.0]))]
+        return [ErrorBasis(0.1, np.cos(site.distance_m / 90)[None] * site.on_path, size=linear_size([1.0]))]
 
-    sources.SOURCES.append(Source("echo", forms, "an echo", "Move the mast.", "An echo ripples by {size:.1f} dB."))
+    sources.SOURCES.append(ErrorSource("echo", forms, "an echo", "Move the mast.", "An echo ripples by {size:.1f} dB."))
     try:
         result = fit(walk(lambda rows: 1.5 * np.cos(rows["distance_m"] / 90)))
     finally:

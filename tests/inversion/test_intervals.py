@@ -7,11 +7,11 @@ import planning as planning_study
 import pytest
 from helpers import FLAT, ice_ground
 
-from surfimp.inversion.fits.estimates import layer_estimates
-from surfimp.inversion.fits.routine import Effort, diagnose, explore
+from surfimp.earth.samples import Samples, split_solutions
 from surfimp.inversion.forward.model import Model, Unknown
 from surfimp.inversion.likelihood.problem import Problem
-from surfimp.model.samples import Samples, split_solutions
+from surfimp.inversion.paths.routine import Effort, diagnose, explore
+from surfimp.inversion.paths.verdict.estimates import layer_estimates
 
 
 class Bare(Model):
@@ -26,7 +26,7 @@ class Bare(Model):
 
 def sampled(constraint, minima):
     problem = Problem(Bare(), [], FLAT, [constraint])
-    return explore(diagnose(problem, minima, 0).weighing, minima, np.random.default_rng(0), Effort(1500, 9, 2, 0))[1]
+    return explore(diagnose(problem, minima, 0).averaging, minima, np.random.default_rng(0), Effort(1500, 9, 2, 0))[1]
 
 
 def test_sampler_follows_a_curved_valley():

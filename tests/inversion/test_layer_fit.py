@@ -7,9 +7,9 @@ import pytest
 from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, mixed_profiles, pick, snow, thickness, width
 
 import surfimp
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Parameter
-from surfimp.model.paths import FitSettings, Profile, Sounding
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
+from surfimp.earth.paths import FitSettings, Profile, Sounding
 
 SOIL = Ground.plain(
     (

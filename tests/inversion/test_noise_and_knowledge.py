@@ -8,9 +8,9 @@ from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, pick,
 from scipy.signal import lfilter
 
 import surfimp
-from surfimp.analysis.steps import impedance_step, layer_step
-from surfimp.inversion.fits.sharing import borrow
-from surfimp.model.paths import DrillHole, PathData, Sounding
+from surfimp.earth.paths import DrillHole, PathData, Sounding
+from surfimp.inversion.sharing.parameters import shared_priors_of
+from surfimp.stages.steps import impedance_step, layer_step
 
 WEAK = {"frequencies_hz": (2e6, 3e6)}
 NO_SECTIONS = replace(FLAT, find_sections=False)
@@ -94,7 +94,7 @@ def test_sharing_between_paths(what):
         for i, h in enumerate(truths)
     ]
     steps = [impedance_step(path, settings) for path in paths]
-    loans = borrow(paths, [best for best, _ in steps], settings)
+    loans = shared_priors_of(paths, [best for best, _ in steps], settings)
     alone, pooled = (
         [layer_step(path, settings, *step, loan) for path, step, loan in zip(paths, steps, own, strict=True)]
         for own in ([None] * 8, loans)

@@ -4,9 +4,9 @@ import pytest
 from helpers import exact_profiles, fitted, holds, ice_ground, lake, mixed_profiles, thickness
 
 import surfimp
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Parameter
-from surfimp.model.paths import Stretch
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
+from surfimp.earth.paths import Stretch
 
 GROUND = ice_ground(thickness_m=(0, 5))
 

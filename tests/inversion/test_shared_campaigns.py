@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 from helpers import holds, pick, thickness
 
-from surfimp.analysis.path_rows import path_rows
-from surfimp.analysis.steps import fit_path
-from surfimp.survey.ingest import read_survey
-from surfimp.survey.loading import load_campaign
-from surfimp.survey.paths import paths_of, settings_of
+from surfimp.readers.campaign_file import load_campaign
+from surfimp.readers.survey.paths import paths_of, settings_of
+from surfimp.readers.survey.survey import read_survey
+from surfimp.stages.derive.path_rows import path_rows
+from surfimp.stages.steps import fit_path
 
 
 def fits(shared, name):

@@ -10,7 +10,7 @@ from helpers import holds, pick, sampled, surfimp_cli
 from soundings import GROUNDS, area_survey, sounded, station_survey
 
 import surfimp
-from surfimp.inversion.maps.kriging import Kriging
+from surfimp.inversion.stations.kriging import Kriging
 from surfimp.inversion.stations.layering import no_layers_fit
 
 ICE = GROUNDS["ice"][0]

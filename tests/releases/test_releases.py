@@ -12,11 +12,11 @@ import typer
 from helpers import surfimp_cli
 
 import surfimp
+from surfimp.campaign import schema
+from surfimp.campaign.presets import PRESETS
 from surfimp.cli.main import build_app
-from surfimp.model.materials import MATERIALS
-from surfimp.products.tables import read_csv
-from surfimp.survey import campaign
-from surfimp.survey.template import PRESETS
+from surfimp.earth.materials import MATERIALS
+from surfimp.report.tables.columns import read_csv
 
 
 @pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99"])
@@ -52,7 +52,7 @@ def test_functions_keep_their_arguments_and_require_no_more(interface):
 
 def test_campaign_keys_materials_and_presets_remain(interface):
     for model, keys in interface["keys"].items():
-        assert set(keys) <= set(getattr(campaign, model).model_fields)
+        assert set(keys) <= set(getattr(schema, {"Source": "FileSpec"}.get(model, model)).model_fields)
     for material, parameters in interface.get("materials", {}).items():
         assert set(parameters) <= set(MATERIALS[material].names)
     assert set(interface.get("presets", {}).get("names", ())) <= set(PRESETS)

@@ -1,5 +1,5 @@
-from surfimp.pipeline.launch import start_workflow
-from surfimp.pipeline.publish import RESULT_PATTERN
+from surfimp.workflow.launch import start_workflow
+from surfimp.workflow.publish import RESULT_PATTERN
 
 RUN = start_workflow(config, workflow, str(workflow.current_basedir.join("../..")))
 

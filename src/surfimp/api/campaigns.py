@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, validate_campaign
+from surfimp.campaign.presets import preset_text
+from surfimp.campaign.schema import FORMAT, FileSpec
 from surfimp.errors import InputError
-from surfimp.survey.campaign import FORMAT, Source
-from surfimp.survey.loading import KINDS, DataFile, LoadedCampaign, read_campaign, validate_campaign
-from surfimp.survey.reading import sections_of, tables_of
-from surfimp.survey.template import preset_text
+from surfimp.readers.campaign_file import read_campaign
+from surfimp.readers.rows.file_rows import sections_of, tables_of
 
 
 def campaign_of(readings: Any, ground: Any, keys: dict[str, Any]) -> LoadedCampaign:
@@ -59,7 +60,7 @@ def _section(entry: Any) -> str:
     if frame is None and not isinstance(table, str | os.PathLike):
         raise InputError(f"readings must be a DataFrame or a file, not {type(table).__name__}")
     try:
-        source = Source.model_validate((entry if isinstance(entry, dict) else {}) | {"file": "table"})
+        source = FileSpec.model_validate((entry if isinstance(entry, dict) else {}) | {"file": "table"})
         file = DataFile(
             "", Path(str(table) if frame is None else ""), "", source, (), None if frame is None else frame[:5]
         )

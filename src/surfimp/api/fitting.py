@@ -5,15 +5,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from surfimp.analysis.division import divide
-from surfimp.analysis.gathering import gather
-from surfimp.analysis.stages import fit_campaign
-from surfimp.analysis.station_rows import bulk_rows
 from surfimp.api.campaigns import campaign_of
 from surfimp.api.result import Result
 from surfimp.errors import InputError
-from surfimp.survey.ingest import read_survey
-from surfimp.survey.paths import settings_of
+from surfimp.readers.survey.paths import settings_of
+from surfimp.readers.survey.survey import read_survey
+from surfimp.stages.derive.gathering import gather
+from surfimp.stages.derive.station_rows import bulk_rows
+from surfimp.stages.ingest.division import divide
+from surfimp.stages.paths import fit_campaign
 
 
 def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys: Any) -> Result:

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from surfimp.analysis.summaries import summaries
-from surfimp.model.roles import UNCLEAR
-from surfimp.products.tables import as_tables, typed
-from surfimp.survey.grounds import ground_of
-from surfimp.survey.layer_specs import LayerSpec
+from surfimp.campaign.grounds import ground_of
+from surfimp.campaign.layers import LayerSpec
+from surfimp.earth.roles import UNCLEAR
+from surfimp.report.tables.columns import as_tables, typed
+from surfimp.stages.derive.summaries import summaries
 
 
 def migrated(frames: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dict[str, pd.DataFrame]:

@@ -11,17 +11,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from surfimp.api.campaigns import campaign_of
-from surfimp.inversion.fits.start import find_best_layers
+from surfimp.campaign.grounds import ground_of
+from surfimp.earth.lmfit_record import level_symbol
+from surfimp.earth.paths import PathData, Profile
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
-from surfimp.model.lmfit_record import level_symbol
-from surfimp.model.paths import PathData, Profile
+from surfimp.inversion.paths.search.start import find_best_layers
 from surfimp.physics import limits
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import Antenna, field_dbuv_m
 from surfimp.physics.layers import check_layers
-from surfimp.survey.grounds import ground_of
-from surfimp.survey.paths import settings_of
+from surfimp.readers.survey.paths import settings_of
 
 
 class GroundWaveModel(lmfit.Model):

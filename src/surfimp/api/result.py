@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from surfimp.api.migration import migrated
+from surfimp.earth.lmfit_record import Record, result_of
 from surfimp.errors import InputError
-from surfimp.model.lmfit_record import Record, result_of
-from surfimp.products.answer import answer_of
-from surfimp.products.files import RESULTS_FORMAT
-from surfimp.products.lmfit_files import read_lmfit
-from surfimp.products.tables import COLUMNS, read_csv
-from surfimp.products.terminal import full_text, screen_text
-from surfimp.products.wording import names_text
+from surfimp.files import RESULTS_FORMAT
+from surfimp.report.answer.answer import answer_of
+from surfimp.report.answer.terminal import full_text, screen_text
+from surfimp.report.tables.columns import COLUMNS, read_csv
+from surfimp.report.tables.lmfit_files import read_lmfit
+from surfimp.wording import names_text
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult
@@ -61,7 +61,7 @@ class Result:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        from surfimp.products.pages import render
+        from surfimp.report.page.rendering import render
 
         return render("notebook.html", answer=answer_of(self.tables, self.provenance))
 
@@ -85,10 +85,10 @@ class Result:
 
     def plot(self, path: str | None = None) -> "Figure":
         """A matplotlib figure: a path's readings, model and δ; a station's curves; a line's section; or all layers."""
-        from surfimp.products.figures import layers_figure
-        from surfimp.products.path_figure import path_figure
-        from surfimp.products.station_figures import curves_figure, lines_figure
-        from surfimp.products.style import label_simulated
+        from surfimp.report.figures.layers import layers_figure
+        from surfimp.report.figures.path import path_figure
+        from surfimp.report.figures.stations import curves_figure, lines_figure
+        from surfimp.report.figures.style import label_simulated
 
         if path is not None and (self.stations["line"] == path).sum() > 1 and path not in set(self.stations["path"]):
             figure = lines_figure(self.tables, [path])

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
+from surfimp.earth.ground import Ground, Stratum
+from surfimp.earth.materials import MATERIALS, PLAIN
+from surfimp.earth.parameters import Parameter
 from surfimp.errors import InputError
-from surfimp.model.ground import Ground, Stratum
-from surfimp.model.materials import MATERIALS, PLAIN
-from surfimp.model.parameters import Parameter
 from surfimp.physics.layers import check_layers
 
 _PLAIN_KEYS = ("thickness_m", "permittivity", "conductivity_s_m")
@@ -74,8 +74,8 @@ def _plain(text: str, name: str) -> Stratum:
 def _material(text: str, place: str, taken: list[str]) -> Stratum:
     from pydantic import ValidationError
 
-    from surfimp.survey.grounds import ground_of, ground_warnings
-    from surfimp.survey.layer_specs import LayerSpec
+    from surfimp.campaign.grounds import ground_of, ground_warnings
+    from surfimp.campaign.layers import LayerSpec
 
     material, *parts = (part.strip() for part in text.split(","))
     name = material.rpartition("_")[2]

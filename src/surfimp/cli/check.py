@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from surfimp.earth.roles import UNCLEAR
 from surfimp.errors import InputError
-from surfimp.model.roles import UNCLEAR
-from surfimp.products.wording import (
+from surfimp.wording import (
     QUANTITIES,
     count_text,
     frequency_text,
@@ -22,10 +22,10 @@ from surfimp.products.wording import (
 if TYPE_CHECKING:
     import pandas as pd
 
-    from surfimp.model.ground import Ground
-    from surfimp.model.paths import PathData
-    from surfimp.survey.gridded.field import Field
-    from surfimp.survey.ingest import SheetSummary
+    from surfimp.earth.ground import Ground
+    from surfimp.earth.paths import PathData
+    from surfimp.earth.places.gridded import Field
+    from surfimp.readers.survey.survey import SheetSummary
 
 _MOST_PATHS, _MOST_ALIKE, _MOST_LINES = 30, 8, 6
 
@@ -39,13 +39,13 @@ def command(
     everything: Annotated[bool, typer.Option("--all", help="List every file and path, however many.")] = False,
 ) -> None:
     """Show how a campaign's files will be read, column by column. Nothing is fitted."""
-    from surfimp.analysis.division import divide, soundings_of
-    from surfimp.analysis.plan import plan_of
-    from surfimp.model.paths import PathData
-    from surfimp.survey.grid import crs_text
-    from surfimp.survey.grounds import ground_of
-    from surfimp.survey.ingest import read_survey
-    from surfimp.survey.loading import load_campaign
+    from surfimp.campaign.grounds import ground_of
+    from surfimp.earth.paths import PathData
+    from surfimp.earth.places.cells import crs_text
+    from surfimp.readers.campaign_file import load_campaign
+    from surfimp.readers.survey.survey import read_survey
+    from surfimp.stages.ingest.division import divide, soundings_of
+    from surfimp.stages.ingest.plan import plan_of
 
     loaded = load_campaign(campaign)
     survey = read_survey(loaded)
@@ -95,7 +95,7 @@ def command(
         if grid
         else f"\nNo map: {no_map}."
     )
-    for field in layout.terrain.patches[0].fields.items() if layout and layout.terrain else ():
+    for field in layout.stated_ground.patches[0].fields.items() if layout and layout.stated_ground else ():
         print(_grid_line(*field))
     for own in forecasts:
         cells = f"{own.grid.columns} × {own.grid.rows} cells of {own.grid.cell_m:g} m"
@@ -104,8 +104,8 @@ def command(
             f"{count_text(len(own.points), 'point')}"
         )
     if plot:
-        from surfimp.products.style import save_figure
-        from surfimp.products.survey_figure import survey_figure
+        from surfimp.report.figures.style import save_figure
+        from surfimp.report.figures.survey import survey_figure
 
         if plot.resolve() in {path.resolve() for path in loaded.input_files()}:
             raise InputError(f"{plot} is one of the campaign's files; draw to another")

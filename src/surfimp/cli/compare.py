@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from surfimp.products.wording import QUANTITIES, finding_text, frequency_text, number_text, quantity_text, with_unit
+from surfimp.wording import QUANTITIES, finding_text, frequency_text, number_text, quantity_text, with_unit
 
 _MOST_LINES = 30
 
@@ -16,8 +16,8 @@ def command(
     out: Annotated[Path, typer.Option("--out", "-o", help="Folder for changes.csv and the maps.")] = Path("comparison"),
 ) -> None:
     """Show what changed between two surveys beyond its uncertainty, as a table and as maps."""
-    from surfimp.products.comparison import compare_results
-    from surfimp.products.wording import SIMULATED
+    from surfimp.report.comparison import compare_results
+    from surfimp.wording import SIMULATED
 
     changes, sentences = compare_results(old, new, out)
     if changes["simulated"].any():

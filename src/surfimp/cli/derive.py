@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from surfimp.cli.arguments import Delta, Frequencies, Layers, parse_surface
-from surfimp.model.ground import Ground
+from surfimp.earth.ground import Ground
 from surfimp.physics.layers import grazing_impedance, pole_impedance
 from surfimp.physics.limits import checked_deltas, checked_frequency
 from surfimp.physics.surface_wave import group_velocity_of, surface_wave

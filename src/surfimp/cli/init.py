@@ -10,8 +10,9 @@ from typing import Annotated
 
 import typer
 
+from surfimp.campaign.presets import PRESETS, preset_text
 from surfimp.errors import InputError
-from surfimp.survey.template import PRESETS, campaign_text, preset_text
+from surfimp.readers.survey.template import campaign_text
 
 Preset = StrEnum("Preset", {name: name for name in PRESETS})  # type: ignore[misc]
 _EMPTY_TABLE = "path,frequency_khz,latitude,longitude,field_dbuv_m\n"
@@ -35,10 +36,11 @@ def command(
     ] = None,
 ) -> None:
     """Write a commented campaign for a set of field files, and say what it still needs."""
-    from surfimp.products.files import write_whole
-    from surfimp.survey.drafting import Entry, ask, draft_entries
-    from surfimp.survey.ingest import read_survey
-    from surfimp.survey.loading import load_campaign, parse_campaign, validate_campaign
+    from surfimp.campaign.loading import validate_campaign
+    from surfimp.files import write_whole
+    from surfimp.readers.campaign_file import load_campaign, parse_campaign
+    from surfimp.readers.survey.drafting import Entry, ask, draft_entries
+    from surfimp.readers.survey.survey import read_survey
 
     target = folder / "campaign.yaml"
     if target.exists():
@@ -84,7 +86,7 @@ def command(
 
 
 def _parse_transmitter(text: str, default_id: str) -> tuple[str, float | None, float | None]:
-    from surfimp.survey.numbers import parse_angle_deg
+    from surfimp.readers.text.numbers import parse_angle_deg
 
     if re.search(r"(^|,)\s*[-+]?\d+,\d+\s*[,; ]\s*[-+]?\d+,\d+$", text) or re.fullmatch(
         r"[-+]?\d+,\d+\s*,\s*[-+]?\d+", text

@@ -8,15 +8,15 @@ import numpy as np
 import typer
 
 from surfimp.cli.arguments import LAKE, Frequencies, Layers, parse_ground, positive
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Key, Parameter
+from surfimp.earth.roles import SNOW
 from surfimp.errors import InputError
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Key, Parameter
-from surfimp.model.roles import SNOW
 from surfimp.physics.limits import checked_distances, checked_frequency
-from surfimp.products.wording import frequency_text, quantity_text
+from surfimp.wording import frequency_text, quantity_text
 
 if TYPE_CHECKING:
-    from surfimp.prediction.planning import Design, Planner
+    from surfimp.design.planning import Design, Planner
 
 _MOST_FREQUENCIES = 12
 # The factor either way by which an unknown is taken to be open.
@@ -51,8 +51,8 @@ def command(
 
     surfimp plan -f 279 -f 3000 -f 7000 --layer 1,3.6,1e-5 --layer 80,2 --plot plan.png
     """
+    from surfimp.design.planning import Design, Planner
     from surfimp.inversion.likelihood.sources import SOURCES
-    from surfimp.prediction.planning import Design, Planner
 
     positive(noise_db=noise_db, length_km=length_km, want_percent=want_percent, power_w=power_w)
     frequencies = tuple(sorted({checked_frequency(1e3 * khz) for khz in frequency_khz}))
@@ -63,7 +63,7 @@ def command(
     keys = [f"{parameter.layer}.{parameter.name}" for parameter in ground.free]
     if not keys or (of is not None and of not in keys):
         raise InputError(f"--of must be one of the free parameters: {', '.join(keys) or 'there are none'}")
-    aim = keys.index(of) if of else ground.lead
+    aim = keys.index(of) if of else ground.main_index
     for parameter in ground.free:
         value = values.setdefault(parameter.key, parameter.from_score(0.0))
         if not parameter.low < value < parameter.high:
@@ -91,8 +91,8 @@ def command(
     )
     _describe_beats(planner, frequencies, length_m)
     if plot:
-        from surfimp.products.forward_figures import plan_figure
-        from surfimp.products.style import save_figure
+        from surfimp.report.figures.forward import plan_figure
+        from surfimp.report.figures.style import save_figure
 
         lengths = np.geomspace(length_m / 25, length_m, 25)
         choices = dict.fromkeys([*zip(frequencies), design.frequencies_hz])
@@ -117,8 +117,8 @@ def _ground(
     """
     values = expected.central().values(np.empty(0))
     if campaign is not None:
-        from surfimp.survey.grounds import ground_of
-        from surfimp.survey.loading import load_campaign
+        from surfimp.campaign.grounds import ground_of
+        from surfimp.readers.campaign_file import load_campaign
 
         spec = load_campaign(campaign).spec
         ground = ground_of(spec.ground).variant()
@@ -149,7 +149,7 @@ def _ground(
 
 
 def _describe_beats(planner: "Planner", frequencies_hz: tuple[float, ...], length_m: float) -> None:
-    from surfimp.prediction.beats import beat_at, lowest_beating_hz
+    from surfimp.design.beats import beat_at, lowest_beating_hz
 
     print("To see a beat, whose spacing no fault of the gain can move:")
     for frequency_hz in frequencies_hz:

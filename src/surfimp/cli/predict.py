@@ -19,8 +19,8 @@ from surfimp.cli.arguments import (
     parse_surface,
     positive,
 )
+from surfimp.earth.ground import Ground
 from surfimp.errors import InputError
-from surfimp.model.ground import Ground
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M
 from surfimp.physics.limits import sky_wave_range_m
 
@@ -69,8 +69,8 @@ def command(
     """
     import pandas as pd
 
-    from surfimp.prediction.curves import Prediction
-    from surfimp.products.tables import write_csv
+    from surfimp.design.curves import Prediction
+    from surfimp.report.tables.columns import write_csv
 
     from_km = to_km / points if from_km is None else from_km
     positive(to_km=to_km, from_km=from_km, power_w=power_w)
@@ -103,8 +103,8 @@ def command(
                 file=sys.stderr,
             )
     if plot:
-        from surfimp.products.forward_figures import prediction_figure
-        from surfimp.products.style import save_figure
+        from surfimp.report.figures.forward import prediction_figure
+        from surfimp.report.figures.style import save_figure
 
         # The height profile is for uniform flat ground, so it is taken before the first change and the horizon.
         at_m = min(1e3 * to_km, 20e3, *prediction.boundaries_m)

@@ -13,12 +13,12 @@ from typing import Annotated
 import typer
 
 from surfimp.errors import InputError
-from surfimp.pipeline import warm
-from surfimp.pipeline.location import workflow_root
-from surfimp.pipeline.ownership import claim
-from surfimp.pipeline.progress import WANTED, Display
-from surfimp.pipeline.publish import check_inputs_are_safe
-from surfimp.products.files import WORK, write_whole
+from surfimp.files import WORK, write_whole
+from surfimp.workflow import warm
+from surfimp.workflow.location import workflow_root
+from surfimp.workflow.ownership import claim
+from surfimp.workflow.progress import WANTED, Display
+from surfimp.workflow.publish import check_inputs_are_safe
 
 # Snakemake's options that run no job.
 _ONLY_LOOKING = {
@@ -49,7 +49,7 @@ def command(
     )
     if not looking and not slurm:
         warm.start(out)
-    from surfimp.survey.loading import load_campaign
+    from surfimp.readers.campaign_file import load_campaign
 
     loaded = load_campaign(campaign)
     with tempfile.TemporaryDirectory() as scratch:

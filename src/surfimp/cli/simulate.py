@@ -31,7 +31,7 @@ def command(
 
     Example: surfimp simulate trial --transmitters 3 --variation 0.2
     """
-    from surfimp.prediction.simulation import Simulation, write_campaign
+    from surfimp.design.simulation import Simulation, write_campaign
 
     positive(length_km=length_km)
     ground = (parse_ground(layer or LAKE).central(), sorted({1e3 * khz for khz in frequency_khz}))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.forward.model import Model, unknowns_of
-from surfimp.model.ground import Ground
 from surfimp.physics.attenuation import fock_scales
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.flat import flat_attenuation
@@ -34,7 +34,7 @@ class LayerModel(Model):
     """Uniform layers under all of a path's profiles."""
 
     def __init__(self, ground: Ground, lines: Sequence[Line], corrections: Sequence[Correction] = ()) -> None:
-        self.ground, self.lines, self.lead = ground, lines, ground.lead
+        self.ground, self.lines, self.main_index = ground, lines, ground.main_index
         self.unknowns = unknowns_of(ground)
         self._factors = [line.near_field for line in lines]
         if corrections:
@@ -105,7 +105,7 @@ class ExactModel(LayerModel):
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         # Every ground's poles refine the samples that a batch shares, so like grounds go together.
-        order = np.argsort(scores[:, self.lead], kind="stable")
+        order = np.argsort(scores[:, self.main_index], kind="stable")
         parts = [scores[part, None, None, :] for part in np.array_split(order, 1 + len(order) // _EXACT_BATCH)]
         return [
             np.vstack([line.exact(self.ground.layers(part, line.frequency_hz)) for part in parts])[np.argsort(order)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surfimp.model.paths import Profile
+from surfimp.earth.paths import Profile
 from surfimp.physics.attenuation import AttenuationKernel, fock_scales
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld

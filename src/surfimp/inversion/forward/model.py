@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfimp.model.ground import Ground
+from surfimp.earth.ground import Ground
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 
@@ -24,7 +24,7 @@ class Model(ABC):
     """Anything that can be fitted. Its parameters are scores, with a standard normal prior."""
 
     unknowns: Sequence[Unknown]
-    lead = 0
+    main_index = 0
     """The parameter along which minima are narrow."""
 
     @property

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
-from surfimp.model.ground import Ground
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import parabolic_impedance
 from surfimp.physics.mixed import mixed_attenuation
@@ -61,7 +61,7 @@ class SectionModel(Model):
     ) -> None:
         self.regions = list(regions) or [None] * len(grounds)
         self.grounds, self.tracks, self.span_m, self.stated_m = grounds, tracks, span_m, stated_m
-        self.lead = grounds[0].lead
+        self.main_index = grounds[0].main_index
         self.unknowns: list[Unknown] = []
         self.columns: list[np.ndarray] = []
         for index, ground in enumerate(grounds):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import Track
-from surfimp.model.ground import Ground
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 
@@ -22,7 +22,7 @@ class SlopeModel(Model):
 
     def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:
         assert ground.main_thickness is not None
-        self.ground, self.tracks, self.lead, self._main = ground, tracks, ground.lead, ground.main_thickness
+        self.ground, self.tracks, self.main_index, self._main = ground, tracks, ground.main_index, ground.main_thickness
         self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, _SLOPE_SD))]
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
         self._at_nodes, self._at_readings = (
@@ -38,7 +38,7 @@ class SlopeModel(Model):
 
     def thickness_m(self, scores: FloatArray, places: FloatArray) -> FloatArray:
         """[ground, place]."""
-        return self._main.from_score(scores[:, [self.lead]]) * np.exp(_SLOPE_SD * scores[:, -1:] * places)
+        return self._main.from_score(scores[:, [self.main_index]]) * np.exp(_SLOPE_SD * scores[:, -1:] * places)
 
     def _deltas(self, scores: FloatArray) -> ComplexArray:
         """δₘ as [ground, profile, place]."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from surfimp.model.paths import Profile
+from surfimp.earth.paths import Profile
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
 

@@ -1,6 +1,6 @@
 """Which combinations of errors deserve weight: a best-first search by Laplace's evidence about one ground.
 
-A *family* is a set of sources, and its members differ in the form of the one that was added last. The best member
+A *family* is a set of sources, and its members differ in the basis of the one that was added last. The best member
 stands for its family when more sources are added.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Pick
+from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Choice
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.physics.constants import FloatArray
 
@@ -22,13 +22,13 @@ _ODDS_OF_ANOTHER = 0.5
 _WORTH_EXPANDING = 0.05
 # One profile may still differ from the rest of its path.
 _ODD_ONE_OUT = 0.05
-# Stands among the catalogue's entries for the choice of a correlated base.
-_BASE = -1
+# Stands among the catalogue's entries for the choice of a correlation.
+_CORRELATION = -1
 
 
 class Hypothesis(NamedTuple):
-    base: int
-    picks: tuple[Pick, ...]
+    correlation: int
+    choices: tuple[Choice, ...]
     log_prior: float
     log_evidence: float = math.nan
     """With the prior."""
@@ -44,12 +44,12 @@ class _Family(NamedTuple):
     log_mass: float
 
     def member(self, index: int) -> Hypothesis:
-        base, picks = self.parent[:2]
-        if self.added == _BASE:
-            base = index + 1
+        correlation, choices = self.parent[:2]
+        if self.added == _CORRELATION:
+            correlation = index + 1
         elif self.added is not None:
-            picks = (*picks, (self.added, index))
-        return Hypothesis(base, picks, self.parent.log_prior + self.log_odds[index], self.log_evidences[index])
+            choices = (*choices, (self.added, index))
+        return Hypothesis(correlation, choices, self.parent.log_prior + self.log_odds[index], self.log_evidences[index])
 
     @property
     def best(self) -> Hypothesis:
@@ -57,10 +57,12 @@ class _Family(NamedTuple):
 
 
 def _key(hypothesis: Hypothesis, *more: int) -> tuple[int, ...]:
-    return tuple(sorted([*[_BASE] * bool(hypothesis.base), *(place for place, _ in hypothesis.picks), *more]))
+    return tuple(
+        sorted([*[_CORRELATION] * bool(hypothesis.correlation), *(place for place, _ in hypothesis.choices), *more])
+    )
 
 
-class Weighing:
+class ModelAveraging:
     """`without` lists causes that this model of the readings has no use for."""
 
     def __init__(
@@ -70,7 +72,7 @@ class Weighing:
         self._linearise(scores)
         entries = {place: entry for place, entry in enumerate(catalogue.entries) if entry.source.cause not in without}
         self._optional = [place for place, entry in entries.items() if not entry.certain]
-        self._optional += [_BASE] * (len(self._white.log_norms) > 1)
+        self._optional += [_CORRELATION] * (len(self._white.log_norms) > 1)
         self.root = Hypothesis(0, tuple((place, 0) for place, entry in entries.items() if entry.certain), 0.0)
         self._families: dict[tuple[int, ...], _Family] = {}
         self._decorrelated: dict[tuple[int, int], FloatArray] = {}
@@ -82,19 +84,22 @@ class Weighing:
             key = max(waiting, key=lambda key: self._families[key].log_mass, default=None)
             if key is None or self._families[key].log_mass < total + math.log(_WORTH_EXPANDING):
                 break
-            if self._families[key] is leader and len(key) > len(self.root.picks) + 1:
+            if self._families[key] is leader and len(key) > len(self.root.choices) + 1:
                 self._reconsider(leader.best)
             done.add(key)
             self._expand(self._families[key].best, self._optional, self._families[key].log_mass)
 
     def _linearise(self, scores: FloatArray) -> None:
         """The ground's parameters become modes like any source's, about what the prior and constraints expect."""
-        gaps, rows, slopes, row_slopes = (part[0] for part in self.problem.linearise(scores[None]))
-        root = np.linalg.cholesky(row_slopes @ row_slopes.T)
-        pull, modes = np.linalg.solve(root, row_slopes @ rows), np.linalg.solve(root, self._white.whiten(slopes))
-        self._residual = np.nan_to_num(self._white.whiten(gaps, self.problem.level_mean) - pull @ modes)
+        residuals_db, rows, jacobian, row_jacobian = (part[0] for part in self.problem.linearise(scores[None]))
+        root = np.linalg.cholesky(row_jacobian @ row_jacobian.T)
+        gradient, modes = (
+            np.linalg.solve(root, row_jacobian @ rows),
+            np.linalg.solve(root, self._white.whiten(jacobian)),
+        )
+        self._residual = np.nan_to_num(self._white.whiten(residuals_db, self.problem.level_mean) - gradient @ modes)
         self._modes = np.nan_to_num(modes) / self._white.unit
-        self._constant = float((pull @ pull - rows @ rows) / 2 - np.log(np.diag(root)).sum())
+        self._constant = float((gradient @ gradient - rows @ rows) / 2 - np.log(np.diag(root)).sum())
 
     @property
     def log_evidence(self) -> float:
@@ -109,50 +114,53 @@ class Weighing:
     def clean_probability(self) -> float:
         return math.exp(self._families[_key(self.root)].log_mass - self.log_evidence)
 
-    def named(self) -> tuple[Pick, ...]:
+    def named(self) -> tuple[Choice, ...]:
         """The leader's faults of known form."""
-        return tuple(pick for pick in self.leader.picks if self.catalogue.entries[pick[0]].source.named)
+        return tuple(choice for choice in self.leader.choices if self.catalogue.entries[choice[0]].source.named)
 
     def _log_odds(self, place: int, again: bool) -> FloatArray:
-        if place == _BASE:
+        if place == _CORRELATION:
             count, learnt = len(self._white.log_norms) - 1, self.catalogue.learnt.get(CORRELATED, {}).get(None, 0.0)
             return np.full(count, math.log(_PROBABILITY_CORRELATED / (1 - _PROBABILITY_CORRELATED) / count) + learnt)
         log_odds = self.catalogue.entries[place].log_odds
         return log_odds + max(math.log(_ODDS_OF_ANOTHER) - np.logaddexp.reduce(log_odds), 0) if again else log_odds
 
-    def _evidences(self, products: FloatArray, bases: np.ndarray | int) -> FloatArray:
+    def _evidences(self, products: FloatArray, correlations: np.ndarray | int) -> FloatArray:
         """From products of [modes, residual]. One Cholesky factor gives both the determinant and the misfit."""
         size = products.shape[-1]
         products = products + np.diag(np.arange(size) < size - 1)
-        products[:, -1, -1] = products[:, -1, -1] * (1 + 1e-12) + self._white.prior_sums[bases]
+        products[:, -1, -1] = products[:, -1, -1] * (1 + 1e-12) + self._white.prior_sums[correlations]
         logs = np.log(np.diagonal(np.linalg.cholesky(products), axis1=1, axis2=2))
         return (
-            self._constant + self._white.log_norms[bases] - logs[:, :-1].sum(axis=1) - self._white.freedom * logs[:, -1]
+            self._constant
+            + self._white.log_norms[correlations]
+            - logs[:, :-1].sum(axis=1)
+            - self._white.freedom * logs[:, -1]
         )
 
     def _children(self, parent: Hypothesis, places: list[int]) -> tuple[float, list[FloatArray]]:
-        """ln evidence, without priors, of the parent; and of each form of each of these sources, added to it."""
-        modes, mean = self.catalogue.rows(parent.picks)
+        """ln evidence, without priors, of the parent; and of each basis of each of these sources, added to it."""
+        modes, mean = self.catalogue.rows(parent.choices)
         stacked = np.vstack([self._modes, modes, self._residual - mean])
-        rows = self._white.decorrelate(stacked, parent.base)
+        rows = self._white.decorrelate(stacked, parent.correlation)
         # An orthonormal basis for what the parent's modes explain, in the data's part of the augmented space.
         basis, triangle = np.linalg.qr(np.vstack([rows[:-1].T, np.eye(len(rows) - 1)]))
         log_det, columns = float(np.log(np.abs(np.diag(triangle))).sum()), rows.shape[1]
 
         def evidences(own: FloatArray) -> FloatArray:
             along = own @ basis[:columns]
-            return self._evidences(own @ own.mT - along @ along.mT, parent.base) - log_det
+            return self._evidences(own @ own.mT - along @ along.mT, parent.correlation) - log_det
 
         results = []
         for place in places:
-            if place == _BASE:
-                bases = np.arange(1, len(self._white.log_norms))
-                results.append(self._evidences(self._white.products(stacked[None])[0, 1:], bases))
+            if place == _CORRELATION:
+                correlations = np.arange(1, len(self._white.log_norms))
+                results.append(self._evidences(self._white.products(stacked[None])[0, 1:], correlations))
                 continue
-            if (place, parent.base) not in self._decorrelated:
+            if (place, parent.correlation) not in self._decorrelated:
                 whitened = self.catalogue.entries[place].whitened
-                self._decorrelated[place, parent.base] = self._white.decorrelate(whitened, parent.base)
-            own = self._decorrelated[place, parent.base].copy()
+                self._decorrelated[place, parent.correlation] = self._white.decorrelate(whitened, parent.correlation)
+            own = self._decorrelated[place, parent.correlation].copy()
             own[:, -1] = rows[-1] - own[:, -1]
             results.append(evidences(own))
         return float(evidences(rows[None, -1:])[0]), results
@@ -160,7 +168,9 @@ class Weighing:
     def _expand(self, parent: Hypothesis, places: list[int], log_mass: float | None) -> None:
         """`log_mass` is that of the family that the parent stands for, if it stands for one."""
         key = _key(parent)
-        places = [p for p in places if key.count(p) < (1 if p == _BASE else self.catalogue.entries[p].source.repeats)]
+        places = [
+            p for p in places if key.count(p) < (1 if p == _CORRELATION else self.catalogue.entries[p].source.repeats)
+        ]
         own, children = self._children(parent, places)
         own += parent.log_prior
         self._offer(key, _Family(parent, None, np.zeros(1), np.array([own]), 0.0, own))
@@ -177,20 +187,23 @@ class Weighing:
             self._families[key] = family
 
     def _without(self, hypothesis: Hypothesis, position: int) -> Hypothesis:
-        """Less one pick, or with `position` at _BASE, less its correlation."""
-        if position == _BASE:
-            return Hypothesis(0, hypothesis.picks, hypothesis.log_prior - self._log_odds(_BASE, False)[0])
-        (place, index), picks = (
-            hypothesis.picks[position],
-            hypothesis.picks[:position] + hypothesis.picks[position + 1 :],
+        """Less one choice, or with `position` at _BASE, less its correlation."""
+        if position == _CORRELATION:
+            return Hypothesis(0, hypothesis.choices, hypothesis.log_prior - self._log_odds(_CORRELATION, False)[0])
+        (place, index), choices = (
+            hypothesis.choices[position],
+            hypothesis.choices[:position] + hypothesis.choices[position + 1 :],
         )
-        again = any(other == place for other, _ in picks)
-        return Hypothesis(hypothesis.base, picks, hypothesis.log_prior - self._log_odds(place, again)[index])
+        again = any(other == place for other, _ in choices)
+        return Hypothesis(hypothesis.correlation, choices, hypothesis.log_prior - self._log_odds(place, again)[index])
 
     def _reconsider(self, hypothesis: Hypothesis) -> None:
-        """What was chosen early may no longer be needed, or no longer be the best form."""
-        for position in [*range(len(self.root.picks), len(hypothesis.picks)), *[_BASE] * bool(hypothesis.base)]:
-            place = _BASE if position == _BASE else hypothesis.picks[position][0]
+        """What was chosen early may no longer be needed, or no longer be the best basis."""
+        for position in [
+            *range(len(self.root.choices), len(hypothesis.choices)),
+            *[_CORRELATION] * bool(hypothesis.correlation),
+        ]:
+            place = _CORRELATION if position == _CORRELATION else hypothesis.choices[position][0]
             self._expand(self._without(hypothesis, position), [place], None)
 
     def shortlist(self, count: int) -> list[Hypothesis]:
@@ -226,21 +239,23 @@ class Weighing:
             share = sum(math.exp(family.log_mass - total) for key, family in self._families.items() if place in key)
             odds = min(max(share, 1e-9), 1 - _ODD_ONE_OUT) / max(1 - share, _ODD_ONE_OUT)
             factor = math.log(odds) - float(np.logaddexp.reduce(self._log_odds(place, False)))
-            cause = CORRELATED if place == _BASE else self.catalogue.entries[place].source.cause
+            cause = CORRELATED if place == _CORRELATION else self.catalogue.entries[place].source.cause
             result[cause] = {None: max(factor, math.log(_ODD_ONE_OUT))}
         return result
 
-    def votes(self) -> dict[str, dict[Hashable, float]]:
-        """For each fault of the receiver, ln of the Bayes factor of each form against none."""
+    def log_bayes_factors(self) -> dict[str, dict[Hashable, float]]:
+        """For each fault of the receiver, ln of the Bayes factor of each basis against none."""
         result, parent = {}, self.leader
-        pooled = [place for place in self._optional if place != _BASE and self.catalogue.entries[place].source.pooled]
+        pooled = [
+            place for place in self._optional if place != _CORRELATION and self.catalogue.entries[place].source.pooled
+        ]
         # One such fault can pass for another, so each is weighed with neither of them present.
-        for position in reversed(range(len(parent.picks))):
-            if parent.picks[position][0] in pooled:
+        for position in reversed(range(len(parent.choices))):
+            if parent.choices[position][0] in pooled:
                 parent = self._without(parent, position)
         own, children = self._children(parent, pooled)
         for entry, evidences in zip((self.catalogue.entries[place] for place in pooled), children, strict=True):
             result[entry.source.cause] = {
-                form.key: float(e - own) for form, e in zip(entry.forms, evidences, strict=True)
+                basis.key: float(e - own) for basis, e in zip(entry.bases, evidences, strict=True)
             }
         return result

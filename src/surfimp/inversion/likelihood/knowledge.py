@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import chdtrc
 
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Key
+from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
+from surfimp.earth.results import Estimate
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.catalogue import Learnt
 from surfimp.inversion.likelihood.problem import Constraint
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import Key
-from surfimp.model.paths import DrillHole, FitSettings, PathData, Sounding
-from surfimp.model.results import Estimate
 from surfimp.physics.constants import FloatArray
 
 # A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
@@ -22,7 +22,7 @@ _REJECTED_BELOW, _MOST_PRIOR_SCORE = 5e-4, 3.8
 
 
 @dataclass(frozen=True)
-class Borrowed:
+class SharedPrior:
     """What the other paths say of the parameters and levels that this path shares with them.
 
     The parameters' part is a Gaussian likelihood in the scores of `keys`: exp(−|matrix · scores − target|²/2).
@@ -65,14 +65,16 @@ def _drill_constraint(ground: Ground, holes: Sequence[DrillHole], settings: FitS
     return lambda scores: ((thickness.mean() - ground.values(scores)[key]) / sd_m * np.ones(len(scores)))[:, None]
 
 
-def constraints_of(path: PathData, settings: FitSettings, borrowed: Borrowed | None = None) -> dict[str, Constraint]:
+def constraints_of(
+    path: PathData, settings: FitSettings, shared_prior: SharedPrior | None = None
+) -> dict[str, Constraint]:
     """By what to call each when it disagrees with the fit."""
     found = {"the soundings": sounding_constraint(path.ground, path.soundings)} if path.soundings else {}
     for layer in path.ground.layer_names[:-1]:
         if holes := [hole for hole in path.drill_holes if hole.layer == layer]:
             found[f"the drill holes in {layer}"] = _drill_constraint(path.ground, holes, settings)
-    if borrowed and len(borrowed.target):
-        found["the other paths"] = borrowed.constraint(path.ground)
+    if shared_prior and len(shared_prior.target):
+        found["the other paths"] = shared_prior.constraint(path.ground)
     return found
 
 

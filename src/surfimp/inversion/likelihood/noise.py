@@ -26,10 +26,10 @@ class NoiseModel:
     def __init__(self, problem: Problem, catalogue: Catalogue, hypotheses: Sequence[Hypothesis]) -> None:
         self.problem, self.catalogue, self.hypotheses = problem.raw, catalogue, hypotheses
         self.white = white = catalogue.white
-        allowance = catalogue.white.problem.allowance
-        self._fault_db = (lambda gaps: 0.0) if allowance is None else allowance.fault_db
-        self._bases = np.array([hypothesis.base for hypothesis in hypotheses])
-        parts = [catalogue.rows(hypothesis.picks) for hypothesis in hypotheses]
+        error_covariance = catalogue.white.problem.error_covariance
+        self._fault_db = (lambda residuals_db: 0.0) if error_covariance is None else error_covariance.fault_db
+        self._correlations = np.array([hypothesis.correlation for hypothesis in hypotheses])
+        parts = [catalogue.rows(hypothesis.choices) for hypothesis in hypotheses]
         counts = np.array([len(modes) for modes, _ in parts])
         size = max(counts.max(), 1)
         rows = np.zeros((len(parts), size + 1, len(parts[0][1])))
@@ -37,17 +37,19 @@ class NoiseModel:
             own[: len(modes)], own[-1] = modes, mean
         used = np.c_[np.arange(size) < np.maximum(counts, 1)[:, None], np.ones(len(parts), dtype=bool)]
         through = np.zeros(rows.shape)
-        through[used] = white.solve(rows[used], np.repeat(self._bases, used.sum(axis=1)))
+        through[used] = white.solve(rows[used], np.repeat(self._correlations, used.sum(axis=1)))
 
         # Woodbury's identity brings in F.
         roots = np.linalg.cholesky(np.eye(size) + through[:, :-1] @ rows[:, :-1].mT)
         self._inverse_roots, self._means = np.linalg.inv(roots), rows[:, -1]
         self._explaining = self._inverse_roots @ through[:, :-1]
         self._packed, self._firsts = self._explaining[used[:, :-1]], np.r_[0, np.cumsum(np.maximum(counts, 1))[:-1]]
-        self._mean_pulls = through[:, -1] - ((self._explaining @ self._means[..., None]).mT @ self._explaining)[:, 0]
-        self._floors = (self._mean_pulls * self._means).sum(axis=1)
+        self._mean_gradients = (
+            through[:, -1] - ((self._explaining @ self._means[..., None]).mT @ self._explaining)[:, 0]
+        )
+        self._floors = (self._mean_gradients * self._means).sum(axis=1)
         self.log_prior = np.array([hypothesis.log_prior for hypothesis in hypotheses])
-        self._log_norm = white.log_norms[self._bases] - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
+        self._log_norm = white.log_norms[self._correlations] - np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
 
     def with_problem(self, problem: Problem) -> "NoiseModel":
         """The same noise under other constraints."""
@@ -63,64 +65,67 @@ class NoiseModel:
     def has(self, cause: str) -> np.ndarray:
         """Which hypotheses include this source."""
         if cause == CORRELATED:
-            return self._bases > 0
+            return self._correlations > 0
         entries = self.catalogue.entries
-        return np.array([any(entries[place].source.cause == cause for place, _ in h.picks) for h in self.hypotheses])
+        return np.array([any(entries[place].source.cause == cause for place, _ in h.choices) for h in self.hypotheses])
 
     def _sums(self, whitened: FloatArray) -> FloatArray:
         """Each hypothesis's sum of squares, prior included: [ground, hypothesis]."""
-        if self._bases.any():
-            sums = self.white.squares(whitened)[:, self._bases]
+        if self._correlations.any():
+            sums = self.white.squares(whitened)[:, self._correlations]
         else:
             sums = (whitened * whitened).sum(axis=1, keepdims=True)
         explained = np.add.reduceat((whitened @ self._packed.T) ** 2, self._firsts, axis=1)
-        sums = sums - explained - 2 * whitened @ self._mean_pulls.T + self._floors
+        sums = sums - explained - 2 * whitened @ self._mean_gradients.T + self._floors
         sums[:, 0] = np.minimum(sums[:, 0], np.minimum(whitened * whitened, _OUTLIER_SQUARE).sum(axis=1))
-        return np.maximum(sums, 0) + self.white.prior_sums[self._bases]
+        return np.maximum(sums, 0) + self.white.prior_sums[self._correlations]
 
-    def log_likelihoods(self, gaps: FloatArray) -> FloatArray:
+    def log_likelihoods(self, residuals_db: FloatArray) -> FloatArray:
         """ln p(readings, hypothesis | ground), to a constant that every model with this catalogue shares."""
         white = self.white
-        sums = self._sums(white.whiten(gaps, self.problem.level_mean))
+        sums = self._sums(white.whiten(residuals_db, self.problem.level_mean))
         total = self.log_prior + self._log_norm - white.freedom / 2 * np.log(sums)
         if len(white.set_aside):
-            gaps, channels = gaps - self._fault_db(gaps), self.problem.channel_of[white.set_aside]
-            squares = (gaps[:, white.set_aside] - white.levels_db(gaps)[:, channels]) ** 2
+            residuals_db, channels = (
+                residuals_db - self._fault_db(residuals_db),
+                self.problem.channel_of[white.set_aside],
+            )
+            squares = (residuals_db[:, white.set_aside] - white.levels_db(residuals_db)[:, channels]) ** 2
             squares /= white.sd_db[channels] ** 2 * self.problem.variance[white.set_aside]
             total += np.maximum(_OUTLIER_SQUARE - squares, 0).sum(axis=1, keepdims=True) / 2
         return total
 
-    def levels_db(self, gaps: FloatArray) -> FloatArray:
-        return self.white.levels_db(gaps - self._fault_db(gaps))
+    def levels_db(self, residuals_db: FloatArray) -> FloatArray:
+        return self.white.levels_db(residuals_db - self._fault_db(residuals_db))
 
     def informations(
-        self, gaps: FloatArray, slopes: FloatArray, level_slopes: FloatArray | float = 0.0
+        self, residuals_db: FloatArray, jacobian: FloatArray, level_jacobian: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
         """Gradient and curvature of −ln likelihood under each hypothesis, as [ground, hypothesis, ...]."""
-        whitened = self.white.whiten(gaps, self.problem.level_mean)
-        rows = np.concatenate([whitened[:, None], self.white.whiten(slopes, level_slopes)], axis=1)
+        whitened = self.white.whiten(residuals_db, self.problem.level_mean)
+        rows = np.concatenate([whitened[:, None], self.white.whiten(jacobian, level_jacobian)], axis=1)
         count, size, columns = rows.shape
         along = (
             rows.reshape(count * size, columns)
             @ self._explaining.reshape(len(self._means) * self._explaining.shape[1], columns).T
         )
         along = along.reshape(count, size, len(self._means), -1).swapaxes(1, 2)
-        products = self.white.products(rows)[:, self._bases] - along @ along.mT
+        products = self.white.products(rows)[:, self._correlations] - along @ along.mT
         products *= (scale := self.white.freedom / self._sums(whitened))[..., None, None]
-        gradient = products[..., 1:, 0] - (rows[:, 1:] @ self._mean_pulls.T).mT * scale[..., None]
+        gradient = products[..., 1:, 0] - (rows[:, 1:] @ self._mean_gradients.T).mT * scale[..., None]
         return gradient, products[..., 1:, 1:]
 
     def information(
-        self, gaps: FloatArray, slopes: FloatArray, level_slopes: FloatArray | float = 0.0
+        self, residuals_db: FloatArray, jacobian: FloatArray, level_jacobian: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
         """The same, averaged over the hypotheses by their odds."""
-        weights = normalised(self.log_likelihoods(gaps))
-        gradients, curvatures = self.informations(gaps, slopes, level_slopes)
+        weights = normalised(self.log_likelihoods(residuals_db))
+        gradients, curvatures = self.informations(residuals_db, jacobian, level_jacobian)
         return np.einsum("gh,ghi->gi", weights, gradients), np.einsum("gh,ghij->gij", weights, curvatures)
 
     def sizes(self, index: int, whitened: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Under one hypothesis: its modes' best sizes [ground, mode], and their covariance for any one ground."""
-        count = sum(len(self.catalogue.form(pick).modes_db) for pick in self.hypotheses[index].picks)
+        count = sum(len(self.catalogue.basis(choice).modes_db) for choice in self.hypotheses[index].choices)
         inverse = self._inverse_roots[index, :count, :count]
         sizes = (whitened - self._means[index]) @ self._explaining[index, :count].T @ inverse / self.white.unit
         return sizes, inverse.T @ inverse

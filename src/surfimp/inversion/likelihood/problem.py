@@ -9,10 +9,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from surfimp.earth.differences import derivatives_of, stencil
+from surfimp.earth.paths import FitSettings
 from surfimp.inversion.forward.model import Model
 from surfimp.inversion.likelihood.binning import Binned
-from surfimp.model.differences import slopes_of, stencil
-from surfimp.model.paths import FitSettings
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 
 # Degrees of freedom of the Student-t likelihood under which the search runs: the usual choice, which loses 7 %
@@ -55,10 +55,10 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Allowance:
+class ErrorCovariance:
     """The faults that a search or a polish allows for, as patterns [mode, column] with standard normal sizes.
 
-    Their best sizes are linear in the gaps, so they need no parameters of their own.
+    Their best sizes are linear in the residuals, so they need no parameters of their own.
     """
 
     causes: tuple[str, ...]
@@ -70,14 +70,14 @@ class Allowance:
     offset: FloatArray
 
     @classmethod
-    def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "Allowance":
+    def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "ErrorCovariance":
         return cls(causes, True, fault_db, np.empty((0, len(fault_db))), np.empty((len(fault_db), 0)), np.empty(0))
 
-    def sizes(self, gaps: FloatArray) -> FloatArray:
-        return gaps @ self.response + self.offset
+    def sizes(self, residuals_db: FloatArray) -> FloatArray:
+        return residuals_db @ self.response + self.offset
 
-    def fault_db(self, gaps: FloatArray) -> FloatArray:
-        return self.mean_db + self.sizes(gaps) @ self.modes_db
+    def fault_db(self, residuals_db: FloatArray) -> FloatArray:
+        return self.mean_db + self.sizes(residuals_db) @ self.modes_db
 
 
 class Robust(NamedTuple):
@@ -100,11 +100,11 @@ class Problem:
         settings: FitSettings,
         constraints: Sequence[Constraint] = (),
         levels: dict[int, tuple[float, float]] | None = None,
-        allowance: Allowance | None = None,
+        error_covariance: ErrorCovariance | None = None,
     ) -> None:
         """`levels` maps a profile to the mean and sd of its level, where they are not the profile's own."""
         self.model, self.bins, self.settings, self.constraints = model, bins, settings, constraints
-        self.levels, self.allowance = levels or {}, allowance
+        self.levels, self.error_covariance = levels or {}, error_covariance
         self.warp: Callable[[FloatArray], FloatArray] | None = None
         """From the points that `residuals` is given to scores, if those differ."""
         self.channels: list[Channel] = []
@@ -139,9 +139,9 @@ class Problem:
         twin.model, twin.constraints = model, self.constraints if constraints is None else constraints
         return twin
 
-    def with_allowance(self, allowance: Allowance | None) -> "Problem":
+    def with_error_covariance(self, error_covariance: ErrorCovariance | None) -> "Problem":
         twin = copy.copy(self)
-        twin.allowance = allowance
+        twin.error_covariance = error_covariance
         return twin
 
     def warped(self, warp: Callable[[FloatArray], FloatArray]) -> "Problem":
@@ -151,52 +151,60 @@ class Problem:
 
     @property
     def raw(self) -> "Problem":
-        return self.with_allowance(None)
+        return self.with_error_covariance(None)
 
     def residuals(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Readings less model and faults, with the levels still in; and rows of the constraints, faults and prior."""
         scores = scores if self.warp is None else self.warp(scores)
-        gaps, rows = self.gaps(scores), [constraint(scores) for constraint in self.constraints]
-        if self.allowance is not None:
-            rows.append(self.allowance.sizes(gaps))
-            gaps -= self.allowance.mean_db + rows[-1] @ self.allowance.modes_db
-        return gaps, np.hstack([*rows, scores])
+        residuals_db, rows = self.residuals_db(scores), [constraint(scores) for constraint in self.constraints]
+        if self.error_covariance is not None:
+            rows.append(self.error_covariance.sizes(residuals_db))
+            residuals_db -= self.error_covariance.mean_db + rows[-1] @ self.error_covariance.modes_db
+        return residuals_db, np.hstack([*rows, scores])
 
     def fault_db(self, scores: FloatArray) -> FloatArray:
         """What the faults that are allowed for add to each column, for one ground."""
-        return 0 * self.variance if self.allowance is None else self.allowance.fault_db(self.gaps(scores[None]))[0]
+        return (
+            0 * self.variance
+            if self.error_covariance is None
+            else self.error_covariance.fault_db(self.residuals_db(scores[None]))[0]
+        )
 
-    def gaps(self, scores: FloatArray) -> FloatArray:
+    def residuals_db(self, scores: FloatArray) -> FloatArray:
         """Readings less model, as [ground, column]."""
         fields = self.model.fields(scores)
-        gaps = np.empty((len(scores), len(self.variance)))
+        residuals_db = np.empty((len(scores), len(self.variance)))
         for channel in self.channels:
             field, binned = fields[channel.profile], self.bins[channel.profile]
             if channel.is_phase and binned.phase_rad is not None:
                 turn = np.exp(1j * (binned.phase_rad - np.angle(field))[:, channel.bins])
-                gaps[:, channel.columns] = DB_PER_NEPER * np.angle(turn * turn.sum(axis=1, keepdims=True).conj())
+                residuals_db[:, channel.columns] = DB_PER_NEPER * np.angle(
+                    turn * turn.sum(axis=1, keepdims=True).conj()
+                )
             elif channel.kind == "base" and binned.profile.base is not None:
-                gaps[:, channel.columns] = binned.profile.base[1]
+                residuals_db[:, channel.columns] = binned.profile.base[1]
             else:
-                gaps[:, channel.columns] = binned.relative_db - 10 * np.log10(field.real**2 + field.imag**2 + 1e-30)
-        return gaps
+                residuals_db[:, channel.columns] = binned.relative_db - 10 * np.log10(
+                    field.real**2 + field.imag**2 + 1e-30
+                )
+        return residuals_db
 
     def linearise(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """Both kinds of residual, and their derivatives as [ground, parameter, row], in one model call."""
         count, size = scores.shape
         points = scores[:, None, :] + stencil(size)
-        gaps, rows = (
+        residuals_db, rows = (
             part.reshape(count, size + 1, -1) for part in self.residuals(points.reshape(count * (size + 1), size))
         )
-        return gaps[:, 0], rows[:, 0], slopes_of(gaps, 1), slopes_of(rows, 1)
+        return residuals_db[:, 0], rows[:, 0], derivatives_of(residuals_db, 1), derivatives_of(rows, 1)
 
-    def robust(self, gaps: FloatArray, rows: FloatArray, scale: FloatArray | None = None) -> Robust:
+    def robust(self, residuals_db: FloatArray, rows: FloatArray, scale: FloatArray | None = None) -> Robust:
         """Profile out each channel's level and, unless it is given, its noise scale."""
-        level = np.empty((len(gaps), len(self.channels)))
+        level = np.empty((len(residuals_db), len(self.channels)))
         for index, channel in enumerate(self.channels):
-            ordered = np.sort(gaps[:, channel.columns], axis=1)
+            ordered = np.sort(residuals_db[:, channel.columns], axis=1)
             level[:, index] = (ordered[:, len(channel.bins) // 2] + ordered[:, (len(channel.bins) - 1) // 2]) / 2
-        centred = gaps - level[:, self.channel_of]
+        centred = residuals_db - level[:, self.channel_of]
         if scale is None:
             size = np.abs(centred) / np.sqrt(self.variance)
             rough = size @ self.membership / self.counts
@@ -207,16 +215,16 @@ class Problem:
         spread = TAIL * (scale * scale)[:, self.channel_of] * self.variance
         for _ in range(2):
             weight = (TAIL + 1) / (spread + centred * centred)
-            pull = (weight * centred) @ self.membership + self.level_precision * (self.level_mean - level)
-            level += pull / (weight @ self.membership + self.level_precision)
-            centred = gaps - level[:, self.channel_of]
+            gradient = (weight * centred) @ self.membership + self.level_precision * (self.level_mean - level)
+            level += gradient / (weight @ self.membership + self.level_precision)
+            centred = residuals_db - level[:, self.channel_of]
         excess = 1 + centred * centred / spread
         cost = (TAIL + 1) / 2 * np.log(excess).sum(axis=1) + np.log(scale) @ self.counts
         cost += ((level - self.level_mean) ** 2 @ self.level_precision + (rows * rows).sum(axis=1)) / 2
         return Robust(np.nan_to_num(cost, nan=math.inf), centred, (TAIL + 1) / (spread * excess), level, scale)
 
-    def without_levels(self, slopes: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def without_levels(self, jacobian: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Derivatives of the centred residuals, and of the levels, when the levels follow the fit."""
         total = (weight @ self.membership + self.level_precision)[:, None]
-        level_slopes = (slopes * weight[:, None]) @ self.membership / total
-        return slopes - level_slopes[..., self.channel_of], level_slopes
+        level_jacobian = (jacobian * weight[:, None]) @ self.membership / total
+        return jacobian - level_jacobian[..., self.channel_of], level_jacobian

@@ -23,7 +23,7 @@ _LEAST_UNIT = 0.05
 class Whitener:
     """The kept readings have covariance s²(D + aK). D is each one's own variance, and K correlates neighbours.
 
-    A choice of K and a is a *base*; base 0 has a = 0. The levels and s² are integrated out in closed form.
+    A choice of K and a is a *correlation*; number 0 has a = 0. The levels and s² are integrated out in closed form.
     """
 
     def __init__(self, problem: Problem, residuals: Residuals) -> None:
@@ -85,18 +85,21 @@ class Whitener:
         self.absorbed = variance / (1 + variance)
         """[K, component, a]."""
 
-    def whiten(self, gaps: FloatArray, level_gaps: FloatArray | float = 0.0) -> FloatArray:
+    def whiten(self, residuals_db: FloatArray, level_residuals_db: FloatArray | float = 0.0) -> FloatArray:
         """Kept residuals in standard deviations, with the levels projected out."""
-        whitened = self._weighted(gaps, level_gaps)
+        whitened = self._weighted(residuals_db, level_residuals_db)
         return whitened - (whitened @ self._levels) @ self._levels.T
 
-    def _weighted(self, gaps: FloatArray, level_gaps: FloatArray | float) -> FloatArray:
+    def _weighted(self, residuals_db: FloatArray, level_residuals_db: FloatArray | float) -> FloatArray:
         if self.problem.level_precision.any():
-            gaps = np.concatenate([gaps, np.broadcast_to(level_gaps, (*gaps.shape[:-1], len(self._spans)))], axis=-1)
-        return gaps[..., self._source] * self._root_weight
+            residuals_db = np.concatenate(
+                [residuals_db, np.broadcast_to(level_residuals_db, (*residuals_db.shape[:-1], len(self._spans)))],
+                axis=-1,
+            )
+        return residuals_db[..., self._source] * self._root_weight
 
     def pull_back(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For whitened rows: the matrix and the offset with which gaps give `whiten(gaps, level_mean) @ rows.T`."""
+        """The matrix and the offset with which residuals give `whiten(residuals_db, level_mean) @ rows.T`."""
         matrix = np.zeros((len(self.problem.variance) + len(self._spans), len(rows)))
         matrix[self._source] = (rows * self._root_weight).T
         readings, levels = np.split(matrix, [len(self.problem.variance)])
@@ -109,19 +112,19 @@ class Whitener:
             projected[..., span] = whitened[:, span] @ vectors[kernels]
         return projected
 
-    def decorrelate(self, whitened: FloatArray, base: int) -> FloatArray:
-        """Rows whose plain products are those under this base."""
-        if base == 0:
+    def decorrelate(self, whitened: FloatArray, correlation: int) -> FloatArray:
+        """Rows whose plain products are those under this correlation."""
+        if correlation == 0:
             return whitened
-        kernel, size = divmod(base - 1, len(_SIZES))
+        kernel, size = divmod(correlation - 1, len(_SIZES))
         projected = self.project(whitened.reshape(-1, whitened.shape[-1]), slice(kernel, kernel + 1))[0]
         return (projected * np.sqrt(1 - self.absorbed[kernel, :, size])).reshape(whitened.shape)
 
-    def solve(self, whitened: FloatArray, bases: np.ndarray) -> FloatArray:
-        """Each row times the inverse of its own base's covariance."""
+    def solve(self, whitened: FloatArray, correlations: np.ndarray) -> FloatArray:
+        """Each row times the inverse of its own correlation's covariance."""
         result = whitened.copy()
-        kernels, sizes = np.divmod(bases - 1, len(_SIZES))
-        for kernel in set(kernels[bases > 0].tolist()):
+        kernels, sizes = np.divmod(correlations - 1, len(_SIZES))
+        for kernel in set(kernels[correlations > 0].tolist()):
             own = kernels == kernel
             taken = self.project(whitened[own], slice(kernel, kernel + 1))[0] * self.absorbed[kernel].T[sizes[own]]
             for span, vectors in zip(self._spans, self._vectors, strict=True):
@@ -129,12 +132,12 @@ class Whitener:
         return result
 
     def squares(self, whitened: FloatArray) -> FloatArray:
-        """Each row's sum of squares under every base: [row, base]."""
+        """Each row's sum of squares under every correlation: [row, correlation]."""
         explained = (self.project(whitened) ** 2 @ self.absorbed).swapaxes(0, 1).reshape(len(whitened), -1)
         return (whitened * whitened).sum(axis=1)[:, None] - np.hstack([np.zeros((len(whitened), 1)), explained])
 
     def products(self, rows: FloatArray) -> FloatArray:
-        """Products of rows [ground, row, column] with each other under every base: [ground, base, row, row]."""
+        """Products of rows [ground, row, column] with each other: [ground, correlation, row, row]."""
         count, size, columns = rows.shape
         kernels = len(self.absorbed)
         projected = self.project(rows.reshape(count * size, columns)).reshape(kernels, count, 1, size, columns)
@@ -142,9 +145,9 @@ class Whitener:
         explained = explained.swapaxes(0, 1).reshape(count, kernels * len(_SIZES), size, size)
         return (rows @ rows.mT)[:, None] - np.concatenate([np.zeros((count, 1, size, size)), explained], axis=1)
 
-    def levels_db(self, gaps: FloatArray) -> FloatArray:
+    def levels_db(self, residuals_db: FloatArray) -> FloatArray:
         """Each channel's best level for each ground."""
-        return self._weighted(gaps, self.problem.level_mean) @ self._levels / (self._root_weight @ self._levels)
+        return self._weighted(residuals_db, self.problem.level_mean) @ self._levels / (self._root_weight @ self._levels)
 
     def level_sd_db(self, residuals: Residuals) -> FloatArray:
         """Each level's error for a given ground, allowing for the residuals' correlation from one to the next."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from surfimp.earth.differences import stencil
+from surfimp.earth.lmfit_record import level_symbol
 from surfimp.inversion.likelihood.problem import TAIL, Problem
-from surfimp.model.differences import stencil
-from surfimp.model.lmfit_record import level_symbol
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 
 if TYPE_CHECKING:
@@ -39,12 +39,12 @@ def polish(problem: Problem, start: FloatArray) -> tuple[FloatArray, "MinimizerR
     @cache
     def evaluate(point: tuple[float, ...]) -> tuple[FloatArray, FloatArray, FloatArray]:
         scores, levels = model.to_scores(np.array([point[:size]])), np.array(point[size:]) * db_per_unit
-        gaps, rows, slopes, row_slopes = (part[0] for part in problem.linearise(scores))
-        ratio = (gaps - levels[problem.channel_of]) / spread + 1e-12
+        residuals_db, rows, jacobian, row_jacobian = (part[0] for part in problem.linearise(scores))
+        ratio = (residuals_db - levels[problem.channel_of]) / spread + 1e-12
         root = np.sign(ratio) * np.sqrt((TAIL + 1) * np.log1p(ratio**2))
         gain = (TAIL + 1) * ratio / (root * (1 + ratio**2) * spread)
         shifted = model.to_physical(scores + stencil(size))
-        by_score = np.hstack([slopes * gain, np.zeros((size, len(levels))), row_slopes])
+        by_score = np.hstack([jacobian * gain, np.zeros((size, len(levels))), row_jacobian])
         by_value = np.linalg.solve(shifted[1:] - shifted[0] + 1e-300 * np.eye(size), stencil(size)[1:] @ by_score)
         by_level = np.hstack(
             [-problem.membership.T * gain, np.diag(root_precision), np.zeros((len(levels), len(rows)))]

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from surfimp.earth.samples import LOG_RATIO_95
+from surfimp.earth.sobol import even_points
 from surfimp.inversion.likelihood.noise import NoiseModel, normalised
 from surfimp.inversion.solvers.straighten import Straightening
-from surfimp.model.points import even_points
-from surfimp.model.samples import LOG_RATIO_95
 from surfimp.physics.constants import FloatArray
 
 # Components are Student-t with this many degrees of freedom, for tails heavier than the posterior's.
@@ -33,7 +33,7 @@ _ALIKE = 3.0
 # A step is cut to this many scores, within which the models are nearly linear.
 _LONGEST_STEP = 0.25
 # A repair moves only part of the way to the nearest ridge and is a little narrow, so that it stays where it is needed.
-_REPAIR_PULL, _REPAIR_PRECISION = 0.3, 1.5
+_REPAIR_STEP, _REPAIR_PRECISION = 0.3, 1.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Posterior:
     weights: FloatArray
     plausible: np.ndarray
     """Which samples a 95 % likelihood-ratio test accepts, whatever their weight. Gaussian priors count as data."""
-    gaps: FloatArray
+    residuals_db: FloatArray
     shares: FloatArray
     """For each sample, the probability of each of the noise model's hypotheses."""
     log_evidence: float
@@ -99,11 +99,11 @@ def _sample(
         fresh = mixture.add(np.vstack([means, np.zeros(size)]), np.r_[precisions, [np.eye(size)]], counts)
     parts = []
     for round_number in range(rounds + 1):
-        gaps, rows = problem.residuals(fresh)
-        joint = np.nan_to_num(noise.log_likelihoods(gaps), nan=-1e30)
+        residuals_db, rows = problem.residuals(fresh)
+        joint = np.nan_to_num(noise.log_likelihoods(residuals_db), nan=-1e30)
         hypotheses = normalised(joint)
         log_target = joint.max(axis=1) - np.log(hypotheses.max(axis=1)) - (rows * rows).sum(axis=1) / 2
-        parts.append((fresh, log_target, hypotheses, gaps))
+        parts.append((fresh, log_target, hypotheses, residuals_db))
         scores, log_target = (np.concatenate([part[index] for part in parts]) for index in (0, 1))
         log_weights = log_target - mixture.log_density()
         weights = normalised(log_weights)
@@ -114,22 +114,27 @@ def _sample(
             break
         fresh = mixture.add(*_repairs(noise, scores, weights, wanted, rng))
 
-    hypotheses, gaps = (np.concatenate([part[index] for part in parts]) for index in (2, 3))
+    hypotheses, residuals_db = (np.concatenate([part[index] for part in parts]) for index in (2, 3))
     scores = scores if problem.warp is None else problem.warp(scores)
     likelihood = log_target + ((scores**2).sum(axis=1) - problem.model.prior_squares(scores)) / 2
     plausible = likelihood > likelihood[weights > _NEGLIGIBLE * weights.max()].max() - LOG_RATIO_95
     kept = (weights > _NEGLIGIBLE / len(weights)) | plausible
     evidence = log_weights.max() - math.log(weights.max() * len(weights)) - size / 2 * math.log(2 * math.pi)
     return Posterior(
-        scores[kept], weights[kept] / weights[kept].sum(), plausible[kept], gaps[kept], hypotheses[kept], evidence
+        scores[kept],
+        weights[kept] / weights[kept].sum(),
+        plausible[kept],
+        residuals_db[kept],
+        hypotheses[kept],
+        evidence,
     )
 
 
 def _opening(noise: NoiseModel, minima: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Components at the best fit under each distinct hypothesis, then at the other minima; and their shares."""
-    gaps, rows, slopes, row_slopes = noise.problem.linearise(minima[:1])
-    gradients, curvatures = noise.informations(gaps, slopes)
-    steps, precisions = _newton(gradients[0], curvatures[0], rows, row_slopes)
+    residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(minima[:1])
+    gradients, curvatures = noise.informations(residuals_db, jacobian)
+    steps, precisions = _newton(gradients[0], curvatures[0], rows, row_jacobian)
     weights, covariances = (
         normalised(np.array([own.log_evidence for own in noise.hypotheses])),
         np.linalg.inv(precisions),
@@ -147,9 +152,11 @@ def _opening(noise: NoiseModel, minima: FloatArray) -> tuple[FloatArray, FloatAr
     shares = np.sqrt(np.bincount(np.argmin(apart, axis=0), weights, len(chosen)))
     means, precisions = minima[0] - _cut(steps[chosen]), precisions[chosen]
     for _ in range(2 if len(chosen) > 1 else 0):
-        gaps, rows, slopes, row_slopes = noise.problem.linearise(means)
-        gradients, curvatures = (part[np.arange(len(chosen)), chosen] for part in noise.informations(gaps, slopes))
-        steps, precisions = _newton(gradients, curvatures, rows, row_slopes)
+        residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(means)
+        gradients, curvatures = (
+            part[np.arange(len(chosen)), chosen] for part in noise.informations(residuals_db, jacobian)
+        )
+        steps, precisions = _newton(gradients, curvatures, rows, row_jacobian)
         means = means - _cut(steps)
     if len(minima) > 1:
         others = _local_shapes(noise, minima[1:])
@@ -158,24 +165,24 @@ def _opening(noise: NoiseModel, minima: FloatArray) -> tuple[FloatArray, FloatAr
 
 
 def _newton(
-    gradient: FloatArray, curvature: FloatArray, rows: FloatArray, row_slopes: FloatArray
+    gradient: FloatArray, curvature: FloatArray, rows: FloatArray, row_jacobian: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Steps uphill, and the posterior's curvature, from the likelihood's and the rows'."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(curvature + row_slopes @ row_slopes.mT))
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature + row_jacobian @ row_jacobian.mT))
     curvature = (vectors * np.clip(values, 1, 1e12)[:, None]) @ vectors.mT
-    pull = gradient[..., None] + row_slopes @ rows[..., None]
-    return np.nan_to_num(np.linalg.solve(curvature, pull)[..., 0]), curvature
+    total = gradient[..., None] + row_jacobian @ rows[..., None]
+    return np.nan_to_num(np.linalg.solve(curvature, total)[..., 0]), curvature
 
 
 def _cut(steps: FloatArray) -> FloatArray:
     return steps / np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP)
 
 
-def _local_shapes(noise: NoiseModel, points: FloatArray, pull: float = 1.0) -> tuple[FloatArray, FloatArray]:
+def _local_shapes(noise: NoiseModel, points: FloatArray, step_share: float = 1.0) -> tuple[FloatArray, FloatArray]:
     """Centres, moved some of a Newton step from the points, and the posterior's curvature there."""
-    gaps, rows, slopes, row_slopes = noise.problem.linearise(points)
-    steps, curvature = _newton(*noise.information(gaps, slopes), rows, row_slopes)
-    return points - pull * _cut(steps), curvature
+    residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(points)
+    steps, curvature = _newton(*noise.information(residuals_db, jacobian), rows, row_jacobian)
+    return points - step_share * _cut(steps), curvature
 
 
 def _repairs(
@@ -183,7 +190,7 @@ def _repairs(
 ) -> tuple[FloatArray, FloatArray, np.ndarray]:
     """Components at heavy samples, and one more with the spread of the samples as a whole."""
     urgency = np.log(weights + 1e-300) * 2 + rng.gumbel(size=len(weights))
-    means, precisions = _local_shapes(noise, scores[np.argsort(-urgency)[:_NEW_COMPONENTS]], pull=_REPAIR_PULL)
+    means, precisions = _local_shapes(noise, scores[np.argsort(-urgency)[:_NEW_COMPONENTS]], step_share=_REPAIR_STEP)
     centre = weights @ scores
     spread = (scores - centre).T * weights @ (scores - centre) + _MINOR * np.linalg.inv(precisions.mean(axis=0))
     counts = np.r_[np.full(len(means), int(wanted * _MINOR)), int(wanted * _WHOLE)]

@@ -11,7 +11,7 @@ from surfimp.physics.constants import FloatArray
 SCORE_LIMIT = 6.0
 # Minima this much above the best cannot matter, whatever the noise model.
 RELEVANT_COST = 25.0
-# Starts differ by this much in the lead score, which is about a beat; or by this much in any.
+# Starts differ by this much in the main score, which is about a beat; or by this much in any.
 _NARROW_GAP, _BROAD_GAP = 0.03, 0.6
 # With less than one beat there is one minimum. Five steps to a beat cannot miss a dip.
 _FEW_BEATS_RAD, _STEP_RAD = 6.0, 1.2
@@ -42,9 +42,9 @@ def search(
     if problem.model.size == 0:
         return np.empty((1, 0)), costs(problem, np.empty((1, 0)))
     ranked = candidates[np.argsort(costs(problem, candidates), kind="stable")]
-    # Over ice the minima are narrow in the lead parameter and broad in the rest: vary the starts both ways.
+    # Over ice the minima are narrow in the main parameter and broad in the rest: vary the starts both ways.
     chosen = {
-        *_spread_out(ranked[:, [problem.model.lead]], _NARROW_GAP, starts - starts // 2),
+        *_spread_out(ranked[:, [problem.model.main_index]], _NARROW_GAP, starts - starts // 2),
         *_spread_out(ranked, _BROAD_GAP, starts // 2 + 1),
     }
     return descend(problem, np.vstack([ranked[sorted(chosen)], ranked[:0] if known is None else known]), steps)
@@ -54,24 +54,24 @@ def walk_valley(problem: Problem, minima: FloatArray, beats_rad: Callable[[Float
     """Add the minima that lie a whole number of beats from the best one.
 
     Where the field beats, they are strung closely along one valley, and each is too narrow for a scan to be
-    sure of. So step the lead parameter by a fraction of a beat, fit the others at each step, and descend
+    sure of. So step the main parameter by a fraction of a beat, fit the others at each step, and descend
     from every dip.
     """
-    lead = problem.model.lead
-    rest = np.flatnonzero(np.arange(problem.model.size) != lead)
+    main_index = problem.model.main_index
+    rest = np.flatnonzero(np.arange(problem.model.size) != main_index)
     for _ in range(_MOST_WALKS if minima.size else 0):
-        best, known = minima[0], minima[np.argsort(minima[:, lead])]
-        line = best + np.outer(np.linspace(-_WALK_SCORES, _WALK_SCORES, 29), np.eye(len(best))[lead])
+        best, known = minima[0], minima[np.argsort(minima[:, main_index])]
+        line = best + np.outer(np.linspace(-_WALK_SCORES, _WALK_SCORES, 29), np.eye(len(best))[main_index])
         centre, *beats = beats_rad(np.vstack([best, line]))
         if centre < _FEW_BEATS_RAD:
             break
         least, most = (share * centre for share in _WALK_BEATS)
         wanted = np.linspace(least, most, int(min((most - least) / _STEP_RAD, _MOST_STEPS)))
         rising = beats >= np.maximum.accumulate(beats)
-        first = np.interp(wanted, np.array(beats)[rising], line[rising, lead])
+        first = np.interp(wanted, np.array(beats)[rising], line[rising, main_index])
         # The minima found so far trace the valley's floor.
-        ladder = np.column_stack([np.interp(first, known[:, lead], column) for column in known.T])
-        ladder[:, lead] = first
+        ladder = np.column_stack([np.interp(first, known[:, main_index], column) for column in known.T])
+        ladder[:, main_index] = first
         for _ in range(2 if len(best) > 1 else 0):
             _, gradient, curvature = _newton_system(problem, ladder)
             move = np.nan_to_num(np.linalg.solve(curvature[:, rest[:, None], rest], gradient[:, rest, None])[..., 0])
@@ -95,12 +95,12 @@ def _spread_out(points: FloatArray, gap: float, count: int) -> list[int]:
 
 def _newton_system(problem: Problem, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Cost, gradient and Gauss–Newton curvature."""
-    gaps, rows, slopes, row_slopes = problem.linearise(scores)
-    fit = problem.robust(gaps, rows)
-    gradient = slopes @ (fit.weight * fit.centred)[..., None] + row_slopes @ rows[..., None]
-    slopes, level_slopes = problem.without_levels(slopes, fit.weight)
-    curvature = (slopes * fit.weight[:, None]) @ slopes.mT + row_slopes @ row_slopes.mT
-    curvature += (level_slopes * problem.level_precision) @ level_slopes.mT
+    residuals_db, rows, jacobian, row_jacobian = problem.linearise(scores)
+    fit = problem.robust(residuals_db, rows)
+    gradient = jacobian @ (fit.weight * fit.centred)[..., None] + row_jacobian @ rows[..., None]
+    jacobian, level_jacobian = problem.without_levels(jacobian, fit.weight)
+    curvature = (jacobian * fit.weight[:, None]) @ jacobian.mT + row_jacobian @ row_jacobian.mT
+    curvature += (level_jacobian * problem.level_precision) @ level_jacobian.mT
     return fit.cost, gradient[..., 0], curvature
 
 
@@ -127,8 +127,8 @@ def descend(problem: Problem, starts: FloatArray, steps: int = 25) -> tuple[Floa
         moving = moving[(promised > _LEAST_GAIN) & (damping[moving] < _STUCK) & ~(hopeless & (step > 1))]
     kept: list[int] = []
     for index in np.argsort(cost, kind="stable"):
-        gaps = scores[kept] - scores[index]
-        distinct = np.all(np.einsum("ki,ij,kj->k", gaps, curvature[index], gaps) > _SAME_MINIMUM)
+        apart = scores[kept] - scores[index]
+        distinct = np.all(np.einsum("ki,ij,kj->k", apart, curvature[index], apart) > _SAME_MINIMUM)
         if not kept or (distinct and cost[index] < cost.min() + RELEVANT_COST):
             kept.append(int(index))
     return scores[kept], cost[kept]

@@ -6,8 +6,8 @@ a curved sheet, which no mixture of a few ellipsoids covers.
 
 import numpy as np
 
+from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.inversion.forward.model import Model
-from surfimp.model.differences import slopes_of, stencil
 from surfimp.physics.constants import FloatArray
 
 # A direction is stiff if the data fix it to a tenth of its prior.
@@ -23,7 +23,7 @@ class Straightening:
         self._model, self._centre = model, centre
         values, vectors = np.linalg.eigh(precision)
         signatures = model.signature(centre + stencil(len(centre)))
-        self._at_centre, self._slopes = signatures[0], slopes_of(signatures)
+        self._at_centre, self._slopes = signatures[0], derivatives_of(signatures)
         self._stiff = vectors[:, values > _STIFF_PRECISION].T
         self._back = np.linalg.pinv(self._stiff @ self._slopes, rtol=1e-3) @ self._stiff
         self.useful = 0 < len(self._stiff) < len(centre) and signatures.size > 0

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtri
 
 from surfimp.inversion.likelihood.binning import MAD_TO_SD
-from surfimp.inversion.maps.kriging import Kriging
+from surfimp.inversion.stations.kriging import Kriging
 from surfimp.physics.constants import FloatArray
 
 # Fewer differences than this teach nothing, and fewer stations give no nugget.

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import ABSENT
+from surfimp.earth.samples import LOG_RATIO_95, Samples
+from surfimp.earth.sobol import even_points, prior_scores
 from surfimp.inversion.forward.layers import pole_impedances
-from surfimp.model.ground import Ground
-from surfimp.model.parameters import ABSENT
-from surfimp.model.points import even_points, prior_scores
-from surfimp.model.samples import LOG_RATIO_95, Samples
 from surfimp.physics.constants import FloatArray
 
 LEAST_ERRORS = (0.02, math.radians(0.8))

@@ -1,4 +1,4 @@
-"""Sources of error. A new one is a module that defines a `Source`, and one entry in SOURCES.
+"""Sources of error. A new one is a module that defines a `ErrorSource`, and one entry in SOURCES.
 
 Each source's prior probability is surfimp's own judgement, checked by benchmarks/trials.py: high enough that a fault
 which the data cannot rule out still widens an interval, and low enough that clean data pay little.

@@ -12,27 +12,27 @@ from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.field import field_dbuv_m
 
 
-class Form(NamedTuple):
+class ErrorBasis(NamedTuple):
     """One way in which a source may act: it adds `mean_db`, and each mode times a standard normal size."""
 
     probability: float
-    """Beforehand. What a source's forms leave of 1 is the probability that it is absent."""
+    """Beforehand. What a source's bases leave of 1 is the probability that it is absent."""
     modes_db: FloatArray
     """[mode, column]."""
     mean_db: FloatArray | float = 0.0
     common: bool = True
     """It is the same at every frequency."""
     key: Hashable = None
-    """What the form is called on other paths of the same receiver."""
+    """What the basis is called on other paths of the same receiver."""
     size: Callable[[FloatArray], float] | None = None
     """From the modes' sizes to the number that a crew is told. By default, the pattern's range in dB."""
     where: str = ""
 
 
 @dataclass(frozen=True)
-class Source:
+class ErrorSource:
     cause: str
-    forms: Callable[["Site"], list[Form]]
+    bases: Callable[["Site"], list[ErrorBasis]]
     words: str
     """Its name in the budget."""
     remedy: str
@@ -40,7 +40,7 @@ class Source:
     """A sentence with {size} and {where}. A source without one is never reported as a fault."""
     unit: str = "dB"
     named: bool = True
-    """Its form is known, so the best fit is corrected for it. Any other stays in the residuals."""
+    """Its basis is known, so the best fit is corrected for it. Any other stays in the residuals."""
     pooled: bool = False
     """It belongs to the receiver, so paths learn it from each other."""
     repeats: int = 1
@@ -98,9 +98,9 @@ class Site:
         return (self.by_profile[:, None] * modes_db).reshape(-1, modes_db.shape[-1])
 
 
-def linear_size(slopes: FloatArray | list, at_zero: float = 0.0) -> Callable[[FloatArray], float]:
+def linear_size(derivatives: FloatArray | list, at_zero: float = 0.0) -> Callable[[FloatArray], float]:
     """A size that is linear in the modes' sizes. Of several rows of slopes, the one that gives most."""
-    return lambda sizes: float(max(at_zero + np.atleast_2d(slopes) @ sizes, key=abs))
+    return lambda sizes: float(max(at_zero + np.atleast_2d(derivatives) @ sizes, key=abs))
 
 
 def gridded_normal(values: FloatArray, sd: float) -> tuple[FloatArray, FloatArray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 
 _PROBABILITY = 0.08
 # Over the whole walk. Cold batteries and warming amplifiers give 1 to 3 dB; the bend lets a drift level off.
@@ -10,24 +10,26 @@ _SD_DB, _BEND_SD_DB = 2.0, 0.3
 _SHARE_PER_FREQUENCY = 0.3
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     # Without times, the walk is taken to run one way along the path.
     place = site.distance_m if site.time_s is None else site.time_s
-    forms = []
+    bases = []
     for each in (False, True)[: 1 + site.several]:
         along = site.progress(place, each)
         modes = np.array([_SD_DB * (along - 0.5), _BEND_SD_DB * np.cos(2 * np.pi * along)]) * site.shows_gain
         share = 1.0 if not site.several else _SHARE_PER_FREQUENCY if each else 1 - _SHARE_PER_FREQUENCY
-        slopes = np.kron(np.eye(len(site.by_profile) if each else 1), [_SD_DB, 0])
+        derivatives = np.kron(np.eye(len(site.by_profile) if each else 1), [_SD_DB, 0])
         where = "from the mast outward" if site.time_s is None else "from start to finish"
         modes = site.separately(modes) if each else modes
-        forms.append(Form(_PROBABILITY * share, modes, common=not each, size=linear_size(slopes), where=where))
-    return forms
+        bases.append(
+            ErrorBasis(_PROBABILITY * share, modes, common=not each, size=linear_size(derivatives), where=where)
+        )
+    return bases
 
 
-DRIFT = Source(
+DRIFT = ErrorSource(
     "drift",
-    _forms,
+    _bases,
     "a drifting gain",
     "Warm the gear up, log times, and re-read a base point. Read it before, during and after the walk.",
     "The gain drifted by {size:+.1f} dB {where}.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source, gridded_normal, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, gridded_normal, linear_size
 
 _PROBABILITY = 0.08
 # A position taken at the vehicle or the hut, and not at the mast.
@@ -13,26 +13,26 @@ _OFFSETS_M = np.array([-75.0, -52, -36, -24, -14, -5, 5, 14, 24, 36, 52, 75])
 _NEAREST_SHARE = 0.3
 
 
-def _forms(site: Site) -> list[Form]:
-    slopes = []
+def _bases(site: Site) -> list[ErrorBasis]:
+    derivatives = []
     for binned, field in zip(site.problem.bins, site.fields, strict=True):
         distance, first, back = np.unique(binned.distance_m.round(1), return_index=True, return_inverse=True)
         logs = np.log(np.abs(field[first]) + 1e-15) + 1j * np.unwrap(np.angle(field[first]))
-        slopes.append(np.gradient(logs, distance)[back] if len(distance) > 1 else 0 * field)
+        derivatives.append(np.gradient(logs, distance)[back] if len(distance) > 1 else 0 * field)
     # W changes slowly enough to be taken as linear. The spreading does not.
-    slope, forms = site.columns(slopes), []
+    slope, bases = site.columns(derivatives), []
     for offset_m, share, sd_m in zip(_OFFSETS_M, *gridded_normal(_OFFSETS_M, _SD_M), strict=True):
         if offset_m > (_NEAREST_SHARE - 1) * site.distance_m.min():
             true_m = site.distance_m + offset_m
             mean = slope * offset_m - 20 * np.log10(true_m / site.distance_m) * site.on_path
             mode = sd_m * (slope - 20 / np.log(10) / true_m * site.on_path)
-            forms.append(Form(_PROBABILITY * share, mode[None], mean, size=linear_size([sd_m], offset_m)))
-    return forms
+            bases.append(ErrorBasis(_PROBABILITY * share, mode[None], mean, size=linear_size([sd_m], offset_m)))
+    return bases
 
 
-MAST_OFFSET = Source(
+MAST_OFFSET = ErrorSource(
     "mast_offset",
-    _forms,
+    _bases,
     "an offset in distance",
     "Take the mast's position at the mast itself. Tape the distance to the nearest reading.",
     "The true distances differ from the logged ones by {size:+.0f} m.",

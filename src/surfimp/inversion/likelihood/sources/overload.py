@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 from surfimp.physics.constants import FloatArray
 
 _PROBABILITY = 0.06
@@ -11,14 +11,14 @@ _PROBABILITY = 0.06
 _LOSSES = (0.25, 0.5, 0.85)
 # Knees are tried this far apart, down to this far under the strongest reading. A lower knee is an error of scale.
 _KNEE_STEP_DB, _DEEPEST_DB = 3.0, 18.0
-# The width of the knee, and how far each form's loss and knee may stray: half way to the next form's.
+# The width of the knee, and how far each basis's loss and knee may stray: half way to the next basis's.
 _SOFTNESS_DB, _LOSS_SD = 2.5, 0.25
 # Shares of overloads: at one field strength; under each profile's own peak, as when the gain is set there by
 # hand; and the latter with a loss that differs between frequencies.
 _AT_ONE_LEVEL, _UNDER_EACH_PEAK, _DIFFERING = 0.45, 0.4, 0.15
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     on = site.by_profile * site.on_path
     peaks_db = np.where(on > 0, site.field_db, -np.inf).max(axis=1)
     depths = np.arange(_KNEE_STEP_DB, _DEEPEST_DB + 1, _KNEE_STEP_DB)
@@ -31,24 +31,25 @@ def _forms(site: Site) -> list[Form]:
         mean = -_SOFTNESS_DB * np.logaddexp(0, over) * site.on_path
         return mean, np.array([_LOSS_SD * mean, _KNEE_STEP_DB / 2 * expit(over) * site.on_path])
 
-    forms = []
+    bases = []
     for depth in depths:
         mean, modes = shapes(top - depth)
         share = _AT_ONE_LEVEL if site.several else 1
-        forms += [Form(each * share, loss * modes, loss * mean, key=(top - depth, loss)) for loss in _LOSSES]
+        bases += [ErrorBasis(each * share, loss * modes, loss * mean, key=(top - depth, loss)) for loss in _LOSSES]
         if site.several:
             mean, modes = shapes(peaks_db @ on - depth)
-            forms += [
-                Form(each * _UNDER_EACH_PEAK, loss * modes, loss * mean, key=(depth, loss, "peak")) for loss in _LOSSES
+            bases += [
+                ErrorBasis(each * _UNDER_EACH_PEAK, loss * modes, loss * mean, key=(depth, loss, "peak"))
+                for loss in _LOSSES
             ]
             apart = site.separately(_LOSSES[1] / 2 * mean[None])
-            forms.append(Form(each * len(_LOSSES) * _DIFFERING, apart, _LOSSES[1] * mean, False, (depth, "each")))
-    return forms
+            bases.append(ErrorBasis(each * len(_LOSSES) * _DIFFERING, apart, _LOSSES[1] * mean, False, (depth, "each")))
+    return bases
 
 
-OVERLOAD = Source(
+OVERLOAD = ErrorSource(
     "overload",
-    _forms,
+    _bases,
     "overload near the mast",
     "Repeat the nearest readings with an attenuator. Lowering the power does as well.",
     "The receiver overloads: the strongest readings are {size:.1f} dB too low.",

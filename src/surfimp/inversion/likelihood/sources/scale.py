@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source, gridded_normal, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, gridded_normal, linear_size
 from surfimp.physics.constants import FloatArray
 
 _PROBABILITY = 0.1
@@ -19,10 +19,10 @@ def _swing_db(site: Site) -> FloatArray:
     return site.field_db - (on @ site.field_db / on.sum(axis=1)) @ on
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     swing, each = _swing_db(site), _SHARE_PER_FREQUENCY * site.several
-    forms = [
-        Form(
+    bases = [
+        ErrorBasis(
             _PROBABILITY * (1 - each) * share,
             sd * swing[None],
             error * swing,
@@ -33,23 +33,25 @@ def _forms(site: Site) -> list[Form]:
     ]
     if each:
         size = linear_size(100 * _SD * np.eye(len(site.by_profile)))
-        forms.append(Form(_PROBABILITY * each, site.separately(_SD * swing[None]), common=False, key="each", size=size))
-    return forms
+        bases.append(
+            ErrorBasis(_PROBABILITY * each, site.separately(_SD * swing[None]), common=False, key="each", size=size)
+        )
+    return bases
 
 
-def _stated_forms(site: Site) -> list[Form]:
+def _stated_bases(site: Site) -> list[ErrorBasis]:
     errors = np.array([binned.profile.gear.scale_sd for binned in site.problem.bins])
-    return [Form(1.0, (errors @ site.by_profile * _swing_db(site))[None])] if errors.any() else []
+    return [ErrorBasis(1.0, (errors @ site.by_profile * _swing_db(site))[None])] if errors.any() else []
 
 
 _REMEDY = "Calibrate the meter, and state `receiver.scale`. To do so, step an attenuator by known amounts at one spot."
-METER_SCALE = Source(
+METER_SCALE = ErrorSource(
     "meter_scale",
-    _forms,
+    _bases,
     "an error in the meter's scale",
     _REMEDY,
     "The meter's scale is off: it shows changes of field {size:+.0f} % from their true size in dB.",
     unit="%",
     pooled=True,
 )
-STATED_SCALE = Source("stated_scale", _stated_forms, "the error of the stated scale", _REMEDY, named=False)
+STATED_SCALE = ErrorSource("stated_scale", _stated_bases, "the error of the stated scale", _REMEDY, named=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
@@ -14,13 +14,13 @@ _PROBABILITY = 0.06
 _LENGTHS_M = np.array([50.0, 110.0, 220.0])
 # Frozen and moist soil.
 _LANDS = Layer(math.inf, np.array([6.0, 15.0]), np.array([0.002, 0.02]))
-# How far a form's effect may stray: half way to that of the next length.
+# How far a basis's effect may stray: half way to that of the next length.
 _RELATIVE_SD = 0.35
 # Gauss nodes over the land, where the field changes by a radian at most.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     """The mixed-path equation needs the field only over the land, where it is that of land alone."""
     deltas = site.problem.model.mast_deltas(site.scores)
     if deltas is None:
@@ -37,7 +37,7 @@ def _forms(site: Site) -> list[Form]:
         changes.append(np.log(1 + added / flat_attenuation(hertz, delta, distance)))
     patterns = site.columns(changes)
     return [
-        Form(
+        ErrorBasis(
             _PROBABILITY / patterns[..., 0].size,
             _RELATIVE_SD * mean[None],
             mean,
@@ -48,9 +48,9 @@ def _forms(site: Site) -> list[Form]:
     ]
 
 
-SHORE = Source(
+SHORE = ErrorSource(
     "shore",
-    _forms,
+    _bases,
     "other ground at the mast",
     "Move the mast out, or state its ground under `paths`.",
     "The path seems to start over about {size:.0f} m of other ground, such as a shore.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 
 _PROBABILITY = 0.08
 # Standard deviations: about the noise of a reading, and about the size of the named faults.
@@ -11,10 +11,10 @@ _SIZES_DB = (0.5, 1.3)
 _TURNS = np.arange(1, 6)
 _SHARE_PER_FREQUENCY = 0.35
 BROADEST = _SIZES_DB[-1]
-"""The key of the forms under which a search is least misled."""
+"""The key of the bases under which a search is least misled."""
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     # Half way between distance and its logarithm: errors follow either the walk or the field's strength.
     places: list[np.ndarray] = [(site.progress(site.distance_m) + site.progress(np.log(site.distance_m))) / 2]
     masks = [site.on_path]
@@ -22,20 +22,23 @@ def _forms(site: Site) -> list[Form]:
         places, masks = [*places, site.progress(site.time_s)], [*masks, site.shows_gain]
     amplitudes = np.sqrt(2 / (_TURNS**-2.0).sum()) / _TURNS
     probability, each = _PROBABILITY / len(places) / len(_SIZES_DB), _SHARE_PER_FREQUENCY * site.several
-    forms = []
+    bases = []
     for place, mask in zip(places, masks, strict=True):
         modes = amplitudes[:, None] * np.cos(np.pi * np.outer(_TURNS, place)) * mask
-        forms += [Form(probability * (1 - each), size * modes, common=site.several, key=size) for size in _SIZES_DB]
+        bases += [
+            ErrorBasis(probability * (1 - each), size * modes, common=site.several, key=size) for size in _SIZES_DB
+        ]
         if each:
-            forms += [
-                Form(probability * each, size * site.separately(modes), common=False, key=size) for size in _SIZES_DB
+            bases += [
+                ErrorBasis(probability * each, size * site.separately(modes), common=False, key=size)
+                for size in _SIZES_DB
             ]
-    return forms
+    return bases
 
 
-SMOOTH_ERROR = Source(
+SMOOTH_ERROR = ErrorSource(
     "smooth_error",
-    _forms,
+    _bases,
     "a smooth error of no named form",
     "Walk the path out and back with times. What repeats is the ground, and what does not is the gear.",
     "The readings bend away from the model by {size:.1f} dB, in no way that has a name here.",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 from surfimp.physics.constants import FloatArray
 
 _PROBABILITY = 0.04
@@ -30,45 +30,45 @@ def _jumps(site: Site, place: FloatArray, cuts: FloatArray) -> FloatArray:
     return result
 
 
-def _forms(site: Site) -> list[Form]:
-    forms: list[Form] = []
+def _bases(site: Site) -> list[ErrorBasis]:
+    bases: list[ErrorBasis] = []
     # An attenuator is switched at a moment. With frequencies walked in turn, it may also be switched at a place.
     places = [site.distance_m] if site.time_s is None else [site.time_s, site.distance_m]
     for place in places:
-        forms += _along(site, place, _PROBABILITY / len(places))
-    return forms
+        bases += _along(site, place, _PROBABILITY / len(places))
+    return bases
 
 
-def _along(site: Site, place: FloatArray, probability: float) -> list[Form]:
+def _along(site: Site, place: FloatArray, probability: float) -> list[ErrorBasis]:
     def cuts_of(columns: np.ndarray) -> FloatArray:
         ordered = np.unique(place[columns])
         # One reading past a step cannot be told from an outlier.
         return ((ordered[1:] + ordered[:-1]) / 2)[1:-1]
 
-    def form(share: float, cut: float, masks: FloatArray, common: bool) -> Form:
+    def basis(share: float, cut: float, masks: FloatArray, common: bool) -> ErrorBasis:
         nearest_km = site.distance_m[site.on_path][np.argmin(np.abs(place[site.on_path] - cut))] / 1e3
-        modes, slopes = _SD_DB * masks * site.shows_gain * (place > cut), _SD_DB * np.eye(len(masks))
-        return Form(
-            probability * share, modes, common=common, size=linear_size(slopes), where=f"near {nearest_km:.2f} km"
+        modes, derivatives = _SD_DB * masks * site.shows_gain * (place > cut), _SD_DB * np.eye(len(masks))
+        return ErrorBasis(
+            probability * share, modes, common=common, size=linear_size(derivatives), where=f"near {nearest_km:.2f} km"
         )
 
     cuts, everywhere = cuts_of(site.on_path), np.ones((1, len(place)))
     jumps = _jumps(site, place, cuts)
     same = np.argsort(-np.abs(jumps.sum(axis=0)), kind="stable")[:_TRIED_TOGETHER]
-    forms = [form((_SAME if site.several else 1) / len(cuts), cut, everywhere, site.several) for cut in cuts[same]]
+    bases = [basis((_SAME if site.several else 1) / len(cuts), cut, everywhere, site.several) for cut in cuts[same]]
     if site.several:
         any_size = np.argsort(-(jumps**2).sum(axis=0), kind="stable")[: _TRIED_TOGETHER // 2]
-        forms += [form(_SAME_PLACE / len(cuts), cut, site.by_profile, False) for cut in cuts[any_size]]
+        bases += [basis(_SAME_PLACE / len(cuts), cut, site.by_profile, False) for cut in cuts[any_size]]
         for index, mask in enumerate(site.by_profile):
             own = cuts_of(site.on_path & (mask > 0))
             tried = own[np.argsort(-np.abs(_jumps(site, place, own)[index]), kind="stable")[:_TRIED_ALONE]]
-            forms += [form(_ALONE / len(site.by_profile) / len(own), cut, mask[None], False) for cut in tried]
-    return forms
+            bases += [basis(_ALONE / len(site.by_profile) / len(own), cut, mask[None], False) for cut in tried]
+    return bases
 
 
-GAIN_STEP = Source(
+GAIN_STEP = ErrorSource(
     "gain_step",
-    _forms,
+    _bases,
     "a step in gain",
     "Switch the automatic gain off. When you change the attenuator, read the same spot before and after.",
     "The gain jumped by {size:+.1f} dB {where}.",

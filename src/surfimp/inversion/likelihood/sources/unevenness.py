@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surfimp.inversion.forward.layers import LayerModel
-from surfimp.inversion.likelihood.sources.base import Form, Site, Source
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
@@ -20,14 +20,14 @@ _MODES, _NODES = 14, 36
 _LENGTH = 1 / 6
 
 
-def _forms(site: Site) -> list[Form]:
+def _bases(site: Site) -> list[ErrorBasis]:
     stated = site.problem.settings.unevenness
     modes = None if stated == 0 else _modes(site)
     if modes is None:
         return []
     if stated is not None:
-        return [Form(1.0, stated * modes)]
-    return [Form(_PROBABILITY / len(_SHARES), share * modes, common=False) for share in _SHARES]
+        return [ErrorBasis(1.0, stated * modes)]
+    return [ErrorBasis(_PROBABILITY / len(_SHARES), share * modes, common=False) for share in _SHARES]
 
 
 def _modes(site: Site) -> FloatArray | None:
@@ -59,9 +59,9 @@ def _modes(site: Site) -> FloatArray | None:
     return site.columns(changes)
 
 
-UNEVENNESS = Source(
+UNEVENNESS = ErrorSource(
     "unevenness",
-    _forms,
+    _bases,
     "an uneven thickness",
     "Measure the thickness at a few points, and state `noise.unevenness`.",
     named=False,

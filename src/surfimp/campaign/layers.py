@@ -1,0 +1,176 @@
+"""The schema of a campaign's layers and their parameters."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    create_model,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
+
+from surfimp.campaign.limits import MAX_LAYERS
+from surfimp.earth.additions import ADDITIONS
+from surfimp.earth.materials import COVERS, MATERIALS, PLAIN, PROPERTIES
+from surfimp.earth.roles import ROLES
+
+Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Quantity(Model):
+    """Fixed (a bare number), bounded (min and max), with a Gaussian prior (value and sd), or from a grid."""
+
+    min: float | None = None
+    max: float | None = None
+    value: float | None = None
+    sd: Positive | None = None
+    shared: bool = False
+    chance: Annotated[float, Field(gt=0, le=1)] = 1.0
+    grid: Name | None = None
+    variable: Name | None = None
+    time: Name | None = None
+    level: Annotated[int, Field(ge=0)] | None = None
+    unit: Name | None = None
+    grid_sd: Name | None = None
+    """A grid's `sd` as it was written: a number, a percentage, a variable or a file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_number(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("grid") is not None:
+            given = {"grid_sd" if key == "sd" else key: own for key, own in given.items() if own is not None}
+            return given | {key: str(given[key]) for key in ("grid", "grid_sd", "variable", "time") if key in given}
+        return given if isinstance(given, dict | Quantity) else {"value": given}
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        bounds = [bound for bound in (self.min, self.max) if bound is not None]
+        if self.grid and (self.value is not None or self.shared or self.chance < 1):
+            raise ValueError("a grid takes variable, time, level, unit, sd, min and max")
+        if not self.grid and (self.variable or self.time or self.unit or self.grid_sd or self.level is not None):
+            raise ValueError("variable, time, level and unit go with `grid`")
+        if self.sd is None and self.value is not None and bounds:
+            raise ValueError("no starting value is needed: remove `value`, or add `sd` to make it a prior")
+        if self.value is None and not self.grid and (len(bounds) < 2 or self.sd is not None):
+            raise ValueError("give a number, or `min` and `max`, or `value` and `sd`, or a `grid`")
+        if len(bounds) == 2 and not bounds[0] < bounds[1]:
+            raise ValueError(f"min ({self.min:g}) must be below max ({self.max:g})")
+        if self.value is not None and not self.low <= self.value <= self.high:
+            raise ValueError(f"value ({self.value:g}) must lie between min and max")
+        return self
+
+    @property
+    def fixed(self) -> bool:
+        return self.value is not None and self.sd is None
+
+    @property
+    def low(self) -> float:
+        return -math.inf if self.min is None else self.min
+
+    @property
+    def high(self) -> float:
+        return math.inf if self.max is None else self.max
+
+
+class _LayerBase(Model):
+    name: Name
+    material: str = PLAIN
+    role: str | None = None
+
+    @field_validator("thickness_m", mode="before", check_fields=False)
+    @classmethod
+    def _endless(cls, given: Any) -> Any:
+        return None if str(given).lstrip(".").lower() == "inf" else given
+
+    @field_validator("material")
+    @classmethod
+    def _known(cls, material: str) -> str:
+        if material not in MATERIALS:
+            raise ValueError(f"unknown material {material!r}; use {', '.join(MATERIALS)}")
+        return material
+
+    @field_validator("role")
+    @classmethod
+    def _known_role(cls, role: str | None, info: Any) -> str | None:
+        role, own = role and role.replace(" ", "_"), MATERIALS[info.data.get("material", PLAIN)].role
+        if role is not None and role not in ROLES:
+            raise ValueError(f"unknown role {role!r}; use {', '.join(ROLES)}")
+        if role and own and role != own:
+            raise ValueError(f"a layer of {info.data['material']} has the role {own}, not {role}")
+        return role
+
+    @field_validator(*PROPERTIES, check_fields=False)
+    @classmethod
+    def _physical(cls, quantity: Quantity | None, info: Any) -> Quantity | None:
+        low, high = MATERIALS[info.data.get("material", PLAIN)].range_of(info.field_name)
+        if quantity and quantity.chance < 1 and (info.field_name not in ADDITIONS or quantity.shared or quantity.fixed):
+            raise ValueError(f"`chance` is for a range or a prior, not shared, of {', '.join(ADDITIONS)}")
+        for number in (quantity.min, quantity.max, quantity.value) if quantity else ():
+            if number is not None and not low <= number <= high:
+                raise ValueError(f"must be from {low:g} to {high:g}, not {number:g}")
+        return quantity
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        material, given = MATERIALS[self.material], self.quantities
+        names, conductivity = set(given), given.get("conductivity_s_m")
+        if material.from_salinity:
+            if (conductivity and "salinity_psu" in names) or not (
+                conductivity or "salinity_psu" in names or "conductivity_s_m" in material.defaults
+            ):
+                raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
+            if ("salinity_psu" in names) != ("temperature_c" in names):
+                raise ValueError("salinity_psu and temperature_c go together")
+            if (cold := given.get("temperature_c")) and not (cold.grid or (cold.fixed and (cold.value or 0) >= -12)):
+                raise ValueError("temperature_c of water must be one number, from -12 to 40, or a grid")
+            if conductivity and conductivity.chance < 1:
+                raise ValueError("only the conductivity of lake_ice may have a `chance`")
+            names = names - {"salinity_psu", "temperature_c"} | {"conductivity_s_m"}
+        if missing := set(material.required) - names:
+            raise ValueError(f"{min(missing)} is required")
+        if foreign := names - set(material.names):
+            raise ValueError(f"{self.material} has no {min(foreign)}; it takes {', '.join(material.names)}")
+        for depth, own in COVERS.items():
+            if own in names and depth not in names:
+                raise ValueError(f"{own} needs {depth}")
+        return self
+
+    @field_serializer("temperature_c", check_fields=False)
+    def _bare(self, quantity: Quantity | None) -> Any:
+        return quantity.value if quantity and quantity.fixed else quantity
+
+    @property
+    def quantities(self) -> dict[str, Quantity]:
+        """The parameters that were given."""
+        return {name: getattr(self, name) for name in PROPERTIES if getattr(self, name) is not None}
+
+
+if TYPE_CHECKING:
+    LayerSpec = _LayerBase
+else:
+    # One optional key for each parameter of any material.
+    LayerSpec = create_model("LayerSpec", __base__=_LayerBase, **dict.fromkeys(PROPERTIES, (Quantity | None, None)))
+
+
+def check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
+    if layers is None:
+        return None
+    if not 1 <= len(layers) <= MAX_LAYERS:
+        raise ValueError(f"needs from 1 to {MAX_LAYERS} layers")
+    if len({layer.name.casefold() for layer in layers}) < len(layers):
+        raise ValueError("two layers have the same name")
+    for layer in layers[:-1]:
+        if "thickness_m" not in layer.quantities:
+            raise ValueError(f"layer {layer.name!r} needs thickness_m: only the last layer is a half-space")
+    if "thickness_m" in layers[-1].quantities:
+        raise ValueError(f"the last layer, {layers[-1].name!r}, is a half-space: remove its thickness_m")
+    return layers

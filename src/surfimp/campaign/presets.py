@@ -1,0 +1,95 @@
+"""The grounds to start from, as `surfimp init` writes them."""
+
+from surfimp.earth.additions import FRESH_LAYER, SALTY_ICE, SLUSH, Addition
+from surfimp.errors import InputError
+
+_TABLE = "Geophysics for Practicing Geoscientists (GeoSci.xyz), table of GPR velocities"
+
+_ICE_PRESETS = ("lake-ice", "sea-ice")
+# A ruler at a few points gives the mean depth along a path to about this.
+_SNOW_RELATIVE_SD = 0.15
+# More than this is surely in centimetres.
+_DEEPEST_SNOW_M = 3.0
+_SNOW = """\
+  # Radio cannot tell snow from ice: 10 cm of it reads as 5 cm of ice. State its depth (0 for bare ice), or list a table
+  # of `path, layer, thickness_m` under drill_holes. `density_kg_m3` is 300 ± 60 unless stated.
+  - name: snow
+    material: snow
+    thickness_m: """
+_UNKNOWN_SNOW = "{value: 0.1, sd: 0.2, min: 0}   # unknown"
+
+
+def _maybe(addition: Addition) -> str:
+    low, high = addition.ranges[addition.amount]
+    return f"{addition.amount}: {{min: {low:g}, max: {high:g}, chance: {addition.chance:g}}}   # {addition.words}"
+
+
+_CHANCE = "# What has a `chance` may be absent, and the data decide. If you know, state it: 0 if it is not there."
+PRESETS = {
+    "lake-ice": f"""\
+  # Ice on a salt lake. Ice has a permittivity of 3 to 4, and water 80:
+  # {_TABLE}.
+  {_CHANCE}
+  - name: ice
+    material: lake_ice
+    thickness_m: {{min: 0.05, max: 5}}
+    permittivity: {{value: 3.5, sd: 0.3}}
+    {_maybe(SALTY_ICE)}
+    {_maybe(SLUSH)}
+  - name: water
+    material: water
+    conductivity_s_m: {{min: 0.1, max: 20}}   # or salinity_psu and temperature_c
+    {_maybe(FRESH_LAYER)}
+""",
+    "sea-ice": f"""\
+  # Graded, anisotropic winter ice. The priors on its mean salinity and on the temperature at its top follow the cores
+  # of MOSAiC (PANGAEA 971385 and 959830). Narrow them if you have a core.
+  {_CHANCE}
+  - name: ice
+    material: sea_ice
+    thickness_m: {{min: 0, max: 8}}
+    salinity_psu: {{value: 4, sd: 2.2, min: 0.3, max: 15}}
+    temperature_c: {{value: -11, sd: 5}}
+    {_maybe(SLUSH)}
+  # At its freezing point, sea water of salinity 30 to 35 conducts 2.4 to 2.8 S/m (PSS-78).
+  - name: water
+    material: sea_water
+    conductivity_s_m: {{value: 2.7, sd: 0.3}}   # or salinity_psu and temperature_c
+""",
+    "permafrost": f"""\
+  # Frozen ground over thawed or saline ground. The frozen layer is taken to lie between ice (3 to 4, 1e-5 S/m) and
+  # hard rock (4 to 8, up to 2e-3 S/m), and the base among silts and clays (5 to 40, 1e-3 to 1 S/m):
+  # {_TABLE}.
+  - name: frozen
+    role: frozen_ground
+    thickness_m: {{min: 0.5, max: 200}}
+    permittivity: {{min: 3, max: 8}}
+    conductivity_s_m: {{min: 1.0e-5, max: 2.0e-3}}
+  - name: base
+    role: soil
+    permittivity: 20
+    conductivity_s_m: {{min: 1.0e-3, max: 1}}
+""",
+    "soil": f"""\
+  # From dry sand (3 to 5, 1e-5 S/m) to clay (5 to 40, up to 1 S/m):
+  # {_TABLE}.
+  - name: soil
+    role: soil
+    permittivity: {{min: 3, max: 40}}
+    conductivity_s_m: {{min: 1.0e-5, max: 1}}
+""",
+}
+
+
+def preset_text(name: str, snow_m: float | None = None) -> str:
+    """The preset's layers, as YAML. Snow is unknown unless its depth is given."""
+    if name not in PRESETS:
+        raise InputError(f"unknown ground {name!r}; use {', '.join(PRESETS)}, or a list of layers")
+    if name not in _ICE_PRESETS:
+        if snow_m is not None:
+            raise InputError(f"a depth of snow goes with {' or '.join(_ICE_PRESETS)}, not with {name}")
+        return PRESETS[name]
+    if snow_m is not None and not 0 <= snow_m <= _DEEPEST_SNOW_M:
+        raise InputError(f"the snow's depth is in metres, from 0 to {_DEEPEST_SNOW_M:g}, not {snow_m:g}")
+    stated = f"{{value: {snow_m:g}, sd: {_SNOW_RELATIVE_SD * snow_m:.2g}, min: 0}}" if snow_m else "0"
+    return f"{_SNOW}{_UNKNOWN_SNOW if snow_m is None else stated}\n{PRESETS[name]}"

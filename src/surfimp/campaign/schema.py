@@ -1,0 +1,324 @@
+"""The campaign file: its schema and defaults."""
+
+import itertools
+import math
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from surfimp.campaign.layers import LayerSpec, Model, Name, Positive, Quantity, check_stack
+from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
+
+FORMAT = 1
+
+Height = Annotated[float, Field(ge=0, le=100)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
+Kilohertz = Annotated[float, Field(ge=1, le=1e5)]
+Convention = Literal["exp(-iwt)", "exp(+jwt)"]
+Antenna = Literal["whip", "loop"]
+
+
+class Transmitter(Model):
+    id: Name
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    height_m: Height = 0.0
+    emrp_w: Positive | None = None
+    level_db: Annotated[float, Field(ge=-200, le=100)] | None = None
+    level_sd_db: Annotated[float, Field(ge=0)] = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
+        if self.emrp_w is not None and self.level_db is not None:
+            raise ValueError("give emrp_w or level_db, not both")
+        return self
+
+    @property
+    def known_level_db(self) -> float | None:
+        return self.level_db if self.emrp_w is None else 10 * math.log10(self.emrp_w / 1000)
+
+
+def _known_faults(causes: Any) -> Any:
+    # Imported here, so that a campaign that rules nothing out loads quickly.
+    from surfimp.inversion.likelihood.sources import SOURCES
+
+    known = [source.cause for source in SOURCES if source.finding]
+    causes = known if causes == "all" else [causes] if isinstance(causes, str) else causes
+    for cause in causes if isinstance(causes, list) else ():
+        if cause not in known:
+            raise ValueError(f"unknown fault {cause!r}; use `all`, or any of {', '.join(known)}")
+    return causes
+
+
+Faults = Annotated[list[str], BeforeValidator(_known_faults)]
+
+
+class Meter(Model):
+    """What is known of a receiver's faults."""
+
+    id: Name | None = None
+    ruled_out: Faults = []
+    scale: Quantity | None = None
+    calibration: list[tuple[float, float]] = []
+
+    @field_validator("scale")
+    @classmethod
+    def _near_one(cls, scale: Quantity | None) -> Quantity | None:
+        if scale and not 0.5 <= (scale.value or 0) <= 2:
+            raise ValueError("is the dB shown for each true dB: a number near 1, or `value` and `sd`")
+        return scale
+
+    @field_validator("calibration")
+    @classmethod
+    def _rising(cls, pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        pairs = sorted(pairs)
+        if len(pairs) == 1 or any(a[0] >= b[0] or a[1] >= b[1] for a, b in itertools.pairwise(pairs)):
+            raise ValueError("needs two or more pairs [shown, true] in dB, that rise together")
+        return pairs
+
+    @model_validator(mode="after")
+    def _one_calibration(self) -> Self:
+        if self.scale and self.calibration:
+            raise ValueError("give scale or calibration, not both")
+        return self
+
+
+class Receiver(Meter):
+    antenna: Antenna | None = None
+    height_m: Height = 0.0
+    noise_floor_dbuv_m: float | None = None
+
+
+class FileSpec(Model):
+    """A file or glob, and how to read it. A bare name is enough for most files."""
+
+    file: Name
+    sheet: str | None = None
+    columns: dict[str, str] = {}
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    missing: list[str] = []
+    field_unit: str | None = None
+    distance_unit: str | None = None
+    frequency_unit: str | None = None
+    crs: str | None = None
+    track: str | None = None
+    utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
+    day_first: bool | None = None
+    time_convention: Convention | None = None
+    # Values for every row that has none of its own.
+    path: Name | None = None
+    transmitter: Name | None = None
+    receiver: Name | None = None
+    frequency_hz: Positive | None = None
+    frequency_khz: Positive | None = None
+    frequency_mhz: Positive | None = None
+    frequencies_khz: list[Positive] = []
+    azimuth_deg: float | None = None
+    sd_db: Positive | None = None
+    antenna_factor_db: float | None = None
+    antenna: Antenna | None = None
+    rx_height_m: Height | None = None
+    noise_floor_dbuv_m: float | None = None
+    layer: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("defaults"), dict):
+            return given["defaults"] | {key: value for key, value in given.items() if key != "defaults"}
+        return {"file": given} if isinstance(given, str) else given
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _in_order(cls, given: Any) -> Any:
+        """A list names the columns from the first on; a dash passes one over."""
+        if not isinstance(given, list):
+            return given
+        return {name: str(number) for number, name in enumerate(given, start=1) if name not in (None, "", "-")}
+
+    @property
+    def default_frequency_hz(self) -> float | None:
+        stated = ((self.frequency_hz, 1), (self.frequency_khz, 1e3), (self.frequency_mhz, 1e6))
+        return next((value * scale for value, scale in stated if value is not None), None)
+
+
+class StretchSpec(Model):
+    """Known ground from the previous boundary, or the transmitter, out to `end_m`."""
+
+    end_m: Positive
+    ground: list[LayerSpec]
+
+    _stack = field_validator("ground")(check_stack)
+
+
+class PathSpec(Model):
+    """What is known of one path. `ground` replaces the campaign's, beyond the last stretch."""
+
+    ground: list[LayerSpec] | None = None
+    stretches: list[StretchSpec] = []
+    ruled_out: Faults = []
+
+    _stack = field_validator("ground")(check_stack)
+
+    @field_validator("stretches")
+    @classmethod
+    def _in_order(cls, stretches: list[StretchSpec]) -> list[StretchSpec]:
+        ends = [stretch.end_m for stretch in stretches]
+        if ends != sorted(set(ends)):
+            raise ValueError("end_m must increase from each stretch to the next")
+        return stretches
+
+
+class Noise(Model):
+    typical_db: Positive = 0.5
+    max_db: Positive = 3.0
+    unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
+    sounding_relative_sd: Positive = 0.05
+    sounding_phase_sd_deg: Positive = 2.0
+
+
+class MapSettings(Model):
+    enabled: bool = True
+    cell_m: Positive | None = None
+    crs: str | None = None
+    outline: str | None = None
+    bounds: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
+    """West, south, east and north."""
+    frequencies_khz: list[Kilohertz] = []
+
+    @field_validator("bounds")
+    @classmethod
+    def _south_first(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if bounds and (bounds[1] >= bounds[3] or bounds[0] == bounds[2]):
+            raise ValueError("give [west, south, east, north], in degrees")
+        return bounds
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switch(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | MapSettings) else {"enabled": given}
+
+
+class RegionSpec(Model):
+    """An area with a ground of its own: within the outline's polygons, or all that is `outside` them."""
+
+    outline: Name
+    ground: list[LayerSpec]
+    outside: bool = False
+
+    _stack = field_validator("ground")(check_stack)
+
+
+class Place(Model):
+    id: Name
+    latitude: Latitude
+    longitude: Longitude
+
+
+class Coverage(Place):
+    """A transmitter whose signal is to be predicted."""
+
+    frequency_khz: Kilohertz
+    emrp_w: Positive
+    range_km: Annotated[float, Field(ge=0.1, le=MAX_COVERAGE_KM)] | None = None
+    cell_m: Positive | None = None
+    radials: Annotated[int, Field(ge=8, le=MAX_RADIALS)] | None = None
+    contour_dbuv_m: Annotated[list[float], BeforeValidator(lambda own: own if isinstance(own, list) else [own])] = []
+    points: list[Place] = []
+    points_file: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _file_of_points(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("points"), str):
+            return given | {"points": [], "points_file": given["points"]}
+        return given
+
+    @property
+    def stem(self) -> str:
+        """The id is the user's text, and must not reach outside the folder."""
+        return "coverage_" + re.sub(r"[^\w-]", "_", self.id)[:60]
+
+
+Sources = Annotated[list[FileSpec], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
+
+
+class Campaign(Model):
+    """docs/campaign.md describes every key."""
+
+    format: int
+    name: str = ""
+    description: str = ""
+    simulated: bool = False
+    transmitters: list[Transmitter] = []
+    receiver: Receiver = Receiver()
+    receivers: list[Meter] = []
+    frequencies_khz: list[Positive] = []
+    measurements: Sources = []
+    soundings: Sources = []
+    drill_holes: Sources = []
+    time_convention: Convention | None = None
+    earth: Literal["flat", "sphere"] = "sphere"
+    earth_radius_m: Annotated[float, Field(ge=1e6)] | None = None
+    ground: list[LayerSpec] = []
+    paths: dict[str, PathSpec] = {}
+    regions: list[RegionSpec] = []
+    coverage: list[Coverage] = []
+    shared_level: bool = False
+    noise: Noise = Noise()
+    sections: bool = True
+    map: MapSettings = MapSettings()
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    _stack = field_validator("ground")(check_stack)
+
+    @property
+    def gridded(self) -> bool:
+        return any(own.grid for layer in self.ground for own in layer.quantities.values())
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, number: int) -> int:
+        if number != FORMAT:
+            raise ValueError(f"this surfimp reads format {FORMAT}, not {number}")
+        return number
+
+    @field_validator("transmitters")
+    @classmethod
+    def _distinct(cls, transmitters: list[Transmitter]) -> list[Transmitter]:
+        if len({transmitter.id for transmitter in transmitters}) < len(transmitters):
+            raise ValueError("two transmitters have the same id")
+        return transmitters
+
+    @field_validator("receivers")
+    @classmethod
+    def _named(cls, receivers: list[Meter]) -> list[Meter]:
+        if len({receiver.id for receiver in receivers} - {None}) < len(receivers):
+            raise ValueError("each needs an id of its own")
+        return receivers
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not (self.measurements or self.soundings or self.coverage or self.gridded):
+            raise ValueError("name at least one file under `measurements` or `soundings`, or else a grid or `coverage`")
+        if not (
+            self.measurements or self.soundings or self.coverage or (self.map.frequencies_khz and self.map.enabled)
+        ):
+            raise ValueError("with no readings, say what to predict: `map: {frequencies_khz: [...]}`, or `coverage`")
+        if len({own.stem.casefold() for own in self.coverage}) < len(self.coverage):
+            raise ValueError("coverage: two transmitters have ids that would name the same files")
+        if not self.ground and (self.measurements or self.drill_holes or self.coverage or self.regions):
+            raise ValueError("ground: this key is required, unless the campaign has only soundings")
+        if self.earth == "flat" and self.earth_radius_m is not None:
+            raise ValueError("earth_radius_m has no meaning with `earth: flat`")
+        return self

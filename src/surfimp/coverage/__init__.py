@@ -1,0 +1,1 @@
+"""A transmitter's field and delay over a map of the ground."""

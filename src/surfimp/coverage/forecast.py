@@ -1,0 +1,22 @@
+"""What is to be predicted of one transmitter."""
+
+from dataclasses import dataclass
+
+from surfimp.earth.places.cells import Grid
+from surfimp.earth.places.geodesy import Disc
+from surfimp.mapping.stated import StatedGround
+
+
+@dataclass(frozen=True)
+class Forecast:
+    name: str
+    stem: str
+    frequency_hz: float
+    emrp_w: float
+    disc: Disc
+    earth_radius_m: float
+    radials: int | None
+    contours_dbuv_m: list[float]
+    grid: Grid
+    stated_ground: StatedGround
+    points: list[tuple[str, float, float]]

@@ -1,0 +1,135 @@
+"""Field curves over stated ground, by any of the forward models."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import maximum_filter1d
+
+from surfimp.earth.ground import Ground
+from surfimp.errors import InputError
+from surfimp.physics.attenuation import attenuation
+from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
+from surfimp.physics.exact import exact_field
+from surfimp.physics.field import Antenna, field_dbuv_m, near_field_factor
+from surfimp.physics.flat import flat_attenuation, surface_wave_term
+from surfimp.physics.layers import parabolic_impedance, pole_impedance
+from surfimp.physics.limits import checked_deltas, checked_frequency
+from surfimp.physics.mixed import mixed_attenuation
+
+_CHECKED_POINTS = 40
+
+Surface = Ground | complex
+"""A ground in which everything is fixed, or a pole impedance."""
+
+
+def delta_of(surface: Surface, frequency_hz: float) -> complex:
+    checked_frequency(frequency_hz)
+    return complex(
+        checked_deltas(surface)
+        if isinstance(surface, complex)
+        else pole_impedance(frequency_hz, surface.stated_layers(frequency_hz))
+    )
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`smooth` runs δ linearly from each surface to the next, reaching it at its boundary."""
+
+    surfaces: Sequence[Surface]
+    boundaries_m: Sequence[float]
+    smooth: bool
+    exact: bool
+    earth_radius_m: float
+    tx_height_m: float
+    rx_height_m: float
+    antenna: Antenna
+    level_db: float
+
+    def curves(self, frequency_hz: float, distance_m: FloatArray) -> pd.DataFrame:
+        w = self._attenuation(frequency_hz, distance_m)
+        near_field = near_field_factor(frequency_hz, distance_m, self.antenna)
+        delta = delta_of(self.surfaces[0], frequency_hz)
+        surface = np.full(len(distance_m), np.nan)
+        if not self.boundaries_m and -delta.imag > delta.real:
+            heights = {"tx_height_m": self.tx_height_m, "rx_height_m": self.rx_height_m}
+            surface = np.abs(surface_wave_term(frequency_hz, delta, distance_m, **heights))
+        with np.errstate(divide="ignore"):
+            columns = {
+                "field_dbuv_m": field_dbuv_m(distance_m, w * near_field, self.level_db),
+                "phase_deg": np.degrees(np.unwrap(np.angle(w * near_field))),
+                "w_abs": np.abs(w),
+                "w_re": w.real,
+                "w_im": w.imag,
+                "surface_wave_dbuv_m": field_dbuv_m(distance_m, surface, self.level_db),
+                "surface_wave_w_abs": surface,
+            }
+        return pd.DataFrame({"frequency_hz": frequency_hz, "distance_m": distance_m, **columns})
+
+    def _attenuation(self, frequency_hz: float, distance_m: FloatArray) -> ComplexArray:
+        heights = {"tx_height_m": self.tx_height_m, "rx_height_m": self.rx_height_m}
+        deltas = parabolic_impedance(np.array([delta_of(surface, frequency_hz) for surface in self.surfaces]))
+        if self.exact:
+            if self.boundaries_m or isinstance(self.surfaces[0], complex):
+                raise InputError("--exact needs one uniform ground, given with --layer")
+            fields = exact_field(frequency_hz, self.surfaces[0].stated_layers(frequency_hz), distance_m, **heights)
+            return fields[self.antenna == "loop"] / near_field_factor(frequency_hz, distance_m, self.antenna)
+        if not self.boundaries_m:
+            return attenuation(frequency_hz, deltas[0], distance_m, earth_radius_m=self.earth_radius_m, **heights)
+        if self.tx_height_m or self.rx_height_m:
+            raise InputError("a mixed path is predicted for antennas on the ground: leave out the heights")
+        ground = (lambda x_m: np.interp(x_m, [0, *self.boundaries_m], deltas)) if self.smooth else deltas
+        return mixed_attenuation(
+            frequency_hz, ground, self.boundaries_m, distance_m, earth_radius_m=self.earth_radius_m
+        )
+
+    def asymptotic_error_db(self, frequency_hz: float, distance_m: FloatArray) -> tuple[float, float]:
+        """The largest gap to the exact field over the first ground, and its distance; 0 if there is no such check.
+
+        Both are taken on a flat earth, since the gap lies near the mast or is the same on a sphere.
+        """
+        near_m = distance_m[distance_m <= min(self.boundaries_m, default=math.inf)]
+        if self.exact or self.smooth or isinstance(self.surfaces[0], complex) or not len(near_m):
+            return 0.0, 0.0
+        near_m = np.geomspace(near_m[0], near_m[-1], _CHECKED_POINTS)
+        flat = replace(self, surfaces=self.surfaces[:1], boundaries_m=[], earth_radius_m=math.inf)
+        exact, asymptotic = (
+            np.abs(replace(flat, exact=own)._attenuation(frequency_hz, near_m)) for own in (True, False)
+        )
+        # In a null between beats, any shift is many decibels of nothing.
+        filled = maximum_filter1d(exact, 3) - exact
+        gaps_db = np.abs(20 * np.log10((asymptotic + filled) / (exact + filled)))
+        return float(gaps_db.max()), float(near_m[np.argmax(gaps_db)])
+
+    def heights(self, frequency_hz: float, distance_m: float) -> pd.DataFrame:
+        """E_z and H_φ against height, in dB from the surface, for the first ground on a flat earth.
+
+        Layers give the exact field. A bare δ gives the asymptotics above, and eq. (24) below.
+        """
+        surface, k0 = self.surfaces[0], wavenumber_rad_m(frequency_hz)
+        delta = delta_of(surface, frequency_hz)
+        above = np.linspace(0, min(3 / (k0 * abs(delta) + 1e-12), distance_m / 10, 1e4), 40)
+        if isinstance(surface, complex):
+            inward = k0 * ((1 - delta**2) / delta).imag if delta.imag < 0 else math.nan
+            below = -np.linspace(1e-6, 3, 40) / inward
+            gain = flat_attenuation(frequency_hz, delta, distance_m, self.tx_height_m, above)
+            hphi = np.r_[gain / gain[0], np.exp(inward * below)]
+            ez = hphi * np.r_[np.ones(40), np.full(40, abs(delta**2 / (1 - delta**2)))]
+        else:
+            layers = surface.stated_layers(frequency_hz)
+            skin_m = 1 / (k0 * np.sqrt(layers[-1].complex_permittivity(frequency_hz)).imag + 1e-2)
+            below = -np.linspace(1e-6, min(sum(layer.thickness_m for layer in layers[:-1]) + 3 * skin_m, 1e4), 60)
+            ez, hphi = np.array(
+                [
+                    exact_field(frequency_hz, layers, distance_m, tx_height_m=self.tx_height_m, rx_height_m=z)
+                    for z in (*above, *below)
+                ]
+            ).T
+        levels = {
+            name: 20 * np.log10(np.abs(field / field[0]) + 1e-30) for name, field in (("ez_db", ez), ("hphi_db", hphi))
+        }
+        return pd.DataFrame(
+            {"frequency_hz": frequency_hz, "distance_m": distance_m, "height_m": np.r_[above, below], **levels}
+        )

@@ -1,0 +1,1 @@
+"""What all stages speak of: materials, grounds, paths, places and results."""

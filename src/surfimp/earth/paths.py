@@ -1,0 +1,122 @@
+"""What a fit is given: one path's observations, and the settings that govern it."""
+
+import zlib
+from dataclasses import dataclass
+
+from surfimp.earth.ground import Ground
+from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
+from surfimp.physics.field import Antenna
+
+
+@dataclass(frozen=True)
+class Gear:
+    """What the user has stated of a profile's receiver."""
+
+    receiver: str = ""
+    """Paths that name the same one pool its scale and its overload."""
+    ruled_out: tuple[str, ...] = ()
+    scale_sd: float = 0.0
+    """The relative error left by a stated calibration of the meter's scale."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One path at one frequency, sorted by distance. Optional arrays hold NaN where a reading has none."""
+
+    frequency_hz: float
+    distance_m: FloatArray
+    field_dbuv_m: FloatArray
+    sd_db: FloatArray | None = None
+    phase_deg: FloatArray | None = None
+    """arg(W N) plus an unknown constant, in the exp(−iωt) convention."""
+    transmitter: str = ""
+    tx_height_m: float = 0.0
+    rx_height_m: float = 0.0
+    antenna: Antenna = "whip"
+    level_db: float | None = None
+    level_sd_db: float = 0.0
+    relative: bool = False
+    """The readings are in dB from an arbitrary zero, so their level says nothing of any other profile's."""
+    noise_floor_dbuv_m: float | None = None
+    time_s: FloatArray | None = None
+    gear: Gear = Gear()
+    calibration_db: FloatArray | None = None
+    """What a stated calibration has taken off each reading already."""
+    base: tuple[FloatArray, FloatArray] | None = None
+    """Times and readings at a base station that is no part of the path. They show the gain alone."""
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """δ measured directly."""
+
+    frequency_hz: float
+    delta: complex
+    relative_sd: float = 0.05
+    phase_sd_deg: float = 2.0
+
+
+@dataclass(frozen=True)
+class DrillHole:
+    """A layer's thickness measured at one point."""
+
+    layer: str
+    thickness_m: float
+    sd_m: float
+    unevenness: float | None = None
+    """How far, relatively, the point may differ from the path's mean, if not as the ice does."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Part of a path that the user has stated, ending at `end_m`."""
+
+    end_m: float
+    ground: Ground
+    region: int | None = None
+    """Stretches of one region are one unknown ground. Region 0 is the path's own."""
+
+
+@dataclass(frozen=True)
+class PathData:
+    """Everything observed on one path. Stated stretches come first; `ground` holds beyond the last."""
+
+    name: str
+    ground: Ground
+    profiles: tuple[Profile, ...] = ()
+    soundings: tuple[Sounding, ...] = ()
+    drill_holes: tuple[DrillHole, ...] = ()
+    stretches: tuple[Stretch, ...] = ()
+
+    @property
+    def seed(self) -> int:
+        """From the name alone, so that no other path can change this one's draws."""
+        return zlib.crc32(self.name.encode())
+
+    @property
+    def receiver(self) -> str:
+        """The receiver's name, if one took every profile."""
+        names = {profile.gear.receiver for profile in self.profiles}
+        return names.pop() if len(names) == 1 else ""
+
+    @property
+    def length_m(self) -> float:
+        return max((float(profile.distance_m[-1]) for profile in self.profiles), default=0.0)
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """The campaign's settings that change a fit."""
+
+    earth_radius_m: float = EFFECTIVE_EARTH_RADIUS_M
+    typical_noise_db: float = 0.5
+    max_noise_db: float = 3.0
+    unevenness: float | None = None
+    shared_level: bool = False
+    find_sections: bool = True
+    seed: int = 0
+
+
+def shares_anything(path: PathData, settings: FitSettings) -> bool:
+    shared = settings.shared_level or any(parameter.shared for parameter in path.ground.free)
+    return not path.stretches and (shared or bool(path.receiver))

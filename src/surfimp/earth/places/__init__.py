@@ -1,0 +1,1 @@
+"""Positions, map cells, areas, and values on a grid."""

@@ -1,0 +1,105 @@
+"""An area of the earth: which places lie in it, and where lines from a transmitter enter and leave it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, distance_and_azimuth, wrap_deg
+from surfimp.physics.constants import FloatArray
+
+# GeoJSON's edges are straight in longitude and latitude. In steps this short they are straight on any plane too.
+_STEP_DEG = 0.05
+_WORLD = (-180.0, -90.0, 180.0, 90.0)
+# Crossings nearer together than this are the two sides of a cut, such as that at 180°.
+_SLIVER_M = 0.5
+
+
+@dataclass(frozen=True)
+class Area:
+    """Polygons as rings of longitude and latitude; or all that is `outside` them."""
+
+    polygons: list[list[FloatArray]]
+    outside: bool = False
+
+    @cached_property
+    def _shape(self) -> Any:
+        parts = []
+        for outer, *holes in self.polygons:
+            own = _filled(outer)
+            parts.append(
+                shapely.difference(own, shapely.union_all([_filled(hole) for hole in holes])) if holes else own
+            )
+        shape = shapely.union_all(parts)
+        shapely.prepare(shape)
+        return shape
+
+    def contains(self, latitude: Any, longitude: Any) -> np.ndarray:
+        # Just inside the edge of the world, where the polygons are cut.
+        places = np.clip(wrap_deg(longitude), -180 + 1e-9, 180 - 1e-9), np.clip(latitude, -90 + 1e-9, 90 - 1e-9)
+        return shapely.intersects_xy(self._shape, *places) ^ self.outside
+
+    def coasts(self, disc: Disc) -> list[FloatArray]:
+        """Its boundary on and near a disc, as lines of latitude and longitude."""
+        reach_deg = math.degrees(1.1 * disc.radius_m / EARTH_RADIUS_M) + _STEP_DEG
+        near = shapely.clip_by_rect(
+            self._shape.boundary, -181, disc.latitude - reach_deg, 181, disc.latitude + reach_deg
+        )
+        lines = []
+        for part in shapely.get_parts(shapely.segmentize(near, _STEP_DEG)):
+            line = shapely.get_coordinates(part)[:, ::-1]
+            close = distance_and_azimuth(disc.latitude, disc.longitude, *line.T)[0] < 1.1 * disc.radius_m + 6e3
+            cut = np.abs(line) >= np.array([90, 180]) - 1e-9
+            kept = (close[1:] | close[:-1]) & ~(cut[1:] & cut[:-1]).any(axis=1)
+            ends = np.flatnonzero(np.diff(np.r_[0, kept, 0]))
+            lines += [line[start : end + 1] for start, end in ends.reshape(-1, 2)]
+        return lines
+
+
+def _filled(ring: FloatArray) -> Any:
+    """Within one ring, whether it is cut at 180° as GeoJSON asks, jumps across it, or runs round a pole."""
+    ring = np.vstack([ring, ring[:1]])
+    jumps = np.diff(ring[:, 0])
+    # An edge from −180° to 180° runs the whole way round.
+    turns = np.where((np.abs(jumps) > 180) & (np.abs(np.abs(jumps) - 360) > 1e-6), np.round(jumps / 360), 0)
+    ring[1:, 0] -= 360 * np.cumsum(turns)
+    if turns.sum():
+        pole = math.copysign(90, ring[:, 1].mean())
+        ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
+    shape = shapely.make_valid(shapely.Polygon(ring)).buffer(0)
+    if np.abs(ring[:, 0]).max() <= 180:
+        return shape
+    copies = [shapely.transform(shape, lambda own, turn=turn: own + np.array([turn, 0])) for turn in (-360, 0, 360)]
+    return shapely.intersection(shapely.union_all(copies), shapely.box(*_WORLD))
+
+
+class Horizon:
+    """Some areas as seen from one place, out to a range. Where they overlap, the first holds."""
+
+    def __init__(self, areas: list[Area], disc: Disc) -> None:
+        self._range_m, self._inside = disc.radius_m, [bool(own.contains(*disc[:2])) for own in areas]
+        self._edges = []
+        for area in areas:
+            lines = [distance_and_azimuth(*disc[:2], *line.T) for line in area.coasts(disc)]
+            lines = [distance_m * np.exp(1j * np.radians(azimuth)) for distance_m, azimuth in lines]  # type: ignore[misc]
+            self._edges.append(np.hstack([np.empty((2, 0)), *([line[:-1], line[1:]] for line in lines)]))
+
+    def stretches(self, azimuth_deg: float) -> tuple[FloatArray, np.ndarray]:
+        """The end of each stretch along one geodesic, and its area counted from 1; 0 for none."""
+        crossings = []
+        for edges in self._edges:
+            turned = edges * np.exp(-1j * math.radians(azimuth_deg))
+            start, end = turned[:, (turned[0].imag > 0) != (turned[1].imag > 0)]
+            at_m = start.real + (end - start).real * start.imag / (start - end).imag
+            crossings.append(np.sort(at_m[(at_m > 0) & (at_m < self._range_m)]))
+        ends_m = np.sort(np.concatenate([*crossings, [self._range_m]]))
+        ends_m = ends_m[np.r_[np.diff(ends_m, prepend=0)[:-1] > _SLIVER_M, True]]
+        owners = np.zeros(len(ends_m), dtype=int)
+        for number in range(len(crossings), 0, -1):
+            passed = np.searchsorted(crossings[number - 1], ends_m - _SLIVER_M / 2)
+            owners[passed % 2 != self._inside[number - 1]] = number
+        changes = np.r_[np.diff(owners) != 0, True]
+        return ends_m[changes], owners[changes]

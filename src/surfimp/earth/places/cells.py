@@ -1,0 +1,65 @@
+"""The plane on which a map is fitted, and the grid on which it is drawn."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+
+from surfimp.earth.places.geodesy import Disc, from_unit_vectors, unit_vectors
+from surfimp.physics.constants import FloatArray
+
+
+@dataclass(frozen=True)
+class Grid:
+    """North-up square cells, in metres."""
+
+    crs: str
+    left_m: float
+    top_m: float
+    cell_m: float
+    rows: int
+    columns: int
+
+    def centres(self) -> tuple[FloatArray, FloatArray]:
+        row, column = np.indices((self.rows, self.columns)) + 0.5
+        return self.left_m + column * self.cell_m, self.top_m - row * self.cell_m
+
+    def disc(self) -> Disc:
+        """One that holds every cell."""
+        steps = np.linspace(0, self.cell_m, 9)
+        x, y = np.meshgrid(self.left_m + self.columns * steps, self.top_m - self.rows * steps)
+        places = np.array(unprojector(self.crs)(x.ravel(), y.ravel()))
+        return Disc.around(*places[:, np.isfinite(places).all(axis=0)])
+
+
+def projector(crs: str) -> Callable[[Any, Any], FloatArray]:
+    """Latitude and longitude to x and y along a last axis."""
+    transformer = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    return lambda latitude, longitude: np.stack(transformer.transform(longitude, latitude), axis=-1)
+
+
+def unprojector(crs: str) -> Callable[[Any, Any], tuple[FloatArray, FloatArray]]:
+    """x and y to latitude and longitude."""
+    transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    return lambda x, y: transformer.transform(x, y)[::-1]
+
+
+def centre_of(latitude: FloatArray, longitude: FloatArray) -> tuple[float, float]:
+    lat, lon = from_unit_vectors(unit_vectors(latitude, longitude).mean(axis=0))
+    return round(float(lat), 4), round(float(lon), 4)
+
+
+def local_plane(latitude: FloatArray, longitude: FloatArray) -> tuple[str, Callable[[Any, Any], FloatArray]]:
+    """An azimuthal equidistant plane about the survey, which is the same anywhere on earth."""
+    crs = "+proj=aeqd +lat_0={} +lon_0={} +datum=WGS84 +units=m".format(*centre_of(latitude, longitude))
+    return crs, projector(crs)
+
+
+def crs_text(crs: str) -> str:
+    return crs if len(crs) < 100 else CRS.from_user_input(crs).name
+
+
+def is_in_metres(crs: str) -> bool:
+    return CRS.from_user_input(crs).is_projected and CRS.from_user_input(crs).axis_info[0].unit_name == "metre"

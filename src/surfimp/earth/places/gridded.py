@@ -1,0 +1,93 @@
+"""A window of a grid, and its values at any place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyproj import CRS, Transformer
+from scipy.ndimage import map_coordinates
+from scipy.spatial import KDTree
+
+from surfimp.earth.places.geodesy import unit_vectors, wrap_deg
+from surfimp.physics.constants import FloatArray
+
+# In cells: where a place that cannot be projected is taken to lie.
+_FAR_OUTSIDE = -1e6
+
+
+@dataclass(frozen=True)
+class Field:
+    """With a `crs`, `first` and `second` are its rows' y and its columns' x. Else they are each cell's position."""
+
+    name: str
+    bands: FloatArray
+    """Value and standard deviation in SI units, as [band, row, column]. A gap holds those of the nearest known cell."""
+    gaps: FloatArray
+    """How many cells away that is."""
+    crs: str
+    first: FloatArray
+    second: FloatArray
+    cell_m: float
+
+    def at(self, latitude: FloatArray, longitude: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The value, its standard deviation, and how many cells the place lies from known ones."""
+        where = self._by_axes(latitude, longitude) if self.crs else self._by_places(latitude, longitude)
+        where = np.nan_to_num(where.reshape(2, -1), nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE, neginf=_FAR_OUTSIDE)
+        inside = np.clip(where, 0, np.array(self.gaps.shape)[:, None] - 1)
+        away = self.gaps[tuple(inside.round().astype(int))] + np.maximum(np.abs(where - inside).max(axis=0) - 0.5, 0)
+        value, sd = (map_coordinates(band, inside, float, order=1, mode="nearest") for band in self.bands)
+        return value.reshape(latitude.shape), sd.reshape(latitude.shape), away.reshape(latitude.shape)
+
+    def known_places(self, most: int = 100_000) -> tuple[FloatArray, FloatArray]:
+        """Latitude and longitude of the known cells, or of an even share of them."""
+        rows, columns = np.nonzero(self.gaps == 0)
+        some = np.random.default_rng(0).permutation(len(rows))[:most]
+        rows, columns = rows[some], columns[some]
+        if not self.crs:
+            return self.first[rows, columns], self.second[rows, columns]
+        return self._transformer.transform(self.second[columns], self.first[rows], direction="INVERSE")[::-1]
+
+    @cached_property
+    def _transformer(self) -> Transformer:
+        return Transformer.from_crs(4326, self.crs, always_xy=True)
+
+    def _by_axes(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+        x, y = self._transformer.transform(longitude, latitude)
+        if CRS.from_user_input(self.crs).is_geographic:
+            middle = (self.second[0] + self.second[-1]) / 2
+            x = middle + wrap_deg(x - middle)
+        return np.array([_index(self.first, y), _index(self.second, x)])
+
+    @cached_property
+    def _tree(self) -> tuple[Any, FloatArray, np.ndarray]:
+        points = unit_vectors(self.first, self.second)
+        placed = np.argwhere(np.isfinite(points[..., 0]))
+        return KDTree(points[tuple(placed.T)]), points, placed
+
+    def _by_places(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+        """The nearest cell, and from it a step along the grid's own two directions. That holds at the pole too."""
+        (tree, points, placed), wanted = self._tree, unit_vectors(latitude, longitude).reshape(-1, 3)
+        nearest = placed[tree.query(np.nan_to_num(wanted))[1]]
+        ways = []
+        for step in np.eye(2, dtype=int):
+            before, after = np.maximum(nearest - step, 0), np.minimum(nearest + step, np.array(self.gaps.shape) - 1)
+            ways.append((points[tuple(after.T)] - points[tuple(before.T)]) / (after - before).sum(axis=1)[:, None])
+        gap = wanted - points[tuple(nearest.T)]
+        aa, ab, bb, a, b = (
+            np.einsum("pi,pi->p", *pair) for pair in (ways[:1] * 2, ways, ways[1:] * 2, (ways[0], gap), (ways[1], gap))
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            steps = np.nan_to_num(np.array([bb * a - ab * b, aa * b - ab * a]) / (aa * bb - ab**2))
+        # A place on the far side of the earth has no part along the grid.
+        return np.where((gap**2).sum(axis=1) < 1, nearest.T + steps, np.nan)
+
+
+def _index(axis: FloatArray, values: FloatArray) -> FloatArray:
+    """Fractional, and carried on past the ends."""
+    sign = np.sign(axis[-1] - axis[0])
+    axis, values = sign * axis, sign * values
+    beyond = np.minimum(values - axis[0], 0) / (axis[1] - axis[0]) + np.maximum(values - axis[-1], 0) / (
+        axis[-1] - axis[-2]
+    )
+    return np.interp(values, axis, np.arange(len(axis))) + beyond

@@ -1,0 +1,164 @@
+"""What the fits return. Reading these back needs none of the code that fits."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from surfimp.earth.ground import Ground
+from surfimp.earth.lmfit_record import Record
+from surfimp.earth.parameters import ABSENT, Key
+from surfimp.earth.samples import Samples
+from surfimp.physics.constants import ComplexArray, FloatArray
+
+Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
+"""Distances and the model's field, by path and frequency."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    layer: str
+    parameter: str
+    value: float
+    value_lo: float
+    value_hi: float
+    status: str
+    reason: str
+    limit: str = ""
+    second_value: float = math.nan
+    low_from_data: bool = False
+    """The data set `value_lo`, and not the stated range or prior."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: str
+    probability: float
+    size: float
+    unit: str
+    finding: str
+    remedy: str
+
+
+@dataclass(frozen=True)
+class BudgetLine:
+    """What one source adds to a value's error; or, for an assumption, how far a stated change would move it."""
+
+    layer: str
+    parameter: str
+    source: str
+    kind: str
+    description: str
+    remedy: str
+    sd: float = math.nan
+    share: float = math.nan
+    shift: float = math.nan
+
+
+@dataclass(frozen=True)
+class ImpedanceFit:
+    """Samples of δ at one frequency. `misfit` and `doubt` are reasons, or "" if there is none."""
+
+    frequency_hz: float
+    deltas: ComplexArray
+    samples: Samples
+    misfit: str = ""
+    doubt: str = ""
+    rms_db: float = math.nan
+    raw_rms_db: float = math.nan
+    """With the receiver's faults left in."""
+
+
+@dataclass(frozen=True)
+class ProfileFit:
+    """The first five arrays have one value for each reading."""
+
+    frequency_hz: float
+    model_dbuv_m: FloatArray
+    residual_db: FloatArray
+    fault_db: FloatArray
+    outlier: np.ndarray
+    at_floor: np.ndarray
+    level_db: float
+    level_interval_db: tuple[float, float]
+    curve_distance_m: FloatArray
+    curve_dbuv_m: FloatArray
+    bin_of: np.ndarray
+    fault_modes_db: FloatArray
+    """[mode, bin]: the faults that the path may have, with standard normal sizes that its profiles share."""
+
+    @property
+    def kept_residuals_db(self) -> FloatArray:
+        return self.residual_db[~self.outlier & ~self.at_floor]
+
+
+@dataclass(frozen=True)
+class Section:
+    start_m: float
+    end_m: float
+    end_interval_m: tuple[float, float]
+    estimates: list[Estimate]
+    ground: Ground
+    scores: FloatArray
+    """Samples of `ground`."""
+
+
+@dataclass(frozen=True)
+class LayerFit:
+    """`misfit` and `doubt` are reasons, or "" if there is none. `scores` are samples of the path's ground."""
+
+    estimates: list[Estimate]
+    sections: list[Section]
+    profiles: list[ProfileFit]
+    scores: FloatArray
+    samples: Samples
+    misfit: str = ""
+    doubt: str = ""
+    ground_changes: bool = False
+    """One δ cannot describe the path."""
+    correlated_probability: float = math.nan
+    uneven_probability: float = math.nan
+    layered_log10_odds: float = math.nan
+    asymptotic_errors_db: tuple[float, ...] = ()
+    floors_dbuv_m: tuple[float | None, ...] = ()
+    advice: str = ""
+    corrected: bool = False
+    """The model was corrected to the exact field."""
+    lmfit: Record | None = None
+    findings: tuple[Finding, ...] = ()
+    budget: tuple[BudgetLine, ...] = ()
+
+    def moments(self, ground: Ground, variant: Ground) -> tuple[FloatArray, FloatArray]:
+        """The mean and covariance of a variant's scores, over the samples that have its parts."""
+        scores = variant.scores_from(ground, self.scores)
+        weights = self.samples.weights * (scores > ABSENT).all(axis=1)
+        if not weights.any():
+            return np.zeros(scores.shape[1]), np.eye(scores.shape[1])
+        mean = weights @ scores / weights.sum()
+        return mean, (scores - mean).T * weights @ (scores - mean) / weights.sum()
+
+    def chances(self, ground: Ground) -> dict[Key, float]:
+        """The probability of each of the ground's optional parts."""
+        return {
+            p.key: float(self.samples.weights @ (self.scores[:, ground.free.index(p)] > ABSENT))
+            for p in ground.optional
+        }
+
+    @property
+    def kept_residuals_db(self) -> FloatArray:
+        return np.concatenate([np.empty(0), *(profile.kept_residuals_db for profile in self.profiles)])
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+@dataclass(frozen=True)
+class PathResult:
+    """All that the products need of one path: its rows by table, its curves, and its final fit."""
+
+    rows: dict[str, list[dict[str, Any]]]
+    profiles: list[ProfileFit]
+    lmfit: Record | None

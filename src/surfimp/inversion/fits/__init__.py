@@ -1,1 +1,0 @@
-"""Free δ, layers and sections, each a use of `routine`; and what paths share."""

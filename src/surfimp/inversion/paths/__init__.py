@@ -1,0 +1,1 @@
+"""One path's fit: search, weigh the rival models, sample, judge."""

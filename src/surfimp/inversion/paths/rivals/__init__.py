@@ -1,0 +1,1 @@
+"""The models that compete with it: optional layers, sections and a slope."""

@@ -1,0 +1,1 @@
+"""The best uniform ground for a path, found with no starting values."""

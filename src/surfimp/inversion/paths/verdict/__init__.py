@@ -1,0 +1,1 @@
+"""From samples to values, statuses, findings and an error budget."""

@@ -1,0 +1,1 @@
+"""What paths tell each other."""

@@ -1,1 +1,0 @@
-"""What every stage speaks of: materials, grounds, paths and results."""

@@ -1,1 +1,0 @@
-"""The stages that workflow rules call, and the files they pass on."""

@@ -1,1 +1,0 @@
-"""Tables, figures, maps and the report. Fits nothing."""

@@ -1,0 +1,1 @@
+"""Files in; one clean table, a grid or an outline out."""

@@ -1,0 +1,1 @@
+"""One file's tables as rows in SI units."""

@@ -1,0 +1,1 @@
+"""All of a campaign's rows together: their paths, stations and fates."""

@@ -1,0 +1,1 @@
+"""A sheet's cells as tables whose columns have roles."""

@@ -1,0 +1,1 @@
+"""Tables, figures, map files and the page. It fits nothing."""

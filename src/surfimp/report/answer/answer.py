@@ -1,0 +1,63 @@
+"""A campaign's answer, in the order in which the terminal, the report and a notebook give it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from surfimp.report.answer.details import details, rows_sentence, stations_sentence
+from surfimp.report.answer.ice_limit import assumptions, ice_sentences
+from surfimp.report.answer.next_steps import next_steps
+from surfimp.report.answer.shown_tables import Table, impedance_table, layers_table
+from surfimp.report.selection import without_lines
+from surfimp.wording import SIMULATED
+
+MOST_STEPS = 5
+_PREDICTED = "PREDICTED, not measured: this campaign has no readings."
+
+
+@dataclass(frozen=True)
+class Answer:
+    title: str
+    banners: list[str]
+    impedance: Table
+    layers: Table
+    ice: list[str]
+    assumptions: list[str]
+    steps: list[str]
+    highlights: list[str]
+    """What a terminal adds if it has room."""
+    details: list[str]
+
+
+def answer_of(
+    tables: dict[str, pd.DataFrame],
+    provenance: dict[str, Any],
+    title: str = "",
+    limit_map: Sequence[str] = (),
+    highlights: Sequence[str] = (),
+) -> Answer:
+    """`limit_map` and `highlights` are what the maps have to say of the least thickness, and of anything else."""
+    tables, warnings = without_lines(tables), provenance.get("warnings", [])
+    steps = next_steps(tables, warnings)
+    return Answer(
+        title,
+        [SIMULATED] * provenance["simulated"] + [_PREDICTED] * tables["readings"].empty,
+        impedance_table(tables),
+        layers_table(tables),
+        [*ice_sentences(tables), *limit_map],
+        assumptions(tables),
+        steps[:MOST_STEPS],
+        [
+            *highlights,
+            *stations_sentence(tables["stations"]),
+            *provenance.get("notes", []),
+            *rows_sentence(tables["readings"]),
+        ],
+        [
+            *(f"Warning: {own}." for own in warnings),
+            *details(tables),
+            *steps[MOST_STEPS:],
+        ],
+    )

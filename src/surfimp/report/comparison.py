@@ -1,0 +1,120 @@
+"""What changed between two sets of results, beyond their uncertainty."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from rasterio.warp import Resampling, reproject
+
+from surfimp.earth.places.rasters import Raster
+from surfimp.errors import InputError
+from surfimp.report.figures.maps import map_figure, path_changes_figure
+from surfimp.report.figures.style import save_figure
+from surfimp.report.gis.rasters import read_raster, transform_of, write_raster
+from surfimp.report.gis.vectors import path_lines
+from surfimp.report.tables.columns import read_csv, write_csv
+
+_KEYS = ["path", "layer", "parameter", "frequency_hz", "source"]
+_PARAMETER_FILES = ("_thickness_m.tif", "_permittivity.tif", "_conductivity_s_m.tif")
+_TRUSTED = ["resolved", "bounded", "unresolved", "prior"]
+
+
+def compare_results(old: Path, new: Path, out: Path) -> tuple[pd.DataFrame, list[str]]:
+    """Write changes.csv and the maps of change. Returns the table, and a sentence on each map."""
+    for folder in (old, new):
+        if not (folder / "provenance.json").is_file() or not (folder / "tables" / "layers.csv").is_file():
+            raise InputError(f"{folder}: holds no finished surfimp results")
+    simulated = any(json.loads((folder / "provenance.json").read_bytes())["simulated"] for folder in (old, new))
+    changes = change_table(_estimates(old), _estimates(new)).assign(simulated=simulated)
+    lines = path_lines({name: read_csv(new / "tables" / f"{name}.csv") for name in ("readings", "paths")})
+    for earlier in (*out.glob("change_*.tif"), *out.glob("change_*.png")):
+        earlier.unlink()
+    write_csv(out / "changes.csv", changes)
+    sentences = []
+    for path in _common_maps(old, new):
+        change = replace(_difference(read_raster(old / "maps" / path.name), read_raster(path)), simulated=simulated)
+        value, sd = change.bands[:, np.isfinite(change.bands[0])]
+        if value.size:
+            write_raster(out / f"change_{path.name}", change)
+            save_figure(map_figure(change, lines.values(), is_change=True), out / f"change_{path.stem}.png", simulated)
+            sentences.append(
+                f"Map of the {change.title}: up on {np.mean(value > 1.96 * sd):.0%} and down on "
+                f"{np.mean(value < -1.96 * sd):.0%} of the ground that both surveys resolve."
+            )
+    figure = path_changes_figure(changes, lines)
+    if figure is not None:
+        save_figure(figure, out / "change_paths.png", simulated)
+    elif not sentences:
+        sentences.append(
+            "There is no map, because the two surveys have no positioned paths or mapped ground in common."
+        )
+    return changes, sentences
+
+
+def _common_maps(old: Path, new: Path) -> list[Path]:
+    """The maps of layer parameters that both have; or, as for soundings with no ground, those of δ."""
+    common = [path for path in sorted((new / "maps").glob("*.tif")) if (old / "maps" / path.name).is_file()]
+    layers = [path for path in common if path.name.endswith(_PARAMETER_FILES) and "_reduced_" not in path.name]
+    return layers or [path for path in common if path.name.startswith(("delta_abs_", "delta_phase_deg_"))]
+
+
+def _estimates(folder: Path) -> pd.DataFrame:
+    """Layer parameters, then the modulus and phase of δ, in one shape."""
+    layers, impedance = (read_csv(folder / "tables" / f"{name}.csv") for name in ("layers", "impedance"))
+    parts = [layers[layers["status"] != "fixed"].assign(source="layers", frequency_hz=np.nan)]
+    for name in ("delta_abs", "delta_phase_deg"):
+        renamed = impedance.rename(columns={name + end: "value" + end for end in ("", "_lo", "_hi")})
+        parts.append(renamed.assign(layer="", parameter=name))
+    return pd.concat([part[[*_KEYS, "value", "value_lo", "value_hi", "status"]] for part in parts]).astype(
+        dict.fromkeys(("frequency_hz", "value", "value_lo", "value_hi"), float)
+    )
+
+
+def change_table(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """New less old. The errors are taken as independent, which is cautious where both share a prior."""
+    names = ("value", "value_lo", "value_hi", "status")
+    sides = [
+        frame.rename(
+            columns={name: name.replace("value", side) if "value" in name else f"{side}_{name}" for name in names}
+        )
+        for side, frame in (("old", old), ("new", new))
+    ]
+    both = sides[0].merge(sides[1], on=_KEYS, how="outer")
+    resolved = (both["old_status"] == "resolved") & (both["new_status"] == "resolved")
+    trusted = both["old_status"].isin(_TRUSTED) & both["new_status"].isin(_TRUSTED)
+    change = (both["new"] - both["old"]).where(resolved)
+    # Without two resolved values, only intervals that do not overlap show a change.
+    low = (change - np.hypot(both["new"] - both["new_lo"], both["old_hi"] - both["old"])).fillna(
+        both["new_lo"] - both["old_hi"]
+    )
+    high = (change + np.hypot(both["new_hi"] - both["new"], both["old"] - both["old_lo"])).fillna(
+        both["new_hi"] - both["old_lo"]
+    )
+    tests = [both["old_status"].isna(), both["new_status"].isna(), trusted & (low > 0), trusted & (high < 0), resolved]
+    verdict = np.select(
+        tests, ["only in new", "only in old", "increased", "decreased", "no change seen"], "cannot tell"
+    )
+    for side in ("old", "new"):
+        both[side] = both[side].where(both[f"{side}_status"].isin(["resolved", "prior"]))
+    return both.assign(change=change, change_lo=low.where(trusted), change_hi=high.where(trusted), verdict=verdict)
+
+
+def _difference(old: Raster, new: Raster) -> Raster:
+    before = np.full_like(new.bands, np.nan)
+    source = {"src_transform": transform_of(old.grid), "src_crs": old.grid.crs, "src_nodata": np.nan}
+    reproject(
+        old.bands,
+        before,
+        **source,
+        dst_transform=transform_of(new.grid),
+        dst_crs=new.grid.crs,
+        dst_nodata=np.nan,
+        resampling=Resampling.bilinear,
+    )
+    return replace(
+        new,
+        bands=np.array([new.bands[0] - before[0], np.hypot(new.bands[1], before[1])]),
+        title=f"change in {new.title}",
+    )

@@ -1,0 +1,80 @@
+"""What every figure has in common."""
+
+import io
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from surfimp.files import write_whole
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+GREY = "#8a8f98"
+
+Draw = TypeVar("Draw", bound=Callable[..., Any])
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "legend.frameon": False,
+    "hatch.linewidth": 0.5,
+    # Users' names are text, even with dollar signs in them.
+    "text.parse_math": False,
+}
+
+
+def styled(draw: Draw) -> Draw:
+    """For all that draws, so that a notebook's own settings stay as they are."""
+    return matplotlib.rc_context(_SETTINGS)(draw)
+
+
+class _ShownFigure(Figure):
+    """Shows in a notebook, whether or not pyplot was imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _rendered(self, "png", 100)
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    return _ShownFigure(figsize=(width_in, height_in), layout="constrained")
+
+
+def plain_log_ticks(axis: matplotlib.axis.Axis, sparse: bool = False) -> None:
+    """Numbers on a logarithmic axis without the mathematical text that is switched off above."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if high > (20 if sparse else 300) * low else (1, 2, 5) if high > 4 * low else range(1, 10))
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def save_figure(figure: Figure, path: Path, simulated: bool = False, dpi: int = 200) -> bytes:
+    """Write the figure in the format of the file's suffix, and return its bytes."""
+    content = _rendered(label_simulated(figure) if simulated else figure, path.suffix.lstrip(".") or "png", dpi)
+    write_whole(path, content)
+    return content
+
+
+def label_simulated(figure: Figure) -> Figure:
+    figure.supxlabel("Simulated data", x=0.995, ha="right", color="#b3261e", fontsize=8, fontweight="bold")
+    return figure
+
+
+@styled
+def _rendered(figure: Figure, form: str, dpi: int) -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(stream, format=form, dpi=dpi)
+    return stream.getvalue()

@@ -1,0 +1,52 @@
+"""Which rows of the result tables speak for a campaign."""
+
+import pandas as pd
+
+from surfimp.earth.roles import ICE, ROLES
+
+
+def main_layer(layers: pd.DataFrame) -> str | None:
+    """The layer whose fitted thickness the survey is after, by its role. Of several alike, the thickest."""
+    rows = layers[(layers["parameter"] == "thickness_m") & (layers["status"] != "fixed")]
+    if rows.empty:
+        return None
+    rank = rows["role"].map(list(ROLES).index)
+    return str(rows[rank == rank.min()].groupby("layer")["value_hi"].median().fillna(0).idxmax())
+
+
+def ice_layer(layers: pd.DataFrame) -> str | None:
+    """The main layer, if it is ice."""
+    main = main_layer(layers)
+    return main if (layers.loc[layers["layer"] == main, "role"] == ICE).any() else None
+
+
+def noun(tables: dict[str, pd.DataFrame]) -> str:
+    kinds = tables["paths"]["kind"]
+    return "station" if len(kinds) and kinds.isin(["station", "line"]).all() else "path"
+
+
+def without_lines(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The mean of a line of stations must not count beside them."""
+    lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
+    kept = {
+        name: tables[name][~tables[name]["path"].isin(lines)] for name in ("paths", "layers", "budget") if len(lines)
+    }
+    return tables | kept
+
+
+def always_there(layers: pd.DataFrame) -> pd.DataFrame:
+    """Less the parts that may be absent, of which the findings speak."""
+    names = layers["layer"] + " " + layers["parameter"]
+    return layers[~names.isin(names[layers["reason"].str.contains("it is there with probability")])]
+
+
+def changing(sections: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the paths that have more than one stretch."""
+    return sections[sections["path"].isin(sections.loc[sections["start_m"] > 0, "path"])]
+
+
+def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
+    """The paths that are a `misfit` or have `failed`, less those whose sections or flag say why."""
+    paths, stations = tables["paths"], tables["stations"]
+    own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith("the ground changes")]
+    return own[~own["path"].isin(stations.loc[stations["flag"] != "", "path"])]

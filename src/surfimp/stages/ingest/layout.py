@@ -1,0 +1,77 @@
+"""The cells on which a campaign's maps are drawn."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surfimp.campaign.loading import LoadedCampaign
+from surfimp.earth.places.cells import Grid, is_in_metres, projector
+from surfimp.earth.places.geodesy import Disc
+from surfimp.readers.grids.outlines import read_outline, read_polygons
+from surfimp.stages.ingest.cells import bounds_places, crs_for, grid_over
+
+if TYPE_CHECKING:
+    from surfimp.mapping.stated import StatedGround
+
+# A map of a grid has the grid's own cells, as far as that gives between these numbers across.
+_LEAST_ACROSS, _MOST_ACROSS = 100, 1000
+# No one plane shows more than a hemisphere well.
+_WIDEST_RADIUS_M = 8e6
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the maps are drawn. A change here needs no new fit."""
+
+    grid: Grid
+    frequencies_hz: list[float]
+    outline: list[dict] | None
+    plane: str
+    walked_hz: list[float]
+    """The frequencies of the profiles."""
+    stated_ground: "StatedGround | None"
+    """If the campaign has grids or regions."""
+
+
+def survey_layout(
+    campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float], plane: str, walked_hz: list[float]
+) -> Layout:
+    stated_ground = None
+    if campaign.spec.gridded or campaign.spec.regions:
+        from surfimp.stages.ingest.stated_ground import read_stated_ground
+
+        stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
+    return Layout(grid, frequencies_hz, read_outline(campaign, grid), plane, walked_hz, stated_ground)
+
+
+def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> Layout:
+    """Over the campaign's bounds, or its outline, or else all that its grids know."""
+    from surfimp.stages.ingest.stated_ground import read_stated_ground
+
+    settings, outline, places = campaign.spec.map, campaign.outline_file(), None
+    if settings.bounds:
+        places = bounds_places(settings.bounds)
+    elif outline:
+        rings = np.vstack([polygon[0] for polygon in read_polygons(outline, campaign.relative_name(outline))])
+        places = rings[:, 1], rings[:, 0]
+    disc = places and Disc.around(*places)
+    stated_ground = read_stated_ground(campaign, disc, "on the map")
+    field = min(stated_ground.patches[0].fields.values(), key=lambda own: own.cell_m)
+    if places is None:
+        places = min(
+            (own.known_places() for own in stated_ground.patches[0].fields.values()),
+            key=lambda own: Disc.around(*own).radius_m,
+        )
+    if Disc.around(*places).radius_m > _WIDEST_RADIUS_M:
+        campaign.refuse(("map",), "it would span most of the earth; give it `bounds: [west, south, east, north]`")
+    crs = crs_for(campaign, *places, field.crs if field.crs and is_in_metres(field.crs) else "")
+    places_m = projector(crs)(*places)
+    extent_m = float(np.ptp(places_m, axis=0).max())
+    cell_m = settings.cell_m or float(f"{np.clip(field.cell_m, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS):.2g}")
+    grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, 0 if disc else field.cell_m / 2)
+    return (
+        survey_layout(campaign, grid, frequencies_hz, crs, [])
+        if disc
+        else Layout(grid, frequencies_hz, read_outline(campaign, grid), crs, [], stated_ground)
+    )

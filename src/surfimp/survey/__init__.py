@@ -1,1 +1,0 @@
-"""Campaigns and field files in, clean tables out."""

@@ -1,1 +1,0 @@
-"""Layer parameters from GeoTIFF and NetCDF grids."""

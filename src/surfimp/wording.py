@@ -1,0 +1,110 @@
+"""Names, units and numbers as people read them."""
+
+import math
+from itertools import groupby
+from typing import Any
+
+from surfimp.earth.materials import PROPERTIES
+
+SIMULATED = "SIMULATED DATA: nothing here was measured."
+LINE_WIDTH = 100
+# Each quantity's name in a sentence, and its unit.
+QUANTITIES = {
+    **{name: (own.words, own.unit) for name, own in PROPERTIES.items()},
+    "reduced_thickness_m": ("h(1 − 1/ε)", "m"),
+    "thickness_m_lo": ("thickness very probably exceeded", "m"),
+    "hidden_lead_m": ("leads that could hide: their width", "m"),
+    "measured": ("where the survey speaks (1), and where only the grids do (0)", ""),
+    "delta_abs": ("|δ|", ""),
+    "delta_phase_deg": ("phase of δ", "°"),
+    "strongly_inductive": ("strongly inductive zone", ""),
+    "eps_eff": ("effective permittivity", ""),
+    "sigma_eff_s_m": ("effective conductivity", "S/m"),
+    "phase_velocity_over_c": ("phase velocity / c", ""),
+    "height_in_air_m": ("1/e height in air", "m"),
+    "depth_in_ground_m": ("1/e depth in the ground", "m"),
+    "attenuation_db_km": ("attenuation", "dB/km"),
+}
+
+
+def frequency_text(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e6:g} MHz" if frequency_hz >= 1e6 else f"{frequency_hz / 1e3:g} kHz"
+
+
+def quantity_text(layer: str, name: str, frequency_hz: float | None = None) -> str:
+    words = f"{layer} {QUANTITIES[name][0]}".strip()
+    return f"{words} at {frequency_text(frequency_hz)}" if frequency_hz else words
+
+
+def label_text(layer: str, name: str) -> str:
+    """For an axis or a column."""
+    return ", ".join(filter(None, (quantity_text(layer, name), QUANTITIES[name][1])))
+
+
+def with_unit(text: str, unit: str) -> str:
+    return text + unit if unit in ("", "°") else f"{text} {unit}"
+
+
+def number_text(value: float, resolution: float = 0.0) -> str:
+    """Three digits, or as many as it takes to show a tenth of `resolution`."""
+    if not math.isfinite(value):
+        return "∞" if value > 0 else "?"
+    decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
+    if 0 < resolution < math.inf:
+        decimals = max(decimals - 1, 1 - math.floor(math.log10(resolution)))
+    text = f"{value:.{max(decimals, 0)}f}" if decimals <= 9 else f"{value:.3g}"
+    return text.replace("-", "−")
+
+
+def value_text(name: str, value: float) -> str:
+    """A velocity is within a thousandth of c, so it gets the digits that show by how much."""
+    if name != "phase_velocity_over_c" or not math.isfinite(value):
+        return number_text(value)
+    return f"{value:.{min(max(1 - math.floor(math.log10(abs(1 - value) + 1e-12)), 5), 8)}f}"
+
+
+def finding_text(value: float, low: float, high: float, status: str, limit: str = "", unit: str = "") -> str:
+    """A value with its interval, but only as far as its status lets it be stated."""
+    if status in ("misfit", "failed") or math.isnan(low):
+        return "—"
+    if status == "fixed":
+        return with_unit(f"{value:g}" if float(f"{value:g}") == value else number_text(value), unit)
+    if status == "bounded":
+        return with_unit(f"at most {number_text(high)}" if limit == "upper" else f"at least {number_text(low)}", unit)
+    if status == "unresolved" or math.isnan(value):
+        return with_unit(f"anywhere from {number_text(low)} to {number_text(high)}", unit)
+    low_text, value_text, high_text = (number_text(part, high - low) for part in (low, value, high))
+    return f"{with_unit(value_text, unit)} ({low_text} to {high_text})"
+
+
+def estimate_text(row: Any) -> str:
+    """For a row of the layers or sections table."""
+    return finding_text(row.value, row.value_lo, row.value_hi, row.status, row.limit, QUANTITIES[row.parameter][1])
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def names_text(names: Any, most: int = 6) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def rows_text(rows: Any, most: int = 6) -> str:
+    """As in `rows 2 to 9, 14`."""
+    numbers, runs = sorted(set(map(int, rows))), []
+    for _, own in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        first, *rest = (number for _, number in own)
+        runs.append(f"{first} to {rest[-1]}" if rest else str(first))
+    return f"row{'s' * (len(numbers) > 1)} {names_text(runs, most)}"
+
+
+def verdict_text(validation: Any) -> str:
+    """Whether the misses of what was held out match the stated errors."""
+    if math.isnan(validation.within_two_sd):
+        return "That is too few to test the stated errors."
+    share = f"{100 * validation.within_two_sd:.0f} % of the misses lay within two standard deviations"
+    if validation.widening > 1:
+        return f"Only {share}, so the errors have been widened {validation.widening:.1f} times."
+    return f"{share}{', so the errors are on the wide side' * (validation.within_two_sd > 0.985)}."

@@ -1,0 +1,1 @@
+"""What Snakemake's rules need: their jobs, files, cache and lock."""
