@@ -3,18 +3,27 @@ BIN := .venv/bin
 CAMPAIGN ?= data/salt_lake/campaign.yaml
 OUT ?= results
 
-.PHONY: run install test test-oldest lint tools
+.PHONY: run install test test-slow test-all test-oldest lint tools compiled
 
 run: .venv/.installed
 	@$(BIN)/surfimp run "$(CAMPAIGN)" --out "$(OUT)"
 
 install: .venv/.installed
 
-# The tests start surfimp some hundreds of times, and an editable install has no bytecode.
 test:
-	@$(MAKE) --no-print-directory -j 2 lint tools
+	@$(MAKE) --no-print-directory -j 2 lint tools compiled
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+# Long statistical tests, kills, and whole runs of what the quick tests cover in memory.
+test-slow: tools compiled
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
+
+test-all: test
+	@$(MAKE) --no-print-directory test-slow
+
+# The tests start surfimp some hundreds of times, and an editable install has no bytecode.
+compiled: .venv/.installed-dev
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest -n 2 --dist loadfile
 
 # The same tests, with every library at the oldest version that pyproject.toml allows.
 test-oldest: tools
@@ -31,6 +40,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakemake --lint --config out=.venv/lint
 
 .venv/.installed: pyproject.toml constraints.txt

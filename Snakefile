@@ -1,8 +1,8 @@
-"""ingest → fit impedance → fit layers → map → coverage → tables and report.
+"""ingest → fit impedance → share → fit layers → derive → tables, maps and coverage → report → publish.
 
 snakemake --cores 2 [--config campaign=FILE out=DIR] [DIR/report.html ...]
 
-Every step's file is named by a hash of the data, the settings and the code. A change therefore asks for new names.
+The rules hand their products on through DIR/.work/data, and gather the results in DIR/.work/staged.
 Users' own names never enter a wildcard or a file name.
 """
 
@@ -14,26 +14,18 @@ min_version("9.17")
 include: "workflow/rules/common.smk"
 
 
-if RUN.workdir:
-
-    workdir: RUN.workdir
-
-
 rule all:
     input:
-        RUN.publication,
+        PUBLISHED,
 
 
 onstart:
-    RUN.take_folder()
-
-
-onsuccess:
-    RUN.finish()
+    take_folder()
 
 
 include: "workflow/rules/ingest.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/map.smk"
 include: "workflow/rules/coverage.smk"
-include: "workflow/rules/products.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/publish.smk"

@@ -8,8 +8,10 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - affine>=2.4
   - cmcrameri>=1.9
   - contourpy>=1.2.1
+  - filelock>=3.30
   - gpxpy>=1.6
   - gsw>=3.6.19
   - jinja2>=3.1
@@ -18,6 +20,7 @@ dependencies:
   - netcdf4>=1.7.1
   - numpy>=2.0.2
   - pandas>=2.2.3
+  - psutil>=6
   - pydantic>=2.11
   - pynmea2>=1.19
   - pyproj>=3.6.1
@@ -25,8 +28,10 @@ dependencies:
   - pyyaml>=6.0.1
   - rasterio>=1.4
   - rich>=13.7
+  - rioxarray>=0.17
   - scipy>=1.15
   - shapely>=2.0.6
   - snakemake>=9.17,<10
   - threadpoolctl>=3.5
   - typer>=0.16
+  - xarray>=2024.7

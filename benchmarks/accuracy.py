@@ -12,7 +12,7 @@ import numpy as np
 import surveys
 
 from surfimp.earth.paths import FitSettings
-from surfimp.stages.steps import fit_path
+from surfimp.stages.paths import fit_path
 
 PATHS = 200
 

@@ -17,7 +17,7 @@ import surveys
 import surfimp
 from surfimp.earth.paths import FitSettings
 from surfimp.stages.derive.path_rows import path_rows
-from surfimp.stages.steps import fit_path
+from surfimp.stages.paths import fit_path
 
 NOISES = ("white", "outliers", "correlated")
 DERIVED = (

@@ -19,7 +19,7 @@ from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.layers import LayerSpec
 from surfimp.campaign.presets import preset_text
 from surfimp.earth.paths import FitSettings
-from surfimp.stages.steps import fit_path
+from surfimp.stages.paths import fit_path
 
 PATHS = 48
 FAULTS = field_trials.GEAR[:4]

@@ -23,10 +23,10 @@ from surfimp.cli.arguments import LAKE, parse_ground
 from surfimp.design.simulation import Ice, Simulation
 from surfimp.earth.places.geodesy import destination
 from surfimp.mapping.tomography.solve import fit_map, prepare
-from surfimp.mapping.tomography.survey import map_survey
 from surfimp.physics.field import field_dbuv_m
-from surfimp.workflow.fit_stages import data, layers
-from surfimp.workflow.work import Work
+from surfimp.readers.campaign_file import load_campaign
+from surfimp.stages.fit_map import survey_of
+from surfimp.stages.pipeline import Pipeline
 
 SEED = 600
 SURVEY = [
@@ -100,11 +100,9 @@ def leads(root: Path) -> None:
 
 def time_campaign(label: str, campaign: Path, out: Path) -> None:
     seconds, gigabytes = timed_run(campaign, out)
-    work = Work(out, next(out.glob(".work/runs/*")).name, campaign)
-    scene = work.load(work.of_run("scene"))[0]
-    survey = map_survey(
-        scene.ground, [(data(work, key)[0], layers(work, key)[1], places) for key, places in scene.paths]
-    )
+    products = Pipeline(campaign=load_campaign(campaign))
+    scene = products["scene"]
+    survey = survey_of(scene, products["paths"], products["layers"])
     arguments = (survey.ground, survey.profiles, scene.points, scene.settings, survey.start)
     began = time.perf_counter()
     fit = fit_map(*arguments).fields

@@ -28,10 +28,12 @@ def surfimp(*arguments: object) -> list[str]:
     return [sys.executable, "-m", "surfimp", *map(str, arguments)]
 
 
-def timed_run(campaign: Path, out: Path, cores: int = 2) -> tuple[float, float]:
+def timed_run(campaign: Path, out: Path, cores: int = 2, env: dict | None = None) -> tuple[float, float]:
     """Seconds, and the peak of the summed resident memory in GB, sampled ten times a second."""
     start, peak = time.perf_counter(), 0
-    with psutil.Popen(surfimp("run", campaign, "--out", out, "--cores", cores), stdout=subprocess.DEVNULL) as run:
+    with psutil.Popen(
+        surfimp("run", campaign, "--out", out, "--cores", cores), stdout=subprocess.DEVNULL, env=env
+    ) as run:
         while run.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(process.memory_info().rss for process in [run, *run.children(recursive=True)]))

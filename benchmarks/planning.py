@@ -13,7 +13,7 @@ import surveys
 
 from surfimp.design.planning import Design, Planner
 from surfimp.earth.paths import FitSettings, PathData, Profile
-from surfimp.stages.steps import impedance_step, layer_step
+from surfimp.stages.paths import fit_path
 
 # The design, the thickness in metres and the noise in dB.
 CASES = {
@@ -41,7 +41,7 @@ def compare(name: str, count: int) -> tuple[np.ndarray, np.ndarray]:
             for f in design.frequencies_hz
         ]
         path = PathData(str(index), surveys.GROUND, tuple(profiles))
-        estimates = layer_step(path, settings, *impedance_step(path, settings)).estimates
+        estimates = fit_path(path, settings)[1].estimates
         errors.append(np.log([estimates[0].value / thickness_m, estimates[-1].value / WATER_S_M]))
     return predicted, np.sqrt(np.mean(np.square(errors), axis=0))
 

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import rasterio
+import xarray
 from pyproj import Transformer
 from rasterio.transform import Affine
 
@@ -18,7 +19,8 @@ from surfimp.earth.paths import FitSettings, PathData, Profile
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.readers.survey.survey import read_survey
 from surfimp.stages.derive.path_rows import path_rows
-from surfimp.stages.steps import fit_path
+from surfimp.stages.ingest.plan import ingest
+from surfimp.stages.paths import fit_path
 
 FLAT = FitSettings(earth_radius_m=math.inf)
 GROUND_YAML = """ground:
@@ -138,6 +140,9 @@ def command(*arguments):
 
 def surfimp_cli(*arguments, succeeds=True, **keywords):
     """Run the command in its own process, and return all that it printed."""
+    if arguments[:1] == ("run",) and "--cores" not in arguments:
+        # Tests run side by side, and one batch has fewer jobs to start.
+        arguments = ("run", "--cores", 1, *arguments[1:])
     done = subprocess.run(command(*arguments), capture_output=True, text=True, **keywords)
     output = done.stdout + done.stderr
     assert "Traceback" not in output, output
@@ -169,17 +174,16 @@ def box(west, south, east, north):
 
 def planned(folder, **content):
     """A campaign's plan, made in this process."""
-    from surfimp.stages.ingest.division import divide
-    from surfimp.stages.ingest.plan import plan_of
-
     (folder / "campaign.yaml").write_text(json.dumps({"format": 1, **content}, indent=1))
-    campaign = load_campaign(folder)
-    survey = read_survey(campaign)
-    return plan_of(campaign, survey, divide(campaign, survey.rows), {}, "alone")
+    return ingest(load_campaign(folder))
 
 
-def sampled(file, latitude, longitude):
-    """A map's two bands at these places."""
-    with rasterio.open(file) as raster:
+def sampled(source, latitude, longitude):
+    """A map's two bands at these places, from its file or from `result.map`."""
+    if isinstance(source, xarray.Dataset):
+        places = Transformer.from_crs(4326, source.rio.crs, always_xy=True).transform(longitude, latitude)
+        found = source.sel(x=xarray.DataArray(places[0]), y=xarray.DataArray(places[1]), method="nearest")
+        return np.array([found["value"], found["sd"]])
+    with rasterio.open(source) as raster:
         places = Transformer.from_crs(4326, raster.crs, always_xy=True).transform(longitude, latitude)
         return np.array(list(raster.sample(zip(*places, strict=True)))).T

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from surfimp.physics.surface_wave import group_velocity_over_c as group_velocity_over_c
     from surfimp.physics.surface_wave import surface_wave as surface_wave
     from surfimp.workflow.location import snakefile as snakefile
+    from surfimp.workflow.lock import lock as lock
 
 __version__ = "0.2.0"
 
@@ -30,6 +31,7 @@ _HOMES = {
     "Result": "api.result",
     "fit": "api.fitting",
     "load": "api.result",
+    "lock": "workflow.lock",
     "snakefile": "workflow.location",
     "Layer": "physics.layers",
     "attenuation": "physics.attenuation",

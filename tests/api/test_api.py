@@ -11,7 +11,7 @@ from conftest import ROOT
 from helpers import GROUND_YAML, exact_profiles, frame_of, holds, lake, pick, surfimp_cli, write_campaign
 
 import surfimp
-from surfimp.report.tables.columns import read_csv
+from surfimp.report.tables.csv_files import read_csv
 
 GROUND = yaml.safe_load(GROUND_YAML)["ground"]
 READINGS = pd.concat(
@@ -50,6 +50,7 @@ def test_a_frame_a_file_and_a_campaign_agree_with_the_workflow_and_write_nothing
     assert list(result.layers.columns) == list(read_csv(folder / "out/tables/layers.csv").columns)
 
 
+@pytest.mark.slow
 def test_fit_agrees_with_run_on_the_lake_radials(shared, tmp_path):
     campaign = (
         shutil.copytree(shared / "campaigns/lake_radials", tmp_path / "lake", copy_function=shutil.copyfile)

@@ -14,7 +14,8 @@ from pyproj import Geod
 
 import surfimp
 from surfimp.coverage.prediction import predict
-from surfimp.report.tables.columns import as_tables
+from surfimp.mapping.drawing import draw
+from surfimp.report.gis.rasters import write_raster
 
 GEOD, DEGREE_M = Geod(ellps="WGS84"), 111319.49
 SOIL = [{"name": "soil", "permittivity": 15, "conductivity_s_m": 0.003}]
@@ -35,8 +36,8 @@ def covered(folder, longitudes=(), khz=1000, longitude=0, settings=None, **conte
     points = [{"id": str(own), "latitude": 0, "longitude": own} for own in longitudes]
     mast = {"id": "t", "latitude": 0, "longitude": longitude, "frequency_khz": khz, "emrp_w": 1000, "points": points}
     mast |= {"range_km": 150, "cell_m": 3000} | (settings or {})
-    forecast = planned(folder, coverage=[mast], map=False, **content).forecasts[0]
-    return predict(forecast, None, as_tables({}, False)["layers"]), *(own.ravel() for own in forecast.grid.centres())
+    forecast = planned(folder, coverage=[mast], map=False, **content).forecasts["t"]
+    return predict(forecast, [], None), *(own.ravel() for own in forecast.grid.centres())
 
 
 @pytest.mark.parametrize("khz", [300, 2000])
@@ -111,6 +112,7 @@ def test_a_grids_field_delay_errors_and_end(tmp_path):
     assert np.isnan(doubt[52])
 
 
+@pytest.mark.slow
 def test_the_example_and_a_moved_transmitter(tmp_path):
     folder = shutil.copytree(ROOT / "data/frozen_gulf", tmp_path / "gulf")
     campaign, out = folder / "campaign.yaml", folder / "out"
@@ -140,19 +142,21 @@ def test_the_example_and_a_moved_transmitter(tmp_path):
     assert "<b>camp" not in page
     campaign.write_text(campaign.read_text().replace("latitude: 75.5,", "latitude: 75.6,"))
     printed = surfimp_cli("run", campaign, "--out", out)
-    assert ("coverage of ../x" in printed, "coverage of beacon" in printed) == (True, False)
+    assert "predicting coverage: 1 done, 1 unchanged" in printed
 
 
 def test_predicted_impedance_and_its_error(tmp_path):
-    from surfimp.mapping.predicted import predicted_maps
-
     write_grid(tmp_path / "g.tif", [[1.0, 1.0, np.nan, np.nan]] * 2, "EPSG:4326", 0, 1, 1)
     write_polygons(tmp_path / "land.json", box(3, -1, 4, 1))
     regions = [{"outline": "land.json", "ground": SOIL}]
     layout = planned(
-        tmp_path, ground=ice({"grid": "g.tif", "sd": 0.1}), regions=regions, map={"frequencies_khz": [500]}
+        tmp_path,
+        ground=ice({"grid": "g.tif", "sd": 0.1}),
+        regions=regions,
+        map={"frequencies_khz": [500], "bounds": [0, -1, 4, 1]},
     ).layout
-    value, sd = predicted_maps(layout.stated_ground, np.zeros(3), np.array([1, 2.5, 3.5]), [5e5])["", "delta_abs", 5e5]
+    write_raster(tmp_path / "delta.tif", draw(layout, [], True)["delta_abs_500000"])
+    value, sd = sampled(tmp_path / "delta.tif", np.zeros(3), np.array([1, 2.5, 3.5]))
     thin, usual, thick = np.abs(surfimp.pole_impedance(5e5, lake(np.array([0.9, 1, 1.1]))))
     land = abs(surfimp.pole_impedance(5e5, [surfimp.Layer(math.inf, 15, 0.003)]))
     assert value == pytest.approx([usual, math.nan, land], nan_ok=True, rel=1e-5)
@@ -181,6 +185,7 @@ def fan_of_paths(folder, azimuths, islands_m=()):
     }
 
 
+@pytest.mark.slow
 def test_a_region_serves_the_paths_the_map_and_the_coverage(tmp_path):
     edges_m = [2500, 2900, 5200, 9000]
     write_polygons(
@@ -219,18 +224,18 @@ def test_a_survey_corrects_its_grid(tmp_path):
         "map": {"cell_m": 300},
     }
     (tmp_path / "campaign.yaml").write_text(json.dumps(content))
-    surfimp_cli("run", tmp_path / "campaign.yaml", "--out", tmp_path / "out")
-    result = surfimp.load(tmp_path / "out")
+    result = surfimp.fit(tmp_path / "campaign.yaml")
     assert holds(pick(result.layers, path="a0", parameter="thickness_m"), 1.0)
-    (near, far), (near_sd, far_sd) = sampled(result.maps["ice_thickness_m"], [0.02, 0.11], [0, 0])
+    (near, far), (near_sd, far_sd) = sampled(result.map("ice_thickness_m"), [0.02, 0.11], [0, 0])
     assert (near, far, far_sd) == (pytest.approx(1, abs=0.08), pytest.approx(1.35), pytest.approx(0.3))
     assert near_sd < 0.1
-    assert sampled(result.maps["measured"], [0.02, 0.11], [0, 0])[0].tolist() == [1, 0]
+    assert sampled(result.map("measured"), [0.02, 0.11], [0, 0])[0].tolist() == [1, 0]
 
 
-def test_the_regional_campaign(shared, tmp_path):
-    surfimp_cli("run", shared / "campaigns/regional/campaign.yaml", "--out", tmp_path)
+@pytest.mark.slow
+def test_the_regional_campaign(shared):
+    result = surfimp.fit(shared / "campaigns/regional/campaign.yaml")
     truth = pd.read_csv(shared / "campaigns/regional/truth.csv")
     for name, tolerance in (("field_dbuv_m", 0.3), ("delay_ns", 10)):
-        found = sampled(tmp_path / f"maps/coverage_beacon_{name}.tif", truth["latitude"], truth["longitude"])[0]
+        found = sampled(result.map(f"coverage_beacon_{name}"), truth["latitude"], truth["longitude"])[0]
         assert found == pytest.approx(truth[name], abs=tolerance)

@@ -57,6 +57,7 @@ def test_a_second_solution_is_reported_and_not_hidden():
     assert split_solutions(rng.standard_t(5, (1000, 2)), weights) is None
 
 
+@pytest.mark.slow
 def test_a_small_calibration():
     """benchmarks/calibration.py runs 1,500 paths. With 60, the binomial error is about 4 %."""
     records = pd.DataFrame([record for index in range(60) for record in calibration.one_path((3, index))])
@@ -69,6 +70,7 @@ def test_a_small_calibration():
     assert (thickness["width"] / thickness["bound"]).median() < 1.3
 
 
+@pytest.mark.slow
 def test_the_planner_predicts_the_scatter_of_fits():
     predicted, found = planning_study.compare("lake", 50)
     assert found == pytest.approx(predicted, rel=0.3)

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 import surfimp
 from surfimp.earth.paths import DrillHole, PathData, Sounding
 from surfimp.inversion.sharing.parameters import shared_priors_of
-from surfimp.stages.steps import impedance_step, layer_step
+from surfimp.stages.paths import fit_impedance, fit_layers
 
 WEAK = {"frequencies_hz": (2e6, 3e6)}
 NO_SECTIONS = replace(FLAT, find_sections=False)
@@ -93,10 +93,10 @@ def test_sharing_between_paths(what):
         PathData(f"p{i}", ground, exact_profiles(lake(h), seed=i, frequencies_hz=(3e6, 5e6)))
         for i, h in enumerate(truths)
     ]
-    steps = [impedance_step(path, settings) for path in paths]
+    steps = [fit_impedance(path, settings) for path in paths]
     loans = shared_priors_of(paths, [best for best, _ in steps], settings)
     alone, pooled = (
-        [layer_step(path, settings, *step, loan) for path, step, loan in zip(paths, steps, own, strict=True)]
+        [fit_layers(path, settings, step, loan)[1] for path, step, loan in zip(paths, steps, own, strict=True)]
         for own in ([None] * 8, loans)
     )
     rows = [[fit.estimates[0] for fit in fits] for fits in (alone, pooled)]

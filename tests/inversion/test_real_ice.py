@@ -63,6 +63,7 @@ def test_snow_by_position_goes_to_the_path_that_it_lies_on():
     assert set(result.readings.query("kind == 'drill_hole'")["fate"]) == {"used"}
 
 
+@pytest.mark.slow
 def test_thick_ice_under_stated_snow_through_the_preset():
     layers, distance_m = [Layer(0.1, SNOW.permittivity, 0), *lake(3.3)], np.linspace(40, 1200, 40)
     result = surfimp.fit(frame_of(exact_profiles(layers, 0, (1e7, 1.5e7), distance_m)), "lake-ice", snow_m=0.1)

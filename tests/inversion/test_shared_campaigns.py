@@ -8,7 +8,7 @@ from surfimp.readers.campaign_file import load_campaign
 from surfimp.readers.survey.paths import paths_of, settings_of
 from surfimp.readers.survey.survey import read_survey
 from surfimp.stages.derive.path_rows import path_rows
-from surfimp.stages.steps import fit_path
+from surfimp.stages.paths import fit_path
 
 
 def fits(shared, name):

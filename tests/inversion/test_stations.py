@@ -129,6 +129,7 @@ def test_kriging_of_a_known_process():
 
 
 @pytest.mark.parametrize("ground", [None, ICE])
+@pytest.mark.slow
 def test_a_dense_survey_from_its_file_to_its_maps(tmp_path, ground):
     table = area_survey(800, 7)
     held = table.sample(120, random_state=0)

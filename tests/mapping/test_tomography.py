@@ -1,4 +1,6 @@
 import math
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,12 +8,15 @@ import pytest
 from helpers import FLAT, exact_profiles, ice_ground, lake, mixed_profiles, sampled, surfimp_cli, to_dbuv_m
 
 import surfimp
-from surfimp.earth.paths import DrillHole, Profile, Sounding
+from surfimp.earth.paths import DrillHole, Gear, Profile, Sounding
+from surfimp.earth.places.cells import unprojector
 from surfimp.inversion.stations.validation import validation_of
 from surfimp.mapping.quantities import map_quantities
+from surfimp.mapping.tomography.fitted_map import FittedMap
 from surfimp.mapping.tomography.rays import PlacedProfile
 from surfimp.mapping.tomography.solve import fit_map, prepare
 
+PLANE = "+proj=aeqd +lat_0=51 +lon_0=106 +datum=WGS84"
 THICKNESS = ("ice", "thickness_m", None)
 
 
@@ -45,9 +50,9 @@ def surveyed(frequency_hz, places, rng):
 
 
 def mapped(profiles, points, places):
-    return map_quantities(
-        fit_map(ice_ground(), profiles, points, FLAT, np.zeros(2)), np.array(places, dtype=float), [5e6]
-    )
+    fitted = FittedMap(PLANE, fit_map(ice_ground(), profiles, points, FLAT, np.zeros(2)))
+    found = map_quantities(fitted, *unprojector(PLANE)(*np.array(places, dtype=float).T), [5e6])
+    return defaultdict(lambda: np.full((2, len(places)), np.nan), {key: own.bands for key, own in found.items()})
 
 
 @pytest.fixture(scope="module")
@@ -120,6 +125,7 @@ def test_stated_land_is_not_taken_for_ice():
     assert values == pytest.approx([1.2, 1.2, np.nan], rel=0.08, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_a_lead_is_mapped_as_thin_and_its_flat_tails_are_no_noise_floor(tmp_path):
     options = ["--transmitters", 3, "--paths", 5, "--length-km", 7, "-f", 4000, "-f", 7000, "--variation", 0.2]
     surfimp_cli("simulate", tmp_path, *options, "--lead-m", 500, "--seed", 2)
@@ -151,6 +157,8 @@ def test_open_water_beyond_an_edge_is_mapped_as_open_water():
         for seed, turn in enumerate((-0.3, 0.0, 0.3))
         for profile in mixed_profiles(grounds, [4000 / math.cos(turn)], seed, (3e6, 6e6), 7e3, 50)
     ]
+    gear = Gear(ruled_out=("drift", "meter_scale"))
+    profiles = [replace(own, profile=replace(own.profile, gear=gear)) for own in profiles]
     ice, water = mapped(profiles, [], [(2500, 0), (5500, 0)])[THICKNESS][0]
     assert ice == pytest.approx(1, abs=0.1)
     assert water < 0.12

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import surfimp
 from surfimp import Layer
+from surfimp.physics.elementary import exp_of, sin_of, tan_of
 from surfimp.physics.flat import surface_wave_term
 
 frequencies = st.floats(4.5, 7).map(lambda power: 10**power)
@@ -93,3 +94,12 @@ def test_surface_wave_term_is_the_field_far_out_and_decays_as_the_paper_says():
 def test_impossible_layers_are_refused(layers):
     with pytest.raises(ValueError, match="layer"):
         surfimp.pole_impedance(1e6, layers)
+
+
+def test_the_quick_elementary_functions_agree_with_numpy():
+    rng = np.random.default_rng(0)
+    angle = np.r_[np.pi * np.arange(-4, 5) / 2, rng.uniform(-3000, 3000, 500)]
+    real = rng.uniform(-30, 3, len(angle))
+    assert exp_of(real.copy(), angle / 2) == pytest.approx(np.exp(real + 1j * angle), rel=1e-13, abs=0)
+    assert tan_of(angle + 1j * real) == pytest.approx(np.tan(angle + 1j * real), rel=1e-13)
+    assert sin_of(angle) == pytest.approx(np.sin(angle), abs=1e-15)

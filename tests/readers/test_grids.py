@@ -20,7 +20,7 @@ def ice(**grid):
 
 def read(folder, bounds=None, **grid):
     plan = planned(folder, ground=ice(**grid), map={"frequencies_khz": [100], "bounds": bounds})
-    return plan.layout.stated_ground.patches[0].fields["ice", "thickness_m"], plan.warnings
+    return plan.layout.stated_ground.patches[0].fields["ice", "thickness_m"], plan.plan["provenance"]["warnings"]
 
 
 def at(field, *places):

@@ -15,11 +15,12 @@ import surfimp
 from surfimp import Layer
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.layers import LayerSpec
+from surfimp.cli import display
+from surfimp.earth.tables import typed
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
-from surfimp.report.tables.columns import read_csv, typed
+from surfimp.report.tables.csv_files import read_csv
 from surfimp.stages.derive.summaries import summaries
-from surfimp.workflow import progress
 
 ICE_WORDS = re.compile(r"\b(ice|lead|snow|drill holes?)\b", re.IGNORECASE)
 LAND = {"frequencies_hz": (200e3, 550e3, 1.3e6), "distance_m": np.geomspace(500, 20e3, 30)}
@@ -83,6 +84,7 @@ def test_thin_ice_under_unknown_snow_is_still_the_ice():
     assert 0.15 < least_m(fit(lake(0.35), "lake-ice", (6e6, 10e6, 15e6), snow_m=0).summary()) < 0.35
 
 
+@pytest.mark.slow
 def test_ice_over_deeper_water_over_a_bed(tmp_path):
     layers = [Layer(0.8, 3.6, 1e-5), Layer(5, 80, 2), Layer(math.inf, 15, 0.01)]
     walks = [
@@ -171,6 +173,7 @@ def test_soundings_too_rough_to_be_resolved_are_still_given():
     assert re.search(r"20 kHz +0.0200 +−30.0 .* no +0/3", result.summary())
 
 
+@pytest.mark.slow
 def test_a_grid_alone_gets_the_same_table_and_no_limit(tmp_path):
     write_grid(tmp_path / "h.tif", np.tile([1.0, 1.0, 1.0, 1.0, 2.0, 2.0], (6, 1)), "EPSG:32648", 5e5, 57e5, 1e4)
     ground = [plain("ice", 3.6) | {"thickness_m": {"grid": "h.tif", "sd": 0.1}}, WATER | {"conductivity_s_m": 2}]
@@ -236,13 +239,13 @@ def test_a_copied_table_keeps_names_as_text(three):
 
 def test_progress_is_a_bar_on_a_terminal_and_a_few_lines_elsewhere(monkeypatch, capsys):
     def shown():
-        with progress.Display() as display:
-            assert not display.takes("any other line\n")
+        with display.Display() as bars:
+            assert not bars.takes("any other line\n")
             for _ in range(999):
-                assert display.takes("surfimp progress\tfitting\t1\t2000\n")
+                assert bars.takes("surfimp progress\tfitting\t1\t2000\t0\n")
         return capsys.readouterr().out
 
-    monkeypatch.setattr(progress, "_QUIET_S", 0)
+    monkeypatch.setattr(display, "_QUIET_S", 0)
     for name in ("FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
         monkeypatch.delenv(name, raising=False)
     assert shown() == "fitting: 25 % done\n"

@@ -13,13 +13,14 @@ from helpers import sampled, surfimp_cli, write_campaign
 from playwright.sync_api import sync_playwright
 from pyproj import Geod
 
+import surfimp
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.rasters import Raster
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.report.comparison import change_table
 from surfimp.report.figures.maps import map_figure
-from surfimp.report.tables.columns import read_csv
+from surfimp.report.tables.csv_files import read_csv
 from surfimp.stages.ingest.cells import choose_grid
 
 SURVEY = ["--transmitters", 3, "--paths", 3, "--readings", 25, "-f", 4000, "-f", 8000, "--variation", 0.15, "--seed", 5]
@@ -46,6 +47,7 @@ def at_truth(folder, name="ice_thickness_m.tif", truth_of=None):
     return truth["thickness_m"].to_numpy(), *sampled(folder / "out/maps" / name, truth["latitude"], truth["longitude"])
 
 
+@pytest.mark.slow
 def test_the_default_example(tmp_path):
     example = shutil.copytree(ROOT / "data/salt_lake", tmp_path / "lake", ignore=shutil.ignore_patterns("truth*"))
     printed = surfimp_cli("run", example / "campaign.yaml", "--out", example / "out")
@@ -57,6 +59,14 @@ def test_the_default_example(tmp_path):
     assert np.isfinite(value).mean() > 0.95
     assert np.sqrt(np.nanmean((value - truth) ** 2)) < 0.08
     assert np.mean(np.abs(value - truth) < 2 * sd) > 0.85
+
+
+def test_load_gives_each_map_as_its_file_holds_it(siberia):
+    truth = pd.read_csv(siberia / "truth_map.csv")
+    found = sampled(surfimp.load(siberia / "out").map("ice_thickness_m"), truth["latitude"], truth["longitude"])
+    np.testing.assert_array_equal(found, at_truth(siberia)[1:])
+    with pytest.raises(ValueError, match="no map 'ice'; there are"):
+        surfimp.load(siberia / "out").map("ice")
 
 
 def test_map_files(siberia):
@@ -84,6 +94,7 @@ def test_map_files(siberia):
     assert len(json.loads((maps / "readings.geojson").read_bytes())["features"]) == 450
 
 
+@pytest.mark.slow
 def test_the_same_survey_across_180_at_80_north(siberia, tmp_path):
     arctic = surveyed(tmp_path, "--latitude", 80, "--longitude", 180)
     assert at_truth(arctic)[1] == pytest.approx(at_truth(siberia)[1], abs=0.02, nan_ok=True)
@@ -99,6 +110,7 @@ def test_the_same_survey_across_180_at_80_north(siberia, tmp_path):
     assert max(np.ptp(np.array(part)[:, 0]) for part in parts) < 1
 
 
+@pytest.mark.slow
 def test_an_outline_masks_the_map_without_a_new_fit(siberia, tmp_path):
     folder = shutil.copytree(siberia, tmp_path / "copy")
     west = [[106.4, 51.3], [106.56, 51.3], [106.56, 51.4], [106.4, 51.4], [106.4, 51.3]]
@@ -211,6 +223,7 @@ def test_the_interactive_map(page):
     assert not page.locator("#map-hatched").is_visible()
 
 
+@pytest.mark.slow
 def test_compare_sees_ice_grow_and_nothing_where_nothing_changed(siberia, tmp_path):
     later = surveyed(tmp_path / "later", "--layer", "1.35,3.6,1e-5", "--layer", "80,2")
     for new, verdict, growth in ((later, "increased", 0.35), (siberia, "no change seen", 0)):

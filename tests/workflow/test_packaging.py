@@ -10,7 +10,7 @@ import yaml
 from conftest import ROOT
 from helpers import pick
 
-from surfimp.report.tables.columns import read_csv
+from surfimp.report.tables.csv_files import read_csv
 
 
 def test_the_conda_environment_lists_the_projects_dependencies():
@@ -19,6 +19,7 @@ def test_the_conda_environment_lists_the_projects_dependencies():
     assert set(conda) == {*project["dependencies"], "pip", f"python{project['requires-python']}"}
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_papers_sounding_outside_the_checkout(tmp_path):
     """The new environment borrows this one's libraries, but not its editable surfimp."""
     subprocess.run(

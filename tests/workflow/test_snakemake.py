@@ -12,9 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 from conftest import ROOT
+from filelock import FileLock
 from helpers import exact_profiles, frame_of, lake, surfimp_cli, table_bytes, write_campaign
 
-from surfimp.report.tables.columns import read_csv
+from surfimp.report.tables.csv_files import read_csv
 
 READINGS = "".join(frame_of(exact_profiles(lake(), seed), f"p{seed}").to_csv(index=False) for seed in range(2))
 
@@ -86,6 +87,7 @@ def test_summary_and_report(copy):
     assert {"layers.csv", "impedance.csv", "layers.png", "budget.png"} <= names
 
 
+@pytest.mark.slow
 def test_another_directory_moves_no_result(first, tmp_path):
     """The work directory's parent holds an input where a result would go."""
     (tmp_path / "tables").mkdir()
@@ -102,20 +104,20 @@ def test_another_directory_moves_no_result(first, tmp_path):
 @pytest.mark.parametrize(
     ("option", "refitted"),
     [
-        (["--forceall"], {".impedance", ".layers", ".derived"}),
-        (["-R", "fit_layers"], {".layers", ".derived"}),
+        (["--forceall"], {"fit_impedance", "fit_layers", "derive"}),
+        (["-R", "fit_layers"], {"fit_layers", "derive"}),
         (["-R", "tables"], set()),
     ],
 )
+@pytest.mark.slow
 def test_forcing(first, copy, option, refitted):
-    before = state(copy / "out/.work/paths")
+    shutil.rmtree(copy / "out/logs")
     snakemake(copy, *option)
-    assert {
-        path.suffix for path, changed in state(copy / "out/.work/paths").items() if changed != before[path]
-    } == refitted
+    assert {log.parent.name for log in copy.glob("out/logs/*/*.log") if " 1 done in" in log.read_text()} == refitted
     assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
+@pytest.mark.slow
 def test_a_target_follows_new_data_and_one_that_is_not_made_is_explained(copy):
     shutil.rmtree(copy / ".snakemake")
     (copy / "m.csv").write_text(READINGS.replace("p1", "new"))
@@ -124,6 +126,7 @@ def test_a_target_follows_new_data_and_one_that_is_not_made_is_explained(copy):
     assert "gives no maps/ice_thickness_m.tif" in snakemake(copy, "out/maps/ice_thickness_m.tif", succeeds=False)
 
 
+@pytest.mark.slow
 def test_as_a_module(tmp_path):
     example = ROOT / "data/two_campaigns/Snakefile"
     snakemake(tmp_path, snakefile=example, config=[])
@@ -133,6 +136,7 @@ def test_as_a_module(tmp_path):
     assert "Nothing to be done" in snakemake(tmp_path, snakefile=example, config=[])
 
 
+@pytest.mark.slow
 def test_inside_a_slurm_allocation_jobs_end_with_a_killed_run(first, fresh):
     with subprocess.Popen(
         arguments(), cwd=fresh, env=os.environ | {"SLURM_JOB_ID": "1"}, stderr=subprocess.DEVNULL
@@ -145,15 +149,17 @@ def test_inside_a_slurm_allocation_jobs_end_with_a_killed_run(first, fresh):
     assert jobs
     psutil.wait_procs(jobs, timeout=8)
     assert not [job for job in jobs if job.is_running() and job.status() != psutil.STATUS_ZOMBIE]
-    assert not list(fresh.glob("out/.work/paths/*.derived"))
+    assert not list(fresh.glob("out/.work/data/derived*"))
     snakemake(fresh)
     assert table_bytes(fresh / "out") == table_bytes(first / "out")
 
 
+@pytest.mark.slow
 def test_a_fit_through_a_cluster_executor(first, fresh):
     submit = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "sh", "--jobs", 1]
     # One job for the whole run: the executor waits ten seconds for each.
-    rules = "ingest fit_impedance share fit_layers fit_stations fit_map write_maps tables workbook report publish"
+    rules = "ingest fit_impedance share fit_layers derive fit_stations fit_map write_maps tables workbook"
+    rules += " draw_maps figures report publish"
     together = [f"{rule}=all" for rule in rules.split()]
     printed = snakemake(fresh, *submit, "--seconds-between-status-checks", 1, "--groups", *together)
     assert "Provided remote nodes: 1" in printed
@@ -170,6 +176,7 @@ esac
 """
 
 
+@pytest.mark.slow
 def test_use_conda_runs_the_environments_python(first, copy, tmp_path):
     """A stand-in for conda makes an environment with our libraries and, like environment.yml, without surfimp."""
     root, libraries = tmp_path / "conda", Path(psutil.__file__).parent.parent
@@ -185,3 +192,32 @@ def test_use_conda_runs_the_environments_python(first, copy, tmp_path):
     snakemake(copy, "--use-conda", env=os.environ | {"PATH": f"{root}/bin:{os.environ['PATH']}"})
     assert " ingest" in (root / "calls").read_text()
     assert table_bytes(copy / "out") == table_bytes(first / "out")
+
+
+def test_the_rules_name_their_real_files(fresh):
+    graph = snakemake(fresh, "--filegraph")
+    for name in ("m.csv", "data/impedance.{part}", "data/derived.{part}", "out/tables/layers.csv", "out/report.html"):
+        assert name in graph
+
+
+@pytest.mark.slow
+def test_a_job_refuses_code_that_is_not_its_runs(first, fresh, tmp_path):
+    """The submit command changes the code while the fits wait."""
+    for name in ("src", "workflow", "profiles", "Snakefile", "environment.yml"):
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
+    module = tmp_path / "src/surfimp/physics/constants.py"
+    (tmp_path / "submit").write_text(f'echo "# changed" >> {module}\nsh "$1" >> {tmp_path}/jobs.log 2>&1\necho 1')
+    own = {"snakefile": tmp_path / "Snakefile", "env": os.environ | {"PYTHONPATH": str(tmp_path / "src")}}
+    snakemake(fresh, "--until", "ingest", **own)
+    submit = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", f"sh {tmp_path}/submit", "--jobs", 1]
+    snakemake(fresh, *submit, "--seconds-between-status-checks", 1, succeeds=False, **own)
+    assert "code has changed since this run began" in (tmp_path / "jobs.log").read_text()
+    assert not list(fresh.glob("out/.work/cache/*"))
+
+
+def test_a_module_can_lock_its_folders(tmp_path):
+    (tmp_path / "results/sounding/.work").mkdir(parents=True)
+    with FileLock(tmp_path / "results/sounding/.work/lock"):
+        printed = snakemake(tmp_path, snakefile=ROOT / "data/two_campaigns/Snakefile", config=[], succeeds=False)
+    assert "in use by another surfimp run" in printed
+    assert not list(tmp_path.glob("results/*/.work/data"))

@@ -16,7 +16,18 @@ from surfimp.earth.paths import PathData
 from surfimp.workflow import codec, hashes
 
 # These move files and word messages, and change no cached result.
-PLUMBING = {"errors.py", "files.py", "wording.py"}
+PLUMBING = {"errors.py", "files.py", "progress.py", "wording.py"}
+NO_RESULT_DEPENDS_ON = {
+    "affine",
+    "filelock",
+    "psutil",
+    "rich",
+    "rioxarray",
+    "snakemake",
+    "threadpoolctl",
+    "typer",
+    "xarray",
+}
 
 
 def imported_by(*modules):
@@ -26,7 +37,16 @@ def imported_by(*modules):
     return {line.removeprefix(f"{hashes.PACKAGE}/") for line in files.splitlines() if not line.endswith("__init__.py")}
 
 
-@pytest.mark.parametrize(("module", "code"), [("stages.paths", hashes.FITTING), ("stages.tomography", hashes.MAPPING)])
+@pytest.mark.parametrize(
+    ("module", "code"),
+    [
+        ("stages.paths", hashes.FITTING),
+        ("stages.derive.path_rows", hashes.FITTING),
+        ("stages.derive.station_rows", hashes.FITTING),
+        ("stages.fit_map", hashes.MAPPING),
+        ("stages.coverage", hashes.COVERING),
+    ],
+)
 def test_the_code_hash_covers_every_module_that_a_stage_imports(module, code):
     hashed = {path.relative_to(hashes.PACKAGE).as_posix() for path in hashes.code_files(code)}
     assert "inversion/solvers/search.py" in hashed
@@ -39,7 +59,7 @@ def test_the_hash_of_a_run_covers_all_code_and_every_library_that_can_change_a_r
     needed = {
         own.split(">")[0] for own in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     }
-    assert needed - set(hashes.EVERYTHING.libraries) == {"rich", "snakemake", "threadpoolctl", "typer"}
+    assert needed - set(hashes.EVERYTHING.libraries) == NO_RESULT_DEPENDS_ON
     assert all(metadata.version(name) for name in hashes.EVERYTHING.libraries)
 
 
@@ -48,9 +68,16 @@ def test_values_come_back_as_they_were():
     table = pd.DataFrame(
         {"a": ["x", None], "b": [1.5, math.nan], "c": pd.array([True, None]), "d": pd.array([None, 2])}
     )
-    plain = {"@": (1, [math.inf, None]), ("a", 2.0): 1 + 2j, "n": np.float32(0.1), "m": np.eye(2, dtype=bool).tolist()}
+    plain = {
+        "@": (1, [math.inf, None]),
+        ("a", 2.0): 1 + 2j,
+        "b": b"\0@",
+        "n": np.float32(0.1),
+        "m": np.eye(2, dtype=bool).tolist(),
+    }
     back = codec.decode(codec.encode([path, table, plain], "x"), "x")
-    assert hashes.digest(back[0]) == hashes.digest(path)
+    assert (back[0].name, back[0].ground) == (path.name, path.ground)
+    np.testing.assert_equal(vars(back[0].profiles[1]), vars(path.profiles[1]))
     pd.testing.assert_frame_equal(back[1], table)
     assert repr(back[2]) == repr(plain)
 

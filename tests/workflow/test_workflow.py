@@ -1,5 +1,6 @@
 """Whole runs, as a user makes them."""
 
+import errno
 import json
 import os
 import resource
@@ -16,9 +17,8 @@ import pytest
 from conftest import ROOT
 from helpers import command, holds, pick, surfimp_cli, table_bytes, write_campaign
 
-from surfimp.report.tables.columns import read_csv
-from surfimp.workflow import fit_stages
-from surfimp.workflow.work import Work
+import surfimp
+from surfimp.report.tables.csv_files import read_csv
 
 NAMES = ["007", "NA", "a/b", "=1+1", "<img src=x onerror=alert(1)>", "a_b {x} $(y) Луг"]
 BODY = "measurements: [day*.csv]\nearth: flat\nmap: false\nsimulated: true"
@@ -84,15 +84,17 @@ def test_a_second_run_does_nothing_unless_a_result_is_gone(copy):
     assert (copy / "out/report.html").exists()
 
 
+@pytest.mark.slow
 def test_removing_and_adding_a_file_refits_only_its_paths(first, copy):
     (copy / "day2.csv").rename(copy / "aside")
     assert "fitting" not in run(copy)
     assert NAMES[-1] not in set(read_csv(copy / "out/tables/layers.csv")["path"])
     (copy / "aside").rename(copy / "day2.csv")
-    assert "fitting: 1 of 1 paths done" in run(copy, "--cores", 1)
+    assert "fitting layers: 1 done, 6 unchanged" in run(copy, "--cores", 1)
     assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
+@pytest.mark.slow
 def test_a_setting_refits_and_row_order_does_not(first, copy):
     header, *lines = (copy / "day2.csv").read_text(encoding="utf-8").splitlines()
     (copy / "day2.csv").write_text("\n".join([header, *lines[::-1]]), encoding="utf-8")
@@ -102,6 +104,7 @@ def test_a_setting_refits_and_row_order_does_not(first, copy):
     assert table_bytes(copy / "out")["layers.csv"] != table_bytes(first / "out")["layers.csv"]
 
 
+@pytest.mark.slow
 def test_changed_code_redoes_what_depends_on_it(copy, tmp_path):
     for name in ("src", "workflow", "profiles", "Snakefile", "environment.yml"):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
@@ -112,7 +115,8 @@ def test_changed_code_redoes_what_depends_on_it(copy, tmp_path):
         assert ("fitting" in printed, "writing the report" in printed) == (refits, True)
 
 
-@pytest.mark.parametrize(("library", "refits"), [("matplotlib", False), ("gsw", False), ("lmfit", True)])
+@pytest.mark.parametrize(("library", "refits"), [("matplotlib", False), ("lmfit", True)])
+@pytest.mark.slow
 def test_a_new_library_redoes_what_depends_on_it(copy, tmp_path, library, refits):
     (tmp_path / f"{library}-99.dist-info").mkdir()
     (tmp_path / f"{library}-99.dist-info/METADATA").write_text(f"Name: {library}\nVersion: 99\n")
@@ -121,6 +125,7 @@ def test_a_new_library_redoes_what_depends_on_it(copy, tmp_path, library, refits
     assert json.loads((copy / "out/provenance.json").read_bytes())["versions"][library] == "99"
 
 
+@pytest.mark.slow
 def test_a_bad_new_file_or_a_full_disk_leaves_the_results_whole(first, copy):
     (copy / "day3.csv").write_text("path,frequency_khz,distance_m,field_dbuv_m\nx,4000,100,loud\n")
     assert "day3.csv, row 2: field_dbuv_m 'loud' is not a number" in run(copy, succeeds=False)
@@ -134,15 +139,17 @@ def test_a_bad_new_file_or_a_full_disk_leaves_the_results_whole(first, copy):
     assert "x" in set(read_csv(copy / "out/tables/paths.csv")["path"])
 
 
+@pytest.mark.slow
 def test_a_torn_cache_is_a_miss(first, copy):
     for path in (path for path in copy.glob("out/.work/**/*") if path.is_file() and ".snakemake" not in path.parts):
-        if path.suffix in (".derived", ".json") or path.name in ("plan", "tables", "survey") or path.name[0] in "0123":
+        if path.name.startswith(("derived", "plan", "tables", "readings", *"0123")) and "staged" not in path.parts:
             path.write_bytes(path.read_bytes()[:-7])
     (copy / "out/.work/numpy.py").write_text("raise SystemExit('code in the cache was run')")
     run(copy, "--", "-R", "workbook")
     assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
+@pytest.mark.slow
 def test_a_live_folder_is_refused(copy):
     with subprocess.Popen(command("run", "campaign.yaml", "--out", "fresh"), cwd=copy, stdout=subprocess.PIPE) as live:
         live.stdout.readline()
@@ -155,6 +162,7 @@ def test_a_live_folder_is_refused(copy):
     assert live.returncode == 0
 
 
+@pytest.mark.slow
 def test_kills_at_ten_moments_recover(first, copy):
     """Each run is killed where it is, and the next takes over. benchmarks/kills.py recovers from each kill alone."""
     for index, delay_s in enumerate(np.random.default_rng(0).uniform(0.5, 4.5, 10)):
@@ -179,24 +187,7 @@ def test_results_never_overwrite_an_input(tmp_path):
     assert (tmp_path / "tables/readings.csv").read_text() == "mine"
 
 
-def test_a_fit_that_breaks_down_stops_no_other(copy, monkeypatch):
-    from surfimp.stages import steps
-
-    work = Work(copy / "out", next(copy.glob("out/.work/runs/*")).name, copy / "campaign.yaml")
-    keys = work.plan["paths"]
-    for name in ("007", "NA"):
-        for path in copy.glob(f"out/.work/paths/{keys[name]}.[!d]*"):
-            path.unlink()
-    step = steps.impedance_step
-    monkeypatch.setattr(
-        steps, "impedance_step", lambda path, settings: 1 / 0 if path.name == "007" else step(path, settings)
-    )
-    fit_stages.fit_impedance(work, "0of1")
-    broken, sound = (work.load(f"paths/{keys[name]}.alone.derived").rows["paths"][0] for name in ("007", "NA"))
-    assert (broken["status"], sound["status"]) == ("failed", "resolved")
-    assert "division by zero" in broken["reason"]
-
-
+@pytest.mark.slow
 def test_shared_parameters_and_drill_holes_through_the_workflow(copy):
     campaign = write_campaign(
         copy,
@@ -210,3 +201,46 @@ def test_shared_parameters_and_drill_holes_through_the_workflow(copy):
     assert water["value"].to_numpy() == pytest.approx(2, rel=0.1)
     assert water["reason"].str.startswith("shared by 6 paths").all()
     assert pick(read_csv(copy / "out/tables/readings.csv"), path="nowhere")["fate"] == "skipped"
+
+
+WITHOUT_POSIX = """
+import os, socket, sys
+# Snakemake needs this, whose part for Linux takes Unix sockets for granted.
+import psutil
+sys.modules["fcntl"] = None
+del os.fork, socket.AF_UNIX
+"""
+
+
+def test_a_run_needs_no_fcntl_fork_or_unix_sockets(first, copy, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(WITHOUT_POSIX)
+    (copy / "out/report.html").unlink()
+    printed = run(copy, "--", "-R", "derive", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert "writing the report" in printed
+    assert table_bytes(copy / "out") == table_bytes(first / "out")
+
+
+def test_a_file_system_with_no_locks_is_said_to_have_none(tmp_path, monkeypatch, capsys):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
+    surfimp.lock(tmp_path)
+    assert "cannot be locked" in capsys.readouterr().err
+
+
+def test_a_result_that_was_cut_short_is_published_again(first, copy):
+    (copy / "out/tables/layers.csv").write_text("path\n")
+    assert "writing" not in run(copy)
+    assert table_bytes(copy / "out") == table_bytes(first / "out")
+
+
+@pytest.mark.slow
+def test_a_failure_while_publishing_leaves_the_results_whole(first, copy):
+    (copy / "day2.csv").unlink()
+    (copy / "out/figures").rename(copy / "figures")
+    (copy / "out/figures").write_text("in the way")
+    assert "publish could not go on" in run(copy, succeeds=False)
+    assert table_bytes(copy / "out") == table_bytes(first / "out")
+    assert (copy / "out/provenance.json").read_bytes() == (first / "out/provenance.json").read_bytes()

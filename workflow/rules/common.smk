@@ -1,7 +1,76 @@
-from surfimp.workflow.launch import start_workflow
-from surfimp.workflow.publish import RESULT_PATTERN
+from pathlib import Path
 
-RUN = start_workflow(config, workflow, str(workflow.current_basedir.join("../..")))
+from snakemake.exceptions import WorkflowError
+
+from surfimp.errors import InputError
+from surfimp.workflow.launch import MOST_BATCHES, campaign_and_out, plan_run
+from surfimp.workflow.location import workflow_root
+from surfimp.workflow.lock import lead, lock
+
+CAMPAIGN, OUT = campaign_and_out(config, workflow_root() / "data/salt_lake/campaign.yaml")
+OUT_PATH = OUT.resolve()
+
+# Snakemake would take braces in a file's name for wildcards, so it must work from within such a folder.
+if {"{", "}"} & set(str(OUT)) and Path(workflow.basedir) == workflow_root() and Path.cwd() != OUT_PATH / ".work":
+    OUT = OUT_PATH
+
+    workdir: OUT / ".work"
+
+
+def one_batch_for_each_core():
+    try:
+        return min(workflow.cores, MOST_BATCHES)
+    except WorkflowError:  # A cluster needs no number of cores.
+        return MOST_BATCHES
+
+
+try:
+    RUN = plan_run(CAMPAIGN, OUT, config.get("batches") or one_batch_for_each_core())
+except (InputError, OSError) as error:
+    raise WorkflowError(f"error: {error}") from None
+
+PLAN = RUN.work(f"data/plan.{RUN.fingerprint}")
+PUBLISHED = RUN.work(f"published/{RUN.edition}.json")
+TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations readings".split()
+CSV = [f"tables/{name}.csv" for name in TABLES + ["coverage"] * bool(RUN.transmitters)]
+FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
+JOB = RUN.command()
+
+
+def take_folder():
+    try:
+        lock(OUT_PATH)
+    except InputError as error:
+        raise WorkflowError(f"error: {error}") from None
+    lead()
+
+
+def data(product):
+    """A product of one stage, for those that follow."""
+    return RUN.work(f"data/{product}")
+
+
+def staged(name):
+    """A result, before it is published."""
+    return RUN.work(f"staged/{name}")
+
+
+def parts(name, count):
+    return [name.replace("{part}", f"{index}of{count}") for index in range(count)]
+
+
+def every_batch(product):
+    return parts(data(product + ".{part}"), RUN.batches)
+
+
+def every_transmitter(name):
+    return parts(name, RUN.transmitters)
+
+
+def field_file(name):
+    """A new time alone is no change. `local` keeps a module's prefix off it, and a function keeps its braces."""
+    file = ancient(local(name)) if RUN.unchanged else local(name)
+    return (lambda wildcards: file) if "{" in name else file
 
 
 def by_attempt(amount):
@@ -9,10 +78,8 @@ def by_attempt(amount):
     return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
 
 
-def shown_table(name):
-    """A result table, as a part of `snakemake --report`."""
-    return report(
-        RUN.step(f"results/tables/{name}.csv"),
-        category="Tables",
-        labels={"table": name},
-    )
+def published_table(name):
+    """The long ones are left out of `snakemake --report`."""
+    file = update(RUN.file(name))
+    stem = Path(name).stem
+    return file if stem in ("readings", "profiles") else report(file, category="Tables", labels={"table": stem})

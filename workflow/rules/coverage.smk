@@ -1,39 +1,45 @@
 rule coverage:
-    """One transmitter's field and delay, over the fitted map, the grids or the stated ground."""
+    """One transmitter's field and delay, over the surveyed ground, the grids or the stated ground."""
     input:
-        fit=RUN.step("map_fitted"),
-        tables=RUN.step("results/tables/layers.csv"),
+        plan=PLAN,
+        forecasts=data("forecasts"),
+        tomography=data("tomography"),
+        estimates=data("estimates"),
     output:
-        done=touch(RUN.step("{number}.covered")),
-    wildcard_constraints:
-        number=r"\d+",
+        coverage=data("coverage.{part}"),
+        rasters=directory(staged("maps/coverage.{part}")),
     params:
-        job=RUN.command,
+        job=JOB,
     log:
-        RUN.log("coverage", ".{number}"),
+        RUN.file("logs/coverage/{part}.log"),
+    benchmark:
+        RUN.file("logs/coverage/{part}.tsv")
     resources:
         mem_mb=by_attempt(3000),
         runtime=by_attempt(60),
     conda:
         "../../environment.yml"
     shell:
-        "{params.job:q} {log:q} coverage {wildcards.number}"
+        "{params.job:q} coverage --log {log:q} --in {input:q} --out {output:q}"
 
 
 rule coverage_table:
     """Every transmitter's values at its listed points."""
     input:
-        predictions=RUN.each_coverage(),
+        plan=PLAN,
+        coverage=every_transmitter(data("coverage.{part}")),
     output:
-        table=shown_table("coverage"),
+        table=staged("tables/coverage.csv"),
     params:
-        job=RUN.command,
+        job=JOB,
     log:
-        RUN.log("coverage_table"),
+        RUN.file("logs/coverage_table.log"),
+    benchmark:
+        RUN.file("logs/coverage_table.tsv")
     resources:
         mem_mb=by_attempt(1500),
         runtime=by_attempt(20),
     conda:
         "../../environment.yml"
     shell:
-        "{params.job:q} {log:q} coverage_table"
+        "{params.job:q} coverage_table --log {log:q} --in {input:q} --out {output:q}"

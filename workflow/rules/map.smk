@@ -1,37 +1,68 @@
 rule fit_map:
     """Invert all paths, soundings and drill holes for one field of layers."""
     input:
-        fits=RUN.each_batch("layers"),
+        plan=PLAN,
+        scene=data("scene"),
+        paths=data("paths"),
+        layers=every_batch("layers"),
     output:
-        done=touch(RUN.step("map_fitted")),
+        tomography=data("tomography"),
     params:
-        job=RUN.command,
+        job=JOB,
     log:
-        RUN.log("fit_map"),
+        RUN.file("logs/fit_map.log"),
+    benchmark:
+        RUN.file("logs/fit_map.tsv")
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(240),
     conda:
         "../../environment.yml"
     shell:
-        "{params.job:q} {log:q} fit_map"
+        "{params.job:q} fit_map --log {log:q} --in {input:q} --out {output:q}"
 
 
-rule write_maps:
-    """GeoTIFFs and an XYZ table of every mapped quantity."""
+rule draw_maps:
+    """Every quantity on the map's cells, from the fitted map, the kriged stations or the grids."""
     input:
-        fit=RUN.step("map_fitted"),
-        tables=RUN.step("results/tables/layers.csv"),
+        plan=PLAN,
+        layout=data("layout"),
+        tomography=data("tomography"),
+        estimates=data("estimates"),
     output:
-        done=touch(RUN.step("maps_written")),
+        maps=data("maps"),
     params:
-        job=RUN.command,
+        job=JOB,
     log:
-        RUN.log("write_maps"),
+        RUN.file("logs/draw_maps.log"),
+    benchmark:
+        RUN.file("logs/draw_maps.tsv")
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(60),
     conda:
         "../../environment.yml"
     shell:
-        "{params.job:q} {log:q} write_maps"
+        "{params.job:q} draw_maps --log {log:q} --in {input:q} --out {output:q}"
+
+
+rule write_maps:
+    """GeoTIFFs and an XYZ table of every mapped quantity."""
+    input:
+        plan=PLAN,
+        maps=data("maps"),
+    output:
+        rasters=directory(staged("maps/rasters")),
+    params:
+        job=JOB,
+    log:
+        RUN.file("logs/write_maps.log"),
+    benchmark:
+        RUN.file("logs/write_maps.tsv")
+    resources:
+        mem_mb=by_attempt(4000),
+        runtime=by_attempt(60),
+    conda:
+        "../../environment.yml"
+    shell:
+        "{params.job:q} write_maps --log {log:q} --in {input:q} --out {output:q}"

@@ -7,7 +7,7 @@ import pandas as pd
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.layers import LayerSpec
 from surfimp.earth.roles import UNCLEAR
-from surfimp.report.tables.columns import as_tables, typed
+from surfimp.earth.tables import as_tables, typed
 from surfimp.stages.derive.summaries import summaries
 
 

@@ -2,6 +2,8 @@
 
 import inspect
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,16 +14,64 @@ from numpy.typing import ArrayLike
 
 from surfimp.api.campaigns import campaign_of
 from surfimp.campaign.grounds import ground_of
+from surfimp.earth.ground import Ground
 from surfimp.earth.lmfit_record import level_symbol
-from surfimp.earth.paths import PathData, Profile
+from surfimp.earth.paths import FitSettings, PathData, Profile
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.paths.search.start import find_best_layers
+from surfimp.inversion.paths.start import find_best_layers
 from surfimp.physics import limits
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import Antenna, field_dbuv_m
 from surfimp.physics.layers import check_layers
 from surfimp.readers.survey.paths import settings_of
+
+_OF_LMFIT = {"prefix", "nan_policy", "name", "param_names"}
+_LEVEL = re.compile(r"level_db_\d+(_\d+)?")
+
+
+class _GroundWave:
+    """The model's function. It is an object, so that it can be pickled."""
+
+    def __init__(self, ground: Ground, gear: Profile, settings: FitSettings) -> None:
+        self.ground = ground.fixed_at({p.key: float(p.from_score(0.0)) for p in ground.free if p.sd is not None})
+        self.finite = [parameter for parameter in ground.parameters if parameter.low < math.inf]
+        self.symbols = {parameter.key: ground.symbols[parameter.key] for parameter in self.finite}
+        self.settings, self._gear = settings, gear
+        self._starts = {self.symbols[p.key]: float(p.low if p.fixed else p.from_score(0.0)) for p in self.finite}
+        self._starts["level_db"] = 0.0
+        # lmfit takes the function's name from here, and the parameters' names from its signature.
+        *place, rest = inspect.signature(self.__call__).parameters.values()
+        named = [place[0].replace(name=name, default=value) for name, value in self._starts.items()]
+        self.__name__, self.__signature__ = "ground_wave", inspect.Signature([*place, *named, rest])
+
+    def takes(self, name: str) -> bool:
+        return name in self._starts or bool(_LEVEL.fullmatch(name))
+
+    def profile(self, frequency_hz: float, distance_m: FloatArray, field: FloatArray) -> Profile:
+        return replace(
+            self._gear,
+            frequency_hz=limits.checked_frequency(frequency_hz),
+            distance_m=limits.checked_distances(distance_m, self.settings.earth_radius_m),
+            field_dbuv_m=field,
+        )
+
+    def __call__(self, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: float) -> FloatArray:
+        """NaN where the frequency or the distance is, for lmfit's `nan_policy` to judge."""
+        hertz, distance = np.broadcast_arrays(np.asarray(frequency_hz, float), np.asarray(distance_m, float))
+        values, known = self._starts | values, ~np.isnan(hertz + distance)
+        ground = self.ground.fixed_at({key: values[symbol] for key, symbol in self.symbols.items()})
+        result, nothing = np.full(distance.shape, np.nan), np.empty(0)
+        for own in np.unique(hertz[known]):
+            level_db, here = values.get(level_symbol(own), values["level_db"]), known & (hertz == own)
+            if math.isnan(level_db):
+                raise ValueError(f"there is no level at {own:.10g} Hz: add {level_symbol(own)}, or set level_db")
+            ranges, back = np.unique(distance[here], return_inverse=True)
+            lines = [Line(self.profile(own, ranges, ranges), ranges, self.settings.earth_radius_m)]
+            check_layers(ground.layers(nothing, own))
+            model = LayerModel(ground, lines, LayerModel(ground, lines).exact_corrections(nothing)[0])
+            result[here] = field_dbuv_m(ranges, model.fields(nothing[None])[0][0], level_db)[back]
+        return result
 
 
 class GroundWaveModel(lmfit.Model):
@@ -48,7 +98,7 @@ class GroundWaveModel(lmfit.Model):
     snow_m
         With an ice preset, the snow's depth in metres.
     **keywords
-        For `lmfit.Model`, such as `prefix` and `nan_policy`.
+        For `lmfit.Model`: `prefix`, `nan_policy` and `name`. Any other is refused.
 
     Examples
     --------
@@ -79,71 +129,64 @@ class GroundWaveModel(lmfit.Model):
         keys |= {} if snow_m is None else {"snow_m": snow_m}
         spec = campaign_of(None, ground, keys | {"measurements": pd.DataFrame()}).spec
         limits.check_heights(tx_height_m=tx_height_m, rx_height_m=rx_height_m)
-        given = ground_of(spec.ground).variant()
-        self._ground = given.fixed_at({p.key: float(p.from_score(0.0)) for p in given.free if p.sd is not None})
-        self._settings = settings_of(spec)
-        self._gear = Profile(
-            0.0, np.empty(0), np.empty(0), tx_height_m=tx_height_m, rx_height_m=rx_height_m, antenna=antenna
+        gear = Profile(0.0, np.empty(0), np.empty(0), tx_height_m=tx_height_m, rx_height_m=rx_height_m, antenna=antenna)
+        wave = _GroundWave(ground_of(spec.ground).variant(), gear, settings_of(spec))
+        _refuse(
+            name
+            for name, own in keywords.items()
+            if name not in _OF_LMFIT and not (wave.takes(name) and isinstance(own, lmfit.Parameter))
         )
-        finite = [parameter for parameter in given.parameters if parameter.low < math.inf]
-        self._symbols = {parameter.key: given.symbols[parameter.key] for parameter in finite}
-        starts = {self._symbols[p.key]: float(p.low if p.fixed else p.from_score(0.0)) for p in finite}
-
-        def ground_wave(frequency_hz: ArrayLike, distance_m: ArrayLike, **values: float) -> FloatArray:
-            return self._field_dbuv_m(frequency_hz, distance_m, starts | values)
-
-        # lmfit takes the parameters' names from the signature.
-        *place, rest = inspect.signature(ground_wave).parameters.values()
-        named = [place[0].replace(name=name, default=value) for name, value in (starts | {"level_db": 0.0}).items()]
-        ground_wave.__signature__ = inspect.Signature([*place, *named, rest])  # type: ignore[attr-defined]
-        super().__init__(ground_wave, independent_vars=["frequency_hz", "distance_m"], **keywords)
-        for parameter in finite:
+        super().__init__(wave, independent_vars=["frequency_hz", "distance_m"], **keywords)
+        for parameter in wave.finite:
             bounds = {} if parameter.fixed else {"min": parameter.low, "max": parameter.high}
-            self.set_param_hint(self._symbols[parameter.key], vary=parameter in self._ground.free, **bounds)
+            self.set_param_hint(wave.symbols[parameter.key], vary=parameter in wave.ground.free, **bounds)
+
+    def _is_own(self, name: str) -> bool:
+        """A keyword may leave the prefix out."""
+        return self.func.takes(name.removeprefix(self.prefix))
+
+    def make_funcargs(self, params: Any = None, kwargs: Any = None, strip: bool = True) -> dict[str, Any]:
+        """As in lmfit, which would hand a function with any number of levels every other model's parameters too."""
+        params, kwargs = params or {}, kwargs or {}
+        foreign = {name for name in params if not (name.startswith(self.prefix) and self._is_own(name))}
+        # In a composite, a keyword may be another model's.
+        _refuse(name for name in kwargs if not (foreign or name in self.independent_vars or self._is_own(name)))
+        given = super().make_funcargs(params, kwargs, strip)
+        # A level without the prefix is another model's, whichever came last.
+        for name in filter(_LEVEL.fullmatch, foreign - kwargs.keys()):
+            del given[name]
+            if (own := self.prefix + name) in params:
+                given[name] = kwargs.get(own, params[own].value)
+        return given
 
     def guess(self, data: ArrayLike, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: Any) -> lmfit.Parameters:
         """Parameters at the best minimum of a global search, which over ice has many.
 
-        `data` is in dBµV/m. Several frequencies get a level each. `values` replace what was found.
+        `data` is in dBµV/m. `values` replace what was found. Several frequencies get a level each, and `level_db` is
+        then NaN: set it, or add a level, before you evaluate any other frequency.
         """
-        given = np.stack(np.broadcast_arrays(frequency_hz, distance_m, data)).reshape(3, -1).astype(float)
+        _refuse(name for name in values if not self._is_own(name))
+        wave, given = (
+            self.func,
+            np.stack(np.broadcast_arrays(frequency_hz, distance_m, data)).reshape(3, -1).astype(float),
+        )
         given = given[:, np.isfinite(given).all(axis=0)]
         if not given.size:
             raise ValueError("there are no finite readings to search with")
         hertz, distance, field = given[:, np.argsort(given[1], kind="stable")]
-        profiles = [self._profile(own, distance[hertz == own], field[hertz == own]) for own in np.unique(hertz)]
+        profiles = [wave.profile(own, distance[hertz == own], field[hertz == own]) for own in np.unique(hertz)]
         with np.errstate(all="ignore"):
-            best = find_best_layers(PathData("", self._ground, tuple(profiles)), self._settings)[0].minima[0]
-        found = {self._symbols[key]: float(own) for key, own in self._ground.values(best).items() if own < math.inf}
-        gaps = field - self._field_dbuv_m(hertz, distance, found)
+            best = find_best_layers(PathData("", wave.ground, tuple(profiles)), wave.settings)[0].minima[0]
+        found = {wave.symbols[key]: float(own) for key, own in wave.ground.values(best).items() if own < math.inf}
+        gaps = field - wave(hertz, distance, **found)
         parameters = self.make_params(**found, level_db=float(np.median(gaps)))
         if len(profiles) > 1:
-            parameters[f"{self.prefix}level_db"].set(value=0.0, vary=False)
+            parameters[f"{self.prefix}level_db"].set(value=math.nan, vary=False)
             for own in np.unique(hertz):
                 parameters.add(self.prefix + level_symbol(own), float(np.median(gaps[hertz == own])))
         return lmfit.models.update_param_vals(parameters, self.prefix, **values)
 
-    def _profile(self, frequency_hz: float, distance_m: FloatArray, field: FloatArray) -> Profile:
-        return replace(
-            self._gear,
-            frequency_hz=limits.checked_frequency(frequency_hz),
-            distance_m=limits.checked_distances(distance_m, self._settings.earth_radius_m),
-            field_dbuv_m=field,
-        )
 
-    def _field_dbuv_m(self, frequency_hz: ArrayLike, distance_m: ArrayLike, values: dict[str, float]) -> FloatArray:
-        hertz, distance = np.broadcast_arrays(
-            np.asarray(frequency_hz, dtype=float), np.asarray(distance_m, dtype=float)
-        )
-        ground = self._ground.fixed_at({key: values[symbol] for key, symbol in self._symbols.items()})
-        result, nothing = np.empty(distance.shape), np.empty(0)
-        for own in np.unique(hertz):
-            ranges, back = np.unique(distance[hertz == own], return_inverse=True)
-            lines = [Line(self._profile(own, ranges, ranges), ranges, self._settings.earth_radius_m)]
-            check_layers(ground.layers(nothing, own))
-            field = LayerModel(ground, lines, LayerModel(ground, lines).exact_corrections(nothing)[0]).fields(
-                nothing[None]
-            )
-            level_db = values.get(level_symbol(own), values.get("level_db", 0.0))
-            result[hertz == own] = field_dbuv_m(ranges, field[0][0], level_db)[back]
-        return result
+def _refuse(unknown: Iterable[str]) -> None:
+    if names := list(unknown):
+        raise TypeError(f"GroundWaveModel has no keyword or parameter {', '.join(map(repr, names))}")

@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from surfimp.api.migration import migrated
+from surfimp.api.sources import InFolder, InMemory
 from surfimp.earth.lmfit_record import Record, result_of
+from surfimp.earth.tables import COLUMNS
 from surfimp.errors import InputError
 from surfimp.files import RESULTS_FORMAT
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.terminal import full_text, screen_text
-from surfimp.report.tables.columns import COLUMNS, read_csv
+from surfimp.report.tables.csv_files import read_csv
 from surfimp.report.tables.lmfit_files import read_lmfit
 from surfimp.wording import names_text
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult
     from matplotlib.figure import Figure
+    from xarray import Dataset
 
 
 class Result:
@@ -42,20 +45,28 @@ class Result:
         provenance: dict[str, Any],
         records: dict[str, Record],
         maps: dict[str, Path] | None = None,
+        source: InMemory | None = None,
     ) -> None:
-        self.tables, self.provenance, self.maps, self._records = tables, provenance, maps or {}, records
+        self._tables, self.provenance, self.maps, self._records = tables, provenance, maps or {}, records
+        self._source = source
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if self._source and "coverage" not in self._tables:
+            self._tables["coverage"] = self._source.coverage()
+        return self._tables
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in COLUMNS:
             raise AttributeError(f"a result has no {name!r}; its tables are {', '.join(COLUMNS)}")
-        return self.tables[name]
+        return (self.tables if name == "coverage" else self._tables)[name]
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *COLUMNS]
 
     def summary(self, full: bool = False) -> str:
         """The answer as the terminal gives it, in one screen. `full` adds all that the report says further down."""
-        return (full_text if full else screen_text)(answer_of(self.tables, self.provenance))
+        return (full_text if full else screen_text)(answer_of(self._tables, self.provenance))
 
     def __repr__(self) -> str:
         return self.summary()
@@ -63,7 +74,32 @@ class Result:
     def _repr_html_(self) -> str:
         from surfimp.report.page.rendering import render
 
-        return render("notebook.html", answer=answer_of(self.tables, self.provenance))
+        return render("notebook.html", answer=answer_of(self._tables, self.provenance))
+
+    def map(self, name: str) -> "Dataset":
+        """One map, with the cells, the order and the CRS of its GeoTIFF.
+
+        Parameters
+        ----------
+        name
+            The stem of its file, such as ``"ice_thickness_m"``, ``"delta_abs_3000000"`` or
+            ``"coverage_beacon_field_dbuv_m"``.
+
+        Returns
+        -------
+        xarray.Dataset
+            `value` and its standard deviation `sd`, on `y` and `x` in metres, with NaN for no data. The CRS is in the
+            attribute `crs`, and where rioxarray looks for it.
+
+        Examples
+        --------
+        >>> thickness = load("tests/releases/b8ecc99/results").map("ice_thickness_m")
+        >>> print(thickness["value"].attrs["units"], thickness.rio.crs)
+        m EPSG:32648
+        """
+        from surfimp.report.gis.datasets import dataset_of
+
+        return dataset_of((self._source or InFolder(self.maps)).raster(name))
 
     def lmfit(self, path: str | None = None) -> "MinimizerResult":
         """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
@@ -91,13 +127,13 @@ class Result:
         from surfimp.report.figures.style import label_simulated
 
         if path is not None and (self.stations["line"] == path).sum() > 1 and path not in set(self.stations["path"]):
-            figure = lines_figure(self.tables, [path])
+            figure = lines_figure(self._tables, [path])
         elif path is None and len(self.paths) > 1:
-            figure = layers_figure(self.layers) or lines_figure(self.tables)
+            figure = layers_figure(self.layers) or lines_figure(self._tables)
         elif (self.paths.loc[self.paths["path"] == self._path(path), "kind"] == "station").all():
-            figure = curves_figure(self.tables, [self._path(path)]) or path_figure(self.tables, self._path(path))
+            figure = curves_figure(self._tables, [self._path(path)]) or path_figure(self._tables, self._path(path))
         else:
-            figure = path_figure(self.tables, self._path(path))
+            figure = path_figure(self._tables, self._path(path))
         if figure is None:
             raise InputError("no layer parameter was fitted; name a path to see its readings")
         return label_simulated(figure) if self.provenance["simulated"] else figure

@@ -8,7 +8,8 @@ from surfimp.campaign.schema import Campaign
 from surfimp.campaign.seawater import conductivity_from_salinity, freezing_warning
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.ground import Ground, Stratum
-from surfimp.earth.materials import COVERS, MATERIALS, Material
+from surfimp.earth.materials import MATERIALS
+from surfimp.earth.materials.base import COVERS, Material
 from surfimp.earth.parameters import Parameter
 
 
@@ -43,7 +44,9 @@ def is_gridded_water(layer: LayerSpec) -> bool:
 
 def _stratum(layer: LayerSpec) -> Stratum:
     material = MATERIALS[layer.material]
-    given = {name: Quantity.model_validate(default) for name, default in material.defaults.items()} | layer.quantities
+    given = {
+        name: Quantity.model_validate(own.default) for name, own in material.own.items() if own.default is not None
+    } | layer.quantities
     if is_gridded_water(layer):
         given["conductivity_s_m"] = Quantity(grid="salinity")
     elif material.from_salinity and "salinity_psu" in given:
@@ -70,5 +73,5 @@ def _parameter(layer: str, name: str, quantity: Quantity | None, material: Mater
         return Parameter(layer, name, quantity.value, quantity.value)
     least, greatest = material.range_of(name)
     low, high = float(max(quantity.low, least)), float(min(quantity.high, greatest))
-    local = name in ("thickness_m", *material.local) or bool(quantity.grid)
+    local = material.properties[name].local or bool(quantity.grid)
     return Parameter(layer, name, low, high, quantity.value, quantity.sd, quantity.shared, quantity.chance, local)

@@ -15,7 +15,8 @@ from pydantic import (
 
 from surfimp.campaign.limits import MAX_LAYERS
 from surfimp.earth.additions import ADDITIONS
-from surfimp.earth.materials import COVERS, MATERIALS, PLAIN, PROPERTIES
+from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES
+from surfimp.earth.materials.base import COVERS, OF_SALT_WATER
 from surfimp.earth.roles import ROLES
 
 Positive = Annotated[float, Field(gt=0)]
@@ -111,7 +112,8 @@ class _LayerBase(Model):
     @field_validator(*PROPERTIES, check_fields=False)
     @classmethod
     def _physical(cls, quantity: Quantity | None, info: Any) -> Quantity | None:
-        low, high = MATERIALS[info.data.get("material", PLAIN)].range_of(info.field_name)
+        material, name = MATERIALS[info.data.get("material", PLAIN)], info.field_name
+        low, high = material.range_of(name) if name in (*material.names, *OF_SALT_WATER) else (-math.inf, math.inf)
         if quantity and quantity.chance < 1 and (info.field_name not in ADDITIONS or quantity.shared or quantity.fixed):
             raise ValueError(f"`chance` is for a range or a prior, not shared, of {', '.join(ADDITIONS)}")
         for number in (quantity.min, quantity.max, quantity.value) if quantity else ():
@@ -125,7 +127,7 @@ class _LayerBase(Model):
         names, conductivity = set(given), given.get("conductivity_s_m")
         if material.from_salinity:
             if (conductivity and "salinity_psu" in names) or not (
-                conductivity or "salinity_psu" in names or "conductivity_s_m" in material.defaults
+                conductivity or "salinity_psu" in names or material.own["conductivity_s_m"].default
             ):
                 raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
             if ("salinity_psu" in names) != ("temperature_c" in names):
@@ -135,7 +137,7 @@ class _LayerBase(Model):
             if conductivity and conductivity.chance < 1:
                 raise ValueError("only the conductivity of lake_ice may have a `chance`")
             names = names - {"salinity_psu", "temperature_c"} | {"conductivity_s_m"}
-        if missing := set(material.required) - names:
+        if missing := {name for name, own in material.own.items() if own.required} - names:
             raise ValueError(f"{min(missing)} is required")
         if foreign := names - set(material.names):
             raise ValueError(f"{self.material} has no {min(foreign)}; it takes {', '.join(material.names)}")

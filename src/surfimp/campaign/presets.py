@@ -1,22 +1,29 @@
 """The grounds to start from, as `surfimp init` writes them."""
 
+from surfimp.earth import judgement
 from surfimp.earth.additions import FRESH_LAYER, SALTY_ICE, SLUSH, Addition
+from surfimp.earth.materials import MATERIALS
 from surfimp.errors import InputError
 
 _TABLE = "Geophysics for Practicing Geoscientists (GeoSci.xyz), table of GPR velocities"
 
 _ICE_PRESETS = ("lake-ice", "sea-ice")
-# A ruler at a few points gives the mean depth along a path to about this.
-_SNOW_RELATIVE_SD = 0.15
 # More than this is surely in centimetres.
 _DEEPEST_SNOW_M = 3.0
-_SNOW = """\
+
+
+def _default(material: str, name: str) -> str:
+    return "{" + ", ".join(f"{key}: {own:g}" for key, own in MATERIALS[material].own[name].default.items()) + "}"
+
+
+_SNOW = f"""\
   # Radio cannot tell snow from ice: 10 cm of it reads as 5 cm of ice. State its depth (0 for bare ice), or list a table
-  # of `path, layer, thickness_m` under drill_holes. `density_kg_m3` is 300 ± 60 unless stated.
+  # of `path, layer, thickness_m` under drill_holes.
+  # `density_kg_m3` is {_default("snow", "density_kg_m3")} unless stated.
   - name: snow
     material: snow
     thickness_m: """
-_UNKNOWN_SNOW = "{value: 0.1, sd: 0.2, min: 0}   # unknown"
+_UNKNOWN_SNOW = f"{{value: {judgement.UNKNOWN_SNOW_M:g}, sd: {judgement.UNKNOWN_SNOW_SD_M:g}, min: 0}}   # unknown"
 
 
 def _maybe(addition: Addition) -> str:
@@ -33,7 +40,7 @@ PRESETS = {
   - name: ice
     material: lake_ice
     thickness_m: {{min: 0.05, max: 5}}
-    permittivity: {{value: 3.5, sd: 0.3}}
+    permittivity: {_default("lake_ice", "permittivity")}
     {_maybe(SALTY_ICE)}
     {_maybe(SLUSH)}
   - name: water
@@ -48,13 +55,13 @@ PRESETS = {
   - name: ice
     material: sea_ice
     thickness_m: {{min: 0, max: 8}}
-    salinity_psu: {{value: 4, sd: 2.2, min: 0.3, max: 15}}
-    temperature_c: {{value: -11, sd: 5}}
+    salinity_psu: {_default("sea_ice", "salinity_psu")}
+    temperature_c: {_default("sea_ice", "temperature_c")}
     {_maybe(SLUSH)}
   # At its freezing point, sea water of salinity 30 to 35 conducts 2.4 to 2.8 S/m (PSS-78).
   - name: water
     material: sea_water
-    conductivity_s_m: {{value: 2.7, sd: 0.3}}   # or salinity_psu and temperature_c
+    conductivity_s_m: {_default("sea_water", "conductivity_s_m")}   # or salinity_psu and temperature_c
 """,
     "permafrost": f"""\
   # Frozen ground over thawed or saline ground. The frozen layer is taken to lie between ice (3 to 4, 1e-5 S/m) and
@@ -91,5 +98,5 @@ def preset_text(name: str, snow_m: float | None = None) -> str:
         return PRESETS[name]
     if snow_m is not None and not 0 <= snow_m <= _DEEPEST_SNOW_M:
         raise InputError(f"the snow's depth is in metres, from 0 to {_DEEPEST_SNOW_M:g}, not {snow_m:g}")
-    stated = f"{{value: {snow_m:g}, sd: {_SNOW_RELATIVE_SD * snow_m:.2g}, min: 0}}" if snow_m else "0"
+    stated = f"{{value: {snow_m:g}, sd: {judgement.SNOW_UNEVENNESS * snow_m:.2g}, min: 0}}" if snow_m else "0"
     return f"{_SNOW}{_UNKNOWN_SNOW if snow_m is None else stated}\n{PRESETS[name]}"

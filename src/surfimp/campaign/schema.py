@@ -14,6 +14,7 @@ from pydantic import (
 
 from surfimp.campaign.layers import LayerSpec, Model, Name, Positive, Quantity, check_stack
 from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
+from surfimp.earth.judgement import FAULT_PROBABILITIES
 
 FORMAT = 1
 
@@ -48,10 +49,7 @@ class Transmitter(Model):
 
 
 def _known_faults(causes: Any) -> Any:
-    # Imported here, so that a campaign that rules nothing out loads quickly.
-    from surfimp.inversion.likelihood.sources import SOURCES
-
-    known = [source.cause for source in SOURCES if source.finding]
+    known = list(FAULT_PROBABILITIES)
     causes = known if causes == "all" else [causes] if isinstance(causes, str) else causes
     for cause in causes if isinstance(causes, list) else ():
         if cause not in known:

@@ -44,15 +44,14 @@ def command(
     from surfimp.earth.places.cells import crs_text
     from surfimp.readers.campaign_file import load_campaign
     from surfimp.readers.survey.survey import read_survey
-    from surfimp.stages.ingest.division import divide, soundings_of
-    from surfimp.stages.ingest.plan import plan_of
+    from surfimp.stages.ingest.division import soundings_of
+    from surfimp.stages.ingest.plan import ingest
 
     loaded = load_campaign(campaign)
     survey = read_survey(loaded)
-    paths, stations, bulk, _ = division = divide(loaded, survey.rows)
-    _, layout, no_map, forecasts, warnings = plan_of(
-        loaded, survey, division, {path.name: "" for path, _ in paths}, "alone"
-    )
+    found = ingest(loaded, survey)
+    paths, stations, bulk, layout = found.paths.values(), found.readings.stations, found.stations, found.layout
+    no_map, forecasts, warnings = found.plan["no_map"], found.forecasts.values(), found.plan["provenance"]["warnings"]
     if loaded.spec.simulated:
         print("Simulated data.")
     seen: Counter[str] = Counter()
@@ -84,7 +83,7 @@ def command(
     together = (
         (PathData(name, bulk.ground, (), soundings_of(own)) for name, own in bulk.table.groupby("path")) if bulk else ()
     )
-    shown = list(islice(chain((path for path, _ in paths), together), None if everything else _MOST_PATHS))
+    shown = list(islice(chain(paths, together), None if everything else _MOST_PATHS))
     for path in shown:
         print(f"  {path.name}", *(f"    {part}" for part in _path_lines(path)), sep="\n")
     if total > len(shown):

@@ -12,12 +12,12 @@ from typing import Annotated
 
 import typer
 
+from surfimp.cli.display import Display
 from surfimp.errors import InputError
 from surfimp.files import WORK, write_whole
-from surfimp.workflow import warm
+from surfimp.progress import WANTED
 from surfimp.workflow.location import workflow_root
-from surfimp.workflow.ownership import claim
-from surfimp.workflow.progress import WANTED, Display
+from surfimp.workflow.lock import lead, lock
 from surfimp.workflow.publish import check_inputs_are_safe
 
 # Snakemake's options that run no job.
@@ -47,9 +47,8 @@ def command(
         workflow_root(),
         bool(_ONLY_LOOKING & {word.split("=")[0] for word in extra}),
     )
-    if not looking and not slurm:
-        warm.start(out)
     from surfimp.readers.campaign_file import load_campaign
+    from surfimp.workflow.launch import MOST_BATCHES
 
     loaded = load_campaign(campaign)
     with tempfile.TemporaryDirectory() as scratch:
@@ -57,10 +56,12 @@ def command(
         work = out / WORK if not looking or (out / WORK).is_dir() else Path(scratch, WORK)
         if not looking:
             check_inputs_are_safe(loaded.input_files(), out)
-            claim(work)
+            lock(out)
+            lead()
         # A file, since Snakemake would read a path given with --config as YAML.
         config = Path(scratch, "config.json") if looking else work / "config.json"
-        write_whole(config, json.dumps({"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}))
+        settings = {"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}
+        write_whole(config, json.dumps(settings | ({"batches": MOST_BATCHES} if slurm else {})))
         options = ["--snakefile", root / "Snakefile", "--directory", work, "--configfile", config]
         options += ["--cores", cores or os.cpu_count() or 1, "--workflow-profile", root / "profiles" / "default"]
         options += ["--profile", root / "workflow" / "profiles" / "slurm"] * slurm

@@ -1,6 +1,7 @@
 """One transmitter's field and delay, on its map and at its points."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ from surfimp.campaign.limits import MAX_RADIALS
 from surfimp.coverage.course import Course
 from surfimp.coverage.forecast import Forecast
 from surfimp.coverage.radials import TOLERANCE_DB, Radials
+from surfimp.earth.ground_map import GroundMap
 from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import distance_and_azimuth
 from surfimp.earth.results import Failure
+from surfimp.earth.roles import WATER
 from surfimp.earth.samples import WIDTH_95
-from surfimp.mapping.predicted import with_results
 from surfimp.mapping.stated import StatedGround
-from surfimp.mapping.tomography.fields import MapFit
+from surfimp.mapping.typical import TypicalMap
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
@@ -25,8 +27,12 @@ from surfimp.physics.limits import sky_wave_range_m
 from surfimp.wording import count_text
 
 LEAVES_KNOWN_GROUND, SKY_WAVE = 1, 2
-# Open water is the campaign's own half-space if that has so great a permittivity, and else ITU-R P.527's sea water.
-_LEAST_OF_WATER, _SEA = 50.0, [Layer(math.inf, 70.0, 5.0)]
+# Open water is the campaign's own half-space if that is water, and else ITU-R P.527's sea water.
+_SEA = [Layer(math.inf, 70.0, 5.0)]
+# A gap of up to this many cells, as between a grid's own coast and a region's, is still mapped.
+_BRIDGED_CELLS = 3.0
+# Points beyond the map share a mesh while their distances are within this factor.
+_FARTHER = 3.0
 _DOUBT_RADIALS, _CHUNK = 720, 200_000
 
 
@@ -38,62 +44,77 @@ class Predicted(NamedTuple):
     notes: list[str]
 
 
-def predict(forecast: Forecast, fitted: tuple[str, MapFit] | None, layers: pd.DataFrame) -> Predicted | Failure:
-    """`fitted` is the map and its plane; `layers` is the result table."""
-    stated_ground = with_results(forecast.stated_ground, layers)
+def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalMap | None) -> Predicted | Failure:
+    """`surveyed` are the maps that the readings gave. `typical` is what the paths found, if there are any."""
+    maps = [own for own in surveyed if own.gives(forecast.frequency_hz)]
+    stated = forecast.stated_ground.with_typical(typical.ground if typical else None)
+    told = typical is not None and typical.ground != stated.patches[0].ground
+    # With no map, the whole range is shown, and flagged wherever the paths do not reach.
+    shown = list(maps)
+    if typical and told and not maps and stated.patches[0].surveyed_alone:
+        maps = [typical]
     try:
         with np.errstate(all="ignore"):
-            return _Prediction(forecast, stated_ground, fitted).result(
-                _over(stated_ground, bool(fitted), len(layers) > 0)
-            )
+            found = _Prediction(forecast, stated, maps).result(shown)
     except ValueError as error:
         return Failure(str(error))
-
-
-def _over(stated_ground: StatedGround, fitted: bool, measured: bool) -> str:
-    grids = list(dict.fromkeys(field.name for field in stated_ground.patches[0].fields.values()))
-    parts = [*["the fitted map"] * fitted, *grids] or ["the paths' typical ground" if measured else "the stated ground"]
-    return " and ".join([*parts, *[count_text(len(stated_ground.areas), "region")] * bool(stated_ground.areas)])
+    if stated.patches[0].surveyed_alone and not (maps or told):
+        found.notes.append("No path gave the ground, so it is only the middle of the stated ranges, and known nowhere.")
+    return found
 
 
 class _Prediction:
-    def __init__(self, forecast: Forecast, stated_ground: StatedGround, fitted: tuple[str, MapFit] | None) -> None:
-        self._forecast, self._stated_ground, disc = forecast, stated_ground, forecast.disc
-        self._points = pd.DataFrame(forecast.points, columns=["point", "latitude", "longitude"])
-        self._to_points = distance_and_azimuth(*disc[:2], *self._points[["latitude", "longitude"]].to_numpy(float).T)
-        self._length_m = float(self._to_points[0].max(initial=disc.radius_m))
-        self._course = Course(stated_ground, disc._replace(radius_m=self._length_m), forecast.frequency_hz, fitted)
-        self._radials = Radials(
-            self._course, forecast.frequency_hz, forecast.earth_radius_m, self._length_m, forecast.grid.cell_m
-        )
+    def __init__(self, forecast: Forecast, stated: StatedGround, maps: list[GroundMap]) -> None:
+        self._forecast, self._stated, self._maps = forecast, stated, maps
 
-    def result(self, over: str) -> Predicted:
-        forecast, (fan, change_db) = self._forecast, self._radials.fan(self._forecast.radials, MAX_RADIALS)
-        errors, azimuths = self._radials.errors(), 360 * np.arange(_DOUBT_RADIALS) / _DOUBT_RADIALS
-        known_m, (x, y) = self._course.known_until_m(azimuths), (part.ravel() for part in forecast.grid.centres())
+    def _out_to(self, length_m: float) -> tuple[Course, Radials]:
+        """Each length has its own samples and mesh, so that a far point does not coarsen what is near."""
+        own = self._forecast
+        course = Course(self._stated, self._maps, own.disc._replace(radius_m=length_m), own.frequency_hz)
+        cell_m = own.grid.cell_m * length_m / own.disc.radius_m
+        return course, Radials(course, own.frequency_hz, own.earth_radius_m, length_m, cell_m)
+
+    def result(self, shown_near: list[GroundMap]) -> Predicted:
+        forecast, (course, radials) = self._forecast, self._out_to(self._forecast.disc.radius_m)
+        fan, change_db = radials.fan(forecast.radials, MAX_RADIALS)
+        errors, azimuths = radials.errors(), 360 * np.arange(_DOUBT_RADIALS) / _DOUBT_RADIALS
+        known_m, (x, y) = course.known_until_m(azimuths), (part.ravel() for part in forecast.grid.centres())
         bands: dict[str, FloatArray] = {}
         for some in np.array_split(np.arange(len(x)), 1 + len(x) // _CHUNK):
             latitude, longitude = unprojector(forecast.grid.crs)(x[some], y[some])
             distance_m, azimuth = distance_and_azimuth(*forecast.disc[:2], latitude, longitude)
             shown = distance_m <= forecast.disc.radius_m
-            shown[shown] = self._course.is_near_known(latitude[shown], longitude[shown])
+            shown[shown] = self._is_near_known(latitude[shown], longitude[shown], shown_near)
             place = azimuth[shown], np.maximum(distance_m[shown], forecast.grid.cell_m / 4)
             until_m = known_m[np.round(place[0] * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS]
             for name, own in self._quantities(place[1], fan.at(*place), errors.at(*place), until_m).items():
                 bands.setdefault(name, np.full((2, len(x)), np.nan, dtype=np.float32))[:, some[shown]] = own
-        notes = [] if self._course.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
+        notes = [] if course.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
         if change_db > TOLERANCE_DB:
             notes.append(f"More radials may still change it by {change_db:.1f} dB in places.")
-        if self._radials.mesh_error_db > TOLERANCE_DB:
+        if radials.mesh_error_db > TOLERANCE_DB:
             notes.append(
-                f"The solver's mesh may be off by {self._radials.mesh_error_db:.1g} dB in places, which the errors "
-                "include."
+                f"The solver's mesh may be off by {radials.mesh_error_db:.1g} dB in places, which the errors include."
             )
-        if optional := [own.name for patch in self._stated_ground.patches for own in patch.ground.optional]:
+        if optional := [own.name for patch in self._stated.patches for own in patch.ground.optional]:
             notes.append(
                 f"What only has a `chance` is taken as absent, unless the survey found it: {', '.join(optional)}."
             )
-        return Predicted(bands, self._table(), over, notes)
+        return Predicted(bands, self._table(course, radials), self._over(), notes)
+
+    def _over(self) -> str:
+        patch, areas = self._stated.patches[0], self._stated.areas
+        maps = [*self._maps, *[patch] * bool(patch.fields or not self._maps)]
+        return " and ".join([*(own.words for own in maps), *[count_text(len(areas), "region")] * bool(areas)])
+
+    def _is_near_known(self, latitude: FloatArray, longitude: FloatArray, maps: list[GroundMap]) -> np.ndarray:
+        owners, near = self._stated.owners(latitude, longitude), np.zeros(latitude.shape, dtype=bool)
+        for number, patch in enumerate(self._stated.patches):
+            own, surveyed = owners == number, maps * (number == 0)
+            places = latitude[own], longitude[own]
+            stated = [patch.sample(*places).away <= _BRIDGED_CELLS] * bool(patch.fields or not surveyed)
+            near[own] = np.any([*stated, *(one.knows(*places) for one in surveyed)], axis=0)
+        return near
 
     def _quantities(
         self, distance_m: FloatArray, logs: ComplexArray, errors: ComplexArray, known_m: FloatArray
@@ -115,30 +136,31 @@ class _Prediction:
         }
 
     def _open_water(self) -> complex:
-        patch, hertz = self._stated_ground.patches[0], self._forecast.frequency_hz
-        values = patch.cases(patch.sample(*np.array(self._forecast.disc[:2])[:, None]))[0]
-        base = patch.ground.variant().stack(values, hertz)[-1]
+        local, hertz = (
+            self._stated.patches[0].at(*np.array(self._forecast.disc[:2])[:, None]),
+            self._forecast.frequency_hz,
+        )
+        base = local.ground.variant().stack(local.best, hertz)[-1]
         water = [Layer(math.inf, float(np.mean(base.permittivity)), float(np.mean(base.conductivity_s_m)))]
         return complex(
-            parabolic_impedance(pole_impedance(hertz, water if water[0].permittivity > _LEAST_OF_WATER else _SEA))
+            parabolic_impedance(pole_impedance(hertz, water if local.ground.strata[-1].role == WATER else _SEA))
         )
 
-    def _table(self) -> pd.DataFrame:
-        distance_m, azimuth = self._to_points
-        table = self._points.assign(
-            transmitter=self._forecast.name,
-            frequency_hz=self._forecast.frequency_hz,
-            distance_m=distance_m,
-            azimuth_deg=azimuth,
+    def _table(self, course: Course, radials: Radials) -> pd.DataFrame:
+        """`course` and `radials` serve the points within the map's range."""
+        own, table = self._forecast, pd.DataFrame(self._forecast.points, columns=["point", "latitude", "longitude"])
+        distance_m, azimuth = distance_and_azimuth(*own.disc[:2], *table[["latitude", "longitude"]].to_numpy(float).T)
+        table = table.assign(
+            transmitter=own.name, frequency_hz=own.frequency_hz, distance_m=distance_m, azimuth_deg=azimuth
         )
-        if table.empty:
-            return table
         distance_m = np.maximum(distance_m, 1.0)
-        found = self._quantities(
-            distance_m, *self._radials.at_points(azimuth, distance_m), self._course.known_until_m(azimuth)
-        )
-        doubt = found.pop("doubt")[0]
-        for name, (value, sd) in found.items():
-            table[name], table[f"{name}_sd"] = value, sd
-            table[f"{name}_lo"], table[f"{name}_hi"] = value - WIDTH_95 / 2 * sd, value + WIDTH_95 / 2 * sd
+        for step, rows in table.groupby(np.ceil(np.log(distance_m / own.disc.radius_m) / math.log(_FARTHER)).clip(0)):
+            at_m, towards = distance_m[rows.index], azimuth[rows.index]
+            ground, solver = self._out_to(float(at_m.max())) if step else (course, radials)
+            found = self._quantities(at_m, *solver.at_points(towards, at_m), ground.known_until_m(towards))
+            table.loc[rows.index, "doubt"] = found.pop("doubt")[0]
+            for name, (value, sd) in found.items():
+                columns = [name + end for end in ("", "_sd", "_lo", "_hi")]
+                table.loc[rows.index, columns] = np.c_[value, sd, value - WIDTH_95 / 2 * sd, value + WIDTH_95 / 2 * sd]
+        doubt = table.pop("doubt").astype(int) if len(table) else 0
         return table.assign(leaves_known_ground=doubt & LEAVES_KNOWN_GROUND > 0, sky_wave_likely=doubt & SKY_WAVE > 0)

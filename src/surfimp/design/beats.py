@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.design.planning import Planner
-from surfimp.inversion.paths.search.floor import FLOOR_MARGIN_DB
+from surfimp.earth import judgement
 from surfimp.physics.constants import DB_PER_NEPER, wavenumber_rad_m
 from surfimp.physics.field import field_dbuv_m
 from surfimp.physics.flat import flat_attenuation, surface_wave_term
@@ -39,7 +39,7 @@ def beat_at(planner: Planner, frequency_hz: float) -> Beat:
     weaker, stronger = np.sort(np.abs([surface, whole - surface]), axis=0)
     # Within the first half turn the two waves are not yet apart. A ripple of half the noise shows in ten readings.
     shows = (distance > length_m / 2) & (DB_PER_NEPER * weaker / stronger > planner.noise_db / 2)
-    shows &= field_dbuv_m(distance, stronger, planner.level_db) > planner.floor_dbuv_m + FLOOR_MARGIN_DB
+    shows &= field_dbuv_m(distance, stronger, planner.level_db) > planner.floor_dbuv_m + judgement.FLOOR_MARGIN_DB
     done = np.cumsum(np.gradient(distance) * shows) >= length_m
     return Beat(float(length_m), float(distance[done][0]) if done.any() else math.inf)
 

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import block_diag
 
+from surfimp.earth import judgement
 from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import FitSettings, Profile
@@ -19,8 +20,7 @@ from surfimp.inversion.likelihood.binning import Binned
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.inversion.likelihood.sources.base import Site
-from surfimp.inversion.paths.search.floor import FLOOR_MARGIN_DB
-from surfimp.inversion.paths.verdict.estimates import PRIOR_SHARE, USEFUL_RATIO
+from surfimp.inversion.paths.verdict.estimates import USEFUL_RATIO
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S, FloatArray
 from surfimp.physics.field import field_dbuv_m
 from surfimp.physics.limits import sky_wave_range_m
@@ -82,7 +82,9 @@ class Planner:
         profile = Profile(frequency_hz, distance, distance)
         model = LayerModel(self.ground, [Line(profile, distance, self.earth_radius_m)])
         fields = field_dbuv_m(distance, model.fields(self.scores + stencil(len(self.scores)))[0], self.level_db)
-        usable = (fields[0] > self.floor_dbuv_m + FLOOR_MARGIN_DB) & (distance <= sky_wave_range_m(frequency_hz))
+        usable = (fields[0] > self.floor_dbuv_m + judgement.FLOOR_MARGIN_DB) & (
+            distance <= sky_wave_range_m(frequency_hz)
+        )
         usable &= distance > SPEED_OF_LIGHT_M_S / frequency_hz / 3
         binned = Binned(profile, distance, fields[0], np.ones(readings), None, np.arange(readings), usable, None)
         return Problem(model, [binned], FitSettings()), usable, self._whitened(derivatives_of(fields), distance, usable)
@@ -145,7 +147,7 @@ class Planner:
         )
         return [
             ("unresolved" if parameter.sd is None else "prior")
-            if margin * score_error > (_UNRESOLVED_SCORE if parameter.sd is None else PRIOR_SHARE)
+            if margin * score_error > (_UNRESOLVED_SCORE if parameter.sd is None else judgement.PRIOR_SHARE)
             or WIDTH_95 * margin * error > math.log(USEFUL_RATIO[parameter.name])
             else "resolved"
             for parameter, error, score_error in pairs

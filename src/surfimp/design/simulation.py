@@ -13,6 +13,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PLAIN
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.places.geodesy import destination, distance_and_azimuth
+from surfimp.earth.roles import ICE, WATER
 from surfimp.errors import InputError
 from surfimp.files import write_whole
 from surfimp.physics.attenuation import attenuation
@@ -198,10 +199,10 @@ def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
         f"  - {{id: tx{number}, latitude: {lat}, longitude: {lon}}}" for number, (lat, lon) in enumerate(masts, start=1)
     ]
     lines += ["measurements: [measurements.csv]", f"earth: {'flat' if simulation.flat else 'sphere'}", "ground:"]
-    strata, stack = simulation.ground.strata, simulation.ground.stated_layers(1e6)
-    icy = len(stack) == 2 and stack[0].permittivity < 10 and stack[-1].conductivity_s_m > 0.1
+    strata = simulation.ground.strata
+    icy = [stratum.role for stratum in strata] == [ICE, WATER]
     for number, stratum in enumerate(strata, start=1):
-        name = ("ice", "water")[number - 1] if icy else f"layer{number}"
+        name = stratum.role if icy else f"layer{number}"
         lines += (
             [f"  - name: {name}"]
             if stratum.material == PLAIN
@@ -215,7 +216,7 @@ def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
                 decade = 10.0 ** round(math.log10(max(own.low, 1e-6)))
                 text = (
                     "{min: 0.1, max: 10}"
-                    if icy and own.low < 8
+                    if icy and 0.1 < own.low < 8
                     else f"{{min: {decade / 30:.1g}, max: {decade * 30:g}}}"
                 )
             lines += [f"    {own.name}: {text}"] * math.isfinite(own.low)

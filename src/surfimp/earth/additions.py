@@ -1,12 +1,8 @@
 """What ice on water may or may not have. The fits weigh the ground with and without each."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from surfimp.earth.materials import COVERS
-
-if TYPE_CHECKING:
-    from surfimp.earth.parameters import Parameter
+from surfimp.earth import judgement
 
 
 @dataclass(frozen=True)
@@ -20,27 +16,19 @@ class Addition:
     words: str
     finding: str
     remedy: str
+    screens: bool = False
+    """It can hide the ice, so the best fit with it may lie far from that without."""
 
     @property
     def amount(self) -> str:
         return next(iter(self.ranges))
 
-    def parameters(self, layer: str) -> list["Parameter"]:
-        # Imported here, so that a campaign can be checked without loading scipy.
-        from surfimp.earth.parameters import Parameter
 
-        return [
-            Parameter(layer, name, *ends, chance=1.0 if name in COVERS.values() else self.chance, local=False)
-            for name, ends in self.ranges.items()
-        ]
-
-
-# The chances and ranges are surfimp's own judgement, checked by benchmarks/trials.py. The presets write them out.
 SALTY_ICE = Addition(
     "salty_ice",
     False,
-    0.25,
-    {"conductivity_s_m": (1e-4, 5e-3)},
+    judgement.SALTY_ICE[0],
+    {"conductivity_s_m": judgement.SALTY_ICE[1]},
     "brine in the ice",
     "The ice holds brine: it conducts about {size:.1g} S/m.",
     "Melt a core and measure its salinity. Drill a hole to pin the thickness.",
@@ -48,8 +36,8 @@ SALTY_ICE = Addition(
 FRESH_LAYER = Addition(
     "fresh_layer",
     True,
-    0.06,
-    {"fresh_m": (0.05, 0.45), "fresh_conductivity_s_m": (0.02, 0.5)},
+    judgement.FRESH_LAYER[0],
+    {"fresh_m": judgement.FRESH_LAYER[1], "fresh_conductivity_s_m": judgement.FRESH_LAYER[2]},
     "a fresher layer under the ice",
     "About {size:.2f} m of fresher water seems to lie under the ice, and reads much like ice.",
     "Lower a conductivity probe through a hole. Then state `fresh_m`: 0 if there is no such layer.",
@@ -57,10 +45,11 @@ FRESH_LAYER = Addition(
 SLUSH = Addition(
     "slush",
     False,
-    0.08,
-    {"slush_m": (0.01, 0.15), "slush_conductivity_s_m": (0.1, 5.0)},
+    judgement.SLUSH[0],
+    {"slush_m": judgement.SLUSH[1], "slush_conductivity_s_m": judgement.SLUSH[2]},
     "slush on the ice",
     "A conducting surface, such as {size:.2f} m of salt slush, lies on the ice.",
     "Dig through the snow to look. Under slush, drill; or come back once it has frozen.",
+    screens=True,
 )
 ADDITIONS = {addition.amount: addition for addition in (SALTY_ICE, FRESH_LAYER, SLUSH)}

@@ -15,5 +15,5 @@ def stencil(size: int) -> FloatArray:
 
 def derivatives_of(values: np.ndarray, axis: int = 0) -> np.ndarray:
     """The derivatives, from values at the stencil's points along `axis`."""
-    centre, shifted = np.split(values, [1], axis)
-    return (shifted - centre) / STEP
+    values = values.swapaxes(0, axis)
+    return ((values[1:] - values[:1]) / STEP).swapaxes(0, axis)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from surfimp.earth.materials import COVERS, MATERIALS, PLAIN, PROPERTIES, layers_of
+from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES, layers_of
+from surfimp.earth.materials.base import COVERS
 from surfimp.earth.parameters import ABSENT, Key, Parameter
 from surfimp.earth.roles import ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
@@ -129,6 +130,10 @@ class Ground:
             )
         )
 
+    def parts_in(self, variant: "Ground") -> tuple[Key, ...]:
+        """Which of this ground's optional parts a variant of it has."""
+        return tuple(own.key for own in self.optional if any(own.key == other.key for other in variant.free))
+
     def log_chance(self, present: Collection[Key]) -> float:
         return sum(math.log(p.chance if p.key in present else 1 - p.chance) for p in self.optional)
 
@@ -171,7 +176,7 @@ class Ground:
 
     def values(self, scores: FloatArray) -> dict[Key, Any]:
         """Every parameter's value, from scores of the free ones along the last axis."""
-        columns = iter(np.moveaxis(scores, -1, 0))
+        columns = (scores[..., index][()] for index in range(scores.shape[-1]))
         return {p.key: p.low if p.fixed else p.from_score(next(columns)) for p in self.parameters}
 
     def to_physical(self, scores: FloatArray) -> FloatArray:

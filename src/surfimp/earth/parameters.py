@@ -51,7 +51,7 @@ class Parameter:
     def from_score(self, score: Any) -> Any:
         if self.mean is not None and self.sd is not None:
             below, above = self._cuts
-            value = self.mean + self.sd * ndtri(below + (above - below) * ndtr(np.clip(score, -7, 7)))
+            value = self.mean + self.sd * ndtri(below + (above - below) * ndtr(np.minimum(np.maximum(score, -7), 7)))
         else:
             start = self.low + self._offset
             value = start * ((self.high + self._offset) / start) ** ndtr(score) - self._offset

@@ -3,6 +3,8 @@
 import zlib
 from dataclasses import dataclass
 
+import numpy as np
+
 from surfimp.earth.ground import Ground
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
@@ -38,6 +40,8 @@ class Profile:
     relative: bool = False
     """The readings are in dB from an arbitrary zero, so their level says nothing of any other profile's."""
     noise_floor_dbuv_m: float | None = None
+    floorless: bool = False
+    """Its tail is flat, but the same receiver read well below that level on another path."""
     time_s: FloatArray | None = None
     gear: Gear = Gear()
     calibration_db: FloatArray | None = None
@@ -92,6 +96,9 @@ class PathData:
     def seed(self) -> int:
         """From the name alone, so that no other path can change this one's draws."""
         return zlib.crc32(self.name.encode())
+
+    def random(self, campaign_seed: int, stream: int) -> np.random.Generator:
+        return np.random.default_rng([campaign_seed, self.seed, stream])
 
     @property
     def receiver(self) -> str:

@@ -1,5 +1,6 @@
 """The ground from place to place, as the campaign states it: by its layers, its grids and its regions."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from surfimp.campaign.seawater import conductivity_at
 from surfimp.earth.ground import Ground
+from surfimp.earth.ground_map import GroundMap
 from surfimp.earth.parameters import Key
 from surfimp.earth.places.areas import Area
 from surfimp.earth.places.geodesy import Disc
 from surfimp.earth.places.gridded import Field
+from surfimp.mapping.layered import LocalLayers
 from surfimp.physics.constants import FloatArray
 
 OF_WATER = ("salinity_psu", "temperature_c")
@@ -26,13 +29,35 @@ class Sample(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Patch:
-    """One ground, whose gridded parameters span all that is possible until `along` or `cases` fills them in."""
+class Patch(GroundMap):
+    """One ground as the campaign states it. A gridded parameter spans all that is possible until it is filled in."""
 
     ground: Ground
     fields: dict[Key, Field]
     water: dict[Key, tuple[float, float]]
     """For a layer whose conductivity follows from grids: whichever of its salinity and temperature is not one."""
+    typical: Ground | None = None
+    """The same ground with what the paths found, if there are paths."""
+
+    @property
+    def words(self) -> str:
+        return " and ".join(dict.fromkeys(own.name for own in self.fields.values())) or "the stated ground"
+
+    @property
+    def detail_m(self) -> float:
+        return min((own.cell_m for own in self.fields.values()), default=math.inf)
+
+    @property
+    def surveyed_alone(self) -> bool:
+        """The campaign gives only ranges and leaves the rest to its paths, so it knows no place by itself."""
+        return self.typical is not None and not self.fields and bool(self.ground.variant().free)
+
+    def knows(self, latitude: FloatArray, longitude: FloatArray) -> np.ndarray:
+        return (self.sample(latitude, longitude).away == 0) & (not self.surveyed_alone)
+
+    def at(self, latitude: FloatArray, longitude: FloatArray) -> LocalLayers:
+        vague = self.ground if self.surveyed_alone else None
+        return LocalLayers(self.typical or self.ground, len(latitude), self.sample(latitude, longitude).grids, vague)
 
     def sample(self, latitude: FloatArray, longitude: FloatArray) -> Sample:
         found = {key: field.at(latitude, longitude) for key, field in self.fields.items()}
@@ -51,20 +76,6 @@ class Patch:
             changed[key] = replace(stated[key], mean=float(f"{mean:.5g}"), sd=float(f"{width:.3g}"))
         return self.ground.changed(changed)
 
-    def cases(self, sample: Sample) -> list[dict[Key, Any]]:
-        """Every parameter's value; then again with each uncertain one a standard deviation lower, and higher."""
-        ground = self.ground.variant()
-        centre = ground.values(np.zeros(len(ground.free))) | {key: own[0] for key, own in sample.grids.items()}
-        cases = [centre]
-        for own in ground.free:
-            for sign in (-1, 1):
-                if own.key in sample.grids:
-                    value = np.clip(centre[own.key] + sign * sample.grids[own.key][1], own.low, own.high)
-                else:
-                    value = own.from_score(float(sign))
-                cases.append(centre | {own.key: value})
-        return cases
-
 
 @dataclass(frozen=True)
 class StatedGround:
@@ -73,6 +84,9 @@ class StatedGround:
     patches: list[Patch]
     areas: list[Area]
     warnings: list[str]
+
+    def with_typical(self, typical: Ground | None) -> "StatedGround":
+        return replace(self, patches=[replace(self.patches[0], typical=typical), *self.patches[1:]])
 
     def owners(self, latitude: FloatArray, longitude: FloatArray) -> np.ndarray:
         """Which patch holds at each place."""

@@ -1,8 +1,9 @@
 """The attenuation function W of uniform ground, flat or spherical."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from surfimp.physics import limits
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.contour import Contour
+from surfimp.physics.elementary import exp_of
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.modes import mode_sum
 
@@ -136,6 +138,7 @@ class AttenuationKernel:
         self._contour = Contour(
             self._x.min(), step, math.isinf(earth_radius_m), y_per_m * tx_height_m, y_per_m * rx_height_m
         )
+        self._minus_x, self._half_x = -self._x, self._x / 2
         self._spreading = np.sqrt(1j * math.pi * self._x)
         self._waves, self._regular = (part * self._spreading for part in self._contour.waves(self._x))
 
@@ -145,26 +148,58 @@ class AttenuationKernel:
         `surplus` has a row for each δₘ: by what share the trapped wave, and then the space wave, of real
         layers exceed those of a surface whose impedance is the same at every angle.
         """
-        q = self._q_per_delta * deltas
+        return attenuations([self], deltas[None], None if surplus is None else surplus.T[:, None])[0]
+
+    def _summed(self, deltas: ComplexArray, q: ComplexArray, trapped: "_Trapped") -> ComplexArray:
         result = self._contour.spectrum(q) @ self._waves
         if self._heights_m[0] and self._heights_m[1]:
             result += self._regular
-        which, root, residue, share = self._contour.trapped(q)
-        if which.size:
-            if surplus is not None:
-                # Faded to nothing where the root stops being tracked, so that the result has no step.
-                fade = np.clip((0.59 - np.angle(root)) / 0.2, 0, 1) * np.clip(np.abs(q[which]) - 0.7, 0, 1)
-                trapped, space = 1 + surplus[which].T * fade
-                result[which] *= space[:, None]
-                share = space * (share - 1) + trapped
-            wave = np.exp(np.outer(1j * root, self._x))
+        if trapped.size.any():
+            result *= trapped.space[:, None]
+            wave = exp_of(trapped.root.imag[:, None] * self._minus_x, trapped.root.real[:, None] * self._half_x)
             wave *= self._spreading
-            wave *= (residue * share)[:, None]
-            result[which] += wave
+            wave *= (trapped.size * self._contour.height_gain(trapped.root))[:, None]
+            result += wave
         if self._rays.size:
             rays = flat_attenuation(self._frequency_hz, deltas[:, None], self._ray_distance_m, *self._heights_m)
             result[:, self._rays] += self._ray_share * (rays - result[:, self._rays])
         return result
+
+
+class _Trapped(NamedTuple):
+    """For each q: its trapped root, that wave's size or 0, and what the space wave is multiplied by."""
+
+    root: ComplexArray
+    size: ComplexArray
+    space: ComplexArray
+
+
+def attenuations(kernels: Sequence[AttenuationKernel], deltas: ComplexArray, surplus: Any) -> list[ComplexArray]:
+    """Each kernel's W, from δₘ as [kernel, ground] and any surplus as [wave, kernel, ground].
+
+    Contours of one kind find their trapped roots together. For a few grounds that costs no more than one does.
+    """
+    q = np.array([own._q_per_delta for own in kernels])[:, None] * deltas
+    kinds, results = [own._contour.kind for own in kernels], {}
+    for kind in dict.fromkeys(kinds):
+        some = [index for index, own in enumerate(kinds) if own == kind]
+        found = _trapped(kernels[some[0]]._contour, q[some], None if surplus is None else surplus[:, some])
+        for index, *own in zip(some, *found, strict=True):
+            results[index] = kernels[index]._summed(deltas[index], q[index], _Trapped(*own))
+    return [results[index] for index in range(len(kernels))]
+
+
+def _trapped(contour: Contour, q: ComplexArray, surplus: Any) -> ComplexArray:
+    found, flat = np.ones((3, q.size), dtype=complex), q.ravel()
+    found[1] = 0
+    which, root, residue, share = contour.trapped(flat)
+    if which.size and surplus is not None:
+        # Faded to nothing where the root stops being tracked, so that the result has no step.
+        fade = ((0.59 - np.angle(root)) / 0.2).clip(0, 1) * (np.abs(flat[which]) - 0.7).clip(0, 1)
+        trapped, space = 1 + surplus.reshape(2, -1)[:, which] * fade
+        found[2, which], share = space, space * (share - 1) + trapped
+    found[0, which], found[1, which] = root, residue * share
+    return found.reshape(3, *q.shape)
 
 
 @cache

@@ -28,7 +28,7 @@ class Contour:
     """Nodes for x ≥ `least_x`. The error is about exp(−1.87/step). A flat earth needs x ≤ 1."""
 
     def __init__(self, least_x: float, step: float, flat: bool, y_tx: float = 0, y_rx: float = 0) -> None:
-        self.step, self.flat = step, flat
+        self.step, self.flat = self.kind = step, flat
         self._y_low, self._y_high = sorted((y_tx, y_rx))
         reach = (2.0 / step + (y_tx + y_rx) ** 2 / least_x / 2) / min(least_x, 1.0)
         first = -math.log(reach / _IN.imag) / _IN_RATE
@@ -59,7 +59,7 @@ class Contour:
         return np.reciprocal(self._ratios - q[:, None])
 
     def trapped(self, q: ComplexArray) -> tuple[np.ndarray, ComplexArray, ComplexArray, ComplexArray]:
-        """Which q have a trapped root t; t; its residue; and the share of it that the nodes leave out."""
+        """Which q have a trapped root t; t; its residue at the surface; and the share that the nodes leave out."""
         if self.flat:
             which = np.flatnonzero((np.abs(np.angle(q)) < 0.4) & (np.abs(q) > 0.3))
             root, residue = q[which] ** 2, 2 * q[which]
@@ -74,9 +74,13 @@ class Contour:
             outward, inward = _OUT * np.exp(s), _IN * np.exp(-_IN_RATE * s)
             s -= (self._shift + outward + inward - root) / (outward - _IN_RATE * inward)
         share = 1 / (1 - np.exp(-2j * math.pi * s / self.step))
-        if self._y_high > 0:
-            residue = residue * np.exp(self._log_gain(root, self._y_low) + self._log_gain(root, self._y_high))
         return which, root, residue, share
+
+    def height_gain(self, root: ComplexArray) -> ComplexArray | float:
+        """Of both antennas, for a trapped wave."""
+        if self._y_high == 0:
+            return 1.0
+        return np.exp(self._log_gain(root, self._y_low) + self._log_gain(root, self._y_high))
 
     def _log_gain(self, t: ComplexArray, y: float) -> ComplexArray:
         return -y * root_cut_on_mode_ray(t) if self.flat else log_height_gain(t, y)

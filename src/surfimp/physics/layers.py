@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray, wavenumber_rad_m
+from surfimp.physics.elementary import tan_of
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Layer:
 
 
 def _complex(permittivity: Any, conductivity_s_m: Any, frequency_hz: Any) -> Any:
-    return permittivity + 1j * conductivity_s_m / (VACUUM_PERMITTIVITY_F_M * (2 * math.pi * frequency_hz))
+    return permittivity + conductivity_s_m * (1j / (2 * math.pi * VACUUM_PERMITTIVITY_F_M) / frequency_hz)
 
 
 def check_layers(layers: Sequence[Layer]) -> None:
@@ -99,7 +100,8 @@ def grazing_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
     0.007-0.052j
     """
     check_layers(layers)
-    return _Stack(_checked_frequency(frequency_hz), layers).impedance(0.0)[()]
+    stack = _Stack.of(_checked_frequency(frequency_hz), layers)
+    return stack.impedance(0.0).reshape(stack.shape)[()]
 
 
 def pole_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
@@ -142,7 +144,8 @@ def solve_pole(frequency_hz: Any, layers: Sequence[Layer]) -> ComplexArray:
                 return np.asarray((1 + e) ** -0.5)
             vertical = layers[0].vertical_complex_permittivity(frequency_hz)
             return np.asarray(np.sqrt((vertical - 1) / (e * vertical - 1)))
-        return _Stack(frequency_hz, layers).pole()[0]
+        stack = _Stack.of(frequency_hz, layers)
+        return stack.pole()[0].reshape(stack.shape)
 
 
 def pole_waves(frequency_hz: Any, layers: Sequence[Layer]) -> tuple[ComplexArray, Any, Any]:
@@ -151,10 +154,9 @@ def pole_waves(frequency_hz: Any, layers: Sequence[Layer]) -> tuple[ComplexArray
         if len(layers) == 1:
             delta = solve_pole(frequency_hz, layers)
             return delta, *wave_strengths(frequency_hz, layers, delta)
-        stack = _Stack(frequency_hz, layers)
+        stack = _Stack.of(frequency_hz, layers)
         delta, grazing = stack.pole()
-        strengths = stack.strengths(delta.ravel(), grazing.ravel())
-        return delta, strengths[0].reshape(delta.shape), strengths[1].reshape(delta.shape)
+        return delta.reshape(stack.shape), *stack.strengths(delta, grazing)
 
 
 def wave_strengths(frequency_hz: Any, layers: Sequence[Layer], delta: ComplexArray) -> tuple[Any, Any]:
@@ -162,9 +164,9 @@ def wave_strengths(frequency_hz: Any, layers: Sequence[Layer], delta: ComplexArr
 
     The first is a ratio of residues. The second follows from the space wave's 1/δ², at grazing incidence.
     """
-    stack = _Stack(frequency_hz, layers)
+    stack = _Stack.of(frequency_hz, layers, np.shape(delta))
     with np.errstate(all="ignore"):
-        return stack.strengths(delta, stack.impedance(0.0))
+        return stack.strengths(np.broadcast_to(delta, stack.shape).ravel(), stack.impedance(0.0))
 
 
 def parabolic_impedance(delta: Any) -> Any:
@@ -195,75 +197,88 @@ def _checked_frequency(frequency_hz: ArrayLike) -> Any:
     return frequency
 
 
-class _Stack:
-    """Layers in units of the wavelength, ready for repeated evaluation."""
+class _Stack(NamedTuple):
+    """Layers in units of the wavelength, ready for repeated evaluation. Each array is [layer, ground].
 
-    def __init__(self, frequency_hz: Any, layers: Sequence[Layer]) -> None:
-        self.permittivities = [np.asarray(layer.complex_permittivity(frequency_hz)) for layer in layers]
-        self.verticals = [
-            None if layer.isotropic else np.asarray(layer.vertical_complex_permittivity(frequency_hz))
-            for layer in layers
-        ]
-        self.depths = [np.asarray(wavenumber_rad_m(frequency_hz) * top.thickness_m) for top in layers[:-1]]
+    A layer's vertical wavenumber is √(base + gain · cos²), and its own impedance that times `scale`.
+    """
 
-    def flatten(self, shape: tuple[int, ...]) -> None:
-        zero = np.zeros(shape)
-        self.permittivities = [(e + zero).ravel() for e in self.permittivities]
-        self.verticals = [None if e is None else (e + zero).ravel() for e in self.verticals]
-        self.depths = [(depth + zero).ravel() for depth in self.depths]
+    base: ComplexArray
+    gain: ComplexArray
+    scale: ComplexArray
+    depth: ComplexArray
+    shape: tuple[int, ...]
+    """Of the grounds, before they were flattened."""
 
-    def impedance(self, cos_squared: Any, which: Any = ...) -> ComplexArray:
+    @classmethod
+    def of(cls, frequency_hz: Any, layers: Sequence[Layer], shape: tuple[int, ...] = ()) -> "_Stack":
+        rows, k0 = [], wavenumber_rad_m(frequency_hz)
+        for layer in layers[:-1]:
+            e = layer.complex_permittivity(frequency_hz)
+            gain = 1 if layer.isotropic else e / layer.vertical_complex_permittivity(frequency_hz)
+            rows.append((e - gain, gain, 1 / e, k0 * layer.thickness_m))
+        # Two roots for an anisotropic half-space, so that each stays on its principal branch.
+        e = layers[-1].complex_permittivity(frequency_hz)
+        vertical = e if layers[-1].isotropic else layers[-1].vertical_complex_permittivity(frequency_hz)
+        rows.append((vertical - 1, 1, 1 / e if vertical is e else np.sqrt(e / vertical) / e, 0))
+        shape = np.broadcast_shapes(shape, *{np.shape(own) for row in rows for own in (row[0], *row[2:])})
+        table = np.empty((4, len(layers), *shape), dtype=complex)
+        for index, row in enumerate(rows):
+            table[0, index], table[1, index], table[2, index], table[3, index] = row
+        base, gain, scale, depth = table.reshape(4, len(layers), -1)
+        # So that a layer of air has a finite tan(x)/x.
+        base[:-1] += 1e-60
+        return cls(base, gain, scale, depth[:-1], shape)
+
+    def only(self, which: np.ndarray) -> "_Stack":
+        return _Stack(self.base[:, which], self.gain[:, which], self.scale[:, which], self.depth[:, which], ())
+
+    def impedance(self, cos_squared: Any) -> ComplexArray:
         """Z at s² = 1 − cos_squared."""
-        e, vertical = self.permittivities[-1][which], self.verticals[-1]
-        if vertical is None:
-            impedance = np.sqrt(e - 1 + cos_squared) / e
-        else:
-            # Two roots, so that each stays on its principal branch.
-            impedance = np.sqrt(vertical[which] - 1 + cos_squared) * np.sqrt(e / vertical[which]) / e
-        for index in range(len(self.depths) - 1, -1, -1):
-            e, vertical, depth = self.permittivities[index][which], self.verticals[index], self.depths[index]
-            squared = e - 1 + cos_squared if vertical is None else e * (1 + (cos_squared - 1) / vertical[which])
-            # Written with tan(x)/x, which stays finite for a layer of air.
-            angle = depth[which] * np.sqrt(squared) + 1e-30
-            reach = -1j * depth[which] * np.tan(angle) / angle
-            impedance = (impedance + squared / e * reach) / (1 + impedance * e * reach)
-        return np.asarray(impedance)
+        vertical = np.sqrt(self.base + self.gain * cos_squared)
+        own, turn = vertical * self.scale, -1j * tan_of(self.depth * vertical[:-1])
+        impedance, series, shunt = own[-1], own[:-1] * turn, turn / own[:-1]
+        for index in range(len(turn) - 1, -1, -1):
+            impedance = (impedance + series[index]) / (1 + impedance * shunt[index])
+        return impedance
 
     def strengths(self, delta: ComplexArray, grazing: ComplexArray) -> tuple[Any, Any]:
-        slope = (self.impedance(delta**2 + 1e-6) - delta) / 1e-6
-        return 1 / (1 - 2 * delta * slope), (delta / grazing) ** 2
+        slope = (self.impedance(delta * delta + 1e-6) - delta) / 1e-6
+        return (1 / (1 - 2 * delta * slope)).reshape(self.shape), ((delta / grazing) ** 2).reshape(self.shape)
 
     def pole(self) -> tuple[ComplexArray, ComplexArray]:
-        """δ and the grazing impedance. The stack is left flattened."""
+        """δ and the grazing impedance."""
         grazing = self.impedance(0.0)
-        shape = grazing.shape
-        self.flatten(shape)
-        delta = self.secant((grazing / np.sqrt(1 + np.abs(grazing) ** 2)).ravel())
+        delta = self.secant(grazing / np.sqrt(1 + np.abs(grazing) ** 2))
+        if delta.real.min(initial=0) >= 0:
+            return delta, grazing
         # Near a quarter-wave resonance the grazing value is no guide: try the guided and the leaky side.
         for start in (0.02 - 0.7j, 0.5 + 0.0j, 0.02 - 1.4j, 0.02 - 0.2j):
             lost = np.flatnonzero(~(delta.real > -1e-12))
             if lost.size == 0:
                 break
-            delta[lost] = self.secant(np.full(lost.size, start), lost)
+            delta[lost] = self.only(lost).secant(np.full(lost.size, start))
         delta[~(delta.real > -1e-12)] = np.nan
-        return (np.maximum(delta.real, 0) + 1j * delta.imag).reshape(shape), grazing
+        return np.maximum(delta.real, 0) + 1j * delta.imag, grazing
 
-    def secant(self, start: ComplexArray, which: Any = None) -> ComplexArray:
+    def secant(self, start: ComplexArray) -> ComplexArray:
         """Roots of δ − Z(δ²), each refined on its own so that none depends on its neighbours."""
-        roots = np.full(start.size, np.nan + 0j)
-        place = np.arange(start.size)
-        which = place if which is None else which
-        before, gap_before = start, start - self.impedance(start * start, which)
-        delta = start - gap_before / (1 + 3 * np.abs(gap_before))
+        roots, place, stack = np.full(start.size, np.nan + 0j), np.arange(start.size), self
+        gap_before = start - self.impedance(start * start)
+        step = gap_before / (1 + 3 * np.abs(gap_before))
+        delta = start - step
         for _ in range(40):
-            gap = delta - self.impedance(delta * delta, which)
-            done = np.abs(gap) <= 1e-13 * np.abs(delta)
-            roots[place[done]] = delta[done]
-            if done.all():
-                break
-            step = gap * (delta - before) / (gap - gap_before)
+            gap = delta - stack.impedance(delta * delta)
+            size, miss = np.abs(delta), np.abs(gap)
+            step = np.where(miss > 1e-15 * size, gap * step / (gap_before - gap), 0)
             step /= np.maximum(1, 3 * np.abs(step))
-            rest = ~done
-            place, which, before, gap_before = place[rest], which[rest], delta[rest], gap[rest]
-            delta = before - step[rest]
+            delta = delta - step
+            # The secant's next miss goes as the product of its last two, so that last step needs no check.
+            done = miss * np.minimum(np.abs(gap_before) + 1e-5 * size, 1e-1 * size) <= 1e-14 * size * size
+            if done.any():
+                roots[place[done]], rest = delta[done], np.flatnonzero(~done)
+                if rest.size == 0:
+                    break
+                stack, place, delta, gap, step = stack.only(rest), place[rest], delta[rest], gap[rest], step[rest]
+            gap_before = gap
         return roots

@@ -12,9 +12,9 @@ from surfimp.earth.places.rasters import Raster
 from surfimp.errors import InputError
 from surfimp.report.figures.maps import map_figure, path_changes_figure
 from surfimp.report.figures.style import save_figure
-from surfimp.report.gis.rasters import read_raster, transform_of, write_raster
+from surfimp.report.gis.rasters import read_raster, write_raster
 from surfimp.report.gis.vectors import path_lines
-from surfimp.report.tables.columns import read_csv, write_csv
+from surfimp.report.tables.csv_files import read_csv, write_csv
 
 _KEYS = ["path", "layer", "parameter", "frequency_hz", "source"]
 _PARAMETER_FILES = ("_thickness_m.tif", "_permittivity.tif", "_conductivity_s_m.tif")
@@ -103,12 +103,12 @@ def change_table(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 def _difference(old: Raster, new: Raster) -> Raster:
     before = np.full_like(new.bands, np.nan)
-    source = {"src_transform": transform_of(old.grid), "src_crs": old.grid.crs, "src_nodata": np.nan}
+    source = {"src_transform": old.grid.transform, "src_crs": old.grid.crs, "src_nodata": np.nan}
     reproject(
         old.bands,
         before,
         **source,
-        dst_transform=transform_of(new.grid),
+        dst_transform=new.grid.transform,
         dst_crs=new.grid.crs,
         dst_nodata=np.nan,
         resampling=Resampling.bilinear,

@@ -1,80 +1,75 @@
-"""A campaign's stages, path by path. A path that cannot be fitted leaves its reason, and stops no other.
+"""The stages that work path by path. A path that cannot be fitted leaves its reason, and stops no other.
 
-The workflow keeps each stage's result in its cache; `fit_campaign` passes them on in memory.
+Each is seeded by its path alone, so no other path can change it.
 """
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
-
-from surfimp.earth.paths import FitSettings, PathData, shares_anything
-from surfimp.earth.results import Failure, ImpedanceFit, LayerFit, PathResult
+from surfimp.design.advice import advice
+from surfimp.earth.paths import FitSettings, PathData
+from surfimp.earth.results import Failure, Finding, ImpedanceFit, LayerFit
 from surfimp.inversion.likelihood.knowledge import SharedPrior
+from surfimp.inversion.paths import layers
+from surfimp.inversion.paths.impedance import fit_impedances
 from surfimp.inversion.paths.search.best import BestLayers
+from surfimp.inversion.paths.start import find_best_layers
+from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.sharing.parameters import shared_priors_of
-from surfimp.stages import steps
-from surfimp.stages.derive.path_rows import failed_rows, path_rows
+from surfimp.stages.guard import guarded
 
-First = tuple[BestLayers, list[ImpedanceFit]] | Failure
-Second = tuple[list[ImpedanceFit], LayerFit] | Failure
-
-log = logging.getLogger("surfimp")
+Searched = tuple[BestLayers, list[ImpedanceFit]]
+Fitted = tuple[list[ImpedanceFit], LayerFit]
 
 
-def fit_impedance(path: PathData, settings: FitSettings) -> First:
+def fit_impedance(path: PathData, settings: FitSettings) -> Searched | Failure:
+    """The global search for the path's layers, which a free δ needs too, and then that δ for each profile."""
     if not path.profiles and not path.soundings:
         return Failure("none of its rows could be used: see the readings")
-    return _guarded(path, lambda: steps.impedance_step(path, settings))
+
+    def fitted() -> Searched:
+        best, problem = find_best_layers(path, settings)
+        return best, fit_impedances(path, problem, best)
+
+    return guarded(f"path {path.name!r}", fitted)
 
 
-def share(members: Sequence[tuple[PathData, First]], settings: FitSettings) -> Mapping[str, SharedPrior]:
+def share(
+    names: Sequence[str],
+    every: Mapping[str, PathData],
+    searched: Mapping[str, Searched | Failure],
+    settings: FitSettings,
+) -> dict[str, SharedPrior]:
     """What each path learns from the others, by its name."""
-    fitted = [(path, first[0]) for path, first in members if not isinstance(first, Failure)]
-    if not fitted:
-        return {}
-    paths, bests = zip(*fitted, strict=True)
-    with np.errstate(all="ignore"):
-        return {
-            path.name: shared_prior
-            for path, shared_prior in zip(paths, shared_priors_of(paths, bests, settings), strict=True)
-        }
+    fitted = [(every[name], own[0]) for name in names if not isinstance(own := searched[name], Failure)]
+    paths, bests = [path for path, _ in fitted], [best for _, best in fitted]
+    priors = guarded("what the paths share", lambda: shared_priors_of(paths, bests, settings)) if paths else []
+    if isinstance(priors, Failure):
+        priors = [SharedPrior(failure=priors.reason)] * len(paths)
+    return {path.name: own for path, own in zip(paths, priors, strict=True)}
 
 
-def fit_layers(path: PathData, settings: FitSettings, first: First, shared_prior: SharedPrior | None) -> Second:
-    if isinstance(first, Failure):
-        return first
-    return _guarded(path, lambda: (first[1], steps.layer_step(path, settings, *first, shared_prior)))
+def fit_layers(
+    path: PathData, settings: FitSettings, searched: Searched | Failure, shared_prior: SharedPrior | None = None
+) -> Fitted | Failure:
+    if isinstance(searched, Failure):
+        return searched
+    (best, free), prior = searched, SharedPrior() if shared_prior is None else shared_prior
+
+    def fitted() -> Fitted:
+        fit = layers.fit_layers(PathTask(path, settings, best, prior), free)
+        text = f"This path was fitted alone. In pooling the paths, {prior.failure}."
+        alone = [Finding("unpooled_paths", 1.0, 0.0, "", text, "Expect shared values to differ between paths.")]
+        return free, replace(
+            fit, advice=advice(path, settings, fit), findings=(*fit.findings, *alone * bool(prior.failure))
+        )
+
+    return guarded(f"path {path.name!r}", fitted)
 
 
-def derive(path: PathData, second: Second) -> PathResult:
-    if not isinstance(second, Failure):
-        free, fit = second
-        rows = _guarded(path, lambda: path_rows(path, free, fit))
-        if not isinstance(rows, Failure):
-            return PathResult(rows, fit.profiles, fit.lmfit)
-        second = rows
-    return PathResult(failed_rows(path, second.reason), [], None)
-
-
-def fit_campaign(paths: Sequence[PathData], settings: FitSettings) -> dict[str, PathResult]:
-    firsts = [(path, fit_impedance(path, settings)) for path in paths]
-    sharing = [(path, first) for path, first in firsts if shares_anything(path, settings)]
-    shared_priors = share(sharing, settings) if len(sharing) > 1 else {}
-    return {
-        path.name: derive(path, fit_layers(path, settings, first, shared_priors.get(path.name)))
-        for path, first in firsts
-    }
-
-
-def _guarded(path: PathData, step: Callable[[], Any]) -> Any:
-    try:
-        with np.errstate(all="ignore"):
-            return step()
-    except (OSError, MemoryError):
-        raise
-    except Exception as error:
-        log.debug("path %r", path.name, exc_info=True)
-        log.warning("path %r could not be fitted: %s", path.name, error)
-        return Failure(f"the fit broke down: {error}")
+def fit_path(path: PathData, settings: FitSettings) -> Fitted:
+    """Both stages, for a path that shares nothing with others."""
+    fitted = fit_layers(path, settings, fit_impedance(path, settings))
+    if isinstance(fitted, Failure):
+        raise ValueError(fitted.reason)
+    return fitted

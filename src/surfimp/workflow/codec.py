@@ -35,8 +35,9 @@ def encode(value: Any, name: str) -> bytes:
         return {"@": tag, "": tree(content)}
 
     text = json.dumps(tree(value), separators=(",", ":")).encode()
-    body = b"%s%d\n%s%s" % (_MAGIC, len(text), text, arrays)
-    return body + _checksum(body, name)
+    arrays[:0] = b"%s%d\n%s" % (_MAGIC, len(text), text)
+    arrays += _checksum(memoryview(arrays), name)
+    return bytes(arrays)
 
 
 def is_whole(content: bytes, name: str) -> bool:
@@ -68,6 +69,9 @@ def _parts(value: Any, arrays: bytearray) -> tuple[str, Any]:
         return kind.__name__, list(value) if kind is tuple else [
             [*pair] for pair in value.items()
         ] if kind is dict else [value.real, value.imag]
+    if kind is bytes:
+        arrays += value
+        return "bytes", [len(arrays) - len(value), len(arrays)]
     if kind.__module__ == "numpy":
         if value.dtype.kind in "OU":
             return "objects", [value.tolist(), kind.__name__ == "ndarray"]
@@ -105,6 +109,8 @@ def _fields(tag: str) -> tuple[type, tuple[str, ...]]:
 def _made(tag: str, content: Any, arrays: memoryview) -> Any:
     if tag in ("tuple", "dict", "complex"):
         return tuple(content) if tag == "tuple" else dict(content) if tag == "dict" else complex(*content)
+    if tag == "bytes":
+        return bytes(arrays[content[0] : content[1]])
     if ":" in tag:
         kind, names = _fields(tag)
         values = dict(zip(names, content, strict=True))

@@ -1,10 +1,17 @@
-"""Hashes of data, code and libraries, by which everything in the cache is named."""
+"""Hashes of data, code and libraries, which say what has changed since the last run."""
 
-import dataclasses
 import hashlib
+from collections.abc import Callable
 from functools import cache
+from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from surfimp import __version__
+from surfimp.errors import InputError
+
+if TYPE_CHECKING:
+    from surfimp.campaign.loading import LoadedCampaign
 
 PACKAGE = Path(__file__).parent.parent
 
@@ -25,16 +32,13 @@ READING = Code(
     ),
 )
 FITTING = Code(
-    (
-        *(f"{package}/**/*.py" for package in ("physics", "earth", "inversion", "design", "stages")),
-        "workflow/fit_stages.py",
-    ),
+    tuple(f"{package}/**/*.py" for package in ("physics", "earth", "inversion", "design", "stages")),
     ("lmfit", "numpy", "scipy"),
 )
-MAPPING = Code((*FITTING.files, "mapping/**/*.py", "workflow/map_stages.py"), FITTING.libraries)
+MAPPING = Code((*FITTING.files, "mapping/**/*.py"), FITTING.libraries)
 COVERING = Code(
-    (*MAPPING.files, "campaign/*.py", "coverage/*.py", "workflow/coverage_stages.py"),
-    (*MAPPING.libraries, "gsw", "pyproj", "shapely"),
+    (*MAPPING.files, "campaign/*.py", "coverage/*.py"),
+    (*MAPPING.libraries, "gsw", "pandas", "pyproj", "shapely"),
 )
 PRODUCTS = Code(
     ("report/**/*.py", "report/page/templates/*"),
@@ -46,21 +50,22 @@ EVERYTHING = Code(
 )
 
 
+def code_of(stage: str) -> Code:
+    return {"fit_map": MAPPING, "coverage": COVERING}.get(stage, FITTING)
+
+
 def digest(*values: Any) -> str:
-    """A short hash of nested dataclasses, sequences, arrays and plain values."""
+    """A short hash of nested sequences, dictionaries, bytes and plain values."""
     state = hashlib.sha256()
 
     def feed(value: Any) -> None:
-        if dataclasses.is_dataclass(value):
-            value = [getattr(value, field.name) for field in dataclasses.fields(value)]
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | dict):
             state.update(b"[%d" % len(value))
-            for item in value:
+            for item in value.items() if isinstance(value, dict) else value:
                 feed(item)
         elif isinstance(value, bytes):
-            state.update(b"b%d" % len(value) + value)
-        elif hasattr(value, "tobytes") and not isinstance(value, str):
-            state.update(b"a%d" % value.size + value.tobytes())
+            state.update(b"b%d" % len(value))
+            state.update(value)
         else:
             state.update(repr(value).encode() + b",")
 
@@ -73,10 +78,12 @@ def file_sha256(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def input_hashes(campaign: "LoadedCampaign") -> dict[str, str]:
+    return {campaign.relative_name(path): file_sha256(path) for path in campaign.input_files()}
+
+
 @cache
 def version_of(library: str) -> str:
-    from importlib import metadata
-
     try:
         return metadata.version(library)
     except metadata.PackageNotFoundError:
@@ -89,5 +96,36 @@ def code_files(code: Code) -> list[Path]:
 
 @cache
 def code_digest(code: Code) -> str:
-    """Snakemake does not see a change in an imported package, so the code is part of each name."""
-    return digest([file_sha256(path) for path in code_files(code)], [version_of(name) for name in code.libraries])
+    return digest(_source_digest(code), [version_of(name) for name in code.libraries])
+
+
+def _source_digest(code: Code) -> str:
+    return digest([file_sha256(path) for path in code_files(code)])
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version_of(name) for name in ("snakemake", *EVERYTHING.libraries)}
+    return {"surfimp": __version__, "surfimp_code": _source_digest(EVERYTHING), **libraries}
+
+
+def inputs_digest(inputs: dict[str, str]) -> str:
+    return digest(inputs)[:10]
+
+
+def fingerprint(inputs: dict[str, str]) -> str:
+    """Snakemake sees no change in an imported package, nor in the content of a large file. This shows it both."""
+    found = versions()
+    return "-".join([inputs_digest(inputs), found["surfimp_code"][:10], digest(found)[:6]])
+
+
+def code_check(fingerprint: str) -> Callable[[], None]:
+    """A function that refuses a source other than the run's. It hashes again only if a file has been touched."""
+    files, checked = code_files(EVERYTHING), list[int]()
+
+    def check() -> None:
+        state = [path.stat().st_mtime_ns for path in files]
+        if state != checked and not _source_digest(EVERYTHING).startswith(fingerprint.split("-")[1]):
+            raise InputError("surfimp's code has changed since this run began; run again")
+        checked[:] = state
+
+    return check

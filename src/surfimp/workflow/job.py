@@ -1,31 +1,17 @@
-"""What each rule runs: `python -P job.py OUT RUN CAMPAIGN LOG STAGE [ARGUMENTS]`.
+"""What each rule runs: `python -P job.py CAMPAIGN FINGERPRINT RULE --log FILE --in FILES --out FILES`.
 
 It is a script, so that a job runs this same surfimp in any environment that has the libraries.
 """
 
+import argparse
 import gc
 import logging
 import os
 import sys
-from importlib import import_module, util
+from importlib import util
 from pathlib import Path
 
-_HOMES = {
-    "ingest": "ingest_stage",
-    "fit_impedance": "fit_stages",
-    "share": "fit_stages",
-    "fit_layers": "fit_stages",
-    "fit_stations": "fit_stages",
-    "fit_map": "map_stages",
-    "write_maps": "map_stages",
-    "tables": "table_stages",
-    "coverage": "coverage_stages",
-    "coverage_table": "coverage_stages",
-    "workbook": "workbook_stage",
-    "report": "report_stage",
-    "publish": "publish",
-    "result": "publish",
-}
+log = logging.getLogger("surfimp")
 
 
 def _import_surfimp() -> None:
@@ -36,37 +22,49 @@ def _import_surfimp() -> None:
     spec.loader.exec_module(module)
 
 
-def main(out: str, run: str, campaign: str, log_file: str, stage: str, *arguments: str) -> int:
-    from surfimp.errors import InputError
-    from surfimp.workflow.handover import handed_over
-    from surfimp.workflow.ownership import join
-    from surfimp.workflow.work import Work
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("campaign", type=Path)
+    parser.add_argument("fingerprint")
+    parser.add_argument("rule")
+    parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--in", dest="inputs", type=Path, nargs="*", default=[])
+    parser.add_argument("--out", dest="outputs", type=Path, nargs="+", required=True)
+    return parser.parse_args()
 
-    log, console = logging.getLogger("surfimp"), logging.StreamHandler()
+
+def _log_to(handler: logging.Handler, level: int, form: str) -> logging.Handler:
+    handler.setLevel(level)
+    handler.setFormatter(logging.Formatter(form))
+    log.addHandler(handler)
+    return handler
+
+
+def main(given: argparse.Namespace) -> int:
+    from surfimp.errors import InputError
+    from surfimp.workflow.lock import follow
+    from surfimp.workflow.products import Products
+    from surfimp.workflow.rules import run_rule
+
+    follow()
     logging.raiseExceptions = False
-    console.setLevel(logging.INFO)
-    console.setFormatter(logging.Formatter("surfimp: %(message)s"))
+    logging.captureWarnings(True)
     log.setLevel(logging.DEBUG)
-    log.addHandler(console)
+    _log_to(logging.StreamHandler(), logging.INFO, "surfimp: %(message)s")
     try:
-        work = Work(Path(out).resolve(), run, Path(os.path.abspath(campaign)), handed_over(Path(out)).get("forced", ""))
-        join(work.folder)
-        to_file = logging.FileHandler(log_file, "w", "utf-8")
-        to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-        log.addHandler(to_file)
-        logging.captureWarnings(True)
+        to_file = _log_to(logging.FileHandler(given.log, "w", "utf-8"), logging.DEBUG, "%(asctime)s %(message)s")
         logging.getLogger("py.warnings").addHandler(to_file)
-        log.debug("%s started", stage)
-        getattr(import_module(f"surfimp.workflow.{_HOMES[stage]}"), stage)(work, *arguments)
-        log.debug("%s finished", stage)
+        log.debug("%s started", given.rule)
+        run_rule(given.rule, Products(given.campaign, given.fingerprint, given.inputs, given.outputs))
+        log.debug("%s finished", given.rule)
     except (InputError, OSError) as error:
-        message = str(error) if isinstance(error, InputError) else f"{stage} could not go on: {error}"
+        message = str(error) if isinstance(error, InputError) else f"{given.rule} could not go on: {error}"
         for line in message.splitlines():
             log.error("error: %s", line)
         return 1
     except Exception as error:
         log.debug("", exc_info=True)
-        log.error("error: %s failed, a fault in surfimp (%r); see %s", stage, error, os.path.abspath(log_file))
+        log.error("error: %s failed, a fault in surfimp (%r); see %s", given.rule, error, given.log.absolute())
         return 1
     return 0
 
@@ -78,11 +76,5 @@ if __name__ == "__main__":
     # Imports make many objects and no garbage, and looking for it takes a tenth of their time.
     gc.set_threshold(50_000)
     _import_surfimp()
-    from surfimp.workflow import warm
-
-    if sys.argv[1] == warm.SERVE:
-        warm.serve(int(sys.argv[2]), int(sys.argv[3]), lambda arguments: main(*arguments))
-        os._exit(0)
-    code = warm.run_warm(Path(sys.argv[1]), sys.argv[1:])
     # Every file is closed or flushed by then, and taking the libraries apart would cost a quarter of a second.
-    os._exit(main(*sys.argv[1:]) if code is None else code)
+    os._exit(main(_arguments()))

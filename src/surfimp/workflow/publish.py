@@ -1,22 +1,23 @@
-"""The last stage: put the new results in place of the old, and drop what no longer belongs."""
+"""The last rule: put the new results in place of the old, and drop what no longer belongs."""
 
 import json
+import os
 import re
 import shutil
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-from surfimp import __version__
 from surfimp.errors import InputError
 from surfimp.files import RESULTS_FORMAT, WORK, whole_file, write_whole
 from surfimp.workflow import hashes
-from surfimp.workflow.work import Work
 
 _FOLDERS = ("tables", "maps", "figures")
 _FILES = ("report.html", "tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json", "provenance.json")
-RESULT_PATTERN = "|".join([f"(?:{'|'.join(_FOLDERS)})/[^/.][^/]*", *map(re.escape, _FILES)])
-_RECORD = "published.json"
+_RESULT = re.compile("|".join([f"(?:{'|'.join(_FOLDERS)})/[^/\\\\.][^/\\\\]*", *map(re.escape, _FILES)]))
+# What versions 0.1 and 0.2 kept in the work folder, and how they named their logs.
+_OLD_FOLDERS, _OLD_LOG = ("runs", "paths", "maps", "shared", "batches"), re.compile(r"[0-9a-f]{20}\b.*")
 
 
 def check_inputs_are_safe(inputs: Iterable[Path], out: Path) -> None:
@@ -26,76 +27,70 @@ def check_inputs_are_safe(inputs: Iterable[Path], out: Path) -> None:
             raise InputError(f"{path}: this input lies where results are written; move it, or choose another --out")
 
 
-def _record(out: Path) -> tuple[dict, dict[str, int]]:
-    """What was last published, and each file's size. It may be torn or foreign, so only results' names count."""
+def _listed(file: Path, key: str = "files") -> dict[str, Any]:
+    """A list of results. It may be torn or foreign, so only results' names count."""
     try:
-        record = json.loads((out / WORK / _RECORD).read_bytes())
-        return record, {name: size for name, size in record["files"].items() if re.fullmatch(RESULT_PATTERN, name)}
+        return {name: own for name, own in json.loads(file.read_bytes())[key].items() if _RESULT.fullmatch(name)}
     except (OSError, ValueError, TypeError, KeyError, AttributeError):
-        return {}, {}
+        return {}
 
 
-def edition_of(out: Path, run: str) -> tuple[bool, str]:
-    """Whether this run's results stand in the folder as they were written; and the name of the publication to want."""
-    (record, sizes), markers = (
-        _record(out),
-        sorted(path.stem for path in (out / WORK / "runs" / run).glob("*.published")),
-    )
-    whole = all((out / name).is_file() and (out / name).stat().st_size == size for name, size in sizes.items())
-    if record.get("run") == run and whole and record.get("edition") in markers:
-        return True, record["edition"]
-    return False, hashes.digest(run, markers)
+def edition_of(out: Path, fingerprint: str) -> str:
+    """That of the results, if they are this run's and stand as they were written. Otherwise one not yet used."""
+    lists = sorted((out / WORK / "published").glob("*.json"))
+    sizes = _listed(lists[0]) if len(lists) == 1 and lists[0].name.startswith(fingerprint) else {}
+    if sizes and all((out / name).is_file() and (out / name).stat().st_size == size for name, size in sizes.items()):
+        return lists[0].stem
+    return f"{fingerprint}.{hashes.digest([path.name for path in lists])[:6]}"
 
 
-def publish(work: Work, edition: str) -> None:
-    out, source = work.out, work.staged
-    names = [path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()]
-    names = sorted(name for name in names if re.fullmatch(RESULT_PATTERN, name) and name != "provenance.json")
-    provenance = {
-        "format": RESULTS_FORMAT,
-        "versions": {
-            "surfimp": __version__,
-            "surfimp_code": hashes.code_digest(hashes.EVERYTHING),
-            **{name: hashes.version_of(name) for name in ("snakemake", *hashes.EVERYTHING.libraries)},
-        },
-        **work.plan["provenance"],
-        "outputs": {name: hashes.file_sha256(source / name) for name in names},
-    }
-    write_whole(source / "provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False) + "\n")
-    sizes = {name: (source / name).stat().st_size for name in ["provenance.json", *names]}
-    earlier = _record(out)[1]
-    write_whole(work.folder / _RECORD, json.dumps({"run": None, "files": earlier | sizes}))
+def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing: Path) -> None:
+    """`staged` are files, and folders of maps and figures. `listing` gets the name and size of each result."""
+    out, sources = work.parent, _by_published_name(staged, work / "staged")
+    outputs = {name: hashes.file_sha256(path) for name, path in sources.items()}
+    record = {"format": RESULTS_FORMAT, **provenance, "outputs": outputs}
+    text = (json.dumps(record, indent=1, ensure_ascii=False) + "\n").encode()
+    sizes = {"provenance.json": len(text), **{name: path.stat().st_size for name, path in sources.items()}}
+    earlier = _listed(out / "provenance.json", "outputs")
+    for path in listing.parent.glob("*.json"):
+        earlier |= _listed(path)
+    # Whatever a kill leaves from here on, the next run knows its name.
+    write_whole(listing.with_name("pending.json"), json.dumps({"files": earlier | sizes}))
     for folder in (out, *(out / name for name in _FOLDERS)):
         for leftover in folder.glob(".partial-*"):
             leftover.unlink()
     # Every copy is made before any takes its name, so that a full disk changes nothing. Provenance goes last.
     with ExitStack() as stack:
-        for name in sizes:
-            shutil.copyfile(source / name, stack.enter_context(whole_file(out / name)))
+        stack.enter_context(whole_file(listing)).write_text(json.dumps({"files": sizes}), encoding="utf-8")
+        stack.enter_context(whole_file(out / "provenance.json")).write_bytes(text)
+        for name, path in sources.items():
+            shutil.copyfile(path, stack.enter_context(whole_file(out / name)))
     for name in earlier.keys() - sizes.keys():
         (out / name).unlink(missing_ok=True)
-    for folder in (out / name for name in _FOLDERS):
+    _tidy(work, listing)
+
+
+def _by_published_name(staged: list[Path], root: Path) -> dict[str, Path]:
+    """Each rule has a folder of its own within `maps` or `figures`, and these are merged."""
+    files = [own for path in staged for own in (path.glob("[!.]*") if path.is_dir() else [path])]
+    parts = {path: Path(os.path.abspath(path)).relative_to(root).parts for path in files}
+    return dict(sorted(("/".join([*own[:-1][:1], own[-1]]), path) for path, own in parts.items()))
+
+
+def _tidy(work: Path, listing: Path) -> None:
+    for folder in (work.parent / name for name in _FOLDERS):
         if folder.is_dir() and not folder.is_symlink() and not any(folder.iterdir()):
             folder.rmdir()
-    _drop_unused(work)
-    write_whole(work.folder / _RECORD, json.dumps({"run": work.run, "edition": edition, "files": sizes}))
+    for name in _OLD_FOLDERS:
+        shutil.rmtree(work / name, ignore_errors=True)
+    old_logs = [path for path in work.parent.glob("logs/*/*.log") if _OLD_LOG.fullmatch(path.name)]
+    for path in (*old_logs, *listing.parent.glob("*.json")):
+        if path.name != listing.name:
+            path.unlink()
 
 
-def result(work: Work, name: str) -> None:
-    published = _record(work.out)[1]
+def check_published(listing: Path, file: Path) -> None:
+    name, published = f"{file.parent.name}/{file.name}", _listed(listing)
     if name not in published:
-        alike = [own for own in published if Path(own).parent == Path(name).parent]
+        alike = [own for own in published if own.startswith(f"{file.parent.name}/")]
         raise InputError(f"this campaign gives no {name}" + f"; beside it are {', '.join(alike[:12])}" * bool(alike))
-
-
-def _drop_unused(work: Work) -> None:
-    for folder in work.run_folder.parent.iterdir():
-        if folder != work.run_folder:
-            shutil.rmtree(folder, ignore_errors=True)
-    live = {work.run, "alone", *work.plan["keys"]}
-    for folder in (*(work.folder / name for name in ("batches", "maps", "shared", "paths")), *work.out.glob("logs/*/")):
-        for path in folder.glob("*") if not folder.is_symlink() else ():
-            keys = [key for key in path.name.split(".")[:2] if re.fullmatch("[0-9a-f]{20}", key)]
-            stale = not live.issuperset(keys[:1] if folder.parent.name == "logs" else keys)
-            if stale or path.name.startswith(".partial-"):
-                shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
+from affine import Affine
 from pyproj import CRS, Transformer
 
 from surfimp.earth.places.geodesy import Disc, from_unit_vectors, unit_vectors
@@ -26,6 +28,10 @@ class Grid:
         row, column = np.indices((self.rows, self.columns)) + 0.5
         return self.left_m + column * self.cell_m, self.top_m - row * self.cell_m
 
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.cell_m, 0, self.left_m, 0, -self.cell_m, self.top_m)
+
     def disc(self) -> Disc:
         """One that holds every cell."""
         steps = np.linspace(0, self.cell_m, 9)
@@ -34,12 +40,19 @@ class Grid:
         return Disc.around(*places[:, np.isfinite(places).all(axis=0)])
 
 
+@cache
 def projector(crs: str) -> Callable[[Any, Any], FloatArray]:
     """Latitude and longitude to x and y along a last axis."""
     transformer = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
     return lambda latitude, longitude: np.stack(transformer.transform(longitude, latitude), axis=-1)
 
 
+def on_plane(crs: str, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+    """A place that the projection cannot show is put far from any other."""
+    return np.nan_to_num(projector(crs)(latitude, longitude), posinf=1e9, neginf=-1e9)
+
+
+@cache
 def unprojector(crs: str) -> Callable[[Any, Any], tuple[FloatArray, FloatArray]]:
     """x and y to latitude and longitude."""
     transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

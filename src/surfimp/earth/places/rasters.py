@@ -1,6 +1,7 @@
 """One map: a value and its standard deviation on square cells."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,28 @@ class Raster:
     """Or `predicted`, or `mixed`."""
     floor: float | None = None
     """Of a lower limit: the stated minimum, which it takes wherever the data give none."""
+    key: tuple[str, str, float | None] = ("", "", None)
+    """Its layer or "", its quantity, and its frequency or None."""
 
     @property
     def at_floor(self) -> np.ndarray:
         """The files hold single precision."""
         return self.bands[0] <= (-np.inf if self.floor is None else self.floor * (1 + 1e-6) + 1e-9)
+
+    @property
+    def cf_unit(self) -> str:
+        return {"": "1", "°": "degree"}.get(self.unit, self.unit)
+
+    @property
+    def cells(self) -> int:
+        """How many have a value."""
+        return int(np.isfinite(self.bands[0]).sum())
+
+
+class Maps(NamedTuple):
+    rasters: dict[str, Raster]
+    """By their files' stems."""
+    notes: list[str]
+    no_map: str
+    """Why no cell has a value, if none has."""
+    coasts: list[FloatArray]

@@ -21,7 +21,8 @@ class ImpedanceModel(Model):
 
     def __init__(self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None) -> None:
         self.line, self.surplus = line, surplus
-        self._factor = line.near_field * (1 if correction is None else np.exp(correction.at(line.distance_m)))
+        self.short_range_terms = [correction.at(line.distance_m)] if correction else []
+        self._factor = line.near_field * np.exp(sum(self.short_range_terms))
 
     @staticmethod
     def deltas(scores: FloatArray) -> ComplexArray:

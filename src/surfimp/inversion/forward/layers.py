@@ -8,7 +8,7 @@ import numpy as np
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.forward.model import Model, unknowns_of
-from surfimp.physics.attenuation import fock_scales
+from surfimp.physics.attenuation import attenuations, fock_scales
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import parabolic_impedance, pole_waves, solve_pole
@@ -38,11 +38,12 @@ class LayerModel(Model):
         self.unknowns = unknowns_of(ground)
         self._factors = [line.near_field for line in lines]
         if corrections:
+            self.short_range_terms = [own.at(line.distance_m) for own, line in zip(corrections, lines, strict=True)]
             self._factors = [
-                line.near_field * np.exp(own.at(line.distance_m)) for own, line in zip(corrections, lines, strict=True)
+                line.near_field * np.exp(own) for own, line in zip(self.short_range_terms, lines, strict=True)
             ]
         self.frequency_hz = np.array([line.frequency_hz for line in lines])
-        self._slowness_power = np.array([0.75 if line.profile.antenna == "whip" else 0.25 for line in lines])
+        self._whips = np.array([line.profile.antenna == "whip" for line in lines], dtype=bool)
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         return self.ground.to_physical(scores)
@@ -65,10 +66,11 @@ class LayerModel(Model):
     def waves(self, scores: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """δₘ as [ground, profile]; and the surplus of its two waves, for the kernel, along one more axis."""
         delta, trapped, space = pole_waves(self.frequency_hz, self.ground.layers(scores[:, None, :], self.frequency_hz))
-        delta = np.broadcast_to(np.where(np.isfinite(delta), delta, 1), (len(scores), len(self.lines)))
-        parabolic = parabolic_impedance(delta)
-        trapped = trapped * delta / parabolic * (1 - delta * delta) ** self._slowness_power
-        surplus = np.stack([trapped, space * (parabolic / delta) ** 2], axis=-1) - 1
+        delta = np.where(np.isfinite(delta), delta, np.ones((len(scores), len(self.lines))))
+        parabolic, slowness = parabolic_impedance(delta), np.sqrt(1 - delta * delta)
+        ratio, surplus = parabolic / delta, np.empty((*delta.shape, 2), dtype=complex)
+        surplus[..., 0] = trapped / ratio * np.sqrt(slowness) * np.where(self._whips, slowness, 1) - 1
+        surplus[..., 1] = space * ratio * ratio - 1
         return parabolic, np.where(np.abs(surplus) < _MOST_SURPLUS, surplus, 0)
 
     def beats_rad(self, scores: FloatArray) -> FloatArray:
@@ -82,7 +84,8 @@ class LayerModel(Model):
         if not self.lines:
             return []
         deltas, surplus = self.waves(scores)
-        return [line.kernel(deltas[:, i], surplus[:, i]) * self._factors[i] for i, line in enumerate(self.lines)]
+        fields = attenuations([line.kernel for line in self.lines], deltas.T, surplus.T)
+        return [np.multiply(own, factor, out=own) for own, factor in zip(fields, self._factors, strict=True)]
 
     def exact_corrections(self, scores: FloatArray) -> tuple[list[Correction], list[float]]:
         """What turns this model into the exact field for one ground; and the plain asymptotics' largest error in dB."""

@@ -26,6 +26,8 @@ class Model(ABC):
     unknowns: Sequence[Unknown]
     main_index = 0
     """The parameter along which minima are narrow."""
+    short_range_terms: Sequence[ComplexArray] = ()
+    """For each profile, ln of what corrects the asymptotics to the exact field, if they are corrected."""
 
     @property
     def size(self) -> int:
@@ -59,6 +61,10 @@ class Model(ABC):
     def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
         """δₘ next to the mast for each profile, for one ground; None if the user has said what lies there."""
         return None
+
+    def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Where the ground changes along the path: the main thickness of each part, and its share of the path."""
+        raise NotImplementedError
 
     def stated(self) -> dict[str, float]:
         """The fixed parameters, by symbol."""

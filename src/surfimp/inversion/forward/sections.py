@@ -111,6 +111,12 @@ class SectionModel(Model):
         left = (1 - ndtr(scores[:, self._first_boundary :])) ** (1 / np.arange(len(self.grounds) - 1, 0, -1))
         return self.span_m[1] - np.cumprod(left, axis=1) * (self.span_m[1] - self.span_m[0])
 
+    def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The main thickness of each stretch, and its share of the path: both [ground, stretch]."""
+        main = self.grounds[0].free[self.main_index]
+        lengths_m = np.diff(self.boundaries_m(scores), prepend=0, append=self.span_m[1])
+        return main.from_score(scores[:, np.array(self.columns)[:, self.main_index]]), lengths_m / self.span_m[1]
+
     def pack(self, stretches: Sequence[FloatArray], boundaries_m: FloatArray) -> FloatArray:
         """Scores from each stretch's [ground, parameter] and their boundaries."""
         left = np.clip((self.span_m[1] - boundaries_m) / (self.span_m[1] - self.span_m[0]), 1e-6, 1)

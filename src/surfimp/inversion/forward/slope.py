@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import Track
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 
-# Of ln of the far end's thickness over the near end's: a factor of 2 is common between a shore and an open lake.
-_SLOPE_SD = 0.7
 # δ is nearly linear in the thickness, so a parabola through these places follows it. The path runs from −½ to ½.
 _PLACES = np.array([-0.5, 0.0, 0.5])
 
@@ -23,7 +22,7 @@ class SlopeModel(Model):
     def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:
         assert ground.main_thickness is not None
         self.ground, self.tracks, self.main_index, self._main = ground, tracks, ground.main_index, ground.main_thickness
-        self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, _SLOPE_SD))]
+        self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, judgement.SLOPE_SD))]
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
         self._at_nodes, self._at_readings = (
             [np.linalg.solve(np.vander(_PLACES).T, np.vander(own / length_m - 0.5, 3).T) for own in places]
@@ -31,14 +30,20 @@ class SlopeModel(Model):
         )
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
-        return np.c_[self.ground.to_physical(scores[:, :-1]), _SLOPE_SD * scores[:, -1]]
+        return np.c_[self.ground.to_physical(scores[:, :-1]), judgement.SLOPE_SD * scores[:, -1]]
 
     def to_scores(self, physical: FloatArray) -> FloatArray:
-        return np.c_[self.ground.to_scores(physical[:, :-1]), physical[:, -1] / _SLOPE_SD]
+        return np.c_[self.ground.to_scores(physical[:, :-1]), physical[:, -1] / judgement.SLOPE_SD]
 
     def thickness_m(self, scores: FloatArray, places: FloatArray) -> FloatArray:
         """[ground, place]."""
-        return self._main.from_score(scores[:, [self.main_index]]) * np.exp(_SLOPE_SD * scores[:, -1:] * places)
+        return self._main.from_score(scores[:, [self.main_index]]) * np.exp(
+            judgement.SLOPE_SD * scores[:, -1:] * places
+        )
+
+    def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The main thickness in each third of the path, and its share of the path: both [ground, third]."""
+        return self.thickness_m(scores, 2 / 3 * _PLACES), np.full((len(scores), 3), 1 / 3)
 
     def _deltas(self, scores: FloatArray) -> ComplexArray:
         """δₘ as [ground, profile, place]."""

@@ -74,6 +74,9 @@ class Catalogue:
             if entry.source is SMOOTH_ERROR and basis.key == BROADEST
         )
 
+    def source(self, choice: Choice) -> ErrorSource:
+        return self.entries[choice[0]].source
+
     def basis(self, choice: Choice) -> ErrorBasis:
         return self.entries[choice[0]].bases[choice[1]]
 
@@ -95,5 +98,6 @@ class Catalogue:
         response, offset = self.white.pull_back(gain)
         causes = tuple(sorted(self.entries[place].source.cause for place, _ in choices))
         common = all(self.basis(choice).common for choice in choices)
+        unmistakable = common and any(self.source(choice).abrupt for choice in choices)
         modes_db, mean_db = self.rows(choices, whitened=False)
-        return ErrorCovariance(causes, common, mean_db, modes_db, response, offset - gain @ mean)
+        return ErrorCovariance(causes, common, unmistakable, mean_db, modes_db, response, offset - gain @ mean)

@@ -10,18 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Choice
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.physics.constants import FloatArray
 
-# Beforehand. Readings along a path often share their errors, through the ground under the receiver or the operator.
-_PROBABILITY_CORRELATED = 0.3
-# A crew that has switched once is far likelier than others to switch again.
-_ODDS_OF_ANOTHER = 0.5
 # A family with less of the probability than this has children with less than 2 % between them.
 _WORTH_EXPANDING = 0.05
-# One profile may still differ from the rest of its path.
-_ODD_ONE_OUT = 0.05
 # Stands among the catalogue's entries for the choice of a correlation.
 _CORRELATION = -1
 
@@ -114,6 +109,24 @@ class ModelAveraging:
     def clean_probability(self) -> float:
         return math.exp(self._families[_key(self.root)].log_mass - self.log_evidence)
 
+    @property
+    def plain_probability(self) -> float:
+        """That there is nothing but plain noise and errors that are alike at every frequency, as no ground's are."""
+        total, share = self.log_evidence, 0.0
+        for family in self._families.values():
+            if (
+                family.parent.correlation == 0
+                and family.added != _CORRELATION
+                and self._are_common(family.parent.choices)
+            ):
+                bases = [] if family.added is None else self.catalogue.entries[family.added].bases
+                common = [own.common for own in bases] or [True]
+                share += float(np.exp(family.log_evidences + family.log_boost - total) @ common)
+        return share
+
+    def _are_common(self, choices: tuple[Choice, ...]) -> bool:
+        return all(self.catalogue.basis(choice).common for choice in choices)
+
     def named(self) -> tuple[Choice, ...]:
         """The leader's faults of known form."""
         return tuple(choice for choice in self.leader.choices if self.catalogue.entries[choice[0]].source.named)
@@ -121,9 +134,16 @@ class ModelAveraging:
     def _log_odds(self, place: int, again: bool) -> FloatArray:
         if place == _CORRELATION:
             count, learnt = len(self._white.log_norms) - 1, self.catalogue.learnt.get(CORRELATED, {}).get(None, 0.0)
-            return np.full(count, math.log(_PROBABILITY_CORRELATED / (1 - _PROBABILITY_CORRELATED) / count) + learnt)
+            return np.full(
+                count,
+                math.log(judgement.CORRELATED_PROBABILITY / (1 - judgement.CORRELATED_PROBABILITY) / count) + learnt,
+            )
         log_odds = self.catalogue.entries[place].log_odds
-        return log_odds + max(math.log(_ODDS_OF_ANOTHER) - np.logaddexp.reduce(log_odds), 0) if again else log_odds
+        return (
+            log_odds + max(math.log(judgement.ODDS_OF_ANOTHER_STEP) - np.logaddexp.reduce(log_odds), 0)
+            if again
+            else log_odds
+        )
 
     def _evidences(self, products: FloatArray, correlations: np.ndarray | int) -> FloatArray:
         """From products of [modes, residual]. One Cholesky factor gives both the determinant and the misfit."""
@@ -237,10 +257,10 @@ class ModelAveraging:
         total = self.log_evidence
         for place in self._optional:
             share = sum(math.exp(family.log_mass - total) for key, family in self._families.items() if place in key)
-            odds = min(max(share, 1e-9), 1 - _ODD_ONE_OUT) / max(1 - share, _ODD_ONE_OUT)
+            odds = min(max(share, 1e-9), 1 - judgement.ODD_PROFILE) / max(1 - share, judgement.ODD_PROFILE)
             factor = math.log(odds) - float(np.logaddexp.reduce(self._log_odds(place, False)))
             cause = CORRELATED if place == _CORRELATION else self.catalogue.entries[place].source.cause
-            result[cause] = {None: max(factor, math.log(_ODD_ONE_OUT))}
+            result[cause] = {None: max(factor, math.log(judgement.ODD_PROFILE))}
         return result
 
     def log_bayes_factors(self) -> dict[str, dict[Hashable, float]]:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
@@ -15,10 +16,8 @@ from surfimp.inversion.likelihood.catalogue import Learnt
 from surfimp.inversion.likelihood.problem import Constraint
 from surfimp.physics.constants import FloatArray
 
-# A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
-DEFAULT_UNEVENNESS = 0.05
-# Chance alone should reject no path in a campaign of a thousand. The score has a third of that chance.
-_REJECTED_BELOW, _MOST_PRIOR_SCORE = 5e-4, 3.8
+# A campaign has about three priors that could each reject a path.
+_MOST_PRIOR_SCORE = -ndtri(judgement.REJECTED_BELOW / 6)
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,20 @@ class SharedPrior:
     The parameters' part is a Gaussian likelihood in the scores of `keys`: exp(−|matrix · scores − target|²/2).
     """
 
-    keys: tuple[Key, ...]
-    matrix: FloatArray
-    target: FloatArray
+    keys: tuple[Key, ...] = ()
+    matrix: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+    target: FloatArray = field(default_factory=lambda: np.empty(0))
     levels: dict[int, tuple[float, float]] = field(default_factory=dict)
     pooled: dict[Key, Estimate] = field(default_factory=dict)
     """The one estimate of each shared parameter, from all paths together."""
     faults: Learnt = field(default_factory=dict)
     """What the receiver's other paths say of its faults."""
+
+    failure: str = ""
+    """Why the paths could not be pooled, if they could not."""
+
+    def __bool__(self) -> bool:
+        return bool(len(self.target) or self.levels or self.faults or self.pooled)
 
     def constraint(self, ground: Ground) -> Constraint:
         places = [[parameter.key for parameter in ground.free].index(key) for key in self.keys]
@@ -57,7 +62,7 @@ def sounding_constraint(ground: Ground, soundings: Sequence[Sounding]) -> Constr
 def _drill_constraint(ground: Ground, holes: Sequence[DrillHole], settings: FitSettings) -> Constraint:
     """One row for the mean of a layer's holes, which differ among themselves as the ice is uneven."""
     thickness = np.array([hole.thickness_m for hole in holes])
-    unevenness = DEFAULT_UNEVENNESS if settings.unevenness is None else settings.unevenness
+    unevenness = judgement.HOLE_UNEVENNESS if settings.unevenness is None else settings.unevenness
     unevenness = holes[0].unevenness or unevenness
     expected = (unevenness * thickness.mean()) ** 2 + np.mean([hole.sd_m**2 for hole in holes])
     sd_m = np.sqrt(max(expected, thickness.var(ddof=1) if len(holes) > 1 else 0) / len(holes))
@@ -82,7 +87,7 @@ def conflict(ground: Ground, constraints: dict[str, Constraint], scores: FloatAr
     """Which outside knowledge the best fit contradicts, or "" if none."""
     for name, constraint in constraints.items():
         rows = constraint(scores[None])[0]
-        if len(rows) and chdtrc(len(rows), rows @ rows) < _REJECTED_BELOW:
+        if len(rows) and chdtrc(len(rows), rows @ rows) < judgement.REJECTED_BELOW:
             return f"the best layers miss {name} by {np.abs(rows).max():.1f} standard deviations"
     for parameter, score in zip(ground.free, scores, strict=True):
         if parameter.sd is not None and abs(score) > _MOST_PRIOR_SCORE:

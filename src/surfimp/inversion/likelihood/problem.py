@@ -64,6 +64,8 @@ class ErrorCovariance:
     causes: tuple[str, ...]
     common: bool
     """Each fault is the same at every frequency, as no change of ground would be."""
+    unmistakable: bool
+    """They are common, and one is abrupt, so they stand whatever the ground."""
     mean_db: FloatArray
     modes_db: FloatArray
     response: FloatArray
@@ -71,7 +73,9 @@ class ErrorCovariance:
 
     @classmethod
     def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "ErrorCovariance":
-        return cls(causes, True, fault_db, np.empty((0, len(fault_db))), np.empty((len(fault_db), 0)), np.empty(0))
+        return cls(
+            causes, True, False, fault_db, np.empty((0, len(fault_db))), np.empty((len(fault_db), 0)), np.empty(0)
+        )
 
     def sizes(self, residuals_db: FloatArray) -> FloatArray:
         return residuals_db @ self.response + self.offset
@@ -153,6 +157,11 @@ class Problem:
     def raw(self) -> "Problem":
         return self.with_error_covariance(None)
 
+    @property
+    def for_other_ground(self) -> "Problem":
+        """Without the chosen errors, which may only stand in for that ground, unless they are unmistakable."""
+        return self if self.error_covariance and self.error_covariance.unmistakable else self.raw
+
     def residuals(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Readings less model and faults, with the levels still in; and rows of the constraints, faults and prior."""
         scores = scores if self.warp is None else self.warp(scores)
@@ -184,9 +193,7 @@ class Problem:
             elif channel.kind == "base" and binned.profile.base is not None:
                 residuals_db[:, channel.columns] = binned.profile.base[1]
             else:
-                residuals_db[:, channel.columns] = binned.relative_db - 10 * np.log10(
-                    field.real**2 + field.imag**2 + 1e-30
-                )
+                residuals_db[:, channel.columns] = binned.relative_db - 20 * np.log10(np.abs(field) + 1e-15)
         return residuals_db
 
     def linearise(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
@@ -221,7 +228,7 @@ class Problem:
         excess = 1 + centred * centred / spread
         cost = (TAIL + 1) / 2 * np.log(excess).sum(axis=1) + np.log(scale) @ self.counts
         cost += ((level - self.level_mean) ** 2 @ self.level_precision + (rows * rows).sum(axis=1)) / 2
-        return Robust(np.nan_to_num(cost, nan=math.inf), centred, (TAIL + 1) / (spread * excess), level, scale)
+        return Robust(np.fmin(cost, math.inf), centred, (TAIL + 1) / (spread * excess), level, scale)
 
     def without_levels(self, jacobian: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Derivatives of the centred residuals, and of the levels, when the levels follow the fit."""

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from surfimp.earth.paths import PathData
 from surfimp.earth.results import ImpedanceFit
 from surfimp.inversion.forward.impedance import ImpedanceModel
 from surfimp.inversion.forward.layers import LayerModel, pole_impedances
 from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
-from surfimp.inversion.paths.routine import Effort, fit
+from surfimp.inversion.paths.routine import Effort, best_fit, sampled
 from surfimp.inversion.paths.search.best import BestLayers
+from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.solvers.search import search, walk_valley
 
 # A coarse net over all passive δ, and a fine one along the inductive edge, where the beats make minima narrow.
@@ -23,9 +25,10 @@ _CANDIDATES = np.concatenate(
 # Two parameters need fewer samples than layers, and the path has already said which errors to expect.
 _EFFORT = Effort(samples=250, rounds=5, hypotheses=12, expansions=3)
 _STARTS, _STEPS = 8, 12
+_SEVERAL_MODES = "the layers guide several modes at this frequency, so no one δ describes the field"
 
 
-def fit_impedances(layered: Problem, best: BestLayers, rng: np.random.Generator) -> list[ImpedanceFit]:
+def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[ImpedanceFit]:
     """One fit for each profile.
 
     The exact field needs layers, so its correction is taken from the path's best layers, unless the readings
@@ -40,7 +43,8 @@ def fit_impedances(layered: Problem, best: BestLayers, rng: np.random.Generator)
     surplus = model.waves(best.minima[:1])[1][0] * trusted
     implied = pole_impedances(model.ground, best.minima, model.frequency_hz)
     faults_db = layered.fault_db(best.minima[0])
-    fits = []
+    several = best.exact & (layer_depths_rad(path, best) > SEVERAL_MODES_RAD)
+    rng, fits = path.random(layered.settings.seed, 1), []
     for index, (line, binned) in enumerate(zip(model.lines, layered.bins, strict=True)):
         free = ImpedanceModel(line, surplus[index], best.corrections[index] if trusted and best.corrections else None)
         channels = np.array([channel.profile == index for channel in layered.channels])
@@ -53,11 +57,11 @@ def fit_impedances(layered: Problem, best: BestLayers, rng: np.random.Generator)
         minima = search(problem, ImpedanceModel.scores(np.r_[implied[:, index], _CANDIDATES]), _STARTS, _STEPS)[0]
         minima = walk_valley(problem, minima, free.beats_rad)
         wider = replace(joint, kept=joint.kept[columns], counts=joint.counts[channels], rms_db=joint.rms_db[channels])
-        own = fit(problem, minima, rng, _EFFORT, *((best.learnt, wider) if trusted else (None, None)))
+        learnt, known = (best.learnt, wider) if trusted else (None, None)
+        own = sampled(best_fit(problem, minima, _EFFORT, learnt, known, polished=False), rng, _EFFORT)
+        misfit = _SEVERAL_MODES if several[index] else own.misfit
         rms_db = (float(own.residuals.rms_db[0]), float(own.raw_rms_db[0]))
         fits.append(
-            ImpedanceFit(
-                line.frequency_hz, free.deltas(own.posterior.scores), own.samples, own.misfit, own.doubt, *rms_db
-            )
+            ImpedanceFit(line.frequency_hz, free.deltas(own.posterior.scores), own.samples, misfit, own.doubt, *rms_db)
         )
     return fits

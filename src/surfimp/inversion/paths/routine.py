@@ -1,4 +1,4 @@
-"""The one fitting routine: diagnose the errors, polish, sample and judge."""
+"""The routine that serves every model: weigh the errors, make the final fit, and sample."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -44,13 +44,10 @@ class Diagnosis:
 
 
 @dataclass(frozen=True)
-class Fit(Diagnosis):
-    """`misfit` and `doubt` are reasons, or "" if there is none."""
+class BestFit(Diagnosis):
+    """After lmfit's final fit. `misfit` and `doubt` are reasons, or "" if there is none."""
 
     lmfit: Any
-    noise: NoiseModel
-    posterior: Posterior
-    samples: Samples
     misfit: str
     doubt: str
 
@@ -61,6 +58,15 @@ class Fit(Diagnosis):
     def raw_rms_db(self) -> FloatArray:
         """Each channel's residuals with the faults left in."""
         return (examine(self.problem.raw, self.minima[0]) if self.problem.error_covariance else self.residuals).rms_db
+
+
+@dataclass(frozen=True)
+class Fit(BestFit):
+    """With its posterior."""
+
+    noise: NoiseModel
+    posterior: Posterior
+    samples: Samples
 
 
 def diagnose(
@@ -107,35 +113,32 @@ def explore(
     return noise, sample(noise, minima, rng, effort.samples, effort.rounds)
 
 
-def fit(
+def best_fit(
     problem: Problem,
     minima: FloatArray,
-    rng: np.random.Generator,
     effort: Effort,
     learnt: Learnt | None = None,
     wider: Residuals | None = None,
     constrained: bool = False,
-) -> Fit:
-    """From a search's minima to weighted samples and a verdict. `constrained` data stand even with few readings."""
+    polished: bool = True,
+) -> BestFit:
+    """From a search's minima. `constrained` data stand even with few readings.
+
+    A fit that is known only by its samples need not be `polished` by lmfit.
+    """
     found = diagnose(problem, minima, effort.expansions, learnt, wider=wider)
     problem = found.problem
-    best, lmfit = polish(problem, found.minima[0])
+    best, lmfit = polish(problem, found.minima[0]) if polished else (found.minima[0], None)
     minima, residuals = np.vstack([best, found.minima[1:]]), examine(problem, best)
-    noise, posterior = explore(found.averaging, minima, rng, effort)
-    minor = split_solutions(problem.model.coordinates(posterior.scores), posterior.weights)
     doubt = "" if constrained else too_few(problem, residuals)
-    if problem.model.size and posterior.effective_size < _LEAST_EFFECTIVE_SAMPLES:
-        doubt = doubt or "the posterior is too ragged for its samples to settle"
-    samples = Samples(posterior.weights, posterior.plausible, minor)
+    return BestFit(problem, minima, residuals, found.averaging, lmfit, rejection(problem, residuals), doubt)
+
+
+def sampled(best: BestFit, rng: np.random.Generator, effort: Effort) -> Fit:
+    noise, posterior = explore(best.averaging, best.minima, rng, effort)
+    minor = split_solutions(best.problem.model.coordinates(posterior.scores), posterior.weights)
+    if best.problem.model.size and posterior.effective_size < _LEAST_EFFECTIVE_SAMPLES:
+        best = replace(best, doubt=best.doubt or "the posterior is too ragged for its samples to settle")
     return Fit(
-        problem,
-        minima,
-        residuals,
-        found.averaging,
-        lmfit,
-        noise,
-        posterior,
-        samples,
-        rejection(problem, residuals),
-        doubt,
+        **vars(best), noise=noise, posterior=posterior, samples=Samples(posterior.weights, posterior.plausible, minor)
     )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from surfimp.earth.parameters import Key, Parameter
-from surfimp.earth.paths import FitSettings, PathData
+from surfimp.earth.paths import FitSettings, PathData, Profile
 from surfimp.earth.results import Estimate
 from surfimp.inversion.likelihood.catalogue import Catalogue
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
@@ -22,6 +22,7 @@ from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.layers import fit_layers
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem
+from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.sharing.receivers import receiver_faults
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
@@ -60,7 +61,7 @@ def shared_priors_of(
             layer_problem(path, settings, best),
             {index: places[parameter] for index, parameter in enumerate(best.ground.free) if parameter.shared},
             {
-                index: places[profile.transmitter, profile.frequency_hz, profile.antenna, profile.relative]
+                index: places[_level_key(profile)]
                 for index, profile in enumerate(path.profiles)
                 if settings.shared_level and (profile.level_db is None or profile.level_sd_db > 0)
             },
@@ -100,6 +101,12 @@ def shared_priors_of(
     ]
 
 
+def _level_key(profile: Profile) -> tuple:
+    """Readings from an arbitrary zero share a level only with those of the same receiver."""
+    zero = profile.gear.receiver if profile.relative else None
+    return profile.transmitter, profile.frequency_hz, profile.antenna, zero
+
+
 def _pooled(
     parameter: Parameter,
     precisions: FloatArray,
@@ -111,10 +118,8 @@ def _pooled(
     """The posterior from all paths: the whole likelihood of the one that tells most, and the summaries of the rest."""
     lenders = [index for index in np.argsort(-precisions, kind="stable") if precisions[index] > 0]
     for index in lenders[:_MOST_TRIES] if len(lenders) > 1 else ():
-        rng = np.random.default_rng([settings.seed, paths[index].seed])
-        fit = fit_layers(
-            paths[index], replace(settings, find_sections=False), bests[index], [], rng, shared_priors[index]
-        )
+        task = PathTask(paths[index], replace(settings, find_sections=False), bests[index], shared_priors[index])
+        fit = fit_layers(task, [])
         if not fit.misfit:
             row = next(row for row in fit.estimates if (row.layer, row.parameter) == parameter.key)
             return replace(row, reason=f"shared by {len(lenders)} paths; {row.reason}")

@@ -6,10 +6,9 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.catalogue import Learnt
 
-# That a path is an exception, as after a change of battery or cable. It keeps one path from outvoting the rest.
-_EXCEPTION = 0.05
 # ln of the most that a basis's odds are multiplied by. A basis starts near 1 in 300, so this leaves 1 in 30 for none.
 _SUREST = math.log(1e4)
 
@@ -36,11 +35,11 @@ def _tempered(log_bayes_factors: Mapping[Hashable, float]) -> dict[Hashable, flo
     """Each basis's Bayes factor against no fault, if the path may be an exception with a fault of its own or none."""
     logs = np.array([0.0, *log_bayes_factors.values()])
     own = np.logaddexp(0, np.logaddexp.reduce(logs[1:]) - math.log(len(log_bayes_factors))) - math.log(2)
-    mixed = np.logaddexp(logs + math.log1p(-_EXCEPTION), own + math.log(_EXCEPTION))
+    mixed = np.logaddexp(logs + math.log1p(-judgement.ODD_PATH), own + math.log(judgement.ODD_PATH))
     return dict(zip(log_bayes_factors, (mixed[1:] - mixed[0]).tolist(), strict=True))
 
 
 def _bounded(logs: dict[Hashable, float]) -> dict[Hashable, float]:
     """The path that is fitted may be the exception, so no basis is ruled out, and neither is having no fault."""
     excess = max(max(logs.values()) - _SUREST, 0)
-    return {key: max(log_factor - excess, math.log(_EXCEPTION)) for key, log_factor in logs.items()}
+    return {key: max(log_factor - excess, math.log(judgement.ODD_PATH)) for key, log_factor in logs.items()}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import ABSENT
 from surfimp.earth.samples import LOG_RATIO_95, Samples
@@ -20,9 +21,8 @@ LEAST_ERRORS = (0.02, math.radians(0.8))
 """Of ln|δ| and of the phase. The table is too coarse for smaller ones."""
 
 _GROUNDS, _CHUNK, _KEPT = 2**17 - 1, 2**13, 500
-# Grounds within this many standard deviations of the best are weighed. Past the second the station is a misfit, which
-# chance makes of one in two thousand.
-_REACH, _MISFIT = 4.0, 3.9
+# Grounds within this many standard deviations of the best are weighed. Past the second the station is a misfit.
+_REACH, _MISFIT = 4.0, math.sqrt(-2 * math.log(judgement.REJECTED_BELOW))
 # With fewer effective grounds the errors are widened, by this factor at a time, which errs towards wide intervals.
 _LEAST_EFFECTIVE, _WIDENING = 60, 1.2
 

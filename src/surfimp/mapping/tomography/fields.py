@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,8 +9,10 @@ from scipy.special import ndtr
 
 from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.ground import Ground
+from surfimp.earth.ground_map import Part
 from surfimp.inversion.stations.validation import Validation
 from surfimp.mapping.tomography.features import PARAMETERS, Feature, with_features
+from surfimp.mapping.tomography.habits import Habit
 from surfimp.mapping.tomography.leads import Hiding
 from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.prior_mean import PriorMean
@@ -24,14 +25,6 @@ _RAGGED = 0.01
 # The data show a strip's width times its depth, and a real one's width varies. So its ice is uncertain by this share
 # of that depth, and by at most this much in score.
 _UNEVEN, _MOST_UNEVEN = 0.06, 0.6
-
-
-class Part(NamedTuple):
-    """One thing that a place may be: its probability, and the mean and sd of its thickness's score. Each is [place]."""
-
-    chance: FloatArray
-    mean: FloatArray
-    sd: FloatArray
 
 
 @dataclass(frozen=True)
@@ -132,6 +125,8 @@ class MapFit:
     misfit_paths: list[str]
     sound_paths: list[str]
     """Those that the map explains with no fault of the gear."""
+    habits: list[Habit]
+    """What the first coefficients stand for."""
     reach_m: float
     surveyed_m: FloatArray
     stated: np.ndarray

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.mapping.tomography.descent import STEPS, descend
 from surfimp.mapping.tomography.features import PARAMETERS, Feature
 from surfimp.mapping.tomography.prior import Prior
@@ -21,17 +22,6 @@ _ENDS = (-_FAR, -0.4, -0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3, 0.4, _FAR)
 _WORTH_FITTING, _LEAST_DROP, _LEAST_NARROW_DROP, _LEAD_DROP = 5.0, 0.3, 0.12, 0.8
 # Thinning under more than this share of the paths is a change of the map's mean, and no feature.
 _MOST_COVERED = 0.6
-# ln of the odds against a feature just here: one survey in three has one, and its prior covers a fiftieth of the
-# places.
-_LOG_ODDS_AGAINST = 5.0
-# An end is one more thing to explain.
-_LOG_ODDS_AGAINST_AN_END = 2.5
-# A strip is found once it moves the readings by this many standard deviations: the search tries so many, and its
-# shape costs so much evidence, that fewer do not do.
-_SHOWS_AT = 6.0
-# Leads wind, and a straight strip then catches only this share of one's effect. On simulated surveys, winding leads
-# began to be found at three times the width at which a straight one shows.
-_STRAIGHT_SHARE = 1 / 3
 # Edges need a finer mesh than smooth ice.
 FINENESS = 2.5
 
@@ -60,7 +50,9 @@ class Hiding:
             ],
             axis=0,
         )
-        return np.minimum(_SHOWS_AT / (_STRAIGHT_SHARE * weakest * thickness_m + 1e-12), self.extent_m)
+        return np.minimum(
+            judgement.LEAD_SHOWS_AT / (judgement.STRAIGHT_SHARE * weakest * thickness_m + 1e-12), self.extent_m
+        )
 
 
 def _turns() -> FloatArray:
@@ -157,7 +149,9 @@ def look_for_leads(system: System, state: State, origin_m: FloatArray) -> tuple[
         system.features = state.features
         finer = _Scan(system, state, origin_m, _around(strip))
         gains, change_m, _, maps = finer.weigh(smooth, usual_m)
-        best = int(np.argmax(gains - _LOG_ODDS_AGAINST_AN_END * (np.abs(finer.strips[:, 3:]) < _FAR).sum(axis=1)))
+        best = int(
+            np.argmax(gains - judgement.LOG_ODDS_AGAINST_AN_END * (np.abs(finer.strips[:, 3:]) < _FAR).sum(axis=1))
+        )
         turn, low, high, start, end = finer.strips[best]
         drop = -change_m[best] / usual_m
         if high - low < _WIDTHS[1] and 0 < drop < _LEAD_DROP:
@@ -196,7 +190,7 @@ def _fitted(system: System, before: State, start: State) -> tuple[State, float]:
     after = State(features, prior, descend(system, prior, coefficients, STEPS)[0])
     ends = sum(abs(end) < _FAR for end in features[-1].ends)
     log_odds = -_log_evidence(system, before) + _log_evidence(system, after)
-    return after, log_odds - _LOG_ODDS_AGAINST - _LOG_ODDS_AGAINST_AN_END * ends
+    return after, log_odds - judgement.LOG_ODDS_AGAINST_A_FEATURE - judgement.LOG_ODDS_AGAINST_AN_END * ends
 
 
 def _log_evidence(system: System, state: State) -> float:

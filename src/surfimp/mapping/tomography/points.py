@@ -4,14 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import DrillHole, Sounding
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.physics.constants import FloatArray
-
-# A hole sees bumps far smaller than the map can.
-_POINT_UNEVENNESS = 0.03
 
 PlacedPoint = tuple[FloatArray, Sounding | DrillHole]
 
@@ -35,7 +33,7 @@ class Points:
         for index, own in enumerate(points):
             if isinstance(own, DrillHole):
                 thickness_m = np.broadcast_to(values[own.layer, "thickness_m"], residuals.shape[:2])[:, index]
-                sd_m = np.hypot(own.sd_m, (own.unevenness or _POINT_UNEVENNESS) * own.thickness_m)
+                sd_m = np.hypot(own.sd_m, (own.unevenness or judgement.HOLE_UNEVENNESS_ON_A_MAP) * own.thickness_m)
                 residuals[:, index, 0] = (own.thickness_m - thickness_m) / sd_m
         rows = residuals.reshape(len(trial), -1)
         return rows[0], -derivatives_of(rows)

@@ -11,6 +11,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import minimize
 
 from surfimp.physics.constants import FloatArray
+from surfimp.physics.elementary import sin_of
 
 # The waves vanish at the edge of their box, so the box must reach well past the survey.
 _MARGIN = 0.3
@@ -53,7 +54,7 @@ class Basis:
     def _sines(self, points_m: FloatArray) -> list[FloatArray]:
         shares = np.clip(((points_m - self._origin) @ self._axes - self._corner) / self._sides_m, 0, 1)
         return [
-            np.sin(math.pi * np.outer(share, np.arange(orders.max() + 1))) * math.sqrt(2 / side)
+            sin_of(np.outer(share, math.pi * np.arange(orders.max() + 1))) * math.sqrt(2 / side)
             for share, orders, side in zip(shares.T, self._orders, self._sides_m, strict=True)
         ]
 
@@ -81,19 +82,21 @@ class Prior:
     logs: FloatArray
     mean_sds: FloatArray
     """Of each field's mean: that of a score, or less about a grid."""
+    leading: int = 0
+    """Standard normal coefficients before those of the fields."""
     extra: int = 0
     """Standard normal coefficients after those of the fields."""
 
     @classmethod
-    def opening(cls, basis: Basis, counts: tuple[int, ...], mean_sds: FloatArray) -> "Prior":
+    def opening(cls, basis: Basis, counts: tuple[int, ...], mean_sds: FloatArray, leading: int) -> "Prior":
         """The finest field is let loose and the rest held close, until the data can choose."""
         logs = np.tile(_CENTRE, (len(counts), 1))
         logs[:, 0] = np.log(np.where(np.arange(len(counts)) == np.argmax(counts), _OPENING_LOOSE, _OPENING_CLOSE))
-        return cls(basis, counts, logs, mean_sds)
+        return cls(basis, counts, logs, mean_sds, leading)
 
     @property
     def spans(self) -> list[slice]:
-        ends = np.cumsum(self.counts)
+        ends = self.leading + np.cumsum(self.counts)
         return [slice(end - count, end) for count, end in zip(self.counts, ends, strict=True)]
 
     @property
@@ -112,7 +115,7 @@ class Prior:
         ):
             falloff = (1 + (length * self.basis.wavenumbers[: count - 1]) ** 2 / (2 * nu)) ** -(nu + 1)
             parts.append(np.r_[mean_sd**2, 2 * math.pi * (strength * length) ** 2 * falloff])
-        return np.concatenate([*parts, np.ones(self.extra)])
+        return np.concatenate([np.ones(self.leading), *parts, np.ones(self.extra)])
 
     def beyond_basis(self) -> FloatArray:
         """Each field's variance in waves too short for the basis, which no data can lessen."""

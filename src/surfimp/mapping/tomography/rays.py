@@ -45,6 +45,8 @@ class Ray:
         self.frequency_hz = placed.profile.frequency_hz
         binned = bin_profile(placed.profile, members)
         self.distance_m, self.observed_db, self.variance = (binned.distance_m, binned.relative_db, binned.variance)
+        self.walked = binned.distance_m if binned.time_s is None else binned.time_s
+        """Without times, the walk is taken to run one way along the path."""
         self.fault_modes_db = np.empty((0, len(self.distance_m)))
         if placed.faults is not None and len(placed.faults[1]):
             own, bins = binned.bin_of[members], placed.faults[0][members]

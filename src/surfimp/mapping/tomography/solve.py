@@ -7,11 +7,13 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import expit
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import FitSettings
 from surfimp.inversion.stations.validation import Validation
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
 from surfimp.mapping.tomography.fields import Fields, MapFit
+from surfimp.mapping.tomography.habits import habits_of
 from surfimp.mapping.tomography.leads import FINENESS, Hiding, State, fit_lead, look_for_leads
 from surfimp.mapping.tomography.points import PlacedPoint
 from surfimp.mapping.tomography.prior import Basis, Prior
@@ -23,9 +25,7 @@ from surfimp.physics.constants import FloatArray
 
 # The mesh is refined until a finer one moves the model by less than this, rms.
 MESH_TOLERANCE_DB = 0.03
-# No place is mapped that is farther from every datum than this share of the survey's extent.
-_REACH = 0.12
-# Or, among sparse soundings, than this share of their spacing, which is over half the diagonal of a square grid.
+# Among sparse soundings a map reaches this share of their spacing, which is over half the diagonal of a square grid.
 _REACH_OF_SPACING = 0.8
 # Sine waves of the main field: to begin with, for each path and for each point, and at most, for memory's sake.
 # The other fields are seen less sharply.
@@ -69,8 +69,9 @@ def prepare(
         Basis.around(np.vstack([*ends, *(place[None] for place, _ in points)]), max(*counts, 2)),
         tuple(counts),
         np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(counts)),
+        len(habits_of([placed.profile.gear for placed in profiles])),
     )
-    coefficients = np.zeros(sum(counts))
+    coefficients = np.zeros(prior.spans[-1].stop)
     coefficients[[span.start for span in prior.spans]] = start_scores
     return System(ground, prior, profiles, points, settings, prior_mean), prior, coefficients
 
@@ -136,6 +137,7 @@ def fit_map(
         mesh_error_db,
         sorted(misfits),
         sorted({own.transects[0].placed.path for own in system.walks if own.fault_probability < _SOUND} - misfits),
+        system.habits,
         _reach_m(prior.basis, points),
         surveyed_m,
         stated,
@@ -175,4 +177,4 @@ def _reach_m(basis: Basis, points: Sequence[PlacedPoint]) -> float:
     """Far enough, too, to close the gaps in a sparse grid of soundings."""
     places = np.unique([place for place, _ in points], axis=0)
     spacing_m = float(np.median(KDTree(places).query(places, 2)[0][:, 1])) if len(places) > 8 else 0.0
-    return max(_REACH * basis.extent_m, _REACH_OF_SPACING * spacing_m)
+    return max(judgement.MAP_REACH * basis.extent_m, _REACH_OF_SPACING * spacing_m)

@@ -12,15 +12,14 @@ from surfimp.earth.paths import PathData
 from surfimp.earth.results import LayerFit
 from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.inversion.paths.verdict.assumptions import SCREENED
-from surfimp.mapping.lower_limit import ThinStretch
+from surfimp.mapping.tomography.fitted_map import ThinStretch
 from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile
+from surfimp.mapping.tomography.scene import Places
 from surfimp.physics.constants import FloatArray
 
 # A stretch is thin if it is surely under this share of another on its path.
 _FAR_THINNER = 0.6
-
-Places = list[tuple[FloatArray, FloatArray] | None]
 
 
 class MapSurvey(NamedTuple):
@@ -87,7 +86,7 @@ def _thin_stretches(fit: LayerFit, ground: Ground, places: Places) -> list[ThinS
     rows = [(own, row) for own in fit.sections for row in own.estimates if (row.layer, row.parameter) == key]
     rows = [(own, row) for own, row in rows if row.status not in ("misfit", "fixed")]
     return [
-        ThinStretch(mast_m + own.start_m * way, mast_m + own.end_m * way, row.value_lo, row.value_hi)
+        ThinStretch(mast_m + own.start_m * way, mast_m + own.end_m * way, row.value_lo)
         for own, row in rows
         if row.value_hi < _FAR_THINNER * max(other.value_lo for _, other in rows)
     ]

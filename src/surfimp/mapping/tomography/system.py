@@ -12,11 +12,12 @@ from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, point_scatter
 from surfimp.inversion.likelihood.problem import TAIL
 from surfimp.mapping.tomography.features import Feature, feature_jacobian, with_features
+from surfimp.mapping.tomography.habits import habit_patterns, habits_of
 from surfimp.mapping.tomography.points import PlacedPoint, Points
 from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile, rays_of
-from surfimp.mapping.tomography.walks import Transect, Walk
+from surfimp.mapping.tomography.walks import Transect, Walk, fault_probabilities, log_odds_of_faults
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance
 
@@ -56,6 +57,7 @@ class System:
         ]
         self.walks = [Walk(list(own)) for _, own in groupby(self.transects, lambda transect: transect.placed.path)]
         self.rays = [ray for transect in self.transects for ray in transect.rays]
+        self.habits = habits_of([placed.profile.gear for placed in profiles])
         self.correlation = 0.0
         """Of each residual with the one before."""
 
@@ -106,17 +108,19 @@ class System:
         self, coefficients: FloatArray, with_jacobian: bool, probes: Probes | None = None
     ) -> Iterator[tuple[Transect, FloatArray, FloatArray]]:
         """Each transect's readings less the model, and the model's Jacobian [reading, coefficient or probe]."""
-        deltas, kept_bytes = self.deltas(coefficients, with_jacobian), 0
+        deltas, kept_bytes, sizes = self.deltas(coefficients, with_jacobian), 0, coefficients[: len(self.habits)]
         for transect in self.transects:
             residuals, jacobian = [], []
             for ray in transect.rays:
                 delta = next(deltas)
                 kept_bytes += 16 * len(ray.nodes_m) * (len(ray.nodes_m) + len(ray.distance_m))
                 predicted, by_node = ray.predict_db(delta[0], kept_bytes < _KEPT_BYTES, with_jacobian)
-                residuals.append(ray.observed_db - predicted)
+                patterns, stretch = habit_patterns(self.habits, transect, ray, predicted)
+                residuals.append(ray.observed_db - predicted - patterns @ sizes)
                 if by_node is not None:
-                    by_score = DB_PER_NEPER * (by_node * delta[1:, None]).real
+                    by_score = (1 + stretch @ sizes) * DB_PER_NEPER * (by_node * delta[1:, None]).real
                     jacobian.append(self._chain(by_score, ray.places_m, coefficients, probes))
+                    jacobian[-1][:, : len(sizes)] = patterns
             yield (
                 transect,
                 np.concatenate(residuals),
@@ -143,6 +147,7 @@ class System:
             by_score[main_index] = by_score[main_index] * shown
         return np.hstack(
             [
+                np.zeros((len(by_score[0]), len(self.habits))),
                 *(own @ functions[:, : span.stop - span.start] for own, span in zip(by_score, self.spans, strict=True)),
                 *more,
             ]
@@ -196,8 +201,10 @@ class System:
             yield walk, np.concatenate(residuals), np.vstack(jacobian)
 
     def weigh_faults(self, coefficients: FloatArray, covariance: FloatArray) -> None:
-        for walk, residuals, jacobian in self._walks(coefficients, True):
-            walk.weigh_faults(walk.weighted(residuals, jacobian), covariance, self._worth)
+        weighted = (walk.weighted(*own) for walk, *own in self._walks(coefficients, True))
+        log_odds = np.array([log_odds_of_faults(own, covariance, self._worth) for own in weighted])
+        for walk, probability in zip(self.walks, fault_probabilities(log_odds), strict=True):
+            walk.fault_probability = float(probability)
 
     def update_noise(self, with_correlation: bool) -> tuple[float, float]:
         """Take the noise from the last residuals. Returns their spread and their point-to-point scatter, in dB."""

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.problem import LEAST_LEVEL_SD_DB, TAIL
 from surfimp.mapping.tomography.rays import PlacedProfile, Ray
 from surfimp.physics.constants import FloatArray
 
-# Beforehand, that a path has any fault: about the sum of the sources' own probabilities.
-_PROBABILITY_OF_FAULT = 0.35
 # The first round is unweighted, since a step would otherwise be taken for outliers.
 _REWEIGHTINGS = 4
+_LEARNING_ROUNDS = 30
 
 
 @dataclass
@@ -26,6 +27,26 @@ class Transect:
     scale_db: float = 1.0
     included: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=bool))
     residual_db: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        order = np.concatenate([ray.walked for ray in self.rays])
+        return float(order.min()), max(float(np.ptp(order)), 1e-9)
+
+    def progress(self, ray: Ray) -> FloatArray:
+        """Of each reading, from 0 at the walk's start to 1 at its end."""
+        return (ray.walked - self._ends[0]) / self._ends[1]
+
+    def swing_db(self, ray: Ray, model_db: FloatArray) -> FloatArray:
+        """The modelled field about that of a typical reading, which goes into the level."""
+        field_db = model_db - 20 * np.log10(ray.distance_m)
+        return field_db - self._typical_db
+
+    @cached_property
+    def _typical_db(self) -> float:
+        """Where the level is free any value serves, and where it is stated this is the readings' mean."""
+        fields_db = np.concatenate([ray.observed_db - 20 * np.log10(ray.distance_m) for ray in self.rays])
+        return float(fields_db.mean()) - (self.placed.profile.level_db or 0.0)
 
 
 class Weighted(NamedTuple):
@@ -82,9 +103,18 @@ class Walk:
         rows = np.vstack([rows, sizes * np.sqrt(self._precision)[:, None]])
         return Weighted(float(cost), rows, sizes[count:], covariance[count:, count:])
 
-    def weigh_faults(self, own: Weighted, map_covariance: FloatArray, worth: float) -> None:
-        """Scale the faults by their probability: the Savage–Dickey ratio, with the map integrated out."""
-        sizes, jacobian = own.sizes[:, 0], own.sizes[:, 1:]
-        covariance = own.covariance + worth * jacobian @ map_covariance @ jacobian.T
-        log_odds = (worth * sizes @ np.linalg.solve(covariance, sizes) + np.linalg.slogdet(covariance)[1]) / 2
-        self.fault_probability = float(expit(log_odds + np.log(_PROBABILITY_OF_FAULT / (1 - _PROBABILITY_OF_FAULT))))
+
+def log_odds_of_faults(own: Weighted, map_covariance: FloatArray, worth: float) -> float:
+    """ln of a walk's Bayes factor for faults: the Savage–Dickey ratio, with the map integrated out."""
+    sizes, jacobian = own.sizes[:, 0], own.sizes[:, 1:]
+    covariance = own.covariance + worth * jacobian @ map_covariance @ jacobian.T
+    return float(worth * sizes @ np.linalg.solve(covariance, sizes) + np.linalg.slogdet(covariance)[1]) / 2
+
+
+def fault_probabilities(log_odds: FloatArray) -> FloatArray:
+    """Of each walk. How often this survey's gear is at fault is learnt from them all."""
+    share, weight = judgement.ANY_FAULT, judgement.WALKS_TO_LEARN_FROM
+    for _ in range(_LEARNING_ROUNDS):
+        probabilities = expit(log_odds + logit(share))
+        share = (weight * judgement.ANY_FAULT + probabilities.sum()) / (weight + len(log_odds))
+    return probabilities

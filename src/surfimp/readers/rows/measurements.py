@@ -12,7 +12,7 @@ from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
 from surfimp.physics.limits import MAX_HEIGHT_M
 from surfimp.readers.rows.shared_columns import Tracks, common_values, frequencies_hz, phase_sign, phases_deg, positive
-from surfimp.readers.survey.snow import snow_layers
+from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.tables.table import Table
 from surfimp.readers.tables.times import reading_times_s
 from surfimp.readers.text.units import AT_THE_RECEIVER, LINEAR_FIELD_UNITS, METRES_PER, to_dbuv_m

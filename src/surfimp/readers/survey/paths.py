@@ -9,10 +9,11 @@ import pandas as pd
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign, PathSpec, Transmitter
+from surfimp.earth import judgement
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sounding, Stretch
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M
+from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, with_gear
-from surfimp.readers.survey.snow import UNEVENNESS, depths_near, snow_layers
 
 
 def settings_of(campaign: Campaign) -> FitSettings:
@@ -77,7 +78,7 @@ def sounding_of(row: pd.Series) -> Sounding:
 
 
 def drill_hole_of(row: pd.Series, snow: Sequence[str]) -> DrillHole:
-    unevenness = UNEVENNESS if row["layer"] in snow else None
+    unevenness = judgement.SNOW_UNEVENNESS if row["layer"] in snow else None
     return DrillHole(row["layer"], float(row["thickness_m"]), float(row["thickness_sd_m"]), unevenness)
 
 

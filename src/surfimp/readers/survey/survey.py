@@ -9,11 +9,11 @@ from surfimp.campaign.grounds import campaign_warnings
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.errors import InputError
 from surfimp.readers.rows.file_rows import SheetRead, read_file
+from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
 from surfimp.readers.survey.naming import name_paths
-from surfimp.readers.survey.snow import snow_layers
 from surfimp.wording import rows_text
 
 _TEXT = (

@@ -4,10 +4,12 @@ import math
 
 import pandas as pd
 
+from surfimp.earth.judgement import BELOW_THE_LIMIT
 from surfimp.earth.roles import ICE, UNCLEAR
 from surfimp.report.selection import changing, ice_layer, main_layer, noun
 from surfimp.wording import count_text, names_text
 
+_SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
 _RULED_OUT = " was ruled out in the campaign"
 
 
@@ -40,7 +42,7 @@ def ice_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     if len(known := least_m.dropna()):
         where = f"each of {len(known):,} {kind}s; least on {known.idxmin()}" if len(known) > 1 else known.index[0]
         where = f", as a mean along {where}" if kind == "path" else f" at {where}"
-        sentences.append(f"The {name} very probably (97.5 %) exceeds {rounded_down(known.min()):g} m{where}.")
+        sentences.append(f"The {name} very probably ({_SURE}) exceeds {rounded_down(known.min()):g} m{where}.")
     if len(open_paths := least_m.index[least_m.isna()]):
         where = f"{count_text(len(open_paths), kind)}: {names_text(open_paths, 3)}"
         sentences.append(f"No least thickness of {name} can be given on {where}.")

@@ -1,16 +1,14 @@
 """A transmitter's coverage: the field, the delay and the gain, with their errors and what is in doubt."""
 
-from typing import Any
-
 import numpy as np
 from cmcrameri import cm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from surfimp.earth.coverage import Coverage
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.geodesy import destination
-from surfimp.earth.places.rasters import Raster
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, draw_band, draw_coasts, draw_frame
 from surfimp.report.figures.style import new_figure, styled
@@ -22,22 +20,21 @@ _MOST_NAMED, _MOST_PIXELS = 12, 400
 
 
 @styled
-def coverage_figure(rasters: dict[str, Raster], facts: dict[str, Any]) -> Figure:
-    """`facts` is the transmitter's entry in the index of coverage."""
-    grid, figure = rasters["doubt"].grid, new_figure(12, 7.6)
+def coverage_figure(coverage: Coverage) -> Figure:
+    grid, figure = coverage.rasters["doubt"].grid, new_figure(12, 7.6)
     project, some = projector(grid.crs), (slice(None, None, 1 + grid.rows // _MOST_PIXELS),) * 2
     x, y = (part[some] for part in grid.centres())
-    unknown = np.nan_to_num(rasters["doubt"].bands[0][some]) % 2
+    unknown = np.nan_to_num(coverage.rasters["doubt"].bands[0][some]) % 2
     sky = project(
         *destination(
-            facts["disc"].latitude, facts["disc"].longitude, np.arange(361), sky_wave_range_m(facts["frequency_hz"])
+            coverage.disc.latitude, coverage.disc.longitude, np.arange(361), sky_wave_range_m(coverage.frequency_hz)
         )
     )
-    points, field = facts["points"], rasters["field_dbuv_m"].bands[0][some]
-    levels = [own for own in facts["contours_dbuv_m"] if np.nanmin(field) < own < np.nanmax(field)]
+    points, field = coverage.points, coverage.rasters["field_dbuv_m"].bands[0][some]
+    levels = [own for own in coverage.contours_dbuv_m if np.nanmin(field) < own < np.nanmax(field)]
     panels = figure.subplots(2, 3)
     for column, name in zip(panels.T, ("field_dbuv_m", "delay_ns", "gain_db"), strict=True):
-        raster, (value, sd) = rasters[name], rasters[name].bands
+        raster, (value, sd) = coverage.rasters[name], coverage.rasters[name].bands
         low, high = np.nanquantile(value, _TAILS)
         limits = (-max(-low, high, 0.1), max(-low, high, 0.1)) if name == "gain_db" else (low, high)
         draw_band(column[0], grid, value, cm.vik if name == "gain_db" else VALUE_COLOURS, limits, raster.unit)
@@ -55,9 +52,9 @@ def coverage_figure(rasters: dict[str, Raster], facts: dict[str, Any]) -> Figure
             )
             column[1].set_title("its standard deviation")
     for axes in panels.flat[:5]:
-        draw_coasts(axes, grid, facts["coasts"])
+        draw_coasts(axes, grid, coverage.coasts)
         axes.plot(*sky.T, "--", color="#e4002b", lw=1)
-        axes.plot(*project(*facts["disc"][:2]), "^", ms=7, mfc="white", mec="black")
+        axes.plot(*project(*coverage.disc[:2]), "^", ms=7, mfc="white", mec="black")
         axes.plot(*project(points["latitude"], points["longitude"]).T, "o", ms=4, mfc="white", mec="black")
         if unknown.any():
             axes.contourf(x, y, unknown, [0.5, 1.5], colors="none", hatches=["///"])
@@ -79,6 +76,6 @@ def coverage_figure(rasters: dict[str, Raster], facts: dict[str, Any]) -> Figure
     }
     figure.legend(keys.values(), keys, loc="center", bbox_to_anchor=(0.83, 0.26))
     figure.suptitle(
-        f"{facts['name'][:60]}, {frequency_text(facts['frequency_hz'])}, {facts['emrp_w']:g} W: predicted, not measured"
+        f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W: predicted, not measured"
     )
     return figure

@@ -61,7 +61,8 @@ def plain_log_ticks(axis: matplotlib.axis.Axis, sparse: bool = False) -> None:
 
 def save_figure(figure: Figure, path: Path, simulated: bool = False, dpi: int = 200) -> bytes:
     """Write the figure in the format of the file's suffix, and return its bytes."""
-    content = _rendered(label_simulated(figure) if simulated else figure, path.suffix.lstrip(".") or "png", dpi)
+    figure = label_simulated(figure) if simulated else figure
+    content = _rendered(figure, path.suffix.lstrip(".") or "png", dpi)
     write_whole(path, content)
     return content
 
@@ -76,5 +77,10 @@ def _rendered(figure: Figure, form: str, dpi: int) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        # With a layout engine, matplotlib would draw the figure twice.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(stream, format=form, dpi=dpi)
+        figure.set_layout_engine(engine)
     return stream.getvalue()

@@ -1,17 +1,14 @@
 """What the report says and shows of one transmitter's coverage."""
 
 import math
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.coverage import Coverage
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.coverage import coverage_figure
-from surfimp.report.gis.coverage import TITLES
-from surfimp.report.gis.rasters import read_raster
 from surfimp.wording import frequency_text, number_text
 
 _MOST_POINTS = 50
@@ -24,34 +21,33 @@ class Section(NamedTuple):
     points: list[list[str]]
 
 
-def coverage_section(folder: Path, facts: dict[str, Any]) -> Section:
-    name = f"{facts['name']} ({frequency_text(facts['frequency_hz'])}, {facts['emrp_w']:g} W)"
-    if facts["failure"]:
-        return Section(f"The coverage of {name} cannot be predicted: {facts['failure']}.", "", None, [])
-    rasters = {own: read_raster(folder / f"{facts['stem']}_{own}.tif") for own in TITLES}
-    points = [_point_cells(row) for row in facts["points"].head(_MOST_POINTS).itertuples()]
-    if np.isnan(rasters["doubt"].bands[0]).all():
+def coverage_section(coverage: Coverage) -> Section:
+    name = f"{coverage.name} ({frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W)"
+    if coverage.failure:
+        return Section(f"The coverage of {name} cannot be predicted: {coverage.failure}.", "", None, [])
+    points = [_point_cells(row) for row in coverage.points.head(_MOST_POINTS).itertuples()]
+    if np.isnan(coverage.rasters["doubt"].bands[0]).all():
         return Section(f"No known ground lies within the range of {name}.", "", None, points)
-    return Section(_headline(name, rasters, facts), _text(rasters, facts), coverage_figure(rasters, facts), points)
+    return Section(_headline(name, coverage), _text(coverage), coverage_figure(coverage), points)
 
 
-def _headline(name: str, rasters: dict[str, Raster], facts: dict[str, Any]) -> str:
-    (field, field_sd), (delay, delay_sd) = (rasters[own].bands for own in ("field_dbuv_m", "delay_ns"))
+def _headline(name: str, coverage: Coverage) -> str:
+    (field, field_sd), (delay, delay_sd) = (coverage.rasters[own].bands for own in ("field_dbuv_m", "delay_ns"))
     text = (
-        f"Predicted for {name}, out to {number_text(facts['disc'].radius_m / 1e3)} km: a typical place gets "
+        f"Predicted for {name}, out to {number_text(coverage.disc.radius_m / 1e3)} km: a typical place gets "
         f"{number_text(np.nanmedian(field))} ± {np.nanmedian(field_sd):.1f} dBµV/m, "
         f"{number_text(np.nanmedian(delay))} ± {float(f'{np.nanmedian(delay_sd):.2g}'):g} ns late."
     )
-    for level in facts["contours_dbuv_m"]:
-        area_km2 = float(f"{(field >= level).sum() * rasters['doubt'].grid.cell_m ** 2 / 1e6:.3g}")
+    for level in coverage.contours_dbuv_m:
+        area_km2 = float(f"{(field >= level).sum() * coverage.rasters['doubt'].grid.cell_m ** 2 / 1e6:.3g}")
         text += f" It reaches {level:g} dBµV/m over {area_km2:,.10g} km² of the map."
     return text
 
 
-def _text(rasters: dict[str, Raster], facts: dict[str, Any]) -> str:
-    doubt = rasters["doubt"].bands[0]
+def _text(coverage: Coverage) -> str:
+    doubt = coverage.rasters["doubt"].bands[0]
     doubt = doubt[np.isfinite(doubt)]
-    sentences = [f"It is predicted over {facts['over']}.", *facts["notes"]]
+    sentences = [f"It is predicted over {coverage.over}.", *coverage.notes]
     if (doubt % 2).any():
         sentences.append(
             f"The path leaves known ground on the way to {math.ceil(100 * (doubt % 2).mean())} % of the map. That "
@@ -60,7 +56,7 @@ def _text(rasters: dict[str, Raster], facts: dict[str, Any]) -> str:
         )
     if (doubt > 1).any():
         sentences.append(
-            f"Sky wave is likely beyond about {sky_wave_range_m(facts['frequency_hz']) / 1e3:.0f} km, above all at "
+            f"Sky wave is likely beyond about {sky_wave_range_m(coverage.frequency_hz) / 1e3:.0f} km, above all at "
             "night."
         )
     return " ".join(sentences)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surfimp.earth.materials import COVERS
+from surfimp.earth.materials.base import COVERS
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.rasters import Raster
 from surfimp.earth.results import Curves

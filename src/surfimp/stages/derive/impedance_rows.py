@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from surfimp.earth import judgement
 from surfimp.earth.paths import Sounding
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
-from surfimp.earth.samples import Samples
+from surfimp.earth.samples import RIGHT_ANGLE, Samples
 from surfimp.earth.sobol import even_points
-from surfimp.inversion.paths.verdict.estimates import USEFUL_MODULUS_RATIO, USEFUL_PHASE_DEG
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.surface_wave import surface_wave
 
@@ -28,13 +28,13 @@ def delta_status(deltas: ComplexArray, samples: Samples, doubt: str = "") -> tup
         return "unresolved", doubt
     if samples.minor is not None and (samples.are_apart(np.abs(deltas)) or samples.are_apart(np.angle(deltas))):
         second = f"a second solution fits the data too, with {samples.weights[samples.minor].sum():.0%} of the odds"
-        if high < math.sqrt(USEFUL_MODULUS_RATIO) * low and last - first < USEFUL_PHASE_DEG / 2:
+        if high < math.sqrt(judgement.USEFUL_MODULUS_RATIO) * low and last - first < judgement.USEFUL_PHASE_DEG / 2:
             return "resolved", f"{second}; it is close, and the interval covers both"
         return "unresolved", second
-    if high > USEFUL_MODULUS_RATIO * low:
-        return "unresolved", f"the data allow |δ| to vary by more than a factor of {USEFUL_MODULUS_RATIO:g}"
-    if last - first > USEFUL_PHASE_DEG:
-        return "unresolved", f"the data allow the phase of δ to vary by more than {USEFUL_PHASE_DEG:g}°"
+    if high > judgement.USEFUL_MODULUS_RATIO * low:
+        return "unresolved", f"the data allow |δ| to vary by more than a factor of {judgement.USEFUL_MODULUS_RATIO:g}"
+    if last - first > judgement.USEFUL_PHASE_DEG:
+        return "unresolved", f"the data allow the phase of δ to vary by more than {judgement.USEFUL_PHASE_DEG:g}°"
     if high > 0.95:
         return "unresolved", "|δ| reaches 1, where ground is no longer described by an impedance"
     return "resolved", "the data bound δ in modulus and phase"
@@ -102,7 +102,7 @@ def sounding_samples(soundings: Sequence[Sounding]) -> tuple[complex, ComplexArr
     excess = np.maximum(((parts - mean) ** 2 * weights).sum(axis=0) / max(len(soundings) - 1, 1), 1)
     steps = ndtri(np.clip(even_points(2000, 2), 1e-6, 1 - 1e-6))
     drawn = mean + steps * np.sqrt(excess / weights.sum(axis=0))
-    deltas = np.exp(drawn[:, 0] + 1j * np.clip(drawn[:, 1], -math.pi / 2 + 1e-9, math.pi / 2 - 1e-9))
+    deltas = np.exp(drawn[:, 0] + 1j * np.clip(drawn[:, 1], -RIGHT_ANGLE, RIGHT_ANGLE))
     centre = soundings[0].delta if len(soundings) == 1 else complex(np.exp(mean[0] + 1j * mean[1]))
     return (
         centre,

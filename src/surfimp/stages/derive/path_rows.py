@@ -6,18 +6,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import PathData
-from surfimp.earth.results import Estimate, ImpedanceFit, LayerFit
+from surfimp.earth.results import Estimate, Failure, ImpedanceFit, LayerFit, PathResult
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_rows, delta_status, sounding_samples
+from surfimp.stages.guard import guarded
 
-# log10 of the odds at which the layers count as preferred to uniform ground.
-PREFERRED_LOG10_ODDS = 2.0
 _STATUS_ORDER = ("misfit", "resolved", "bounded", "unresolved", "prior", "fixed")
 
 Tables = dict[str, list[Row]]
@@ -41,7 +41,8 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
 
     leading = leading_estimate(fit.estimates)
     inductive = any(
-        row["source"] == "layers" and row["strongly_inductive_probability"] > 0.975 for row in tables["impedance"]
+        row["source"] == "layers" and row["strongly_inductive_probability"] > 1 - judgement.BELOW_THE_LIMIT
+        for row in tables["impedance"]
     )
     layered = fit.layered_log10_odds
     summary = {
@@ -56,7 +57,7 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
         "advice": fit.advice,
         "surface_wave_seen": None
         if math.isnan(layered) or fit.misfit
-        else layered > PREFERRED_LOG10_ODDS and inductive and not fit.doubt,
+        else layered > judgement.LAYERED_LOG10_ODDS and inductive and not fit.doubt,
     }
     tables["paths"] = [_path_facts(path) | summary]
     return _named(path, tables)
@@ -177,3 +178,12 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
             "asymptotic_error_db": error_db,
             "warning": "; ".join(warnings),
         }
+
+
+def derive(path: PathData, fitted: tuple[list[ImpedanceFit], LayerFit] | Failure) -> PathResult:
+    """The stage: δ, ε̃, σ̃, the velocities and the depths from the samples, and all else that the tables hold."""
+    rows = fitted if isinstance(fitted, Failure) else guarded(f"path {path.name!r}", lambda: path_rows(path, *fitted))
+    if isinstance(rows, Failure):
+        return PathResult(failed_rows(path, rows.reason), [], None)
+    assert not isinstance(fitted, Failure)
+    return PathResult(rows, fitted[1].profiles, fitted[1].lmfit)

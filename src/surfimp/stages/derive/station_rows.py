@@ -7,31 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
-from surfimp.earth.samples import WIDTH_95
+from surfimp.earth.samples import RIGHT_ANGLE, WIDTH_95
 from surfimp.inversion.forward.layers import pole_impedances
-from surfimp.inversion.paths.verdict.estimates import (
-    USEFUL_MODULUS_RATIO,
-    USEFUL_PHASE_DEG,
-    failed_estimates,
-    layer_estimates,
-    overruled,
-)
+from surfimp.inversion.paths.verdict.estimates import failed_estimates, layer_estimates, overruled
 from surfimp.inversion.stations.lookup import Lookup
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import delta_quantities, delta_rows, delta_status
 from surfimp.stages.derive.path_rows import layer_row, leading_estimate
-from surfimp.stages.ingest.division import Bulk
-from surfimp.stages.ingest.stations import ERRORS, LOGS
+from surfimp.stages.records import ERRORS, LOGS, Bulk
 
 # A value's interval is its range over the 95 % circle of δ, which is tried at this many points.
 _ROUND = np.exp(2j * math.pi * np.arange(24) / 24)
 # Stations are fitted once for each step of this share of an error, which adds 1 % to it; and for each such factor of
 # the error itself, rounded up.
 _STEP, _ERROR_STEP = 0.5, 1.05
-_RIGHT_ANGLE = math.pi / 2 - 1e-9
 
 Frames = dict[str, pd.DataFrame]
 
@@ -40,7 +33,7 @@ def sounding_rows(table: pd.DataFrame) -> pd.DataFrame:
     """Each row of a table of means, with δ and all that derives from it."""
     logs, errors, hertz = table[LOGS].to_numpy(), table[ERRORS].to_numpy(), table[["frequency_hz"]].to_numpy()
     steps = np.r_[0, WIDTH_95 / 2 * _ROUND]
-    phases = np.clip(logs[:, 1:] + errors[:, 1:] * steps.imag, -_RIGHT_ANGLE, _RIGHT_ANGLE)
+    phases = np.clip(logs[:, 1:] + errors[:, 1:] * steps.imag, -RIGHT_ANGLE, RIGHT_ANGLE)
     deltas = np.exp(logs[:, :1] + errors[:, :1] * steps.real + 1j * phases)
     quantities = delta_quantities(hertz, deltas)
     quantities["apparent_resistivity_ohm_m"] = np.abs(deltas) ** 2 / (VACUUM_PERMITTIVITY_F_M * 2 * math.pi * hertz)
@@ -54,7 +47,9 @@ def sounding_rows(table: pd.DataFrame) -> pd.DataFrame:
     for side in ("xy", "yx") if "log_abs_xy" in table else ():
         columns[f"delta_abs_{side}"] = np.exp(table[f"log_abs_{side}"].to_numpy(float))
         columns[f"delta_phase_deg_{side}"] = np.degrees(table[f"phase_rad_{side}"].to_numpy(float))
-    wide = (WIDTH_95 * errors > (math.log(USEFUL_MODULUS_RATIO), math.radians(USEFUL_PHASE_DEG))).any(axis=1)
+    wide = (
+        WIDTH_95 * errors > (math.log(judgement.USEFUL_MODULUS_RATIO), math.radians(judgement.USEFUL_PHASE_DEG))
+    ).any(axis=1)
     counted = "measured directly" + ("; the mean of " + table["soundings"].astype(str)).where(
         table["soundings"] > 1, ""
     )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from pyproj.exceptions import CRSError
+from scipy.spatial import KDTree
 
 from surfimp.campaign.limits import MAX_MAP_CELLS
 from surfimp.campaign.loading import Key, LoadedCampaign
@@ -68,8 +69,6 @@ def choose_grid(
     extent_m = float(np.ptp(places, axis=0).max())
     cell_m = extent_m / _CELLS_ACROSS
     if stations_m is not None and len(stations_m) > _CELLS_ACROSS:
-        from scipy.spatial import KDTree
-
         spacing_m = np.median(KDTree(stations_m).query(stations_m, 2)[0][:, 1])
         cell_m = np.clip(spacing_m / 2, extent_m / _MOST_CELLS_ACROSS, cell_m)
     # About a survey that corrects a grid, the map shows the grid too.

@@ -1,7 +1,7 @@
 """A campaign's rows, divided among the paths that are fitted one by one and the stations that are done together."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,23 +9,15 @@ import pandas as pd
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.campaign.schema import Campaign
-from surfimp.earth.ground import Ground
 from surfimp.earth.paths import PathData, Sounding
+from surfimp.inversion.stations.lookup import LEAST_ERRORS
 from surfimp.readers.survey.paths import paths_of
-from surfimp.stages.ingest.stations import ERRORS, LOGS, Stations, stations_of
-
-if TYPE_CHECKING:
-    from surfimp.stages.ingest.path_grounds import PathGrounds
+from surfimp.stages.ingest.path_grounds import PathGrounds
+from surfimp.stages.ingest.stations import stations_of
+from surfimp.stages.records import ERRORS, LOGS, Bulk, Stations
 
 # Up to this many stations of one frequency are fitted one by one, which also gives each its lmfit result.
 _MOST_ALONE = 40
-
-
-class Bulk(NamedTuple):
-    """Rows of the stations and lines that get no fit of their own: with no ground, flagged, or of one frequency."""
-
-    table: pd.DataFrame
-    ground: Ground
 
 
 class Division(NamedTuple):
@@ -33,7 +25,7 @@ class Division(NamedTuple):
     """Each with the positions in the rows of its profiles' readings."""
     stations: Stations | None
     bulk: Bulk | None
-    local: "PathGrounds | None" = None
+    local: PathGrounds | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -46,8 +38,6 @@ def divide(campaign: LoadedCampaign, rows: pd.DataFrame) -> Division:
     gridded = any(own.grid for layer in layers for own in layer.quantities.values())
     if rows.empty or not (gridded or campaign.spec.regions):
         return _divide(campaign.spec, rows, ())
-    from surfimp.stages.ingest.path_grounds import PathGrounds
-
     local, sounded = PathGrounds(campaign, rows), rows[(rows["kind"] == "sounding") & rows["latitude"].notna()]
     apart = gridded | (local.stated_ground.owners(sounded["latitude"].to_numpy(), sounded["longitude"].to_numpy()) > 0)
     found, lines = _divide(campaign.spec, rows, sounded.loc[apart, "path"]), rows.groupby("path")["line"].first()
@@ -61,8 +51,6 @@ def _divide(campaign: Campaign, rows: pd.DataFrame, apart: Collection[str]) -> D
     stations, ground = stations_of(rows), ground_of(campaign.ground)
     if stations is None:
         return Division(list(paths_of(campaign, rows)), None, None)
-    from surfimp.inversion.stations.lookup import LEAST_ERRORS
-
     every = pd.concat([stations.table, stations.lines.assign(is_line=True)], ignore_index=True)
     every["is_line"] = every["is_line"].eq(True)
     others = rows.loc[(rows["kind"] != "sounding") & (rows["fate"] == "used"), "path"].unique()

@@ -26,7 +26,7 @@ _PAST_A_SURVEY = 0.2
 
 
 def plan_forecast(campaign: LoadedCampaign, index: int, surveyed: pd.DataFrame) -> Forecast:
-    """`surveyed` holds the rows of a fitted map, if there is to be one."""
+    """`surveyed` holds the rows of a survey that is mapped."""
     spec, own, key = campaign.spec, campaign.spec.coverage[index], ("coverage", index)
     cell_m, points = own.cell_m or spec.map.cell_m, _points(campaign, index, own)
     farthest_m = _farthest_m(own, [lat for _, lat, _ in points], [lon for *_, lon in points])

@@ -1,18 +1,14 @@
 """The cells on which a campaign's maps are drawn."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.earth.places.cells import Grid, is_in_metres, projector
 from surfimp.earth.places.geodesy import Disc
+from surfimp.mapping.drawing import Layout
 from surfimp.readers.grids.outlines import read_outline, read_polygons
 from surfimp.stages.ingest.cells import bounds_places, crs_for, grid_over
-
-if TYPE_CHECKING:
-    from surfimp.mapping.stated import StatedGround
+from surfimp.stages.ingest.stated_ground import read_stated_ground
 
 # A map of a grid has the grid's own cells, as far as that gives between these numbers across.
 _LEAST_ACROSS, _MOST_ACROSS = 100, 1000
@@ -20,35 +16,15 @@ _LEAST_ACROSS, _MOST_ACROSS = 100, 1000
 _WIDEST_RADIUS_M = 8e6
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How the maps are drawn. A change here needs no new fit."""
-
-    grid: Grid
-    frequencies_hz: list[float]
-    outline: list[dict] | None
-    plane: str
-    walked_hz: list[float]
-    """The frequencies of the profiles."""
-    stated_ground: "StatedGround | None"
-    """If the campaign has grids or regions."""
-
-
-def survey_layout(
-    campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float], plane: str, walked_hz: list[float]
-) -> Layout:
+def survey_layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float]) -> Layout:
     stated_ground = None
     if campaign.spec.gridded or campaign.spec.regions:
-        from surfimp.stages.ingest.stated_ground import read_stated_ground
-
         stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
-    return Layout(grid, frequencies_hz, read_outline(campaign, grid), plane, walked_hz, stated_ground)
+    return Layout(grid, frequencies_hz, read_outline(campaign, grid), stated_ground)
 
 
 def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> Layout:
     """Over the campaign's bounds, or its outline, or else all that its grids know."""
-    from surfimp.stages.ingest.stated_ground import read_stated_ground
-
     settings, outline, places = campaign.spec.map, campaign.outline_file(), None
     if settings.bounds:
         places = bounds_places(settings.bounds)
@@ -71,7 +47,7 @@ def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> L
     cell_m = settings.cell_m or float(f"{np.clip(field.cell_m, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS):.2g}")
     grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, 0 if disc else field.cell_m / 2)
     return (
-        survey_layout(campaign, grid, frequencies_hz, crs, [])
+        survey_layout(campaign, grid, frequencies_hz)
         if disc
-        else Layout(grid, frequencies_hz, read_outline(campaign, grid), crs, [], stated_ground)
+        else Layout(grid, frequencies_hz, read_outline(campaign, grid), stated_ground)
     )

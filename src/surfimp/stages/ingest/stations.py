@@ -1,19 +1,19 @@
 """A campaign's soundings, station by station and line by line, with the errors that they show."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from surfimp.earth import judgement
 from surfimp.earth.places.cells import local_plane
 from surfimp.earth.places.geodesy import from_unit_vectors, unit_vectors
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.formats.edi import NOT_PASSIVE
+from surfimp.stages.records import ERRORS, LOGS, Stations
 from surfimp.wording import count_text, frequency_text, names_text
 
-LOGS, ERRORS = ["log_abs", "phase_rad"], ["log_abs_sd", "phase_sd_rad"]
 # Soundings this near each other are repeats, whatever their stations are called.
 _ONE_PLACE_M = 3.0
 # Learnt errors go up in steps of this factor, so that one more station seldom changes them and refits the rest.
@@ -22,18 +22,7 @@ _ERROR_STEP = 1.05
 _FEW_FREQUENCIES = 2
 # A station is flagged if more than this share of its soundings have a phase that layers cannot give.
 _MOST_NOT_PASSIVE = 0.1
-# As for any other misfit.
-_ALIKE_ABOVE = 5e-4
 _CHANGING = "the ground changes along it: see its stations"
-
-
-class Stations(NamedTuple):
-    """Each table has a row for each frequency of a `station`, with the mean ln δ in LOGS and its errors in ERRORS."""
-
-    table: pd.DataFrame
-    lines: pd.DataFrame
-    """The means over each named path that has several stations."""
-    notes: list[str]
 
 
 def stations_of(rows: pd.DataFrame) -> Stations | None:
@@ -68,7 +57,7 @@ def stations_of(rows: pd.DataFrame) -> Stations | None:
         )
     named = table[(table["stated_path"] != "") & ~table["stated_path"].isin(table["path"])]
     lines = _means(named.assign(station=named["stated_path"], path=named["stated_path"]))
-    changing = lines.loc[lines["alike_probability"] < _ALIKE_ABOVE, "path"]
+    changing = lines.loc[lines["alike_probability"] < judgement.REJECTED_BELOW, "path"]
     return Stations(table, lines.assign(flag=np.where(lines["path"].isin(changing), _CHANGING, "")), notes)
 
 

@@ -43,6 +43,8 @@ class ErrorSource:
     """Its basis is known, so the best fit is corrected for it. Any other stays in the residuals."""
     pooled: bool = False
     """It belongs to the receiver, so paths learn it from each other."""
+    abrupt: bool = False
+    """It jumps from one reading to the next. If it does so alike at every frequency, no ground can mimic it."""
     repeats: int = 1
 
 

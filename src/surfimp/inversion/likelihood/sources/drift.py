@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 
-_PROBABILITY = 0.08
-# Over the whole walk. Cold batteries and warming amplifiers give 1 to 3 dB; the bend lets a drift level off.
-_SD_DB, _BEND_SD_DB = 2.0, 0.3
-_SHARE_PER_FREQUENCY = 0.3
+_PROBABILITY = judgement.FAULT_PROBABILITIES["drift"]
 
 
 def _bases(site: Site) -> list[ErrorBasis]:
@@ -16,9 +14,14 @@ def _bases(site: Site) -> list[ErrorBasis]:
     bases = []
     for each in (False, True)[: 1 + site.several]:
         along = site.progress(place, each)
-        modes = np.array([_SD_DB * (along - 0.5), _BEND_SD_DB * np.cos(2 * np.pi * along)]) * site.shows_gain
-        share = 1.0 if not site.several else _SHARE_PER_FREQUENCY if each else 1 - _SHARE_PER_FREQUENCY
-        derivatives = np.kron(np.eye(len(site.by_profile) if each else 1), [_SD_DB, 0])
+        modes = (
+            np.array([judgement.DRIFT_SD_DB * (along - 0.5), judgement.DRIFT_BEND_SD_DB * np.cos(2 * np.pi * along)])
+            * site.shows_gain
+        )
+        share = (
+            1.0 if not site.several else judgement.DRIFT_PER_FREQUENCY if each else 1 - judgement.DRIFT_PER_FREQUENCY
+        )
+        derivatives = np.kron(np.eye(len(site.by_profile) if each else 1), [judgement.DRIFT_SD_DB, 0])
         where = "from the mast outward" if site.time_s is None else "from start to finish"
         modes = site.separately(modes) if each else modes
         bases.append(

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, gridded_normal, linear_size
 
-_PROBABILITY = 0.08
-# A position taken at the vehicle or the hut, and not at the mast.
-_SD_M = 35.0
+_PROBABILITY = judgement.FAULT_PROBABILITIES["mast_offset"]
 # On a grid, since near the mast the effect is far from linear.
 _OFFSETS_M = np.array([-75.0, -52, -36, -24, -14, -5, 5, 14, 24, 36, 52, 75])
 # No offset brings the nearest reading closer than this share of its stated distance.
@@ -21,7 +20,7 @@ def _bases(site: Site) -> list[ErrorBasis]:
         derivatives.append(np.gradient(logs, distance)[back] if len(distance) > 1 else 0 * field)
     # W changes slowly enough to be taken as linear. The spreading does not.
     slope, bases = site.columns(derivatives), []
-    for offset_m, share, sd_m in zip(_OFFSETS_M, *gridded_normal(_OFFSETS_M, _SD_M), strict=True):
+    for offset_m, share, sd_m in zip(_OFFSETS_M, *gridded_normal(_OFFSETS_M, judgement.MAST_OFFSET_SD_M), strict=True):
         if offset_m > (_NEAREST_SHARE - 1) * site.distance_m.min():
             true_m = site.distance_m + offset_m
             mean = slope * offset_m - 20 * np.log10(true_m / site.distance_m) * site.on_path

@@ -3,19 +3,15 @@
 import numpy as np
 from scipy.special import expit
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 from surfimp.physics.constants import FloatArray
 
-_PROBABILITY = 0.06
-# Above its knee a receiver loses this share of each further decibel: from a soft amplifier to a hard limiter.
-_LOSSES = (0.25, 0.5, 0.85)
+_PROBABILITY = judgement.FAULT_PROBABILITIES["overload"]
 # Knees are tried this far apart, down to this far under the strongest reading. A lower knee is an error of scale.
 _KNEE_STEP_DB, _DEEPEST_DB = 3.0, 18.0
 # The width of the knee, and how far each basis's loss and knee may stray: half way to the next basis's.
 _SOFTNESS_DB, _LOSS_SD = 2.5, 0.25
-# Shares of overloads: at one field strength; under each profile's own peak, as when the gain is set there by
-# hand; and the latter with a loss that differs between frequencies.
-_AT_ONE_LEVEL, _UNDER_EACH_PEAK, _DIFFERING = 0.45, 0.4, 0.15
 
 
 def _bases(site: Site) -> list[ErrorBasis]:
@@ -23,7 +19,7 @@ def _bases(site: Site) -> list[ErrorBasis]:
     peaks_db = np.where(on > 0, site.field_db, -np.inf).max(axis=1)
     depths = np.arange(_KNEE_STEP_DB, _DEEPEST_DB + 1, _KNEE_STEP_DB)
     top = _KNEE_STEP_DB * np.ceil(peaks_db.max() / _KNEE_STEP_DB)
-    each = _PROBABILITY / len(depths) / len(_LOSSES)
+    each = _PROBABILITY / len(depths) / len(judgement.OVERLOAD_LOSSES)
 
     def shapes(knee_db: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         """What a loss of 1 takes off the readings, and its modes."""
@@ -34,16 +30,29 @@ def _bases(site: Site) -> list[ErrorBasis]:
     bases = []
     for depth in depths:
         mean, modes = shapes(top - depth)
-        share = _AT_ONE_LEVEL if site.several else 1
-        bases += [ErrorBasis(each * share, loss * modes, loss * mean, key=(top - depth, loss)) for loss in _LOSSES]
+        share = judgement.OVERLOAD_AT_ONE_LEVEL if site.several else 1
+        bases += [
+            ErrorBasis(each * share, loss * modes, loss * mean, key=(top - depth, loss))
+            for loss in judgement.OVERLOAD_LOSSES
+        ]
         if site.several:
             mean, modes = shapes(peaks_db @ on - depth)
             bases += [
-                ErrorBasis(each * _UNDER_EACH_PEAK, loss * modes, loss * mean, key=(depth, loss, "peak"))
-                for loss in _LOSSES
+                ErrorBasis(
+                    each * judgement.OVERLOAD_UNDER_EACH_PEAK, loss * modes, loss * mean, key=(depth, loss, "peak")
+                )
+                for loss in judgement.OVERLOAD_LOSSES
             ]
-            apart = site.separately(_LOSSES[1] / 2 * mean[None])
-            bases.append(ErrorBasis(each * len(_LOSSES) * _DIFFERING, apart, _LOSSES[1] * mean, False, (depth, "each")))
+            apart = site.separately(judgement.OVERLOAD_LOSSES[1] / 2 * mean[None])
+            bases.append(
+                ErrorBasis(
+                    each * len(judgement.OVERLOAD_LOSSES) * judgement.OVERLOAD_DIFFERING,
+                    apart,
+                    judgement.OVERLOAD_LOSSES[1] * mean,
+                    False,
+                    (depth, "each"),
+                )
+            )
     return bases
 
 

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, gridded_normal, linear_size
 from surfimp.physics.constants import FloatArray
 
-_PROBABILITY = 0.1
-# Uncalibrated logarithmic detectors are off by up to a tenth or so.
-_SD = 0.08
+_PROBABILITY = judgement.FAULT_PROBABILITIES["meter_scale"]
 # On a grid, so that paths can pool their evidence for each value.
 _ERRORS = np.arange(-0.18, 0.19, 0.024)
-_SHARE_PER_FREQUENCY = 0.2
 
 
 def _swing_db(site: Site) -> FloatArray:
@@ -20,7 +18,7 @@ def _swing_db(site: Site) -> FloatArray:
 
 
 def _bases(site: Site) -> list[ErrorBasis]:
-    swing, each = _swing_db(site), _SHARE_PER_FREQUENCY * site.several
+    swing, each = _swing_db(site), judgement.SCALE_PER_FREQUENCY * site.several
     bases = [
         ErrorBasis(
             _PROBABILITY * (1 - each) * share,
@@ -29,12 +27,20 @@ def _bases(site: Site) -> list[ErrorBasis]:
             key=index,
             size=linear_size([100 * sd], 100 * error),
         )
-        for index, (error, share, sd) in enumerate(zip(_ERRORS, *gridded_normal(_ERRORS, _SD), strict=True))
+        for index, (error, share, sd) in enumerate(
+            zip(_ERRORS, *gridded_normal(_ERRORS, judgement.SCALE_SD), strict=True)
+        )
     ]
     if each:
-        size = linear_size(100 * _SD * np.eye(len(site.by_profile)))
+        size = linear_size(100 * judgement.SCALE_SD * np.eye(len(site.by_profile)))
         bases.append(
-            ErrorBasis(_PROBABILITY * each, site.separately(_SD * swing[None]), common=False, key="each", size=size)
+            ErrorBasis(
+                _PROBABILITY * each,
+                site.separately(judgement.SCALE_SD * swing[None]),
+                common=False,
+                key="each",
+                size=size,
+            )
         )
     return bases
 

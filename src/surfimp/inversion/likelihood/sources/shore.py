@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
 
-_PROBABILITY = 0.06
-# Longer stretches are found as sections.
-_LENGTHS_M = np.array([50.0, 110.0, 220.0])
+_PROBABILITY = judgement.FAULT_PROBABILITIES["shore"]
+_LENGTHS_M = np.array(judgement.SHORE_LENGTHS_M)
 # Frozen and moist soil.
 _LANDS = Layer(math.inf, np.array([6.0, 15.0]), np.array([0.002, 0.02]))
 # How far a basis's effect may stray: half way to that of the next length.

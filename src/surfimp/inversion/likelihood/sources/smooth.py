@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 
-_PROBABILITY = 0.08
-# Standard deviations: about the noise of a reading, and about the size of the named faults.
-_SIZES_DB = (0.5, 1.3)
+_PROBABILITY = judgement.FAULT_PROBABILITIES["smooth_error"]
 # Half-waves along the path. Their amplitudes fall as 1/n, so that the error may bend sharply but seldom does.
 _TURNS = np.arange(1, 6)
-_SHARE_PER_FREQUENCY = 0.35
-BROADEST = _SIZES_DB[-1]
+BROADEST = judgement.SMOOTH_SIZES_DB[-1]
 """The key of the bases under which a search is least misled."""
 
 
@@ -21,17 +19,21 @@ def _bases(site: Site) -> list[ErrorBasis]:
     if site.time_s is not None:
         places, masks = [*places, site.progress(site.time_s)], [*masks, site.shows_gain]
     amplitudes = np.sqrt(2 / (_TURNS**-2.0).sum()) / _TURNS
-    probability, each = _PROBABILITY / len(places) / len(_SIZES_DB), _SHARE_PER_FREQUENCY * site.several
+    probability, each = (
+        _PROBABILITY / len(places) / len(judgement.SMOOTH_SIZES_DB),
+        judgement.SMOOTH_PER_FREQUENCY * site.several,
+    )
     bases = []
     for place, mask in zip(places, masks, strict=True):
         modes = amplitudes[:, None] * np.cos(np.pi * np.outer(_TURNS, place)) * mask
         bases += [
-            ErrorBasis(probability * (1 - each), size * modes, common=site.several, key=size) for size in _SIZES_DB
+            ErrorBasis(probability * (1 - each), size * modes, common=site.several, key=size)
+            for size in judgement.SMOOTH_SIZES_DB
         ]
         if each:
             bases += [
                 ErrorBasis(probability * each, size * site.separately(modes), common=False, key=size)
-                for size in _SIZES_DB
+                for size in judgement.SMOOTH_SIZES_DB
             ]
     return bases
 

@@ -2,14 +2,11 @@
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
 from surfimp.physics.constants import FloatArray
 
-_PROBABILITY = 0.04
-# Attenuators step by 3 to 20 dB.
-_SD_DB = 7.0
-# Shares of steps: the same at every frequency; at one place, with sizes that differ; at one frequency alone.
-_SAME, _SAME_PLACE, _ALONE = 0.6, 0.1, 0.3
+_PROBABILITY = judgement.FAULT_PROBABILITIES["gain_step"]
 # Only the places of the greatest jumps are weighed. At the rest, the evidence is against a step.
 _TRIED_TOGETHER, _TRIED_ALONE = 14, 4
 # Readings on each side of a jump that measure it: enough to average the noise, and too few to feel the beats.
@@ -47,7 +44,10 @@ def _along(site: Site, place: FloatArray, probability: float) -> list[ErrorBasis
 
     def basis(share: float, cut: float, masks: FloatArray, common: bool) -> ErrorBasis:
         nearest_km = site.distance_m[site.on_path][np.argmin(np.abs(place[site.on_path] - cut))] / 1e3
-        modes, derivatives = _SD_DB * masks * site.shows_gain * (place > cut), _SD_DB * np.eye(len(masks))
+        modes, derivatives = (
+            judgement.STEP_SD_DB * masks * site.shows_gain * (place > cut),
+            judgement.STEP_SD_DB * np.eye(len(masks)),
+        )
         return ErrorBasis(
             probability * share, modes, common=common, size=linear_size(derivatives), where=f"near {nearest_km:.2f} km"
         )
@@ -55,14 +55,19 @@ def _along(site: Site, place: FloatArray, probability: float) -> list[ErrorBasis
     cuts, everywhere = cuts_of(site.on_path), np.ones((1, len(place)))
     jumps = _jumps(site, place, cuts)
     same = np.argsort(-np.abs(jumps.sum(axis=0)), kind="stable")[:_TRIED_TOGETHER]
-    bases = [basis((_SAME if site.several else 1) / len(cuts), cut, everywhere, site.several) for cut in cuts[same]]
+    bases = [
+        basis((judgement.STEP_ALIKE if site.several else 1) / len(cuts), cut, everywhere, site.several)
+        for cut in cuts[same]
+    ]
     if site.several:
         any_size = np.argsort(-(jumps**2).sum(axis=0), kind="stable")[: _TRIED_TOGETHER // 2]
-        bases += [basis(_SAME_PLACE / len(cuts), cut, site.by_profile, False) for cut in cuts[any_size]]
+        bases += [basis(judgement.STEP_AT_ONE_PLACE / len(cuts), cut, site.by_profile, False) for cut in cuts[any_size]]
         for index, mask in enumerate(site.by_profile):
             own = cuts_of(site.on_path & (mask > 0))
             tried = own[np.argsort(-np.abs(_jumps(site, place, own)[index]), kind="stable")[:_TRIED_ALONE]]
-            bases += [basis(_ALONE / len(site.by_profile) / len(own), cut, mask[None], False) for cut in tried]
+            bases += [
+                basis(judgement.STEP_ALONE / len(site.by_profile) / len(own), cut, mask[None], False) for cut in tried
+            ]
     return bases
 
 
@@ -72,5 +77,6 @@ GAIN_STEP = ErrorSource(
     "a step in gain",
     "Switch the automatic gain off. When you change the attenuator, read the same spot before and after.",
     "The gain jumped by {size:+.1f} dB {where}.",
+    abrupt=True,
     repeats=4,
 )

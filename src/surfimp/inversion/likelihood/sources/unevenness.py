@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 from surfimp.physics.attenuation import attenuation
@@ -11,9 +12,6 @@ from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
 
-_PROBABILITY = 0.2
-# The thickness's standard deviation over its mean: level lake ice, snow-drifted ice, and deformed sea ice.
-_SHARES = (0.05, 0.12, 0.3)
 # The modes hold 90 % of the variance, and the nodes resolve the last of them.
 _MODES, _NODES = 14, 36
 # Correlation length of the thickness, as a share of the path.
@@ -27,7 +25,10 @@ def _bases(site: Site) -> list[ErrorBasis]:
         return []
     if stated is not None:
         return [ErrorBasis(1.0, stated * modes)]
-    return [ErrorBasis(_PROBABILITY / len(_SHARES), share * modes, common=False) for share in _SHARES]
+    return [
+        ErrorBasis(judgement.UNEVEN_PROBABILITY / len(judgement.UNEVEN_SHARES), share * modes, common=False)
+        for share in judgement.UNEVEN_SHARES
+    ]
 
 
 def _modes(site: Site) -> FloatArray | None:

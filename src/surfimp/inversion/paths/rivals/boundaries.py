@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import PathData
 from surfimp.earth.sobol import prior_scores
@@ -17,17 +18,14 @@ from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import constraints_of
 from surfimp.inversion.likelihood.problem import Constraint, Problem
 from surfimp.inversion.likelihood.residuals import examine
-from surfimp.inversion.likelihood.sources.steps import GAIN_STEP
 from surfimp.inversion.likelihood.sources.unevenness import UNEVENNESS
-from surfimp.inversion.paths.routine import Fit
+from surfimp.inversion.paths.rivals.rival import Rival, weigh
+from surfimp.inversion.paths.routine import Diagnosis
 from surfimp.inversion.solvers.search import search
 from surfimp.physics.constants import FloatArray
 
 # A profile of some tens of readings supports no more.
 MAX_STRETCHES = 5
-# ln of the odds by which each further stretch must win, so that a uniform path stays one: about 50 to 1 for new
-# ground, and 7 to 1 for a change of thickness alone, which is as common as a fault of the gear.
-_LOG_ODDS_PER_GROUND, _LOG_ODDS_PER_THICKNESS = 4.0, 2.0
 # Two grounds and a boundary, with as many readings to spare.
 _LEAST_BINS = 12
 # Candidates, starts and steps: the least with which the tests' edges and leads were found; and for a slope.
@@ -51,21 +49,18 @@ Solution = tuple[FloatArray, FloatArray]
 """Scores [stretch, parameter], and the boundaries in metres."""
 
 
-class Slope(NamedTuple):
-    thickness_m: FloatArray
-    """In each third of the path."""
-    causes: tuple[str, ...]
-    """The errors that it still needs."""
+class Changing(NamedTuple):
+    """The likeliest model in which the ground changes along the path."""
 
-
-class Stretched(NamedTuple):
-    problem: Problem
-    minima: FloatArray
+    leader: Rival
+    stretches: Rival
+    """The same; or, for a slope, the stretches that follow it best and are reported for it."""
     log_odds: float
     """Against one ground, with its faults and unevenness."""
-    mean_thickness_m: float
-    slope: Slope | None = None
-    """If that is likelier than any steps."""
+
+    @property
+    def slope(self) -> Rival | None:
+        return None if self.leader is self.stretches else self.leader
 
 
 def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Constraint:
@@ -76,8 +71,10 @@ def _at_middle(constraint: Constraint) -> Constraint:
     return lambda scores: constraint(scores[..., :-1])
 
 
-def find_boundaries(path: PathData, whole: Fit, rng: np.random.Generator, thorough: bool) -> Stretched | None:
-    """The likeliest division of the path, if it can be divided.
+def weigh_changing_ground(
+    path: PathData, whole: Diagnosis, rng: np.random.Generator, thorough: bool
+) -> Changing | None:
+    """None if the path cannot be divided.
 
     Unless `thorough`, the uniform ground fits well given its faults, and only a change of thickness can rival that.
     """
@@ -88,40 +85,32 @@ def find_boundaries(path: PathData, whole: Fit, rng: np.random.Generator, thorou
     finder, found = _Finder(path, whole, distances, rng), []
     if thorough:
         finder.open()
-    slope = finder.slope() if main else None
-    if slope and not thorough and slope.log_odds < -_NEAR_MISS:
+    slopes = [finder.slope()] if main else []
+    if not thorough and finder.log_odds(slopes[0]) < -_NEAR_MISS:
         return None
     # Only the thicknesses differ from stretch to stretch.
     even = path.ground.changed({p.key: replace(p, local=False) for p in path.ground.free if p.name != "thickness_m"})
-    if not thorough and (glance := finder.divide(even, 2, _GLANCE)).log_odds < 0:
+    if not thorough and finder.log_odds(glance := finder.divide(even, 2, _GLANCE)) < 0:
         # More stretches only follow what two leave unexplained, and here a smooth fault left nothing.
         found.append(glance)
     elif main:
         found.append(finder.climb(even))
-    if thorough and even != path.ground and not (found and found[0].log_odds > 0 and _explained(found[0])):
+    if thorough and even != path.ground and not (found and finder.log_odds(found[0]) > 0 and _explained(found[0])):
         found.append(finder.climb(path.ground))
-    best = max(found or [finder.climb(path.ground)], key=lambda own: own.log_odds)
-    # A slope is reported as the steps that follow it best.
-    return (
-        slope._replace(problem=best.problem, minima=best.minima) if slope and slope.log_odds > best.log_odds else best
-    )
+    stretches = max(found or [finder.climb(path.ground)], key=finder.log_odds)
+    leader = max([stretches, *slopes], key=finder.log_odds)
+    return Changing(leader, stretches, finder.log_odds(leader))
 
 
-def _explained(found: Stretched) -> bool:
+def _explained(found: Rival) -> bool:
     return examine(found.problem, found.minima[0]).excess < _EXPLAINED
 
 
 class _Finder:
-    def __init__(self, path: PathData, whole: Fit, distances_m: FloatArray, rng: np.random.Generator) -> None:
+    def __init__(self, path: PathData, whole: Diagnosis, distances_m: FloatArray, rng: np.random.Generator) -> None:
         self._path, self._distances_m, self._rng = path, distances_m, rng
-        self._catalogue, uniform, error_covariance = (
-            whole.averaging.catalogue,
-            whole.problem,
-            whole.problem.error_covariance,
-        )
-        # Any fault but a step at every frequency may be the change of ground itself.
-        stepped = error_covariance and error_covariance.common and GAIN_STEP.cause in error_covariance.causes
-        self._uniform = uniform if stepped else uniform.raw
+        self._catalogue, uniform = whole.averaging.catalogue, whole.problem
+        self._uniform = uniform.for_other_ground
         # Constraints on the path's mean have no place here, so the rival is weighed without them too. Snow still holds.
         main = path.ground.main_thickness
         holes = tuple(hole for hole in path.drill_holes if main and hole.layer != main.layer)
@@ -136,6 +125,9 @@ class _Finder:
         self._solutions: list[Solution] = [(own[None], np.empty(0)) for own in (whole.minima[0], bare)]
         self._mesh()
 
+    def log_odds(self, rival: Rival) -> float:
+        return rival.log_weight - self._log_evidence
+
     def open(self) -> None:
         openings = _opening_grounds(self._path, self._uniform, self._distances_m, self._solutions[0][0][0])
         self._solutions += [(own[None], np.empty(0)) for own in openings]
@@ -148,7 +140,7 @@ class _Finder:
         largest = np.minimum(MESH_MARGIN * np.abs(deltas).max(axis=0), _GREATEST_DELTA)
         self._tracks = [Track(line, delta, np.empty(0)) for line, delta in zip(model.lines, largest, strict=True)]
 
-    def slope(self) -> Stretched:
+    def slope(self) -> Rival:
         """A steady change of thickness. Steps that follow it become starts for `divide`."""
         ground, length_m = self._path.ground, float(self._distances_m[-1])
         model = SlopeModel(ground, self._tracks, length_m)
@@ -163,15 +155,12 @@ class _Finder:
             stretches[:, model.main_index] = np.clip(main.to_score(thickness_m.clip(main.low, main.high)), -3, 3)
             self._solutions.append((stretches, length_m * np.arange(1, count) / count))
         self._mesh()
-        averaging = self._averaging(problem, minima[0])
-        log_odds = averaging.log_evidence - self._log_evidence - _LOG_ODDS_PER_THICKNESS
-        causes = tuple(self._catalogue.entries[place].source.cause for place, _ in averaging.leader.choices)
-        return Stretched(problem, minima, log_odds, float(thickness_m.mean()), Slope(thickness_m, causes))
+        return self._weighed(ground, problem, minima, -judgement.LOG_ODDS_PER_THICKNESS)
 
-    def _averaging(self, problem: Problem, best: FloatArray) -> ModelAveraging:
-        return ModelAveraging(self._catalogue, problem, best, _EXPANSIONS, [UNEVENNESS.cause])
+    def _weighed(self, ground: Ground, problem: Problem, minima: FloatArray, log_prior: float) -> Rival:
+        return weigh(ground, problem, minima, self._catalogue, log_prior, _EXPANSIONS, [UNEVENNESS.cause])
 
-    def divide(self, ground: Ground, count: int, effort: tuple[int, int, int] = _SEARCH) -> Stretched:
+    def divide(self, ground: Ground, count: int, effort: tuple[int, int, int] = _SEARCH) -> Rival:
         model = SectionModel(
             [ground] * count, self._tracks, (float(self._distances_m[0]), float(self._distances_m[-1]))
         )
@@ -181,24 +170,19 @@ class _Finder:
         parents = [solution for solution in self._solutions if count - 2 <= len(solution[0]) <= count]
         minima = search(problem, _offspring(model, parents, self._rng, effort[0]), *effort[1:])[0]
         self._solutions += zip(minima[:2, np.array(model.columns)], model.boundaries_m(minima[:2]), strict=True)
-        lengths = np.diff(model.boundaries_m(minima[:1])[0], prepend=0, append=model.span_m[1]) / model.span_m[1]
-        mean_m = float(
-            ground.free[model.main_index].from_score(minima[0, np.array(model.columns)[:, model.main_index]]) @ lengths
-        )
         alone = all(own.name == "thickness_m" for own in ground.free if own.local)
-        cost = _LOG_ODDS_PER_THICKNESS if alone else _LOG_ODDS_PER_GROUND
-        log_odds = self._averaging(problem, minima[0]).log_evidence - self._log_evidence - cost * (count - 1)
-        return Stretched(problem, minima, log_odds, mean_m)
+        cost = judgement.LOG_ODDS_PER_THICKNESS if alone else judgement.LOG_ODDS_PER_GROUND
+        return self._weighed(ground, problem, minima, -cost * (count - 1))
 
-    def climb(self, ground: Ground) -> Stretched:
+    def climb(self, ground: Ground) -> Rival:
         """Add stretches while the evidence grows."""
         found, failures = [], 0
         for count in range(2, MAX_STRETCHES + 1):
             found.append(self.divide(ground, count))
-            leader = max(found, key=lambda own: own.log_odds)
-            failures = 0 if leader is found[-1] and leader.log_odds > 0 else failures + 1
+            leader = max(found, key=self.log_odds)
+            failures = 0 if leader is found[-1] and self.log_odds(leader) > 0 else failures + 1
             # A lead needs two boundaries at once, so one failure does not end the search.
-            if failures == 2 or (leader.log_odds > 0 and _explained(found[-1])):
+            if failures == 2 or (self.log_odds(leader) > 0 and _explained(found[-1])):
                 break
         return leader
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.lmfit_record import Record
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine, Finding, ProfileFit, Section
@@ -17,8 +18,9 @@ from surfimp.inversion.forward.sections import SectionModel, Track
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SMOOTH_ERROR
 from surfimp.inversion.paths.overlay import profile_fits
-from surfimp.inversion.paths.rivals.boundaries import MESH_MARGIN, Slope, on_stretch
-from surfimp.inversion.paths.routine import Effort, fit
+from surfimp.inversion.paths.rivals.boundaries import MESH_MARGIN, on_stretch
+from surfimp.inversion.paths.rivals.rival import Rival
+from surfimp.inversion.paths.routine import Effort, best_fit, sampled
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.inversion.paths.verdict.budget import error_budget
 from surfimp.inversion.paths.verdict.estimates import layer_estimates, overruled
@@ -26,8 +28,6 @@ from surfimp.inversion.paths.verdict.findings import find_faults
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.physics.constants import FloatArray
 
-# Stretches whose thicknesses differ by less than this factor are one sheet of uneven ice.
-_LIKE_THICKNESS = 1.6
 # Stated stretches are searched with this many candidates for each parameter, up to four, and this many starts: the
 # least with which the tests' shores were found.
 _CANDIDATES, _STARTS = 500, 16
@@ -85,7 +85,7 @@ def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generat
 
 
 def fit_sections(
-    problem: Problem, minima: FloatArray, rng: np.random.Generator, slope: Slope | None = None
+    problem: Problem, minima: FloatArray, rng: np.random.Generator, slope: Rival | None = None
 ) -> Sections:
     """With a `slope`, the steps only stand in for it."""
     coarse = problem.model
@@ -93,7 +93,7 @@ def fit_sections(
     for _ in range(2):
         minima = descend(problem, minima, steps=_STEPS)[0]
         problem = problem.with_model(coarse.anchored(minima[0]))
-    done = fit(problem, minima, rng, _EFFORT)
+    done = sampled(best_fit(problem, minima, _EFFORT), rng, _EFFORT)
     best, posterior, samples, misfit, doubt = done.minima[0], done.posterior, done.samples, done.misfit, done.doubt
 
     boundaries = coarse.boundaries_m(posterior.scores)
@@ -119,7 +119,8 @@ def fit_sections(
         # Steps follow a gradual change only roughly, and what they leave is no fault of the gear.
         findings = tuple(own for own in findings if own.cause != SMOOTH_ERROR.cause)
     if slope:
-        findings = tuple(own for own in findings if own.cause in slope.causes)
+        needed = {slope.averaging.catalogue.source(choice).cause for choice in slope.averaging.leader.choices}
+        findings = tuple(own for own in findings if own.cause in needed)
     stated = coarse.stated_m is not None and not misfit
     budget = (
         error_budget(branches[0].ground, branches, sections[coarse.main].estimates, coarse.columns[coarse.main])
@@ -132,9 +133,9 @@ def fit_sections(
     main = coarse.grounds[0].main_thickness
     if misfit or coarse.stated_m is not None or main is None:
         return found
-    thickness = np.array([coarse.grounds[0].values(section.scores)[main.key] for section in sections]).T
-    centres = [samples.centre(column) for column in thickness.T]
-    if any(own is not None and max(own) > _LIKE_THICKNESS * min(own) for own in (centres, slope and slope.thickness_m)):
+    thickness_m, shares = coarse.thicknesses_m(posterior.scores)
+    parts_m = [[samples.centre(column) for column in thickness_m.T]]
+    parts_m += [slope.problem.model.thicknesses_m(slope.minima[:1])[0][0].tolist()] if slope else []
+    if any(max(own) > judgement.LIKE_THICKNESS * min(own) for own in parts_m):
         return found
-    lengths = np.diff(boundaries, prepend=0, append=coarse.span_m[1]) / coarse.span_m[1]
-    return replace(found, mean_thickness_m=samples.interval((thickness * lengths).sum(axis=1)))
+    return replace(found, mean_thickness_m=samples.interval((thickness_m * shares).sum(axis=1)))

@@ -42,7 +42,8 @@ class BestLayers(Variant):
     """The gap to the exact field follows the beats."""
     exact: bool = False
     """The fit is of the exact field itself."""
-    rivals: tuple[Variant, ...] = ()
+    others: tuple[Variant, ...] = ()
+    """The variants that are less likely, but not by enough to pass over."""
     suggestions: tuple[Finding, ...] = ()
     """What the data prefer, though the ground as written has no place for it."""
     learnt: Learnt = field(default_factory=dict)

@@ -11,7 +11,6 @@ from surfimp.inversion.forward.layers import ExactModel, LayerModel
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine
-from surfimp.inversion.likelihood.sources.steps import GAIN_STEP
 from surfimp.inversion.paths.routine import UNEXPLAINED
 from surfimp.inversion.paths.search.best import BestLayers, Variant
 from surfimp.inversion.solvers.search import descend, search, walk_valley
@@ -67,13 +66,8 @@ def match_exact_field(
     best = replace(best, rippled=rippled)
     if near and plain.size and (thick or (rippled and not provisional)):
         exact = problem.with_model(ExactModel(best.ground, plain.lines))
-        if thick and not (
-            problem.error_covariance
-            and problem.error_covariance.common
-            and GAIN_STEP.cause in problem.error_covariance.causes
-        ):
-            # What looked like faults may be the asymptotics' own error.
-            exact = exact.raw
+        # What looked like faults may be the asymptotics' own error.
+        exact = exact.for_other_ground if thick else exact
         minima = best.minima
         if thick:
             minima = np.vstack([minima, search(exact, _thicker(minima[0], plain.main_index), starts=8)[0]])

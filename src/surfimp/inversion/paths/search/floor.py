@@ -1,12 +1,14 @@
 """The receiver's noise floor: suspecting one, and weighing it against the readings."""
 
+import math
 from functools import partial
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.paths import PathData, Profile
 from surfimp.inversion.forward.layers import LayerModel
-from surfimp.inversion.likelihood.binning import bin_profile, point_scatter
+from surfimp.inversion.likelihood.binning import bin_profile, median, point_scatter
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine
 from surfimp.inversion.paths.overlay import curves_at_level_zero
@@ -14,8 +16,6 @@ from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
 
-# A floor 10 dB down adds 0.4 dB to a reading; any nearer, and the reading says more of the receiver.
-FLOOR_MARGIN_DB = 10.0
 # A tail follows at least this many bins and has this many, and over this ratio of distances spreading alone is 1.6 dB.
 _HEAD, _TAIL, _TAIL_REACH = 6, 5, 1.2
 # It is flat if it falls by under this, and by under a fifth of the spreading's 20 dB a decade.
@@ -32,6 +32,8 @@ _MOST_INDEPENDENT = 100
 
 def flat_tail_dbuv_m(profile: Profile) -> float | None:
     """The level at which the far readings stop falling, if they do, and if it is the profile's lowest."""
+    if profile.floorless:
+        return None
     binned = bin_profile(profile)
     distance, field = binned.distance_m, binned.relative_db + field_dbuv_m(binned.distance_m, 1.0)
     for start in range(_HEAD, len(field) - _TAIL + 1):
@@ -39,15 +41,15 @@ def flat_tail_dbuv_m(profile: Profile) -> float | None:
         if distance[-1] < _TAIL_REACH * distance[start]:
             break
         third = max(len(tail) // 3, 2)
-        drop_db = np.median(tail[:third]) - np.median(tail[-third:])
-        if abs(drop_db) > min(_FLAT_DB, _FLAT_DB_PER_DECADE * np.log10(distance[-1] / distance[start])):
+        drop_db = median(tail[:third]) - median(tail[-third:])
+        if abs(drop_db) > min(_FLAT_DB, _FLAT_DB_PER_DECADE * math.log10(distance[-1] / distance[start])):
             continue
-        floor = float(np.median(tail[len(tail) // 2 :]))
+        floor = median(tail[len(tail) // 2 :])
         level = np.quantile(np.abs(tail - floor), 0.8) < max(2 * point_scatter(tail), _FLAT_DB / 2)
         if (
             level
             and floor < np.quantile(field, 0.1) + _SLACK_DB
-            and field[:3].min() > floor + FLOOR_MARGIN_DB + 1.5 * _SLACK_DB
+            and field[:3].min() > floor + judgement.FLOOR_MARGIN_DB + 1.5 * _SLACK_DB
         ):
             return floor
     return None

@@ -4,7 +4,8 @@ import numpy as np
 
 from surfimp.earth.additions import FRESH_LAYER, SLUSH
 from surfimp.earth.ground import Ground
-from surfimp.earth.materials import layers_of
+from surfimp.earth.materials import MATERIALS, layers_of
+from surfimp.earth.materials.snow import SETTLED_SNOW_KG_M3
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine
@@ -13,7 +14,7 @@ from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import Layer, solve_pole
 
-_TRIAL_M, _TRIAL_PERMITTIVITY, _SETTLED_SNOW_KG_M3 = 0.1, 0.3, 300.0
+_TRIAL_M, _TRIAL_PERMITTIVITY = 0.1, 0.3
 _FREE_SPACE_OHM = 376.73
 SCREENED = "a conducting surface, such as salt slush, screens the ice, so the readings give no thickness"
 
@@ -49,7 +50,7 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
     above = ground.strata[: ground.layer_names.index(ice)]
     covers = [own[stratum.name, "thickness_m"] for stratum in above if stratum.role != ICE]
     measured = {hole.layer for hole in path.drill_holes}
-    snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": _SETTLED_SNOW_KG_M3}, hertz)
+    snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": SETTLED_SNOW_KG_M3}, hertz)
     remedy = "Measure the snow along the path, and state it."
     if not any(cover.high for cover in covers):
         line("snow", snow + stack, "no snow was assumed; each 10 cm would read as {cm:.0f} cm of ice", remedy)
@@ -93,7 +94,7 @@ def screened(path: PathData, values: dict[Key, FloatArray], weights: FloatArray)
         return False
     siemens = 0.0 * weights
     for stratum in ground.strata[: ground.layer_names.index(main.layer) + 1]:
-        if stratum.material == "slush" and stratum.name != main.layer:
+        if MATERIALS[stratum.material].screens and stratum.name != main.layer:
             siemens += values[stratum.name, "thickness_m"] * values[stratum.name, "conductivity_s_m"]
         if (stratum.name, SLUSH.amount) in values:
             siemens += np.prod(np.broadcast_arrays(*(values[stratum.name, name] for name in SLUSH.ranges)), axis=0)

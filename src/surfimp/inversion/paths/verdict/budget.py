@@ -11,7 +11,8 @@ import numpy as np
 
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.ground import Ground
-from surfimp.earth.materials import COVERS, PROPERTIES
+from surfimp.earth.materials import PROPERTIES
+from surfimp.earth.materials.base import COVERS
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.results import BudgetLine, Estimate
 from surfimp.earth.samples import WIDTH_95

@@ -6,29 +6,25 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.earth.materials import COVERS, PROPERTIES
+from surfimp.earth.materials import PROPERTIES
+from surfimp.earth.materials.base import COVERS
 from surfimp.earth.parameters import ABSENT, Parameter
+from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import Estimate
 from surfimp.earth.samples import WIDTH_95, Samples
 from surfimp.earth.sobol import prior_scores
 from surfimp.physics.constants import FloatArray
 
-REDUCED = "reduced_thickness_m"
 USEFUL_RATIO = {name: own.useful_ratio for name, own in PROPERTIES.items()}
 USEFUL_RATIO[REDUCED] = USEFUL_RATIO["thickness_m"]
-# δ is resolved while its interval is within this factor in modulus and this many degrees in phase.
-USEFUL_MODULUS_RATIO, USEFUL_PHASE_DEG = 2.0, 30.0
-# A Gaussian prior sets the value while the data leave this share of its width.
-PRIOR_SHARE = 0.7
 # Shares of a stated range: an interval that covers the first says nothing; across the second the median is the
 # prior's; and within the third of an end, the fit is pressed against it.
 _WHOLE_RANGE, _MOST_OF_RANGE, _PRESSED = 0.9, 0.5, 0.1
 # Parameters are tied above this correlation. A range of ε ties h to it once it moves 1 − 1/ε by this factor, which is
 # more than a good survey's own interval.
 _TIED, _WIDE_FACTOR = 0.5, 1.15
-# An optional part is taken as there at this probability.
-_THERE = 0.95
 
 
 def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt: str = "") -> list[Estimate]:
@@ -86,7 +82,7 @@ def failed_estimates(ground: Ground, reason: str) -> list[Estimate]:
 
 def _optional(parameter: Parameter, estimate: Estimate, chance: float, before: float) -> Estimate:
     odds = f"it is there with probability {chance:.0%}, against {before:.0%} beforehand"
-    if chance >= _THERE:
+    if chance >= judgement.PART_IS_THERE:
         return replace(estimate, reason=f"{odds}; {estimate.reason}")
     low = 0.0 if parameter.chance < 1 else estimate.value_lo
     return replace(
@@ -116,7 +112,7 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
     low_from_data = not (open_low or doubt)
     if parameter.sd is not None:
         ends = samples.interval(scores)
-        if ends[1] - ends[0] > PRIOR_SHARE * WIDTH_95 or doubt:
+        if ends[1] - ends[0] > judgement.PRIOR_SHARE * WIDTH_95 or doubt:
             status, reason, low_from_data = "prior", "the data add little to the prior", False
     else:
         low, high = min(parameter.low, low) if open_low else low, parameter.high if open_high else high

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
@@ -15,10 +16,6 @@ from surfimp.inversion.likelihood.catalogue import Entry
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.physics.constants import FloatArray
 
-# Twice as likely as not, so that under 5 % of clean paths get a finding.
-_LIKELY = 2 / 3
-# If some fault is this sure and none is likely, since several would do, those above the second are all named.
-_SURE, _POSSIBLE = 0.95, 0.2
 # Less than this from end to end is no fault, however clean the readings that show it.
 _LEAST_RANGE_DB = 0.3
 
@@ -41,10 +38,14 @@ def find_faults(branches: Sequence[Branch], chance_of_additions: float = 0.0) ->
                 repeat = sum(other is entry for _, _, other in faults[:position])
                 seen[entry.source.cause, repeat].append((branch.probability * totals[index], size, where, entry))
     chances = {key: sum(weight for weight, *_ in own) for key, own in seen.items()}
-    ambiguous = any_fault > _SURE and max(chances.values()) <= _LIKELY and chance_of_additions < _LIKELY
+    ambiguous = (
+        any_fault > judgement.FINDING_SURE
+        and max(chances.values()) <= judgement.FINDING_LIKELY
+        and chance_of_additions < judgement.FINDING_LIKELY
+    )
     found = []
     for key in sorted(chances, key=lambda key: -chances[key]):
-        if chances[key] > (_POSSIBLE if ambiguous else _LIKELY):
+        if chances[key] > (judgement.FINDING_POSSIBLE if ambiguous else judgement.FINDING_LIKELY):
             own = sorted(seen[key], key=lambda item: item[1])
             # The hypothesis of median size speaks, so that the size and the place belong together.
             _, size, where, entry = own[int(np.searchsorted(np.cumsum([item[0] for item in own]), chances[key] / 2))]
@@ -73,7 +74,7 @@ def find_additions(ground: Ground, scores: FloatArray, weights: FloatArray) -> l
     for parameter in ground.optional:
         column, addition = scores[:, ground.free.index(parameter)], ADDITIONS[parameter.name]
         there = column > ABSENT
-        if (chance := float(weights @ there)) > _LIKELY:
+        if (chance := float(weights @ there)) > judgement.FINDING_LIKELY:
             size = float(quantiles(parameter.from_score(column[there]), weights[there], (0.5,))[0])
             text, unit = addition.finding.format(size=size), PROPERTIES[parameter.name].unit
             found.append(Finding(addition.cause, min(chance, 1.0), size, unit, text, addition.remedy))

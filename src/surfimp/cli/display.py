@@ -1,0 +1,66 @@
+"""What `surfimp run` shows of the progress that its jobs report."""
+
+import time
+from collections import Counter
+from typing import Self
+
+from surfimp.progress import MARK
+
+# Where there is no terminal, a stage gets a line at each quarter, unless the last line is more recent than this.
+_PARTS, _QUIET_S = 4, 10.0
+
+
+class Display:
+    """A bar for each activity on a terminal, and a few plain lines elsewhere."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeRemainingColumn(),
+        )
+        self._bars = Progress(*columns, console=Console(), transient=True, refresh_per_second=4)
+        self._bars.disable = not self._bars.console.is_terminal
+        self._said_at = time.monotonic()
+        self._quarters: dict[str, int] = {}
+        self._unchanged: Counter[str] = Counter()
+
+    def __enter__(self) -> Self:
+        self._bars.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if not self._bars.disable:
+            self._bars.stop()
+
+    def takes(self, line: str) -> bool:
+        """Show this line of a job's output if it reports progress."""
+        if not line.startswith(MARK):
+            return False
+        activity, advance, total, unchanged = line.removeprefix(MARK).split("\t")
+        if activity not in self._quarters:
+            self._quarters[activity] = 0
+            self._bars.add_task(activity, total=float(total))
+        task = next(own for own in self._bars.tasks if own.description == activity)
+        self._unchanged[activity] += int(unchanged)
+        self._bars.advance(task.id, float(advance) + int(unchanged))
+        self._bars.update(task.id, visible=task.percentage < 99.9)
+        quarter = int(_PARTS * task.percentage / 100)
+        due = self._quarters[activity] < quarter < _PARTS and time.monotonic() > self._said_at + _QUIET_S
+        if self._bars.disable and due:
+            self._quarters[activity] = quarter
+            self.say(f"{activity}: {task.percentage:.0f} % done")
+        if task.finished and float(total) > 1 and (done := round(task.completed) - self._unchanged[activity]):
+            self.say(
+                f"{activity}: {done:,} done"
+                + f", {self._unchanged[activity]:,} unchanged" * bool(self._unchanged[activity])
+            )
+        return True
+
+    def say(self, line: str) -> None:
+        self._said_at = time.monotonic()
+        print(line, flush=True)

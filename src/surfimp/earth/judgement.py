@@ -1,0 +1,140 @@
+"""The numbers that are surfimp's own judgement: prior probabilities, sizes and thresholds, each with its reason.
+
+They stand here alone. What only bounds an algorithm's cost or accuracy stands beside that algorithm.
+benchmarks/trials.py and benchmarks/limits.py show how they do.
+"""
+
+import math
+
+# --- Systematic errors of the gear
+
+# Beforehand. Each is high enough that an error which the data cannot rule out still widens an interval, and low enough
+# that clean data pay little.
+FAULT_PROBABILITIES = {
+    "drift": 0.08,
+    "gain_step": 0.04,
+    "meter_scale": 0.1,
+    "overload": 0.06,
+    "mast_offset": 0.08,
+    "shore": 0.06,
+    "smooth_error": 0.08,
+}
+ANY_FAULT = 1 - math.prod(1 - own for own in FAULT_PROBABILITIES.values())
+# A map learns its own survey's share of faulty walks. The share above counts for this many of them.
+WALKS_TO_LEARN_FROM = 4.0
+# The part of a drift that every walk of one receiver has, as when each begins with cold gear.
+COMMON_DRIFT_SD_DB = 1.0
+# The shares of these errors that differ between frequencies: one receiver serves them all, but its bands may differ.
+DRIFT_PER_FREQUENCY, SCALE_PER_FREQUENCY, SMOOTH_PER_FREQUENCY = 0.3, 0.2, 0.35
+# Of a drift, over the whole walk. Cold batteries and warming amplifiers give 1 to 3 dB; the bend lets it level off.
+DRIFT_SD_DB, DRIFT_BEND_SD_DB = 2.0, 0.3
+# Attenuators step by 3 to 20 dB.
+STEP_SD_DB = 7.0
+# Shares of steps: the same at every frequency; at one place, with sizes that differ; at one frequency alone.
+STEP_ALIKE, STEP_AT_ONE_PLACE, STEP_ALONE = 0.6, 0.1, 0.3
+# A crew that has switched once is far likelier than others to switch again.
+ODDS_OF_ANOTHER_STEP = 0.5
+# Uncalibrated logarithmic detectors are off by up to a tenth or so.
+SCALE_SD = 0.08
+# Above its knee a receiver loses this share of each further decibel: from a soft amplifier to a hard limiter.
+OVERLOAD_LOSSES = (0.25, 0.5, 0.85)
+# Shares of overloads: at one field strength; under each profile's own peak, as when the gain is set there by
+# hand; and the latter with a loss that differs between frequencies.
+OVERLOAD_AT_ONE_LEVEL, OVERLOAD_UNDER_EACH_PEAK, OVERLOAD_DIFFERING = 0.45, 0.4, 0.15
+# The exact field has a short-range term, of some tenths of a decibel over soil. A real mast may not give it, and
+# GRWAVE and LFMF do not. This is the probability that it is absent, to within this share of itself. A term that varies
+# by more than this along the path is the layers' own, whatever the mast.
+SHORT_RANGE_ABSENT, SHORT_RANGE_SD, SHORT_RANGE_AT_MOST_DB = 0.04, 0.2, 0.2
+# Of an offset in distance: a position taken at the vehicle or the hut, and not at the mast.
+MAST_OFFSET_SD_M = 35.0
+# Of land between the mast and the ice. Longer stretches are found as sections.
+SHORE_LENGTHS_M = (50.0, 110.0, 220.0)
+# Of a smooth error: about the noise of a reading, and about the size of the named faults.
+SMOOTH_SIZES_DB = (0.5, 1.3)
+# Readings along a path often share their errors, through the ground under the receiver or the operator.
+CORRELATED_PROBABILITY = 0.3
+# One profile may still differ from the rest of its path.
+ODD_PROFILE = 0.05
+# That a path is an exception, as after a change of battery or cable. It keeps one path from outvoting the rest.
+ODD_PATH = 0.05
+# A floor 10 dB down adds 0.4 dB to a reading; any nearer, and the reading says more of the receiver.
+FLOOR_MARGIN_DB = 10.0
+# ln of the odds by which a floor that nobody stated must win.
+FLOOR_LOG_ODDS = 6.0
+# A receiver's floor is the same on all its paths to within this, so a level that it read farther down refutes one.
+FLOOR_AGREES_DB = 1.0
+
+# --- The ground
+
+# What ice on water may or may not have: its chance, the range of its amount, and that of its conductivity in S/m.
+# Brine is common in the ice of salt lakes. Meltwater under the ice and flooded snow are seasonal, and so rarer.
+SALTY_ICE = (0.25, (1e-4, 5e-3))
+FRESH_LAYER = (0.06, (0.05, 0.45), (0.02, 0.5))
+SLUSH = (0.08, (0.01, 0.15), (0.1, 5.0))
+# Snow that nobody measured, in metres: from bare ice to a winter's drifts.
+UNKNOWN_SNOW_M, UNKNOWN_SNOW_SD_M = 0.1, 0.2
+# That the main layer is uneven enough to show. Most level ice is not.
+UNEVEN_PROBABILITY = 0.2
+# The thickness's standard deviation over its mean: level lake ice, snow-drifted ice, and deformed sea ice.
+UNEVEN_SHARES = (0.05, 0.12, 0.3)
+# A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
+HOLE_UNEVENNESS = 0.05
+# A hole sees bumps far smaller than the map can.
+HOLE_UNEVENNESS_ON_A_MAP = 0.03
+# Wind leaves snow far less even than the ice under it. A ruler gives a path's mean depth to about the first share, and
+# half as well from off the path.
+SNOW_UNEVENNESS, SNOW_UNEVENNESS_OFF_PATH = 0.15, 0.3
+# Of ln of the far end's thickness over the near end's: a factor of 2 is common between a shore and an open lake.
+SLOPE_SD = 0.7
+# ln of the odds by which each further stretch must win, so that a uniform path stays one: about 50 to 1 for new
+# ground, and 7 to 1 for a change of thickness alone, which is as common as a fault of the gear.
+LOG_ODDS_PER_GROUND, LOG_ODDS_PER_THICKNESS = 4.0, 2.0
+# A path is searched for changes of ground if plain noise has less chance than this, and such a change is passed over
+# at lower odds than this. Less could not move a 95 % interval.
+WORTH_WEIGHING = 0.02
+
+# --- Maps and coverage
+
+# ln of the odds against a feature just here: one survey in three has one, and its prior covers a fiftieth of the
+# places.
+LOG_ODDS_AGAINST_A_FEATURE = 5.0
+# An end is one more thing to explain.
+LOG_ODDS_AGAINST_AN_END = 2.5
+# A strip is found once it moves the readings by this many standard deviations: the search tries so many, and its
+# shape costs so much evidence, that fewer do not do.
+LEAD_SHOWS_AT = 6.0
+# Leads wind, and a straight strip then catches only this share of one's effect. On simulated surveys, winding leads
+# began to be found at three times the width at which a straight one shows.
+STRAIGHT_SHARE = 1 / 3
+# Beforehand a lead is met once in this distance, and leads cover at most this share. That errs
+# towards pack ice. A place is in a hidden lead with the chance of their mean width, half the widest, over that.
+LEAD_SPACING_M, MOST_LEADS = 20e3, 0.05
+# The data show a strip's width times its depth. With this chance, a place in it is in a narrower and thinner lead.
+THINNER_WITHIN = 0.2
+# However smooth the ground has been, it is known no farther from the data than this share of the survey's extent.
+MAP_REACH = 0.12
+# Unknown ground is taken to be like the nearest known, but it is as likely to be ordinary land.
+CHANCE_OF_LAND = 0.5
+
+# --- Verdicts
+
+# A place, or a path's mean, is thinner than its lower limit with this probability.
+BELOW_THE_LIMIT = 0.025
+# Chance alone should reject no path or station in a campaign of a thousand.
+REJECTED_BELOW = 5e-4
+# δ is resolved while its interval is within this factor in modulus and this many degrees in phase.
+USEFUL_MODULUS_RATIO, USEFUL_PHASE_DEG = 2.0, 30.0
+# A Gaussian prior sets the value while the data leave this share of its width.
+PRIOR_SHARE = 0.7
+# An optional part is taken as there at this probability.
+PART_IS_THERE = 0.95
+# A fault is named when twice as likely as not, so that under 5 % of clean paths get a finding.
+FINDING_LIKELY = 2 / 3
+# If some fault is this sure and none is likely, since several would do, those above the second are all named.
+FINDING_SURE, FINDING_POSSIBLE = 0.95, 0.2
+# What a ground as written lacks is reported at this probability: a user has looked, so a mere hint is not enough.
+UNSTATED_PART_PREFERRED = 0.8
+# Stretches whose thicknesses differ by less than this factor are one sheet of uneven ice.
+LIKE_THICKNESS = 1.6
+# log10 of the odds at which the layers count as preferred to uniform ground.
+LAYERED_LOG10_ODDS = 2.0

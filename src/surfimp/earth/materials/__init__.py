@@ -1,0 +1,36 @@
+"""What a ground can be made of. A new material is a module that defines a `Material`, and one entry in MATERIALS.
+
+docs/materials.md gives the sources and ranges.
+"""
+
+from typing import Any
+
+from surfimp.earth.materials import ice, plain, snow, water
+from surfimp.earth.materials.base import COVERS, OF_SALT_WATER, Values
+from surfimp.physics.layers import Layer
+
+PLAIN = "plain"
+MATERIALS = {
+    PLAIN: plain.PLAIN_MEDIUM,
+    "snow": snow.DRY_SNOW,
+    "fresh_ice": ice.FRESH_ICE,
+    "lake_ice": ice.LAKE_ICE,
+    "sea_ice": ice.SEA_ICE,
+    "slush": snow.SLUSH,
+    "water": water.ANY_WATER,
+    "sea_water": water.SEA_WATER,
+}
+PROPERTIES = {name: own for material in reversed(MATERIALS.values()) for name, own in material.properties.items()}
+"""What each parameter's name means in any material: its words, its unit and its widest range."""
+PROPERTIES |= OF_SALT_WATER
+
+
+def layers_of(material: str, values: Values, frequency_hz: Any) -> list[Layer]:
+    """The material's plane layers under its covers, less any that are stated to have no thickness."""
+    covers = [
+        Layer(values[depth], permittivity, values[COVERS[depth]])
+        for depth, permittivity in zip(COVERS, (snow.SLUSH_PERMITTIVITY, water.WATER_PERMITTIVITY), strict=True)
+        if depth in values
+    ]
+    stack = covers + MATERIALS[material].layers(values, frequency_hz)
+    return [layer for layer in stack if not (isinstance(layer.thickness_m, float) and layer.thickness_m == 0)]

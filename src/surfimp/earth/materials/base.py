@@ -1,0 +1,78 @@
+"""What a material must say of itself."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from surfimp.physics.layers import Layer
+
+Values = Mapping[str, Any]
+"""A material's parameters by name. Each may be an array."""
+SAMPLE, CAPACITANCE_CELL = "a sample's conductivity or salinity", "a sample in a capacitance cell"
+
+
+@dataclass(frozen=True)
+class Property:
+    """One parameter of a material. `least` and `greatest` bound where the material's formulas hold."""
+
+    words: str
+    unit: str
+    least: float
+    greatest: float
+    useful_ratio: float
+    """An interval is useful while its ends differ by no more than this factor."""
+    measured_by: str = ""
+    """Unless that depends on the layer's role."""
+    default: Any = None
+    """As it would be written in a campaign file."""
+    required: bool = False
+    local: bool = False
+    """It may change from place to place, in sections and maps."""
+
+    def but(self, **changes: Any) -> "Property":
+        return replace(self, **changes)
+
+
+# A thickness known to a factor of 2 is the least that a crew can use. δ goes as 1/√σ, hence the 4.
+THICKNESS = Property("thickness", "m", 0, 1e4, 2, local=True)
+PERMITTIVITY = Property("permittivity", "", 1, 1e4, 1.5, CAPACITANCE_CELL)
+CONDUCTIVITY = Property("conductivity", "S/m", 0, 1e8, 4)
+SALINITY = Property("salinity", "psu", 0, 120, 2, "a melted core")
+TEMPERATURE = Property("temperature", "°C", -50, 40, 2, "a thermometer on the ice, under the snow")
+# Any layer may have slush on it, or a fresher layer at its top. Each depth goes with its conductivity.
+COVERS = {"slush_m": "slush_conductivity_s_m", "fresh_m": "fresh_conductivity_s_m"}
+_OF_COVERS = {
+    "slush_m": Property("slush depth", "m", 0, 10, 2, "a ruler, under the snow"),
+    "slush_conductivity_s_m": Property("slush conductivity", "S/m", 0, 100, 4, SAMPLE),
+    "fresh_m": Property("fresher layer's depth", "m", 0, 1e3, 2, "a conductivity probe, lowered through a hole"),
+    "fresh_conductivity_s_m": Property("fresher layer's conductivity", "S/m", 0, 100, 4, SAMPLE),
+}
+OF_SALT_WATER = {"salinity_psu": SALINITY, "temperature_c": TEMPERATURE}
+
+
+@dataclass(frozen=True)
+class Material:
+    layers: Callable[[Values, Any], list[Layer]]
+    """From values and a frequency in Hz to plane layers, top down."""
+    own: Mapping[str, Property]
+    role: str = ""
+    """Of every layer that is made of it. A plain layer's follows from its name and its properties."""
+    from_salinity: bool = False
+    """Its conductivity may be given as a salinity and a temperature."""
+    screens: bool = False
+    """It is a conducting sheet, which can hide the ice under it."""
+    brine: str = ""
+    """`stated` if its `conductivity_s_m` is that of its brine, and `modelled` if it has brine without one."""
+
+    @property
+    def properties(self) -> dict[str, Property]:
+        """Its own, after the thickness, which is inf for the half-space, and before those of any cover."""
+        return {"thickness_m": THICKNESS, **self.own, **_OF_COVERS}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.properties)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        own = (OF_SALT_WATER | self.properties)[name]
+        return own.least, own.greatest

@@ -1,0 +1,115 @@
+"""The result tables: their columns and those columns' types. docs/tables.md describes them."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from surfimp.earth.quantities import DERIVED, IMPEDANCE
+
+
+def _with_intervals(names: str) -> list[str]:
+    return [name + end for name in names.split() for end in ("", "_lo", "_hi")]
+
+
+def _names(text: str) -> list[str]:
+    return text.split()
+
+
+_ESTIMATE = ["layer", "parameter", *_with_intervals("value"), "status", "reason", "limit"]
+_SPREADS = ("", "_min", "_max", "_lo", "_hi")
+_SOURCE = _names("path frequency_hz source status")
+_DELTA = _with_intervals("delta_re delta_im delta_abs delta_phase_deg")
+_MEDIUM = _with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m")
+_DEPTHS = _with_intervals("height_in_air_m depth_in_ground_m attenuation_db_km rough_height_m rough_depth_m")
+COLUMNS = {
+    "layers": ["path", *_ESTIMATE, "second_value", "role", "exceeds"],
+    "impedance": [
+        *_SOURCE,
+        *_DELTA,
+        *_names("strongly_inductive strongly_inductive_probability second_delta_re second_delta_im reason"),
+    ],
+    "derived": [
+        *_SOURCE,
+        *_MEDIUM,
+        *_with_intervals("phase_velocity_over_c group_velocity_over_c"),
+        *_DEPTHS,
+        "reason",
+    ],
+    "findings": _names("path cause probability size unit finding remedy"),
+    "budget": _names("path layer parameter source kind sd share shift description remedy"),
+    "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds"],
+    "paths": _names(
+        "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
+        "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind"
+    ),
+    "profiles": [
+        *_names("path frequency_hz readings outliers noise_db"),
+        *_with_intervals("level_db"),
+        *_names("noise_floor_dbuv_m forward_model asymptotic_error_db warning"),
+    ],
+    "readings": _names(
+        "file row kind path transmitter frequency_hz distance_m latitude longitude field_dbuv_m model_dbuv_m "
+        "residual_db fate reason fault_db header_rows note_rows station"
+    ),
+    "coverage": [
+        *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
+        *(name + end for name in ("field_dbuv_m", "delay_ns", "gain_db") for end in ("", "_sd", "_lo", "_hi")),
+        *_names("leaves_known_ground sky_wave_likely"),
+    ],
+    "stations": [
+        *_names("station path line latitude longitude distance_m frequency_hz soundings status layered flag"),
+        *_DELTA,
+        *_names("relative_sd phase_sd_deg strongly_inductive strongly_inductive_probability"),
+        *_with_intervals("apparent_resistivity_ohm_m"),
+        *_MEDIUM,
+        *_with_intervals("phase_velocity_over_c"),
+        *_DEPTHS,
+        *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx"),
+    ],
+    "summary": [
+        *_names("frequency_hz source status paths paths_tried"),
+        *(name + end for name in (*IMPEDANCE, *DERIVED) for end in _SPREADS),
+        *_names("strongly_inductive strongly_inductive_share"),
+        *(f"strongly_inductive_probability{end}" for end in _SPREADS[:3]),
+    ],
+    "layer_summary": [
+        *_names("layer role parameter status limit paths paths_tried"),
+        *(f"value{end}" for end in _SPREADS),
+    ],
+}
+TEXT_COLUMNS = _names(
+    "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
+    "cause unit finding remedy description header_rows note_rows station line flag point role"
+)
+_FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely")
+_COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
+_READING_DECIMALS = {
+    "distance_m": 4,
+    "latitude": 8,
+    "longitude": 8,
+    "field_dbuv_m": 6,
+    "model_dbuv_m": 4,
+    "residual_db": 4,
+    "fault_db": 4,
+}
+
+
+def as_tables(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
+    """Every table, even when it has no rows."""
+    return typed({name: frames.get(name, pd.DataFrame()) for name in COLUMNS}, simulated)
+
+
+def typed(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.DataFrame]:
+    """These tables with exactly their columns and their types."""
+    tables = {}
+    for name, frame in frames.items():
+        table = frame.reindex(columns=COLUMNS[name])
+        for column in COLUMNS[name]:
+            if column in TEXT_COLUMNS:
+                table[column] = table[column].astype(object).fillna("")
+            else:
+                table[column] = table[column].astype(
+                    "boolean" if column in _FLAGS else "Int64" if column in _COUNTS else float
+                )
+        tables[name] = (table.round(_READING_DECIMALS) if name == "readings" else table).assign(simulated=simulated)
+    return tables

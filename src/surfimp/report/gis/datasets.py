@@ -1,0 +1,22 @@
+"""A map for xarray."""
+
+import numpy as np
+import rioxarray  # noqa: F401
+import xarray as xr
+
+from surfimp.earth.places.rasters import Raster
+
+
+def dataset_of(raster: Raster) -> xr.Dataset:
+    grid, (x, y), (value, sd) = raster.grid, raster.grid.centres(), raster.bands.astype(np.float32)
+    unit = {"units": raster.cf_unit}
+    dataset = xr.Dataset(
+        {
+            "value": (("y", "x"), value, {"long_name": raster.title, **unit}),
+            "sd": (("y", "x"), sd, {"long_name": "standard deviation", **unit}),
+        },
+        {"y": ("y", y[:, 0], {"units": "m"}), "x": ("x", x[0], {"units": "m"})},
+    )
+    dataset = dataset.rio.write_crs(grid.crs).rio.write_transform(grid.transform)
+    facts = {"crs": dataset.rio.crs.to_string(), "origin": raster.origin, "simulated": str(raster.simulated).lower()}
+    return dataset.assign_attrs(facts | ({} if raster.floor is None else {"stated_min": raster.floor}))

@@ -1,0 +1,48 @@
+"""The stage that inverts all paths, soundings and drill holes for one field of layers."""
+
+from collections.abc import Mapping
+
+from surfimp.earth.paths import PathData
+from surfimp.earth.results import Failure, ImpedanceFit, LayerFit
+from surfimp.mapping.tomography import solve
+from surfimp.mapping.tomography.fitted_map import FittedMap, Tomography
+from surfimp.mapping.tomography.notes import map_notes
+from surfimp.mapping.tomography.scene import Scene
+from surfimp.mapping.tomography.survey import MapSurvey, map_survey
+from surfimp.progress import report_progress
+from surfimp.stages.guard import guarded
+
+Fits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
+
+
+def survey_of(scene: Scene, paths: Mapping[str, PathData], fits: Fits) -> MapSurvey:
+    fitted = ((paths[name], fits[name], places) for name, places in scene.paths.items())
+    usable = [(path, own[1], places) for path, own, places in fitted if not isinstance(own, Failure)]
+    return map_survey(scene.ground, usable, scene.prior_mean)
+
+
+def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: Fits) -> Tomography:
+    """A map that cannot be fitted leaves its reason, and the tables and the report go on without it."""
+    survey = survey_of(scene, paths, fits)
+    if survey.screened and not (survey.profiles or scene.points):
+        return Tomography(Failure("slush screens the ice on every path"), [])
+    fit = guarded(
+        "the map",
+        lambda: solve.fit_map(
+            survey.ground,
+            survey.profiles,
+            scene.points,
+            scene.settings,
+            survey.start,
+            lambda share: report_progress("mapping", share, 1),
+            survey.main_variance,
+            survey.prior_mean,
+        ),
+    )
+    if isinstance(fit, Failure):
+        return Tomography(fit, [])
+    if fit.residual_db > scene.settings.max_noise_db:
+        return Tomography(
+            Failure(f"the best map misses the readings by {fit.residual_db:.1f} dB, above noise.max_db"), []
+        )
+    return Tomography(FittedMap(scene.plane, fit, tuple(survey.thin)), map_notes(fit, survey))
