@@ -1,0 +1,109 @@
+"""Times on simulated data, beside those of another commit in the same run.
+
+    python benchmarks/speed.py [--against COMMIT] [path] [paths] [example] [log]
+
+The other commit is by default the last release. It runs on the same libraries.
+"""
+
+import argparse
+import compileall
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import single_thread  # noqa: F401
+
+# isort: split
+import field_trials
+import numpy as np
+import pandas as pd
+import surveys
+from measure import simulate, timed_run
+
+ROOT, RELEASE = Path(__file__).parent.parent, "b8ecc99"
+FOUR = [part for khz in (279, 3000, 6000, 10000) for part in ("-f", khz)]
+PATHS, FAULTS = 16, field_trials.GEAR[:4]
+# The first fit pays for the imports.
+FITS = """
+import sys, time, pandas, surfimp
+rows = pandas.read_csv(sys.argv[1])
+for some in (rows[rows.path == "p0"], rows):
+    began = time.process_time()
+    surfimp.fit(some, "lake-ice", snow_m=0, earth="flat", map=False)
+print((time.process_time() - began) / rows.path.nunique())
+"""
+
+
+def write_paths(file: Path, numbers: range, faulty: bool = False) -> Path:
+    """Each path has its own ground, as in accuracy.py."""
+    frames = []
+    for number in numbers:
+        rng = np.random.default_rng(number)
+        path, fault = surveys.simulate(rng).path, field_trials.fault(FAULTS[number % len(FAULTS)], None, rng)
+        for own in path.profiles:
+            field = fault(own.field_dbuv_m, own.distance_m / path.length_m, 0) if faulty else own.field_dbuv_m
+            place = {"path": f"p{number}", "frequency_hz": own.frequency_hz, "distance_m": own.distance_m}
+            frames.append(pd.DataFrame(place | {"field_dbuv_m": field}))
+    pd.concat(frames).round(2).to_csv(file, index=False)
+    return file
+
+
+def show(what: str, now: float, then: float, unit: str = "s") -> None:
+    print(f"{what}: {now:.3g} {unit} against {then:.3g}, or {now / then:.2f}", flush=True)
+
+
+def both_runs(what: str, campaign: Path, root: Path, sources: list[dict]) -> None:
+    now, then = (timed_run(campaign, root / f"out{index}", env=own) for index, own in enumerate(sources))
+    show(what, now[0], then[0])
+    show("  memory", now[1], then[1], "GB")
+
+
+def path(root: Path, sources: list[dict]) -> None:
+    """Both at once, so that the machine's changing speed is the same for each."""
+    for kind in ("clean", "faulty"):
+        command = [sys.executable, "-c", FITS, write_paths(root / "paths.csv", range(PATHS), kind == "faulty")]
+        with ThreadPoolExecutor() as pool:
+            times = pool.map(lambda env, own=command: float(subprocess.check_output(own, env=env)), sources)
+            show(f"one {kind} path", *times)
+
+
+def paths(root: Path, sources: list[dict]) -> None:
+    campaign = simulate(root / "campaign", "--paths", 1, *FOUR, settings="map: false\n")
+    text = campaign.read_text().replace("[measurements.csv]", "[measurements*.csv]")
+    campaign.write_text(text.replace("3.6", "{value: 3.6, sd: 0.3}"))
+    write_paths(campaign.parent / "measurements.csv", range(200))
+    both_runs("200 paths", campaign, root, sources)
+    write_paths(campaign.parent / "measurements2.csv", range(200, 201))
+    both_runs("one path more", campaign, root, sources)
+
+
+def example(root: Path, sources: list[dict]) -> None:
+    for what in ("the default example", "again, with nothing to do"):
+        both_runs(what, ROOT / "data/salt_lake/campaign.yaml", root, sources)
+
+
+def log(root: Path, sources: list[dict]) -> None:
+    campaign = simulate(root / "campaign", "--paths", 10, *FOUR, "--readings", 25_000, settings="map: false\n")
+    both_runs("a log of 1,000,000 rows", campaign, root, sources)
+
+
+if __name__ == "__main__":
+    studies, parser = {own.__name__: own for own in (path, paths, example, log)}, argparse.ArgumentParser()
+    parser.add_argument("--against", default=RELEASE)
+    parser.add_argument("studies", nargs="*", default=list(studies))
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        other = Path(scratch, "other")
+        with tarfile.open(
+            fileobj=io.BytesIO(subprocess.check_output(["git", "archive", given.against], cwd=ROOT))
+        ) as tar:
+            tar.extractall(other, filter="data")
+        compileall.compile_dir(other / "src", quiet=1)
+        for name in given.studies:
+            Path(scratch, name).mkdir()
+            studies[name](Path(scratch, name), [os.environ | {"PYTHONPATH": str(own / "src")} for own in (ROOT, other)])
