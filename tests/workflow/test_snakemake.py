@@ -159,7 +159,7 @@ def test_a_fit_through_a_cluster_executor(first, fresh):
     submit = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", "sh", "--jobs", 1]
     # One job for the whole run: the executor waits ten seconds for each.
     rules = "ingest fit_impedance share fit_layers derive fit_stations fit_map write_maps tables workbook"
-    rules += " draw_maps figures report publish"
+    rules += " readings draw_maps figures report publish"
     together = [f"{rule}=all" for rule in rules.split()]
     printed = snakemake(fresh, *submit, "--seconds-between-status-checks", 1, "--groups", *together)
     assert "Provided remote nodes: 1" in printed

@@ -71,7 +71,6 @@ def test_values_come_back_as_they_were():
     plain = {
         "@": (1, [math.inf, None]),
         ("a", 2.0): 1 + 2j,
-        "b": b"\0@",
         "n": np.float32(0.1),
         "m": np.eye(2, dtype=bool).tolist(),
     }
@@ -79,6 +78,7 @@ def test_values_come_back_as_they_were():
     assert (back[0].name, back[0].ground) == (path.name, path.ground)
     np.testing.assert_equal(vars(back[0].profiles[1]), vars(path.profiles[1]))
     pd.testing.assert_frame_equal(back[1], table)
+    assert codec.decode(codec.encode([b"\0@", np.array(2.0), np.eye(3)[:, 1]]))[0] == b"\0@"
     assert repr(back[2]) == repr(plain)
 
 
@@ -89,7 +89,7 @@ def test_a_torn_moved_or_hostile_value_is_refused_and_runs_nothing(tmp_path):
 
     def forged(text):
         body = b"surfimp cache 1\n%d\n%s" % (len(text), text.encode())
-        return body + codec._checksum(body, "x")
+        return body + codec._checksum([body], "x")
 
     whole = codec.encode(np.arange(9.0), "x")
     assert codec.decode(forged("[1]"), "x") == [1]

@@ -31,8 +31,8 @@ except (InputError, OSError) as error:
 
 PLAN = RUN.work(f"data/plan.{RUN.fingerprint}")
 PUBLISHED = RUN.work(f"published/{RUN.edition}.json")
-TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations readings".split()
-CSV = [f"tables/{name}.csv" for name in TABLES + ["coverage"] * bool(RUN.transmitters)]
+TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations".split()
+CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"] + ["coverage"] * bool(RUN.transmitters)]
 FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
 JOB = RUN.command()
 

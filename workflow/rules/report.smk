@@ -1,5 +1,5 @@
 rule tables:
-    """The result tables as CSV, lmfit's own reports, and paths and readings as GeoJSON."""
+    """Every path's rows as the result tables, and lmfit's own reports."""
     input:
         plan=PLAN,
         readings=data("readings"),
@@ -13,7 +13,6 @@ rule tables:
         estimates=data("estimates"),
         csv=[staged(f"tables/{name}.csv") for name in TABLES],
         lmfit=[staged("lmfit.txt"), staged("lmfit.json")],
-        vectors=directory(staged("maps/vectors")),
     params:
         job=JOB,
     log:
@@ -27,6 +26,30 @@ rule tables:
         "../../environment.yml"
     shell:
         "{params.job:q} tables --log {log:q} --in {input:q} --out {output:q}"
+
+
+rule readings:
+    """Every input row with its fate, which may be a long table; and paths and readings as GeoJSON."""
+    input:
+        plan=PLAN,
+        tables=data("tables"),
+        fates=data("fates"),
+    output:
+        csv=staged("tables/readings.csv"),
+        vectors=directory(staged("maps/vectors")),
+    params:
+        job=JOB,
+    log:
+        RUN.file("logs/readings.log"),
+    benchmark:
+        RUN.file("logs/readings.tsv")
+    resources:
+        mem_mb=by_attempt(3000),
+        runtime=by_attempt(30),
+    conda:
+        "../../environment.yml"
+    shell:
+        "{params.job:q} readings --log {log:q} --in {input:q} --out {output:q}"
 
 
 rule workbook:

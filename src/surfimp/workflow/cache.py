@@ -30,8 +30,7 @@ class Cache:
             return None if self.forced else codec.decode((self._entries / key).read_bytes(), key)
 
     def put(self, key: str, value: Any) -> None:
-        # The checksum finds what a power cut tears, so there is no need to wait for the disk.
-        write_whole(self._entries / key, codec.encode(value, key), durable=False)
+        codec.save(self._entries / key, value, key)
 
     def leave_receipt(self) -> None:
         write_whole(self._receipt, json.dumps({"request": self._request, "keys": self._used}), durable=False)

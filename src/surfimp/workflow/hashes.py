@@ -63,7 +63,7 @@ def digest(*values: Any) -> str:
             state.update(b"[%d" % len(value))
             for item in value.items() if isinstance(value, dict) else value:
                 feed(item)
-        elif isinstance(value, bytes):
+        elif isinstance(value, bytes | memoryview):
             state.update(b"b%d" % len(value))
             state.update(value)
         else:

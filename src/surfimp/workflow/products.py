@@ -14,14 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from surfimp.errors import InputError
-from surfimp.files import WORK, write_whole
+from surfimp.files import WORK
 from surfimp.progress import report_progress
 from surfimp.stages.pipeline import ITEMISED, Stage, arguments_for, maker_of
 from surfimp.workflow import codec, hashes
 from surfimp.workflow.cache import Cache
+from surfimp.workflow.codec import Bytes
 
 log = logging.getLogger("surfimp")
-Packed = bytes | dict[str, bytes] | None
+Packed = Bytes | dict[str, Bytes] | None
 """An encoded value, or one for each item."""
 
 
@@ -44,7 +45,7 @@ class Products:
         index, count = map(int, files[stage.outputs[0]].suffix[1:].split("of")) if stage.each else (0, 1)
         self._run(stage, index, count)
         for product, path in files.items():
-            write_whole(path, codec.encode(self._packed[product], self._stamp(path)), durable=False)
+            codec.save(path, self._packed[product], self._stamp(path))
 
     def _stamp(self, path: Path) -> str:
         """Under the checksum, so that a file left by another run counts as damaged."""
@@ -87,7 +88,7 @@ class Products:
         made.plan["provenance"] |= {"inputs": inputs, "versions": hashes.versions()}
         return [_pack(*own) for own in zip(stage.outputs, made, strict=True)]
 
-    def _each(self, stage: Stage, index: int, count: int) -> dict[str, bytes]:
+    def _each(self, stage: Stage, index: int, count: int) -> dict[str, Bytes]:
         inputs: list[Any] = [self._get(name) for name in stage.inputs]
         items, made, spent_s = list(inputs[0]), {}, []
         for item in items[index::count]:
@@ -120,24 +121,22 @@ def _product(path: Path) -> str:
 def _call(stage: Stage, inputs: list[Packed]) -> list[Packed]:
     made = stage.resolve()(*map(_unpack, inputs))
     if stage.each:
-        return [codec.encode(made, "")]
+        return [codec.encode(made)]
     return [_pack(*own) for own in zip(stage.outputs, made if len(stage.outputs) > 1 else [made], strict=True)]
 
 
 def _pack(product: str, value: Any) -> Packed:
     if value is None:
         return None
-    return (
-        {item: codec.encode(own, "") for item, own in value.items()} if product in ITEMISED else codec.encode(value, "")
-    )
+    return {item: codec.encode(own) for item, own in value.items()} if product in ITEMISED else codec.encode(value)
 
 
 def _unpack(packed: Packed) -> Any:
     if isinstance(packed, dict):
-        return {item: codec.decode(own, "") for item, own in packed.items()}
-    return packed and codec.decode(packed, "")
+        return {item: codec.decode(own) for item, own in packed.items()}
+    return None if packed is None else codec.decode(packed)
 
 
-def _dealt_back(parts: list[dict[str, bytes]]) -> dict[str, bytes]:
+def _dealt_back(parts: list[dict[str, Bytes]]) -> dict[str, Bytes]:
     """The items in their first order, however many jobs they were dealt to."""
     return dict(item for turn in zip_longest(*(part.items() for part in parts)) for item in turn if item)

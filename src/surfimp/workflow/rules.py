@@ -69,12 +69,19 @@ def _tables(products: Products) -> None:
     from surfimp.report.tables.lmfit_files import write_lmfit
 
     log.info("writing the tables")
-    tables, folder = _every_table(products), _folder(products)
-    for name, table in tables.items():
-        write_csv(_named(products.outputs, f"{name}.csv"), table)
+    for name, table in products["tables"].items():
+        if name != "coverage":
+            write_csv(_named(products.outputs, f"{name}.csv"), table)
     write_lmfit(
         _named(products.outputs, "lmfit.txt").parent, products["fits"].lmfit, _provenance(products)["simulated"]
     )
+
+
+def _readings(products: Products) -> None:
+    from surfimp.report.tables.csv_files import write_csv
+
+    tables, folder = _every_table(products), _folder(products)
+    write_csv(products.outputs[0], tables["readings"])
     if not products["plan"]["no_map"] and len(tables["readings"]):
         from surfimp.report.gis.vectors import write_geojson
 
@@ -158,6 +165,7 @@ def _result(products: Products) -> None:
 _WRITERS: dict[str, Callable[[Products], None]] = {
     "ingest": _ingest,
     "tables": _tables,
+    "readings": _readings,
     "write_maps": _write_maps,
     "coverage": _write_coverage,
     "coverage_table": _coverage_table,

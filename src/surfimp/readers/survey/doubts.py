@@ -11,6 +11,7 @@ from surfimp.readers.formats.sheets import NOT_NAMED
 from surfimp.readers.formats.sweeps import OTHER_BAND
 from surfimp.readers.rows.file_rows import NO_TABLE
 from surfimp.readers.rows.shared_columns import OUT_OF_BAND
+from surfimp.readers.survey.live import live_readings
 from surfimp.readers.tables.blocks import COMMENTED, TEXT, TOTAL
 from surfimp.wording import count_text, names_text, rows_text
 
@@ -39,7 +40,8 @@ _MOST_OF_A_KIND = 5
 
 def skip_astray(rows: pd.DataFrame) -> None:
     """Readings are held against their path, and soundings against their file."""
-    live = rows[(rows["reason"] == "") & rows["latitude"].notna() & (rows["kind"] != "drill_hole")]
+    placed = (rows["reason"] == "") & rows["latitude"].notna() & (rows["kind"] != "drill_hole")
+    live = rows.loc[placed, ["path", "kind", "origin", "latitude", "longitude", "distance_m"]]
     points = EARTH_RADIUS_M * unit_vectors(live["latitude"], live["longitude"])
     groups = live["path"].where(live["kind"] == "measurement", live["origin"])
     for own in live.groupby(groups.to_numpy()).indices.values():
@@ -55,7 +57,7 @@ def skip_astray(rows: pd.DataFrame) -> None:
 
 
 def doubts(rows: pd.DataFrame) -> list[str]:
-    live = rows[(rows["fate"] == "used") & (rows["kind"] == "measurement")]
+    live = live_readings(rows, "file", "row", "path", "unnamed", "frequency_hz", "distance_m", "azimuth_deg", "time_s")
     found = []
     for own in (_losses(rows), _off_their_lines(live), _restarts(live), _formulas(rows)):
         found += own[:_MOST_OF_A_KIND] + [f"and {len(own) - _MOST_OF_A_KIND} more like that"] * (
@@ -65,7 +67,7 @@ def doubts(rows: pd.DataFrame) -> list[str]:
 
 
 def _losses(rows: pd.DataFrame) -> list[str]:
-    counted = rows[~rows["reason"].isin(_NO_LOSS)]
+    counted = rows.loc[~rows["reason"].isin(_NO_LOSS), ["file", "row", "kind", "path", "fate", "reason"]]
     lost, found = counted[counted["fate"] == "skipped"], []
     totals, used = counted["file"].value_counts(), set(counted.loc[counted["fate"] == "used", "path"].unique())
     for file, own in lost.groupby("file", sort=False):

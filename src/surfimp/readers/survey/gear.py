@@ -8,6 +8,7 @@ import pandas as pd
 from surfimp.campaign.schema import Campaign
 from surfimp.earth.paths import Gear, Profile
 from surfimp.physics.constants import FloatArray
+from surfimp.readers.survey.live import live_readings
 from surfimp.readers.tables.times import DAY_S
 
 # A bench calibration that states no error is taken to be this good.
@@ -54,7 +55,7 @@ def with_gear(profile: Profile, receivers: np.ndarray, campaign: Campaign, ruled
 
 def mark_base_stations(rows: pd.DataFrame) -> None:
     """A path that stays at one place, with times, while the same receiver walks others."""
-    live = rows[(rows["fate"] == "used") & (rows["kind"] == "measurement")]
+    live = live_readings(rows, "path", "transmitter", "receiver", "distance_m", "time_s")
     if live["time_s"].isna().all():
         return
     paths, setup = live.groupby("path"), ["transmitter", "receiver"]

@@ -38,7 +38,7 @@ def paths_of(
     ground = ground_of(campaign.ground)
     transmitters = {transmitter.id: transmitter for transmitter in campaign.transmitters}
     order = ["frequency_hz", "distance_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
-    used = rows[rows["fate"] == "used"].sort_values(order)
+    used = rows.loc[rows.loc[rows["fate"] == "used", order].sort_values(order).index]
     columns = {name: used[name].to_numpy() for name in used.columns} | {"position": used.index.to_numpy()}
     members = used.groupby("path").indices
     stations, snow = base_stations(used), snow_layers(campaign)

@@ -13,6 +13,7 @@ from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
+from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.naming import name_paths
 from surfimp.wording import rows_text
 
@@ -120,7 +121,7 @@ def read_survey(campaign: LoadedCampaign) -> Survey:
     skip_astray(rows)
     _skip_copies(rows)
     _check_profiles(rows)
-    rows["fate"] = np.where(rows["reason"] == "", "used", "skipped")
+    rows["fate"] = pd.Series("skipped", rows.index, dtype=object).mask(rows["reason"] == "", "used")
     _note_repeats(rows)
     mark_base_stations(rows)
     _check_paths(rows, campaign)
@@ -167,22 +168,21 @@ def _other_rows(sheets: list[SheetSummary], frames: list[pd.DataFrame]) -> list[
 
 def _skip_copies(rows: pd.DataFrame) -> None:
     """A reading entered twice is no more evidence than one."""
-    live = rows[(rows["reason"] == "") & (rows["kind"] == "measurement")]
-    copies = live.duplicated(["path", "transmitter", "frequency_hz", "distance_m", "field_dbuv_m", "time_s"])
-    rows.loc[live.index[copies], "reason"] = "repeats the position and value of an earlier row"
+    live = live_readings(rows, "path", "transmitter", "frequency_hz", "distance_m", "field_dbuv_m", "time_s")
+    rows.loc[live.index[live.duplicated()], "reason"] = "repeats the position and value of an earlier row"
 
 
 def _note_repeats(rows: pd.DataFrame) -> None:
-    live = rows[(rows["fate"] == "used") & (rows["kind"] == "measurement")]
+    live = live_readings(rows, "path", "frequency_hz", "distance_m", "time_s")
     repeated = live.duplicated(["path", "frequency_hz", "distance_m"], keep=False) & live["time_s"].isna()
     rows.loc[live.index[repeated], "reason"] = "repeated position: merged with the other readings there"
 
 
 def _check_profiles(rows: pd.DataFrame) -> None:
     """A profile has one level and one geometry."""
-    live = rows[(rows["reason"] == "") & (rows["kind"] == "measurement")]
-    profiles = live.groupby(["path", "frequency_hz"], sort=False)
     causes = {"transmitter": "transmitter", "antenna": "antenna", "rx_height_m": "height", "relative": "kind of level"}
+    live = live_readings(rows, "file", "row", "path", "frequency_hz", *causes)
+    profiles = live.groupby(["path", "frequency_hz"], sort=False)
     for column, cause in causes.items():
         differing = live[live[column] != profiles[column].transform("first")]
         if len(differing):

@@ -56,8 +56,8 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
     spec, ground, (paths, stations, _, local) = campaign.spec, ground_of(campaign.spec.ground), division
     foreign = local.foreign if local else {path.name for path, _ in paths if path.ground != ground}
     masts: dict[str, tuple] = {t.id: (t.latitude, t.longitude) for t in spec.transmitters if t.latitude is not None}
-    placed = rows[(rows["fate"] == "used") & rows["latitude"].notna()]
-    placed = placed[(placed["kind"] != "measurement") | placed["transmitter"].isin(list(masts))]
+    from_a_mast = (rows["kind"] != "measurement") | rows["transmitter"].isin(list(masts))
+    placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & from_a_mast]
     if placed.empty:
         return MapPlan(
             no_map="the data have no positions: give latitudes and longitudes, or a transmitter's position and azimuths"
