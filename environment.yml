@@ -14,6 +14,7 @@ dependencies:
   - filelock>=3.30
   - gpxpy>=1.6
   - gsw>=3.6.19
+  - h5py>=3.11
   - jinja2>=3.1
   - lmfit>=1.3
   - matplotlib>=3.9.2
@@ -23,6 +24,7 @@ dependencies:
   - psutil>=6
   - pydantic>=2.11
   - pynmea2>=1.19
+  - pyogrio>=0.10
   - pyproj>=3.6.1
   - python-calamine>=0.4
   - pyyaml>=6.0.1
@@ -30,7 +32,7 @@ dependencies:
   - rich>=13.7
   - rioxarray>=0.17
   - scipy>=1.15
-  - shapely>=2.0.6
+  - shapely>=2.1
   - snakemake>=9.17,<10
   - threadpoolctl>=3.5
   - typer>=0.16

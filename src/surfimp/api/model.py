@@ -69,7 +69,9 @@ class _GroundWave:
             ranges, back = np.unique(distance[here], return_inverse=True)
             lines = [Line(self.profile(own, ranges, ranges), ranges, self.settings.earth_radius_m)]
             check_layers(ground.layers(nothing, own))
-            model = LayerModel(ground, lines, LayerModel(ground, lines).exact_corrections(nothing)[0])
+            model = LayerModel(
+                ground, lines, () if ground.broken else LayerModel(ground, lines).exact_corrections(nothing)[0]
+            )
             result[here] = field_dbuv_m(ranges, model.fields(nothing[None])[0][0], level_db)[back]
         return result
 

@@ -22,6 +22,7 @@ def campaign_warnings(campaign: Campaign) -> list[str]:
         [*(path.ground or []), *(layer for part in path.stretches for layer in part.ground)]
         for path in campaign.paths.values()
     ]
+    own += [region.ground for region in campaign.regions]
     return list(dict.fromkeys(warning for layers in (campaign.ground, *own) for warning in ground_warnings(layers)))
 
 

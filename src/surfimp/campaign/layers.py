@@ -1,7 +1,7 @@
 """The schema of a campaign's layers and their parameters."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -16,11 +16,12 @@ from pydantic import (
 from surfimp.campaign.limits import MAX_LAYERS
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES
-from surfimp.earth.materials.base import COVERS, OF_SALT_WATER
+from surfimp.earth.materials.base import CONCENTRATION, COVERS, OF_SALT_WATER
 from surfimp.earth.roles import ROLES
 
 Positive = Annotated[float, Field(gt=0)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+COLDEST_WATER_C = -12.0
 
 
 class Model(BaseModel):
@@ -41,6 +42,8 @@ class Quantity(Model):
     time: Name | None = None
     level: Annotated[int, Field(ge=0)] | None = None
     unit: Name | None = None
+    crs: str | None = None
+    thickness_of: Literal["floes", "cell"] | None = None
     grid_sd: Name | None = None
     """A grid's `sd` as it was written: a number, a percentage, a variable or a file."""
 
@@ -49,16 +52,19 @@ class Quantity(Model):
     def _bare_number(cls, given: Any) -> Any:
         if isinstance(given, dict) and given.get("grid") is not None:
             given = {"grid_sd" if key == "sd" else key: own for key, own in given.items() if own is not None}
-            return given | {key: str(given[key]) for key in ("grid", "grid_sd", "variable", "time") if key in given}
+            return given | {
+                key: str(given[key]) for key in ("grid", "grid_sd", "variable", "time", "crs", "unit") if key in given
+            }
         return given if isinstance(given, dict | Quantity) else {"value": given}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if self.grid and (self.value is not None or self.shared or self.chance < 1):
-            raise ValueError("a grid takes variable, time, level, unit, sd, min and max")
-        if not self.grid and (self.variable or self.time or self.unit or self.grid_sd or self.level is not None):
-            raise ValueError("variable, time, level and unit go with `grid`")
+            raise ValueError("a grid takes variable, time, level, unit, crs, thickness_of, sd, min and max")
+        of_a_grid = (self.variable, self.time, self.level, self.unit, self.crs, self.thickness_of, self.grid_sd)
+        if not self.grid and any(own is not None for own in of_a_grid):
+            raise ValueError("variable, time, level, unit, crs and thickness_of go with `grid`")
         if self.sd is None and self.value is not None and bounds:
             raise ValueError("no starting value is needed: remove `value`, or add `sd` to make it a prior")
         if self.value is None and not self.grid and (len(bounds) < 2 or self.sd is not None):
@@ -132,8 +138,12 @@ class _LayerBase(Model):
                 raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
             if ("salinity_psu" in names) != ("temperature_c" in names):
                 raise ValueError("salinity_psu and temperature_c go together")
-            if (cold := given.get("temperature_c")) and not (cold.grid or (cold.fixed and (cold.value or 0) >= -12)):
-                raise ValueError("temperature_c of water must be one number, from -12 to 40, or a grid")
+            if (cold := given.get("temperature_c")) and not (
+                cold.grid or (cold.fixed and (cold.value or 0) >= COLDEST_WATER_C)
+            ):
+                raise ValueError(
+                    f"temperature_c of water must be one number, from {COLDEST_WATER_C:g} to 40, or a grid"
+                )
             if conductivity and conductivity.chance < 1:
                 raise ValueError("only the conductivity of lake_ice may have a `chance`")
             names = names - {"salinity_psu", "temperature_c"} | {"conductivity_s_m"}
@@ -175,4 +185,7 @@ def check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
             raise ValueError(f"layer {layer.name!r} needs thickness_m: only the last layer is a half-space")
     if "thickness_m" in layers[-1].quantities:
         raise ValueError(f"the last layer, {layers[-1].name!r}, is a half-space: remove its thickness_m")
+    broken = [layer for layer in layers if CONCENTRATION in layer.quantities]
+    if len(broken) > 1 or layers[-1] in broken:
+        raise ValueError("only one layer may have a concentration, and not the last: give it to the lowest ice")
     return layers

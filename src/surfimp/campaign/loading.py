@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from surfimp.campaign.layers import LayerSpec, Quantity
 from surfimp.campaign.schema import Campaign, FileSpec
+from surfimp.campaign.side_files import side_files
 from surfimp.errors import InputError
 from surfimp.files import WORK
 
@@ -107,18 +108,19 @@ class LoadedCampaign:
     def input_files(self) -> list[Path]:
         """Every file that the results can depend on."""
         found = [path for file in self.data_files() for path in (file.path, *file.tracks)]
-        found += filter(None, [self.outline_file()])
-        found += [self.one_file(("regions", n, "outline"), own.outline) for n, own in enumerate(self.spec.regions)]
         found += [
             self.one_file(("coverage", index, "points"), own.points_file)
             for index, own in enumerate(self.spec.coverage)
             if own.points_file
         ]
+        mapped = list(filter(None, [self.outline_file()]))
+        mapped += [self.one_file(("regions", n, "outline"), own.outline) for n, own in enumerate(self.spec.regions)]
         for key, layers in self.grounds():
             for index, layer in enumerate(layers):
                 for name, own in layer.quantities.items():
-                    found += [self.one_file((*key, index, name, "grid"), own.grid)] if own.grid else []
-                    found += filter(None, [self.error_file(own)])
+                    mapped += [self.one_file((*key, index, name, "grid"), own.grid)] if own.grid else []
+                    mapped += filter(None, [self.error_file(own)])
+        found += [own for path in mapped for own in (path, *side_files(path))]
         return list(dict.fromkeys([self.path.absolute(), *found]))
 
     def one_file(self, key: Key, pattern: str) -> Path:
@@ -144,8 +146,17 @@ def is_track(path: Path) -> bool:
     """By its name; or for NMEA, which loggers save under any name, by its first lines."""
     if path.suffix.lower() in TRACK_SUFFIXES or not path.is_file():
         return path.suffix.lower() in TRACK_SUFFIXES
+    return is_nmea(path, least=2)
+
+
+def is_nmea(path: Path, least: int = 1) -> bool:
+    """In any encoding, and with binary frames between its sentences. A table may quote one, but not start with it."""
     with path.open("rb") as stream:
-        return len(re.findall(rb"(?m)^\$G[A-Z]{4},", stream.read(2048))) > 1
+        head = stream.read(65536).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    sentence = rb"\$[A-Z]{2}(?:RMC|GGA|GLL|GSV|GSA|VTG|ZDA|TXT),"
+    # Beside field files, a log is one that has sentences at the starts of lines, or after bytes that are no text.
+    start = rb"(?:^|[\x01-\x08\x0a-\x1f\x7f-\xff].?.?)" if least > 1 else b""
+    return not head.startswith((b"<", b"PK")) and len(re.findall(start + sentence, head)) >= least
 
 
 def _tracks_beside(path: Path) -> list[Path]:

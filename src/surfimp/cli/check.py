@@ -1,6 +1,7 @@
 """`surfimp check`."""
 
 from collections import Counter
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -22,10 +23,12 @@ from surfimp.wording import (
 if TYPE_CHECKING:
     import pandas as pd
 
+    from surfimp.campaign.loading import LoadedCampaign
     from surfimp.earth.ground import Ground
     from surfimp.earth.paths import PathData
     from surfimp.earth.places.gridded import Field
     from surfimp.readers.survey.survey import SheetSummary
+    from surfimp.stages.ingest.plan import Ingested
 
 _MOST_PATHS, _MOST_ALIKE, _MOST_LINES = 30, 8, 6
 
@@ -34,7 +37,7 @@ def command(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN.yaml", help="The campaign file.")],
     plot: Annotated[
         Path | None,
-        typer.Option(help="Draw the positions, and the field against distance: .png, .pdf or .svg. Alone: check.png."),
+        typer.Option(help="Draw the positions, fields, grids and outlines: .png, .pdf or .svg. Alone: check.png."),
     ] = None,
     everything: Annotated[bool, typer.Option("--all", help="List every file and path, however many.")] = False,
 ) -> None:
@@ -103,13 +106,7 @@ def command(
             f"{count_text(len(own.points), 'point')}"
         )
     if plot:
-        from surfimp.report.figures.style import save_figure
-        from surfimp.report.figures.survey import survey_figure
-
-        if plot.resolve() in {path.resolve() for path in loaded.input_files()}:
-            raise InputError(f"{plot} is one of the campaign's files; draw to another")
-        masts = {own.id: (own.latitude, own.longitude) for own in loaded.spec.transmitters if own.latitude is not None}
-        save_figure(survey_figure(survey.rows, masts), plot, loaded.spec.simulated, dpi=120)
+        _plot(loaded, found, plot)
         print(f"Wrote {plot}")
     for warning in warnings:
         print(f"warning: {warning}")
@@ -117,6 +114,32 @@ def command(
         print(f"The campaign will run, but read the {count_text(len(warnings), 'warning')} above first.")
     else:
         print("The campaign is ready to run.")
+
+
+def _plot(campaign: "LoadedCampaign", found: "Ingested", file: Path) -> None:
+    from surfimp.report.figures.stated import draw_stated
+    from surfimp.report.figures.style import save_figure
+    from surfimp.report.figures.survey import survey_figure
+
+    if file.resolve() in {path.resolve() for path in campaign.input_files()}:
+        raise InputError(f"{file} is one of the campaign's files; draw to another")
+    spec, stated, panels = campaign.spec, None, 0
+    masts = {own.id: (own.latitude, own.longitude) for own in spec.transmitters if own.latitude is not None}
+    if shown := found.layout or next(iter(found.forecasts.values()), None):
+        ground, outline = shown.stated_ground, found.layout.outline if found.layout else None
+        fields = [own for patch in ground.patches for own in patch.fields.items()] if ground else []
+        every = masts | {own.id: (own.latitude, own.longitude) for own in spec.coverage}
+        if ground or outline:
+            stated = partial(
+                draw_stated,
+                grid=shown.grid,
+                fields=fields,
+                areas=ground.areas if ground else [],
+                outline=outline,
+                masts=every,
+            )
+            panels = max(len(fields), 1)
+    save_figure(survey_figure(found.readings.rows, masts, stated, panels), file, spec.simulated, dpi=120)
 
 
 def _ground_lines(key: str, ground: "Ground") -> list[str]:

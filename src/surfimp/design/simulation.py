@@ -174,10 +174,15 @@ class Ice:
                 brentq(within_m, *steps_m[own : own + 2]) for own in np.flatnonzero(np.diff(within_m(steps_m) > 0))
             ]
             w = mixed_attenuation(frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=radius_m)
-        elif simulation.flat:
+        elif simulation.flat and not ground.broken:
             return exact_field(frequency_hz, layers, distance_m)[0]
         else:
-            w = attenuation(frequency_hz, parabolic_impedance(pole_impedance(frequency_hz, layers)), distance_m)
+            w = attenuation(
+                frequency_hz,
+                parabolic_impedance(pole_impedance(frequency_hz, layers)),
+                distance_m,
+                earth_radius_m=radius_m,
+            )
         return w * near_field_factor(frequency_hz, distance_m)
 
 

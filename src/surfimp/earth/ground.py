@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES, layers_of
-from surfimp.earth.materials.base import COVERS
+from surfimp.earth.materials.base import CONCENTRATION, COVERS
 from surfimp.earth.parameters import ABSENT, Key, Parameter
 from surfimp.earth.roles import ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
@@ -80,6 +80,11 @@ class Ground:
     def ice_thickness(self) -> Parameter | None:
         """The main thickness, if it is that of ice."""
         return self.main_thickness if self.main_thickness and self.roles[self.main_thickness.layer] == ICE else None
+
+    @property
+    def broken(self) -> bool:
+        """Its ice may leave open water. It is then no stack of plane layers, and has no exact field."""
+        return any(own.name == CONCENTRATION and own.low < 1 for own in self.parameters)
 
     def measured_by(self, parameter: Parameter) -> str:
         """How a crew would measure it directly."""

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from rasterio.features import geometry_mask
 
 from surfimp.earth.ground_map import GroundMap
+from surfimp.earth.places.areas import Area
 from surfimp.earth.places.cells import Grid, unprojector
 from surfimp.earth.places.rasters import Raster
 from surfimp.mapping.quantities import MapKey, Quantity, map_quantities
@@ -22,7 +22,7 @@ class Layout:
 
     grid: Grid
     frequencies_hz: list[float]
-    outline: list[dict] | None
+    outline: Area | None
     stated_ground: StatedGround | None
     """If the campaign has grids or regions."""
 
@@ -32,7 +32,7 @@ class Layout:
         latitude, longitude = unprojector(grid.crs)(*(own.ravel() for own in grid.centres()))
         inside = np.abs(latitude) <= 90
         if self.outline is not None:
-            inside &= geometry_mask(self.outline, (grid.rows, grid.columns), grid.transform, invert=True).ravel()
+            inside[inside] = self.outline.contains(latitude[inside], longitude[inside])
         return np.flatnonzero(inside), latitude[inside], longitude[inside]
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,9 @@ class Layer:
         Relative permittivity, and conductivity in S/m: the horizontal ones, if vertical ones are given.
     vertical_permittivity, vertical_conductivity_s_m
         For an anisotropic layer, such as sea ice with its upright brine cells.
+    concentration
+        For broken ice: the share of the surface that this layer and those above it cover. Over the rest, the layers
+        below lie bare. δ is then the mean of the two, by area.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class Layer:
     conductivity_s_m: Any
     vertical_permittivity: Any = None
     vertical_conductivity_s_m: Any = None
+    concentration: Any = None
 
     @property
     def isotropic(self) -> bool:
@@ -72,6 +76,10 @@ def check_layers(layers: Sequence[Layer]) -> None:
             least["thickness_m"] = 0.0
         elif not np.all(np.isposinf(layer.thickness_m)):
             raise ValueError("the last layer is a half-space: its thickness_m must be math.inf")
+        if (share := layer.concentration) is not None and not (
+            number < len(layers) and np.all(np.abs(np.asarray(share) - 0.5) <= 0.5)
+        ):
+            raise ValueError(f"layer {number}: concentration must be from 0 to 1, and the last layer has none")
         for name, limit in least.items():
             value = np.asarray(getattr(layer, name))
             if not np.all(np.isfinite(value) & (value >= limit)):
@@ -100,6 +108,8 @@ def grazing_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
     0.007-0.052j
     """
     check_layers(layers)
+    if broken := _broken(layers):
+        return _mean(broken[0], *(grazing_impedance(frequency_hz, own) for own in broken[1:]))
     stack = _Stack.of(_checked_frequency(frequency_hz), layers)
     return stack.impedance(0.0).reshape(stack.shape)[()]
 
@@ -137,6 +147,8 @@ def pole_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
 
 def solve_pole(frequency_hz: Any, layers: Sequence[Layer]) -> ComplexArray:
     """`pole_impedance` without input checks, for inner loops. NaN where no pole is found."""
+    if broken := _broken(layers):
+        return _mean(broken[0], *(solve_pole(frequency_hz, own) for own in broken[1:]))
     with np.errstate(all="ignore"):
         if len(layers) == 1:
             e = layers[0].complex_permittivity(frequency_hz)
@@ -150,6 +162,10 @@ def solve_pole(frequency_hz: Any, layers: Sequence[Layer]) -> ComplexArray:
 
 def pole_waves(frequency_hz: Any, layers: Sequence[Layer]) -> tuple[ComplexArray, Any, Any]:
     """`solve_pole` and `wave_strengths` together, for less than the two apart."""
+    if broken := _broken(layers):
+        floes, water = (pole_waves(frequency_hz, own) for own in broken[1:])
+        delta, trapped, space = (_mean(broken[0], *own) for own in zip(floes, water, strict=True))
+        return delta, trapped, space
     with np.errstate(all="ignore"):
         if len(layers) == 1:
             delta = solve_pole(frequency_hz, layers)
@@ -188,6 +204,19 @@ def parabolic_impedance(delta: Any) -> Any:
     0.6325+0.0000j
     """
     return delta * np.sqrt(2 / (1 + np.sqrt(1 - delta * delta + 0j)))
+
+
+def _broken(layers: Sequence[Layer]) -> tuple[Any, list[Layer], Sequence[Layer]] | None:
+    """The floes' share, the stack under them, and that under the open water; or None if the layers are whole."""
+    for index, layer in enumerate(layers):
+        if layer.concentration is not None:
+            floes = [*layers[:index], replace(layer, concentration=None), *layers[index + 1 :]]
+            return layer.concentration, floes, layers[index + 1 :]
+    return None
+
+
+def _mean(share: Any, floes: Any, water: Any) -> Any:
+    return np.asarray(share * floes + (1 - share) * water)[()]
 
 
 def _checked_frequency(frequency_hz: ArrayLike) -> Any:

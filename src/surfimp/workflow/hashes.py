@@ -28,7 +28,7 @@ READING = Code(
     ("campaign/*.py", "readers/**/*.py"),
     (
         *("gpxpy", "gsw", "netcdf4", "numpy", "pandas", "pydantic", "pynmea2", "pyproj", "python-calamine", "pyyaml"),
-        *("rasterio", "scipy", "shapely"),
+        *("h5py", "pyogrio", "rasterio", "scipy", "shapely"),
     ),
 )
 FITTING = Code(

@@ -3,10 +3,11 @@
 docs/materials.md gives the sources and ranges.
 """
 
+from dataclasses import replace
 from typing import Any
 
 from surfimp.earth.materials import ice, plain, snow, water
-from surfimp.earth.materials.base import COVERS, OF_SALT_WATER, Values
+from surfimp.earth.materials.base import CONCENTRATION, COVERS, OF_SALT_WATER, Values
 from surfimp.physics.layers import Layer
 
 PLAIN = "plain"
@@ -33,4 +34,6 @@ def layers_of(material: str, values: Values, frequency_hz: Any) -> list[Layer]:
         if depth in values
     ]
     stack = covers + MATERIALS[material].layers(values, frequency_hz)
+    if CONCENTRATION in values:
+        stack[-1] = replace(stack[-1], concentration=values[CONCENTRATION])
     return [layer for layer in stack if not (isinstance(layer.thickness_m, float) and layer.thickness_m == 0)]

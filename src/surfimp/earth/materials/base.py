@@ -47,6 +47,9 @@ _OF_COVERS = {
     "fresh_m": Property("fresher layer's depth", "m", 0, 1e3, 2, "a conductivity probe, lowered through a hole"),
     "fresh_conductivity_s_m": Property("fresher layer's conductivity", "S/m", 0, 100, 4, SAMPLE),
 }
+CONCENTRATION = "concentration"
+BROKEN = {CONCENTRATION: Property("concentration", "", 0, 1, 1.3, "a satellite image or an ice chart")}
+"""Ice may cover only this share of the water. What lies on it covers that share too."""
 OF_SALT_WATER = {"salinity_psu": SALINITY, "temperature_c": TEMPERATURE}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from surfimp.earth.materials.base import (
+    BROKEN,
     CAPACITANCE_CELL,
     CONDUCTIVITY,
     PERMITTIVITY,
@@ -53,10 +54,15 @@ def _sea_ice(values: Values, frequency_hz: Any) -> list[Layer]:
 
 
 _FROZEN = {"temperature_c": TEMPERATURE.but(greatest=0.0, default=-10)}
-FRESH_ICE = Material(_ice, _FROZEN, ICE)
+FRESH_ICE = Material(_ice, _FROZEN | BROKEN, ICE)
 LAKE_ICE = Material(
     _ice,
-    {"permittivity": PERMITTIVITY.but(default={"value": 3.5, "sd": 0.3}), "conductivity_s_m": CONDUCTIVITY, **_FROZEN},
+    {
+        "permittivity": PERMITTIVITY.but(default={"value": 3.5, "sd": 0.3}),
+        "conductivity_s_m": CONDUCTIVITY,
+        **_FROZEN,
+        **BROKEN,
+    },
     ICE,
     brine="stated",
 )
@@ -71,6 +77,7 @@ SEA_ICE = Material(
         "brine_permittivity": Property(
             "permittivity per unit of brine", "", 0, 1e4, 2, CAPACITANCE_CELL, {"value": 100, "sd": 80}
         ),
+        **BROKEN,
     },
     ICE,
     brine="modelled",

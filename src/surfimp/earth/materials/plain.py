@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from surfimp.earth.materials.base import CONDUCTIVITY, PERMITTIVITY, SAMPLE, Material, Values
+from surfimp.earth.materials.base import BROKEN, CONDUCTIVITY, PERMITTIVITY, SAMPLE, Material, Values
 from surfimp.physics.layers import Layer
 
 
@@ -19,6 +19,7 @@ PLAIN_MEDIUM = Material(
         "conductivity_s_m": CONDUCTIVITY.but(required=True, local=True),
         "vertical_permittivity": PERMITTIVITY.but(words="vertical permittivity", local=True),
         "vertical_conductivity_s_m": CONDUCTIVITY.but(words="vertical conductivity", measured_by=SAMPLE, local=True),
+        **BROKEN,
     },
     from_salinity=True,
 )

@@ -1,6 +1,7 @@
 """An area of the earth: which places lie in it, and where lines from a transmitter enter and leave it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,8 @@ _STEP_DEG = 0.05
 _WORLD = (-180.0, -90.0, 180.0, 90.0)
 # Crossings nearer together than this are the two sides of a cut, such as that at 180°.
 _SLIVER_M = 0.5
+# An edge that is no longer than this the other way round the earth jumps across 180°.
+_SHORT_JUMP_DEG = 60.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Area:
 
     polygons: list[list[FloatArray]]
     outside: bool = False
+    notes: Sequence[str] = ()
+    """What its file held that is left out."""
 
     @cached_property
     def _shape(self) -> Any:
@@ -42,6 +47,10 @@ class Area:
         places = np.clip(wrap_deg(longitude), -180 + 1e-9, 180 - 1e-9), np.clip(latitude, -90 + 1e-9, 90 - 1e-9)
         return shapely.intersects_xy(self._shape, *places) ^ self.outside
 
+    def rim(self) -> tuple[FloatArray, FloatArray]:
+        """Latitudes and longitudes all round it."""
+        return tuple(shapely.get_coordinates(shapely.segmentize(self._shape.boundary, 10 * _STEP_DEG)).T[::-1])
+
     def coasts(self, disc: Disc) -> list[FloatArray]:
         """Its boundary on and near a disc, as lines of latitude and longitude."""
         reach_deg = math.degrees(1.1 * disc.radius_m / EARTH_RADIUS_M) + _STEP_DEG
@@ -59,20 +68,48 @@ class Area:
         return lines
 
 
+def unwrapped(ring: FloatArray) -> FloatArray:
+    """Closed, and with every edge straight in longitude, as in RFC 7946. ValueError if it may be meant two ways."""
+    ring = ring[np.r_[True, np.diff(ring, axis=0).any(axis=1)]]
+    ring = np.vstack([ring, ring[:1]]) if (ring[0] != ring[-1]).any() else ring.copy()
+    (longitude, latitude), jumps = ring.T, np.diff(ring[:, 0])
+    turns, along_a_pole = np.round(jumps / 360), (np.abs(latitude[1:]) == 90) & (latitude[1:] == latitude[:-1])
+    turns[(np.abs(jumps) <= 180) | along_a_pole] = 0
+    other_way = np.abs(jumps - 360 * turns)
+    # From 180° to −180° is a step on the spot, unless it is the side of a box that spans the earth.
+    upright = (np.roll(jumps, 1) == 0) & (np.roll(jumps, -1) == 0)
+    turns[(other_way < 1e-6) & (upright | (np.diff(latitude) != 0))] = 0
+    long = (turns != 0) & (other_way > _SHORT_JUMP_DEG)
+    # One that ends on the cut was clipped there; and one long edge among short ones closes no ring round a pole.
+    clipped = (longitude[1:] % 360 == 180) | (longitude[:-1] % 360 == 180)
+    alone = long.sum() == 1 and turns.sum() != 0 and np.sort(other_way)[-2] < other_way.max() / 2
+    if (unsure := np.flatnonzero(long & ~clipped)).size and not alone:
+        raise ValueError(
+            f"its edge from {longitude[unsure[0]]:g}° to {longitude[unsure[0] + 1]:g}° of longitude may run either way "
+            "round the earth; add a point half way along each such edge"
+        )
+    ring[1:, 0] -= 360 * np.cumsum(np.where(long, 0, turns))
+    return closed_over_the_pole(ring)
+
+
+def closed_over_the_pole(ring: FloatArray) -> FloatArray:
+    """A ring that ends a whole turn from where it began holds the nearer pole."""
+    if abs(ring[-1, 0] - ring[0, 0]) < 180:
+        return ring
+    pole = math.copysign(90, ring[:, 1].mean())
+    return np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole], ring[0]])
+
+
 def _filled(ring: FloatArray) -> Any:
     """Within one ring, whether it is cut at 180° as GeoJSON asks, jumps across it, or runs round a pole."""
-    ring = np.vstack([ring, ring[:1]])
-    jumps = np.diff(ring[:, 0])
-    # An edge from −180° to 180° runs the whole way round.
-    turns = np.where((np.abs(jumps) > 180) & (np.abs(np.abs(jumps) - 360) > 1e-6), np.round(jumps / 360), 0)
-    ring[1:, 0] -= 360 * np.cumsum(turns)
-    if turns.sum():
-        pole = math.copysign(90, ring[:, 1].mean())
-        ring = np.vstack([ring, [ring[-1, 0], pole], [ring[0, 0], pole]])
+    if len(ring := unwrapped(ring)) < 4:
+        return shapely.Polygon()
     shape = shapely.make_valid(shapely.Polygon(ring)).buffer(0)
     if np.abs(ring[:, 0]).max() <= 180:
         return shape
-    copies = [shapely.transform(shape, lambda own, turn=turn: own + np.array([turn, 0])) for turn in (-360, 0, 360)]
+    copies = [
+        shapely.transform(shape, lambda own, turn=turn: own + np.array([turn, 0])) for turn in range(-720, 721, 360)
+    ]
     return shapely.intersection(shapely.union_all(copies), shapely.box(*_WORLD))
 
 

@@ -71,7 +71,9 @@ def local_plane(latitude: FloatArray, longitude: FloatArray) -> tuple[str, Calla
 
 
 def crs_text(crs: str) -> str:
-    return crs if len(crs) < 100 else CRS.from_user_input(crs).name
+    own = CRS.from_user_input(crs)
+    unnamed = own.name in ("undefined", "unknown") and own.coordinate_operation
+    return crs if len(crs) < 100 else unnamed.method_name if unnamed else own.name
 
 
 def is_in_metres(crs: str) -> bool:

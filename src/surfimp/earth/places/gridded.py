@@ -1,15 +1,15 @@
 """A window of a grid, and its values at any place."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyproj import CRS, Transformer
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.spatial import KDTree
 
-from surfimp.earth.places.geodesy import unit_vectors, wrap_deg
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors, wrap_deg
 from surfimp.physics.constants import FloatArray
 
 # In cells: where a place that cannot be projected is taken to lie.
@@ -38,6 +38,22 @@ class Field:
         away = self.gaps[tuple(inside.round().astype(int))] + np.maximum(np.abs(where - inside).max(axis=0) - 0.5, 0)
         value, sd = (map_coordinates(band, inside, float, order=1, mode="nearest") for band in self.bands)
         return value.reshape(latitude.shape), sd.reshape(latitude.shape), away.reshape(latitude.shape)
+
+    @property
+    def placed(self) -> np.ndarray:
+        """Whether each cell has a position."""
+        return np.ones((len(self.first), len(self.second)), dtype=bool) if self.crs else np.isfinite(self.first)
+
+    def with_cells(self, values: FloatArray, errors: FloatArray, known: np.ndarray) -> "Field":
+        gaps, nearest = distance_transform_edt(~known, return_indices=True)
+        bands = np.array([own[tuple(nearest)] for own in (values, errors)], dtype=np.float32)
+        return replace(self, bands=bands, gaps=gaps.astype(np.float32))
+
+    def places(self) -> tuple[FloatArray, FloatArray]:
+        """Every cell's latitude and longitude."""
+        if not self.crs:
+            return self.first, self.second
+        return self._transformer.transform(*np.meshgrid(self.second, self.first), direction="INVERSE")[::-1]
 
     def known_places(self, most: int = 100_000) -> tuple[FloatArray, FloatArray]:
         """Latitude and longitude of the known cells, or of an even share of them."""
@@ -72,15 +88,24 @@ class Field:
         ways = []
         for step in np.eye(2, dtype=int):
             before, after = np.maximum(nearest - step, 0), np.minimum(nearest + step, np.array(self.gaps.shape) - 1)
-            ways.append((points[tuple(after.T)] - points[tuple(before.T)]) / (after - before).sum(axis=1)[:, None])
+            before, after = (
+                np.where(np.isfinite(points[(*own.T, [0])])[:, None], own, nearest) for own in (before, after)
+            )
+            ways.append(
+                (points[tuple(after.T)] - points[tuple(before.T)])
+                / np.maximum((after - before).sum(axis=1), 1)[:, None]
+            )
         gap = wanted - points[tuple(nearest.T)]
         aa, ab, bb, a, b = (
             np.einsum("pi,pi->p", *pair) for pair in (ways[:1] * 2, ways, ways[1:] * 2, (ways[0], gap), (ways[1], gap))
         )
         with np.errstate(invalid="ignore", divide="ignore"):
-            steps = np.nan_to_num(np.array([bb * a - ab * b, aa * b - ab * a]) / (aa * bb - ab**2))
-        # A place on the far side of the earth has no part along the grid.
-        return np.where((gap**2).sum(axis=1) < 1, nearest.T + steps, np.nan)
+            steps = np.array([bb * a - ab * b, aa * b - ab * a]) / (aa * bb - ab**2)
+        # A place on the far side of the earth has no part along the grid, and a cell with no neighbours no directions.
+        reach = np.where(np.isfinite(steps).all(axis=0), 1, self.cell_m / EARTH_RADIUS_M)
+        return np.where(
+            np.linalg.norm(gap, axis=1) < reach, nearest.T + np.nan_to_num(steps, posinf=0, neginf=0), np.nan
+        )
 
 
 def _index(axis: FloatArray, values: FloatArray) -> FloatArray:

@@ -93,7 +93,7 @@ def fit_map(
     """
     system, prior, coefficients = prepare(ground, profiles, points, settings, start_scores, prior_mean)
     coefficients = descend_by_beats(system, prior, coefficients, lambda share: progress(0.3 * share))
-    for ray in system.rays:
+    for ray in () if ground.broken else system.rays:
         near = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
         ray.correct_near_range(ground.layers(near, ray.frequency_hz))
     for first in (True, False):

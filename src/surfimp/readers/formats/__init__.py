@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from surfimp.campaign.loading import DataFile
 from surfimp.readers.formats import delimited as text
-from surfimp.readers.formats import edi, frames, geosoft, sheets, sweeps
+from surfimp.readers.formats import edi, frames, geosoft, sheets, sweeps, toa5
 from surfimp.readers.tables.cells import Sheet
 from surfimp.readers.text.decoding import check_size
 
@@ -22,9 +22,10 @@ class Format(NamedTuple):
 FORMATS = (
     Format((".xlsx", ".xls", ".ods"), lambda head: head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")), sheets.read),
     Format((), sweeps.recognises, sweeps.read),
+    Format((), toa5.recognises, toa5.read),
     Format((".edi",), edi.recognises, edi.read),
     Format((".xyz",), geosoft.recognises, geosoft.read),
-    Format((".csv", ".tsv", ".txt", ".dat", ".log"), lambda _: True, text.read),
+    Format((".csv", ".tsv", ".txt", ".dat", ".log", ".avg"), lambda _: True, text.read),
 )
 
 

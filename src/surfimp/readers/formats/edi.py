@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.campaign.limits import MAX_EDI_FREQUENCIES, MAX_TRACK_BYTES
 from surfimp.campaign.loading import DataFile
 from surfimp.errors import InputError
 from surfimp.physics.constants import SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
@@ -27,11 +28,11 @@ class _Values(NamedTuple):
 
 
 def recognises(head: bytes) -> bool:
-    return bool(re.match(r"(\s*>!.*\n)*\s*>\s*HEAD\b", head.decode("utf-8-sig", "replace"), re.IGNORECASE))
+    return bool(re.match(r"(\s*>?!.*\n)*\s*>\s*HEAD\b", head.decode("utf-8-sig", "replace"), re.IGNORECASE))
 
 
 def read(file: DataFile) -> list[Sheet]:
-    text, encodings = read_text(file.path, file.name, file.source.encoding)
+    text, encodings = read_text(file.path, file.name, file.source.encoding, MAX_TRACK_BYTES)
     lines = text.split("\n")
     settings, blocks = _parse(file.name, lines)
     sheet, wanted = Sheet(file.name, "SEG EDI", encodings=encodings), blocks.get("FREQ")
@@ -49,7 +50,11 @@ def read(file: DataFile) -> list[Sheet]:
         f"Zxy and −Zyx are each a sounding, in {file.source.time_convention or sheet.settings['time_convention']}"
     )
     variances = np.array([blocks[key].numbers for side in parts if (key := f"Z{side}.VAR") in blocks])
-    stated = len(np.unique(variances[variances > 0])) > 1
+    stated = (
+        len(np.unique(variances[variances > 0])) > 1
+        if variances.size
+        else any((own[1] > 0).any() for own in parts.values())
+    )
     sheet.remarks += ["its variances are absent or all alike, so they are not used"] * (not stated)
     station = settings.get("DATAID") or settings.get("SECTID") or file.path.stem
     place = [
@@ -59,8 +64,8 @@ def read(file: DataFile) -> list[Sheet]:
     records = []
     for side, (deltas, errors, rows) in parts.items():
         for hertz, delta, error, row in zip(wanted.numbers, deltas, errors, rows, strict=True):
-            size, sd = abs(delta) or math.nan, error if stated and error > 0 else math.nan
-            numbers = (size, np.degrees(np.angle(delta)), sd, math.degrees(sd / size))
+            size, (share, turn_rad) = abs(delta) or math.nan, np.where(stated & (error > 0), error, np.nan)
+            numbers = (size, np.degrees(np.angle(delta)), share * size, math.degrees(turn_rad))
             cells = [station, *place, f"{hertz:.10g}", side.lower(), *(f"{number:.10g}" for number in numbers)]
             records.append((row, cells, NOT_PASSIVE if delta.real < 0 else ""))
     records.sort(key=lambda own: own[0])
@@ -79,16 +84,19 @@ def _parse(name: str, lines: list[str]) -> tuple[dict[str, str], dict[str, _Valu
     opened: dict[str, int] = {}
     key = ""
     for row, line in enumerate(map(str.strip, lines), start=1):
-        if line.startswith(">!"):
+        if line.startswith((">!", "!")):
             continue
         if line.startswith(">"):
             key = next(iter(re.findall(r"[\w.=]+", line)), "").upper()
-            if re.fullmatch(r"FREQ|Z(XY|YX)(R|I|\.VAR)|(RHO|PHS)(XY|YX)", key):
+            if re.fullmatch(r"FREQ|Z(XY|YX)(R|I|\.VAR)|(RHO|PHS)(XY|YX)(\.ERR|\.VAR)?", key):
                 if key in words:
                     raise InputError(f"{name}, row {row}: a second >{key}; save each station as a file of its own")
                 words[key], opened[key] = [], row
         elif key in words:
-            words[key] += [(word, row) for word in re.split(r"[\s,]+|(?<=\d)(?=-)", line) if word]
+            split = re.split(r"[\s,]+|(?<=\d)(?=-)", line.partition("!")[0], maxsplit=MAX_EDI_FREQUENCIES + 1)
+            words[key] += [(word, row) for word in split if word]
+            if len(words[key]) > MAX_EDI_FREQUENCIES:
+                raise InputError(f"{name}, row {row}: >{key} has more values than the limit of {MAX_EDI_FREQUENCIES:,}")
         elif key in ("HEAD", "INFO", "=DEFINEMEAS", "=MTSECT"):
             for setting, value in _SETTING.findall(line[:2000]):
                 settings.setdefault(setting.upper().rpartition(".")[2], value.strip('" '))
@@ -118,21 +126,25 @@ def _number(name: str, word: str, row: int) -> float:
 def _impedances(
     side: str, blocks: dict[str, _Values], settings: dict[str, str]
 ) -> tuple[ComplexArray, FloatArray, list[int]] | None:
-    """δ in the file's convention, its standard deviation, and the row of each."""
-    unknown = blocks["FREQ"].numbers * np.nan
-    with np.errstate(invalid="ignore"):
+    """δ in the file's convention; the standard deviations of ln|δ| and its phase, as [frequency, 2]; the rows."""
+
+    def sd_of(key: str) -> FloatArray:
+        if f"{key}.ERR" in blocks:
+            return blocks[f"{key}.ERR"].numbers
+        return np.sqrt(blocks[f"{key}.VAR"].numbers) if f"{key}.VAR" in blocks else blocks["FREQ"].numbers * np.nan
+
+    rho = blocks.get(f"RHO{side}")
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors = np.c_[sd_of(f"RHO{side}") / (2 * rho.numbers if rho else np.nan), np.radians(sd_of(f"PHS{side}"))]
         if f"Z{side}R" in blocks and f"Z{side}I" in blocks:
             real, scale = blocks[f"Z{side}R"], _OHM if "OHM" in settings else _FIELD_UNIT
-            variance = blocks[f"Z{side}.VAR"].numbers if f"Z{side}.VAR" in blocks else unknown
-            return (
-                scale * (1j * blocks[f"Z{side}I"].numbers.astype(complex) + real.numbers),
-                scale * np.sqrt(variance),
-                real.rows,
-            )
-        if f"RHO{side}" in blocks and f"PHS{side}" in blocks:
-            rho = blocks[f"RHO{side}"]
+            impedance = 1j * blocks[f"Z{side}I"].numbers.astype(complex) + real.numbers
+            if f"Z{side}.VAR" in blocks:
+                errors = np.outer(sd_of(f"Z{side}") / np.abs(impedance), [1, 1])
+            return scale * impedance, errors, real.rows
+        if rho and f"PHS{side}" in blocks:
             size = np.sqrt(rho.numbers * VACUUM_PERMITTIVITY_F_M * 2 * math.pi * blocks["FREQ"].numbers)
-            return np.exp(1j * np.radians(blocks[f"PHS{side}"].numbers)).astype(complex) * size, unknown, rho.rows
+            return np.exp(1j * np.radians(blocks[f"PHS{side}"].numbers)).astype(complex) * size, errors, rho.rows
     return None
 
 

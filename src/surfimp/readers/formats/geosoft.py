@@ -1,4 +1,4 @@
-"""Geosoft XYZ: comments that start with a slash, `Line` and `Tie` rows, and columns of numbers with * for a gap."""
+"""Geosoft XYZ: comments after a slash, rows such as `Line 10` or `Tie 2`, and numbers with * for a gap."""
 
 import re
 
@@ -9,9 +9,10 @@ from surfimp.readers.tables.cells import Block, Cells, Sheet
 from surfimp.readers.tables.columns import meanings_of
 from surfimp.readers.text.decoding import read_text
 from surfimp.readers.text.headers import UNITS, squash
+from surfimp.readers.text.remarks import states_the_carrier, unused_frequency
 from surfimp.readers.text.units import HERTZ_PER
 
-_LINE = re.compile(r"\s*(line|tie)[\s:]+(\S+)\s*$", re.IGNORECASE)
+_LINE = re.compile(r"\s*(line|tie|trend|base|test|special|random)[\s:]+(\S+)\s*$", re.IGNORECASE)
 _VALUE = re.compile(r"[-+]?\.?\d\S*|\*+")
 _FREQUENCY = re.compile(r"(?<![\w.,])(\d+(?:[.,]\d+)?)\s*([km]?hz)\b", re.IGNORECASE)
 
@@ -38,7 +39,7 @@ def read(file: DataFile) -> list[Sheet]:
         if line.startswith("/"):
             comments[row] = line.lstrip("/ \t")
         elif found := _LINE.match(line):
-            name = found[2] if found[1].lower() == "line" else f"tie {found[2]}"
+            name = found[2] if found[1].lower() == "line" else f"{found[1].lower()} {found[2]}"
             line_rows.append(row)
         elif line:
             records.append((row, line.split(), name))
@@ -62,6 +63,7 @@ def read(file: DataFile) -> list[Sheet]:
         header, columns = [*header, "Line"], [*columns, [name for _, _, name in records]]
     rows = [row for row, _, _ in records]
     sheet.notes = sorted({*comments, *line_rows} - set(header_row))
+    sheet.warnings += [own for row, text in comments.items() for own in unused_frequency(file.name, row, text)]
     sheet.tables.append(Cells(header, _blocks(comments, rows, header_row), rows, columns, odd))
     return [sheet]
 
@@ -85,7 +87,7 @@ def _blocks(comments: dict[int, str], rows: list[int], header_row: tuple[int, ..
     for row, text in comments.items():
         while start < len(rows) and rows[start] < row:
             start += 1
-        for number, unit in _FREQUENCY.findall(text) if start < len(rows) else ():
+        for number, unit in _FREQUENCY.findall(text) if start < len(rows) and states_the_carrier(text) else ():
             hertz = float(number.replace(",", ".")) * HERTZ_PER[UNITS["frequency"][squash(unit)]]
             stated.setdefault(start, set()).add(hertz)
     return [

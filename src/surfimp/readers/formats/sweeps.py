@@ -21,6 +21,7 @@ _HEADER = ["date", "time", "frequency_hz", "level_db", "noise_floor"]
 _TUNING_ERROR, _LEAST_BINS_OFF = 1e-4, 1
 # The carrier leaks into this many bins each side. The floor is taken from the next ones out.
 _LEAK_BINS, _FLOOR_BINS = 2, 16
+_COUNTED, _PRINTED_TO_HZ = 50, 0.0051
 
 
 def recognises(head: bytes) -> bool:
@@ -45,18 +46,20 @@ def read(file: DataFile) -> list[Sheet]:
     for (low_hz, high_hz, step_hz), sweeps in bands.items():
         wanted = [hertz for hertz in file.frequencies_hz if low_hz <= hertz < high_hz and step_hz > 0]
         sheet.passed |= {row: OTHER_BAND for row, _ in sweeps if not wanted}
-        for hertz in wanted:
-            place, reach = (
-                round((hertz - low_hz) / step_hz),
-                max(round(_TUNING_ERROR * hertz / step_hz), _LEAST_BINS_OFF),
-            )
+        bins = _bins(high_hz - low_hz, step_hz, sweeps) if wanted else 1
+        places = [round((hertz - low_hz) * bins / (high_hz - low_hz)) for hertz in wanted]
+        for index, (hertz, place) in enumerate(zip(wanted, places, strict=True)):
+            reach = max(round(_TUNING_ERROR * hertz / step_hz), _LEAST_BINS_OFF)
+            apart = min((abs(own - place) for own in places[:index] + places[index + 1 :]), default=bins)
+            said = f"{file.name}, row {sweeps[0][0]}: the carrier at {hertz / 1e3:g} kHz"
+            if apart == 0:
+                raise InputError(f"{said} shares its bin with another; log with narrower bins, or name one of them")
+            sheet.warnings += [f"{said} lies so near another that it may leak into its bin"] * (apart <= _LEAK_BINS)
+            # A carrier is sought no farther than half way to the next.
+            reach = min(reach, (apart - 1) // 2)
             first = max(place - reach - _LEAK_BINS - _FLOOR_BINS, 0)
-            levels = np.array(
-                [
-                    _levels(found, first, 2 * place + 1 - 2 * first + _FLOOR_BINS, round((high_hz - low_hz) / step_hz))
-                    for _, found in sweeps
-                ]
-            )
+            count = 2 * place + 1 - 2 * first + _FLOOR_BINS
+            levels = np.array([_levels(found, first, count, bins) for _, found in sweeps])
             level_db, floor_db = _carrier(levels, place - first, reach)
             records += [
                 (row, found[1], found[2], f"{hertz:.1f}", f"{own:.6g}", f"{floor_db:.6g}")
@@ -73,6 +76,13 @@ def read(file: DataFile) -> list[Sheet]:
     sheet.tables.append(Cells(_HEADER, [Block(0, ())], rows, columns, fixed=True))
     sheet.remarks.append("each level is that of the carrier's bin, and the noise floor that of the bins beside it")
     return [sheet]
+
+
+def _bins(span_hz: float, step_hz: float, sweeps: list[tuple[int, re.Match[str]]]) -> int:
+    """The step is printed to two decimals, so the levels are counted. rtl_power writes its last one twice."""
+    written = max(found.string[found.end() :].rstrip(", \t").count(",") + 1 for _, found in sweeps[:_COUNTED])
+    fitting = [own for own in (written, written - 1) if own and abs(span_hz / own - step_hz) <= _PRINTED_TO_HZ]
+    return min(fitting, key=lambda own: own % 2, default=max(round(span_hz / step_hz), 1))
 
 
 def _levels(found: re.Match[str], first: int, count: int, bins: int) -> FloatArray:

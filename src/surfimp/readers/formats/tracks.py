@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,12 @@ from xml.etree import ElementTree
 import numpy as np
 
 from surfimp.campaign.limits import MAX_TRACK_BYTES
+from surfimp.campaign.loading import is_nmea
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.text.decoding import check_size, read_text
-
-Fix = tuple[float, float, float]
-"""Seconds since 1970, latitude and longitude."""
-
-_SENTENCE = re.compile(r"\$G[A-Z](?:RMC|GGA|GLL),[^$\s]*")
-_DAY_S = 86400
+from surfimp.readers.formats.nmea import Fix, read_log
+from surfimp.readers.text.decoding import check_size
+from surfimp.readers.text.markup import is_kml, read_markup
 
 
 @dataclass
@@ -41,32 +37,18 @@ class TrackFile:
 def read_track(path: Path) -> TrackFile:
     result = TrackFile(path.name)
     check_size(path, path.name, MAX_TRACK_BYTES)
-    text = (
-        _unzipped(path)
-        if zipfile.is_zipfile(path)
-        else read_text(path, path.name, "latin-1" if _is_nmea(path) else None)[0]
-    )
-    if "<!ENTITY" in text:
-        raise InputError(f"{path.name}: declares XML entities, which a track does not use")
-    text = re.sub(r"^\s*<\?xml[^>]*\?>", "", text)
-    if _is_nmea(path):
-        _nmea(text, result)
+    if is_nmea(path):
+        # Every sentence is ASCII, so this reads UTF-16 too, and passes over binary frames.
+        log = read_log(path.read_bytes().replace(b"\0", b"").decode("latin-1"))
+        result.add(log.fixes)
+        result.dated = log.dated
+        result.remark = f"{log.lost} of its {log.lost + len(log.fixes)} fixes are marked void or are damaged" * bool(
+            log.lost
+        )
     else:
-        (_kml if re.search(r"<(\w+:)?kml\b", text[:4096]) else _gpx)(text, result)
+        text = read_markup(path, path.name)
+        (_kml if is_kml(text) else _gpx)(text, result)
     return result
-
-
-def _is_nmea(path: Path) -> bool:
-    with path.open("rb") as stream:
-        return bool(re.search(rb"\$G[A-Z]{4},", stream.read(8192)))
-
-
-def _unzipped(path: Path) -> str:
-    with zipfile.ZipFile(path) as archive:
-        inside = [own for own in archive.infolist() if own.filename.lower().endswith(".kml")]
-        if not inside or inside[0].file_size > MAX_TRACK_BYTES:
-            raise InputError(f"{path.name}: holds no KML within the limit of {MAX_TRACK_BYTES / 1e6:g} MB")
-        return archive.read(inside[0]).decode("utf-8-sig", "replace")
 
 
 def _seconds(time: datetime.datetime) -> float:
@@ -105,26 +87,3 @@ def _kml(text: str, result: TrackFile) -> None:
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{result.name}: not a readable KML file ({error})") from None
     result.add([] if result.tracks else marks)
-
-
-def _nmea(text: str, result: TrackFile) -> None:
-    """Only RMC sentences have a date, so the others count only where there are none of those."""
-    import pynmea2
-
-    sentences = _SENTENCE.findall(text)
-    result.dated = any(own[3:6] == "RMC" for own in sentences)
-    sentences = [own for own in sentences if own[3:6] == "RMC" or not result.dated]
-    fixes: list[Fix] = []
-    for sentence in sentences:
-        try:
-            own = pynmea2.parse(sentence, check="*" in sentences[0])
-            if own.is_valid:
-                day = own.datestamp if result.dated else datetime.date(1970, 1, 1)
-                seconds = _seconds(datetime.datetime.combine(day, own.timestamp))
-                days = 0 if result.dated or not fixes else round((fixes[-1][0] - seconds) / _DAY_S)
-                fixes.append((seconds + _DAY_S * days, own.latitude, own.longitude))
-        except (ValueError, TypeError, AttributeError):
-            continue
-    result.add(fixes)
-    if len(fixes) < len(sentences):
-        result.remark = f"{len(sentences) - len(fixes)} of its {len(sentences)} fixes are marked void or are damaged"

@@ -1,68 +1,155 @@
-"""A shore in GeoJSON, as polygons."""
+"""A shore as an area: from GeoJSON, a shapefile, a GeoPackage or KML, in any CRS."""
 
 import json
+import shutil
+import tempfile
+import warnings
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
+from pyproj import CRS, Transformer
+from pyproj.exceptions import CRSError
 
 from surfimp.campaign.limits import MAX_TRACK_BYTES
-from surfimp.campaign.loading import LoadedCampaign
-from surfimp.earth.places.cells import Grid, projector
+from surfimp.campaign.side_files import side_files
+from surfimp.earth.places.areas import Area, closed_over_the_pole, unwrapped
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.text.decoding import read_text
+from surfimp.readers.text.decoding import check_size, read_text
+from surfimp.readers.text.markup import is_kml, read_markup, unzipped
+from surfimp.wording import count_text
+
+_SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+# Edges are straight in their own projection. In steps this long they are straight in longitude and latitude too.
+_STEP_M = 2000.0
+Layer = tuple[list[Any], str | None]
+"""Geometries, and their CRS."""
 
 
-def read_outline(campaign: LoadedCampaign, grid: Grid) -> list[dict] | None:
-    """Polygons in the grid's coordinates, islands included; None if the campaign names no outline."""
-    path = campaign.outline_file()
-    if path is None:
-        return None
-    name, project = campaign.relative_name(path), projector(grid.crs)
-    polygons = read_polygons(path, name)
-    projected = [[project(ring[:, 1], ring[:, 0]) for ring in polygon] for polygon in polygons]
-    every = np.vstack([polygon[0] for polygon in projected])
-    corners = np.array(
-        [[grid.left_m, grid.top_m - grid.rows * grid.cell_m], [grid.left_m + grid.columns * grid.cell_m, grid.top_m]]
-    )
-    if not (
-        np.isfinite(every).all() and (every.max(axis=0) > corners[0]).all() and (every.min(axis=0) < corners[1]).all()
-    ):
-        raise InputError(f"{name}: the outline does not overlap the survey; GeoJSON puts longitude before latitude")
-    return [
-        {"type": "Polygon", "coordinates": [[*ring.tolist(), ring[0].tolist()] for ring in polygon]}
-        for polygon in projected
-    ]
+def read_area(path: Path, name: str, outside: bool = False) -> Area:
+    check_size(path, name, MAX_TRACK_BYTES)
+    polygons, open_lines = [], 0
+    for geometries, crs in _layers(path, name):
+        parts = [part for own in geometries if own is not None for part in _parts(own)]
+        lines = [own for own in parts if isinstance(own, shapely.LineString)]
+        rings = [own for own in lines if own.is_closed and len(own.coords) > 3]
+        open_lines += len(lines) - len(rings)
+        found = [own for own in parts if isinstance(own, shapely.Polygon)] + [shapely.Polygon(own) for own in rings]
+        polygons += _on_the_earth(found, crs, name)
+    if not polygons:
+        raise InputError(f"{name}: holds no polygon or closed line")
+    notes = [f"{name}: {count_text(open_lines, 'line')} not closed, and left out"] * bool(open_lines)
+    return Area(polygons, outside, notes)
 
 
-def read_polygons(path: Path, name: str) -> list[list[FloatArray]]:
-    """Each is its rings of longitude and latitude, the outer one first."""
+def _parts(geometry: Any) -> Iterator[Any]:
+    if hasattr(geometry, "geoms"):
+        for own in geometry.geoms:
+            yield from _parts(own)
+    elif not geometry.is_empty:
+        yield geometry
+
+
+def _on_the_earth(polygons: list[Any], crs_text: str | None, name: str) -> list[list[FloatArray]]:
+    """Each as its rings of longitude and latitude, the outer one first."""
+    try:
+        crs = CRS.from_user_input(crs_text or "OGC:CRS84")
+        to_earth = Transformer.from_crs(crs, 4326, always_xy=True)
+    except (CRSError, RuntimeError):
+        raise InputError(f"{name}: its CRS is not known; save it in longitude and latitude") from None
+    found = []
+    for polygon in polygons:
+        rings = list(shapely.get_rings(polygon))
+        if crs.is_projected:
+            step = max(_STEP_M / crs.axis_info[0].unit_conversion_factor, polygon.length / 1e5)
+            rings = list(shapely.segmentize(rings, step))
+        found.append([np.c_[to_earth.transform(*shapely.get_coordinates(own).T)] for own in rings])
+        if not all((np.abs(ring) <= (360, 90)).all() for ring in found[-1]):
+            advice = "check its CRS" if crs_text else "with no CRS they must be longitude and latitude, in that order"
+            raise InputError(f"{name}: its coordinates are not on the earth; {advice}")
+        try:
+            found[-1] = [
+                closed_over_the_pole(np.c_[np.unwrap(own[:, 0], period=360), own[:, 1]])
+                if crs.is_projected
+                else unwrapped(own)
+                for own in found[-1]
+            ]
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from None
+    return found
+
+
+def _layers(path: Path, name: str) -> list[Layer]:
+    """GDAL gets only a copy, under a name of ours, of a kind that cannot lead it to other files."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = Path(scratch, "outline")
+        if head.startswith(_SHAPEFILE):
+            for own in side_files(path):
+                shutil.copyfile(own, copy.with_suffix(own.suffix.lower()))
+            shutil.copyfile(path, copy := copy.with_suffix(".shp"))
+        elif head.startswith(_GEOPACKAGE):
+            shutil.copyfile(path, copy := copy.with_suffix(".gpkg"))
+        elif zipfile.is_zipfile(path) and ".shp" in (parts := unzipped(path, name, _PARTS)):
+            if not parts[".shp"].startswith(_SHAPEFILE):
+                raise InputError(f"{name}: the .shp in it is no shapefile")
+            for suffix, content in parts.items():
+                copy.with_suffix(suffix).write_bytes(content)
+            copy = copy.with_suffix(".shp")
+        elif zipfile.is_zipfile(path) or head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1] == b"<":
+            if not is_kml(text := read_markup(path, name)):
+                raise InputError(f"{name}: not GeoJSON, a shapefile, a GeoPackage or KML")
+            (copy := copy.with_suffix(".kml")).write_text(text, encoding="utf-8")
+        else:
+            return [_geojson(path, name)]
+        return _by_gdal(copy, name)
+
+
+def _by_gdal(copy: Path, name: str) -> list[Layer]:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    if copy.suffix == ".shp" and not copy.with_suffix(".shx").exists():
+        raise InputError(f"{name}: a shapefile needs its .shx beside it")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layers = [
+                pyogrio.raw.read(copy, layer=own, columns=[], force_2d=True)
+                for own, kind in pyogrio.list_layers(copy)
+                if kind
+            ]
+        return [(list(shapely.from_wkb(shapes, on_invalid="fix")), facts["crs"]) for facts, _, shapes, _ in layers]
+    except (DataSourceError, DataLayerError, shapely.errors.GEOSException) as error:
+        raise InputError(f"{name}: it cannot be read: {str(error).replace(str(copy), name)}") from None
+
+
+def _geojson(path: Path, name: str) -> Layer:
+    """Not through GDAL, which would fetch a CRS that the file names by a link."""
     text, _ = read_text(path, name, max_bytes=MAX_TRACK_BYTES)
     try:
-        polygons = [[np.array(ring, dtype=float)[:, :2] for ring in rings] for rings in _polygons(json.loads(text))]
+        content = json.loads(text)
+        return list(_geometries(content)), content["crs"]["properties"]["name"] if content.get("crs") else None
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError):
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, shapely.errors.ShapelyError):
         raise InputError(f"{name}: not GeoJSON with polygons or closed lines") from None
-    rings = [ring for polygon in polygons for ring in polygon]
-    if not rings or min(map(len, rings)) < 3:
-        raise InputError(f"{name}: holds no polygon or closed line")
-    if not all((np.abs(ring) <= (360, 90)).all() for ring in rings):
-        raise InputError(f"{name}: coordinates must be longitude and latitude, in that order, in degrees")
-    return polygons
 
 
-def _polygons(node: Any) -> Iterator[list]:
-    kind = node["type"]
-    if kind in ("FeatureCollection", "GeometryCollection"):
+def _geometries(node: Any) -> Iterator[Any]:
+    if node["type"] in ("FeatureCollection", "GeometryCollection"):
         for member in node.get("features", node.get("geometries")):
-            yield from _polygons(member)
-    elif kind == "Feature" and node["geometry"]:
-        yield from _polygons(node["geometry"])
-    elif kind in ("Polygon", "MultiPolygon"):
-        yield from [node["coordinates"]] if kind == "Polygon" else node["coordinates"]
-    elif kind in ("LineString", "MultiLineString"):
-        lines = [node["coordinates"]] if kind == "LineString" else node["coordinates"]
-        yield from ([line] for line in lines if line[0] == line[-1])
+            yield from _geometries(member)
+    elif node["type"] == "Feature":
+        yield from _geometries(node["geometry"]) if node["geometry"] else ()
+    elif node["type"] in ("Polygon", "MultiPolygon"):
+        for rings in [node["coordinates"]] if node["type"] == "Polygon" else node["coordinates"]:
+            outer, *holes = [[place[:2] for place in ring] for ring in rings] or [[]]
+            yield shapely.Polygon(outer, [own for own in holes if own])
+    else:
+        yield shapely.geometry.shape(node)

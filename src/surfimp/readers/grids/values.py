@@ -2,145 +2,193 @@
 
 import re
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from pyproj.exceptions import ProjError
-from scipy.ndimage import distance_transform_edt
 
 from surfimp.campaign.layers import Quantity
+from surfimp.earth import judgement
 from surfimp.earth.materials import PROPERTIES
+from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.places.geodesy import Disc
 from surfimp.earth.places.gridded import Field
-from surfimp.physics.constants import ZERO_C_K, FloatArray
-from surfimp.readers.grids.grid_file import GridError, GridFile
-from surfimp.readers.grids.window import window_of
-from surfimp.readers.text.headers import squash
+from surfimp.earth.roles import ICE, SNOW, WATER
+from surfimp.physics.constants import FloatArray
+from surfimp.readers.grids.grid_file import Band, GridError, GridFile
+from surfimp.readers.grids.marks import marked
+from surfimp.readers.grids.units import conversion, question_missing_unit, word_of
+from surfimp.readers.grids.window import Window, window_of
+from surfimp.wording import count_text, with_unit
 
-# For each unit of a parameter, the spellings of others and their size in it.
-_UNITS = {
-    "m": {
-        "m meter meters metre metres": 1.0,
-        "cm centimeter centimeters centimetre centimetres": 0.01,
-        "mm": 1e-3,
-        "ft": 0.3048,
-    },
-    "S/m": {"sm sm1 siemensm": 1.0, "msm msm1": 1e-3, "mscm mscm1": 0.1, "uscm uscm1": 1e-4},
-    "psu": {"psu pss78 pss ppt gkg gkg1 1e3 0001 1": 1.0},
-    "°C": {"c degc degreec degreesc celsius degreecelsius degreescelsius k kelvin degk": 1.0},
-    "kg/m³": {"kgm3": 1.0, "gcm3": 1e3},
-    "": {"1 none dimensionless": 1.0},
-}
-_KELVIN = ("k", "kelvin", "degk")
-# The error of a grid that states none: a share of its value, and at least so much. Satellites and models give an ice
-# thickness to about a third, and a surface salinity to about 1. These are surfimp's own judgement.
-_USUAL_ERRORS = {"m": (0.3, 0.05), "psu": (0.0, 1.0), "°C": (0.0, 1.0)}
-_USUAL_SHARE = 0.3
-# Packing and a radar's noise take a thickness this far below zero. Anything lower is a mark for a gap.
-_NOISE_BELOW_M = 0.5
-# Floating ice is never so thick over a tenth of a sea.
-_THICKEST_ICE_M = 20.0
+# Packing and a radar's noise take a value this far out of its range. Anything farther is a mark for a gap.
+_NOISE = {"thickness_m": 0.5, CONCENTRATION: 0.02}
+_NO_THICKNESS = re.compile(r"freeboard|dra(f|ugh)t|\bsifb\b")
+# Only sea water and brine conduct better.
+_WETTEST_LAND_S_M = 0.5
 
 
-def read_field(
-    path: Path,
-    name: str,
-    wanted: Quantity,
-    parameter: str,
-    limits: tuple[float, float],
-    disc: Disc | None,
-    afloat: bool,
-) -> tuple[Field | None, list[str]]:
-    """The field, or None if it has no value on the disc; and what a user should know. Bad input raises GridError."""
-    unit = PROPERTIES[parameter].unit
+class Wanted(NamedTuple):
+    """What a grid is read for."""
+
+    quantity: Quantity
+    parameter: str
+    role: str
+    """Of its layer."""
+    allowed: tuple[float, float]
+    """The range that a typed number would be held to."""
+    disc: Disc | None
+    """The area that is needed, or None for all."""
+
+
+class ReadGrid(NamedTuple):
+    field: Field
+    unit: str | None
+    """As the file or the campaign states it."""
+    concentration: Field | None
+    """On the same cells, if the file has one and it is not the parameter itself."""
+    thickness_of: str | None
+
+
+def read_grid(path: Path, name: str, wanted: Wanted, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
+    """None if it has no value on the disc. It adds to `notes` what a user should know. Bad input raises GridError."""
     try:
-        with _opened(path, wanted) as source:
-            if (window := window_of(source, disc)) is None:
-                return None, []
-            scale, offset = _conversion(source.unit, wanted.unit, unit)
-            values = window.read(source.read) * scale + offset
-            errors = None
-            if source.errors:
-                errors = window.read(source.errors[0]) * (
-                    _conversion(source.errors[1], None, unit)[0] if source.errors[1] else scale
-                )
-            first, second = map(window.read, source.places) if source.places else window.axes(source)
+        with _opened(path, wanted.quantity, of_errors) as source:
+            window = window_of(source, wanted.disc)
+            found = window and _read(source, window, name, wanted, of_errors)
     except (OSError, RuntimeError, ProjError) as error:
         raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None
-    notes = source.notes
-    low, high = PROPERTIES[parameter].least - _NOISE_BELOW_M * (unit == "m"), PROPERTIES[parameter].greatest
-    if (wild := np.isfinite(values) & ~((values >= low) & (values <= high))).any():
-        notes.append(f"{wild.sum():,} cells hold impossible values, such as {values[wild][0]:g}, and are taken as gaps")
-    known = np.isfinite(values) & ~wild
-    if not known.any():
-        if wild.any():
-            raise GridError(f"{notes[-1]}; check its `unit`")
-        return None, notes
-    if afloat and not (source.unit or wanted.unit) and np.quantile(values[known], 0.9) > _THICKEST_ICE_M:
-        raise GridError(
-            f"it states no unit, and {values[known].max():.3g} is too much for metres; give one, as in `unit: cm`"
-        )
-    values = np.clip(values, *limits)
-    errors = _errors(values, errors, wanted.grid_sd, parameter, notes)
-    gaps, nearest = distance_transform_edt(~known, return_indices=True)
-    bands = np.array([own[tuple(nearest)] for own in (values, errors)], dtype=np.float32)
-    return Field(
-        name, bands, gaps.astype(np.float32), "" if source.places else source.crs, first, second, window.cell_m
-    ), notes
+    notes += source.notes
+    return found
 
 
-def with_errors(field: Field, errors: Field) -> Field:
-    """With the values of another file, on the same cells, as its errors."""
-    if errors.gaps.shape != field.gaps.shape or not np.allclose(errors.second, field.second, equal_nan=True):
-        raise GridError(f"its `sd`, {errors.name}, is not on the same grid")
-    return replace(field, bands=np.array([field.bands[0], errors.bands[0]]))
+def with_errors(field: Field, errors: Field, parameter: str, notes: list[str]) -> Field:
+    """With the values of another file, taken at the same places, as its errors."""
+    sd, _, away = errors.at(*field.places())
+    known = field.gaps == 0
+    if not (covered := away == 0)[known].any():
+        raise GridError(f"its `sd`, {errors.name}, has no values where it has")
+    if missing := int((known & ~covered).sum()):
+        notes.append(f"{errors.name} leaves out {count_text(missing, 'cell')}, so there {_usual_text(parameter)}")
+    return field.with_cells(field.bands[0], np.where(covered, sd, _usual_errors(field.bands[0], parameter)), known)
 
 
-def _opened(path: Path, wanted: Quantity) -> AbstractContextManager[GridFile]:
+def _opened(path: Path, wanted: Quantity, of_errors: bool) -> AbstractContextManager[GridFile]:
     with path.open("rb") as stream:
         head = stream.read(4)
     if head[:2] in (b"II", b"MM"):
         from surfimp.readers.grids import geotiff
 
-        return geotiff.opened(path, wanted)
+        return geotiff.opened(path, wanted, of_errors)
     if head[:3] == b"CDF" or head == b"\x89HDF":
-        from surfimp.readers.grids import netcdf
+        from surfimp.readers.grids.netcdf import variables
 
-        return netcdf.opened(path, wanted)
+        return variables.opened(path, wanted, of_errors)
     raise GridError("it is neither a GeoTIFF nor a NetCDF file")
 
 
-def _conversion(own: str | None, stated: str | None, unit: str) -> tuple[float, float]:
-    """Scale and offset. A GeoTIFF that names no unit is in that of the parameter's own name, as any number there is."""
-    sizes = {word: size for words, size in _UNITS[unit].items() for word in words.split()}
-    found = [
-        (sizes[word], -ZERO_C_K * (word in _KELVIN))
-        for word in (squash(stated or ""), squash(own or ""))
-        if word in sizes
-    ]
-    if stated and squash(stated) not in sizes:
-        raise GridError(f"`unit: {stated}` is no unit of this parameter; use {unit or 1}, or another of its kind")
-    if len(set(found)) > 1:
-        raise GridError(f"`unit: {stated}` contradicts the file's own, {own}")
-    if not found and own is not None and (own or unit):
-        told = f"its unit, {own!r}, is not one of this parameter" if own else "it states no unit"
-        raise GridError(f"{told}; check `variable`, or give the unit, as in `unit: {unit or 1}`")
-    return found[0] if found else (1.0, 0.0)
+def _read(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors: bool) -> ReadGrid | None:
+    quantity, parameter, notes = wanted.quantity, wanted.parameter, source.notes
+    of_ice = parameter == "thickness_m" and wanted.role == ICE and not of_errors
+    if of_ice and (_NO_THICKNESS.search(source.description) or "surface_snow" in source.description):
+        raise GridError(f"{source.values.name} is a freeboard, a draught or a depth of snow; name the ice's thickness")
+    blank = window.field(source, name)
+    unit = source.values.unit or quantity.unit
+    if of_errors:
+        # Its own unit comes first, and a difference of kelvins needs no offset.
+        values = window.read(source.values.read) * conversion(unit, None, parameter)[0]
+        values = np.where(marked(values, False) | (values < 0), np.nan, values)
+    else:
+        values = _values(window.read(source.values.read), source.values.unit, wanted, notes)
+    known = np.isfinite(values) & blank.placed
+    errors = values * 0 if of_errors else _errors(values, source, window, wanted)
+    concentration = None
+    if of_ice and source.concentration:
+        concentration = _concentration(source.concentration, window, blank, notes)
+    if not known.any() and concentration is None:
+        return None
+    return ReadGrid(blank.with_cells(values, errors, known), unit, concentration, source.thickness_of)
 
 
-def _errors(
-    values: FloatArray, own: FloatArray | None, stated: str | None, parameter: str, notes: list[str]
-) -> FloatArray:
+def _concentration(band: Band, window: Window, blank: Field, notes: list[str]) -> Field | None:
+    wanted = Wanted(Quantity(grid=band.name), CONCENTRATION, ICE, (0, 1), None)
+    try:
+        shares = _values(window.read(band.read), band.unit, wanted, notes)
+    except GridError as error:
+        notes.append(f"its concentration, {band.name}, is not used: {error}")
+        return None
+    known = np.isfinite(shares) & blank.placed
+    return blank.with_cells(shares, _usual_errors(shares, CONCENTRATION), known) if known.any() else None
+
+
+def _values(raw: FloatArray, own_unit: str | None, wanted: Wanted, notes: list[str]) -> FloatArray:
+    """In SI units, with NaN for whatever is no value, and held to the range that a typed number would be."""
+    quantity, parameter, own = wanted.quantity, wanted.parameter, PROPERTIES[wanted.parameter]
+    scale, offset = conversion(own_unit, quantity.unit, parameter)
+    wild = marked(raw, zero_is_a_mark=wanted.role == WATER and own.unit in ("psu", "S/m"))
+    values, slack = raw * scale + offset, _NOISE.get(parameter, 0.0)
+    if not (own_unit or quantity.unit) and (parameter != "thickness_m" or wanted.role in (ICE, SNOW)):
+        question_missing_unit(values[np.isfinite(values) & ~wild], parameter)
+    wild |= np.isfinite(values) & ~((values >= own.least - slack) & (values <= own.greatest + slack))
+    if wild.any():
+        notes.append(f"{wild.sum():,} cells hold impossible values, such as {raw[wild][0]:g}, and are taken as gaps")
+        if not (np.isfinite(values) & ~wild).any():
+            raise GridError(f"{notes[-1]}; check its `unit`")
+    values[wild] = np.nan
+    if (
+        own.unit == "S/m"
+        and wanted.role != WATER
+        and not (own_unit or quantity.unit)
+        and not (values < _WETTEST_LAND_S_M).any()
+    ):
+        notes.append("it states no unit, and all of it conducts like sea water; if it is in mS/m, add `unit: mS/m`")
+    low, high = max(wanted.allowed[0], quantity.low), min(wanted.allowed[1], quantity.high)
+    clipped = (values < wanted.allowed[0] - slack) & (quantity.low < low) | (values > wanted.allowed[1] + slack) & (
+        quantity.high > high
+    )
+    if clipped.any():
+        span = with_unit(f"{low:g} to {high:g}", own.unit)
+        notes.append(
+            f"{clipped.sum():,} cells, such as {values[clipped][0]:.3g}, are clipped to this layer's range, {span}"
+        )
+    return np.clip(values, low, high)
+
+
+def _errors(values: FloatArray, source: GridFile, window: Window, wanted: Wanted) -> FloatArray:
+    stated, parameter = wanted.quantity.grid_sd, wanted.parameter
     if number := re.fullmatch(r"(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(%?)", stated or ""):
         return float(number[1]) * (np.abs(values) / 100 if number[2] else np.ones(values.shape))
-    unit = PROPERTIES[parameter].unit
-    share, least = _USUAL_ERRORS.get(unit, (_USUAL_SHARE, 0.0))
-    usual = np.maximum(share * np.abs(values), least)
-    if own is not None:
-        return np.where(own >= 0, own, usual)
-    if stated:
+    usual = _usual_errors(values, parameter)
+    if source.errors is None and stated:
         raise GridError(f"`sd: {stated}` is no number, percentage, variable of this file, or other file")
-    words = " and at least ".join(filter(None, [f"{100 * share:g} %" * bool(share), f"{least:g} {unit}" * bool(least)]))
-    notes.append(f"its {PROPERTIES[parameter].words} has no stated error, so {words} is assumed; give one with `sd`")
-    return usual
+    if source.errors is None:
+        source.notes.append(f"its {PROPERTIES[parameter].words} has no stated error, so {_usual_text(parameter)}")
+        return usual
+    unit = source.errors.unit or source.values.unit or wanted.quantity.unit
+    try:
+        relative = word_of(unit) == "percent" and parameter != CONCENTRATION
+        scale = np.abs(values) / 100 if relative else conversion(unit, None, parameter)[0]
+    except GridError as error:
+        if stated:
+            raise GridError(f"`sd: {stated}`: {error}") from None
+        source.notes.append(f"its errors, {source.errors.name}, are in {unit!r} and not used: {_usual_text(parameter)}")
+        return usual
+    own = window.read(source.errors.read)
+    return np.where((own >= 0) & ~marked(own, False), own * scale, usual)
+
+
+def _usual(parameter: str) -> tuple[float, float]:
+    usual = judgement.GRID_ERRORS
+    return usual.get(parameter) or usual.get(PROPERTIES[parameter].unit) or (judgement.GRID_ERROR_SHARE, 0.0)
+
+
+def _usual_errors(values: FloatArray, parameter: str) -> FloatArray:
+    share, least = _usual(parameter)
+    return np.maximum(share * np.abs(values), least)
+
+
+def _usual_text(parameter: str) -> str:
+    share, least = _usual(parameter)
+    parts = [f"{100 * share:g} %" * bool(share), with_unit(f"{least:g}", PROPERTIES[parameter].unit) * bool(least)]
+    return f"{' and at least '.join(filter(None, parts))} is assumed; give one with `sd`"

@@ -88,8 +88,10 @@ def _completed(table: Table, column: int, degrees: FloatArray) -> FloatArray:
     for part, per_degree in (("min", 60), ("sec", 3600)):
         if (own := table.find(f"{role}_{part}")) is not None:
             values = table.numbers(own, 0.0 if part == "sec" else None)
-            table.refuse_cells(own, (values < 0) | (values > 60), "is outside 0 to 60")
-            degrees = np.copysign(np.abs(degrees) + values / per_degree, degrees)
+            table.refuse_cells(own, np.abs(values) > 60, "is outside 0 to 60")
+            # Some loggers give every part the sign, and 0° can carry it only so.
+            table.refuse_cells(own, (values < 0) & (degrees > 0), f"is negative, and the {role}'s degrees are not")
+            degrees = np.copysign(np.abs(degrees) + np.abs(values) / per_degree, np.where(values < 0, -1, degrees))
     signs = np.full(len(degrees), -1.0 if table.meanings[column].unit == "negative" else 0.0)
     for own in (index for index, sense in table.meanings.items() if sense == Meaning("hemisphere", role)):
         signs = np.array([HEMISPHERES[role].get(squash(cell), np.nan) for cell in table.text(own)])

@@ -117,6 +117,14 @@ def phases_deg(table: Table, column: int | None, most_deg: float = math.inf) -> 
     if column is None:
         return values
     unit = table.known_unit(column)
+    if unit == "mrad":
+        return np.degrees(values / 1e3)
+    beyond = (np.abs(values) > most_deg / 2) & ~np.isin(values, _PHASE_GAPS)
+    if unit is None and 2 * beyond.sum() > np.isfinite(values).sum() and (np.abs(values[beyond]) > most_deg).any():
+        hint = mapping_text(table.source, {"phase_mrad": table.cells.header[column]})
+        table.refuse_header(
+            f"{table.cells.header[column]!r} is too large for degrees; if it is in milliradians, write {hint}"
+        )
     table.refuse_impossible(column, (np.abs(values) > most_deg) | np.isin(values, _PHASE_GAPS), "a turn is 360°")
     if unit is None and not np.nanmax(np.abs(values), initial=0) > 2 * math.pi:
         table.refuse_header(

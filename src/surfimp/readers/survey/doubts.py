@@ -1,6 +1,8 @@
 """What looks wrong in a campaign's rows, though it does not stop a run."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -59,7 +61,7 @@ def skip_astray(rows: pd.DataFrame) -> None:
 def doubts(rows: pd.DataFrame) -> list[str]:
     live = live_readings(rows, "file", "row", "path", "unnamed", "frequency_hz", "distance_m", "azimuth_deg", "time_s")
     found = []
-    for own in (_losses(rows), _off_their_lines(live), _restarts(live), _formulas(rows)):
+    for own in (_losses(rows), _off_their_lines(live), _restarts(live), _spellings(rows), _formulas(rows)):
         found += own[:_MOST_OF_A_KIND] + [f"and {len(own) - _MOST_OF_A_KIND} more like that"] * (
             len(own) > _MOST_OF_A_KIND
         )
@@ -117,11 +119,26 @@ def _restarts(live: pd.DataFrame) -> list[str]:
     return found
 
 
-def _formulas(rows: pd.DataFrame) -> list[str]:
+def _spellings(rows: pd.DataFrame) -> list[str]:
+    alike = defaultdict(list)
+    for name in rows["path"].unique():
+        alike["".join(name.casefold().split())].append(repr(name))
     return [
-        f"the {column} {name[:60]!r} would run as a formula if a spreadsheet opened the CSV results; open tables.xlsx, "
+        f"the paths {' and '.join(own)} differ only in case or spaces, and are fitted apart; are they one?"
+        for own in alike.values()
+        if len(own) > 1
+    ]
+
+
+def _formulas(rows: pd.DataFrame) -> list[str]:
+    columns = ("path", "transmitter", "file", "layer", "station", "line")
+    return [own for column in columns for own in formula_warnings(column, rows[column].unique())]
+
+
+def formula_warnings(what: str, names: Iterable[str]) -> list[str]:
+    return [
+        f"the {what} {name[:60]!r} would run as a formula if a spreadsheet opened the CSV results; open tables.xlsx, "
         "where it stays text"
-        for column in ("path", "transmitter", "file", "layer", "station", "line")
-        for name in rows[column].unique()
+        for name in names
         if _FORMULA.match(name)
     ]

@@ -21,6 +21,7 @@ from surfimp.readers.tables.header_rows import (
 )
 from surfimp.readers.text.headers import meaning, squash
 from surfimp.readers.text.numbers import is_missing
+from surfimp.readers.text.remarks import unused_frequency
 
 NO_HEADER = "no header with known column names above it"
 COMMENTED, TEXT, TOTAL = "commented out", "a line of text, not a reading", "a total or a mean, not a reading"
@@ -169,6 +170,8 @@ class _Sorter:
         cells = [" ".join(cells)] if self._aligned else cells
         facts, text = facts_of(cells), " ".join(filter(None, map(str.strip, cells)))
         self._sheet.facts |= facts
+        if "frequency" not in facts and not self._roles & {"frequency"}:
+            self._sheet.warnings += unused_frequency(self._sheet.name, row, text)
         return "" if facts or text.startswith(COMMENT) or not squash(text) or ":" in text else text[:60]
 
     def _sort_inside(self, row: int, cells: list[str], more_follow: bool) -> None:
@@ -188,6 +191,8 @@ class _Sorter:
             )
         elif alone or len(words) > 1 or (words and not any(map(_VALUE.match, filled))):
             table.unreadable[row] = TEXT
+            if "frequency" not in self._roles:
+                self._sheet.warnings += unused_frequency(self._sheet.name, row, " ".join(filled))
             self._keep(row, cells[: len(table.header)])
             self._start_block(table.blocks[-1].header_rows, " ".join(filled)[:60], headed=False)
         else:

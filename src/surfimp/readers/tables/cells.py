@@ -72,6 +72,7 @@ class Sheet:
     """As they stand at its end."""
     first_line: str = ""
     remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     """File settings that the format itself states."""
     typed: set[str] | None = None

@@ -6,6 +6,7 @@ from typing import Any
 
 from surfimp.readers.text.headers import UNITS, meaning, squash
 from surfimp.readers.text.numbers import parse_number, split_unit
+from surfimp.readers.text.remarks import states_the_carrier
 from surfimp.readers.text.units import HERTZ_PER
 
 _STATED = ("frequency", "path", "site", "transmitter", "azimuth", "date")
@@ -57,7 +58,7 @@ def facts_of(cells: list[str]) -> dict[str, Any]:
     named = {
         _hertz(own[1], own[2]) for own in _HERTZ.finditer(text) if not _NOT_THE_CARRIER.search(text[: own.start()])
     }
-    if len(named) == 1:
+    if len(named) == 1 and states_the_carrier(text):
         facts.setdefault("frequency", named.pop())
     return facts
 

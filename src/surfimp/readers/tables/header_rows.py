@@ -32,7 +32,7 @@ def header_scorer(source: FileSpec) -> Scorer:
     mapped = {squash(word) for pair in source.columns.items() for word in pair if not word.isdigit()}
 
     def score(cells: list[str]) -> int:
-        cells = _cut(cells[: limits.MAX_COLUMNS])[0]
+        cells = _cut(_uncommented(cells[: limits.MAX_COLUMNS]))[0]
         known = {cell for cell in cells if meaning(cell) or guessed(cell) or squash(cell) in mapped}
         values = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
         return len(known) if len(known) > 2 * values and not any(cell.endswith(":") for cell in known if values) else 0
@@ -49,14 +49,13 @@ def find_header(name: str, lines: Sequence[Line], score: Scorer, width: int | No
     ranks = {}
     for index, (_, cells) in enumerate(lines):
         if (known := score(cells)) >= 2:
-            roles = roles_of(cells)
+            roles = roles_of(_uncommented(cells))
             whole = bool(roles & VALUE_ROLES and roles & PLACE_ROLES) and not _is_units(cells)
             ranks[index] = (len(cells) == width, whole, index if whole else known, -index)
     if not ranks:
         return None
     first = last = max(ranks, key=ranks.__getitem__)
-    header, beside = _cut(lines[first][1])
-    header[0] = header[0].lstrip("#% ") or header[0]
+    header, beside = _cut(_uncommented(lines[first][1]))
     while first and lines[first - 1][0] == lines[first][0] - 1 and _may_head(lines[first - 1][1]):
         if _worth(joined := _join(lines[first - 1][1], header)) <= _worth(header):
             break
@@ -74,6 +73,10 @@ def find_header(name: str, lines: Sequence[Line], score: Scorer, width: int | No
     while not header[-1]:
         header.pop()
     return Header(header, first, last, beside)
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    return [cell.lstrip("#% ") or cell for cell in cells[:1]] + cells[1:]
 
 
 def _cut(cells: list[str]) -> tuple[list[str], list[str]]:

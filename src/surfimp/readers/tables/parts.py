@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -30,6 +31,7 @@ class _Part:
     spans_m: dict[float, tuple[float, float]] = field(default_factory=dict)
     """The distances that it covers at each frequency."""
     one_way: bool = True
+    places_m: frozenset[float] = frozenset()
 
     def overlaps(self, other: "_Part") -> bool:
         return any(
@@ -37,15 +39,19 @@ class _Part:
             for hertz, (low, high) in self.spans_m.items()
         )
 
-    def takes_in(self, other: "_Part", headed: bool) -> bool:
-        """Whether the next run of rows carries this part on, as after a page break or a remark."""
+    def takes_in(self, other: "_Part", headed: bool, following: "_Part | None") -> bool:
+        """Whether the next run of rows carries this part on: after a page break or a remark, or at a new frequency."""
         titled = other.title not in ("", self.title) and not _NEW_PAGE.search(other.title)
         if other.table.sheet is not self.table.sheet or other.name != self.name or (headed and titled):
             return False
         if other.name and (headed or not titled):
             return True
-        if other.table is not self.table or other.setup != self.setup:
+        if other.table is not self.table or other.setup[1:] != self.setup[1:]:
             return False
+        if other.setup[0] != self.setup[0] and other.setup[0] not in self.spans_m:
+            # If several walks come at each frequency, which goes with which is not known.
+            several = following is not None and following.setup == other.setup and following.overlaps(other)
+            return 2 * len(self.places_m & other.places_m) > len(other.places_m) and not several
         return not (self.overlaps(other) and (headed or (self.one_way and other.one_way)))
 
 
@@ -55,12 +61,14 @@ def name_parts(file: str, tables: list[tuple[Table, pd.DataFrame]]) -> None:
     members: list[tuple[pd.DataFrame, slice, int]] = []
     order = {id(table.sheet): index for index, (table, _) in reversed(list(enumerate(tables)))}
     runs = [run for table, frame in tables if (frame["path"] == "").any() for run in _runs(table, frame)]
-    for run, headed, frame, span in sorted(runs, key=lambda own: (order[id(own[0].table.sheet)], own[0].row)):
-        if parts and parts[-1].takes_in(run, headed):
+    runs.sort(key=lambda own: (order[id(own[0].table.sheet)], own[0].row))
+    for (run, headed, frame, span), following in zip_longest(runs, [own[0] for own in runs[1:]]):
+        if parts and parts[-1].takes_in(run, headed, following):
             for hertz, (low, high) in run.spans_m.items():
                 known = parts[-1].spans_m.get(hertz, (low, high))
                 parts[-1].spans_m[hertz] = (min(low, known[0]), max(high, known[1]))
             parts[-1].one_way &= run.one_way
+            parts[-1].places_m |= run.places_m
         else:
             # A title that names nothing ends the reach of one that did.
             run.name = "" if parts and run.title and run.name == parts[-1].name else run.name
@@ -94,6 +102,7 @@ def _runs(table: Table, frame: pd.DataFrame) -> list[tuple[_Part, bool, pd.DataF
         name = block.facts.get("name", "") or block.facts.get("site", "")
         setup = tuple(block.facts.get(role) for role in ("frequency", "transmitter", "azimuth"))
         part = _Part(table, int(table.rows[start]), name, block.title * (start in blocks), setup)
+        part.places_m = frozenset(distance_m[own].round(-1).tolist()) if len(starts) > 1 else frozenset()
         for frequency_hz in np.unique(hertz[own]) if len(starts) > 1 else ():
             walk_m = distance_m[own[hertz[own] == frequency_hz]]
             part.spans_m[frequency_hz] = (walk_m.min(), walk_m.max())

@@ -32,6 +32,9 @@ from surfimp.readers.text.numbers import (
 from surfimp.readers.text.units import convert
 
 _EXAMPLE_UNITS = {"field": "dBuV/m", "distance": "km", "frequency": "kHz"}
+_MOST_REMARKS = 5
+# Beside whole hundreds, 148.125 is a decimal. It is 1.480 that may not be.
+_MOST_GROUPED = 50_000
 _ANGLES = ("latitude", "longitude", "azimuth")
 _NEVER_COMPUTED = "is a formula that was never computed; open the workbook in a spreadsheet, and save it"
 
@@ -58,7 +61,7 @@ class Table:
         }
         self.read_as: dict[int, str] = {}
         self.notes = fill_down(cells, self.meanings, self.source, self.kind == "sounding")
-        self.warnings: list[str] = []
+        self.warnings = sheet.warnings[:_MOST_REMARKS]
         self.times: Any = None
         """Its times, once they have been read."""
 
@@ -244,6 +247,8 @@ class Table:
         joined = "".join(distinct)
         if "," in joined and (own := decimal_mark(distinct)):
             return own
+        if "." in joined and "," not in joined and self._usual_decimal is None:
+            self._question_points(column, distinct)
         if "," in joined or "." not in joined or self._usual_decimal != ",":
             return self._usual_decimal if "," in joined else None
         if decimal_mark(distinct) != ".":
@@ -254,6 +259,24 @@ class Table:
             )
             self.refuse_cells(column, np.array([cell in dotted for cell in self.cells.columns[column]]), cause)
         return "."
+
+    def _question_points(self, column: int, distinct: set[str]) -> None:
+        """Where nothing shows a point to be decimal, 1.480 beside 640, or as metres or kilohertz, may be 1480."""
+        if not all(is_grouped(cell) for cell in distinct if "." in cell):
+            return
+        small_unit = "semicolons" in self.sheet.form and self.known_unit(column) in ("hz", "khz", "m")
+        if any(len(cell) == 3 and cell.isdecimal() for cell in distinct) or (
+            small_unit and self.meanings[column].role in ("distance", "frequency")
+        ):
+            dotted = np.array(
+                [
+                    "." in cell and float(tidy(split_unit(cell)[0]).replace(".", "")) < _MOST_GROUPED
+                    for cell in self.cells.columns[column]
+                ]
+            )
+            self.refuse_cells(
+                column, dotted, "has a point that may mark thousands; set `decimal` to ',' if it does, or else to '.'"
+            )
 
     @cached_property
     def _usual_decimal(self) -> str | None:

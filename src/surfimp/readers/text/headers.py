@@ -37,7 +37,7 @@ UNITS = {
     "longitude": _ANGLE | _PARTS | _table(negative="w degw west зд"),
     "azimuth": _ANGLE | _table(deg="true degtrue degt"),
     "path": _NUMBERED | _table(name="deg degrees true degtrue град"), "site": _NUMBERED, "point": _NUMBERED,
-    "phase": _table(deg="deg degree degrees град градусы aste", rad="rad рад"),
+    "phase": _table(deg="deg degree degrees град градусы aste", rad="rad рад", mrad="mrad milliradians мрад"),
     "phase_sd": _table(deg="deg град"),
     "sd": _DB, "antenna_factor": _DB,
     "resistivity": _table(ohm_m="ohmm ωm омм ohmim"),
@@ -71,7 +71,8 @@ _NAMES = _table(
     delta_re="deltare redelta reδ",
     delta_im="deltaim imdelta imδ",
     delta_abs_sd="deltaabssd",
-    resistivity="apparentresistivity resistivity rhoa rhoapp rho ρa ρk ρк ρ кажущеесясопротивление сопротивление",
+    resistivity="apparentresistivity resistivity appres rhoa rhoapp rho ρa ρk ρк ρ "
+    "кажущеесясопротивление сопротивление",
     thickness="thickness icethickness толщина толщинальда",
     thickness_sd="thicknesssd",
     snow="snow snowdepth snowthickness снег высотаснега толщинаснега",
@@ -103,7 +104,8 @@ def squash(text: str) -> str:
 @lru_cache(4096)
 def meaning(header: str) -> Meaning | None:
     """None if the header is not one that surfimp knows."""
-    if len(header) > 80:
+    # A column in per cent, such as %Rho, holds an error and not the thing itself.
+    if len(header) > 80 or "%" in header:
         return None
     if tuned := _FREQUENCY.search(header):
         rest = header[: tuned.start()] + " " + header[tuned.end() :]

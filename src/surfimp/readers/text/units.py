@@ -7,7 +7,7 @@ import numpy as np
 
 METRES_PER = {"m": 1.0, "km": 1e3, "mi": 1609.344, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "nmi": 1852.0}
 HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
-_DEGREES_PER = {"deg": 1.0, "rad": 180 / math.pi}
+_DEGREES_PER = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi}
 
 _OF_THE_FIELD = {"dbuv_m": 0.0, "dbmv_m": 60.0, "dbv_m": 120.0, "uv_m": 0.0, "mv_m": 60.0, "v_m": 120.0}
 # At the receiver's 50 Ω input; the antenna factor is still to be added.

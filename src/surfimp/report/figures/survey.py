@@ -1,10 +1,13 @@
 """A campaign's rows as they were read, so that a wrong unit or position shows at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from surfimp.earth.places.geodesy import wrap_deg
+from surfimp.report.figures.stated import PANELS_ACROSS
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 
 _MOST_POINTS, _MOST_NAMED = 20_000, 12
@@ -12,9 +15,23 @@ _MARKERS = "o^sDv"
 
 
 @styled
-def survey_figure(rows: pd.DataFrame, masts: dict[str, tuple]) -> Figure:
+def survey_figure(
+    rows: pd.DataFrame, masts: dict[str, tuple], stated: Callable[[SubFigure], None] | None = None, panels: int = 0
+) -> Figure:
+    """`stated` draws the grids and outlines, on so many panels."""
+    heights = [5.2] * (len(rows) > 0 or not stated) + [5.0 * -(-panels // PANELS_ACROSS)] * bool(stated)
+    figure = new_figure(11, sum(heights))
+    parts = list(figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0])
+    if stated:
+        stated(parts.pop())
+    if parts:
+        _draw_rows(parts[0], rows, masts)
+    return figure
+
+
+def _draw_rows(figure: SubFigure, rows: pd.DataFrame, masts: dict[str, tuple]) -> None:
     rows = rows[:: 1 + len(rows) // _MOST_POINTS]
-    used, skipped, figure = rows[rows["fate"] == "used"], rows[rows["fate"] != "used"], new_figure(11, 5.2)
+    used, skipped = rows[rows["fate"] == "used"], rows[rows["fate"] != "used"]
     places, curves = figure.subplots(1, 2)
     centre = next(iter([*rows["longitude"].dropna(), *(own[1] for own in masts.values())]), 0.0)
     sounded = not (used["kind"] == "measurement").any()
@@ -61,4 +78,3 @@ def survey_figure(rows: pd.DataFrame, masts: dict[str, tuple]) -> Figure:
     plain_log_ticks(curves.xaxis)
     if len(rows):
         figure.legend(loc="outside lower center", ncols=7, fontsize=8)
-    return figure

@@ -3,10 +3,13 @@
 import numpy as np
 
 from surfimp.campaign.loading import LoadedCampaign
+from surfimp.earth.places.areas import Area
 from surfimp.earth.places.cells import Grid, is_in_metres, projector
 from surfimp.earth.places.geodesy import Disc
+from surfimp.errors import InputError
 from surfimp.mapping.drawing import Layout
-from surfimp.readers.grids.outlines import read_outline, read_polygons
+from surfimp.mapping.stated import StatedGround
+from surfimp.readers.grids.outlines import read_area
 from surfimp.stages.ingest.cells import bounds_places, crs_for, grid_over
 from surfimp.stages.ingest.stated_ground import read_stated_ground
 
@@ -20,17 +23,30 @@ def survey_layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[flo
     stated_ground = None
     if campaign.spec.gridded or campaign.spec.regions:
         stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
-    return Layout(grid, frequencies_hz, read_outline(campaign, grid), stated_ground)
+    return _layout(campaign, grid, frequencies_hz, stated_ground)
+
+
+def _outline(campaign: LoadedCampaign) -> Area | None:
+    path = campaign.outline_file()
+    return read_area(path, campaign.relative_name(path)) if path else None
+
+
+def _layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float], stated: StatedGround | None) -> Layout:
+    layout = Layout(grid, frequencies_hz, _outline(campaign), stated)
+    if layout.outline and not len(layout.places()[0]):
+        raise InputError(
+            f"{campaign.spec.map.outline}: the outline does not overlap the survey; longitude comes before latitude"
+        )
+    return layout
 
 
 def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> Layout:
     """Over the campaign's bounds, or its outline, or else all that its grids know."""
-    settings, outline, places = campaign.spec.map, campaign.outline_file(), None
+    settings, outline, places = campaign.spec.map, _outline(campaign), None
     if settings.bounds:
         places = bounds_places(settings.bounds)
     elif outline:
-        rings = np.vstack([polygon[0] for polygon in read_polygons(outline, campaign.relative_name(outline))])
-        places = rings[:, 1], rings[:, 0]
+        places = outline.rim()
     disc = places and Disc.around(*places)
     stated_ground = read_stated_ground(campaign, disc, "on the map")
     field = min(stated_ground.patches[0].fields.values(), key=lambda own: own.cell_m)
@@ -43,11 +59,11 @@ def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> L
         campaign.refuse(("map",), "it would span most of the earth; give it `bounds: [west, south, east, north]`")
     crs = crs_for(campaign, *places, field.crs if field.crs and is_in_metres(field.crs) else "")
     places_m = projector(crs)(*places)
-    extent_m = float(np.ptp(places_m, axis=0).max())
+    extent_m = float(np.ptp(places_m, axis=0).max()) or field.cell_m
     cell_m = settings.cell_m or float(f"{np.clip(field.cell_m, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS):.2g}")
     grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, 0 if disc else field.cell_m / 2)
     return (
         survey_layout(campaign, grid, frequencies_hz)
         if disc
-        else Layout(grid, frequencies_hz, read_outline(campaign, grid), stated_ground)
+        else _layout(campaign, grid, frequencies_hz, stated_ground)
     )

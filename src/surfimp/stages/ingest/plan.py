@@ -8,6 +8,7 @@ from surfimp.coverage.forecast import Forecast
 from surfimp.earth.paths import FitSettings, PathData, shares_anything
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
+from surfimp.readers.survey.doubts import formula_warnings
 from surfimp.readers.survey.paths import settings_of
 from surfimp.readers.survey.survey import Survey, read_survey
 from surfimp.stages.ingest.division import divide
@@ -15,6 +16,8 @@ from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
 from surfimp.stages.ingest.scene import plan_map
 from surfimp.stages.records import Bulk, Readings
+
+_MOST_POINTS_NAMED = 5
 
 
 class Ingested(NamedTuple):
@@ -46,6 +49,9 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     stated = [own.stated_ground for own in forecasts]
     stated[:0] = [layout.stated_ground] if layout and layout.stated_ground else []
     said = [*division.warnings, *(warning for own in stated for warning in own.warnings)]
+    said += layout.outline.notes if layout and layout.outline else []
+    said += formula_warnings("transmitter", [own.name for own in forecasts])
+    said += formula_warnings("point", [name for own in forecasts for name, _, _ in own.points])[:_MOST_POINTS_NAMED]
     # Each window of a grid has numbers of its own, and one such warning is enough.
     kinds = {re.sub(r"(?<= )-?[\d.,]+", "", own): own for own in said[::-1]}
     provenance = {

@@ -50,7 +50,7 @@ def match_exact_field(
     """
     plain = problem.model
     assert isinstance(plain, LayerModel)
-    if not plain.lines:
+    if not plain.lines or plain.ground.broken:
         return best, problem
     residuals = examine(problem, best.minima[0])
     scatter_db = residuals.pooled(residuals.scatter_db)

@@ -5,6 +5,7 @@ import numpy as np
 from surfimp.earth.additions import FRESH_LAYER, SLUSH
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import MATERIALS, layers_of
+from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.materials.snow import SETTLED_SNOW_KG_M3
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
@@ -46,6 +47,13 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
             words = text.format(cm=100 * shift_m, percent=100 * shift_m / max(values[main.key], 1e-3))
             lines.append(BudgetLine(*main.key, source, "assumption", words, remedy, shift=shift_m))
 
+    if ground.broken:
+        text = "the ice is broken: its thickness is that of the floes, and there is open water between them"
+        lines.append(
+            BudgetLine(
+                *main.key, CONCENTRATION, "assumption", text, "Take the concentration from an image of that day."
+            )
+        )
     own = {parameter.key: parameter for parameter in path.ground.parameters}
     above = ground.strata[: ground.layer_names.index(ice)]
     covers = [own[stratum.name, "thickness_m"] for stratum in above if stratum.role != ICE]

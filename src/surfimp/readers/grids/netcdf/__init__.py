@@ -1,0 +1,1 @@
+"""NetCDF files, by the CF conventions and by what models and data servers really write."""
