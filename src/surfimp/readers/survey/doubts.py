@@ -1,6 +1,7 @@
 """What looks wrong in a campaign's rows, though it does not stop a run."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -122,9 +123,9 @@ def _restarts(live: pd.DataFrame) -> list[str]:
 def _spellings(rows: pd.DataFrame) -> list[str]:
     alike = defaultdict(list)
     for name in rows["path"].unique():
-        alike["".join(name.casefold().split())].append(repr(name))
+        alike["".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,")].append(repr(name))
     return [
-        f"the paths {' and '.join(own)} differ only in case or spaces, and are fitted apart; are they one?"
+        f"the paths {' and '.join(own)} are spelt all but alike, and are fitted apart; are they one?"
         for own in alike.values()
         if len(own) > 1
     ]

@@ -76,7 +76,10 @@ def find_header(name: str, lines: Sequence[Line], score: Scorer, width: int | No
 
 
 def _uncommented(cells: list[str]) -> list[str]:
-    return [cell.lstrip("#% ") or cell for cell in cells[:1]] + cells[1:]
+    """`% Distance` starts a header that is commented out, and `%Rho` is a column of errors."""
+    if not cells or (re.match(r"%\w", cells[0]) and roles_of([cells[0][1:]]) & VALUE_ROLES):
+        return cells
+    return [cells[0].lstrip("#% ") or cells[0], *cells[1:]]
 
 
 def _cut(cells: list[str]) -> tuple[list[str], list[str]]:

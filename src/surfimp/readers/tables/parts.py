@@ -46,12 +46,14 @@ class _Part:
             return False
         if other.name and (headed or not titled):
             return True
-        if other.table is not self.table or other.setup[1:] != self.setup[1:]:
+        if other.setup[1:] != self.setup[1:]:
             return False
         if other.setup[0] != self.setup[0] and other.setup[0] not in self.spans_m:
             # If several walks come at each frequency, which goes with which is not known.
             several = following is not None and following.setup == other.setup and following.overlaps(other)
             return 2 * len(self.places_m & other.places_m) > len(other.places_m) and not several
+        if other.table is not self.table:
+            return False
         return not (self.overlaps(other) and (headed or (self.one_way and other.one_way)))
 
 
