@@ -4,7 +4,7 @@
 
 Each survey has 3 transmitters, 15 or 27 paths and 3 frequencies. Every second one has faults, and every third a lead.
 The faults are a meter that is 6 % short or long, and a drift of about 1 dB on each walk: of one sign, or of either.
-The seeds below 9000 were used in development.
+The seeds below 9100 were used in development.
 """
 
 import sys
@@ -74,7 +74,7 @@ def survey(seed: int) -> dict:
 
 
 if __name__ == "__main__":
-    first, count = (*map(int, sys.argv[1:]), *(9000, 20)[len(sys.argv) - 1 :])
+    first, count = (*map(int, sys.argv[1:]), *(9100, 20)[len(sys.argv) - 1 :])
     with ProcessPoolExecutor(2) as pool:
         table = pd.DataFrame(pool.map(survey, range(first, first + count)))
     print("Simulated surveys", table.round(1).to_string(index=False), sep="\n")

@@ -116,6 +116,9 @@ MAP_REACH = 0.12
 # Unknown ground is taken to be like the nearest known, but it is as likely to be ordinary land.
 CHANCE_OF_LAND = 0.5
 
+# A map's own model is good to this share of a thickness, everywhere alike: its rays are straight, nothing scatters
+# sideways, and the short-range term alone moves a thickness by half a per cent. No number of readings lessens it.
+MAP_MODEL_ERROR = 0.02
 # The error of a grid that states none: a share of its value, and at least so much; by parameter or by unit. Satellites
 # and models give an ice thickness to about a third, a concentration to 5 %, and a surface salinity to about 1.
 GRID_ERRORS = {"concentration": (0.0, 0.05), "m": (0.3, 0.05), "psu": (0.0, 1.0), "°C": (0.0, 1.0)}

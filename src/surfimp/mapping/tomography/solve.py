@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings
 from surfimp.inversion.stations.validation import Validation
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
@@ -125,6 +126,9 @@ def fit_map(
         and np.quantile(np.abs(t.residual_db), 0.68)
         > max(_MISFIT_SCATTERS * scatter_db, _MISFIT_SHARE * settings.max_noise_db)
     }
+    if profiles and ground.main_thickness:
+        usual = float(np.median(system.scores(surveyed_m, coefficients)[:, ground.main_index]))
+        main_variance += _in_scores(ground.main_thickness, usual, judgement.MAP_MODEL_ERROR) ** 2
     fields, validation = _fields(system, State(state.features, prior, coefficients), main_variance)
     progress(0.2)
     return MapFit(
@@ -142,6 +146,11 @@ def fit_map(
         surveyed_m,
         stated,
     )
+
+
+def _in_scores(parameter: Parameter, score: float, share: float) -> float:
+    """A share of a parameter's value, as a change of its score."""
+    return float(score - parameter.to_score((1 - share) * parameter.from_score(score)))
 
 
 def _with_leads(system: System, state: State, origin_m: FloatArray) -> tuple[State, tuple[float, State] | None, Hiding]:
