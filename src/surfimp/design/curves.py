@@ -91,7 +91,13 @@ class Prediction:
         Both are taken on a flat earth, since the gap lies near the mast or is the same on a sphere.
         """
         near_m = distance_m[distance_m <= min(self.boundaries_m, default=math.inf)]
-        if self.exact or self.smooth or isinstance(self.surfaces[0], complex) or not len(near_m):
+        if (
+            self.exact
+            or self.smooth
+            or isinstance(self.surfaces[0], complex)
+            or self.surfaces[0].broken
+            or not len(near_m)
+        ):
             return 0.0, 0.0
         near_m = np.geomspace(near_m[0], near_m[-1], _CHECKED_POINTS)
         flat = replace(self, surfaces=self.surfaces[:1], boundaries_m=[], earth_radius_m=math.inf)
@@ -111,7 +117,7 @@ class Prediction:
         surface, k0 = self.surfaces[0], wavenumber_rad_m(frequency_hz)
         delta = delta_of(surface, frequency_hz)
         above = np.linspace(0, min(3 / (k0 * abs(delta) + 1e-12), distance_m / 10, 1e4), 40)
-        if isinstance(surface, complex):
+        if isinstance(surface, complex) or surface.broken:
             inward = k0 * ((1 - delta**2) / delta).imag if delta.imag < 0 else math.nan
             below = -np.linspace(1e-6, 3, 40) / inward
             gain = flat_attenuation(frequency_hz, delta, distance_m, self.tx_height_m, above)

@@ -140,7 +140,7 @@ def sommerfeld(
     Layers of shape (n, 1, 1) give n rows for each name, at little more than the cost of one.
     """
     if any(layer.concentration is not None and np.any(layer.concentration < 1) for layer in layers):
-        raise ValueError("broken ice has no exact field: use `attenuation`, with its mean impedance")
+        raise ValueError("broken ice has no exact field; use the asymptotic one, with its mean impedance")
     count = max(np.size(value) for layer in layers for value in vars(layer).values())
 
     def spectrum(s: ComplexArray) -> ComplexArray:
