@@ -16,7 +16,7 @@ from surfimp.workflow import hashes
 _FOLDERS = ("tables", "maps", "figures")
 _FILES = ("report.html", "tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json", "provenance.json")
 _RESULT = re.compile("|".join([f"(?:{'|'.join(_FOLDERS)})/[^/\\\\.][^/\\\\]*", *map(re.escape, _FILES)]))
-# What versions 0.1 and 0.2 kept in the work folder, and how they named their logs.
+# What earlier releases kept in the work folder, and how they named their logs.
 _OLD_FOLDERS, _OLD_LOG = ("runs", "paths", "maps", "shared", "batches"), re.compile(r"[0-9a-f]{20}\b.*")
 
 
@@ -78,15 +78,15 @@ def _by_published_name(staged: list[Path], root: Path) -> dict[str, Path]:
 
 
 def _tidy(work: Path, listing: Path) -> None:
-    for folder in (work.parent / name for name in _FOLDERS):
-        if folder.is_dir() and not folder.is_symlink() and not any(folder.iterdir()):
-            folder.rmdir()
     for name in _OLD_FOLDERS:
         shutil.rmtree(work / name, ignore_errors=True)
     old_logs = [path for path in work.parent.glob("logs/*/*.log") if _OLD_LOG.fullmatch(path.name)]
-    for path in (*old_logs, *listing.parent.glob("*.json")):
+    for path in (*old_logs, *work.glob("published.json"), *listing.parent.glob("*.json")):
         if path.name != listing.name:
             path.unlink()
+    for folder in (*(work.parent / name for name in _FOLDERS), *{path.parent for path in old_logs}):
+        if folder.is_dir() and not folder.is_symlink() and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 def check_published(listing: Path, file: Path) -> None:
