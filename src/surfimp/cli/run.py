@@ -76,6 +76,7 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
     """Show the stages' own lines, and keep Snakemake's in the log unless the user is driving it."""
     log_file.parent.mkdir(exist_ok=True)
     errors: list[str] = []
+    refused: list[str] = []
     tail: deque[str] = deque(maxlen=25)
     # The work folder may be someone else's, so no Python that starts in it may import from it.
     environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", WANTED: "1"}
@@ -98,6 +99,8 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
                 log.write(line.encode())
             tail.append(line)
             own = line.removeprefix("surfimp: ")
+            # Such as a full disk, on which Snakemake cannot write its own log.
+            refused += [line.partition("] ")[2].strip()] * line.startswith("OSError: [Errno")
             if own.startswith("error: "):
                 errors.append(own.removeprefix("error: ").rstrip())
             elif verbose or own != line:
@@ -105,5 +108,5 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
             elif line.startswith("Nothing to be done"):
                 display.say("Nothing to be done: the results are up to date.")
     if process.returncode:
-        cause = "\n".join(dict.fromkeys(errors)) or "the workflow stopped:\n" + "".join(tail)
+        cause = "\n".join(dict.fromkeys(errors or refused)) or "the workflow stopped:\n" + "".join(tail)
         raise InputError(f"{cause}\nThe run did not finish, and any earlier results are as they were.")

@@ -1,6 +1,7 @@
 """Hashes of data, code and libraries, which say what has changed since the last run."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from functools import cache
 from importlib import metadata
@@ -119,13 +120,13 @@ def fingerprint(inputs: dict[str, str]) -> str:
 
 
 def code_check(fingerprint: str) -> Callable[[], None]:
-    """A function that refuses a source other than the run's. It hashes again only if a file has been touched."""
-    files, checked = code_files(EVERYTHING), list[int]()
+    """A function that refuses a source other than the run's. It looks again only if more has been imported since."""
+    imported = 0
 
     def check() -> None:
-        state = [path.stat().st_mtime_ns for path in files]
-        if state != checked and not _source_digest(EVERYTHING).startswith(fingerprint.split("-")[1]):
+        nonlocal imported
+        if imported != len(sys.modules) and not _source_digest(EVERYTHING).startswith(fingerprint.split("-")[1]):
             raise InputError("surfimp's code has changed since this run began; run again")
-        checked[:] = state
+        imported = len(sys.modules)
 
     return check
