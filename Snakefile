@@ -3,7 +3,7 @@
 snakemake --cores 2 [--config campaign=FILE out=DIR] [DIR/report.html ...]
 
 The rules hand their products on through DIR/.work/data, and gather the results in DIR/.work/staged.
-Users' own names never enter a wildcard or a file name.
+The rules on the longest way to the report have priority. Users' own names never enter a wildcard or a file name.
 """
 
 from snakemake.utils import min_version

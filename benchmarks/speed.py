@@ -57,8 +57,13 @@ def show(what: str, now: float, then: float, unit: str = "s") -> None:
     print(f"{what}: {now:.3g} {unit} against {then:.3g}, or {now / then:.2f}", flush=True)
 
 
-def both_runs(what: str, campaign: Path, root: Path, sources: list[dict]) -> None:
-    now, then = (timed_run(campaign, root / f"out{index}", env=own) for index, own in enumerate(sources))
+def both_runs(what: str, campaign: Path, root: Path, sources: list[dict], repeats: int = 1) -> None:
+    """In turn, and the best of each: the machine's speed changes from minute to minute."""
+    runs = [
+        [timed_run(campaign, root / f"out{index}.{repeat}", env=own) for index, own in enumerate(sources)]
+        for repeat in range(repeats)
+    ]
+    now, then = np.min(runs, axis=0)
     show(what, now[0], then[0])
     show("  memory", now[1], then[1], "GB")
 
@@ -84,7 +89,7 @@ def paths(root: Path, sources: list[dict]) -> None:
 
 def example(root: Path, sources: list[dict]) -> None:
     for what in ("the default example", "again, with nothing to do"):
-        both_runs(what, ROOT / "data/salt_lake/campaign.yaml", root, sources)
+        both_runs(what, ROOT / "data/salt_lake/campaign.yaml", root, sources, repeats=3)
 
 
 def log(root: Path, sources: list[dict]) -> None:

@@ -13,6 +13,7 @@ rule fit_map:
         RUN.file("logs/fit_map.log"),
     benchmark:
         RUN.file("logs/fit_map.tsv")
+    priority: 1
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(240),
@@ -37,6 +38,7 @@ rule draw_maps:
         RUN.file("logs/draw_maps.log"),
     benchmark:
         RUN.file("logs/draw_maps.tsv")
+    priority: 1
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(60),

@@ -19,6 +19,7 @@ rule tables:
         RUN.file("logs/tables.log"),
     benchmark:
         RUN.file("logs/tables.tsv")
+    priority: 1
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(30),
@@ -94,6 +95,7 @@ rule figures:
         RUN.file("logs/figures.log"),
     benchmark:
         RUN.file("logs/figures.tsv")
+    priority: 1
     resources:
         mem_mb=by_attempt(1500),
         runtime=by_attempt(20),
@@ -128,6 +130,7 @@ rule report:
         RUN.file("logs/report.log"),
     benchmark:
         RUN.file("logs/report.tsv")
+    priority: 1
     resources:
         mem_mb=by_attempt(3000),
         runtime=by_attempt(30),
