@@ -204,9 +204,10 @@ def test_shared_parameters_and_drill_holes_through_the_workflow(copy):
 
 
 WITHOUT_POSIX = """
-import os, socket, sys
-# Snakemake needs this, whose part for Linux takes Unix sockets for granted.
+import functools, os, socket, sys
+# Snakemake needs these two. Windows has both, and their parts for Linux take Unix sockets for granted.
 import psutil
+socket.socketpair = functools.partial(socket.socketpair, socket.AF_UNIX)
 sys.modules["fcntl"] = None
 del os.fork, socket.AF_UNIX
 """
