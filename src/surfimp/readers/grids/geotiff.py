@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from rasterio.windows import Window
 
 from surfimp.campaign import limits
 from surfimp.campaign.layers import Quantity
 from surfimp.campaign.side_files import side_files
+from surfimp.earth.places.cells import unprojector
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, settled_crs
 
@@ -84,12 +85,12 @@ def _source(file: rasterio.DatasetReader, wanted: Quantity, of_errors: bool) -> 
     if turn.is_rectilinear and not turn.b:
         source.axes = turn.f + turn.e * (np.arange(file.height) + 0.5), turn.c + turn.a * (np.arange(file.width) + 0.5)
         return source
-    transformer = Transformer.from_crs(source.crs, 4326, always_xy=True)
+    to_earth = unprojector(source.crs)
 
     def place(part: int, rows: slice, columns: slice) -> FloatArray:
         column, row = np.meshgrid(np.arange(file.width)[columns] + 0.5, np.arange(file.height)[rows] + 0.5)
         x, y = turn.c + turn.a * column + turn.b * row, turn.f + turn.d * column + turn.e * row
-        return transformer.transform(x, y)[part]
+        return to_earth(x, y)[part]
 
-    source.places = partial(place, 1), partial(place, 0)
+    source.places = partial(place, 0), partial(place, 1)
     return source

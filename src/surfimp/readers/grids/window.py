@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from surfimp.campaign.limits import MAX_GRID_CELLS
+from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, unit_vectors
 from surfimp.earth.places.gridded import Field
 from surfimp.physics.constants import FloatArray
@@ -138,7 +139,7 @@ def _points(source: GridFile, rows: slice, columns: slice, by_axes: bool = False
     else:
         assert source.axes is not None
         places = np.meshgrid(source.axes[1][columns], source.axes[0][rows])
-        longitude, latitude = Transformer.from_crs(source.crs, 4326, always_xy=True).transform(*places)
+        latitude, longitude = unprojector(source.crs)(*places)
     on_earth = np.abs(latitude) <= 90
     return EARTH_RADIUS_M * unit_vectors(np.where(on_earth, latitude, np.nan), np.where(on_earth, longitude, np.nan))
 
