@@ -8,7 +8,6 @@ from surfimp.earth.places.cells import Grid, is_in_metres, projector
 from surfimp.earth.places.geodesy import Disc
 from surfimp.errors import InputError
 from surfimp.mapping.drawing import Layout
-from surfimp.mapping.stated import StatedGround
 from surfimp.readers.grids.outlines import read_area
 from surfimp.stages.ingest.cells import bounds_places, crs_for, grid_over
 from surfimp.stages.ingest.stated_ground import read_stated_ground
@@ -23,7 +22,7 @@ def survey_layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[flo
     stated_ground = None
     if campaign.spec.gridded or campaign.spec.regions:
         stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
-    return _layout(campaign, grid, frequencies_hz, stated_ground)
+    return _checked(campaign, Layout(grid, frequencies_hz, _outline(campaign), stated_ground))
 
 
 def _outline(campaign: LoadedCampaign) -> Area | None:
@@ -31,8 +30,7 @@ def _outline(campaign: LoadedCampaign) -> Area | None:
     return read_area(path, campaign.relative_name(path)) if path else None
 
 
-def _layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float], stated: StatedGround | None) -> Layout:
-    layout = Layout(grid, frequencies_hz, _outline(campaign), stated)
+def _checked(campaign: LoadedCampaign, layout: Layout) -> Layout:
     if layout.outline and not len(layout.places()[0]):
         raise InputError(
             f"{campaign.spec.map.outline}: the outline does not overlap the survey; longitude comes before latitude"
@@ -62,8 +60,7 @@ def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> L
     extent_m = float(np.ptp(places_m, axis=0).max()) or field.cell_m
     cell_m = settings.cell_m or float(f"{np.clip(field.cell_m, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS):.2g}")
     grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, 0 if disc else field.cell_m / 2)
-    return (
-        survey_layout(campaign, grid, frequencies_hz)
-        if disc
-        else _layout(campaign, grid, frequencies_hz, stated_ground)
-    )
+    if disc:
+        # The map's corners may lie beyond the disc that was read.
+        stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
+    return _checked(campaign, Layout(grid, frequencies_hz, outline, stated_ground))
