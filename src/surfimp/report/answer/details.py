@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from surfimp.earth.quantities import REDUCED
 from surfimp.report.selection import always_there, changing, main_layer, noun, unexplained
 from surfimp.wording import (
     QUANTITIES,
@@ -29,10 +30,7 @@ def details(tables: dict[str, pd.DataFrame]) -> list[str]:
             continue
         thickness = fitted[(fitted["layer"] == layer) & (fitted["parameter"] == "thickness_m")]
         # h(1 − 1/ε) is news only where it is known better than the thickness.
-        if (
-            parameter != "reduced_thickness_m"
-            or (rows["status"] == "resolved").sum() > (thickness["status"] == "resolved").sum()
-        ):
+        if parameter != REDUCED or (rows["status"] == "resolved").sum() > (thickness["status"] == "resolved").sum():
             sentences.append(_parameter(layer, parameter, rows, kind))
     sentences += _findings(tables["findings"])
     sectioned = paths[paths["stretches"].fillna(0) > 1]

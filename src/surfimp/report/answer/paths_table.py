@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from surfimp.earth.quantities import REDUCED
 from surfimp.report.answer.ice_limit import least_by_path, rounded_down
 from surfimp.report.answer.shown_tables import Cell, Table, leading_rows
 from surfimp.report.selection import always_there, main_layer, noun
@@ -43,7 +44,7 @@ def paths_table(tables: dict[str, pd.DataFrame]) -> Table:
 def _estimates(tables: dict[str, pd.DataFrame]) -> list[tuple[str, str, pd.DataFrame]]:
     """The main fitted parameters, then δ at the frequency that resolves it most often: a label, a name, and rows."""
     layers, main = tables["layers"], (main_layer(tables["layers"]), "thickness_m")
-    fitted = always_there(layers[(layers["status"] != "fixed") & (layers["parameter"] != "reduced_thickness_m")])
+    fitted = always_there(layers[(layers["status"] != "fixed") & (layers["parameter"] != REDUCED)])
     groups = [
         (key, own)
         for key, own in fitted.groupby(["layer", "parameter"], sort=False)

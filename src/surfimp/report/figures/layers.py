@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from surfimp.earth.quantities import REDUCED
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 from surfimp.report.selection import always_there, main_layer
 from surfimp.wording import label_text
@@ -22,7 +23,7 @@ def _short(name: str) -> str:
 @styled
 def layers_figure(layers: pd.DataFrame) -> Figure | None:
     """Each fitted parameter's 95 % interval on each path. Only a value that the data set gets a dot."""
-    rows = always_there(layers[layers["status"].isin(_SHOWN) & (layers["parameter"] != "reduced_thickness_m")])
+    rows = always_there(layers[layers["status"].isin(_SHOWN) & (layers["parameter"] != REDUCED)])
     main = main_layer(layers)
     groups = [
         (key, own)

@@ -11,6 +11,7 @@ import pandas as pd
 from surfimp.earth.materials.base import COVERS
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.rasters import Raster
+from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.report.answer.shown_tables import DELTA_COLUMNS
@@ -39,7 +40,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
                 [quantity_text(row.layer, row.parameter), estimate_text(row), row.status, row.reason]
             )
     for row in changing(tables["sections"]).itertuples():
-        if row.status != "fixed" and row.parameter != "reduced_thickness_m":
+        if row.status != "fixed" and row.parameter != REDUCED:
             ends = (row.end_m / 1e3, row.end_m_lo / 1e3, row.end_m_hi / 1e3)
             end = finding_text(*ends, "resolved") if ends[2] > ends[1] else f"{ends[0]:.2f}"
             records[row.path]["sections"].append(

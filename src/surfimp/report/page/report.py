@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from surfimp import __version__
 from surfimp.earth.coverage import Coverage
 from surfimp.earth.places.rasters import Maps, Raster
+from surfimp.earth.quantities import HIDDEN_LEAD, LOWER_LIMIT
 from surfimp.earth.results import Curves
 from surfimp.earth.roles import ICE
 from surfimp.files import write_whole
@@ -34,7 +35,7 @@ _MOST_FINDINGS, _MOST_ROWS = 50, 5000
 _MOST_STATIONS = 300
 # The interactive map holds about this many of the frequencies.
 _MOST_FREQUENCIES = 6
-_OF_ICE = ("thickness_m_lo", "hidden_lead_m")
+_OF_ICE = (LOWER_LIMIT, HIDDEN_LEAD)
 _PRINTED = (*_OF_ICE, "thickness_m", "permittivity", "conductivity_s_m", "measured")
 
 
