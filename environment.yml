@@ -19,6 +19,7 @@ dependencies:
   - lmfit>=1.3
   - matplotlib>=3.9.2
   - netcdf4>=1.7.1
+  - numba>=0.60
   - numpy>=2.0.2
   - pandas>=2.2.3
   - psutil>=6

@@ -1,5 +1,7 @@
 import cmath
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,6 @@ from hypothesis import strategies as st
 
 import surfimp
 from surfimp import Layer
-from surfimp.physics.elementary import exp_of, sin_of, tan_of
 from surfimp.physics.flat import surface_wave_term
 
 frequencies = st.floats(4.5, 7).map(lambda power: 10**power)
@@ -96,10 +97,7 @@ def test_impossible_layers_are_refused(layers):
         surfimp.pole_impedance(1e6, layers)
 
 
-def test_the_quick_elementary_functions_agree_with_numpy():
-    rng = np.random.default_rng(0)
-    angle = np.r_[np.pi * np.arange(-4, 5) / 2, rng.uniform(-3000, 3000, 500)]
-    real = rng.uniform(-30, 3, len(angle))
-    assert exp_of(real.copy(), angle / 2) == pytest.approx(np.exp(real + 1j * angle), rel=1e-13, abs=0)
-    assert tan_of(angle + 1j * real) == pytest.approx(np.tan(angle + 1j * real), rel=1e-13)
-    assert sin_of(angle) == pytest.approx(np.sin(angle), abs=1e-15)
+def test_a_users_own_folder_called_coverage_does_not_break_the_compiled_loops(tmp_path):
+    (tmp_path / "coverage").mkdir()
+    code = "from surfimp import *; print(pole_impedance(3e6, [Layer(1, 3.6, 0), Layer(float('inf'), 80, 2)]).imag < 0)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "True\n"

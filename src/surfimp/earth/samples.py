@@ -22,9 +22,10 @@ _END_WINDOW = 0.12
 
 
 def quantiles(values: FloatArray, weights: FloatArray, levels: "tuple[float, ...] | FloatArray") -> FloatArray:
-    order = np.argsort(values)
-    cumulative = np.cumsum(weights[order])
-    return np.interp(levels, (cumulative - weights[order] / 2) / cumulative[-1], values[order])
+    order = values.argsort()
+    weights = weights[order]
+    cumulative = weights.cumsum()
+    return np.interp(np.multiply(levels, cumulative[-1]), cumulative - weights / 2, values[order])
 
 
 def split_solutions(coordinates: FloatArray, weights: FloatArray) -> np.ndarray | None:

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from surfimp.physics import limits
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray, wavenumber_rad_m
-from surfimp.physics.contour import Contour
-from surfimp.physics.elementary import exp_of
+from surfimp.physics.contour import Contour, trapped_poles
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.modes import mode_sum
 
@@ -138,7 +137,6 @@ class AttenuationKernel:
         self._contour = Contour(
             self._x.min(), step, math.isinf(earth_radius_m), y_per_m * tx_height_m, y_per_m * rx_height_m
         )
-        self._minus_x, self._half_x = -self._x, self._x / 2
         self._spreading = np.sqrt(1j * math.pi * self._x)
         self._waves, self._regular = (part * self._spreading for part in self._contour.waves(self._x))
 
@@ -148,58 +146,38 @@ class AttenuationKernel:
         `surplus` has a row for each δₘ: by what share the trapped wave, and then the space wave, of real
         layers exceed those of a surface whose impedance is the same at every angle.
         """
-        return attenuations([self], deltas[None], None if surplus is None else surplus.T[:, None])[0]
+        surplus = np.zeros((len(deltas), 2), dtype=complex) if surplus is None else surplus
+        return attenuations([self], deltas[None], surplus[None])[0]
 
-    def _summed(self, deltas: ComplexArray, q: ComplexArray, trapped: "_Trapped") -> ComplexArray:
-        result = self._contour.spectrum(q) @ self._waves
+    def _summed(
+        self, deltas: ComplexArray, q: ComplexArray, poles: ComplexArray, surplus: ComplexArray
+    ) -> ComplexArray:
+        from surfimp.physics.waves import add_trapped
+
+        result, sizes = self._contour.spectrum(q) @ self._waves, self._spreading[None]
         if self._heights_m[0] and self._heights_m[1]:
             result += self._regular
-        if trapped.size.any():
-            result *= trapped.space[:, None]
-            wave = exp_of(trapped.root.imag[:, None] * self._minus_x, trapped.root.real[:, None] * self._half_x)
-            wave *= self._spreading
-            wave *= (trapped.size * self._contour.height_gain(trapped.root))[:, None]
-            result += wave
+        if any(self._heights_m):
+            sizes = sizes * self._contour.height_gain(np.where(np.isnan(poles[0]), 1, poles[0]))[:, None]
+        add_trapped(result, q, poles.copy(), surplus.copy(), self._x, sizes, self._contour.shape)
         if self._rays.size:
             rays = flat_attenuation(self._frequency_hz, deltas[:, None], self._ray_distance_m, *self._heights_m)
             result[:, self._rays] += self._ray_share * (rays - result[:, self._rays])
         return result
 
 
-class _Trapped(NamedTuple):
-    """For each q: its trapped root, that wave's size or 0, and what the space wave is multiplied by."""
+def attenuations(
+    kernels: Sequence[AttenuationKernel], deltas: ComplexArray, surplus: ComplexArray
+) -> list[ComplexArray]:
+    """Each kernel's W, from δₘ as [kernel, ground] and the surplus as [kernel, ground, wave].
 
-    root: ComplexArray
-    size: ComplexArray
-    space: ComplexArray
-
-
-def attenuations(kernels: Sequence[AttenuationKernel], deltas: ComplexArray, surplus: Any) -> list[ComplexArray]:
-    """Each kernel's W, from δₘ as [kernel, ground] and any surplus as [wave, kernel, ground].
-
-    Contours of one kind find their trapped roots together. For a few grounds that costs no more than one does.
+    The kernels find their trapped roots together. For a few grounds that costs no more than one does.
     """
-    q = np.array([own._q_per_delta for own in kernels])[:, None] * deltas
-    kinds, results = [own._contour.kind for own in kernels], {}
-    for kind in dict.fromkeys(kinds):
-        some = [index for index, own in enumerate(kinds) if own == kind]
-        found = _trapped(kernels[some[0]]._contour, q[some], None if surplus is None else surplus[:, some])
-        for index, *own in zip(some, *found, strict=True):
-            results[index] = kernels[index]._summed(deltas[index], q[index], _Trapped(*own))
-    return [results[index] for index in range(len(kernels))]
-
-
-def _trapped(contour: Contour, q: ComplexArray, surplus: Any) -> ComplexArray:
-    found, flat = np.ones((3, q.size), dtype=complex), q.ravel()
-    found[1] = 0
-    which, root, residue, share = contour.trapped(flat)
-    if which.size and surplus is not None:
-        # Faded to nothing where the root stops being tracked, so that the result has no step.
-        fade = ((0.59 - np.angle(root)) / 0.2).clip(0, 1) * (np.abs(flat[which]) - 0.7).clip(0, 1)
-        trapped, space = 1 + surplus.reshape(2, -1)[:, which] * fade
-        found[2, which], share = space, space * (share - 1) + trapped
-    found[0, which], found[1, which] = root, residue * share
-    return found.reshape(3, *q.shape)
+    q = np.multiply(np.array([own._q_per_delta for own in kernels])[:, None], deltas, order="C")
+    poles, curved = trapped_poles(q, flat=True), [index for index, own in enumerate(kernels) if not own._contour.flat]
+    if curved:
+        poles[:, curved] = trapped_poles(q[curved], flat=False)
+    return [own._summed(deltas[i], q[i], poles[:, i], surplus[i]) for i, own in enumerate(kernels)]
 
 
 @cache
@@ -229,7 +207,10 @@ def _from_table(q: complex, x: FloatArray) -> ComplexArray:
         for term in terms.T[1:]:
             result *= local
             result += term.take(panel)
-    which, root, residue, share = contour.trapped(impedance)
-    if which.size:
-        result += (residue * share * (1j * math.pi) ** 0.5) * np.sqrt(x) * np.exp(1j * root * x)
+    root, residue = trapped_poles(impedance, flat=False)[:, 0]
+    if np.isfinite(root):
+        from surfimp.physics.waves import share_left_out
+
+        size = residue * share_left_out(root, contour.shape) * (1j * math.pi) ** 0.5
+        result += size * np.sqrt(x) * np.exp(1j * root * x)
     return result

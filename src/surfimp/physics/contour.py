@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from surfimp.physics.constants import ComplexArray
-from surfimp.physics.modes import log_derivative, log_height_gain, root_cut_on_mode_ray, trapped_offset
+from surfimp.physics.modes import log_derivative, log_height_gain, may_trap, root_cut_on_mode_ray, trapped_offset
 
 _OUT_ANGLE = math.radians(17)
 _OUT = 0.2 * cmath.exp(1j * _OUT_ANGLE)
@@ -28,15 +28,15 @@ class Contour:
     """Nodes for x ≥ `least_x`. The error is about exp(−1.87/step). A flat earth needs x ≤ 1."""
 
     def __init__(self, least_x: float, step: float, flat: bool, y_tx: float = 0, y_rx: float = 0) -> None:
-        self.step, self.flat = self.kind = step, flat
+        self.flat = flat
         self._y_low, self._y_high = sorted((y_tx, y_rx))
         reach = (2.0 / step + (y_tx + y_rx) ** 2 / least_x / 2) / min(least_x, 1.0)
         first = -math.log(reach / _IN.imag) / _IN_RATE
         last = math.log(reach / _OUT.imag)
         s = step * np.arange(math.floor(first / step), math.ceil(last / step) + 1)
         outward, inward = _OUT * np.exp(s), _IN * np.exp(-_IN_RATE * s)
-        self._shift = _FLAT_SHIFT if flat else 0
-        self.nodes = self._shift + outward + inward
+        shift = _FLAT_SHIFT if flat else 0j
+        self.nodes, self.shape = shift + outward + inward, (_OUT, _IN, _IN_RATE, shift, step)
         self._weights = step * (outward - _IN_RATE * inward) / (2j * math.pi)
         self._ratios = root_cut_on_mode_ray(self.nodes) if flat else log_derivative(self.nodes)
 
@@ -56,34 +56,29 @@ class Contour:
 
     def spectrum(self, q: ComplexArray) -> ComplexArray:
         """1/(L − q): a row for each q, a column for each node."""
-        return np.reciprocal(self._ratios - q[:, None])
+        from surfimp.physics.waves import spectra
 
-    def trapped(self, q: ComplexArray) -> tuple[np.ndarray, ComplexArray, ComplexArray, ComplexArray]:
-        """Which q have a trapped root t; t; its residue at the surface; and the share that the nodes leave out."""
-        if self.flat:
-            which = np.flatnonzero((np.abs(np.angle(q)) < 0.4) & (np.abs(q) > 0.3))
-            root, residue = q[which] ** 2, 2 * q[which]
-        else:
-            offset = trapped_offset(q)
-            which = np.flatnonzero(np.isfinite(offset))
-            root, residue = q[which] ** 2 + offset[which], 1 / offset[which]
-        if which.size == 0:
-            return which, root, residue, root
-        s = np.log((root - self._shift) / _OUT)
-        for _ in range(3 if self.flat else 2):
-            outward, inward = _OUT * np.exp(s), _IN * np.exp(-_IN_RATE * s)
-            s -= (self._shift + outward + inward - root) / (outward - _IN_RATE * inward)
-        share = 1 / (1 - np.exp(-2j * math.pi * s / self.step))
-        return which, root, residue, share
+        result = np.empty((len(q), len(self._ratios)), dtype=complex)
+        spectra(self._ratios, q, result)
+        return result
 
-    def height_gain(self, root: ComplexArray) -> ComplexArray | float:
+    def height_gain(self, root: ComplexArray) -> ComplexArray:
         """Of both antennas, for a trapped wave."""
-        if self._y_high == 0:
-            return 1.0
         return np.exp(self._log_gain(root, self._y_low) + self._log_gain(root, self._y_high))
 
     def _log_gain(self, t: ComplexArray, y: float) -> ComplexArray:
         return -y * root_cut_on_mode_ray(t) if self.flat else log_height_gain(t, y)
+
+
+def trapped_poles(q: ComplexArray, flat: bool) -> ComplexArray:
+    """Along a first axis: each q's trapped root t, or NaN if it has none; and its residue at the surface."""
+    poles = np.empty((2, *q.shape), dtype=complex)
+    if flat:
+        poles[0], poles[1] = np.where(may_trap(q), q * q, np.nan), 2 * q
+    else:
+        offset = trapped_offset(q)
+        poles[0], poles[1] = q * q + offset, 1 / np.where(np.isnan(offset), 1, offset)
+    return poles
 
 
 def _exp(exponent: ComplexArray) -> ComplexArray:

@@ -82,6 +82,11 @@ def _polish(t: ComplexArray, q: ComplexArray | complex) -> ComplexArray:
     return t
 
 
+def may_trap(q: ComplexArray) -> np.ndarray:
+    """Where a root may lie near enough to the contour, or beyond it, to need a term of its own."""
+    return (np.abs(q.imag) < math.tan(0.4) * q.real) & (np.abs(q) > 0.3)
+
+
 def trapped_offset(q: ComplexArray) -> ComplexArray:
     """t − q² of the trapped root, or NaN where no root lies below TRAPPED_ANGLE_RAD.
 
@@ -89,7 +94,7 @@ def trapped_offset(q: ComplexArray) -> ComplexArray:
     """
     offset = np.full(q.shape, np.nan + 0j)
     size = np.abs(q)
-    possible = (np.abs(np.angle(q)) < 0.4) & (size > 0.3)
+    possible = may_trap(q)
     if not possible.any():
         return offset
     large = possible & (size > 6)

@@ -153,15 +153,16 @@ class MixedPathOperator:
         return self._march(deltas)[0] * (np.sqrt(self.nodes_m) / self.mesh.stretch_m.ravel())
 
     def _march(self, deltas: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
-        order = self.mesh.order
-        fields, sources = np.empty_like(deltas), np.empty_like(deltas)
+        from surfimp.physics.panels import solve_panel
+
+        order, by_node = self.mesh.order, np.array(deltas.T, dtype=complex, order="C")
+        fields, sources = np.empty_like(by_node), np.empty_like(by_node)
         for start in range(0, len(self.nodes_m), order):
             own = slice(start, start + order)
-            known = self._source[own] + sources[:, :start] @ self._kernel[own, :start].T
-            system = np.eye(order) - self._kernel[own, own] * deltas[:, None, own]
-            fields[:, own] = np.linalg.solve(system, known[..., None])[..., 0]
-            sources[:, own] = deltas[:, own] * fields[:, own]
-        return fields, sources
+            np.add(self._source[own, None], self._kernel[own, :start] @ sources[:start], out=fields[own])
+            solve_panel(self._kernel[own, own].copy(), by_node[own], fields[own])
+            np.multiply(by_node[own], fields[own], out=sources[own])
+        return fields.T, sources.T
 
     def solve(self, delta: ComplexArray, with_derivatives: bool = True) -> tuple[ComplexArray, ComplexArray | None]:
         """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve on the same factors."""

@@ -34,7 +34,7 @@ READING = Code(
 )
 FITTING = Code(
     tuple(f"{package}/**/*.py" for package in ("physics", "earth", "inversion", "design", "stages")),
-    ("lmfit", "numpy", "scipy"),
+    ("lmfit", "numba", "numpy", "scipy"),
 )
 MAPPING = Code((*FITTING.files, "mapping/**/*.py"), FITTING.libraries)
 COVERING = Code(

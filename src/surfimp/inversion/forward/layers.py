@@ -84,7 +84,7 @@ class LayerModel(Model):
         if not self.lines:
             return []
         deltas, surplus = self.waves(scores)
-        fields = attenuations([line.kernel for line in self.lines], deltas.T, surplus.T)
+        fields = attenuations([line.kernel for line in self.lines], deltas.T, surplus.swapaxes(0, 1))
         return [np.multiply(own, factor, out=own) for own, factor in zip(fields, self._factors, strict=True)]
 
     def exact_corrections(self, scores: FloatArray) -> tuple[list[Correction], list[float]]:

@@ -146,17 +146,12 @@ class ModelAveraging:
         )
 
     def _evidences(self, products: FloatArray, correlations: np.ndarray | int) -> FloatArray:
-        """From products of [modes, residual]. One Cholesky factor gives both the determinant and the misfit."""
-        size = products.shape[-1]
-        products = products + np.diag(np.arange(size) < size - 1)
-        products[:, -1, -1] = products[:, -1, -1] * (1 + 1e-12) + self._white.prior_sums[correlations]
-        logs = np.log(np.diagonal(np.linalg.cholesky(products), axis1=1, axis2=2))
-        return (
-            self._constant
-            + self._white.log_norms[correlations]
-            - logs[:, :-1].sum(axis=1)
-            - self._white.freedom * logs[:, -1]
-        )
+        """From products of [modes, residual], which it overwrites."""
+        from surfimp.inversion.likelihood.loops import log_marginals
+
+        result, prior_sums = np.empty(len(products)), np.atleast_1d(self._white.prior_sums[correlations])
+        log_marginals(np.ascontiguousarray(products), prior_sums, float(self._white.freedom), result)
+        return result + (self._constant + self._white.log_norms[correlations])
 
     def _children(self, parent: Hypothesis, places: list[int]) -> tuple[float, list[FloatArray]]:
         """ln evidence, without priors, of the parent; and of each basis of each of these sources, added to it."""

@@ -20,9 +20,6 @@ from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 TAIL = 4.0
 # A level stated as exact still has the readings' rounding.
 LEAST_LEVEL_SD_DB = 0.01
-# The noise scale is the mean miss, clipped at this multiple of itself, times what makes it Student's best scale for
-# Gaussian noise.
-_CLIP, _SCALE_PER_MISS = 3.0, 1.1
 
 Constraint = Callable[[FloatArray], FloatArray]
 """Outside knowledge: scores [ground, parameter] to residuals [ground, row] in standard deviations."""
@@ -89,7 +86,6 @@ class Robust(NamedTuple):
 
     cost: FloatArray
     centred: FloatArray
-    weight: FloatArray
     level: FloatArray
     scale: FloatArray
 
@@ -205,30 +201,22 @@ class Problem:
         )
         return residuals_db[:, 0], rows[:, 0], derivatives_of(residuals_db, 1), derivatives_of(rows, 1)
 
-    def robust(self, residuals_db: FloatArray, rows: FloatArray, scale: FloatArray | None = None) -> Robust:
-        """Profile out each channel's level and, unless it is given, its noise scale."""
-        level = np.empty((len(residuals_db), len(self.channels)))
+    def robust(self, residuals_db: FloatArray, rows: FloatArray) -> Robust:
+        """Profile out each channel's level and its noise scale."""
+        from surfimp.inversion.likelihood.loops import student_fit
+
+        (level, scale), cost = np.empty((2, len(self.channels), len(residuals_db))), (rows * rows).sum(axis=1) / 2
         for index, channel in enumerate(self.channels):
-            ordered = np.sort(residuals_db[:, channel.columns], axis=1)
-            level[:, index] = (ordered[:, len(channel.bins) // 2] + ordered[:, (len(channel.bins) - 1) // 2]) / 2
-        centred = residuals_db - level[:, self.channel_of]
-        if scale is None:
-            size = np.abs(centred) / np.sqrt(self.variance)
-            rough = size @ self.membership / self.counts
-            size = np.minimum(size, _CLIP * rough[:, self.channel_of])
-            # The prior keeps a profile of few readings from claiming no noise at all.
-            prior = self.settings.typical_noise_db**2 / (self.counts + 1)
-            scale = np.sqrt((_SCALE_PER_MISS * size @ self.membership / self.counts) ** 2 + prior)
-        spread = TAIL * (scale * scale)[:, self.channel_of] * self.variance
-        for _ in range(2):
-            weight = (TAIL + 1) / (spread + centred * centred)
-            gradient = (weight * centred) @ self.membership + self.level_precision * (self.level_mean - level)
-            level += gradient / (weight @ self.membership + self.level_precision)
-            centred = residuals_db - level[:, self.channel_of]
-        excess = 1 + centred * centred / spread
-        cost = (TAIL + 1) / 2 * np.log(excess).sum(axis=1) + np.log(scale) @ self.counts
-        cost += ((level - self.level_mean) ** 2 @ self.level_precision + (rows * rows).sum(axis=1)) / 2
-        return Robust(np.fmin(cost, math.inf), centred, (TAIL + 1) / (spread * excess), level, scale)
+            own, count = residuals_db[:, channel.columns].copy(), len(channel.bins)
+            ordered, prior = np.sort(own, axis=1), (self.level_mean[index], self.level_precision[index])
+            level[index] = (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2
+            noise_db = float(self.settings.typical_noise_db)
+            student_fit(own, self.variance[channel.columns], prior, noise_db, TAIL, level[index], scale[index], cost)
+        return Robust(np.fmin(cost, math.inf), residuals_db - level.T[:, self.channel_of], level.T, scale.T)
+
+    def weights(self, fit: Robust) -> FloatArray:
+        """Of each residual, in a step of iteratively reweighted least squares."""
+        return (TAIL + 1) / (TAIL * (fit.scale * fit.scale)[:, self.channel_of] * self.variance + fit.centred**2)
 
     def without_levels(self, jacobian: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Derivatives of the centred residuals, and of the levels, when the levels follow the fit."""

@@ -97,9 +97,10 @@ def _newton_system(problem: Problem, scores: FloatArray) -> tuple[FloatArray, Fl
     """Cost, gradient and Gauss–Newton curvature."""
     residuals_db, rows, jacobian, row_jacobian = problem.linearise(scores)
     fit = problem.robust(residuals_db, rows)
-    gradient = jacobian @ (fit.weight * fit.centred)[..., None] + row_jacobian @ rows[..., None]
-    jacobian, level_jacobian = problem.without_levels(jacobian, fit.weight)
-    curvature = (jacobian * fit.weight[:, None]) @ jacobian.mT + row_jacobian @ row_jacobian.mT
+    weight = problem.weights(fit)
+    gradient = jacobian @ (weight * fit.centred)[..., None] + row_jacobian @ rows[..., None]
+    jacobian, level_jacobian = problem.without_levels(jacobian, weight)
+    curvature = (jacobian * weight[:, None]) @ jacobian.mT + row_jacobian @ row_jacobian.mT
     curvature += (level_jacobian * problem.level_precision) @ level_jacobian.mT
     return fit.cost, gradient[..., 0], curvature
 

@@ -69,7 +69,7 @@ def delta_rows(
         row = {}
         for name, values in quantities.items():
             # Ground that binds no wave has no 1/e height: it sorts above every height.
-            low, high = samples.interval(np.nan_to_num(values[:-1], nan=_ENDLESS, posinf=_ENDLESS))
+            low, high = samples.interval(np.fmin(values[:-1], _ENDLESS))
             low, high = np.fmin(low, values[-1]), np.fmax(high, values[-1])
             row[name] = math.nan if hidden else float(values[-1])
             row[f"{name}_lo"] = float(low) if low < 1e50 else math.nan

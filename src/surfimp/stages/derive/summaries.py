@@ -41,11 +41,10 @@ def _counts(rows: pd.DataFrame) -> dict[str, int]:
 
 def spread_of(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, float]:
     """Of each named column: the median, the least and the greatest; and the medians of its intervals' ends."""
-    found: dict[str, float] = {}
-    for name in (name for name in names if name in rows and rows[name].notna().any()):
-        found |= {name: rows[name].median(), f"{name}_min": rows[name].min(), f"{name}_max": rows[name].max()}
-        ends = [own for own in (f"{name}_lo", f"{name}_hi") if own in rows and rows[own].notna().any()]
-        found |= {own: rows[own].median() for own in ends}
+    ends = [name + end for name in names if name in rows and rows[name].notna().any() for end in ("", "_lo", "_hi")]
+    given = rows[[own for own in ends if own in rows]].astype(float).dropna(axis=1, how="all")
+    values = given[[name for name in names if name in given]]
+    found = {**given.median(), **values.min().add_suffix("_min"), **values.max().add_suffix("_max")}
     return found
 
 
