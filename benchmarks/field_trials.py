@@ -49,7 +49,7 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
     elif kind == "several":
         causes = tuple(rng.choice(GEAR, rng.integers(2, 4), replace=False).tolist())
     thickness_m = rng.uniform(0.4, 1.8 if kind == "sea_ice" else 1.5)
-    layers, snow_m = _ground(kind, thickness_m, rng)
+    layers, snow_m = ice_on_water(kind, thickness_m, rng)
     faults = [fault(cause, design, rng) for cause in causes]
     offset_m = _signed(rng, 15, 50) if "mast_offset" in causes else 0.0
     inland_m, land = rng.uniform(30, 200), [Layer(math.inf, rng.uniform(5, 20), _log_uniform(rng, 1e-3, 3e-2))]
@@ -80,7 +80,7 @@ def _log_uniform(rng, low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def _ground(kind, thickness_m, rng):
+def ice_on_water(kind, thickness_m, rng):
     ice = [Layer(thickness_m, rng.uniform(3.15, 3.95), _log_uniform(rng, 3e-4, 3e-3) if kind == "salty_ice" else 1e-5)]
     water, snow_m = [Layer(math.inf, 80, _log_uniform(rng, 0.8, 5))], 0.0
     if kind == "fresh_layer":

@@ -16,6 +16,7 @@ import single_thread  # noqa: F401
 
 # isort: split
 import field_trials
+import moving_trials
 import numpy as np
 import pandas as pd
 
@@ -31,6 +32,11 @@ TRIALS = {
     **{f"{kind}, bare": ("ground, bare", kind, "bare") for kind in ("salty_ice", "fresh_layer")},
     "snow, measured": ("snow, measured", "snow", "measured"),
     "sea_ice": ("sea ice", "sea_ice", "unknown"),
+    **{kind: (kind, kind, "bare") for kind in moving_trials.KINDS},
+    **{
+        kind: (kind.replace("jitter", "height").replace("offset", "height"), kind, "bare")
+        for kind in (f"{flight}+{own}" for flight in ("drone", "climb") for own in ("gear", "offset", "jitter"))
+    },
 }
 
 
@@ -38,7 +44,8 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
     name, designs, seed, index = job
     group, kind, snow = TRIALS[name]
     rng, choices = np.random.default_rng([seed, zlib.crc32(kind.encode()), index]), field_trials.DESIGNS[designs]
-    trial = field_trials.simulate(kind, choices[index % len(choices)], rng)
+    simulate = (field_trials if kind in field_trials.KINDS else moving_trials).simulate
+    trial = simulate(kind, choices[index % len(choices)], rng)
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, "simulated.csv")]
         trial.readings.assign(path="p").to_csv(files[0], index=False)
@@ -46,6 +53,7 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
             files.append(Path(folder, "snow.csv"))
             files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
         options = ["--ground", "sea-ice" if kind == "sea_ice" else "lake-ice", *["--snow-m", "0"] * (snow == "bare")]
+        options += ["--transmitter", "{},{}".format(*moving_trials.MAST)]
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
             main(["init", folder, *map(str, files), *options])
         start = time.process_time()

@@ -67,7 +67,8 @@ class _GroundWave:
             if math.isnan(level_db):
                 raise ValueError(f"there is no level at {own:.10g} Hz: add {level_symbol(own)}, or set level_db")
             ranges, back = np.unique(distance[here], return_inverse=True)
-            lines = [Line(self.profile(own, ranges, ranges), ranges, self.settings.earth_radius_m)]
+            profile = self.profile(own, ranges, ranges)
+            lines = [Line(profile, profile.geometry, self.settings.earth_radius_m)]
             check_layers(ground.layers(nothing, own))
             model = LayerModel(
                 ground, lines, () if ground.broken else LayerModel(ground, lines).exact_corrections(nothing)[0]

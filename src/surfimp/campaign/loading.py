@@ -5,7 +5,7 @@ import glob
 import os
 import re
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -38,6 +38,8 @@ class DataFile:
     """A DataFrame that stands in for the file."""
     frequencies_hz: tuple[float, ...] = ()
     """Those to take from a log of whole spectra."""
+    tx_tracks: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    """Of each transmitter that has any."""
 
 
 @dataclass(frozen=True)
@@ -73,25 +75,31 @@ class LoadedCampaign:
     def data_files(self) -> list[DataFile]:
         """Every table to be read, once. A file named outright keeps those settings, whatever globs match it."""
         files: dict[tuple[Any, ...], DataFile] = {}
+        tx_tracks = self.transmitter_tracks()
+        of_transmitters = {path for paths in tx_tracks.values() for path in paths}
         for section, kind in KINDS.items():
             sources: list[FileSpec] = getattr(self.spec, section)
             matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
-            listed = [path for paths in matches for path in paths if is_track(path)]
+            stated = [self.find((section, n, "track"), own.track) if own.track else [] for n, own in enumerate(sources)]
+            listed = [path for paths in matches for path in paths if is_track(path) and path not in of_transmitters]
             named = {self.path.parent.absolute() / source.file for source in sources}
-            for index, (source, paths) in enumerate(zip(sources, matches, strict=True)):
+            no_readings = {self.path.absolute(), *listed, *of_transmitters}
+            for source, paths, own_tracks in zip(sources, matches, stated, strict=True):
                 for path in paths:
                     outright = self.path.parent.absolute() / source.file == path
-                    if path in listed or path == self.path.absolute() or (path in named and not outright):
+                    if path in no_readings or (not outright and (path in named or path in chain(*stated))):
                         continue
-                    frame = self.frames.get(source.file)
-                    tracks = self.find((section, index, "track"), source.track) if source.track else listed
-                    tracks = tracks or ([] if frame is not None else _tracks_beside(path))
-                    key = (kind, path, source.sheet, tuple(source.columns.items()))
-                    own = DataFile(
-                        kind, path, self.relative_name(path), source, tuple(tracks), frame, self._carriers_hz(source)
-                    )
-                    files.setdefault(key, own)
+                    frame, tracks = self.frames.get(source.file), own_tracks or listed
+                    if not tracks and frame is None:
+                        tracks = _tracks_beside(path, of_transmitters)
+                    name, hertz = self.relative_name(path), self._carriers_hz(source)
+                    own = DataFile(kind, path, name, source, tuple(tracks), frame, hertz, tx_tracks)
+                    files.setdefault((kind, path, source.sheet, tuple(source.columns.items())), own)
         return list(files.values())
+
+    def transmitter_tracks(self) -> dict[str, list[Path]]:
+        every = enumerate(self.spec.transmitters)
+        return {own.id: self.find(("transmitters", index, "track"), own.track) for index, own in every if own.track}
 
     def _carriers_hz(self, source: FileSpec) -> tuple[float, ...]:
         """The file's own, or else the campaign's, or else those that its other files are set to."""
@@ -108,6 +116,7 @@ class LoadedCampaign:
     def input_files(self) -> list[Path]:
         """Every file that the results can depend on."""
         found = [path for file in self.data_files() for path in (file.path, *file.tracks)]
+        found += chain(*self.transmitter_tracks().values())
         found += [
             self.one_file(("coverage", index, "points"), own.points_file)
             for index, own in enumerate(self.spec.coverage)
@@ -159,9 +168,10 @@ def is_nmea(path: Path, least: int = 1) -> bool:
     return not head.startswith((b"<", b"PK")) and len(re.findall(start + sentence, head)) >= least
 
 
-def _tracks_beside(path: Path) -> list[Path]:
+def _tracks_beside(path: Path, taken: set[Path]) -> list[Path]:
     """A KML file beside a GPX file is mostly a drawing, or the same walk again."""
     names = sorted(name for name in os.listdir(path.parent) if name.lower().endswith(TRACK_SUFFIXES))
+    names = [name for name in names if path.parent / name not in taken]
     return [path.parent / name for name in [name for name in names if name.lower().endswith(".gpx")] or names]
 
 

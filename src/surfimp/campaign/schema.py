@@ -1,11 +1,13 @@
 """The campaign file: its schema and defaults."""
 
+import datetime
 import itertools
 import math
 import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     field_validator,
@@ -15,10 +17,11 @@ from pydantic import (
 from surfimp.campaign.layers import LayerSpec, Model, Name, Positive, Quantity, check_stack
 from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
 from surfimp.earth.judgement import FAULT_PROBABILITIES
+from surfimp.physics.limits import MAX_HEIGHT_M
 
 FORMAT = 1
 
-Height = Annotated[float, Field(ge=0, le=100)]
+Height = Annotated[float, Field(ge=0, le=MAX_HEIGHT_M)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
 Kilohertz = Annotated[float, Field(ge=1, le=1e5)]
@@ -26,7 +29,37 @@ Convention = Literal["exp(-iwt)", "exp(+jwt)"]
 Antenna = Literal["whip", "loop"]
 
 
-class Transmitter(Model):
+def _checked_pattern(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if len({angle % 360 for angle, _ in pairs}) < 3 or any(abs(gain_db) > 60 for _, gain_db in pairs):
+        raise ValueError("needs three or more pairs [degrees, dB], at different angles and within ±60 dB")
+    return pairs
+
+
+Pattern = Annotated[
+    dict[float, Annotated[list[tuple[float, float]], AfterValidator(_checked_pattern)]],
+    BeforeValidator(lambda given: {0: given} if isinstance(given, list) else given),
+]
+"""Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
+
+
+class Moving(Model):
+    """Where an antenna's positions and heights come from, if it moves."""
+
+    track: str | None = None
+    altitude: Literal["above_takeoff", "above_sea_level"] | None = None
+    """What logged altitudes count from. Without it they are not used."""
+    surface_altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    takeoff_height_m: Annotated[float, Field(ge=-20, le=MAX_HEIGHT_M)] = 0.0
+    """Of the antenna over the surface, where the altitude is that of the take-off."""
+
+    @model_validator(mode="after")
+    def _one_zero(self) -> Self:
+        if self.surface_altitude_m is not None and (self.altitude != "above_sea_level" or self.takeoff_height_m):
+            raise ValueError("surface_altitude_m goes with `altitude: above_sea_level`, and not with takeoff_height_m")
+        return self
+
+
+class Transmitter(Moving):
     id: Name
     latitude: Latitude | None = None
     longitude: Longitude | None = None
@@ -34,6 +67,7 @@ class Transmitter(Model):
     emrp_w: Positive | None = None
     level_db: Annotated[float, Field(ge=-200, le=100)] | None = None
     level_sd_db: Annotated[float, Field(ge=0)] = 0.0
+    pattern: Pattern = {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -67,6 +101,7 @@ class Meter(Model):
     ruled_out: Faults = []
     scale: Quantity | None = None
     calibration: list[tuple[float, float]] = []
+    pattern: Pattern = {}
 
     @field_validator("scale")
     @classmethod
@@ -96,7 +131,7 @@ class Receiver(Meter):
     noise_floor_dbuv_m: float | None = None
 
 
-class FileSpec(Model):
+class FileSpec(Moving):
     """A file or glob, and how to read it. A bare name is enough for most files."""
 
     file: Name
@@ -109,7 +144,6 @@ class FileSpec(Model):
     distance_unit: str | None = None
     frequency_unit: str | None = None
     crs: str | None = None
-    track: str | None = None
     utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
     day_first: bool | None = None
     time_convention: Convention | None = None
@@ -122,6 +156,8 @@ class FileSpec(Model):
     frequency_mhz: Positive | None = None
     frequencies_khz: list[Positive] = []
     azimuth_deg: float | None = None
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
     sd_db: Positive | None = None
     antenna_factor_db: float | None = None
     antenna: Antenna | None = None
@@ -135,6 +171,12 @@ class FileSpec(Model):
         if isinstance(given, dict) and isinstance(given.get("defaults"), dict):
             return given["defaults"] | {key: value for key, value in given.items() if key != "defaults"}
         return {"file": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("latitude and longitude go together")
+        return self
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -192,6 +234,8 @@ class MapSettings(Model):
     outline: str | None = None
     bounds: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
     """West, south, east and north."""
+    time: datetime.datetime | None = None
+    """At which a drifting floe is mapped; in UTC unless it has a zone."""
     frequencies_khz: list[Kilohertz] = []
 
     @field_validator("bounds")
@@ -228,6 +272,7 @@ class Coverage(Place):
 
     frequency_khz: Kilohertz
     emrp_w: Positive
+    pattern: Pattern = {}
     range_km: Annotated[float, Field(ge=0.1, le=MAX_COVERAGE_KM)] | None = None
     cell_m: Positive | None = None
     radials: Annotated[int, Field(ge=8, le=MAX_RADIALS)] | None = None
@@ -273,6 +318,8 @@ class Campaign(Model):
     regions: list[RegionSpec] = []
     coverage: list[Coverage] = []
     shared_level: bool = False
+    floe: bool | None = None
+    """Whether a mast that moves is carried by the ground under it. By default it is, on ice."""
     noise: Noise = Noise()
     sections: bool = True
     map: MapSettings = MapSettings()

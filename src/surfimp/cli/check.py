@@ -6,6 +6,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 import typer
 
 from surfimp.earth.roles import UNCLEAR
@@ -77,7 +78,7 @@ def command(
         )
         for (fate, reason), count in rows[rows["reason"] != ""].groupby(["fate", "reason"]).size().items():
             print(f"    {count:,} {fate}, {reason}")
-    print(*(f"{note}\n" for note in survey.notes), sep="", end="")
+    print(*(f"{note}\n" for note in (*survey.notes, *survey.frame)), sep="", end="")
     print(*(f"{note}\n" for note in (stations.notes if stations else ())), sep="", end="")
     for place, layers in loaded.grounds() if loaded.spec.ground else ():
         print(*_ground_lines(" ".join(map(str, place)), ground_of(layers)), sep="\n")
@@ -125,6 +126,7 @@ def _plot(campaign: "LoadedCampaign", found: "Ingested", file: Path) -> None:
         raise InputError(f"{file} is one of the campaign's files; draw to another")
     spec, stated, panels = campaign.spec, None, 0
     masts = {own.id: (own.latitude, own.longitude) for own in spec.transmitters if own.latitude is not None}
+    masts |= {name: place for (_, name), place in found.readings.masts.items()}
     if shown := found.layout or next(iter(found.forecasts.values()), None):
         ground, outline = shown.stated_ground, found.layout.outline if found.layout else None
         fields = [own for patch in ground.patches for own in patch.fields.items()] if ground else []
@@ -186,9 +188,11 @@ def _sheet_lines(sheet: "SheetSummary", rows: "pd.DataFrame", as_before: bool) -
 def _path_lines(path: "PathData") -> list[str]:
     profiles = [
         f"{frequency_text(p.frequency_hz)}, {count_text(len(p.distance_m), 'reading')} from "
-        f"{p.distance_m[0] / 1e3:.3f} to "
-        f"{p.distance_m[-1] / 1e3:.3f} km, {p.field_dbuv_m.min():.1f} to {p.field_dbuv_m.max():.1f} "
+        f"{p.distance_m.min() / 1e3:.3f} to "
+        f"{p.distance_m.max() / 1e3:.3f} km, {p.field_dbuv_m.min():.1f} to {p.field_dbuv_m.max():.1f} "
         f"dB{'' if p.relative else 'µV/m'}"
+        + f"; flown at {np.min(p.rx_height_m):.0f} to {np.max(p.rx_height_m):.0f} m" * p.geometry.flown
+        + ("" if p.azimuth_deg is None else f"; it swings {np.ptp(p.azimuth_deg):.0f}° round the mast")
         + (f"; {count_text(len(p.base[0]), 'reading')} at a base station" if p.base else "")
         for p in path.profiles
     ]

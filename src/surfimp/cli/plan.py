@@ -12,7 +12,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.roles import SNOW
 from surfimp.errors import InputError
-from surfimp.physics.limits import checked_distances, checked_frequency
+from surfimp.physics.limits import MAX_HEIGHT_M, checked_distances, checked_frequency
 from surfimp.wording import frequency_text, quantity_text
 
 if TYPE_CHECKING:
@@ -44,6 +44,9 @@ def command(
     floor_dbuv_m: Annotated[float, typer.Option(help="The receiver's noise floor.")] = 10.0,
     plot: Annotated[Path | None, typer.Option(help="Write a figure: .png, .pdf or .svg.")] = None,
     faults: Annotated[bool, typer.Option(help="Allow for the gear's faults, as the fits do.")] = True,
+    climb_m: Annotated[
+        float, typer.Option(min=0, max=MAX_HEIGHT_M, help="Plan a drone's ascent, to at most this height, and no walk.")
+    ] = 0.0,
 ) -> None:
     """Predict what a survey can resolve, and find the least one that gives a wanted precision.
 
@@ -80,8 +83,8 @@ def command(
     )
 
     names = [quantity_text(parameter.layer, parameter.name) for parameter in ground.free]
-    _describe("As stated", planner, Design(frequencies, length_m, readings), names)
-    design, reached = planner.recommend(frequencies, length_m, aim, want_percent / 100)
+    _describe("As stated", planner, Design(frequencies, length_m, readings, climb_m), names)
+    design, reached = planner.recommend(frequencies, length_m, aim, want_percent / 100, climb_m)
     goal = f"{names[aim]} to {want_percent:g} %"
     _describe(
         f"Recommended, for {goal}" if reached else f"No survey within these limits gives {goal}. The best is",
@@ -89,7 +92,10 @@ def command(
         design,
         names,
     )
-    _describe_beats(planner, frequencies, length_m)
+    if climb_m:
+        _describe_heights(planner, frequencies)
+    else:
+        _describe_beats(planner, frequencies, length_m)
     if plot:
         from surfimp.report.figures.forward import plan_figure
         from surfimp.report.figures.style import save_figure
@@ -99,12 +105,15 @@ def command(
         shown = [i for i, own in enumerate(ground.free) if own.local or i == aim]
         errors = {
             " + ".join(map(frequency_text, choice)): np.array(
-                [planner.relative_errors(Design(choice, length, design.readings))[shown] for length in lengths]
+                [
+                    planner.relative_errors(Design(choice, length, design.readings, design.top_m))[shown]
+                    for length in lengths
+                ]
             )
             for choice in choices
         }
         mark = (shown.index(aim), want_percent / 100, design.length_m, planner.relative_errors(design)[aim])
-        save_figure(plan_figure(lengths, errors, [names[i] for i in shown], mark), plot, dpi=150)
+        save_figure(plan_figure(lengths, errors, [names[i] for i in shown], mark, bool(climb_m)), plot, dpi=150)
         print(f"Wrote {plot}")
 
 
@@ -148,6 +157,16 @@ def _ground(
     return expected.changed(changes), values, []
 
 
+def _describe_heights(planner: "Planner", frequencies_hz: tuple[float, ...]) -> None:
+    from surfimp.physics.layers import solve_pole
+    from surfimp.physics.surface_wave import surface_wave
+
+    print("The surface wave falls to 1/e at a height of:")
+    for hertz in frequencies_hz:
+        height_m = surface_wave(hertz, solve_pole(hertz, planner.ground.layers(planner.scores, hertz))).height_in_air_m
+        print(f"    {frequency_text(hertz):<24}{f'{height_m:,.0f} m' if height_m > 0 else 'none: no wave is bound'}")
+
+
 def _describe_beats(planner: "Planner", frequencies_hz: tuple[float, ...], length_m: float) -> None:
     from surfimp.design.beats import beat_at, lowest_beating_hz
 
@@ -167,8 +186,10 @@ def _describe_beats(planner: "Planner", frequencies_hz: tuple[float, ...], lengt
 
 
 def _describe(title: str, planner: "Planner", design: "Design", names: list[str]) -> None:
+    km = f"{design.length_m / 1e3:g} km"
+    where = f"climb to {design.top_m:g} m, at {km} from the mast" if design.top_m else f"out to {km}"
     print(
-        f"{title}: {', '.join(map(frequency_text, design.frequencies_hz))}; out to {design.length_m / 1e3:g} km; "
+        f"{title}: {', '.join(map(frequency_text, design.frequencies_hz))}; {where}; "
         f"{design.readings} readings a frequency, {design.spacing_m:.3g} m apart"
     )
     rows = zip(planner.ground.free, names, planner.relative_errors(design), planner.statuses(design), strict=True)

@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from surfimp.cli.arguments import LAKE, Frequencies, Layers, parse_ground, positive
+from surfimp.errors import InputError
+from surfimp.physics.limits import MAX_HEIGHT_M
 
 
 def command(
@@ -26,6 +28,12 @@ def command(
     longitude: Annotated[float, typer.Option(min=-180, max=360)] = 106.56,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     lead_m: Annotated[float, typer.Option(min=0, help="Width of a refrozen lead across the area.")] = 0.0,
+    fly_m: Annotated[
+        float, typer.Option(min=0, max=MAX_HEIGHT_M, help="Fly each path, rising and falling up to this height.")
+    ] = 0.0,
+    climb_m: Annotated[
+        float, typer.Option(min=0, max=MAX_HEIGHT_M, help="Climb to this height at each path's end, and do not walk.")
+    ] = 0.0,
 ) -> None:
     """Write a simulated campaign, with its truth. The default ground is 1 m of ice on water of 2 S/m.
 
@@ -34,6 +42,8 @@ def command(
     from surfimp.design.simulation import Simulation, write_campaign
 
     positive(length_km=length_km)
+    if fly_m and climb_m:
+        raise InputError("give --fly-m or --climb-m, not both")
     ground = (parse_ground(layer or LAKE).central(), sorted({1e3 * khz for khz in frequency_khz}))
     write_campaign(
         folder,
@@ -50,6 +60,8 @@ def command(
             longitude,
             seed,
             lead_m,
+            fly_m,
+            climb_m,
         ),
     )
     print(

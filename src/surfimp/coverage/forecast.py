@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from surfimp.earth.patterns import Gains
 from surfimp.earth.places.cells import Grid
 from surfimp.earth.places.geodesy import Disc
 from surfimp.mapping.stated import StatedGround
@@ -20,3 +21,5 @@ class Forecast:
     grid: Grid
     stated_ground: StatedGround
     points: list[tuple[str, float, float]]
+    gains: Gains = ()
+    """The mast's pattern, in dB from `emrp_w`."""

@@ -12,6 +12,7 @@ from surfimp.coverage.course import Course
 from surfimp.coverage.forecast import Forecast
 from surfimp.coverage.radials import TOLERANCE_DB, Radials
 from surfimp.earth.ground_map import GroundMap
+from surfimp.earth.patterns import gain_db
 from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import distance_and_azimuth
 from surfimp.earth.results import Failure
@@ -87,7 +88,7 @@ class _Prediction:
             shown[shown] = self._is_near_known(latitude[shown], longitude[shown], shown_near)
             place = azimuth[shown], np.maximum(distance_m[shown], forecast.grid.cell_m / 4)
             until_m = known_m[np.round(place[0] * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS]
-            for name, own in self._quantities(place[1], fan.at(*place), errors.at(*place), until_m).items():
+            for name, own in self._quantities(*place, fan.at(*place), errors.at(*place), until_m).items():
                 bands.setdefault(name, np.full((2, len(x)), np.nan, dtype=np.float32))[:, some[shown]] = own
         notes = [] if course.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
         if change_db > TOLERANCE_DB:
@@ -117,7 +118,12 @@ class _Prediction:
         return near
 
     def _quantities(
-        self, distance_m: FloatArray, logs: ComplexArray, errors: ComplexArray, known_m: FloatArray
+        self,
+        azimuth_deg: FloatArray,
+        distance_m: FloatArray,
+        logs: ComplexArray,
+        errors: ComplexArray,
+        known_m: FloatArray,
     ) -> dict[str, FloatArray]:
         own, ns_per_rad = self._forecast, 1e9 / (2 * math.pi * self._forecast.frequency_hz)
         free = field_dbuv_m(
@@ -129,7 +135,7 @@ class _Prediction:
         )
         level_db, sd_db = DB_PER_NEPER * logs.real, DB_PER_NEPER * errors.real
         return {
-            "field_dbuv_m": np.array([free + level_db, sd_db]),
+            "field_dbuv_m": np.array([free + gain_db(own.gains, azimuth_deg) + level_db, sd_db]),
             "delay_ns": ns_per_rad * np.array([logs.imag, errors.imag]),
             "gain_db": np.array([level_db - 20 * np.log10(np.abs(over_water)), sd_db]),
             "doubt": np.array([doubt, 0 * doubt]),
@@ -157,7 +163,7 @@ class _Prediction:
         for step, rows in table.groupby(np.ceil(np.log(distance_m / own.disc.radius_m) / math.log(_FARTHER)).clip(0)):
             at_m, towards = distance_m[rows.index], azimuth[rows.index]
             ground, solver = self._out_to(float(at_m.max())) if step else (course, radials)
-            found = self._quantities(at_m, *solver.at_points(towards, at_m), ground.known_until_m(towards))
+            found = self._quantities(towards, at_m, *solver.at_points(towards, at_m), ground.known_until_m(towards))
             table.loc[rows.index, "doubt"] = found.pop("doubt")[0]
             for name, (value, sd) in found.items():
                 columns = [name + end for end in ("", "_sd", "_lo", "_hi")]

@@ -36,7 +36,7 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
     before = np.linalg.inv(spread + 1e-9 * np.eye(len(centre)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
     planner = Planner(ground, centre, noise_db, settings.earth_radius_m, _LEVEL_DB, _FLOOR_DBUV_M)
-    length_m = float(f"{max((p.distance_m[-1] for p in path.profiles), default=_USUAL_M):.2g}")
+    length_m = float(f"{path.length_m or _USUAL_M:.2g}")
     lengths = sorted({max(length_m, _SHORTEST_M), max(_LONGER * length_m, _USUAL_M)})
     pairs = list(itertools.pairwise(_ADVICE_FREQUENCIES_HZ))
     designs = [

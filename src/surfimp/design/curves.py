@@ -78,11 +78,16 @@ class Prediction:
             return fields[self.antenna == "loop"] / near_field_factor(frequency_hz, distance_m, self.antenna)
         if not self.boundaries_m:
             return attenuation(frequency_hz, deltas[0], distance_m, earth_radius_m=self.earth_radius_m, **heights)
-        if self.tx_height_m or self.rx_height_m:
-            raise InputError("a mixed path is predicted for antennas on the ground: leave out the heights")
+        if self.tx_height_m:
+            raise InputError("a mixed path is predicted for a transmitter on the ground: leave out its height")
         ground = (lambda x_m: np.interp(x_m, [0, *self.boundaries_m], deltas)) if self.smooth else deltas
         return mixed_attenuation(
-            frequency_hz, ground, self.boundaries_m, distance_m, earth_radius_m=self.earth_radius_m
+            frequency_hz,
+            ground,
+            self.boundaries_m,
+            distance_m,
+            earth_radius_m=self.earth_radius_m,
+            rx_height_m=self.rx_height_m,
         )
 
     def asymptotic_error_db(self, frequency_hz: float, distance_m: FloatArray) -> tuple[float, float]:

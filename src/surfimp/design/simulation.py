@@ -19,13 +19,15 @@ from surfimp.files import write_whole
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray
 from surfimp.physics.exact import exact_field
-from surfimp.physics.field import field_dbuv_m, near_field_factor
+from surfimp.physics.field import dipole_factor, field_dbuv_m
 from surfimp.physics.layers import parabolic_impedance, pole_impedance
 from surfimp.physics.limits import FLAT_WITHIN_M
 from surfimp.physics.mixed import mixed_attenuation
 
 # A lead has refrozen to this share of the usual thickness.
 _LEAD_SHARE = 0.15
+# A flight rises and falls this many times along a path, down to this share of its greatest height.
+_SWELLS, _LOWEST_SHARE = 2.5, 0.1
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class Simulation:
     seed: int = 0
     lead_m: float = 0.0
     """The mean width of a winding, refrozen lead across the area."""
+    fly_m: float = 0.0
+    """The greatest height of a drone that flies each path, rising and falling."""
+    climb_m: float = 0.0
+    """The height to which a drone climbs at each path's end, in place of a walk."""
 
     @property
     def varies(self) -> bool:
@@ -86,20 +92,18 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
             along = destination(latitude, longitude, azimuth, np.linspace(0, length_m, 200))
             truths.append({"path": name, "thickness_m": ice.thickness_m(*along).mean()})
             for frequency_hz, level_db in zip(simulation.frequencies_hz, levels_db, strict=True):
-                distance = (
-                    length_m
-                    * (np.arange(simulation.readings) + rng.uniform(0.7, 1.0, simulation.readings))
-                    / simulation.readings
-                )
-                field = field_dbuv_m(distance, ice.field((latitude, longitude, azimuth), frequency_hz, distance))
+                shares = (
+                    np.arange(simulation.readings) + rng.uniform(0.7, 1.0, simulation.readings)
+                ) / simulation.readings
+                distance, height = _route(simulation, length_m, shares, index)
+                relative = ice.field((latitude, longitude, azimuth), frequency_hz, distance, height)
+                field = field_dbuv_m(distance, relative)
                 field += level_db + _noise_db(simulation, rng)
                 lat, lon = destination(latitude, longitude, azimuth, distance)
                 labels = {"path": name, "transmitter": f"tx{number}", "frequency_khz": f"{frequency_hz / 1e3:g}"}
-                readings.append(
-                    pd.DataFrame(
-                        labels | {"latitude": lat.round(6), "longitude": lon.round(6), "field_dbuv_m": field.round(2)}
-                    )
-                )
+                place = {"latitude": lat.round(6), "longitude": lon.round(6)}
+                place |= {"rx_height_m": height} if height.any() else {}
+                readings.append(pd.DataFrame(labels | place | {"field_dbuv_m": field.round(2)}))
 
     base = {
         "base_conductivity_s_m": simulation.ground.stated_layers(simulation.frequencies_hz[0])[-1].conductivity_s_m,
@@ -126,6 +130,14 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
             raise InputError(f"{folder / name} exists already; choose a new folder")
     for name, text in files.items():
         write_whole(folder / name, text)
+
+
+def _route(simulation: Simulation, length_m: float, shares: FloatArray, path: int) -> tuple[FloatArray, FloatArray]:
+    """Distances and heights, from how far through the work each reading is."""
+    if simulation.climb_m:
+        return np.full(len(shares), length_m), (simulation.climb_m * shares).round(1)
+    swell = np.sin(2 * math.pi * _SWELLS * shares + path) / 2 + 0.5
+    return length_m * shares, (simulation.fly_m * (_LOWEST_SHARE + (1 - _LOWEST_SHARE) * swell)).round(1)
 
 
 class Ice:
@@ -155,7 +167,13 @@ class Ice:
         share = np.exp(self._simulation.variation * swell / math.sqrt(len(self._phases) / 2))
         return self._simulation.main.low * np.where(self._within_lead_m(latitude, longitude) > 0, _LEAD_SHARE, share)
 
-    def field(self, radial: tuple[float, float, float], frequency_hz: float, distance_m: FloatArray) -> ComplexArray:
+    def field(
+        self,
+        radial: tuple[float, float, float],
+        frequency_hz: float,
+        distance_m: FloatArray,
+        height_m: float | FloatArray = 0.0,
+    ) -> ComplexArray:
         """W N along a radial, given as its start's latitude and longitude and its azimuth."""
         simulation = self._simulation
         ground, layers = simulation.ground, simulation.ground.stated_layers(frequency_hz)
@@ -173,17 +191,20 @@ class Ice:
             edges_m = [
                 brentq(within_m, *steps_m[own : own + 2]) for own in np.flatnonzero(np.diff(within_m(steps_m) > 0))
             ]
-            w = mixed_attenuation(frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=radius_m)
+            w = mixed_attenuation(
+                frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=radius_m, rx_height_m=height_m
+            )
         elif simulation.flat and not ground.broken:
-            return exact_field(frequency_hz, layers, distance_m)[0]
+            return exact_field(frequency_hz, layers, distance_m, rx_height_m=height_m)[0]
         else:
             w = attenuation(
                 frequency_hz,
                 parabolic_impedance(pole_impedance(frequency_hz, layers)),
                 distance_m,
                 earth_radius_m=radius_m,
+                rx_height_m=height_m,
             )
-        return w * near_field_factor(frequency_hz, distance_m)
+        return w * dipole_factor(frequency_hz, distance_m, height_m, "whip")
 
 
 def _noise_db(simulation: Simulation, rng: np.random.Generator) -> FloatArray:

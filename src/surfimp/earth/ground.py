@@ -82,6 +82,11 @@ class Ground:
         return self.main_thickness if self.main_thickness and self.roles[self.main_thickness.layer] == ICE else None
 
     @property
+    def at_sea(self) -> bool:
+        """Its ice may drift."""
+        return ICE in self.roles.values() and any(own.material in ("sea_ice", "sea_water") for own in self.strata)
+
+    @property
     def broken(self) -> bool:
         """Its ice may leave open water. It is then no stack of plane layers, and has no exact field."""
         return any(own.name == CONCENTRATION and own.low < 1 for own in self.parameters)

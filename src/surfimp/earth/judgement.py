@@ -20,6 +20,8 @@ FAULT_PROBABILITIES = {
     "smooth_error": 0.08,
 }
 ANY_FAULT = 1 - math.prod(1 - own for own in FAULT_PROBABILITIES.values())
+# Of a flight, and of a track that is no radial. A barometer and a mast with an uneven ground screen are the rule.
+FAULT_PROBABILITIES |= {"height_error": 0.25, "antenna_tilt": 0.15, "mast_pattern": 0.4, "heading_gain": 0.3}
 # A map learns its own survey's share of faulty walks. The share above counts for this many of them.
 WALKS_TO_LEARN_FROM = 4.0
 # The part of a drift that every walk of one receiver has, as when each begins with cold gear.
@@ -47,6 +49,22 @@ OVERLOAD_AT_ONE_LEVEL, OVERLOAD_UNDER_EACH_PEAK, OVERLOAD_DIFFERING = 0.45, 0.4,
 SHORT_RANGE_ABSENT, SHORT_RANGE_SD, SHORT_RANGE_AT_MOST_DB = 0.04, 0.2, 0.2
 # Of an offset in distance: a position taken at the vehicle or the hut, and not at the mast.
 MAST_OFFSET_SD_M = 35.0
+# Of an offset in height, and of how far a barometer's wanders in a flight. Cold air makes it read high by this share.
+HEIGHT_OFFSET_SD_M, HEIGHT_WANDER_SD_M, HEIGHT_SCALE_SD = 3.0, 2.0, 0.05
+# Shares of the errors in height: an offset alone; one that wanders too; one with an error of scale.
+HEIGHT_STEADY, HEIGHT_WANDERING, HEIGHT_SCALED = 0.65, 0.2, 0.15
+# Of a whip's steady lean, as under a drone that holds against the wind or flies ahead.
+TILT_SD_DEG = 10.0
+# Of each harmonic of a pattern: a mast's with the azimuth, which is a few decibels in all, and a receiver's with its
+# heading, which is about one. Both come from things near a wavelength in size, so they mostly differ with frequency.
+MAST_PATTERN_SD_DB, HEADING_GAIN_SD_DB, PATTERN_PER_FREQUENCY = (1.5, 1.5, 0.8), (0.7, 0.7), 0.7
+# A track is crooked if a tenth of its readings lie this far off its middle line, in angle and in length: beyond what
+# a handheld GPS adds.
+CROOKED_DEG, CROOKED_M = 2.5, 25.0
+# Distances within this factor, and heights within this many metres, change the field by under half a decibel.
+ONE_PLACE, ONE_HEIGHT_M = 1.05, 3.0
+# A mast has moved if its positions span more than a GPS wanders. Pack ice seldom drifts faster than this, in m/s.
+MOVED_M, FASTEST_FLOE_M_S = 30.0, 0.5
 # Of land between the mast and the ice. Longer stretches are found as sections.
 SHORE_LENGTHS_M = (50.0, 110.0, 220.0)
 # Of a smooth error: about the noise of a reading, and about the size of the named faults.

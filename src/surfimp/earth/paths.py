@@ -2,9 +2,11 @@
 
 import zlib
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
@@ -21,9 +23,46 @@ class Gear:
     """The relative error left by a stated calibration of the meter's scale."""
 
 
+class Geometry(NamedTuple):
+    """Where readings were taken, as seen from the mast. What is the same for all of them is a number, or None."""
+
+    distance_m: FloatArray
+    height_m: float | FloatArray = 0.0
+    azimuth_deg: FloatArray | None = None
+    """From the mast, with no jump at north."""
+    heading_deg: FloatArray | None = None
+    """Of the receiver, clockwise from straight away from the mast."""
+
+    @property
+    def flown(self) -> bool:
+        return isinstance(self.height_m, np.ndarray)
+
+    @property
+    def radial(self) -> bool:
+        """The distance alone says where a reading is."""
+        return not self.flown and self.azimuth_deg is None
+
+    @property
+    def along_m(self) -> FloatArray:
+        """What puts readings in order: outward, and upward at one place."""
+        return self.distance_m + self.height_m if self.flown else self.distance_m
+
+    @property
+    def at_one_place(self) -> bool:
+        spread = self.distance_m.max() / self.distance_m.min()
+        return bool(spread < judgement.ONE_PLACE and np.ptp(self.height_m) < judgement.ONE_HEIGHT_M)
+
+    def take(self, index: np.ndarray) -> "Geometry":
+        return Geometry(*(own[index] if isinstance(own, np.ndarray) else own for own in self))  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True)
 class Profile:
-    """One path at one frequency, sorted by distance. Optional arrays hold NaN where a reading has none."""
+    """One path at one frequency, sorted by `geometry.along_m`. Optional arrays hold NaN where a reading has none.
+
+    The *mast* is the path's fixed end. The field is the same either way, so under a moving beacon that is the
+    receiver, and the two heights are exchanged.
+    """
 
     frequency_hz: float
     distance_m: FloatArray
@@ -33,7 +72,7 @@ class Profile:
     """arg(W N) plus an unknown constant, in the exp(−iωt) convention."""
     transmitter: str = ""
     tx_height_m: float = 0.0
-    rx_height_m: float = 0.0
+    rx_height_m: float | FloatArray = 0.0
     antenna: Antenna = "whip"
     level_db: float | None = None
     level_sd_db: float = 0.0
@@ -48,6 +87,14 @@ class Profile:
     """What a stated calibration has taken off each reading already."""
     base: tuple[FloatArray, FloatArray] | None = None
     """Times and readings at a base station that is no part of the path. They show the gain alone."""
+    azimuth_deg: FloatArray | None = None
+    heading_deg: FloatArray | None = None
+    mast_taken_as_still: bool = False
+    """Its distances are from the readings' own positions to a mast that was placed only once."""
+
+    @property
+    def geometry(self) -> Geometry:
+        return Geometry(self.distance_m, self.rx_height_m, self.azimuth_deg, self.heading_deg)
 
 
 @dataclass(frozen=True)
@@ -108,7 +155,7 @@ class PathData:
 
     @property
     def length_m(self) -> float:
-        return max((float(profile.distance_m[-1]) for profile in self.profiles), default=0.0)
+        return max((float(profile.distance_m.max()) for profile in self.profiles), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -126,4 +173,5 @@ class FitSettings:
 
 def shares_anything(path: PathData, settings: FitSettings) -> bool:
     shared = settings.shared_level or any(parameter.shared for parameter in path.ground.free)
-    return not path.stretches and (shared or bool(path.receiver))
+    crooked = any(profile.azimuth_deg is not None for profile in path.profiles)
+    return not path.stretches and (shared or crooked or bool(path.receiver))

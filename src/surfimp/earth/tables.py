@@ -49,7 +49,7 @@ COLUMNS = {
     ],
     "readings": _names(
         "file row kind path transmitter frequency_hz distance_m latitude longitude field_dbuv_m model_dbuv_m "
-        "residual_db fate reason fault_db header_rows note_rows station"
+        "residual_db fate reason fault_db header_rows note_rows station height_m"
     ),
     "coverage": [
         *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
@@ -85,6 +85,7 @@ _FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_gr
 _COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,
+    "height_m": 3,
     "latitude": 8,
     "longitude": 8,
     "field_dbuv_m": 6,

@@ -32,12 +32,12 @@ def attenuation(
     *,
     earth_radius_m: float = EFFECTIVE_EARTH_RADIUS_M,
     tx_height_m: float = 0.0,
-    rx_height_m: float = 0.0,
+    rx_height_m: ArrayLike = 0.0,
 ) -> Any:
     """Complex W: the field over ground of impedance δₘ, divided by that over a flat perfect conductor.
 
     `delta` is taken as given; `parabolic_impedance` converts a pole impedance. Holds for any passive δ from
-    1 kHz to 100 MHz, out to 10,000 km, with antennas up to 100 m high and low compared with the distance.
+    1 kHz to 100 MHz, out to 10,000 km, with antennas up to 200 m high and low compared with the distance.
     `earth_radius_m=math.inf` is a flat earth.
 
     Parameters
@@ -51,7 +51,7 @@ def attenuation(
     earth_radius_m
         The effective radius in metres, or `math.inf`.
     tx_height_m, rx_height_m
-        In metres above the surface.
+        In metres above the surface. The receiver may have one for each distance.
 
     Returns
     -------
@@ -70,29 +70,30 @@ def attenuation(
     if limits.checked_deltas(delta).ndim:
         raise ValueError("delta must be one number; mixed_attenuation takes several")
     limits.check_heights(tx_height_m=tx_height_m, rx_height_m=rx_height_m)
+    heights = np.asarray(rx_height_m, dtype=float)
+    if heights.ndim:
+        distance, heights = np.broadcast_arrays(distance, heights)
     if math.isinf(earth_radius_m) or distance.size == 0:
-        return flat_attenuation(frequency_hz, delta, distance, tx_height_m, rx_height_m)[()]
+        return flat_attenuation(frequency_hz, delta, distance, tx_height_m, heights)[()]
 
     ranges = distance.ravel()
     x_per_m, q_per_delta, y_per_m = fock_scales(frequency_hz, earth_radius_m)
     x, q = x_per_m * ranges, q_per_delta * complex(delta)
-    if tx_height_m == rx_height_m == 0:
+    if tx_height_m == 0 and not heights.any():
         result = _from_table(q, np.clip(x, _LEAST_X, _GREATEST_X * 0.999))
         flat = x < _LEAST_X
         if flat.any():
             result[flat] = flat_attenuation(frequency_hz, delta, ranges[flat])
     else:
-        geometry = (earth_radius_m, tx_height_m, rx_height_m)
-        result = np.concatenate(
-            [
-                AttenuationKernel(frequency_hz, part, *geometry, step=0.06)(np.array([delta]))[0]
-                for part in np.array_split(ranges, 1 + ranges.size // 2000)
-            ]
-        )
+        result, each = np.empty(ranges.size, dtype=complex), np.broadcast_to(heights.ravel(), ranges.shape)
+        for part in np.array_split(np.arange(ranges.size), 1 + ranges.size // 2000):
+            kernel = AttenuationKernel(frequency_hz, ranges[part], earth_radius_m, tx_height_m, each[part], step=0.06)
+            result[part] = kernel(np.array([delta]))[0]
     # Deep in the shadow the quadrature's absolute error would show, and a few modes are enough.
     shadow = (x > 2) & ((np.abs(result) * (1 + abs(q)) < 1e-5) | (x > _GREATEST_X * 0.999))
-    if shadow.any():
-        result[shadow] = mode_sum(q, x[shadow], y_per_m * tx_height_m, y_per_m * rx_height_m)
+    for height_m in np.unique(np.broadcast_to(heights.ravel(), x.shape)[shadow]) if shadow.any() else ():
+        own = shadow & (heights.ravel() == height_m)
+        result[own] = mode_sum(q, x[own], y_per_m * tx_height_m, y_per_m * height_m)
     return result.reshape(distance.shape)[()]
 
 
@@ -118,25 +119,24 @@ class AttenuationKernel:
         distance_m: FloatArray,
         earth_radius_m: float = EFFECTIVE_EARTH_RADIUS_M,
         tx_height_m: float = 0.0,
-        rx_height_m: float = 0.0,
+        rx_height_m: float | FloatArray = 0.0,
         step: float = 0.15,
     ) -> None:
-        self._frequency_hz, self._heights_m = frequency_hz, (tx_height_m, rx_height_m)
+        self._frequency_hz, self._raised = frequency_hz, int(bool(tx_height_m)) + int(np.any(rx_height_m))
         ray_range_m = wavenumber_rad_m(frequency_hz) * (tx_height_m + rx_height_m) ** 2 / 2
         low, high = _FRESNEL_BLEND
         blend = np.clip((ray_range_m / distance_m - low) / (high - low), 0, 1)
         self._rays = np.flatnonzero(blend)
-        self._ray_distance_m = distance_m[self._rays]
+        heights_m = np.broadcast_to(rx_height_m, distance_m.shape)
+        self._ray_geometry_m = distance_m[self._rays], tx_height_m, heights_m[self._rays]
         self._ray_share = (blend**3 * (10 - 15 * blend + 6 * blend**2))[self._rays]
         distance_m = np.maximum(distance_m, ray_range_m / high)
-        if ray_range_m > distance_m.min():
+        if np.any(ray_range_m > distance_m):
             step = min(step, 0.08)
 
         x_per_m, self._q_per_delta, y_per_m = fock_scales(frequency_hz, earth_radius_m, distance_m.max())
         self._x = x_per_m * distance_m
-        self._contour = Contour(
-            self._x.min(), step, math.isinf(earth_radius_m), y_per_m * tx_height_m, y_per_m * rx_height_m
-        )
+        self._contour = Contour(self._x, step, math.isinf(earth_radius_m), y_per_m * tx_height_m, y_per_m * rx_height_m)
         self._spreading = np.sqrt(1j * math.pi * self._x)
         self._waves, self._regular = (part * self._spreading for part in self._contour.waves(self._x))
 
@@ -155,13 +155,13 @@ class AttenuationKernel:
         from surfimp.physics.waves import add_trapped
 
         result, sizes = self._contour.spectrum(q) @ self._waves, self._spreading[None]
-        if self._heights_m[0] and self._heights_m[1]:
+        if self._raised == 2:
             result += self._regular
-        if any(self._heights_m):
-            sizes = sizes * self._contour.height_gain(np.where(np.isnan(poles[0]), 1, poles[0]))[:, None]
+        if self._raised:
+            sizes = sizes * self._contour.height_gain(np.where(np.isnan(poles[0]), 1, poles[0]))
         add_trapped(result, q, poles.copy(), surplus.copy(), self._x, sizes, self._contour.shape)
         if self._rays.size:
-            rays = flat_attenuation(self._frequency_hz, deltas[:, None], self._ray_distance_m, *self._heights_m)
+            rays = flat_attenuation(self._frequency_hz, deltas[:, None], *self._ray_geometry_m)
             result[:, self._rays] += self._ray_share * (rays - result[:, self._rays])
         return result
 

@@ -9,10 +9,11 @@ expression serves every range, with no join, and merging roots are never looked 
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
-from surfimp.physics.constants import ComplexArray
+from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.modes import log_derivative, log_height_gain, may_trap, root_cut_on_mode_ray, trapped_offset
 
 _OUT_ANGLE = math.radians(17)
@@ -25,12 +26,15 @@ _FLAT_SHIFT = -0.6 * cmath.exp(1j * math.radians(55))
 
 
 class Contour:
-    """Nodes for x ≥ `least_x`. The error is about exp(−1.87/step). A flat earth needs x ≤ 1."""
+    """Nodes for these x and beyond. The error is about exp(−1.87/step). A flat earth needs x ≤ 1.
 
-    def __init__(self, least_x: float, step: float, flat: bool, y_tx: float = 0, y_rx: float = 0) -> None:
+    The receiver may have a height y for each x.
+    """
+
+    def __init__(self, x: Any, step: float, flat: bool, y_tx: float = 0, y_rx: Any = 0) -> None:
         self.flat = flat
-        self._y_low, self._y_high = sorted((y_tx, y_rx))
-        reach = (2.0 / step + (y_tx + y_rx) ** 2 / least_x / 2) / min(least_x, 1.0)
+        self._y_low, self._y_high = np.atleast_1d(np.minimum(y_tx, y_rx), np.maximum(y_tx, y_rx))
+        reach = np.max((2.0 / step + (y_tx + y_rx) ** 2 / x / 2) / np.minimum(x, 1.0))
         first = -math.log(reach / _IN.imag) / _IN_RATE
         last = math.log(reach / _OUT.imag)
         s = step * np.arange(math.floor(first / step), math.ceil(last / step) + 1)
@@ -44,14 +48,14 @@ class Contour:
         """The matrix M and the row R with W/√(iπx) = `spectrum(q)` @ M + R + the trapped term."""
         exponent = 1j * np.outer(self.nodes, x)
         regular = np.zeros(len(x), dtype=complex)
-        if self._y_high > 0:
-            exponent += self._log_gain(self.nodes, self._y_high)[:, None]
-        if self._y_low > 0:
+        if self._y_high.any():
+            exponent += self._log_gain(self.nodes, self._y_high)
+        if self._y_low.any():
             # Cancels the poles that the two height gains have at the zeros of w.
-            rate = np.sqrt(self.nodes - (0 if self.flat else self._y_low / 2))[:, None]
+            rate = np.sqrt(self.nodes[:, None] - (0 if self.flat else self._y_low / 2))
             rising, falling = (_exp(exponent + sign * rate * self._y_low) for sign in (1, -1))
             regular = self._weights @ ((rising - falling) / (2 * rate))
-            exponent += self._log_gain(self.nodes, self._y_low)[:, None]
+            exponent += self._log_gain(self.nodes, self._y_low)
         return self._weights[:, None] * _exp(exponent), regular
 
     def spectrum(self, q: ComplexArray) -> ComplexArray:
@@ -63,11 +67,13 @@ class Contour:
         return result
 
     def height_gain(self, root: ComplexArray) -> ComplexArray:
-        """Of both antennas, for a trapped wave."""
+        """Of both antennas, for a trapped wave: [root, x or 1]."""
+        if self.flat:
+            return np.exp(self._log_gain(root, self._y_low + self._y_high))
         return np.exp(self._log_gain(root, self._y_low) + self._log_gain(root, self._y_high))
 
-    def _log_gain(self, t: ComplexArray, y: float) -> ComplexArray:
-        return -y * root_cut_on_mode_ray(t) if self.flat else log_height_gain(t, y)
+    def _log_gain(self, t: ComplexArray, y: FloatArray) -> ComplexArray:
+        return -y * root_cut_on_mode_ray(t)[:, None] if self.flat else log_height_gain(t, y)
 
 
 def trapped_poles(q: ComplexArray, flat: bool) -> ComplexArray:

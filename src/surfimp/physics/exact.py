@@ -8,11 +8,19 @@ from numpy.typing import ArrayLike
 
 from surfimp.physics import limits
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
-from surfimp.physics.hankel import hankel_transforms
+from surfimp.physics.hankel import hankel_rule
 from surfimp.physics.layers import Layer, check_layers
-from surfimp.physics.spectra import potential_spectrum
+from surfimp.physics.spectra import decay_rate, potential_spectrum
 
 _BESSEL_ORDER = {"az": 0, "ez": 0, "er": 1, "hphi": 1}
+# Each component's spectrum, from s and what `potential_spectrum` gives.
+_FORMS = {
+    "az": lambda s, value, slope, e: value * s,
+    "ez": lambda s, value, slope, e: value * (s * s * s) / e,
+    "er": lambda s, value, slope, e: -slope * (s * s),
+    "hphi": lambda s, value, slope, e: 1j * value * (s * s),
+}
+_DEEPEST_M = 1e4
 
 
 class FieldComponents(NamedTuple):
@@ -30,11 +38,11 @@ def exact_field(
     distance_m: ArrayLike,
     *,
     tx_height_m: float = 0.0,
-    rx_height_m: float = 0.0,
+    rx_height_m: ArrayLike = 0.0,
 ) -> tuple[Any, Any]:
     """E_z and H_φ, each over its far field on the surface of a perfect conductor, so that both tend to W.
 
-    Holds at any range on a flat earth, near field included. A negative `rx_height_m` is a depth.
+    Holds at any range on a flat earth, near field included. A negative height is a depth.
 
     Parameters
     ----------
@@ -45,7 +53,7 @@ def exact_field(
     distance_m
         Along the ground, in metres; a number or an array.
     tx_height_m, rx_height_m
-        In metres above the surface.
+        In metres above the surface, or above the floor of a canopy. The receiver may have one for each distance.
 
     Returns
     -------
@@ -69,7 +77,7 @@ def exact_components(
     distance_m: ArrayLike,
     *,
     tx_height_m: float = 0.0,
-    rx_height_m: float = 0.0,
+    rx_height_m: ArrayLike = 0.0,
 ) -> FieldComponents:
     """A_z, E_z, E_r and H_φ in the air, in a layer or in the base. See `exact_field`.
 
@@ -82,7 +90,7 @@ def exact_components(
     distance_m
         Along the ground, in metres; a number or an array.
     tx_height_m, rx_height_m
-        In metres above the surface.
+        In metres above the surface, or above the floor of a canopy. The receiver may have one for each distance.
 
     Returns
     -------
@@ -108,22 +116,21 @@ def _checked(
     layers: Sequence[Layer],
     distance_m: ArrayLike,
     tx_height_m: float,
-    rx_height_m: float,
+    rx_height_m: ArrayLike,
 ) -> ComplexArray:
     frequency_hz = limits.checked_frequency(frequency_hz)
-    distance = limits.checked_distances(distance_m)
+    distance, heights = np.broadcast_arrays(limits.checked_distances(distance_m), np.asarray(rx_height_m, dtype=float))
     check_layers(layers)
-    limits.check_heights(tx_height_m=tx_height_m)
-    if not -1e4 <= rx_height_m <= 1e4:
-        raise ValueError(f"rx_height_m must be within 10 km of the surface, not {rx_height_m}")
-    ranges = distance.ravel()
+    limits.check_heights(-_DEEPEST_M, limits.MAX_HEIGHT_M, tx_height_m=tx_height_m)
+    limits.check_heights(-_DEEPEST_M, _DEEPEST_M, rx_height_m=heights)
+    ranges, heights = distance.ravel(), heights.ravel()
     result = np.empty((len(names), ranges.size), dtype=complex)
     # Ranges share their samples of the spectrum, but not across so many decades that rounding would show.
     band = np.floor(np.log10(ranges / ranges.max(initial=0)) / -4)
     for label in np.unique(band):
         members = np.flatnonzero(band == label)
         for part in np.array_split(members, 1 + members.size // 500):
-            result[:, part] = sommerfeld(names, frequency_hz, layers, ranges[part], tx_height_m, rx_height_m)
+            result[:, part] = sommerfeld(names, frequency_hz, layers, ranges[part], tx_height_m, heights[part])
     return result.reshape(len(names), *distance.shape)
 
 
@@ -133,7 +140,7 @@ def sommerfeld(
     layers: Sequence[Layer],
     distance_m: FloatArray,
     tx_height_m: float,
-    rx_height_m: float,
+    rx_height_m: float | FloatArray,
 ) -> ComplexArray:
     """Named components, a row each, unchecked.
 
@@ -142,20 +149,35 @@ def sommerfeld(
     if any(layer.concentration is not None and np.any(layer.concentration < 1) for layer in layers):
         raise ValueError("broken ice has no exact field; use the asymptotic one, with its mean impedance")
     count = max(np.size(value) for layer in layers for value in vars(layer).values())
+    k0, heights_m = wavenumber_rad_m(frequency_hz), np.broadcast_to(rx_height_m, distance_m.shape)
+    r, varies = k0 * distance_m, np.ptp(heights_m) > 0
+    if varies and (min(tx_height_m, heights_m.min()) < 0 or layers[0].canopy or "er" in names):
+        result = np.empty((len(names) * count, len(r)), dtype=complex)
+        for height_m in np.unique(heights_m):
+            own = heights_m == height_m
+            result[:, own] = sommerfeld(names, frequency_hz, layers, distance_m[own], tx_height_m, height_m)
+        return result
 
     def spectrum(s: ComplexArray) -> ComplexArray:
-        value, slope, medium = potential_spectrum(frequency_hz, layers, s, tx_height_m, rx_height_m)
-        forms = {
-            "az": lambda: value * s,
-            "ez": lambda: value * (s * s * s) / medium.vertical_complex_permittivity(frequency_hz),
-            "er": lambda: -slope * (s * s) / medium.complex_permittivity(frequency_hz),
-            "hphi": lambda: 1j * value * (s * s),
-        }
-        return np.concatenate([forms[name]().reshape(count, *s.shape) for name in names])
+        at_m = (0.0, 0.0) if varies else (tx_height_m, heights_m[0])
+        parts = potential_spectrum(frequency_hz, layers, s, *at_m)
+        rows = [_FORMS[name](s, *parts).reshape(count, *s.shape) for name in names]
+        # The highest antenna's spectrum is the roughest, so it too must be resolved.
+        rows += [rows[0][:1] * np.exp(-k0 * (tx_height_m + heights_m.max()) * decay_rate(s, 1.0))] if varies else []
+        return np.concatenate(rows)
 
-    r = wavenumber_rad_m(frequency_hz) * distance_m
     densest = max(np.abs(layer.vertical_complex_permittivity(frequency_hz)).max() for layer in layers) ** 0.5
-    orders = [_BESSEL_ORDER[name] for name in names for _ in range(count)]
     # Past this, the branch point of a good conductor is too far from the real axis to matter.
     smooth_from = min(2 * densest, max(60.0, 1000 / r.min()))
-    return hankel_transforms(spectrum, orders, r, smooth_from) * (r / 2 * np.exp(-1j * r))
+    s, values, weights = hankel_rule(spectrum, {_BESSEL_ORDER[name] for name in names}, r, smooth_from)
+    rows = []
+    for index, name in enumerate(names):
+        own, weight = values[index * count : (index + 1) * count], weights[_BESSEL_ORDER[name]]
+        if varies:
+            # In the air, the heights enter the spectrum only through the direct wave and that of the image.
+            u = decay_rate(s, 1.0)
+            image, direct = (np.exp(-np.outer(k0 * np.abs(heights_m + sign * tx_height_m), u)) for sign in (1, -1))
+            rows.append(own @ (weight * image).T + (weight * (direct - image)) @ _FORMS[name](s, 1 / u, 0, 1))
+        else:
+            rows.append(own @ weight.T)
+    return np.vstack(rows) * (r / 2 * np.exp(-1j * r))

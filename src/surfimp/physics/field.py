@@ -18,3 +18,17 @@ def near_field_factor(frequency_hz: Any, distance_m: Any, antenna: Antenna = "wh
 def field_dbuv_m(distance_m: Any, relative_field: Any, level_db: Any = 0.0) -> Any:
     """20 log10(3e8/d · |W N|) + level. Level 0 is 1 kW from a short monopole."""
     return 20 * np.log10(3e8 / distance_m * np.abs(relative_field)) + level_db
+
+
+def dipole_factor(frequency_hz: float, distance_m: Any, height_m: Any, antenna: Antenna) -> Any:
+    """N at a height: the exact field over a perfect conductor, over the small-angle W there.
+
+    Far from the mast it is cos³ of the angle of elevation for a whip, and cos² for a loop.
+    """
+    if not np.any(height_m):
+        return near_field_factor(frequency_hz, distance_m, antenna)
+    slant_m = np.hypot(distance_m, height_m)
+    cosine, near = distance_m / slant_m, near_field_factor(frequency_hz, slant_m, antenna)
+    pattern = cosine**2 + (3 * cosine**2 - 2) * (near - 1) if antenna == "whip" else cosine * near
+    lag_m = slant_m - distance_m - height_m**2 / (2 * distance_m)
+    return cosine * pattern * np.exp(1j * wavenumber_rad_m(frequency_hz) * lag_m)

@@ -6,8 +6,9 @@ the oscillation of the Bessel function (Filon's method); elsewhere the panel's G
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import j0, j1
@@ -31,33 +32,36 @@ def _rule() -> tuple[FloatArray, FloatArray, FloatArray]:
     return nodes, weights, vandermonde * weights[:, None] * (np.arange(_NODES) + 0.5)
 
 
-def hankel_transforms(spectrum: Spectrum, orders: Sequence[int], r: FloatArray, smooth_from: float) -> ComplexArray:
-    """A row for each function that `spectrum` stacks on its first axis, and a column for each r.
+class HankelRule(NamedTuple):
+    """Nodes s, the sampled functions [function, node], and for each order the weights [range, node]."""
 
-    `orders` is 0 or 1 for each function. F may grow as a power of s, and has no singularity near the real
-    axis beyond `smooth_from`.
+    s: ComplexArray
+    values: ComplexArray
+    weights: dict[int, ComplexArray]
+
+
+def hankel_rule(spectrum: Spectrum, orders: Collection[int], r: FloatArray, smooth_from: float) -> HankelRule:
+    """For the functions that `spectrum` stacks on its first axis, and any others that are as smooth.
+
+    Each of `orders` is 0 or 1. F may grow as a power of s, and has no singularity near the real axis beyond
+    `smooth_from`.
     """
     depth = min(0.02, 1 / r.max())
     centre, half, values = _panels(spectrum, depth, r, smooth_from)
     nodes, weights, _ = _rule()
-    s = centre[:, None] + half[:, None] * nodes
     slow = np.outer(r, centre.real - half) < _ASYMPTOTIC_FROM
-    first = np.array(orders) == 1
-
     # The short step down from the real axis is one more panel, always taken by the Gauss rule.
-    step = _CORNER - 0.5j * depth * (nodes + 1)
-    weighted = np.concatenate([values * half[:, None], -0.5j * depth * spectrum(step)[:, None]], axis=1)
+    s = np.vstack([centre[:, None] + half[:, None] * nodes, _CORNER - 0.5j * depth * (nodes + 1)])
+    values = np.concatenate([values, spectrum(s[-1])[:, None]], axis=1)
     at_range, on_panel = np.nonzero(np.c_[slow, np.ones(len(r), dtype=bool)])
-    bessel = _bessel_near_axis(r[at_range, None] * np.vstack([s, step])[on_panel])
-
-    result = np.empty((len(orders), len(r)), dtype=complex)
-    moments = _moments(centre, half, r, slow)
-    for order, rows in enumerate((~first, first)):
-        if rows.any():
-            pieces = np.einsum("fpn,pn->fp", weighted[rows][:, on_panel], bessel[order] * weights)
-            result[rows] = np.add.reduceat(pieces, np.searchsorted(at_range, np.arange(len(r))), axis=1)
-            result[rows] += _filon(values[rows], s, order, r, moments)
-    return result
+    bessel = _bessel_near_axis(r[at_range, None] * s[on_panel])
+    moments, by_order = _moments(centre, half, r, slow), {}
+    for order in orders:
+        own = np.zeros((len(r), *s.shape), dtype=complex)
+        own[:, :-1] = _filon(s[:-1], order, r, moments)
+        own[at_range, on_panel] = bessel[order] * np.outer(np.r_[half, -0.5j * depth][on_panel], weights)
+        by_order[order] = own.reshape(len(r), -1)
+    return HankelRule(s.ravel(), values.reshape(len(values), -1), by_order)
 
 
 def _panels(
@@ -126,7 +130,7 @@ def _fine_rule() -> tuple[FloatArray, FloatArray, FloatArray]:
 
 
 def _moments(centre: ComplexArray, half: FloatArray, r: FloatArray, slow: np.ndarray) -> list[ComplexArray]:
-    """∫ P_n exp(±irs) ds over each panel, as [range, panel × n]; the last panel runs on to infinity."""
+    """Weights [range, panel, node] for ∫ F exp(±irs) ds over each panel; the last panel runs on to infinity."""
     widths, width_of = np.unique(half, return_inverse=True)
     omega = np.outer(r, widths)
     powers = 1j ** np.arange(_NODES)
@@ -136,29 +140,23 @@ def _moments(centre: ComplexArray, half: FloatArray, r: FloatArray, slow: np.nda
     nodes, even, odd = _fine_rule()
     angle = np.outer(omega[~quick], nodes)
     unit[~quick] = np.cos(angle) @ even + 1j * (np.sin(angle) @ odd)
-    unit = unit[:, width_of]
-    unit[:, -1] = powers * _spherical_hankel(r * half[-1]).conj()
+    to_nodes = _rule()[2].T.astype(complex)
+    unit = (unit.reshape(-1, _NODES) @ to_nodes).reshape(unit.shape)[:, width_of]
+    unit[:, -1] = (powers * _spherical_hankel(r * half[-1]).conj()) @ to_nodes
     phase = np.exp(1j * np.outer(r, centre))
     return [
-        (moment * np.where(slow, 0, half * turn)[..., None]).reshape(len(r), -1)
+        np.multiply(moment, np.where(slow, 0, half * turn)[..., None])
         for moment, turn in ((unit, phase), (unit.conj(), 1 / phase))
     ]
 
 
-def _filon(
-    values: ComplexArray, s: ComplexArray, order: int, r: FloatArray, moments: list[ComplexArray]
-) -> ComplexArray:
-    """The part of the transform where Hankel's expansion holds, in which r and s separate term by term."""
+def _filon(s: ComplexArray, order: int, r: FloatArray, moments: list[ComplexArray]) -> ComplexArray:
+    """The weights where Hankel's expansion holds, in which r and s separate term by term."""
     m = np.arange(_ASYMPTOTIC_TERMS)
     series = np.cumprod(np.r_[1, (4 * order**2 - (2 * m[1:] - 1) ** 2) / (8 * m[1:])])
-    scaled = [values / np.sqrt(s)]
-    inverse = 1 / s
-    for _ in m[1:]:
-        scaled.append(scaled[-1] * inverse)
-    coefficients = (np.stack(scaled, axis=1).reshape(-1, _NODES) @ _rule()[2]).reshape(len(values) * len(m), -1)
-    total = np.zeros((len(values), len(r)), dtype=complex)
+    of_s, of_r = np.vander(1 / s.ravel(), len(m), increasing=True).T / np.sqrt(s.ravel()), r[:, None] ** -(m + 0.5)
+    total = np.zeros(moments[0].shape, dtype=complex)
     for sign, moment in zip((1j, -1j), moments, strict=True):
         factor = series * sign**m * np.exp(-sign * math.pi * (order / 2 + 0.25)) / math.sqrt(2 * math.pi)
-        terms = (coefficients @ moment.T).reshape(len(values), len(m), len(r))
-        total += (terms * (factor[:, None] * r ** -(m[:, None] + 0.5))).sum(axis=1)
+        total += ((of_r * factor) @ of_s).reshape(total.shape) * moment
     return total

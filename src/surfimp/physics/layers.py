@@ -28,6 +28,8 @@ class Layer:
     concentration
         For broken ice: the share of the surface that this layer and those above it cover. Over the rest, the layers
         below lie bare. δ is then the mean of the two, by area.
+    canopy
+        For a forest: antennas stand under this top layer, and their heights count from its base.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Layer:
     vertical_permittivity: Any = None
     vertical_conductivity_s_m: Any = None
     concentration: Any = None
+    canopy: bool = False
 
     @property
     def isotropic(self) -> bool:
@@ -83,6 +86,8 @@ def check_layers(layers: Sequence[Layer]) -> None:
             number < len(layers) and np.all(np.abs(np.asarray(share) - 0.5) <= 0.5)
         ):
             raise ValueError(f"layer {number}: concentration must be from 0 to 1, and the last layer has none")
+        if layer.canopy and (number > 1 or len(layers) == 1):
+            raise ValueError(f"layer {number}: only the top layer can be a canopy, and it needs ground under it")
         for name, limit in least.items():
             value = np.asarray(getattr(layer, name))
             if not np.all(np.isfinite(value) & (value >= limit)):

@@ -10,7 +10,8 @@ from surfimp.physics.constants import ComplexArray, FloatArray
 MIN_FREQUENCY_HZ = 1e3
 MAX_FREQUENCY_HZ = 1e8
 MAX_DISTANCE_M = 1e7
-MAX_HEIGHT_M = 100.0
+# Drones fly to 120 m in most countries, and to 150 m in some.
+MAX_HEIGHT_M = 200.0
 MAX_DELTA = 2.0
 MIN_EARTH_RADIUS_M = 1e6
 # Out to here the earth's curvature changes an HF field by a few tenths of a decibel at most.
@@ -42,10 +43,11 @@ def checked_deltas(delta: ArrayLike) -> ComplexArray:
     return deltas
 
 
-def check_heights(**heights_m: float) -> None:
-    for name, height in heights_m.items():
-        if not 0 <= height <= MAX_HEIGHT_M:
-            raise ValueError(f"{name} must be from 0 to {MAX_HEIGHT_M:g} m, not {height}")
+def check_heights(least_m: float = 0.0, greatest_m: float = MAX_HEIGHT_M, /, **heights_m: ArrayLike) -> None:
+    for name, given in heights_m.items():
+        height = np.asarray(given, dtype=float)
+        if not (inside := (height >= least_m) & (height <= greatest_m)).all():
+            raise ValueError(f"{name} must be from {least_m:g} to {greatest_m:g} m, not {height[~inside][0]}")
 
 
 def sky_wave_range_m(frequency_hz: float) -> float:

@@ -14,7 +14,7 @@ from surfimp.physics.contour import Contour
 from surfimp.physics.volterra import NEAR_WIDTHS, Mesh, Reference
 
 _ORDER = 9
-_MAX_PANELS = 100_000
+_MAX_PANELS, _MOST_WEIGHTS = 100_000, 4_000_000
 _ERROR_FLOOR = 1e-3
 
 
@@ -26,8 +26,9 @@ def mixed_attenuation(
     *,
     earth_radius_m: float = EFFECTIVE_EARTH_RADIUS_M,
     tolerance: float = 1e-4,
+    rx_height_m: ArrayLike = 0.0,
 ) -> Any:
-    """Complex W between antennas on the ground, over stretches of impedance δₘ, taken as given.
+    """Complex W from a transmitter on the ground, over stretches of impedance δₘ, taken as given.
 
     `deltas` has one value more than `boundaries_m`. For ground that varies smoothly it is a function of the
     distance in metres instead, and `boundaries_m` lists only its steps and kinks. The mesh is refined until
@@ -47,6 +48,8 @@ def mixed_attenuation(
         The effective radius in metres, or `math.inf`.
     tolerance
         Relative.
+    rx_height_m
+        In metres above the surface; a number, or one for each distance.
 
     Returns
     -------
@@ -63,6 +66,8 @@ def mixed_attenuation(
     """
     frequency_hz = limits.checked_frequency(frequency_hz)
     distance = limits.checked_distances(distance_m, earth_radius_m)
+    limits.check_heights(rx_height_m=rx_height_m)
+    distance, heights = np.broadcast_arrays(distance, np.asarray(rx_height_m, dtype=float))
     boundaries = np.atleast_1d(np.asarray(boundaries_m, dtype=float))
     if boundaries.ndim != 1 or not np.all(np.diff(boundaries, prepend=0) > 0):
         raise ValueError(f"boundaries_m must be positive and increasing, not {boundaries}")
@@ -85,7 +90,11 @@ def mixed_attenuation(
         if len(mesh.start_m) > _MAX_PANELS:
             break
         inside = np.minimum(mesh.nodes_m, (mesh.start_m + mesh.width_m * (1 - 1e-9))[:, None])
-        result = _march(reference, mesh, ground(inside), ranges)
+        result, sources = _march(reference, mesh, ground(inside), ranges)
+        raised = np.flatnonzero(heights)
+        for own in np.array_split(raised, 1 + raised.size * sources.size // _MOST_WEIGHTS) if raised.size else ():
+            at_m = ranges[own], heights.ravel()[own]
+            result[own] = reference.direct(*at_m) + np.sqrt(at_m[0]) * (reference.weights(mesh, *at_m) @ sources)
         allowed = tolerance * np.maximum(np.abs(result), _ERROR_FLOOR)
         if previous is not None and np.all(np.abs(result - previous) <= allowed):
             return result.reshape(distance.shape)[()]
@@ -126,8 +135,10 @@ def _mesh(
     return Mesh.graded(boundaries_m, length_m, width_limit_m, _ORDER + finer)
 
 
-def _march(reference: Reference, mesh: Mesh, deltas: ComplexArray, distance_m: FloatArray) -> ComplexArray:
-    """Solve panel by panel. Distant panels act through a sum of exponentials, so the cost is linear."""
+def _march(
+    reference: Reference, mesh: Mesh, deltas: ComplexArray, distance_m: FloatArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """W on the ground, and δₘU at the nodes. Distant panels act through a sum of exponentials, at a linear cost."""
     count, order = mesh.nodes_m.shape
     end_m = mesh.start_m + mesh.width_m
     x_per_m = fock_scales(reference.frequency_hz, reference.earth_radius_m, end_m[-1])[0]
@@ -161,4 +172,4 @@ def _march(reference: Reference, mesh: Mesh, deltas: ComplexArray, distance_m: F
         scale = deltas[panel] * mesh.stretch_m[panel]
         sources[panel] = scale * np.linalg.solve(np.eye(order) - near[:order] * scale, field[own[:order]])
         field[reached] += near @ sources[panel]
-    return field[count * order :] * np.sqrt(distance_m)
+    return field[count * order :] * np.sqrt(distance_m), sources.ravel()

@@ -52,17 +52,22 @@ def _airy_ratio(t: ComplexArray) -> ComplexArray:
     return _TURN * slope / value
 
 
-def log_height_gain(t: ComplexArray, y: float) -> ComplexArray:
-    """ln(w(t − y)/w(t)), for t away from the zeros of w."""
-    if y == 0:
-        return np.zeros(t.shape, dtype=complex)
-    nodes, weights = _gauss_rule()
-    return -y / 2 * (log_derivative(t[..., None] - y * (nodes + 1) / 2) @ weights)
+def log_height_gain(t: ComplexArray, y: float | FloatArray) -> ComplexArray:
+    """ln(w(t − y)/w(t)) as [t, y], for t away from the zeros of w."""
+    y = np.atleast_1d(y)
+    if (top := y.max()) == 0:
+        return np.zeros((len(t), len(y)), dtype=complex)
+    nodes, integrals = _integrating_rule()
+    weights = np.polynomial.legendre.legval(2 * y / top - 1, integrals)
+    return -top / 2 * (log_derivative(t[:, None] - top * (nodes + 1) / 2) @ weights)
 
 
 @cache
-def _gauss_rule() -> tuple[FloatArray, FloatArray]:
-    return np.polynomial.legendre.leggauss(8)
+def _integrating_rule() -> tuple[FloatArray, FloatArray]:
+    """Gauss nodes, and the Legendre series of the integral from −1 of each one's Lagrange polynomial."""
+    legendre = np.polynomial.legendre
+    nodes = legendre.leggauss(8)[0]
+    return nodes, legendre.legint(np.linalg.inv(legendre.legvander(nodes, len(nodes) - 1)), lbnd=-1)
 
 
 def _polish(t: ComplexArray, q: ComplexArray | complex) -> ComplexArray:
@@ -148,7 +153,7 @@ def mode_sum(q: complex, x: FloatArray, y_tx: float = 0.0, y_rx: float = 0.0) ->
     trapped = np.angle(roots) < TRAPPED_ANGLE_RAD
     for y in (y_tx, y_rx):
         if y > 0:
-            weights[trapped] *= np.exp(log_height_gain(roots[trapped], y))
+            weights[trapped] *= np.exp(log_height_gain(roots[trapped], y)[:, 0])
             weights[~trapped] *= _height_gain_at_roots(roots[~trapped], q, y)
     return np.sqrt(1j * math.pi * x) * (np.exp(1j * np.outer(x, roots)) @ weights)
 

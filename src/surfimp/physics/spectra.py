@@ -1,6 +1,7 @@
 """Spectra of the vector potential of a vertical dipole over layers: eqs. (7) to (20), corrected."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,39 +87,72 @@ def two_layer_spectra(
     )
 
 
+class _Column:
+    """The air and the layers, for one s. Depths are from the top of the layers, and negative in the air."""
+
+    def __init__(self, frequency_hz: Any, layers: Sequence[Layer], s: Any) -> None:
+        self._frequency_hz, self._media = frequency_hz, [_AIR, *layers]
+        self._edges_m = [-np.inf, 0.0, *accumulate(layer.thickness_m for layer in layers)]
+        self._rates = [_layer_decay_rate(s, own, frequency_hz) for own in self._media]
+        self.loads = [
+            u / own.complex_permittivity(frequency_hz) for u, own in zip(self._rates, self._media, strict=True)
+        ]
+        """A′/(eA) of a wave that leaves through each medium. It is continuous across a boundary."""
+        self.floor_m = layers[0].thickness_m if layers[0].canopy else 0.0
+        """The depth at which antennas stand."""
+
+    def across(self, load: Any, from_m: Any, to_m: Any, upward: bool) -> tuple[Any, Any]:
+        """Carry a load from one depth to another. Also gives A at the first over A at the second."""
+        (top_m, bottom_m), ratio = (to_m, from_m) if upward else (from_m, to_m), 1.0
+        for index in range(len(self._media))[:: -1 if upward else 1]:
+            crossed_m = np.minimum(bottom_m, self._edges_m[index + 1]) - np.maximum(top_m, self._edges_m[index])
+            if np.any(crossed_m > 0):
+                own, crossed_rad = self.loads[index], wavenumber_rad_m(self._frequency_hz) * np.maximum(crossed_m, 0)
+                once = np.exp(-crossed_rad * self._rates[index])
+                echo = (own - load) * once * once
+                scale = own / (own + load + echo)
+                load, ratio = (own + load - echo) * scale, ratio * 2 * once * scale
+        return load, ratio
+
+    def load_below(self, depth_m: Any) -> Any:
+        return self.across(self.loads[-1], self._edges_m[-2], depth_m, upward=True)[0]
+
+    def vertical_permittivity(self, depth_m: Any) -> Any:
+        """A point on a boundary belongs to the medium above it."""
+        result: Any = 1.0
+        for top_m, layer in zip(self._edges_m[1:], self._media[1:], strict=False):
+            if np.any(depth_m > top_m):
+                result = np.where(depth_m > top_m, layer.vertical_complex_permittivity(self._frequency_hz), result)
+        return result
+
+
 def potential_spectrum(
     frequency_hz: float, layers: Sequence[Layer], s: Any, tx_height_m: float, rx_height_m: float
-) -> tuple[Any, Any, Layer]:
-    """k0·A_χ at the receiver, its slope in k0·z, and the medium there, for any number of layers.
+) -> tuple[Any, Any, Any]:
+    """k0·A_χ at the receiver; its slope in k0·z, over the horizontal e there; and the vertical e there.
 
-    Equal to `two_layer_spectra` for two layers, but written with decaying exponentials only.
-    A receiver on a boundary belongs to the medium above it.
+    Either antenna may be in the air or in any layer. For two layers it equals `two_layer_spectra`, but it is written
+    with decaying exponentials only.
     """
-    k0 = wavenumber_rad_m(frequency_hz)
-    e = [layer.complex_permittivity(frequency_hz) for layer in layers]
-    u = [_layer_decay_rate(s, layer, frequency_hz) for layer in layers]
-    # Going up: `load` is A′/(eA), which is continuous.
-    load = u[-1] / e[-1]
-    reflections: list[Any] = []
-    for index in range(len(layers) - 2, -1, -1):
-        own = u[index] / e[index]
-        reflections.insert(0, (own - load) / (own + load))
-        echo = reflections[0] * np.exp(-2 * k0 * layers[index].thickness_m * u[index])
-        load = own * (1 - echo) / (1 + echo)
-    air = decay_rate(s, 1.0)
-    if rx_height_m >= 0:
-        direct = np.exp(-air * k0 * abs(rx_height_m - tx_height_m))
-        mirrored = (air - load) / (air + load) * np.exp(-air * k0 * (rx_height_m + tx_height_m))
-        return (direct + mirrored) / air, np.sign(tx_height_m - rx_height_m) * direct - mirrored, _AIR
+    column = _Column(frequency_hz, layers, s)
+    upper_m, lower_m = (column.floor_m - own for own in sorted((tx_height_m, rx_height_m), reverse=True))
+    above, below = column.across(column.loads[0], 0.0, upper_m, upward=False)[0], column.load_below(lower_m)
+    load, ratio = column.across(below, lower_m, upper_m, upward=True)
+    value = 2 * ratio / ((above + load) * column.vertical_permittivity(column.floor_m - tx_height_m))
+    side = np.sign(tx_height_m - rx_height_m)
+    slope = value * ((1 + side) / 2 * below - (1 - side) / 2 * above)
+    return value, slope, column.vertical_permittivity(column.floor_m - rx_height_m)
 
-    at_top, depth_m = 2 * np.exp(-air * k0 * tx_height_m) / (air + load), -rx_height_m
-    for layer, rate, reflection in zip(layers, u, reflections, strict=False):
-        reached_m = min(depth_m, layer.thickness_m)
-        scale = at_top / (1 + reflection * np.exp(-2 * k0 * rate * layer.thickness_m))
-        down = scale * np.exp(-k0 * rate * reached_m)
-        up = scale * reflection * np.exp(-k0 * rate * (2 * layer.thickness_m - reached_m))
-        if depth_m <= layer.thickness_m:
-            return down + up, rate * (down - up), layer
-        at_top, depth_m = down + up, depth_m - layer.thickness_m
-    value = at_top * np.exp(-k0 * u[-1] * depth_m)
-    return value, u[-1] * value, layers[-1]
+
+def canopy_gain(frequency_hz: Any, layers: Sequence[Layer], delta: Any, height_m: Any) -> Any:
+    """E_z of the pole's wave at a height above the floor, over that at the same height above the canopy; or 1 if none.
+
+    Each antenna's field is multiplied by it. Most of it is 1/e_v, by which the trunks weaken a vertical field.
+    """
+    if not layers[0].canopy:
+        return 1.0
+    column = _Column(frequency_hz, layers, np.sqrt(1 - delta * delta + 0j))
+    depth_m = np.maximum(column.floor_m - height_m, 0)
+    inside = column.across(column.load_below(depth_m), depth_m, 0.0, upward=True)[1]
+    skipped_rad = wavenumber_rad_m(frequency_hz) * np.minimum(height_m, column.floor_m)
+    return inside / column.vertical_permittivity(depth_m) * np.exp(1j * skipped_rad * delta)

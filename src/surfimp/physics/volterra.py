@@ -12,6 +12,7 @@ import cmath
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
@@ -21,6 +22,7 @@ from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 
 # A panel is near a point until the point is this many widths past its start.
 NEAR_WIDTHS = 2.0
+_BOWED_STEPS = 96
 
 
 @cache
@@ -37,8 +39,8 @@ def _rule(order: int) -> tuple[FloatArray, FloatArray, FloatArray]:
 
 
 @cache
-def _near_rule(order: int) -> tuple[FloatArray, FloatArray]:
-    nodes, weights = np.polynomial.legendre.leggauss(order + 3)
+def _gauss_rule(count: int) -> tuple[FloatArray, FloatArray]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
@@ -86,6 +88,43 @@ class Mesh:
         integrals = ((2 * tau[..., None] - 1) ** powers - (-1.0) ** powers) / (2 * powers)
         return (integrals @ _rule(self.order)[2] / self.weights).reshape(len(position_m), -1)
 
+    def near_rule(self, panel: np.ndarray, point_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """τ, the gap ξ and dτ/√ξ, each as [pair, step], over each panel up to a point in or just past it.
+
+        The substitution τ = τ_point − v² removes the singularity.
+        """
+        (nodes, weights), (tau_point, rooted) = _gauss_rule(self.order + 3), self._tau_of(panel, point_m)
+        low = np.sqrt(np.maximum(tau_point - 1, 0))
+        span = np.sqrt(tau_point) - low
+        v = low + span * nodes
+        tau = tau_point - v * v
+        gap_per_v2 = self.width_m[panel, None] * np.where(rooted, tau_point + tau, 1)
+        return tau, gap_per_v2 * v * v, 2 * span * weights / np.sqrt(gap_per_v2)
+
+    def bowed_rule(self, panel: np.ndarray, point_m: FloatArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """The same along an arc of complex τ. On it exp(i/ξ) dies away, where on the real axis it would oscillate."""
+        (nodes, weights), (tau_point, rooted) = _gauss_rule(_BOWED_STEPS), self._tau_of(panel, point_m)
+        # The steps crowd at both ends, and most under the receiver, where a low one's kernel changes within its height.
+        end, root = np.minimum(tau_point, 1), np.sin(math.pi / 2 * nodes) ** 2
+        u = root**3
+        back = end * u * (1 - 1j * (1 - u))
+        gap_m = self.width_m[panel, None] * (tau_point - end + back) * np.where(rooted, tau_point + end - back, 1)
+        steps = end * (1 - 1j * (1 - 2 * u)) * 1.5 * math.pi * root**2 * np.sin(math.pi * nodes) * weights
+        return end - back, gap_m, steps / np.sqrt(gap_m)
+
+    def _tau_of(self, panel: np.ndarray, point_m: FloatArray) -> tuple[FloatArray, np.ndarray]:
+        along = (point_m[:, None] - self.start_m[panel, None]) / self.width_m[panel, None]
+        rooted = self.power[panel, None] == 2
+        return np.where(rooted, np.sqrt(along), along), rooted
+
+    def on_nodes(self, terms: ComplexArray, tau: np.ndarray) -> ComplexArray:
+        """From a rule's terms [..., step] at these τ to the weights [..., node] of the panel's own nodes."""
+        moments, local = np.empty((*terms.shape[:-1], self.order), dtype=complex), 2 * tau - 1
+        for power in range(self.order):
+            moments[..., power] = terms.sum(axis=-1)
+            terms = terms * local
+        return np.asarray(moments @ _rule(self.order)[2], dtype=complex)
+
 
 class Reference:
     """The perfectly conducting earth, whose field is both the source and the kernel of the equation."""
@@ -100,49 +139,56 @@ class Reference:
         return attenuation(self.frequency_hz, 0, np.maximum(distance_m, 1e-3), earth_radius_m=self.earth_radius_m)
 
     def near_weights(self, mesh: Mesh, panel: np.ndarray, point_m: FloatArray) -> ComplexArray:
-        """Weights [pair, node] of each panel's nodes for a point in or just past it.
+        """Weights [pair, node] of each panel's nodes for a point in or just past it."""
+        tau, gap_m, measure = mesh.near_rule(panel, point_m)
+        return mesh.on_nodes(self.coupling * measure * self.w(gap_m), tau)
 
-        The substitution τ = τ_point − v² removes the kernel's singularity.
-        """
-        nodes, weights = _near_rule(mesh.order)
-        width, rooted = mesh.width_m[panel, None], mesh.power[panel, None] == 2
-        along = (point_m[:, None] - mesh.start_m[panel, None]) / width
-        tau_point = np.where(rooted, np.sqrt(along), along)
-        low = np.sqrt(np.maximum(tau_point - 1, 0))
-        span = np.sqrt(tau_point) - low
-        v = low + span * nodes
-        tau = tau_point - v * v
-        gap_per_v2 = width * np.where(rooted, tau_point + tau, 1)
-        term = self.w(gap_per_v2 * v * v) * (2 * self.coupling * span * weights / np.sqrt(gap_per_v2))
-        moments = np.empty((len(panel), mesh.order), dtype=complex)
-        for power in range(mesh.order):
-            moments[:, power] = term.sum(axis=1)
-            term *= 2 * tau - 1
-        return np.asarray(moments @ _rule(mesh.order)[2], dtype=complex)
-
-    def weights(self, mesh: Mesh, point_m: FloatArray) -> ComplexArray:
-        """The integral as a matrix [point, node]."""
+    def weights(self, mesh: Mesh, point_m: FloatArray, height_m: float | FloatArray = 0.0) -> ComplexArray:
+        """The integral as a matrix [point, node]. At a height z, its kernel gains exp(i k0 z²/2ξ) at the gap ξ."""
         along = (point_m[:, None] - mesh.start_m) / mesh.width_m
         matrix = np.zeros((*along.shape, mesh.order), dtype=complex)
-        point, panel = np.nonzero(along >= NEAR_WIDTHS)
-        gap = point_m[point, None] - mesh.nodes_m[panel]
-        matrix[point, panel] = self.w(gap) * (self.coupling * mesh.weights / np.sqrt(gap))
-        point, panel = np.nonzero((along > 1e-12) & (along < NEAR_WIDTHS))
-        matrix[point, panel] = self.near_weights(mesh, panel, point_m[point])
+        fresnel_m = np.broadcast_to(self._fresnel_m(height_m), point_m.shape)[:, None]
+        # The kernel's phase turns by about fresnel · width / gap² across a panel.
+        far = (along >= NEAR_WIDTHS) & (3 * fresnel_m < mesh.width_m * along * (along - 1))
+        point, panel = np.nonzero(far)
+        gap_m = point_m[point, None] - mesh.nodes_m[panel]
+        matrix[point, panel] = self.w(gap_m) * (self.coupling * mesh.weights / np.sqrt(gap_m))
+        if fresnel_m.any():
+            matrix[point, panel] *= np.exp(1j * fresnel_m[point] / gap_m)
+        point, panel = np.nonzero((along > 1e-12) & ~far)
+        if fresnel_m.any():
+            tau, bowed_m, measure = mesh.bowed_rule(panel, point_m[point])
+            terms = self.coupling * measure * self.w(bowed_m.real) * np.exp(1j * fresnel_m[point] / bowed_m)
+            matrix[point, panel] = mesh.on_nodes(terms, tau)
+        else:
+            matrix[point, panel] = self.near_weights(mesh, panel, point_m[point])
         return matrix.reshape(len(point_m), mesh.nodes_m.size)
+
+    def direct(self, point_m: FloatArray, height_m: float | FloatArray = 0.0) -> ComplexArray:
+        return self.w(point_m) * np.exp(1j * self._fresnel_m(height_m) / point_m)
+
+    def _fresnel_m(self, height_m: float | FloatArray) -> Any:
+        return wavenumber_rad_m(self.frequency_hz) * height_m**2 / 2
 
 
 class MixedPathOperator:
     """W at fixed distances for any δₘ on a fixed mesh, and its derivatives: the inner loop of tomography."""
 
-    def __init__(self, frequency_hz: float, mesh: Mesh, distance_m: FloatArray, earth_radius_m: float) -> None:
+    def __init__(
+        self,
+        frequency_hz: float,
+        mesh: Mesh,
+        distance_m: FloatArray,
+        earth_radius_m: float,
+        rx_height_m: float | FloatArray = 0.0,
+    ) -> None:
         reference = Reference(frequency_hz, earth_radius_m)
         self.mesh, self.nodes_m = mesh, mesh.nodes_m.ravel()
         stretch = mesh.stretch_m.ravel()
         self._kernel = stretch[:, None] * reference.weights(mesh, self.nodes_m)
         self._source = stretch * reference.w(self.nodes_m) / np.sqrt(self.nodes_m)
-        self._readout = np.sqrt(distance_m)[:, None] * reference.weights(mesh, distance_m)
-        self._direct = reference.w(distance_m)
+        self._readout = np.sqrt(distance_m)[:, None] * reference.weights(mesh, distance_m, rx_height_m)
+        self._direct = reference.direct(distance_m, rx_height_m)
 
     def __call__(self, deltas: ComplexArray) -> ComplexArray:
         """W [ground, distance] from δₘ [ground, node]."""

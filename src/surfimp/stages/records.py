@@ -1,6 +1,6 @@
 """What the stages hand on to each other. Reading these back needs none of the code that makes them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,8 @@ class Readings(NamedTuple):
     positions: dict[str, list[np.ndarray]]
     """For each path, where each profile's readings are among those rows."""
     stations: Stations | None
-    masts: dict[str, tuple[Any, Any]]
+    masts: dict[tuple[str, str], tuple[float, float]]
+    """By path and transmitter."""
     plane: SurveyPlane | None
     simulated: bool
 

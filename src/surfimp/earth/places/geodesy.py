@@ -52,3 +52,13 @@ class Disc(NamedTuple):
         return cls(
             centre[0], centre[1], float(distance_and_azimuth(centre[0], centre[1], latitude, longitude)[0].max())
         )
+
+
+def carried(places: Any, start: Any, end: Any) -> tuple[Any, Any]:
+    """Where places go when the ice under them drifts from `start` to `end` without turning. Each is (lat, lon)."""
+    points, first, last = (unit_vectors(*np.broadcast_arrays(*own)) for own in (places, start, end))
+    axis = np.cross(first, last)
+    across = np.cross(axis, points)
+    return from_unit_vectors(
+        points + across + np.cross(axis, across) / (1 + (first * last).sum(axis=-1, keepdims=True))
+    )

@@ -1,6 +1,7 @@
 """A free δ under one profile."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -20,9 +21,12 @@ class ImpedanceModel(Model):
     unknowns = (Unknown("delta_abs", *FREE_DELTA_RANGE), Unknown("delta_phase_deg", -90, 90))
 
     def __init__(self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None) -> None:
-        self.line, self.surplus = line, surplus
-        self.short_range_terms = [correction.at(line.distance_m)] if correction else []
+        self.line, self.lines, self.surplus = line, [line], surplus
+        self.short_range_terms = [correction.at(line.geometry)] if correction else []
         self._factor = line.near_field * np.exp(sum(self.short_range_terms))
+
+    def on(self, lines: Sequence[Line]) -> "ImpedanceModel":
+        return ImpedanceModel(lines[0], self.surplus)
 
     @staticmethod
     def deltas(scores: FloatArray) -> ComplexArray:

@@ -38,12 +38,15 @@ class LayerModel(Model):
         self.unknowns = unknowns_of(ground)
         self._factors = [line.near_field for line in lines]
         if corrections:
-            self.short_range_terms = [own.at(line.distance_m) for own, line in zip(corrections, lines, strict=True)]
+            self.short_range_terms = [own.at(line.geometry) for own, line in zip(corrections, lines, strict=True)]
             self._factors = [
                 line.near_field * np.exp(own) for own, line in zip(self.short_range_terms, lines, strict=True)
             ]
         self.frequency_hz = np.array([line.frequency_hz for line in lines])
         self._whips = np.array([line.profile.antenna == "whip" for line in lines], dtype=bool)
+
+    def on(self, lines: Sequence[Line]) -> "LayerModel":
+        return type(self)(self.ground, lines)
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         return self.ground.to_physical(scores)
@@ -53,7 +56,7 @@ class LayerModel(Model):
 
     def signature(self, scores: FloatArray) -> FloatArray:
         """The numerical distance at the end of each profile."""
-        ends_rad = wavenumber_rad_m(self.frequency_hz) * [line.distance_m[-1] for line in self.lines]
+        ends_rad = wavenumber_rad_m(self.frequency_hz) * [line.length_m for line in self.lines]
         numerical = ends_rad / 2 * pole_impedances(self.ground, scores, self.frequency_hz) ** 2
         return np.hstack([numerical.real, numerical.imag])
 
@@ -93,12 +96,12 @@ class LayerModel(Model):
         corrections, errors_db = [], []
         for index, line in enumerate(self.lines):
             exact = line.exact(self.ground.layers(scores, line.frequency_hz))[0] / line.near_field
-            flat = line if line.flat else Line(line.profile, line.distance_m, math.inf)
+            flat = line if line.flat else Line(line.profile, line.geometry, math.inf)
             plain = flat_attenuation(line.frequency_hz, deltas[0, index], line.distance_m, *line.heights_m)
             rows = _fade_with_curvature(
                 line, np.log(exact / [flat.kernel(deltas[:, index], surplus[:, index])[0], plain])
             )
-            corrections.append(Correction(line.distance_m, rows[0] + np.log(line.curvature(deltas[0, index]))))
+            corrections.append(Correction(line.geometry, rows[0] + np.log(line.curvature(deltas[0, index]))))
             errors_db.append(DB_PER_NEPER * float(np.abs(rows[1].real).max()))
         return corrections, errors_db
 
@@ -121,6 +124,6 @@ def _fade_with_curvature(line: Line, rows: ComplexArray) -> ComplexArray:
     if math.isinf(line.earth_radius_m):
         return rows
     share = np.interp(fock_scales(line.frequency_hz, line.earth_radius_m)[0] * line.distance_m, _CURVED_X, (1, 0))
-    if share[-1] == 1:
+    if share.min() == 1:
         return rows
     return rows * share + np.median(rows[:, share < 1].real, axis=1, keepdims=True) * (1 - share)

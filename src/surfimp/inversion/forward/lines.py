@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from surfimp.earth.paths import Profile
+from surfimp.earth.paths import Geometry, Profile
 from surfimp.physics.attenuation import AttenuationKernel, fock_scales
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
-from surfimp.physics.field import near_field_factor
+from surfimp.physics.field import dipole_factor
 from surfimp.physics.layers import Layer
 
 # A wave that has decayed by this much, 87 dB, beats with nothing.
@@ -20,30 +21,49 @@ _DEAD_NEPERS = 10.0
 _NEARLY_FLAT_X = 0.1
 
 
+# The steps of `Line.stencil`. A complex field is smooth over these, even in a null.
+STENCIL_HEIGHT_M, STENCIL_DISTANCE_M = 2.0, 0.5
+
+
 @dataclass(frozen=True)
 class Correction:
     """ln(exact field / model) along one profile, for one ground."""
 
-    distance_m: FloatArray
+    geometry: Geometry
     log_ratio: ComplexArray
 
-    def at(self, distance_m: FloatArray) -> ComplexArray:
-        return np.interp(distance_m, self.distance_m, self.log_ratio)
+    def at(self, geometry: Geometry) -> ComplexArray:
+        if not geometry.flown:
+            return np.interp(geometry.distance_m, self.geometry.distance_m, self.log_ratio)
+        # In the air, from the nearest place. The field changes some twenty times faster upward than outward.
+        wanted, known = (own.distance_m + 20j * own.height_m for own in (geometry, self.geometry))
+        return self.log_ratio[np.abs(wanted[:, None] - known).argmin(axis=1)]
 
 
 class Line:
-    """The fixed part of a profile's model: its distances, antennas and earth."""
+    """The fixed part of a profile's model: its geometry, antennas and earth."""
 
-    def __init__(self, profile: Profile, distance_m: FloatArray, earth_radius_m: float) -> None:
-        self.profile, self.distance_m, self.earth_radius_m = profile, distance_m, earth_radius_m
-        self.frequency_hz, self.heights_m = profile.frequency_hz, (profile.tx_height_m, profile.rx_height_m)
-        self.near_field = near_field_factor(self.frequency_hz, distance_m, profile.antenna)
-        x = fock_scales(self.frequency_hz, earth_radius_m)[0] * distance_m.max()
+    def __init__(self, profile: Profile, geometry: Geometry, earth_radius_m: float) -> None:
+        self.profile, self.geometry, self.earth_radius_m = profile, geometry, earth_radius_m
+        self.distance_m, self.length_m = geometry.distance_m, float(geometry.distance_m.max())
+        self.frequency_hz, self.heights_m = profile.frequency_hz, (profile.tx_height_m, geometry.height_m)
+        self.near_field = dipole_factor(self.frequency_hz, self.distance_m, np.hypot(*self.heights_m), profile.antenna)
+        x = fock_scales(self.frequency_hz, earth_radius_m)[0] * self.length_m
         self.flat = math.isinf(earth_radius_m) or x < _NEARLY_FLAT_X
         """The kernel is that of a flat earth, and `curvature` holds the rest."""
         self.kernel = AttenuationKernel(
-            self.frequency_hz, distance_m, math.inf if self.flat else earth_radius_m, *self.heights_m
+            self.frequency_hz, self.distance_m, math.inf if self.flat else earth_radius_m, *self.heights_m
         )
+
+    @cached_property
+    def stencil(self) -> "Line":
+        """Its points four times over: as they are, one step higher, two steps higher, and a step farther."""
+        own = self.geometry.take(np.tile(np.arange(len(self.distance_m)), 4))
+        up, out = np.repeat([[0, 1, 2, 0], [0, 0, 0, 1]], len(self.distance_m), axis=1)
+        moved = own._replace(
+            distance_m=own.distance_m + STENCIL_DISTANCE_M * out, height_m=own.height_m + STENCIL_HEIGHT_M * up
+        )
+        return Line(self.profile, moved, self.earth_radius_m)
 
     def curvature(self, delta: complex) -> ComplexArray | float:
         """What the sphere multiplies the kernel's W by, for one δₘ."""
@@ -57,7 +77,7 @@ class Line:
         turn, decay = -(delta * delta).real / 2, abs(delta[0].real * delta[0].imag) + 1e-12
         return np.where(
             delta.imag < 0,
-            turn * np.minimum(wavenumber_rad_m(self.frequency_hz) * self.distance_m[-1], _DEAD_NEPERS / decay),
+            turn * np.minimum(wavenumber_rad_m(self.frequency_hz) * self.length_m, _DEAD_NEPERS / decay),
             0,
         )
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth.ground import Ground
+from surfimp.inversion.forward.lines import Line
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 
@@ -24,6 +25,7 @@ class Model(ABC):
     """Anything that can be fitted. Its parameters are scores, with a standard normal prior."""
 
     unknowns: Sequence[Unknown]
+    lines: Sequence[Line]
     main_index = 0
     """The parameter along which minima are narrow."""
     short_range_terms: Sequence[ComplexArray] = ()
@@ -36,6 +38,10 @@ class Model(ABC):
     @abstractmethod
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         """W N for each profile, as [ground, distance]."""
+
+    @abstractmethod
+    def on(self, lines: Sequence[Line]) -> "Model":
+        """The same model at other places, with no correction that was made for these."""
 
     @abstractmethod
     def to_physical(self, scores: FloatArray) -> FloatArray:

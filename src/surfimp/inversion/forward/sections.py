@@ -24,22 +24,27 @@ class Track:
     """A profile's mixed-path operator, on a mesh fine enough for ground up to `largest_delta`."""
 
     def __init__(self, line: Line, largest_delta: float, steps_m: FloatArray) -> None:
-        self.line = line
+        self.line, self._largest_delta, self._steps_m = line, largest_delta, steps_m
         mesh = resolving_mesh(
             line.frequency_hz,
             largest_delta,
-            line.distance_m[-1],
+            line.length_m,
             least_panels=_LEAST_PANELS,
             most_panels=_MOST_PANELS,
             order=_ORDER,
             steps_m=steps_m,
         )
-        self.operator = MixedPathOperator(line.frequency_hz, mesh, line.distance_m, line.earth_radius_m)
+        self.operator = MixedPathOperator(
+            line.frequency_hz, mesh, line.distance_m, line.earth_radius_m, line.geometry.height_m
+        )
 
-    def height_gain(self, at_mast: ComplexArray, at_readings: ComplexArray) -> ComplexArray:
-        """To first order, from δₘ under each antenna."""
-        k0, (tx_m, rx_m) = wavenumber_rad_m(self.line.frequency_hz), self.line.heights_m
-        return np.exp(-1j * k0 * (at_mast * tx_m + at_readings * rx_m))
+    def on(self, line: Line) -> "Track":
+        return Track(line, self._largest_delta, self._steps_m)
+
+    def factor(self, at_mast: ComplexArray) -> ComplexArray:
+        """N, and the mast's height gain to first order, from δₘ [ground, 1] under it."""
+        mast_rad = wavenumber_rad_m(self.line.frequency_hz) * self.line.profile.tx_height_m
+        return self.line.near_field * np.exp(-1j * mast_rad * at_mast) if mast_rad else self.line.near_field
 
 
 class SectionModel(Model):
@@ -78,7 +83,12 @@ class SectionModel(Model):
         self._first_boundary = len(self.unknowns)
         self.unknowns += [Unknown(f"boundary{n}_m", *span_m) for n in range(1, len(grounds)) if stated_m is None]
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
-        self._factors = [track.line.near_field for track in tracks]
+        self.lines = [track.line for track in tracks]
+        self._anchors: list[ComplexArray | float] = [1.0] * len(tracks)
+
+    def on(self, lines: Sequence[Line]) -> "SectionModel":
+        tracks = [track.on(line) for track, line in zip(self.tracks, lines, strict=True)]
+        return SectionModel(self.grounds, tracks, self.span_m, self.stated_m, self.regions)
 
     @property
     def main(self) -> int:
@@ -139,13 +149,10 @@ class SectionModel(Model):
         deltas, boundaries = self.deltas(scores), self.boundaries_m(scores)
         fields = []
         for index, track in enumerate(self.tracks):
-            own, line = deltas[:, index], track.line
+            own = deltas[:, index]
             before = track.operator.mesh.share_before(boundaries.ravel()).reshape(*boundaries.shape, -1)
-            field = track.operator(own[:, -1:] - (np.diff(own)[:, None] @ before)[:, 0]) * self._factors[index]
-            if any(line.heights_m):
-                under = np.take_along_axis(own, (line.distance_m > boundaries[..., None]).sum(axis=1), axis=1)
-                field *= track.height_gain(own[:, :1], under)
-            fields.append(field)
+            field = track.operator(own[:, -1:] - (np.diff(own)[:, None] @ before)[:, 0])
+            fields.append(field * (track.factor(own[:, :1]) * self._anchors[index]))
         return fields
 
     def anchored(self, scores: FloatArray) -> "SectionModel":
@@ -165,6 +172,7 @@ class SectionModel(Model):
                 line.distance_m,
                 earth_radius_m=line.earth_radius_m,
                 tolerance=_ANCHOR_TOLERANCE,
+                rx_height_m=line.geometry.height_m,
             )
-            twin._factors[index] = line.near_field * fine / coarse
+            twin._anchors[index] = fine / coarse
         return twin

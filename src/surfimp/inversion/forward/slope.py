@@ -7,6 +7,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
+from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import Track
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -24,10 +25,15 @@ class SlopeModel(Model):
         self.ground, self.tracks, self.main_index, self._main = ground, tracks, ground.main_index, ground.main_thickness
         self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, judgement.SLOPE_SD))]
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
-        self._at_nodes, self._at_readings = (
-            [np.linalg.solve(np.vander(_PLACES).T, np.vander(own / length_m - 0.5, 3).T) for own in places]
-            for places in ([t.operator.nodes_m for t in tracks], [t.line.distance_m for t in tracks])
-        )
+        self.lines, self._length_m = [track.line for track in tracks], length_m
+        self._at_nodes = [
+            np.linalg.solve(np.vander(_PLACES).T, np.vander(track.operator.nodes_m / length_m - 0.5, 3).T)
+            for track in tracks
+        ]
+
+    def on(self, lines: Sequence[Line]) -> "SlopeModel":
+        tracks = [track.on(line) for track, line in zip(self.tracks, lines, strict=True)]
+        return SlopeModel(self.ground, tracks, self._length_m)
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         return np.c_[self.ground.to_physical(scores[:, :-1]), judgement.SLOPE_SD * scores[:, -1]]
@@ -57,9 +63,9 @@ class SlopeModel(Model):
         return self._deltas(scores[None])[0, :, 0]
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        fields = []
-        for index, own in enumerate(self._deltas(scores).swapaxes(0, 1)):
-            track = self.tracks[index]
-            gain = track.height_gain(own[:, :1], own @ self._at_readings[index])
-            fields.append(track.operator(own @ self._at_nodes[index]) * track.line.near_field * gain)
-        return fields
+        return [
+            track.operator(own @ at_nodes) * track.factor(own[:, :1])
+            for track, at_nodes, own in zip(
+                self.tracks, self._at_nodes, self._deltas(scores).swapaxes(0, 1), strict=True
+            )
+        ]

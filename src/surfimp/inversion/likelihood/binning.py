@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from surfimp.earth.paths import Profile
+from surfimp.earth.paths import Geometry, Profile
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
 
@@ -14,6 +14,8 @@ MAX_BINS = 200
 MAD_TO_SD = 1.4826
 # Distances within 0.05 % are one place: 2 m at 4 km, about what a handheld GPS can tell.
 _PLACES_PER_NEPER = 2e3
+# In the root of the distance, in height and in azimuth: 4 m at 1 km, a quarter of a metre, and half a degree.
+_FINEST_CELL = (0.06, 0.25, 0.5)
 # A place is visited anew after this share of the profile's duration. A stop is shorter, and a return takes longer.
 _NEW_VISIT = 0.05
 # Within a bin, a reading is a stray beyond this many standard deviations, and this many dB.
@@ -22,10 +24,10 @@ _STRAY_SIGMAS, _LEAST_STRAY_DB = 4.0, 0.5
 
 @dataclass(frozen=True)
 class Binned:
-    """Readings at one distance, or close together in a dense log, make one bin for each visit."""
+    """Readings at one place, or close together in a dense log, make one bin for each visit."""
 
     profile: Profile
-    distance_m: FloatArray
+    geometry: Geometry
     relative_db: FloatArray
     """20 log10 |W N| plus the level."""
     variance: FloatArray
@@ -37,18 +39,22 @@ class Binned:
     """For each reading: far from the others in its bin, and left out of their mean."""
     time_s: FloatArray | None
 
+    @property
+    def distance_m(self) -> FloatArray:
+        return self.geometry.distance_m
+
     def at_readings(self, values: FloatArray) -> FloatArray:
         """From a value for each bin to one for each reading, left out or not."""
-        between = np.interp(self.profile.distance_m, self.distance_m, values)
+        between = np.interp(self.profile.geometry.along_m, self.geometry.along_m, values)
         return np.where(self.bin_of < 0, between, values[self.bin_of])
 
 
-def bin_profile(profile: Profile, include: NDArray[np.bool_] | None = None) -> Binned:
+def bin_profile(profile: Profile, include: NDArray[np.bool_] | None = None, most: int = MAX_BINS) -> Binned:
     chosen = np.arange(len(profile.distance_m)) if include is None else np.flatnonzero(include)
-    distance = profile.distance_m[chosen]
-    relative = profile.field_dbuv_m[chosen] - field_dbuv_m(distance, 1.0)
+    where = profile.geometry.take(chosen)
+    relative = profile.field_dbuv_m[chosen] - field_dbuv_m(where.distance_m, 1.0)
     time_s = None if profile.time_s is None else profile.time_s[chosen]
-    label = _labels(distance, time_s)
+    label = _labels(where.distance_m, time_s, most) if where.radial else _cells(where, time_s, most)
     count = np.bincount(label)
     weight = np.ones(len(chosen))
     if profile.sd_db is not None and np.isfinite(profile.sd_db[chosen]).any():
@@ -81,28 +87,56 @@ def bin_profile(profile: Profile, include: NDArray[np.bool_] | None = None) -> B
     bin_of, all_stray = np.full(len(profile.distance_m), -1), np.zeros(len(profile.distance_m), dtype=bool)
     bin_of[chosen], all_stray[chosen] = label, stray
     times = None if time_s is None else mean(time_s - time_s[0]) + time_s[0]
-    return Binned(
-        profile, mean(distance), mean(relative), variance / np.median(variance), phase, bin_of, all_stray, times
+    heading = None if where.heading_deg is None else np.radians(where.heading_deg)
+    geometry = Geometry(
+        mean(where.distance_m),
+        mean(where.height_m) if isinstance(where.height_m, np.ndarray) else where.height_m,
+        None if where.azimuth_deg is None else mean(where.azimuth_deg),
+        None if heading is None else np.degrees(np.arctan2(mean(np.sin(heading)), mean(np.cos(heading)))),
     )
+    return Binned(profile, geometry, mean(relative), variance / np.median(variance), phase, bin_of, all_stray, times)
 
 
-def _labels(distance_m: FloatArray, time_s: FloatArray | None) -> NDArray[np.intp]:
+def _labels(distance_m: FloatArray, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
     """Each reading's bin. Bins are numbered by distance."""
-    label, places = _visits(np.round(np.log(distance_m) * _PLACES_PER_NEPER), distance_m, time_s), float(MAX_BINS)
-    while label.max() >= MAX_BINS:
+    label, places = _visits(np.round(np.log(distance_m) * _PLACES_PER_NEPER), distance_m, time_s), float(most)
+    while label.max() >= most:
         root = np.sqrt(distance_m)
         label = _visits(((root - root[0]) / np.ptp(root) * (places - 1e-6)).astype(int), distance_m, time_s)
-        places *= 0.95 * MAX_BINS / (label.max() + 1)
+        places *= 0.95 * most / (label.max() + 1)
     return label
 
 
-def _visits(place: np.ndarray, distance_m: FloatArray, time_s: FloatArray | None) -> NDArray[np.intp]:
+def _cells(where: Geometry, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
+    """The same where a reading's height or azimuth matters too. Cells grow until they are few enough."""
+    parts = np.broadcast_arrays(
+        np.sqrt(where.distance_m), where.height_m, where.azimuth_deg is not None and where.azimuth_deg
+    )
+    steps = np.array(
+        [(own - own.min()) / size for own, size in zip(np.array(parts, dtype=float), _FINEST_CELL, strict=True)]
+    )
+    while True:
+        cells = steps.astype(np.int64)
+        place = np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1))
+        label = _visits(place, where.along_m, time_s, renumbered=True)
+        if label.max() < most:
+            return label
+        steps /= np.clip((label.max() / most) ** (1 / 3), 1.1, 4)
+
+
+def _visits(
+    place: np.ndarray, along_m: FloatArray, time_s: FloatArray | None, renumbered: bool = False
+) -> NDArray[np.intp]:
+    """Numbered by `along_m`, which `place` follows already unless it is to be `renumbered`."""
     if time_s is None:
-        return np.unique(place, return_inverse=True)[1]
-    order, label = np.lexsort((time_s, place)), np.empty(len(place), dtype=np.intp)
-    new = (np.diff(place[order]) != 0) | (np.diff(time_s[order]) > _NEW_VISIT * np.ptp(time_s))
-    label[order] = np.r_[0, np.cumsum(new)]
-    return np.argsort(np.argsort(np.bincount(label, distance_m) / np.bincount(label), kind="stable"))[label]
+        label = np.unique(place, return_inverse=True)[1]
+    else:
+        order, label = np.lexsort((time_s, place)), np.empty(len(place), dtype=np.intp)
+        new = (np.diff(place[order]) != 0) | (np.diff(time_s[order]) > _NEW_VISIT * np.ptp(time_s))
+        label[order] = np.r_[0, np.cumsum(new)]
+    if time_s is None and not renumbered:
+        return label
+    return np.argsort(np.argsort(np.bincount(label, along_m) / np.bincount(label), kind="stable"))[label]
 
 
 def median(values: FloatArray) -> float:

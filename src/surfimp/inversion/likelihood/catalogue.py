@@ -47,7 +47,7 @@ class Catalogue:
         # An outlier must not look like a step.
         site = Site(problem, scores, raw_db - residuals.centred_db * ~residuals.kept, residuals.level_db)
         for source in SOURCES:
-            allowed = np.array([source.cause not in binned.profile.gear.ruled_out for binned in problem.bins])
+            allowed = np.array([source.touches(binned.profile) for binned in problem.bins])
             if allowed.any() and (bases := source.bases(site)):
                 self.entries.append(self._entry(source, bases, allowed[site.profile_of]))
 

@@ -13,6 +13,7 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Choice
 from surfimp.inversion.likelihood.problem import Problem
+from surfimp.inversion.likelihood.sources.base import ErrorSource
 from surfimp.physics.constants import FloatArray
 
 # A family with less of the probability than this has children with less than 2 % between them.
@@ -153,17 +154,21 @@ class ModelAveraging:
         log_marginals(np.ascontiguousarray(products), prior_sums, float(self._white.freedom), result)
         return result + (self._constant + self._white.log_norms[correlations])
 
-    def _children(self, parent: Hypothesis, places: list[int]) -> tuple[float, list[FloatArray]]:
-        """ln evidence, without priors, of the parent; and of each basis of each of these sources, added to it."""
+    def _explained_by(self, parent: Hypothesis) -> tuple[FloatArray, FloatArray, FloatArray, float]:
+        """Its [modes, residual], and the same decorrelated; a basis for what they explain; and ln det of that."""
         modes, mean = self.catalogue.rows(parent.choices)
         stacked = np.vstack([self._modes, modes, self._residual - mean])
         rows = self._white.decorrelate(stacked, parent.correlation)
-        # An orthonormal basis for what the parent's modes explain, in the data's part of the augmented space.
+        # Orthonormal in the augmented space, of which only the data's part is needed.
         basis, triangle = np.linalg.qr(np.vstack([rows[:-1].T, np.eye(len(rows) - 1)]))
-        log_det, columns = float(np.log(np.abs(np.diag(triangle))).sum()), rows.shape[1]
+        return stacked, rows, basis[: rows.shape[1]], float(np.log(np.abs(np.diag(triangle))).sum())
+
+    def _children(self, parent: Hypothesis, places: list[int]) -> tuple[float, list[FloatArray]]:
+        """ln evidence, without priors, of the parent; and of each basis of each of these sources, added to it."""
+        stacked, rows, basis, log_det = self._explained_by(parent)
 
         def evidences(own: FloatArray) -> FloatArray:
-            along = own @ basis[:columns]
+            along = own @ basis
             return self._evidences(own @ own.mT - along @ along.mT, parent.correlation) - log_det
 
         results = []
@@ -260,17 +265,35 @@ class ModelAveraging:
 
     def log_bayes_factors(self) -> dict[str, dict[Hashable, float]]:
         """For each fault of the receiver, ln of the Bayes factor of each basis against none."""
-        result, parent = {}, self.leader
-        pooled = [
-            place for place in self._optional if place != _CORRELATION and self.catalogue.entries[place].source.pooled
-        ]
+        result, entries = {}, self.catalogue.entries
+        pooled = [place for place in self._optional if place != _CORRELATION and entries[place].source.pooled]
         # One such fault can pass for another, so each is weighed with neither of them present.
-        for position in reversed(range(len(parent.choices))):
-            if parent.choices[position][0] in pooled:
-                parent = self._without(parent, position)
-        own, children = self._children(parent, pooled)
-        for entry, evidences in zip((self.catalogue.entries[place] for place in pooled), children, strict=True):
+        own, children = self._children(self._leader_without(pooled), pooled)
+        for entry, evidences in zip((entries[place] for place in pooled), children, strict=True):
             result[entry.source.cause] = {
                 basis.key: float(e - own) for basis, e in zip(entry.bases, evidences, strict=True)
             }
         return result
+
+    def information_on(self, source: ErrorSource, key: Hashable) -> FloatArray | None:
+        """What the readings say of one basis's sizes, with all else integrated out: [precision | precision × mean]."""
+        for place, entry in enumerate(self.catalogue.entries):
+            if entry.source is source:
+                parent, index = self._leader_without([place]), [own.key for own in entry.bases].index(key)
+                _, rows, basis, _ = self._explained_by(parent)
+                modes = self._white.decorrelate(self.catalogue.rows(((place, index),))[0], parent.correlation)
+                along = (own := np.vstack([modes, rows[-1]])) @ basis
+                products = own @ own.T - along @ along.T
+                precision, gradient = products[:-1, :-1], products[:-1, -1]
+                misfit = products[-1, -1] - gradient @ np.linalg.solve(precision + np.eye(len(modes)), gradient)
+                # The modes are in units of s, and `unit` only stands in for that.
+                ratio = self._white.unit**2 * self._white.freedom / max(misfit, 1e-9)
+                return ratio * np.c_[precision, gradient / self._white.unit]
+        return None
+
+    def _leader_without(self, places: Collection[int]) -> Hypothesis:
+        parent = self.leader
+        for position in reversed(range(len(parent.choices))):
+            if parent.choices[position][0] in places:
+                parent = self._without(parent, position)
+        return parent

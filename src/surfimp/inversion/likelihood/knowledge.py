@@ -13,7 +13,7 @@ from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
 from surfimp.earth.results import Estimate
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.catalogue import Learnt
-from surfimp.inversion.likelihood.problem import Constraint
+from surfimp.inversion.likelihood.problem import Constraint, PatternPrior
 from surfimp.physics.constants import FloatArray
 
 # A campaign has about three priors that could each reject a path.
@@ -36,11 +36,13 @@ class SharedPrior:
     faults: Learnt = field(default_factory=dict)
     """What the receiver's other paths say of its faults."""
 
+    pattern: PatternPrior | None = None
+    """What the mast's other paths say of its pattern."""
     failure: str = ""
     """Why the paths could not be pooled, if they could not."""
 
     def __bool__(self) -> bool:
-        return bool(len(self.target) or self.levels or self.faults or self.pooled)
+        return bool(len(self.target) or self.levels or self.faults or self.pooled or self.pattern)
 
     def constraint(self, ground: Ground) -> Constraint:
         places = [[parameter.key for parameter in ground.free].index(key) for key in self.keys]

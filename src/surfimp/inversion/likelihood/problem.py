@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from surfimp.earth.differences import derivatives_of, stencil
-from surfimp.earth.paths import FitSettings
+from surfimp.earth.paths import FitSettings, Geometry
 from surfimp.inversion.forward.model import Model
 from surfimp.inversion.likelihood.binning import Binned
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
@@ -33,12 +33,12 @@ class Channel:
     kind: Literal["amplitude", "phase", "base"]
     bins: np.ndarray
     columns: slice
-    distance_m: FloatArray
+    geometry: Geometry
     time_s: FloatArray | None
 
     @cached_property
     def orders(self) -> list[np.ndarray]:
-        """The ways in which readings are neighbours: by distance, and by time if there is any."""
+        """The ways in which readings are neighbours: along the profile, and by time if there is any."""
         by_time = [] if self.time_s is None else [np.argsort(self.time_s, kind="stable")]
         return [np.arange(len(self.bins)), *by_time]
 
@@ -81,6 +81,14 @@ class ErrorCovariance:
         return self.mean_db + self.sizes(residuals_db) @ self.modes_db
 
 
+class PatternPrior(NamedTuple):
+    """The sizes of a pattern's harmonics, profile by profile: their mean, and a root of their covariance."""
+
+    probability: float
+    mean: FloatArray
+    root: FloatArray
+
+
 class Robust(NamedTuple):
     """Residuals under the Student-t likelihood, for each of several grounds."""
 
@@ -105,6 +113,8 @@ class Problem:
         """`levels` maps a profile to the mean and sd of its level, where they are not the profile's own."""
         self.model, self.bins, self.settings, self.constraints = model, bins, settings, constraints
         self.levels, self.error_covariance = levels or {}, error_covariance
+        self.pattern: PatternPrior | None = None
+        """What the mast's other paths say of its pattern."""
         self.warp: Callable[[FloatArray], FloatArray] | None = None
         """From the points that `residuals` is given to scores, if those differ."""
         self.channels: list[Channel] = []
@@ -121,7 +131,7 @@ class Problem:
                 time_s = None if binned.time_s is None else binned.time_s[chosen]
                 if kind == "base" and binned.profile.base is not None:
                     time_s = binned.profile.base[0]
-                self.channels.append(Channel(index, kind, chosen, columns, binned.distance_m[chosen], time_s))
+                self.channels.append(Channel(index, kind, chosen, columns, binned.geometry.take(chosen), time_s))
                 variances.append(np.ones(len(chosen)) if kind == "base" else binned.variance[chosen])
                 mean, sd = self.levels.get(index, (binned.profile.level_db, binned.profile.level_sd_db))
                 known = kind == "amplitude" and mean is not None

@@ -31,8 +31,6 @@ _ENOUGH_TO_JUDGE = 6
 _PLAIN_TREND = 0.8
 # Degrees of freedom below which Student's t is too wide to reject anything. A profile constrains few parameters.
 _LEAST_FREEDOM, _MOST_CONSTRAINED = 4, 3
-# Distances within this factor change the field by under half a decibel.
-ONE_PLACE = 1.05
 _NOUNS = {"amplitude": "readings", "phase": "phases", "base": "readings at the base station"}
 
 
@@ -100,10 +98,9 @@ def rejection(problem: Problem, residuals: Residuals) -> str:
         where = f"at {profile.frequency_hz / 1e3:g} kHz the {_NOUNS[channel.kind]}"
         drift = np.sqrt(max(rms**2 - scatter**2, 0))
         if rms > limit_db:
-            own = residuals.centred_db[channel.columns]
-            climbing = (
-                channel.is_amplitude and count > 2 and np.corrcoef(np.log(channel.distance_m), own)[0, 1] > _PLAIN_TREND
-            )
+            own, geometry = residuals.centred_db[channel.columns], channel.geometry
+            walked = channel.is_amplitude and count > 2 and not geometry.flown
+            climbing = walked and np.corrcoef(np.log(geometry.distance_m), own)[0, 1] > _PLAIN_TREND
             how = "fall more slowly than the ground allows, and " if climbing else ""
             return f"{where} {how}miss the best model by {rms:.1f} dB rms, above noise.max_db ({limit_db:g})"
         if drift > _DRIFT_SHARE * limit_db and drift > _DRIFT_OVER_SCATTER * scatter:
@@ -133,8 +130,8 @@ def rejection(problem: Problem, residuals: Residuals) -> str:
 def too_few(problem: Problem, residuals: Residuals) -> str:
     """Why the readings are too few to test a fit, or "" if they are enough."""
     spare = residuals.counts.sum() - (problem.level_precision == 0).sum() - min(problem.model.size, _MOST_CONSTRAINED)
-    if all(channel.distance_m[-1] < ONE_PLACE * channel.distance_m[0] for channel in problem.channels):
-        return "the readings are all at one distance, and the ground shows only in how the field changes with it"
+    if all(channel.geometry.at_one_place for channel in problem.channels):
+        return "the readings are all at one distance and height, and the ground shows only in how the field changes"
     if spare < _LEAST_FREEDOM:
         return f"{residuals.counts.sum()} readings are too few to fit the ground and to tell the noise as well"
     return ""

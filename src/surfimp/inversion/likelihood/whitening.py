@@ -71,7 +71,7 @@ class Whitener:
         for index, (span, channel) in enumerate(zip(self._spans, self.problem.channels, strict=True)):
             real = self._source[span] < len(self.problem.variance)
             order = np.where(real, self._source[span] - channel.columns.start, 0)
-            along = channel.distance_m[order] / max(float(np.ptp(channel.distance_m)), 1e-9)
+            along = channel.geometry.along_m[order] / max(float(np.ptp(channel.geometry.along_m)), 1e-9)
             turn = order if channel.time_s is None else np.argsort(np.argsort(channel.time_s, kind="stable"))[order]
             places = np.array([*(along / length for length in _LENGTHS), turn / _READINGS])[:count]
             level = self._levels[span, index]

@@ -27,6 +27,7 @@ from surfimp.inversion.paths.verdict.branches import Branch, merge, probability
 from surfimp.inversion.paths.verdict.budget import error_budget
 from surfimp.inversion.paths.verdict.estimates import layer_estimates, overruled, widened
 from surfimp.inversion.paths.verdict.findings import find_additions, find_faults
+from surfimp.inversion.paths.verdict.geometry import geometry_assumptions
 
 # Slush is worth a look at this probability.
 _POSSIBLE = 0.2
@@ -59,6 +60,7 @@ def judge_uniform(task: PathTask, found: Fit, branches: Sequence[Branch], rng: n
             # A fault may only stand in for ground that the campaign lacks.
             findings += find_faults(branches, max((own.probability for own in additions), default=0))
         budget = [*error_budget(path.ground, branches, estimates), *assumptions(path, best.ground, found.minima[0])]
+        budget += geometry_assumptions(best.ground, found)
     return LayerFit(
         estimates,
         [Section(0.0, path.length_m, (math.nan, math.nan), estimates, path.ground, scores)],

@@ -1,15 +1,16 @@
 """A fitted model laid over a profile's own readings."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from surfimp.earth.paths import Profile
+from surfimp.earth.paths import Geometry, Profile
 from surfimp.earth.results import ProfileFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import Model
-from surfimp.inversion.likelihood.binning import MAX_BINS
+from surfimp.inversion.likelihood.binning import MAX_BINS, bin_profile
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.paths.routine import Fit
 from surfimp.physics.constants import FloatArray
@@ -23,24 +24,38 @@ _MOST_POINTS = 4 * MAX_BINS
 _LEAST_MODE_DB, _MOST_MODES = 0.03, 12
 
 
-def curves_at_level_zero(
-    problem: Problem, scores: FloatArray, model_on: Callable[[Sequence[Line]], Model]
-) -> list[tuple[FloatArray, FloatArray]]:
-    """For each profile, distances and the model in dBµV/m, dense enough to interpolate to every reading.
+class Overlay(NamedTuple):
+    """A model in dBµV/m. Only a radial at one height has a curve between its readings."""
 
-    `model_on` builds the fitted model again at other distances.
-    """
-    lines = []
+    at_readings: FloatArray
+    curve_distance_m: FloatArray
+    curve: FloatArray
+
+
+def overlays_at_level_zero(
+    problem: Problem, scores: FloatArray, model_on: Callable[[Sequence[Line]], Model]
+) -> list[Overlay]:
+    """One for each profile. `model_on` builds the fitted model again at other places."""
+    lines, finer, found = [], [], []
     for profile in (binned.profile for binned in problem.bins):
-        distance = profile.distance_m
-        exact_at = distance if len(distance) <= _MOST_POINTS else np.geomspace(distance[0], distance[-1], _MOST_POINTS)
-        lines.append(
-            Line(profile, np.unique(np.r_[_curve_distances_m(profile), exact_at]), problem.settings.earth_radius_m)
-        )
-    return [
-        (line.distance_m, field_dbuv_m(line.distance_m, np.abs(field[0]) + 1e-15))
-        for line, field in zip(lines, model_on(lines).fields(scores[None]), strict=True)
-    ]
+        distance, dense = profile.distance_m, len(profile.distance_m) > _MOST_POINTS
+        if profile.geometry.flown:
+            finer.append(bin_profile(profile, most=_MOST_POINTS) if dense else None)
+            geometry = finer[-1].geometry if finer[-1] else profile.geometry
+        else:
+            finer.append(None)
+            exact_at = np.geomspace(distance[0], distance[-1], _MOST_POINTS) if dense else distance
+            geometry = Geometry(np.unique(np.r_[_curve_distances_m(profile), exact_at]), profile.rx_height_m)
+        lines.append(Line(profile, geometry, problem.settings.earth_radius_m))
+    for line, binned, field in zip(lines, finer, model_on(lines).fields(scores[None]), strict=True):
+        profile, size = line.profile, np.abs(field[0]) + 1e-15
+        if line.geometry.flown:
+            at_readings = field_dbuv_m(profile.distance_m, binned.at_readings(size) if binned else size)
+            found.append(Overlay(at_readings, np.empty(0), np.empty(0)))
+        else:
+            model, curve_m = (line.distance_m, field_dbuv_m(line.distance_m, size)), _curve_distances_m(profile)
+            found.append(Overlay(np.interp(profile.distance_m, *model), curve_m, np.interp(curve_m, *model)))
+    return found
 
 
 def _curve_distances_m(profile: Profile) -> FloatArray:
@@ -52,19 +67,18 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], Model]) -> list[
     problem, residuals, weights = fit.problem, fit.residuals, fit.posterior.weights
     if not problem.channels:
         return []
-    curves, modes_db = curves_at_level_zero(problem, fit.minima[0], model_on), _fault_modes_db(fit)
+    overlays, modes_db = overlays_at_level_zero(problem, fit.minima[0], model_on), _fault_modes_db(fit)
     faults_db = problem.fault_db(fit.minima[0])
     levels_db, level_sd_db = fit.noise.levels_db(fit.posterior.residuals_db), fit.noise.white.level_sd_db(residuals)
     fits = []
     for index in problem.amplitudes:
         channel = problem.channels[index]
-        binned, (distance_m, model) = problem.bins[channel.profile], curves[channel.profile]
+        binned, (model, curve_m, curve) = problem.bins[channel.profile], overlays[channel.profile]
         profile, level, at_floor = binned.profile, float(residuals.level_db[index]), binned.bin_of < 0
         reach = WIDTH_95 / 2 * float(np.sqrt(weights @ (levels_db[:, index] - level) ** 2 + level_sd_db[index] ** 2))
         fault_db = binned.at_readings(faults_db[channel.columns])
-        at_readings = np.interp(profile.distance_m, distance_m, model) + level + fault_db
+        at_readings = model + level + fault_db
         stated_db = 0.0 if profile.calibration_db is None else profile.calibration_db
-        curve = _curve_distances_m(profile)
         fits.append(
             ProfileFit(
                 profile.frequency_hz,
@@ -75,10 +89,8 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], Model]) -> list[
                 at_floor,
                 level,
                 (level - reach, level + reach),
-                curve,
-                np.interp(curve, distance_m, model)
-                + level
-                + np.interp(curve, profile.distance_m, fault_db + stated_db),
+                curve_m,
+                curve + level + np.interp(curve_m, profile.distance_m, fault_db + stated_db),
                 binned.bin_of.astype(np.int16),
                 modes_db[:, channel.columns].astype(np.float32),
             )

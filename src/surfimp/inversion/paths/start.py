@@ -10,6 +10,7 @@ from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.sobol import prior_scores
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.problem import Problem
+from surfimp.inversion.likelihood.sources.patterns import EACH, MAST_PATTERN
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem, with_ground
@@ -45,7 +46,10 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
         best = replace(best, corrections=())
         best, problem = match_exact_field(path, best, with_ground(problem, path, best, best.ground))
     return replace(
-        best, learnt=averaging.learnt(), log_bayes_factors=averaging.log_bayes_factors() if path.receiver else {}
+        best,
+        learnt=averaging.learnt(),
+        log_bayes_factors=averaging.log_bayes_factors() if path.receiver else {},
+        of_pattern=averaging.information_on(MAST_PATTERN, EACH),
     ), problem
 
 

@@ -23,6 +23,7 @@ from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.layers import fit_layers
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem
 from surfimp.inversion.paths.task import PathTask
+from surfimp.inversion.sharing.masts import mast_patterns
 from surfimp.inversion.sharing.receivers import receiver_faults
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
@@ -88,7 +89,13 @@ def shared_priors_of(
         [path.receiver for path in paths],
         [best.log_bayes_factors if lends else {} for best, lends in zip(bests, lending, strict=True)],
     )
-    shared_priors = [replace(shared_prior, faults=own) for shared_prior, own in zip(shared_priors, faults, strict=True)]
+    patterns = mast_patterns(
+        paths, [best.of_pattern if lends else None for best, lends in zip(bests, lending, strict=True)]
+    )
+    shared_priors = [
+        replace(shared_prior, faults=own, pattern=pattern)
+        for shared_prior, own, pattern in zip(shared_priors, faults, patterns, strict=True)
+    ]
     own_precision = np.array([np.diag(message) for message in messages])
     pooled = {
         parameter: _pooled(parameter, own_precision[:, place], paths, bests, shared_priors, settings)

@@ -9,7 +9,7 @@ from surfimp.earth.paths import Profile
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
-from surfimp.physics.field import near_field_factor
+from surfimp.physics.field import dipole_factor
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, pole_impedance
 from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
@@ -19,8 +19,8 @@ _MOST_RAYS, _MOST_PANELS = 8, 100
 # As shares of the survey's extent: how far a reading may lie off its ray, and the longest panel. Both are well under
 # the shortest length that the prior allows.
 _OFF_RAY, _LONGEST_PANEL = 1 / 120, 1 / 10
-# The correction to the exact field fades out over half a beat.
-_FADE_RAD = 3.0
+# The correction to the exact field fades out over half a beat, and under this share of the field on the ground.
+_FADE_RAD, _NULL_SHARE = 3.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,8 @@ class Ray:
         self.frequency_hz = placed.profile.frequency_hz
         binned = bin_profile(placed.profile, members)
         self.distance_m, self.observed_db, self.variance = (binned.distance_m, binned.relative_db, binned.variance)
-        self.walked = binned.distance_m if binned.time_s is None else binned.time_s
+        self._heights_m, self._length_m = (placed.profile.tx_height_m, binned.geometry.height_m), self.distance_m.max()
+        self.walked = binned.geometry.along_m if binned.time_s is None else binned.time_s
         """Without times, the walk is taken to run one way along the path."""
         self.fault_modes_db = np.empty((0, len(self.distance_m)))
         if placed.faults is not None and len(placed.faults[1]):
@@ -58,7 +59,9 @@ class Ray:
             members
         ].sum()
         self.correction_db = np.zeros(len(self.distance_m))
-        self._near_field = near_field_factor(self.frequency_hz, self.distance_m, placed.profile.antenna)
+        self._near_field = dipole_factor(
+            self.frequency_hz, self.distance_m, np.hypot(*self._heights_m), placed.profile.antenna
+        )
         self._known_m = np.array([end_m for end_m, _ in placed.known])
         self._known = np.array(
             [parabolic_impedance(pole_impedance(self.frequency_hz, own)) if own else 0 for _, own in placed.known],
@@ -71,8 +74,8 @@ class Ray:
         self._mesh = resolving_mesh(
             self.frequency_hz,
             self.largest_delta * math.sqrt(fineness),
-            self.distance_m[-1],
-            least_panels=math.ceil(fineness * (1 + self.distance_m[-1] / self._panel_m)),
+            self._length_m,
+            least_panels=math.ceil(fineness * (1 + self._length_m / self._panel_m)),
             most_panels=int(fineness * _MOST_PANELS),
             steps_m=self._known_m,
         )
@@ -83,7 +86,9 @@ class Ray:
         self._operator: MixedPathOperator | None = None
 
     def operator(self, keep: bool) -> MixedPathOperator:
-        built = self._operator or MixedPathOperator(self.frequency_hz, self._mesh, self.distance_m, self.earth_radius_m)
+        built = self._operator or MixedPathOperator(
+            self.frequency_hz, self._mesh, self.distance_m, self.earth_radius_m, self._heights_m[1]
+        )
         self._operator = built if keep else None
         return built
 
@@ -93,11 +98,7 @@ class Ray:
         """20 log10 |W N| from δₘ at the nodes; and ∂ ln W/∂δₘ as [reading, node], if wanted."""
         delta = np.where(self.mapped, delta, np.r_[self._known, 0][self._stretch])
         w, jacobian = self.operator(keep).solve(delta, with_jacobian)
-        profile = self.placed.profile
-        under = np.interp(self.distance_m, self.nodes_m, delta)
-        gain = np.exp(
-            -1j * wavenumber_rad_m(self.frequency_hz) * (delta[0] * profile.tx_height_m + under * profile.rx_height_m)
-        )
+        gain = np.exp(-1j * wavenumber_rad_m(self.frequency_hz) * delta[0] * self._heights_m[0])
         predicted = 20 * np.log10(np.abs(w * gain * self._near_field) + 1e-12) + self.correction_db
         return predicted, None if jacobian is None else jacobian / w[:, None] * self.mapped
 
@@ -111,11 +112,13 @@ class Ray:
         if len(self._known):
             return
         profile, delta = self.placed.profile, parabolic_impedance(pole_impedance(self.frequency_hz, layers))
-        geometry = (self.distance_m, profile.tx_height_m, profile.rx_height_m)
+        geometry = (self.distance_m, *self._heights_m)
         exact = sommerfeld(["ez" if profile.antenna == "whip" else "hphi"], self.frequency_hz, layers, *geometry)[0]
-        gap_db = 20 * np.log10(np.abs(exact / self._near_field / flat_attenuation(self.frequency_hz, delta, *geometry)))
+        plain, below = (flat_attenuation(self.frequency_hz, delta, *own) for own in (geometry, [self.distance_m]))
         beats = wavenumber_rad_m(self.frequency_hz) * self.distance_m / 2 * abs(delta) ** 2
-        self.correction_db = gap_db * np.exp(-((beats / _FADE_RAD) ** 2))
+        # Aloft the two waves cancel, at a height that is this one ground's own.
+        fade = np.exp(-((beats / _FADE_RAD) ** 2)) * np.minimum(np.abs(plain / below / _NULL_SHARE) ** 2, 1)
+        self.correction_db = 20 * np.log10(np.abs(exact / self._near_field / plain)) * fade
 
 
 def rays_of(placed: PlacedProfile, earth_radius_m: float, extent_m: float) -> list[Ray]:

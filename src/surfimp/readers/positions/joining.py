@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,30 @@ _ZONES_H = sorted({*range(-12, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 
 _SAME_WALK_M = 60.0
 
 
+class Fixes(NamedTuple):
+    """For each row of a table, with NaN for what is not known."""
+
+    latitude: FloatArray
+    longitude: FloatArray
+    altitude_m: FloatArray | None = None
+    """From a track."""
+    takeoff_m: FloatArray | None = None
+    """That track's first altitude."""
+    zero: str = ""
+    """What the track itself says that its altitudes count from."""
+
+
 class _Walk:
-    def __init__(self, fixes: FloatArray) -> None:
+    def __init__(self, *tracks: FloatArray) -> None:
+        fixes = np.concatenate(
+            [np.c_[own, np.full(len(own), first_altitude_m(own[:, 0], own[:, 3]))] for own in tracks]
+        )
         fixes = fixes[np.unique(fixes[:, 0], return_index=True)[1]]
-        self.fix_s, self._vectors = fixes[:, 0], unit_vectors(fixes[:, 1], fixes[:, 2])
+        self.fix_s, self._vectors, self._altitudes_m = fixes[:, 0], unit_vectors(fixes[:, 1], fixes[:, 2]), fixes[:, 3:]
+
+    def altitudes_m(self, time_s: FloatArray) -> list[FloatArray]:
+        """At each time, and at the start of the same track."""
+        return [np.interp(time_s, self.fix_s, part) for part in self._altitudes_m.T]
 
     def covers(self, time_s: FloatArray) -> np.ndarray:
         fix_s = self.fix_s
@@ -34,7 +55,13 @@ class _Walk:
         return np.stack([np.interp(time_s, self.fix_s, part) for part in self._vectors.T], axis=-1)
 
 
-def positions_from(table: Table, files: Sequence[TrackFile]) -> tuple[FloatArray, FloatArray] | None:
+def first_altitude_m(time_s: FloatArray, altitude_m: FloatArray) -> float:
+    """With no times, the rows are taken to be in order."""
+    ordered = altitude_m[np.argsort(time_s, kind="stable")]
+    return float(next(iter(ordered[np.isfinite(ordered)]), np.nan))
+
+
+def positions_from(table: Table, files: Sequence[TrackFile]) -> Fixes | None:
     """Latitude and longitude of each row, or None if the table has nothing to join it to a track by."""
     places = {_plain(name): place for file in files for name, place in file.places.items()}
     column = next((own for own in map(table.find, ("point", "site")) if own is not None), None)
@@ -43,27 +70,28 @@ def positions_from(table: Table, files: Sequence[TrackFile]) -> tuple[FloatArray
         found = np.array([places.get(_plain(name), (np.nan, np.nan)) for name in table.text(column)]).reshape(-1, 2)
         table.skip(np.isnan(found[:, 0]), "no waypoint has this name")
         table.notes.append(f"positions from the waypoints of {', '.join(file.name for file in files)}, by name")
-        return found[:, 0], found[:, 1]
-    return _by_time(table, files) if timed else None
+        return Fixes(found[:, 0], found[:, 1])
+    return by_time(table, files) if timed else None
 
 
 def _plain(name: str) -> str:
     return name.casefold().lstrip("0")
 
 
-def _by_time(table: Table, files: Sequence[TrackFile]) -> tuple[FloatArray, FloatArray]:
-    """Rows outside the track, or in a gap in it, are skipped."""
+def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = None, whose: str = "") -> Fixes:
+    """Of all the table's rows, or of some. Those outside the track, or in a gap in it, are skipped."""
+    rows = np.ones(len(table.rows), dtype=bool) if rows is None else rows
     if not files:
         table.refuse_header(
-            "the rows have times but no positions or distances; name a GPX, KML or NMEA file with `track`"
+            "the rows have times but no positions or distances; name a GPX, KML, NMEA or CSV file with `track`"
         )
     names, remarks = ", ".join(file.name for file in files), [f"{f.name}: {f.remark}" for f in files if f.remark]
-    fixes = np.concatenate([np.empty((0, 3)), *(track for file in files for track in file.tracks)])
-    if len(np.unique(fixes[:, 0])) < 2:
+    tracks = [track for file in files for track in file.tracks]
+    if not tracks or len((walk := _Walk(*tracks)).fix_s) < 2:
         table.refuse_header("; ".join([f"no positions with times are in {names}", *remarks]))
-    walk, dated = _Walk(fixes), all(file.dated for file in files)
+    dated = all(file.dated for file in files)
     times = times_s(table, walk.fix_s if dated else np.empty(0))
-    table.skip(np.isnan(times.seconds), "no time")
+    table.skip(np.isnan(times.seconds) & rows, "no time")
     if not (times.dated and dated) and np.ptp(walk.fix_s) >= DAY_S:
         table.refuse_header("the times have no date, and the track spans several days; add a date column")
     if (
@@ -79,7 +107,7 @@ def _by_time(table: Table, files: Sequence[TrackFile]) -> tuple[FloatArray, Floa
         return seconds if times.dated and dated else walk.fix_s[0] + (seconds - walk.fix_s[0]) % DAY_S
 
     offset_h = 0.0 if times.zoned else table.source.utc_offset_h
-    sample = times.seconds[:: 1 + len(times.seconds) // 2000]
+    sample = times.seconds[rows][:: 1 + rows.sum() // 2000]
     shares = {hours: walk.covers(in_utc(sample, hours)).mean() for hours in _ZONES_H}
     fitting = [hours for hours, share in shares.items() if share > 0 and share >= max(shares.values()) - 0.02]
     options = f" (these fit the track: {', '.join(f'`utc_offset_h: {hours:g}`' for hours in fitting)})" * bool(fitting)
@@ -90,15 +118,19 @@ def _by_time(table: Table, files: Sequence[TrackFile]) -> tuple[FloatArray, Floa
             )
         table.notes.append("times have no zone; they are read as UTC, the only zone that fits the track")
     time_s = in_utc(times.seconds, offset_h or 0)
-    inside = walk.covers(time_s)
-    if len(time_s) and not inside.any():
+    inside = walk.covers(time_s) & rows
+    if rows.any() and not inside.any():
         table.refuse_header(
             f"no time falls within {names}; check the dates and `utc_offset_h`{options * (not times.zoned)}"
         )
-    _refuse_overlap(table, files, time_s)
-    table.skip(~inside, "no GPS fix at this time")
-    table.notes += [f"positions from {names}, by time", *remarks]
-    return from_unit_vectors(np.where(inside[:, None], walk.at(time_s), np.nan))
+    _refuse_overlap(table, files, time_s[rows])
+    table.skip(~inside & rows, f"no GPS fix {whose}at this time")
+    table.notes += [f"positions {whose}from {names}, by time", *remarks]
+    if len(zeros := {file.zero for file in files if file.tracks}) > 1:
+        table.refuse_header(f"the altitudes of {names} count from different zeros; name this log's own with `track`")
+    places = from_unit_vectors(np.where(inside[:, None], walk.at(time_s), np.nan))
+    altitude_m, takeoff_m = np.where(inside, walk.altitudes_m(time_s), np.nan)
+    return Fixes(places[0], places[1], altitude_m, takeoff_m, zeros.pop())
 
 
 def _refuse_overlap(table: Table, files: Sequence[TrackFile], time_s: FloatArray) -> None:

@@ -1,18 +1,14 @@
 """Where each row was taken, and how far that is from its transmitter."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from surfimp.earth.places.geodesy import destination, distance_and_azimuth, wrap_deg
-from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.limits import MAX_DISTANCE_M
-from surfimp.readers.formats.tracks import TrackFile
 from surfimp.readers.positions.coordinates import MixUp, stated_positions
-from surfimp.readers.positions.joining import positions_from
+from surfimp.readers.positions.joining import Fixes, positions_from
+from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.tables.table import Table
-from surfimp.readers.text.units import METRES_PER
 
 _LEAST_DISTANCE_M = 1.0
 # A mix-up is suspected beyond this distance, if it would bring the row this many times nearer.
@@ -22,16 +18,18 @@ _AGREE_M, _AGREE_SHARE = 100.0, 0.08
 
 
 def locate(
-    table: Table, tx_lat: FloatArray, tx_lon: FloatArray, tracks: Callable[[], Sequence[TrackFile]], required: bool
-) -> dict[str, np.ndarray]:
-    """Latitude, longitude, distance and azimuth of each row, with NaN for what the file does not tell."""
-    distance_column = table.find("distance")
-    given = stated_positions(table, needed=distance_column is None)
+    table: Table, tx_lat: FloatArray, tx_lon: FloatArray, tracks: Tracks, required: bool
+) -> tuple[dict[str, np.ndarray], Fixes | None]:
+    """Latitude, longitude, distance and azimuth of each row, with NaN for what is not told; and any track's fixes."""
+    distance_column, source, joined = table.find("distance"), table.source, None
+    given = stated_positions(table, needed=distance_column is None and source.latitude is None)
     found = given[:2] if given else None
+    if found is None and source.latitude is not None:
+        found = np.full(len(table.rows), source.latitude), np.full(len(table.rows), source.longitude)
     if found is None and required and distance_column is None:
-        found = positions_from(table, tracks())
-        if found is None:
+        if (joined := positions_from(table, tracks.of_receiver())) is None:
             table.require("distance", "give latitude and longitude, or a distance, or name them with `columns`")
+        found = joined and joined[:2]
     lat, lon = found or np.full((2, len(table.rows)), np.nan)
     no_fix = (lat == 0) & (lon == 0)
     lat, lon = (np.where(no_fix | np.isnan(lat + lon), np.nan, part) for part in (lat, lon))
@@ -44,7 +42,7 @@ def locate(
         _compare(table, distance_column, distance)
     stated_azimuth = np.zeros(len(lat), dtype=bool)
     if distance_column is not None and unplaced.any():
-        stated = table.numbers(distance_column) * METRES_PER[table.unit(distance_column)]
+        stated = table.lengths_m(distance_column)
         table.refuse_cells(distance_column, stated < 0, "is negative")
         distance = np.where(unplaced, stated, distance)
         azimuth = np.where(unplaced, _azimuths_deg(table), azimuth)
@@ -66,7 +64,8 @@ def locate(
         "distance_m": distance,
         "azimuth_deg": azimuth,
         "stated_azimuth": stated_azimuth,
-    }
+        "by_position": ~unplaced,
+    }, joined
 
 
 def _azimuths_deg(table: Table) -> FloatArray:
@@ -98,13 +97,10 @@ def _catch(table: Table, mix_up: MixUp, distance_m: FloatArray, tx_lat: FloatArr
 
 def _compare(table: Table, column: int, distance_m: FloatArray) -> None:
     """The position is used, but a stated distance checks it and the transmitter's."""
-    before = table.read_as.copy()
-    try:
-        stated_m = table.numbers(column) * METRES_PER[table.unit(column)]
-    except InputError:
-        table.read_as = before
-        return
-    table.read_as[column] += ", to check the positions"
+    stated_m = distance_m
+    with table.optional():
+        stated_m = table.lengths_m(column)
+        table.read_as[column] += ", to check the positions"
     gap_m = np.abs(stated_m - distance_m)
     differ = gap_m > np.maximum(_AGREE_M, _AGREE_SHARE * stated_m)
     if differ.any():

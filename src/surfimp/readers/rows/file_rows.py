@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from surfimp.campaign.loading import KINDS, DataFile
 from surfimp.campaign.schema import Campaign
 from surfimp.errors import InputError
 from surfimp.readers.formats import read_sheets
-from surfimp.readers.formats.tracks import read_track
+from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.rows.measurements import read_drill_holes, read_measurements
 from surfimp.readers.rows.soundings import read_soundings
 from surfimp.readers.tables.blocks import NO_HEADER
@@ -70,7 +69,7 @@ def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
         wanted += [
             t for t in every if t not in wanted and {s.role for s in t.meanings.values()} & {"thickness", "snow"}
         ]
-    tracks, results = cache(lambda: [read_track(path) for path in file.tracks]), []
+    tracks, results = Tracks(file), []
     for sheet, tables in found:
         results.append(SheetRead(sheet, file.kind))
         for table in tables:

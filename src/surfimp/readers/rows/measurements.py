@@ -7,14 +7,15 @@ import pandas as pd
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign
-from surfimp.earth.roles import SNOW
+from surfimp.earth.roles import ICE, SNOW
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
-from surfimp.physics.limits import MAX_HEIGHT_M
-from surfimp.readers.rows.shared_columns import Tracks, common_values, frequencies_hz, phase_sign, phases_deg, positive
+from surfimp.readers.positions.heights import heights_m, logged_altitudes, warn_if_flown
+from surfimp.readers.positions.joining import Fixes, by_time
+from surfimp.readers.positions.track_files import Tracks
+from surfimp.readers.rows.shared_columns import common_values, frequencies_hz, phase_sign, phases_deg, positive
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.tables.table import Table
-from surfimp.readers.tables.times import reading_times_s
 from surfimp.readers.text.units import AT_THE_RECEIVER, LINEAR_FIELD_UNITS, METRES_PER, to_dbuv_m
 
 # 10 kV/m, which no receiver stands; and far below any receiver's noise. Decibels from any zero stay within the latter.
@@ -31,16 +32,45 @@ def read_measurements(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Da
     tuned = sorted({s.frequency_hz for s in table.meanings.values() if s.role == "field" and s.frequency_hz})
     if not tuned:
         table.require("field", "name it and its unit with `columns`, such as {field_dbuv_m: ...} or {field_mv_m: ...}")
-    common = common_values(table, tracks, campaign, "measurement")
+    common, joined = common_values(table, tracks, campaign, "measurement")
     default = table.source.receiver or campaign.receiver.id or ""
-    common |= {"time_s": reading_times_s(table), "receiver": table.text(table.find("receiver"), default)}
+    common |= {"receiver": table.text(table.find("receiver"), default)}
+    logged_m = _logged_heights_m(table, tracks, campaign, joined, common["time_s"])
+    with table.optional():
+        common |= {} if (column := table.find("heading")) is None else {"heading_deg": table.numbers(column)}
     shared_reasons, frames = table.reasons, []
     for frequency_hz in tuned or [None]:  # type: ignore[list-item]
         table.reasons = shared_reasons.copy()
         values = common | {"frequency_hz": frequencies_hz(table, frequency_hz)}
         values |= _fields(table, campaign, values, frequency_hz)
+        values["height_m"] = _heights_m(table, campaign, values, logged_m)
         frames.append(pd.DataFrame(values | {"reason": table.reasons}))
     return pd.concat(frames).sort_values("row", kind="stable")
+
+
+def _logged_heights_m(
+    table: Table, tracks: Tracks, campaign: Campaign, joined: Fixes | None, time_s: FloatArray
+) -> FloatArray | None:
+    """The receiver's, from the table's own columns, or else from its track."""
+    source = table.source
+    fixes = logged_altitudes(table, source, time_s) or joined
+    if fixes is None and source.altitude and table.find("time") is not None and tracks.of_receiver():
+        fixes = by_time(table, tracks.of_receiver())
+    found_m = heights_m(table, fixes, source)
+    if found_m is None and source.rx_height_m is None and ICE in ground_of(campaign.ground).roles.values():
+        warn_if_flown(table, fixes)
+    return found_m
+
+
+def _heights_m(table: Table, campaign: Campaign, values: dict[str, Any], logged_m: FloatArray | None) -> Any:
+    """A gap in a profile that was flown is no reading on the ground."""
+    usual_m = campaign.receiver.height_m if table.source.rx_height_m is None else table.source.rx_height_m
+    if logged_m is None:
+        return usual_m
+    aloft = pd.Series(np.isfinite(logged_m) & (logged_m != usual_m))
+    flown = aloft.groupby([values["path"], np.nan_to_num(values["frequency_hz"])]).transform("any").to_numpy()
+    table.skip(flown & np.isnan(logged_m), "no height")
+    return np.where(flown | aloft, logged_m, usual_m)
 
 
 def _fields(table: Table, campaign: Campaign, values: dict[str, Any], frequency_hz: float | None) -> dict[str, Any]:
@@ -73,12 +103,6 @@ def _fields(table: Table, campaign: Campaign, values: dict[str, Any], frequency_
     sd_column = table.find("sd") if sd_column is None else sd_column
     if sd_column is not None and table.meanings[sd_column].unit is None and unit in LINEAR_FIELD_UNITS:
         table.refuse_header(f"the column {table.cells.header[sd_column]!r} has no unit; give errors in dB, as sd_db")
-    height_column = table.find("rx_height")
-    height = campaign.receiver.height_m if source.rx_height_m is None else source.rx_height_m
-    heights = np.full(len(field), height)
-    if height_column is not None:
-        heights = table.numbers(height_column) * METRES_PER[table.unit(height_column)]
-        table.refuse_cells(height_column, (heights < 0) | (heights > MAX_HEIGHT_M), "is outside 0 to 100 m")
     floor = campaign.receiver.noise_floor_dbuv_m if source.noise_floor_dbuv_m is None else source.noise_floor_dbuv_m
     floors = table.numbers(table.find("floor"), floor)
     return {
@@ -86,7 +110,6 @@ def _fields(table: Table, campaign: Campaign, values: dict[str, Any], frequency_
         "sd_db": positive(table, sd_column, source.sd_db),
         "phase_deg": phases_deg(table, table.find("phase", frequency_hz)) * phase_sign(table, campaign),
         "antenna": antenna,
-        "rx_height_m": np.nan_to_num(heights, nan=height),
         "relative": unit == "db",
         "noise_floor_dbuv_m": floors,
     }
@@ -120,7 +143,7 @@ def _check_fields(
 
 def read_drill_holes(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFrame:
     """Thicknesses at points. A column of snow depths gives rows of its own."""
-    values = common_values(table, tracks, campaign, "drill_hole")
+    values = common_values(table, tracks, campaign, "drill_hole")[0]
     table.skip((values["path"] == "") & np.isnan(values["latitude"]), "neither a path nor a position")
     grounds = [campaign.ground, *(path.ground or [] for path in campaign.paths.values())]
     names = sorted({top.name for ground in grounds for top in ground[:-1]})
@@ -141,7 +164,7 @@ def read_drill_holes(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Dat
     shared_reasons, frames = table.reasons, []
     for column, layer in columns.items():
         table.reasons = shared_reasons.copy()
-        thickness = table.numbers(column) * METRES_PER[table.unit(column)]
+        thickness = table.lengths_m(column)
         table.refuse_cells(column, thickness < 0, "is negative")
         table.skip(np.isnan(thickness), "no thickness")
         table.refuse_rows(

@@ -1,7 +1,6 @@
 """The columns that measurements, soundings and drill holes have in common."""
 
 import math
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,13 @@ import pandas as pd
 from surfimp.campaign.schema import Campaign
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.limits import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
-from surfimp.readers.formats.tracks import TrackFile
+from surfimp.readers.positions.joining import Fixes
 from surfimp.readers.positions.placing import locate
+from surfimp.readers.positions.track_files import Tracks
+from surfimp.readers.positions.transmitters import transmitter_places
 from surfimp.readers.tables.columns import mapping_text
 from surfimp.readers.tables.table import Table
+from surfimp.readers.tables.times import reading_times_s
 from surfimp.readers.text.headers import squash
 from surfimp.readers.text.units import HERTZ_PER
 
@@ -22,12 +24,9 @@ OUT_OF_BAND = "its frequency is outside 1 kHz to 100 MHz"
 # Loggers write these for a phase that they lack.
 _PHASE_GAPS = (999.0, 9999.0)
 
-Tracks = Callable[[], Sequence[TrackFile]]
-"""Reads the tracks that go with a table, if they are needed."""
 
-
-def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -> dict[str, Any]:
-    """Origin, path, transmitter and place of each row."""
+def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -> tuple[dict[str, Any], Fixes | None]:
+    """Origin, path, transmitter, place and time of each row; and its track's fixes, if the place is from one."""
     needs_distance = kind == "measurement"
     known = {transmitter.id: transmitter for transmitter in campaign.transmitters}
     only = next(iter(known)) if len(known) == 1 else ""
@@ -44,10 +43,7 @@ def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -
         if needs_distance and table.find("transmitter") is None and len(names) and not (names != "").any():
             table.refuse_header(f"no transmitter column; set `transmitter` for this file to one of {listed}")
         table.skip((names == "") & needs_distance, "no transmitter")
-    tx_lat, tx_lon = (
-        pd.Series(names).map({name: getattr(known[name], part) for name in known}).to_numpy(float, na_value=np.nan)
-        for part in ("latitude", "longitude")
-    )
+    masts = transmitter_places(table, names, tracks if needs_distance else None, campaign)
     path_column = table.find("path")
     if path_column is None and not needs_distance:
         path_column = table.find("site")
@@ -58,8 +54,9 @@ def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -
     paths = table.text(path_column, np.array(stated, dtype=object)[table.block_of])
     if path_column is not None and kind != "drill_hole":
         table.skip(paths == "", "no path name")
-    place = locate(table, tx_lat, tx_lon, tracks, needs_distance)
-    return {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": names, **place}
+    place, joined = locate(table, masts["mast_latitude"], masts["mast_longitude"], tracks, needs_distance)
+    origin = {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": names}
+    return {**origin, **place, **masts, "time_s": reading_times_s(table)}, joined
 
 
 def frequencies_hz(table: Table, from_header_hz: float | None) -> FloatArray:

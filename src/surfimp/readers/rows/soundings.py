@@ -8,7 +8,8 @@ import pandas as pd
 from surfimp.campaign.schema import Campaign
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray
 from surfimp.physics.limits import MAX_DELTA
-from surfimp.readers.rows.shared_columns import Tracks, common_values, frequencies_hz, phase_sign, phases_deg, positive
+from surfimp.readers.positions.track_files import Tracks
+from surfimp.readers.rows.shared_columns import common_values, frequencies_hz, phase_sign, phases_deg, positive
 from surfimp.readers.tables.table import Table
 
 # A phase may pass ±90° by this many of its standard deviations, as noise over ice makes it do.
@@ -19,7 +20,7 @@ _CONDUCTING_DELTA, _TELLING_ROWS = 0.1, 20
 
 def read_soundings(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFrame:
     """δ in the exp(−iωt) convention, from its parts, its modulus and phase, or apparent resistivity."""
-    values = common_values(table, tracks, campaign, "sounding")
+    values = common_values(table, tracks, campaign, "sounding")[0]
     values["frequency_hz"] = frequencies_hz(table, None)
     values["station"] = table.text(table.find("site") if table.find("site") is not None else table.find("point"))
     values["named_site"] = table.find("site") is not None

@@ -13,12 +13,14 @@ from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, is_track
 from surfimp.campaign.schema import Campaign, FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.formats import FORMATS
+from surfimp.readers.positions.track_files import is_track_table
 from surfimp.readers.rows.file_rows import read_file, sections_of, tables_of
 from surfimp.readers.tables.cells import NoTableError
 
 SUFFIXES = tuple(suffix for form in FORMATS for suffix in form.suffixes)
 # Each hint that is followed may bring up another.
 _MOST_HINTS = 5
+_PLACING = {"latitude", "easting", "distance"}
 
 
 @dataclass
@@ -27,6 +29,8 @@ class Entry:
     sections: list[str] = field(default_factory=lambda: ["measurements"])
     left_out: str = ""
     """Why it is no field file."""
+    track: str = ""
+    """A table of timed positions, for a log that has none."""
     of_land: bool = False
     """It holds apparent resistivities or an impedance tensor, as surveys of land do."""
     questions: list[tuple[str, str]] = field(default_factory=list)
@@ -37,6 +41,7 @@ def draft_entries(folder: Path, given: Sequence[Path]) -> tuple[list[Entry], lis
     """An entry for every file, in the section that its headers suggest; and the transmitters that they name."""
     entries: dict[str, Entry] = {}
     transmitters: set[str] = set()
+    unplaced, tracks = [], []
     for path, asked in _files(given):
         name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
         entry, file = entries.setdefault(name, Entry(name)), DataFile("", path, name, FileSpec(file=name), ())
@@ -47,7 +52,11 @@ def draft_entries(folder: Path, given: Sequence[Path]) -> tuple[list[Entry], lis
             continue
         try:
             found = tables_of(file)
-            entry.sections = sections_of(found)
+            entry.sections, every = sections_of(found), [table for _, tables in found for table in tables]
+            tracks += [entry] * bool(every and all(map(is_track_table, every)))
+            unplaced += [entry] * any(
+                own.kind == "measurement" and "time" in own.roles and not own.roles & _PLACING for own in every
+            )
             entry.of_land = entry.sections == ["soundings"] and all(
                 table.cells.fixed or not {"delta_abs", "delta_re"} & {own.role for own in table.meanings.values()}
                 for _, tables in found
@@ -58,6 +67,11 @@ def draft_entries(folder: Path, given: Sequence[Path]) -> tuple[list[Entry], lis
                 transmitters |= stated if len(stated := set(table.facts("transmitter")) - {None}) > 1 else set()
         except InputError:
             continue
+    # Several tables could each be any log's, or a mast's, so the user must choose among them.
+    for entry in tracks if unplaced or len(tracks) < len(entries) else ():
+        entry.left_out = "it is a track, which a log or a transmitter names with `track`"
+    for entry in unplaced if len(tracks) == 1 else ():
+        entry.track = tracks[0].name
     return list(entries.values()), sorted(transmitters)
 
 
@@ -82,7 +96,7 @@ def ask(entries: Sequence[Entry], campaign: LoadedCampaign) -> None:
 
 
 def _ask(entry: Entry, file: DataFile, spec: Campaign) -> None:
-    settings: dict[str, Any] = {"file": file.name}
+    settings: dict[str, Any] = {"file": file.name, "track": file.source.track}
     for _ in range(_MOST_HINTS):
         try:
             read_file(replace(file, source=FileSpec.model_validate(settings)), spec)

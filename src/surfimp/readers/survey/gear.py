@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from surfimp.campaign.schema import Campaign
+from surfimp.campaign.schema import Campaign, Meter
+from surfimp.earth import judgement
 from surfimp.earth.paths import Gear, Profile
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.survey.live import live_readings
@@ -13,8 +14,6 @@ from surfimp.readers.tables.times import DAY_S
 
 # A bench calibration that states no error is taken to be this good.
 _SCALE_SD = 0.005
-# A base station is a path whose timed readings stay within this factor in distance.
-_ONE_PLACE = 1.05
 # Its readings count from this share of the walk's duration before the walk, to as long after it.
 _MARGIN = 0.5
 # A fixed monitor's log is thinned to this many readings, which show any drift.
@@ -22,10 +21,14 @@ _MOST_BASE_READINGS = 30
 BASE_STATION = "base station: shows the receiver's gain while other paths are walked"
 
 
+def meter_of(campaign: Campaign, receiver: str) -> Meter:
+    return next((own for own in campaign.receivers if own.id == receiver), campaign.receiver)
+
+
 def with_gear(profile: Profile, receivers: np.ndarray, campaign: Campaign, ruled_out: list[str]) -> Profile:
     """The profile with any stated calibration applied. `receivers` names each reading's."""
     names, shown = sorted(set(receivers)), profile.field_dbuv_m
-    meters = [next((own for own in campaign.receivers if own.id == name), campaign.receiver) for name in names]
+    meters = [meter_of(campaign, name) for name in names]
     true, absent, errors = shown.copy(), [], [0.0]
     for name, meter in zip(names, meters, strict=True):
         own, causes = receivers == name, set(meter.ruled_out)
@@ -55,11 +58,12 @@ def with_gear(profile: Profile, receivers: np.ndarray, campaign: Campaign, ruled
 
 def mark_base_stations(rows: pd.DataFrame) -> None:
     """A path that stays at one place, with times, while the same receiver walks others."""
-    live = live_readings(rows, "path", "transmitter", "receiver", "distance_m", "time_s")
+    live = live_readings(rows, "path", "transmitter", "receiver", "distance_m", "height_m", "time_s")
     if live["time_s"].isna().all():
         return
     paths, setup = live.groupby("path"), ["transmitter", "receiver"]
-    still = paths["distance_m"].transform("max") < _ONE_PLACE * paths["distance_m"].transform("min")
+    still = paths["distance_m"].transform("max") < judgement.ONE_PLACE * paths["distance_m"].transform("min")
+    still &= paths["height_m"].transform("max") < judgement.ONE_HEIGHT_M + paths["height_m"].transform("min")
     still &= paths["time_s"].transform("nunique") > 1
     walked = pd.MultiIndex.from_frame(live.loc[~still & live["time_s"].notna(), setup])
     rows.loc[live.index[still & pd.MultiIndex.from_frame(live[setup]).isin(walked)], "reason"] = BASE_STATION
@@ -73,7 +77,7 @@ def base_stations(rows: pd.DataFrame) -> list[pd.DataFrame]:
 
 def base_of(profile: Profile, file: str, stations: list[pd.DataFrame]) -> tuple[FloatArray, FloatArray] | None:
     """Times and readings of the station that saw most of this walk, with the same transmitter and receiver."""
-    if profile.time_s is None or profile.distance_m[-1] < _ONE_PLACE * profile.distance_m[0]:
+    if profile.time_s is None or profile.geometry.at_one_place:
         return None
     first, last, found = profile.time_s.min(), profile.time_s.max(), []
     for own in stations:

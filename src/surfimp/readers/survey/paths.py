@@ -13,7 +13,8 @@ from surfimp.earth import judgement
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sounding, Stretch
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M
 from surfimp.readers.rows.snow import depths_near, snow_layers
-from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, with_gear
+from surfimp.readers.survey.directions import with_directions
+from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, meter_of, with_gear
 
 
 def settings_of(campaign: Campaign) -> FitSettings:
@@ -37,7 +38,7 @@ def paths_of(
     """
     ground = ground_of(campaign.ground)
     transmitters = {transmitter.id: transmitter for transmitter in campaign.transmitters}
-    order = ["frequency_hz", "distance_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
+    order = ["frequency_hz", "distance_m", "height_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
     used = rows.loc[rows.loc[rows["fate"] == "used", order].sort_values(order).index]
     columns = {name: used[name].to_numpy() for name in used.columns} | {"position": used.index.to_numpy()}
     members = used.groupby("path").indices
@@ -52,6 +53,9 @@ def paths_of(
         )
         frequency_hz = columns["frequency_hz"][readings]
         groups = [readings[frequency_hz == value] for value in np.unique(frequency_hz)]
+        groups = [
+            own[np.argsort(columns["distance_m"][own] + columns["height_m"][own], kind="stable")] for own in groups
+        ]
         spec = campaign.paths.get(name) or campaign.paths.get(columns["line"][own[0]] if len(own) else "", PathSpec())
         own_ground = ground if spec.ground is None else ground_of(spec.ground)
         stretches = tuple(Stretch(stretch.end_m, ground_of(stretch.ground)) for stretch in spec.stretches)
@@ -59,8 +63,10 @@ def paths_of(
             own_ground, stretches = stretches[0].ground, ()
         profiles = []
         for group in groups:
-            profile = _profile({key: values[group] for key, values in columns.items()}, transmitters)
-            profile = with_gear(profile, columns["receiver"][group], campaign, spec.ruled_out)
+            cells = {key: values[group] for key, values in columns.items()}
+            transmitter = transmitters.get(cells["transmitter"][0], Transmitter(id="unknown"))
+            profile = with_gear(_profile(cells, transmitter), cells["receiver"], campaign, spec.ruled_out)
+            profile = with_directions(profile, cells, transmitter, meter_of(campaign, cells["receiver"][0]))
             profiles.append(replace(profile, base=base_of(profile, columns["file"][group[0]], stations)))
         drilled = [drill_hole_of(used.iloc[index], snow) for index in holes]
         if len(depths) and not any(hole.layer in snow for hole in drilled):
@@ -82,12 +88,11 @@ def drill_hole_of(row: pd.Series, snow: Sequence[str]) -> DrillHole:
     return DrillHole(row["layer"], float(row["thickness_m"]), float(row["thickness_sd_m"]), unevenness)
 
 
-def _profile(columns: dict[str, np.ndarray], transmitters: dict[str, Transmitter]) -> Profile:
+def _profile(columns: dict[str, np.ndarray], transmitter: Transmitter) -> Profile:
     def optional(name: str) -> np.ndarray | None:
         return columns[name] if np.isfinite(columns[name]).any() else None
 
     name, relative, floors = (columns["transmitter"][0], bool(columns["relative"][0]), optional("noise_floor_dbuv_m"))
-    transmitter = transmitters.get(name, Transmitter(id="unknown"))
     return Profile(
         frequency_hz=float(columns["frequency_hz"][0]),
         distance_m=columns["distance_m"],
@@ -95,12 +100,13 @@ def _profile(columns: dict[str, np.ndarray], transmitters: dict[str, Transmitter
         sd_db=optional("sd_db"),
         phase_deg=optional("phase_deg"),
         transmitter=name,
-        tx_height_m=transmitter.height_m,
-        rx_height_m=float(columns["rx_height_m"][0]),
+        tx_height_m=float(columns["mast_height_m"][0]),
+        rx_height_m=columns["height_m"] if np.ptp(columns["height_m"]) else float(columns["height_m"][0]),
         antenna=columns["antenna"][0],
         level_db=None if relative else transmitter.known_level_db,
         level_sd_db=transmitter.level_sd_db,
         relative=relative,
         time_s=columns["time_s"] if np.ptp(columns["time_s"]) > 0 else None,
         noise_floor_dbuv_m=None if floors is None else float(np.nanmax(floors)),
+        mast_taken_as_still=bool((columns["by_position"] & ~columns["mast_logged"]).any()),
     )

@@ -14,6 +14,7 @@ from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
 from surfimp.readers.survey.live import live_readings
+from surfimp.readers.survey.motion import settle_motion
 from surfimp.readers.survey.naming import name_paths
 from surfimp.wording import rows_text
 
@@ -35,6 +36,7 @@ _TEXT = (
 )
 # Needed only until every row has its path.
 _NAMING, _FLAGS = ("origin", "part", "title"), ("stated_azimuth", "named_site", "named_line", "whole_path")
+_OF_MOTION = ("by_position", "mast_logged", "beacon")
 _NUMBERS = [
     "row",
     "frequency_hz",
@@ -46,7 +48,11 @@ _NUMBERS = [
     "sd_db",
     "time_s",
     "phase_deg",
-    "rx_height_m",
+    "height_m",
+    "heading_deg",
+    "mast_latitude",
+    "mast_longitude",
+    "mast_height_m",
     "relative",
     "noise_floor_dbuv_m",
     "delta_re",
@@ -80,12 +86,14 @@ class SheetSummary:
 
 @dataclass(frozen=True)
 class Survey:
-    """`rows` has the columns of _TEXT and _NUMBERS, and `fate`: `used` or `skipped`."""
+    """`rows` has the columns of _TEXT, _NUMBERS and _OF_MOTION, and `fate`: `used` or `skipped`."""
 
     rows: pd.DataFrame
     sheets: list[SheetSummary]
     notes: list[str]
     warnings: list[str]
+    frame: list[str]
+    """What must be said with any position, if the ice drifts."""
 
 
 def read_survey(campaign: LoadedCampaign) -> Survey:
@@ -112,11 +120,12 @@ def read_survey(campaign: LoadedCampaign) -> Survey:
     rows = pd.DataFrame(
         {name: _text(rows, name) for name in (*_TEXT, *_NAMING)}
         | {name: rows[name].astype(int if name == "row" else float) if name in rows else np.nan for name in _NUMBERS}
-        | {name: rows[name].eq(True) if name in rows else False for name in _FLAGS},
+        | {name: rows[name].eq(True) if name in rows else False for name in (*_FLAGS, *_OF_MOTION)},
         copy=False,
     )
     rows["unnamed"] = rows["path"] == ""
     notes = settle_frequencies(rows)
+    motion = settle_motion(rows, campaign)
     name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
     skip_astray(rows)
     _skip_copies(rows)
@@ -125,8 +134,8 @@ def read_survey(campaign: LoadedCampaign) -> Survey:
     _note_repeats(rows)
     mark_base_stations(rows)
     _check_paths(rows, campaign)
-    warnings = [*dict.fromkeys(warnings), *doubts(rows), *campaign_warnings(campaign.spec)]
-    return Survey(rows.drop(columns=[*_NAMING, *_FLAGS, "unnamed"]), sheets, notes, warnings)
+    warnings = [*dict.fromkeys(warnings), *motion.warnings, *doubts(rows), *campaign_warnings(campaign.spec)]
+    return Survey(rows.drop(columns=[*_NAMING, *_FLAGS, "unnamed"]), sheets, notes, warnings, motion.notes)
 
 
 def _text(rows: pd.DataFrame, name: str) -> pd.Series:
@@ -168,19 +177,23 @@ def _other_rows(sheets: list[SheetSummary], frames: list[pd.DataFrame]) -> list[
 
 def _skip_copies(rows: pd.DataFrame) -> None:
     """A reading entered twice is no more evidence than one."""
-    live = live_readings(rows, "path", "transmitter", "frequency_hz", "distance_m", "field_dbuv_m", "time_s")
+    live = live_readings(
+        rows, "path", "transmitter", "frequency_hz", "distance_m", "height_m", "field_dbuv_m", "time_s"
+    )
     rows.loc[live.index[live.duplicated()], "reason"] = "repeats the position and value of an earlier row"
 
 
 def _note_repeats(rows: pd.DataFrame) -> None:
-    live = live_readings(rows, "path", "frequency_hz", "distance_m", "time_s")
-    repeated = live.duplicated(["path", "frequency_hz", "distance_m"], keep=False) & live["time_s"].isna()
+    place = ["path", "frequency_hz", "distance_m", "height_m"]
+    live = live_readings(rows, *place, "time_s")
+    repeated = live.duplicated(place, keep=False) & live["time_s"].isna()
     rows.loc[live.index[repeated], "reason"] = "repeated position: merged with the other readings there"
 
 
 def _check_profiles(rows: pd.DataFrame) -> None:
-    """A profile has one level and one geometry."""
-    causes = {"transmitter": "transmitter", "antenna": "antenna", "rx_height_m": "height", "relative": "kind of level"}
+    """A profile has one level and one mast."""
+    causes = {"transmitter": "transmitter", "antenna": "antenna", "relative": "kind of level"}
+    causes |= {"beacon": "end that moves", "mast_height_m": "height of the mast"}
     live = live_readings(rows, "file", "row", "path", "frequency_hz", *causes)
     profiles = live.groupby(["path", "frequency_hz"], sort=False)
     for column, cause in causes.items():

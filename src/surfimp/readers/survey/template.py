@@ -15,7 +15,8 @@ def _quoted(text: str) -> str:
 def _entry_lines(entry: Entry) -> list[str]:
     if entry.left_out:
         return [f"  # - {_quoted(entry.name)}   # left out: {entry.left_out}"]
-    lines = [f"  - {'file: ' * bool(entry.questions)}{_quoted(entry.name)}"]
+    lines = [f"  - {'file: ' * bool(entry.questions or entry.track)}{_quoted(entry.name)}"]
+    lines += [f"    track: {_quoted(entry.track)}"] * bool(entry.track)
     for question, hint in entry.questions:
         text = "".join(own if own.isprintable() else " " for own in question)
         lines += textwrap.wrap(f"To settle, {text}", 116, initial_indent="    ## ", subsequent_indent="    ## ")
@@ -37,7 +38,8 @@ def campaign_text(
         f"name: {_quoted(name)}",
         "",
     ]
-    lines += ["# Optional for each: height_m, and emrp_w or level_db if its level is known.", "transmitters:"]
+    lines += ["# Optional for each: height_m; emrp_w or level_db if its level is known; a `track` if it moves."]
+    lines += ["transmitters:"]
     for identifier, latitude, longitude in transmitters:
         lines.append(f"  - id: {_quoted(identifier)}")
         for key, value in (("latitude", latitude), ("longitude", longitude)):
@@ -50,6 +52,7 @@ def campaign_text(
         "",
         "# Relative to this file. A glob such as field/*.csv takes in new files by itself.",
         "# Settings for one file go beside its name: {file: log.csv, frequency_khz: 3000, field_unit: mV/m}",
+        "# For a drone: {file: log.csv, track: flight.gpx, altitude: above_sea_level}",
     ]
     for section in ("measurements", "soundings", "drill_holes"):
         own = [line for entry in entries if section in entry.sections for line in _entry_lines(entry)]

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import repeat
 from typing import Any, NoReturn
@@ -29,13 +30,13 @@ from surfimp.readers.text.numbers import (
     split_unit,
     tidy,
 )
-from surfimp.readers.text.units import convert
+from surfimp.readers.text.units import METRES_PER, convert
 
 _EXAMPLE_UNITS = {"field": "dBuV/m", "distance": "km", "frequency": "kHz"}
 _MOST_REMARKS = 5
 # Beside whole hundreds, 148.125 is a decimal. It is 1.480 that may not be.
 _MOST_GROUPED = 50_000
-_ANGLES = ("latitude", "longitude", "azimuth")
+_ANGLES = ("latitude", "longitude", "azimuth", "tx_latitude", "tx_longitude")
 _NEVER_COMPUTED = "is a formula that was never computed; open the workbook in a spreadsheet, and save it"
 
 
@@ -65,10 +66,14 @@ class Table:
         self.times: Any = None
         """Its times, once they have been read."""
 
+    @property
+    def roles(self) -> set[str]:
+        return {sense.role for sense in self.meanings.values()}
+
     @cached_property
     def kind(self) -> str:
         """What its headers say that it holds; "" if they name no value."""
-        roles = {sense.role for sense in self.meanings.values()}
+        roles = self.roles
         if roles & {"delta_abs", "delta_re", "resistivity"} or (
             not roles & {"field", "thickness", "snow"} and "resistivity_" in self.hint()
         ):
@@ -207,7 +212,7 @@ class Table:
         self.read_as.setdefault(column, role)
         distinct = set(cells)
         if role in _ANGLES:
-            values = self._parse(column, distinct, lambda cell: parse_angle_deg(cell, role), True)
+            values = self._parse(column, distinct, lambda cell: parse_angle_deg(cell, role.removeprefix("tx_")), True)
         else:
             if role == "field" and (beyond := {cell for cell in distinct if cell[:1] in "<>≤≥" and cell[1:]}):
                 self.skip(
@@ -228,6 +233,18 @@ class Table:
     def _missing_numbers(self) -> list[float]:
         numbers = [tidy(mark).replace(",", ".") for mark in self.source.missing]
         return [*MISSING_NUMBERS, *(float(own) for own in numbers if own.lstrip("+-").replace(".", "", 1).isdecimal())]
+
+    def lengths_m(self, column: int) -> FloatArray:
+        return self.numbers(column) * METRES_PER[self.unit(column)]
+
+    @contextmanager
+    def optional(self) -> Iterator[None]:
+        """For columns that only add to the rest. If they cannot be read, they count as not used."""
+        before = self.read_as.copy()
+        try:
+            yield
+        except InputError:
+            self.read_as = before
 
     def _quantity(self, column: int, cell: str, decimal: str | None, may_be_bare: bool) -> float:
         number, text = split_unit(cell)

@@ -53,7 +53,11 @@ def prediction_figure(curves: pd.DataFrame, heights: pd.DataFrame | None, bounda
 
 @styled
 def plan_figure(
-    lengths_m: FloatArray, errors: dict[str, FloatArray], names: Sequence[str], mark: tuple[int, float, float, float]
+    lengths_m: FloatArray,
+    errors: dict[str, FloatArray],
+    names: Sequence[str],
+    mark: tuple[int, float, float, float],
+    ascent: bool = False,
 ) -> Figure:
     """Relative errors [length, parameter] for each labelled choice of frequencies.
 
@@ -72,7 +76,11 @@ def plan_figure(
         if index == mark[0]:
             axes.axhline(100 * mark[1], color=GREY, ls="--", label="wanted")
             axes.plot(mark[2] / 1e3, 100 * mark[3], "*", ms=14, color="#e4002b", label="recommended")
-        axes.set(title=name, xlabel="path length, km", ylabel="predicted standard deviation, %")
+        axes.set(
+            title=name,
+            xlabel="distance of the ascent, km" if ascent else "path length, km",
+            ylabel="predicted standard deviation, %",
+        )
         low, high = axes.get_ylim()
         axes.set_ylim(
             np.sqrt(low * high) / max(2.2, np.sqrt(high / low)), np.sqrt(low * high) * max(2.2, np.sqrt(high / low))

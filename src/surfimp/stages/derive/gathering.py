@@ -54,7 +54,7 @@ def gather(
     ]
 
     for row in records["paths"]:
-        row["tx_latitude"], row["tx_longitude"] = read.masts.get(row["transmitter"], (None, None))
+        row["tx_latitude"], row["tx_longitude"] = read.masts.get((row["path"], row["transmitter"]), (None, None))
     frames = {"readings": readings, **{name: pd.DataFrame(rows) for name, rows in records.items()}}
     for name, more in (bulk or {}).items():
         parts = [own for own in (frames.get(name, ()), more) if len(own)] or [more]

@@ -86,7 +86,7 @@ def _named(path: PathData, tables: Tables) -> Tables:
 def _path_facts(path: PathData) -> Row:
     return {
         "transmitter": ", ".join(sorted({profile.transmitter for profile in path.profiles})),
-        "length_m": max((profile.distance_m[-1] for profile in path.profiles), default=math.nan),
+        "length_m": max((profile.distance_m.max() for profile in path.profiles), default=math.nan),
         "readings": sum(len(profile.distance_m) for profile in path.profiles) + len(path.soundings),
     }
 
@@ -157,7 +157,7 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
     for index, (profile, own) in enumerate(zip(path.profiles, fit.profiles, strict=True)):
         warnings = []
         reach_m = sky_wave_range_m(profile.frequency_hz)
-        if profile.distance_m[-1] > reach_m:
+        if profile.distance_m.max() > reach_m:
             warnings.append(f"sky wave is likely beyond about {reach_m / 1e3:.0f} km, above all at night")
         error_db = fit.asymptotic_errors_db[index] if fit.asymptotic_errors_db else math.nan
         noise_db = _rms(own.kept_residuals_db)

@@ -7,6 +7,7 @@ from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_COVERAGE_POINTS
 from surfimp.campaign.loading import DataFile, LoadedCampaign
 from surfimp.campaign.schema import Coverage, FileSpec
 from surfimp.coverage.forecast import Forecast
+from surfimp.earth.patterns import gains_at
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.geodesy import Disc, destination, distance_and_azimuth
 from surfimp.errors import InputError
@@ -59,6 +60,9 @@ def plan_forecast(campaign: LoadedCampaign, index: int, surveyed: pd.DataFrame) 
         grid_over(campaign, (*key, "cell_m"), crs, projector(crs)(*rim), cell_m, 0.0),
         stated_ground,
         points,
+        gains_at(
+            own.pattern or next((t.pattern for t in spec.transmitters if t.id == own.id), {}), 1e3 * own.frequency_khz
+        ),
     )
 
 

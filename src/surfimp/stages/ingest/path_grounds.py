@@ -17,6 +17,7 @@ from surfimp.earth.places.geodesy import Disc, destination, distance_and_azimuth
 from surfimp.mapping.stated import Patch, StatedGround
 from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.physics.constants import FloatArray
+from surfimp.readers.survey.masts import masts_of
 from surfimp.stages.ingest.stated_ground import read_patch, read_stated_ground
 from surfimp.wording import count_text, names_text
 
@@ -34,15 +35,13 @@ class PathGrounds:
     def __init__(self, campaign: LoadedCampaign, rows: pd.DataFrame) -> None:
         self._campaign, self._rows = campaign, rows[(rows["fate"] == "used") & rows["latitude"].notna()]
         self._members = self._rows.groupby("path").indices
-        self._masts: dict[str, tuple] = {
-            t.id: (t.latitude, t.longitude) for t in campaign.spec.transmitters if t.latitude is not None
-        }
+        self._masts = masts_of(self._rows)
         if self._rows.empty:
             campaign.refuse(
                 ("regions",) if campaign.spec.regions else ("ground",), "grids and regions need readings with positions"
             )
-        masts = [self._masts[name] for name in self._rows["transmitter"].unique() if name in self._masts]
-        disc = Disc.around(*np.vstack([self._rows[["latitude", "longitude"]].to_numpy(), *masts]).T)
+        masts = set(self._masts.values())
+        disc = Disc.around(*np.vstack([self._rows[["latitude", "longitude"]].to_numpy(), *sorted(masts)]).T)
         self._disc = disc._replace(radius_m=_BEYOND * disc.radius_m + 1)
         self.stated_ground: StatedGround = read_stated_ground(campaign, self._disc, _PURPOSE)
         self._horizon = cache(
@@ -76,7 +75,7 @@ class PathGrounds:
         if spec and spec.ground:
             patches[0] = self._patch(("paths", name, "ground"))
             self.foreign.add(path.name)
-        mast = self._masts.get(walked["transmitter"].iloc[0]) if len(walked) else None
+        mast = self._masts.get((path.name, walked["transmitter"].iloc[0])) if len(walked) else None
         if mast is None:
             self._unplaced += [path.name] * own.empty
             places = (self._rows if own.empty else own)[["latitude", "longitude"]].to_numpy().T

@@ -9,6 +9,7 @@ from surfimp.earth.paths import FitSettings, PathData, shares_anything
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.survey.doubts import formula_warnings
+from surfimp.readers.survey.masts import masts_of
 from surfimp.readers.survey.paths import settings_of
 from surfimp.readers.survey.survey import Survey, read_survey
 from surfimp.stages.ingest.division import divide
@@ -57,11 +58,11 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     provenance = {
         "simulated": spec.simulated,
         "warnings": [*survey.warnings, *list(kinds.values())[::-1]],
-        "notes": division.stations.notes if division.stations else [],
+        "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
         "settings": spec.model_dump(mode="json"),
         "seeds": {"campaign": spec.seed, "paths": {name: path.seed for name, path in paths.items()}},
     }
-    masts = {own.id: (own.latitude, own.longitude) for own in spec.transmitters}
+    masts = masts_of(rows)
     positions = {path.name: own for path, own in division.paths}
     together = division.bulk.table["path"].nunique() if division.bulk else 0
     read = (len(rows), len(paths) + together, int((rows["fate"] == "skipped").sum()))

@@ -11,6 +11,7 @@ from surfimp.earth.places.cells import local_plane
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.rows.snow import snow_layers
+from surfimp.readers.survey.masts import masts_of
 from surfimp.readers.survey.paths import drill_hole_of, settings_of, sounding_of
 from surfimp.stages.ingest.cells import choose_grid
 from surfimp.stages.ingest.division import Division
@@ -55,8 +56,7 @@ def plan_map(campaign: LoadedCampaign, rows: pd.DataFrame, division: Division) -
 def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Division) -> MapPlan:
     spec, ground, (paths, stations, _, local) = campaign.spec, ground_of(campaign.spec.ground), division
     foreign = local.foreign if local else {path.name for path, _ in paths if path.ground != ground}
-    masts: dict[str, tuple] = {t.id: (t.latitude, t.longitude) for t in spec.transmitters if t.latitude is not None}
-    from_a_mast = (rows["kind"] != "measurement") | rows["transmitter"].isin(list(masts))
+    masts, from_a_mast = masts_of(rows), (rows["kind"] != "measurement") | rows["mast_latitude"].notna()
     placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & from_a_mast]
     if placed.empty:
         return MapPlan(
@@ -64,7 +64,7 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
         )
     sounded = np.unique(placed.loc[placed["kind"] == "sounding", ["latitude", "longitude"]].to_numpy(), axis=0)
     placed = placed[~placed["path"].isin(foreign)]
-    used_masts = [masts[name] for name in placed.loc[placed["kind"] == "measurement", "transmitter"].unique()]
+    used_masts = list(masts_of(placed).values())
     places = np.unique(np.vstack([placed[["latitude", "longitude"]].to_numpy(), *used_masts, sounded]), axis=0)
     if len(places) < 3:
         return MapPlan(no_map="the data lie at fewer than three places that have the campaign's ground")
@@ -94,7 +94,9 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
     on_plane[placed.index] = project(placed["latitude"].to_numpy(), placed["longitude"].to_numpy())
     mapped = {
         path.name: [
-            (project(*masts[profile.transmitter]), on_plane[own]) if np.isfinite(on_plane[own]).any() else None
+            (project(*masts[path.name, profile.transmitter]), on_plane[own])
+            if np.isfinite(on_plane[own]).any()
+            else None
             for profile, own in zip(path.profiles, positions, strict=True)
         ]
         for path, positions in paths

@@ -1,8 +1,10 @@
 """Sources of error. A new one is a module that defines an `ErrorSource`, and one entry in SOURCES."""
 
 from surfimp.inversion.likelihood.sources.drift import DRIFT
+from surfimp.inversion.likelihood.sources.flight import ANTENNA_TILT, HEIGHT_ERROR
 from surfimp.inversion.likelihood.sources.offset import MAST_OFFSET
 from surfimp.inversion.likelihood.sources.overload import OVERLOAD
+from surfimp.inversion.likelihood.sources.patterns import HEADING_GAIN, MAST_PATTERN
 from surfimp.inversion.likelihood.sources.scale import METER_SCALE, STATED_SCALE
 from surfimp.inversion.likelihood.sources.shore import SHORE
 from surfimp.inversion.likelihood.sources.short_range import SHORT_RANGE
@@ -18,6 +20,10 @@ SOURCES = [
     OVERLOAD,
     MAST_OFFSET,
     SHORE,
+    HEIGHT_ERROR,
+    ANTENNA_TILT,
+    MAST_PATTERN,
+    HEADING_GAIN,
     SMOOTH_ERROR,
     UNEVENNESS,
     SHORT_RANGE,

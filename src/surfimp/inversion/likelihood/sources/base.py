@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth.paths import Geometry, Profile
+from surfimp.inversion.forward.lines import STENCIL_DISTANCE_M, STENCIL_HEIGHT_M
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.field import field_dbuv_m
@@ -46,6 +48,11 @@ class ErrorSource:
     abrupt: bool = False
     """It jumps from one reading to the next. If it does so alike at every frequency, no ground can mimic it."""
     repeats: int = 1
+    applies: Callable[[Geometry], bool] = lambda _: True
+    """Whether it can touch readings that were taken so."""
+
+    def touches(self, profile: Profile) -> bool:
+        return self.applies(profile.geometry) and self.cause not in profile.gear.ruled_out
 
 
 class Site:
@@ -54,7 +61,8 @@ class Site:
     def __init__(self, problem: Problem, scores: FloatArray, centred_db: FloatArray, level_db: FloatArray) -> None:
         self.problem, self.scores, self.residual_db, self._level_db = problem, scores, centred_db, level_db
         channels = problem.channels
-        self.distance_m = np.concatenate([channel.distance_m for channel in channels])
+        self.distance_m = np.concatenate([channel.geometry.distance_m for channel in channels])
+        self.along_m = np.concatenate([channel.geometry.along_m for channel in channels])
         self.on_path = np.array([channel.is_amplitude for channel in channels])[problem.channel_of]
         self.shows_gain = np.array([not channel.is_phase for channel in channels])[problem.channel_of]
         self.profile_of = np.array([channel.profile for channel in channels])[problem.channel_of]
@@ -67,6 +75,11 @@ class Site:
         """Whether there are frequencies for a fault to differ between."""
         return len(self.by_profile) > 1
 
+    @property
+    def climbs(self) -> bool:
+        """Whether the path runs more upward than outward."""
+        return bool(np.ptp(self.distance_m[self.on_path]) < np.ptp(self.along_m[self.on_path]) / 2)
+
     @cached_property
     def fields(self) -> list[ComplexArray]:
         return [field[0] for field in self.problem.model.fields(self.scores[None])]
@@ -78,6 +91,25 @@ class Site:
         return (
             relative_db + field_dbuv_m(self.distance_m, 1.0) + self._level_db[self.problem.channel_of]
         ) * self.on_path
+
+    @cached_property
+    def slopes(self) -> list[ComplexArray]:
+        """For each profile, W's derivatives over W: once and twice by the height, and once by the distance."""
+        model, found = self.problem.model, []
+        for field in model.on([line.stencil for line in model.lines]).fields(self.scores[None]):
+            up, twice, out = (own := field.reshape(4, -1))[1:] / own[0]
+            by_height = (4 * up - twice - 3) / (2 * STENCIL_HEIGHT_M), (twice - 2 * up + 1) / STENCIL_HEIGHT_M**2
+            found.append(np.array([*by_height, np.log(out) / STENCIL_DISTANCE_M]))
+        return found
+
+    def angles_rad(self, name: str) -> FloatArray:
+        """One of the geometry's angles, for each column. NaN off the path, and for a profile that has none."""
+        parts = [getattr(channel.geometry, name) for channel in self.problem.channels]
+        parts = [
+            np.full(count, np.nan) if own is None else own
+            for own, count in zip(parts, self.problem.counts, strict=True)
+        ]
+        return np.where(self.on_path, np.radians(np.concatenate(parts)), np.nan)
 
     def columns(self, logs: list[ComplexArray]) -> FloatArray:
         """What changes of ln W, as [..., bin] for each profile, do to the columns."""

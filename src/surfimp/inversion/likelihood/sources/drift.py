@@ -10,7 +10,7 @@ _PROBABILITY = judgement.FAULT_PROBABILITIES["drift"]
 
 def _bases(site: Site) -> list[ErrorBasis]:
     # Without times, the walk is taken to run one way along the path.
-    place = site.distance_m if site.time_s is None else site.time_s
+    place = site.along_m if site.time_s is None else site.time_s
     bases = []
     for each in (False, True)[: 1 + site.several]:
         along = site.progress(place, each)
@@ -22,7 +22,8 @@ def _bases(site: Site) -> list[ErrorBasis]:
             1.0 if not site.several else judgement.DRIFT_PER_FREQUENCY if each else 1 - judgement.DRIFT_PER_FREQUENCY
         )
         derivatives = np.kron(np.eye(len(site.by_profile) if each else 1), [judgement.DRIFT_SD_DB, 0])
-        where = "from the mast outward" if site.time_s is None else "from start to finish"
+        where = "from the ground upward" if site.climbs else "from the mast outward"
+        where = where if site.time_s is None else "from start to finish"
         modes = site.separately(modes) if each else modes
         bases.append(
             ErrorBasis(_PROBABILITY * share, modes, common=not each, size=linear_size(derivatives), where=where)

@@ -14,7 +14,10 @@ _NEAREST_SHARE = 0.3
 
 def _bases(site: Site) -> list[ErrorBasis]:
     derivatives = []
-    for binned, field in zip(site.problem.bins, site.fields, strict=True):
+    for index, (binned, field) in enumerate(zip(site.problem.bins, site.fields, strict=True)):
+        if binned.geometry.flown:
+            derivatives.append(site.slopes[index][2])
+            continue
         distance, first, back = np.unique(binned.distance_m.round(1), return_index=True, return_inverse=True)
         logs = np.log(np.abs(field[first]) + 1e-15) + 1j * np.unwrap(np.angle(field[first]))
         derivatives.append(np.gradient(logs, distance)[back] if len(distance) > 1 else 0 * field)

@@ -28,13 +28,15 @@ def _bases(site: Site) -> list[ErrorBasis]:
     changes = []
     for binned, delta in zip(site.problem.bins, deltas, strict=True):
         hertz, distance = binned.profile.frequency_hz, binned.distance_m
+        height_m = np.broadcast_to(binned.geometry.height_m, distance.shape)
         land = parabolic_impedance(solve_pole(hertz, [_LANDS]))[:, None, None]
         # x = d sin²θ removes the singularities at both antennas.
         reach = np.arcsin(np.sqrt(np.minimum(_LENGTHS_M[:, None] / distance, 1)))
         x_m = distance[:, None] * np.sin(reach[..., None] * (_NODES + 1) / 2) ** 2
-        fields = flat_attenuation(hertz, land[..., None], x_m) * flat_attenuation(hertz, delta, distance[:, None] - x_m)
+        onward = flat_attenuation(hertz, delta, distance[:, None] - x_m, 0.0, height_m[:, None])
+        fields = flat_attenuation(hertz, land[..., None], x_m) * onward
         added = Reference(hertz, math.inf).coupling * np.sqrt(distance) * (land - delta) * reach * (fields @ _WEIGHTS)
-        changes.append(np.log(1 + added / flat_attenuation(hertz, delta, distance)))
+        changes.append(np.log(1 + added / flat_attenuation(hertz, delta, distance, 0.0, height_m)))
     patterns = site.columns(changes)
     return [
         ErrorBasis(

@@ -14,7 +14,7 @@ BROADEST = judgement.SMOOTH_SIZES_DB[-1]
 
 def _bases(site: Site) -> list[ErrorBasis]:
     # Half way between distance and its logarithm: errors follow either the walk or the field's strength.
-    places: list[np.ndarray] = [(site.progress(site.distance_m) + site.progress(np.log(site.distance_m))) / 2]
+    places: list[np.ndarray] = [(site.progress(site.along_m) + site.progress(np.log(site.along_m))) / 2]
     masks = [site.on_path]
     if site.time_s is not None:
         places, masks = [*places, site.progress(site.time_s)], [*masks, site.shows_gain]

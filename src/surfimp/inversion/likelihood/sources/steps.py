@@ -30,7 +30,7 @@ def _jumps(site: Site, place: FloatArray, cuts: FloatArray) -> FloatArray:
 def _bases(site: Site) -> list[ErrorBasis]:
     bases: list[ErrorBasis] = []
     # An attenuator is switched at a moment. With frequencies walked in turn, it may also be switched at a place.
-    places = [site.distance_m] if site.time_s is None else [site.time_s, site.distance_m]
+    places = [site.along_m] if site.time_s is None else [site.time_s, site.along_m]
     for place in places:
         bases += _along(site, place, _PROBABILITY / len(places))
     return bases
@@ -43,16 +43,14 @@ def _along(site: Site, place: FloatArray, probability: float) -> list[ErrorBasis
         return ((ordered[1:] + ordered[:-1]) / 2)[1:-1]
 
     def basis(share: float, cut: float, masks: FloatArray, common: bool) -> ErrorBasis:
-        nearest_km = site.distance_m[site.on_path][np.argmin(np.abs(place[site.on_path] - cut))] / 1e3
-        modes, derivatives = (
-            judgement.STEP_SD_DB * masks * site.shows_gain * (place > cut),
-            judgement.STEP_SD_DB * np.eye(len(masks)),
-        )
-        return ErrorBasis(
-            probability * share, modes, common=common, size=linear_size(derivatives), where=f"near {nearest_km:.2f} km"
-        )
+        nearest = np.argmin(np.where(site.on_path, np.abs(place - cut), np.inf))
+        distance_m, height_m = site.distance_m[nearest], site.along_m[nearest] - site.distance_m[nearest]
+        where = f"near a height of {height_m:.0f} m" if climbs else f"near {distance_m / 1e3:.2f} km"
+        modes, size = steps_db * masks * (place > cut), linear_size(judgement.STEP_SD_DB * np.eye(len(masks)))
+        return ErrorBasis(probability * share, modes, common=common, size=size, where=where)
 
     cuts, everywhere = cuts_of(site.on_path), np.ones((1, len(place)))
+    climbs, steps_db = site.climbs, judgement.STEP_SD_DB * site.shows_gain
     jumps = _jumps(site, place, cuts)
     same = np.argsort(-np.abs(jumps.sum(axis=0)), kind="stable")[:_TRIED_TOGETHER]
     bases = [

@@ -9,6 +9,7 @@ from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import FloatArray
+from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
 
@@ -44,7 +45,7 @@ def _modes(site: Site) -> FloatArray | None:
     deltas = parabolic_impedance(solve_pole(model.frequency_hz, pair))
     if not np.all(np.abs(deltas) < 2) or deltas.real.min() < 0:
         return None
-    length_m = max(line.distance_m[-1] for line in model.lines)
+    length_m = max(line.length_m for line in model.lines)
     turns = math.pi * np.arange(1, _MODES + 1)
     amplitudes = np.sqrt(4 * _LENGTH / (1 + (turns * _LENGTH) ** 2))
     # x = d sin²θ removes the singularities at both antennas, and makes d − x the same nodes reversed.
@@ -54,7 +55,11 @@ def _modes(site: Site) -> FloatArray | None:
         x_m = np.outer(line.distance_m, share)
         w = attenuation(line.frequency_hz, delta, x_m, earth_radius_m=line.earth_radius_m)
         scale = Reference(line.frequency_hz, math.inf).coupling * (thicker - delta) / 0.001 * math.pi / _NODES
-        weight = w[:, :-1] * w[:, -2::-1] * (scale * np.sqrt(line.distance_m) / w[:, -1])[:, None]
+        onward = w
+        if line.geometry.flown:
+            raised = flat_attenuation(line.frequency_hz, delta, x_m, 0.0, np.c_[line.geometry.height_m])
+            onward = w * raised / flat_attenuation(line.frequency_hz, delta, x_m)
+        weight = w[:, :-1] * onward[:, -2::-1] * (scale * np.sqrt(line.distance_m) / onward[:, -1])[:, None]
         cosines = np.cos((x_m[:, :-1, None] / length_m * turns).astype(np.float32))
         changes.append((amplitudes * (weight[:, None] @ cosines)[:, 0]).T)
     return site.columns(changes)

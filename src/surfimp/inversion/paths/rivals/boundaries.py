@@ -26,8 +26,8 @@ from surfimp.physics.constants import FloatArray
 
 # A profile of some tens of readings supports no more.
 MAX_STRETCHES = 5
-# Two grounds and a boundary, with as many readings to spare.
-_LEAST_BINS = 12
+# Two grounds and a boundary, with as many readings to spare; and more of a span than one ascent's drift.
+_LEAST_BINS, _LEAST_REACH = 12, 1.15
 # Candidates, starts and steps: the least with which the tests' edges and leads were found; and for a slope.
 _SEARCH, _LOOK, _OPENING_SEARCH = (360, 10, 20), (40, 3, 8), (300, 3, 8)
 # One step of thickness lies near the slope that was fitted. On simulated steps this found what the full search did.
@@ -80,7 +80,8 @@ def weigh_changing_ground(
     """
     distances = np.unique(np.concatenate([binned.distance_m for binned in whole.problem.bins]))
     main = path.ground.main_thickness
-    if len(distances) < _LEAST_BINS or len({p.transmitter for p in path.profiles}) > 1 or not (main or thorough):
+    short = len(distances) < _LEAST_BINS or distances[-1] < _LEAST_REACH * distances[0]
+    if short or len({p.transmitter for p in path.profiles}) > 1 or not (main or thorough):
         return None
     finder, found = _Finder(path, whole, distances, rng), []
     if thorough:
@@ -194,9 +195,9 @@ def _opening_grounds(path: PathData, uniform: Problem, distances_m: FloatArray, 
         bins = [
             bin_profile(b.profile, (b.bin_of >= 0) & (b.profile.distance_m <= reach_m))
             for b in uniform.bins
-            if b.distance_m[0] < 0.9 * reach_m
+            if b.distance_m.min() < 0.9 * reach_m
         ]
-        lines = [Line(binned.profile, binned.distance_m, uniform.settings.earth_radius_m) for binned in bins]
+        lines = [Line(binned.profile, binned.geometry, uniform.settings.earth_radius_m) for binned in bins]
         problem = Problem(LayerModel(path.ground, lines), bins, uniform.settings)
         found.append(
             search(problem, np.vstack([best, prior_scores(_OPENING_SEARCH[0], len(best))]), *_OPENING_SEARCH[1:])[0][0]

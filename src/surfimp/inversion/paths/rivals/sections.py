@@ -59,7 +59,7 @@ def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generat
     """Fit every stretch at once, between boundaries that the user gave."""
     assert isinstance(uniform.model, LayerModel)
     lines = uniform.model.lines
-    length_m = max(line.distance_m[-1] for line in lines)
+    length_m = max(line.length_m for line in lines)
     reached = [stretch for stretch in path.stretches if stretch.end_m < length_m]
     grounds = [stretch.ground.variant() for stretch in path.stretches[: len(reached) + 1]] + [path.ground]
     grounds, stated_m = grounds[: len(reached) + 1], np.array([stretch.end_m for stretch in reached])

@@ -50,6 +50,8 @@ class BestLayers(Variant):
     """What all the profiles together say of each source of error."""
     log_bayes_factors: Learnt = field(default_factory=dict)
     """What they say of each form of the receiver's own faults."""
+    of_pattern: FloatArray | None = None
+    """What they say of the mast's pattern, if the track is crooked: [precision | precision × mean]."""
 
     def model(self, ground: Ground, lines: Sequence[Line]) -> LayerModel:
         return ExactModel(ground, lines) if self.exact else LayerModel(ground, lines, self.corrections)
@@ -59,10 +61,12 @@ def layer_problem(
     path: PathData, settings: FitSettings, best: BestLayers, shared_prior: SharedPrior | None = None
 ) -> Problem:
     bins = [bin_profile(profile, chosen) for profile, chosen in zip(path.profiles, best.above_floor, strict=True)]
-    lines = [Line(binned.profile, binned.distance_m, settings.earth_radius_m) for binned in bins]
+    lines = [Line(binned.profile, binned.geometry, settings.earth_radius_m) for binned in bins]
     constraints = list(constraints_of(replace(path, ground=best.ground), settings, shared_prior).values())
     levels = shared_prior.levels if shared_prior else None
-    return Problem(best.model(best.ground, lines), bins, settings, constraints, levels, best.error_covariance)
+    problem = Problem(best.model(best.ground, lines), bins, settings, constraints, levels, best.error_covariance)
+    problem.pattern = shared_prior.pattern if shared_prior else None
+    return problem
 
 
 def with_ground(

@@ -61,7 +61,7 @@ def match_exact_field(
     ripple_db = max(_ripple_db(line, gap) for line, gap in zip(plain.lines, gaps_db, strict=True))
     unexplained = problem.error_covariance is not None or residuals.excess > UNEXPLAINED
     thick = layer_depths_rad(path, best).max() > (_NEARLY_SEVERAL_RAD if unexplained else SEVERAL_MODES_RAD)
-    near = all(line.distance_m[-1] < FLAT_WITHIN_M for line in plain.lines)
+    near = all(line.length_m < FLAT_WITHIN_M for line in plain.lines)
     rippled = ripple_db > EXACT_ABOVE * max(noise_db, _LEAST_NOISE_DB)
     best = replace(best, rippled=rippled)
     if near and plain.size and (thick or (rippled and not provisional)):
@@ -113,8 +113,11 @@ def _ripple_db(line: Line, gap_db: FloatArray) -> float:
     """The steady part of a gap is much the same for every ground. What is left follows this ground's beats."""
     phase_rad = wavenumber_rad_m(line.frequency_hz) * line.distance_m
     # Within a wavelength or two the gap is steep, but there are no beats yet.
-    x, gap_db = np.log(phase_rad[phase_rad > _NEAR_FIELD_RAD]), gap_db[phase_rad > _NEAR_FIELD_RAD]
-    if len(np.unique(x)) < 5:
+    far = phase_rad > _NEAR_FIELD_RAD
+    x, gap_db = np.log(phase_rad[far]), gap_db[far]
+    angle = (line.geometry.height_m / line.distance_m)[far] * line.geometry.flown
+    if len(np.unique(x + 1j * angle)) < 5:
         return 0.0
     x -= x.mean()
-    return float(np.std(gap_db - np.polyval(np.polyfit(x, gap_db, 2), x)))
+    steady = np.c_[np.vander(x, 3), angle, angle**2]
+    return float(np.std(gap_db - steady @ np.linalg.lstsq(steady, gap_db)[0]))

@@ -11,7 +11,7 @@ from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.binning import bin_profile, median, point_scatter
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine
-from surfimp.inversion.paths.overlay import curves_at_level_zero
+from surfimp.inversion.paths.overlay import overlays_at_level_zero
 from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
@@ -81,9 +81,9 @@ def floor_costs(path: PathData, best: BestLayers, problem: Problem) -> FloatArra
 def model_at_readings(problem: Problem, scores: FloatArray) -> list[FloatArray]:
     """With the likeliest faults, since a gain that drifts upward also flattens a tail."""
     assert isinstance(problem.model, LayerModel)
-    curves = curves_at_level_zero(problem, scores, partial(LayerModel, problem.model.ground))
+    overlays = overlays_at_level_zero(problem, scores, partial(LayerModel, problem.model.ground))
     offsets_db = examine(problem, scores).level_db[problem.channel_of] + problem.fault_db(scores)
     return [
-        np.interp(binned.profile.distance_m, *curve) + binned.at_readings(offsets_db[problem.channels[index].columns])
-        for binned, curve, index in zip(problem.bins, curves, problem.amplitudes, strict=True)
+        overlay.at_readings + binned.at_readings(offsets_db[problem.channels[index].columns])
+        for binned, overlay, index in zip(problem.bins, overlays, problem.amplitudes, strict=True)
     ]

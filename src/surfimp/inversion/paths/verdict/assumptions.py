@@ -25,11 +25,10 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
     main = ground.main_thickness or next(iter(ground.free), None)
     if main is None:
         return []
-    ruled_out = {cause for profile in path.profiles for cause in profile.gear.ruled_out}
     lines = [
         BudgetLine(*main.key, own.cause, "assumption", f"{own.words} was ruled out in the campaign", own.remedy)
         for own in SOURCES
-        if own.cause in ruled_out
+        if any(own.applies(profile.geometry) and not own.touches(profile) for profile in path.profiles)
     ]
     frequencies = [own.frequency_hz for own in (*path.profiles, *path.soundings)]  # type: ignore[attr-defined]
     if ground.ice_thickness is None:
