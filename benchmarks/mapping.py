@@ -1,6 +1,6 @@
 """Tomography on simulated surveys: its accuracy, and its cost beside finite differences.
 
-    python benchmarks/mapping.py [accuracy] [leads] [cost] [CAMPAIGN.yaml]
+    python benchmarks/mapping.py [accuracy] [flown] [leads] [cost] [CAMPAIGN.yaml]
 
 The surveys have 3 transmitters, 27 paths of up to 10 km and 3 frequencies. A campaign given is timed too.
 """
@@ -87,6 +87,16 @@ def accuracy(root: Path) -> None:
         )
 
 
+def flown(root: Path) -> None:
+    """The same surveys by drone, at 10 to 95 m."""
+    for seed in range(SEED + 30, SEED + 33):
+        truth, value, sd, least, _ = mapped(root, seed, "--fly-m", 95)
+        print(
+            f"seed {seed}, flown: {np.isfinite(value).mean():.0%} mapped, rms {np.sqrt(np.nanmean((value - truth) ** 2)):.3f} "
+            f"m, {(np.abs(value - truth) < 2 * sd).mean():.0%} within 2 sd; the lower limit holds in {(least <= truth).mean():.0%}"
+        )
+
+
 def leads(root: Path) -> None:
     for seed, width_m in enumerate((600, 600, 600, 600, 300, 300, 1200, 100, 150, 200), start=SEED + 10):
         truth, value, _, least, hidden = mapped(root, seed, "--lead-m", width_m)
@@ -133,8 +143,8 @@ def cost(root: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for wanted in sys.argv[1:] or ["accuracy", "leads", "cost"]:
-            if wanted in ("accuracy", "leads", "cost"):
+        for wanted in sys.argv[1:] or ["accuracy", "flown", "leads", "cost"]:
+            if wanted in ("accuracy", "flown", "leads", "cost"):
                 globals()[wanted](Path(scratch))
             else:
                 time_campaign(wanted, Path(wanted).resolve(), Path(scratch) / "given")

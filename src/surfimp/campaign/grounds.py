@@ -62,6 +62,11 @@ def _stratum(layer: LayerSpec) -> Stratum:
             given[conductivity] = (
                 Quantity(value=low) if absent else given.get(conductivity, Quantity(min=low, max=high))
             )
+    if "thickness_m" in given and given["thickness_m"].fixed and given["thickness_m"].value == 0:
+        # Nor does a layer that is stated to be absent.
+        given |= {
+            name: Quantity(value=own.value) for name, own in given.items() if own.sd and name not in layer.quantities
+        }
     names = [name for name in material.names if name in given or name == "thickness_m"]
     parameters = tuple(_parameter(layer.name, name, given.get(name), material) for name in names)
     return Stratum(layer.name, layer.material, parameters, layer.role or "")

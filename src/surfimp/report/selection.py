@@ -1,7 +1,9 @@
 """Which rows of the result tables speak for a campaign."""
 
+import numpy as np
 import pandas as pd
 
+from surfimp.earth.judgement import ONE_HEIGHT_M
 from surfimp.earth.roles import ICE, ROLES
 
 
@@ -50,3 +52,20 @@ def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
     paths, stations = tables["paths"], tables["stations"]
     own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith("the ground changes")]
     return own[~own["path"].isin(stations.loc[stations["flag"] != "", "path"])]
+
+
+def is_flown(readings: pd.DataFrame) -> bool:
+    """Of one path's readings."""
+    return bool(readings["height_m"].max() - readings["height_m"].min() > ONE_HEIGHT_M)
+
+
+def is_ascent(readings: pd.DataFrame) -> bool:
+    """Whether they run more upward than outward."""
+    used = readings[readings["fate"] != "skipped"]
+    return is_flown(used) and bool(np.ptp(used["height_m"]) > np.ptp(used["distance_m"]))
+
+
+def fitted_heights_m(derived: pd.DataFrame, path: str) -> dict[float, float]:
+    """The surface wave's 1/e height by frequency, where the path's layers resolve it."""
+    own = derived[(derived["path"] == path) & (derived["source"] == "layers") & (derived["status"] == "resolved")]
+    return own.set_index("frequency_hz")["height_in_air_m"].dropna().to_dict()

@@ -15,6 +15,8 @@ from surfimp.inversion.likelihood.whitening import Whitener
 from surfimp.physics.constants import FloatArray
 
 CORRELATED = "correlated_noise"
+# A source with more probability than this, beforehand, is worth trying in pairs with every other.
+_USUAL = 0.28
 
 Learnt = Mapping[str, Mapping[Hashable, float]]
 """By cause and by a basis's key, ln of what other data multiply its odds by. The key None stands for every basis."""
@@ -32,6 +34,10 @@ class Entry(NamedTuple):
     """[basis, row, column]: the modes, padded with zeros, then the mean."""
     whitened: FloatArray
     """The same, whitened, with the modes in units of s."""
+
+    @property
+    def usual(self) -> bool:
+        return sum(basis.probability for basis in self.bases) > _USUAL
 
 
 class Catalogue:

@@ -10,7 +10,7 @@ from surfimp.earth.paths import Profile
 from surfimp.earth.patterns import gain_db, gains_at
 from surfimp.earth.places.geodesy import wrap_deg
 from surfimp.errors import InputError
-from surfimp.physics.constants import FloatArray
+from surfimp.physics.constants import ComplexArray, FloatArray
 
 # The share of a track that must depart from a plain radial for that to count; and a turn that does, in degrees.
 _SOME, _TURNED_DEG = 0.1, 45.0
@@ -64,11 +64,19 @@ def with_directions(
 def _travelled_deg(profile: Profile, azimuth_deg: FloatArray) -> FloatArray:
     """The direction of travel, against straight away from the mast. With no times, the walk is taken to run outward."""
     order = np.argsort(profile.distance_m if profile.time_s is None else profile.time_s, kind="stable")
-    places_m, index = (profile.distance_m * np.exp(1j * np.radians(azimuth_deg)))[order], np.arange(len(order))
-    heading_deg, reach = np.full(len(order), np.nan), 1
-    # Each reading looks as far ahead and behind as it must to see more than a GPS wanders.
-    while np.isnan(heading_deg).any() and reach < 2 * len(order):
-        step_m = places_m[np.minimum(index + reach, index[-1])] - places_m[np.maximum(index - reach, 0)]
-        new = np.isnan(heading_deg[order]) & (np.abs(step_m) > 2 * judgement.CROOKED_M)
-        heading_deg[order[new]], reach = np.degrees(np.angle(step_m / places_m))[new], 2 * reach
-    return np.nan_to_num(heading_deg)
+    places_m, heading_deg = (profile.distance_m * np.exp(1j * np.radians(azimuth_deg)))[order], np.empty(len(order))
+    behind_m, ahead_m = -_steps_m(places_m[::-1])[::-1], _steps_m(places_m)
+    # The tangent of the parabola through three places, in which the shorter step counts for more.
+    tangent = sum(np.divide(1, own.conj(), out=0 * own, where=own != 0) for own in (behind_m, ahead_m))
+    heading_deg[order] = np.degrees(np.angle(tangent / places_m))
+    return heading_deg
+
+
+def _steps_m(places_m: ComplexArray) -> ComplexArray:
+    """From each place to a later one, far enough on for a GPS to tell the way; 0 if there is none."""
+    steps_m, reach = np.zeros_like(places_m), 1
+    while reach < len(places_m) and not steps_m[:-reach].all():
+        new_m = places_m[reach:] - places_m[:-reach]
+        np.copyto(steps_m[:-reach], new_m, where=(steps_m[:-reach] == 0) & (np.abs(new_m) > 2 * judgement.CROOKED_M))
+        reach += 1 + reach // 2
+    return steps_m

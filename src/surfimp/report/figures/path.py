@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, styled
-from surfimp.report.selection import main_layer
+from surfimp.report.selection import fitted_heights_m, is_ascent, is_flown, main_layer
 from surfimp.wording import estimate_text, frequency_text, quantity_text
 
 _MARKERS = {"layers": "o", "profile": "^", "sounding": "s"}
@@ -17,12 +17,25 @@ _MARKERS = {"layers": "o", "profile": "^", "sounding": "s"}
 def path_figure(tables: dict[str, pd.DataFrame], name: str) -> Figure:
     readings, impedance = (tables[table][tables[table]["path"] == name] for table in ("readings", "impedance"))
     readings = readings[readings["kind"] == "measurement"].sort_values("distance_m")
-    figure = new_figure(9 if len(readings) else 5, 4.6)
-    rows: list[Any] = [["field", "modulus"], ["residual", "phase"]]
-    panels = figure.subplot_mosaic([row[readings.empty :] for row in rows], width_ratios=[2, 1][readings.empty :])
+    ascent, flown = is_ascent(readings), is_flown(readings)
+    rows: list[Any] = [["field", "modulus"], ["residual", "phase"], *[["route", "."]] * (flown and not ascent)]
+    heights, widths = [2, 2, 1][: len(rows)], [2, 1]
+    if ascent:
+        rows, widths = [["field", "residual", "modulus"], ["field", "residual", "phase"]], [1.4, 0.6, 1]
+    figure = new_figure(9 if len(readings) else 5, 1.15 * sum(heights))
+    panels = figure.subplot_mosaic(
+        [row[readings.empty :] for row in rows], width_ratios=widths[readings.empty :], height_ratios=heights
+    )
     figure.suptitle(_headline(tables, name), wrap=True)
-    if len(readings):
+    if ascent:
+        _draw_ascent(panels["field"], panels["residual"], readings, fitted_heights_m(tables["derived"], name))
+    elif len(readings):
         _draw_readings(panels["field"], panels["residual"], readings)
+    if "route" in panels:
+        panels["route"].plot(readings["distance_m"] / 1e3, readings["height_m"], ".", color=GREY, ms=3)
+        panels["route"].set(xlabel="distance, km", ylabel="height, m", ylim=(0, None))
+        panels["route"].sharex(panels["field"])
+        panels["residual"].set_xlabel("")
     resolved = impedance[impedance["status"] == "resolved"]
     for panel, column, label in (("modulus", "delta_abs", "|δ|"), ("phase", "delta_phase_deg", "phase of δ, °")):
         for source, own in resolved.groupby("source"):
@@ -65,3 +78,23 @@ def _draw_readings(field: Axes, residual: Axes, readings: pd.DataFrame) -> None:
     residual.axhline(0, color=GREY, lw=0.8)
     residual.set(xlabel="distance, km", ylabel="reading less model, dB")
     residual.sharex(field)
+
+
+def _draw_ascent(field: Axes, residual: Axes, readings: pd.DataFrame, heights_m: dict[float, float]) -> None:
+    top_m = readings["height_m"].max()
+    for index, (frequency_hz, own) in enumerate(readings.sort_values("height_m").groupby("frequency_hz")):
+        used, colour, label = own["fate"] == "used", COLOURS[index % len(COLOURS)], frequency_text(frequency_hz)
+        if frequency_hz in heights_m:
+            label += f", 1/e at {heights_m[frequency_hz]:.0f} m"
+            field.axhline(heights_m[frequency_hz], color=colour, lw=0.8, ls="--")
+        fitted = own.dropna(subset="model_dbuv_m")
+        field.plot(fitted["model_dbuv_m"], fitted["height_m"], color=colour, lw=1, label=label)
+        for axes, column in ((field, "field_dbuv_m"), (residual, "residual_db")):
+            axes.plot(own[column][used], own["height_m"][used], ".", color=colour, ms=4)
+            axes.plot(own[column][~used], own["height_m"][~used], "x", color=colour, ms=5)
+    where = f"field at {readings['distance_m'].median() / 1e3:.3g} km, dBµV/m"
+    field.set(xlabel=where, ylabel="height, m", ylim=(0, 1.04 * top_m))
+    field.legend(fontsize=8, title="× set aside", title_fontsize=8)
+    residual.axvline(0, color=GREY, lw=0.8)
+    residual.set(xlabel="reading less model, dB")
+    residual.sharey(field)

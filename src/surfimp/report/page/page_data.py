@@ -16,7 +16,7 @@ from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.report.answer.shown_tables import DELTA_COLUMNS
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
-from surfimp.report.selection import changing
+from surfimp.report.selection import changing, fitted_heights_m, is_ascent
 from surfimp.wording import estimate_text, finding_text, frequency_text, quantity_text
 
 # A denser profile is thinned for the page. The tables keep every reading.
@@ -60,22 +60,41 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
 
     readings = tables["readings"].dropna(subset="model_dbuv_m").sort_values("distance_m", kind="stable")
     members = readings.groupby(["path", "frequency_hz"]).indices
-    values, fates = (readings[["distance_m", "field_dbuv_m", "residual_db"]].to_numpy(), readings["fate"].to_numpy())
+    values, fates = (
+        readings[["distance_m", "field_dbuv_m", "residual_db", "height_m"]].to_numpy(),
+        readings["fate"].to_numpy(),
+    )
+    flown = {row.path for row in tables["profiles"].itertuples() if not len(curves[row.path, row.frequency_hz][0])}
+    ascents = {
+        name: fitted_heights_m(tables["derived"], name)
+        for name, own in readings[readings["path"].isin(flown)].groupby("path")
+        if is_ascent(own)
+    }
     for row in tables["profiles"].itertuples():
         own = members[row.path, row.frequency_hz]
+        own = own[np.argsort(values[own, 3], kind="stable")] if row.path in ascents else own
         own = own[:: math.ceil(len(own) / _MOST_POINTS)]
         distance, model = curves[row.path, row.frequency_hz]
         records[row.path]["profiles"].append(
             {
                 "label": frequency_text(row.frequency_hz),
                 "m": values[own, 0].round().astype(int).tolist(),
-                "field": values[own, 1].round(1).tolist(),
+                "field": values[own, 1].round(2 if row.path in flown else 1).tolist(),
                 "residual": values[own, 2].round(2).tolist(),
                 "aside": np.flatnonzero(fates[own] != "used").tolist(),
-                "span": [float(distance[0]), float(distance[-1])],
-                "curve": model.round(1).tolist(),
+                "span": values[own[[0, -1]], 0].tolist()
+                if row.path in flown
+                else [float(distance[0]), float(distance[-1])],
             }
+            | (
+                {"height": values[own, 3].round(1).tolist()}
+                if row.path in flown
+                else {"curve": model.round(1).tolist()}
+            )
         )
+        if row.path in ascents:
+            records[row.path]["ascent"] = True
+            records[row.path]["profiles"][-1]["fallM"] = ascents[row.path].get(row.frequency_hz)
         if row.warning:
             records[row.path]["notes"].append(f"At {frequency_text(row.frequency_hz)}: {row.warning}.")
         if row.readings > len(own):

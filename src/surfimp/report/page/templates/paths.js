@@ -20,7 +20,7 @@ function drawPath(parent, path) {
   const colourOf = (label) => COLOURS[labels.indexOf(label) % COLOURS.length];
   if (path.notes.length) html(parent, "p", { class: "quiet" }, path.notes.join(" "));
   const plots = html(parent, "div", { class: "plots" });
-  if (path.profiles) profilePlots(html(plots, "div"), path.profiles, colourOf);
+  if (path.profiles) (path.ascent ? ascentPlots : profilePlots)(html(plots, "div"), path, colourOf);
   if (labels.length) {
     if (path.impedance) impedancePlot(html(plots, "div", { class: "plane" }), path.deltas || [], colourOf);
     const legend = html(parent, "div", { class: "legend" });

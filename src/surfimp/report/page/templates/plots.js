@@ -51,28 +51,61 @@ function axes(parent, width, height, xRange, yRange, xLabel, yLabel) {
   return { root, x, y, line };
 }
 
-function dots(plot, profile, values, colour) {
+function dots(plot, profile, xs, ys, colour) {
   const aside = new Set(profile.aside);
-  profile.m.forEach((metres, index) => {
-    const x = plot.x(metres / 1000), y = plot.y(values[index]);
+  xs.forEach((value, index) => {
+    const x = plot.x(value), y = plot.y(ys[index]);
     if (aside.has(index)) svg(plot.root, "path", { d: `M${x - 3},${y - 3}l6,6m0,-6l-6,6`, stroke: colour, "stroke-width": 1.5 });
     else svg(plot.root, "circle", { cx: x, cy: y, r: 2, fill: colour, opacity: 0.75 });
   });
 }
 
-function profilePlots(parent, profiles, colourOf) {
-  const range = [0, Math.max(...profiles.map((profile) => profile.span[1])) / 980];
-  const levels = padded(profiles.flatMap((profile) => [...profile.field, ...profile.curve]));
-  const field = axes(parent, 620, 260, range, levels, "", "field, dBµV/m");
+const modelled = (profile) => profile.field.map((value, index) => value - profile.residual[index]);
+const clipped = (values, reach) => values.map((value) => Math.max(-reach, Math.min(reach, value)));
+
+function residualReach(profiles) {
   const kept = profiles.flatMap((profile) => profile.residual.filter((_, index) => !profile.aside.includes(index)));
-  const reach = 1.3 * Math.max(0.3, ...kept.map(Math.abs));
+  return 1.3 * Math.max(0.3, ...kept.map(Math.abs));
+}
+
+// A walk's curve has points that are evenly spaced in the square root of distance. A flight's joins its readings.
+function curveOf(profile) {
+  if (!profile.curve) return modelled(profile).map((value, index) => [profile.m[index] / 1000, value]);
+  const [first, last] = profile.span.map(Math.sqrt), steps = profile.curve.length - 1;
+  return profile.curve.map((value, index) => [(first + ((last - first) * index) / steps) ** 2 / 1000, value]);
+}
+
+function profilePlots(parent, path, colourOf) {
+  const profiles = path.profiles, flown = profiles.filter((profile) => profile.height);
+  const range = [0, Math.max(...profiles.map((profile) => profile.span[1])) / 980], reach = residualReach(profiles);
+  const levels = padded(profiles.flatMap((profile) => [...profile.field, ...curveOf(profile).map((point) => point[1])]));
+  const field = axes(parent, 620, 260, range, levels, "", "field, dBµV/m");
   const residual = axes(parent, 620, 140, range, [-reach, reach], "distance, km", "residual, dB");
+  const top = Math.max(1, ...flown.flatMap((profile) => profile.height));
+  const route = flown.length && axes(parent, 620, 120, range, [0, 1.1 * top], "distance, km", "height, m");
   for (const profile of profiles) {
-    // The curve's points are evenly spaced in the square root of distance.
-    const [first, last] = profile.span.map(Math.sqrt), steps = profile.curve.length - 1, colour = colourOf(profile.label);
-    field.line(profile.curve.map((value, index) => [(first + ((last - first) * index) / steps) ** 2 / 1000, value]), { stroke: colour, "stroke-width": 1.4 });
-    dots(field, profile, profile.field, colour);
-    dots(residual, profile, profile.residual.map((value) => Math.max(-reach, Math.min(reach, value))), colour);
+    const km = profile.m.map((metres) => metres / 1000), colour = colourOf(profile.label);
+    field.line(curveOf(profile), { stroke: colour, "stroke-width": 1.4 });
+    dots(field, profile, km, profile.field, colour);
+    dots(residual, profile, km, clipped(profile.residual, reach), colour);
+    if (profile.height) dots(route, profile, km, profile.height, colour);
+  }
+}
+
+function ascentPlots(parent, path, colourOf) {
+  const profiles = path.profiles, range = [0, 1.05 * Math.max(...profiles.flatMap((profile) => profile.height))];
+  const levels = padded(profiles.flatMap((profile) => [...profile.field, ...modelled(profile)])), reach = residualReach(profiles);
+  const field = axes(parent, 620, 280, levels, range, `field at ${(profiles[0].m[0] / 1000).toPrecision(3)} km, dBµV/m`, "height, m");
+  const residual = axes(parent, 620, 140, range, [-reach, reach], "height, m", "residual, dB");
+  for (const profile of profiles) {
+    const colour = colourOf(profile.label);
+    field.line(modelled(profile).map((value, index) => [value, profile.height[index]]), { stroke: colour, "stroke-width": 1.4 });
+    dots(field, profile, profile.field, profile.height, colour);
+    dots(residual, profile, profile.height, clipped(profile.residual, reach), colour);
+    if (profile.fallM && profile.fallM < range[1]) {
+      field.line(levels.map((level) => [level, profile.fallM]), { stroke: colour, "stroke-dasharray": "5 4" });
+      svg(field.root, "text", { x: field.x(levels[0]) + 4, y: field.y(profile.fallM) - 4, fill: colour }, `1/e at ${Math.round(profile.fallM)} m`);
+    }
   }
 }
 
