@@ -37,9 +37,12 @@ KINDS = ("clean", *GEAR, "shore", "other_forms", "several", "salty_ice", "fresh_
 
 class Trial(NamedTuple):
     readings: pd.DataFrame
-    thickness_m: float
+    truth: float
+    """A thickness in metres, or a soil's conductivity in S/m."""
     snow_m: float
     causes: tuple[str, ...]
+    relief: pd.DataFrame | None = None
+    deltas: dict[float, complex] | None = None
 
 
 def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
@@ -52,7 +55,7 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
     layers, snow_m = ice_on_water(kind, thickness_m, rng)
     faults = [fault(cause, design, rng) for cause in causes]
     offset_m = _signed(rng, 15, 50) if "mast_offset" in causes else 0.0
-    inland_m, land = rng.uniform(30, 200), [Layer(math.inf, rng.uniform(5, 20), _log_uniform(rng, 1e-3, 3e-2))]
+    inland_m, land = rng.uniform(30, 200), [Layer(math.inf, rng.uniform(5, 20), log_uniform(rng, 1e-3, 3e-2))]
     frames = []
     for index, hertz in enumerate(design.frequencies_hz):
         logged_m = np.sort(rng.uniform(design.nearest_m, design.farthest_m, design.readings)).round()
@@ -76,19 +79,19 @@ def _signed(rng, low, high):
     return rng.choice([-1, 1]) * rng.uniform(low, high)
 
 
-def _log_uniform(rng, low, high):
+def log_uniform(rng, low, high):
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def ice_on_water(kind, thickness_m, rng):
-    ice = [Layer(thickness_m, rng.uniform(3.15, 3.95), _log_uniform(rng, 3e-4, 3e-3) if kind == "salty_ice" else 1e-5)]
-    water, snow_m = [Layer(math.inf, 80, _log_uniform(rng, 0.8, 5))], 0.0
+    ice = [Layer(thickness_m, rng.uniform(3.15, 3.95), log_uniform(rng, 3e-4, 3e-3) if kind == "salty_ice" else 1e-5)]
+    water, snow_m = [Layer(math.inf, 80, log_uniform(rng, 0.8, 5))], 0.0
     if kind == "fresh_layer":
-        water.insert(0, Layer(rng.uniform(0.1, 0.4), 80, _log_uniform(rng, 0.03, 0.3)))
+        water.insert(0, Layer(rng.uniform(0.1, 0.4), 80, log_uniform(rng, 0.03, 0.3)))
     elif kind == "snow":
         snow_m = rng.uniform(0.1, 0.5)
     elif kind == "slush":
-        ice.insert(0, Layer(rng.uniform(0.02, 0.08), rng.uniform(15, 50), _log_uniform(rng, 0.2, 2)))
+        ice.insert(0, Layer(rng.uniform(0.02, 0.08), rng.uniform(15, 50), log_uniform(rng, 0.2, 2)))
         snow_m = rng.uniform(0.05, 0.3)
     elif kind == "sea_ice":
         ice, water, snow_m = (
@@ -111,7 +114,7 @@ def _sea_ice(thickness_m, rng):
     t = top_c + (-1.9 - top_c) * depth
     brine = salinity * np.exp(0.15 * rng.normal(size=12)) / 1000 * (0.532 - 49.185 / t)
     upright = -t * np.exp(0.5193 + 0.08755 * t) * brine ** rng.uniform(1.5, 2.6) + 1e-5
-    ratio, gain = rng.uniform(1.5, 8), _log_uniform(rng, 30, 300)
+    ratio, gain = rng.uniform(1.5, 8), log_uniform(rng, 30, 300)
     return [
         Layer(thickness_m / 12, 3.2 + gain * v / math.sqrt(ratio), sigma / ratio, 3.2 + gain * v, sigma)
         for v, sigma in zip(brine, upright, strict=True)

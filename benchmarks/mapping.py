@@ -91,9 +91,10 @@ def flown(root: Path) -> None:
     """The same surveys by drone, at 10 to 95 m."""
     for seed in range(SEED + 30, SEED + 33):
         truth, value, sd, least, _ = mapped(root, seed, "--fly-m", 95)
+        rms_m, within = np.sqrt(np.nanmean((value - truth) ** 2)), (np.abs(value - truth) < 2 * sd).mean()
         print(
-            f"seed {seed}, flown: {np.isfinite(value).mean():.0%} mapped, rms {np.sqrt(np.nanmean((value - truth) ** 2)):.3f} "
-            f"m, {(np.abs(value - truth) < 2 * sd).mean():.0%} within 2 sd; the lower limit holds in {(least <= truth).mean():.0%}"
+            f"seed {seed}, flown: {np.isfinite(value).mean():.0%} mapped, rms {rms_m:.3f} m, {within:.0%} within 2 sd; "
+            f"the lower limit holds in {(least <= truth).mean():.0%}"
         )
 
 

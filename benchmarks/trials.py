@@ -1,4 +1,4 @@
-"""Thickness on simulated paths with real ice and real receivers, through `surfimp init` and its presets.
+"""Simulated paths with real ice, real land and real receivers, through `surfimp init` and its presets.
 
 python benchmarks/trials.py [--paths 42] [--seed 200] [--designs fresh] [--save FILE] [TRIAL ...]
 """
@@ -16,6 +16,7 @@ import single_thread  # noqa: F401
 
 # isort: split
 import field_trials
+import land_trials
 import moving_trials
 import numpy as np
 import pandas as pd
@@ -37,45 +38,76 @@ TRIALS = {
         kind: (kind.replace("jitter", "height").replace("offset", "height"), kind, "bare")
         for kind in (f"{flight}+{own}" for flight in ("drone", "climb") for own in ("gear", "offset", "jitter"))
     },
+    **{kind: (kind, kind, "") for kind in land_trials.KINDS},
+    "forest as soil": ("forest as soil", "forest", ""),
 }
+
+
+def _sought(name: str, kind: str) -> tuple[str, str, str]:
+    """The preset, and the layer and the parameter that are scored."""
+    if "permafrost" in kind:
+        return "permafrost", "frozen", "thickness_m"
+    if kind in land_trials.KINDS:
+        return "forest" if name == "forest" else "soil", "soil", "conductivity_s_m"
+    return "sea-ice" if kind == "sea_ice" else "lake-ice", "ice", "thickness_m"
+
+
+def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, float]:
+    """How many resolved intervals of δ and of the derived values there are, and how many hold the truth."""
+    counts = {}
+    for name, table in (("δ", result.impedance), ("derived", result.derived)):
+        holds = []
+        for row in table.query("status == 'resolved'").to_dict("records"):
+            delta = deltas[row["frequency_hz"]]
+            truth = {"delta_abs": abs(delta), "delta_phase_deg": np.angle(delta, deg=True)}
+            truth |= vars(surfimp.surface_wave(row["frequency_hz"], delta))
+            own = [key for key in truth if np.isfinite(row.get(f"{key}_lo", np.nan))]
+            holds += [row[f"{key}_lo"] <= truth[key] <= row[f"{key}_hi"] for key in own]
+        counts |= {f"{name} resolved": len(holds), f"{name} held": sum(holds)}
+    return counts
 
 
 def one_path(job: tuple[str, str, int, int]) -> dict:
     name, designs, seed, index = job
     group, kind, snow = TRIALS[name]
-    rng, choices = np.random.default_rng([seed, zlib.crc32(kind.encode()), index]), field_trials.DESIGNS[designs]
-    simulate = (field_trials if kind in field_trials.KINDS else moving_trials).simulate
-    trial = simulate(kind, choices[index % len(choices)], rng)
+    maker = next((own for own in (field_trials, land_trials) if kind in own.KINDS), moving_trials)
+    rng = np.random.default_rng([seed, zlib.crc32(kind.encode()), index])
+    choices = (land_trials if maker is land_trials else field_trials).DESIGNS[designs]
+    trial, (preset, *sought) = maker.simulate(kind, choices[index % len(choices)], rng), _sought(name, kind)
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, "simulated.csv")]
         trial.readings.assign(path="p").to_csv(files[0], index=False)
         if snow == "measured":
             files.append(Path(folder, "snow.csv"))
             files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
-        options = ["--ground", "sea-ice" if kind == "sea_ice" else "lake-ice", *["--snow-m", "0"] * (snow == "bare")]
+        options = ["--ground", preset, *["--snow-m", "0"] * (snow == "bare")]
         options += ["--transmitter", "{},{}".format(*moving_trials.MAST)]
+        if trial.relief is not None:
+            trial.relief.assign(path="p").to_csv(Path(folder, "elevations.csv"), index=False)
+            options += ["--elevation", str(Path(folder, "elevations.csv"))]
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
             main(["init", folder, *map(str, files), *options])
         start = time.process_time()
         result = surfimp.fit(folder)
-    row = result.layers.query("layer == 'ice' and parameter == 'thickness_m'").iloc[0]
+    row = result.layers.set_index(["layer", "parameter"]).loc[tuple(sought)]
     resolved, causes = row["status"] == "resolved", set(result.findings["cause"])
-    missed = not row["value_lo"] <= trial.thickness_m <= row["value_hi"]
+    missed = not row["value_lo"] <= trial.truth <= row["value_hi"]
     return {
         "group": group,
         "trial": name,
         "index": index,
-        "truth": trial.thickness_m,
+        "truth": trial.truth,
         "faults": "+".join(trial.causes),
         **row[["value", "value_lo", "value_hi", "status", "reason"]],
         "resolved": resolved,
         "wrong": missed and row["status"] in ("resolved", "bounded"),
-        "error": abs(row["value"] / trial.thickness_m - 1) if resolved else np.nan,
-        "width": (row["value_hi"] - row["value_lo"]) / trial.thickness_m if resolved else np.nan,
+        "error": abs(row["value"] / trial.truth - 1) if resolved else np.nan,
+        "width": (row["value_hi"] - row["value_lo"]) / trial.truth if resolved else np.nan,
         "named": bool(causes & set(trial.causes)),
         "any finding": bool(causes),
         "found": "+".join(sorted(causes)),
         "seconds": time.process_time() - start,
+        **(_held(result, trial.deltas) if trial.deltas else {}),
     }
 
 
@@ -84,6 +116,8 @@ def table(records: pd.DataFrame, by: str) -> str:
     shares = {name: (name, "median" if name in ("error", "width") else "mean") for name in _COLUMNS}
     rows = records.groupby(by, sort=False)
     extra = rows.agg(paths=("wrong", "size"), median_s=("seconds", "median"), mean_s=("seconds", "mean")).round(2)
+    for name in ("δ", "derived") * ("δ held" in records):
+        extra[f"{name} held"] = (100 * rows[f"{name} held"].sum() / rows[f"{name} resolved"].sum()).round(1)
     return (100 * rows.agg(**shares)).round(1).join(extra).to_string()
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from surfimp.physics.mixed import mixed_attenuation as mixed_attenuation
     from surfimp.physics.surface_wave import group_velocity_over_c as group_velocity_over_c
     from surfimp.physics.surface_wave import surface_wave as surface_wave
+    from surfimp.physics.terrain import terrain_attenuation as terrain_attenuation
     from surfimp.workflow.location import snakefile as snakefile
     from surfimp.workflow.lock import lock as lock
 
@@ -42,6 +43,7 @@ _HOMES = {
     "parabolic_impedance": "physics.layers",
     "pole_impedance": "physics.layers",
     "surface_wave": "physics.surface_wave",
+    "terrain_attenuation": "physics.terrain",
 }
 __all__ = list(_HOMES)
 

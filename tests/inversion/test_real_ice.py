@@ -96,7 +96,7 @@ def test_slush_screens_the_ice(ground):
 def test_graded_anisotropic_sea_ice():
     trial = field_trials.simulate("sea_ice", field_trials.DESIGNS["tuning"][0], np.random.default_rng(0))
     row = ice(surfimp.fit(trial.readings.assign(path="p"), "sea-ice"))
-    assert (row["status"], holds(row, trial.thickness_m)) == ("resolved", True)
+    assert (row["status"], holds(row, trial.truth)) == ("resolved", True)
 
 
 def test_water_below_its_freezing_point_is_warned_of():

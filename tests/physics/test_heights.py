@@ -9,7 +9,7 @@ from helpers import lake
 import surfimp
 from surfimp.physics.field import dipole_factor
 from surfimp.physics.flat import flat_attenuation
-from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
+from surfimp.physics.volterra import MixedPathOperator, Reference, resolving_mesh
 
 DISTANCE_M = np.array([160.0, 300, 700, 700, 1500, 2400, 4000, 4000])
 HEIGHT_M = np.array([80.0, 150, 0, 0.4, 120, 33, 2, 150])
@@ -40,6 +40,6 @@ def test_both_mixed_path_solvers_give_the_closed_form_in_the_air(hertz, delta):
         hertz, [delta, delta], [900], DISTANCE_M, earth_radius_m=math.inf, rx_height_m=HEIGHT_M
     )
     mesh = resolving_mesh(hertz, abs(delta), 4000, least_panels=10, most_panels=50)
-    operator = MixedPathOperator(hertz, mesh, DISTANCE_M, math.inf, HEIGHT_M)
+    operator = MixedPathOperator(Reference(hertz, math.inf), mesh, DISTANCE_M, HEIGHT_M)
     assert stepped == pytest.approx(closed, abs=1e-3)
     assert operator(np.full((1, mesh.nodes_m.size), delta))[0] == pytest.approx(closed, abs=3e-3)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import surfimp
-from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
+from surfimp.physics.volterra import MixedPathOperator, Reference, resolving_mesh
 
 deltas = st.builds(lambda power, phase: cmath.rect(10**power, phase), st.floats(-2.5, -0.7), st.floats(-1.55, 0.5))
 radii = st.sampled_from([math.inf, 8.5e6])
@@ -50,7 +50,9 @@ def test_smooth_ground_is_the_limit_of_small_steps():
 
 def test_the_fixed_mesh_and_its_derivatives():
     distance = np.linspace(300, 1e4, 12)
-    operator = MixedPathOperator(7e6, resolving_mesh(7e6, 0.25, 1e4, least_panels=8, most_panels=100), distance, 8.5e6)
+    operator = MixedPathOperator(
+        Reference(7e6, 8.5e6), resolving_mesh(7e6, 0.25, 1e4, least_panels=8, most_panels=100), distance
+    )
     delta, change = swell(operator.nodes_m), 1e-7 * np.exp(1j * operator.nodes_m / 700)
     w, slopes = operator.solve(delta)
     assert w == pytest.approx(surfimp.mixed_attenuation(7e6, swell, [], distance, earth_radius_m=8.5e6), rel=1e-3)

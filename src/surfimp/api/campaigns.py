@@ -20,7 +20,7 @@ def campaign_of(readings: Any, ground: Any, keys: dict[str, Any]) -> LoadedCampa
     """Files are relative to the campaign file if there is one, and else to the working directory."""
     keys = dict(keys) if ground is None else keys | {"ground": ground}
     if isinstance(keys.get("ground"), str):
-        keys["ground"] = yaml.safe_load(preset_text(keys["ground"], keys.pop("snow_m", None)))
+        keys["ground"] = yaml.safe_load(preset_text(keys["ground"], keys.pop("snow_m", None), keys.pop("thaw_m", None)))
     given = {section: _listed(keys[section]) for section in KINDS if section in keys}
     if _is_campaign(readings):
         content, path, lines = read_campaign(Path(readings))
@@ -29,6 +29,8 @@ def campaign_of(readings: Any, ground: Any, keys: dict[str, Any]) -> LoadedCampa
         content, path, lines = {"format": FORMAT}, Path("campaign.yaml").absolute(), {}
         for entry in _listed(readings):
             given.setdefault(_section(entry), []).append(entry)
+    if "elevation" in keys:
+        given["elevation"] = _listed(keys["elevation"])
     frames: dict[str, pd.DataFrame] = {}
     for section, entries in given.items():
         keys[section] = []

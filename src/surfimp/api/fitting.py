@@ -25,7 +25,8 @@ def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys:
         need none.
     **keys
         Any other key of a campaign file, such as ``earth="flat"`` or ``transmitters=[...]``. With a campaign file,
-        these and `ground` replace its own. With an ice preset, `snow_m` states the snow's depth in metres.
+        these and `ground` replace its own. With an ice preset, `snow_m` states the snow's depth in metres,
+        and with ``"permafrost"``, `thaw_m` that of the thaw.
 
     Returns
     -------

@@ -9,7 +9,7 @@ from surfimp.campaign.seawater import conductivity_from_salinity, freezing_warni
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.ground import Ground, Stratum
 from surfimp.earth.materials import MATERIALS
-from surfimp.earth.materials.base import COVERS, Material
+from surfimp.earth.materials.base import COVER_OF, Material
 from surfimp.earth.parameters import Parameter
 
 
@@ -54,14 +54,12 @@ def _stratum(layer: LayerSpec) -> Stratum:
         given["conductivity_s_m"] = conductivity_from_salinity(
             given["salinity_psu"], given["temperature_c"].value or 0.0
         )
-    for depth, conductivity in COVERS.items():
+    for name, depth in COVER_OF.items():
         if depth in given:
-            low, high = ADDITIONS[depth].ranges[conductivity]
+            low, high = ADDITIONS[depth].ranges[name]
             # A cover that is stated to be absent leaves nothing to fit.
             absent = given[depth].fixed and given[depth].value == 0
-            given[conductivity] = (
-                Quantity(value=low) if absent else given.get(conductivity, Quantity(min=low, max=high))
-            )
+            given[name] = Quantity(value=low) if absent else given.get(name, Quantity(min=low, max=high))
     if "thickness_m" in given and given["thickness_m"].fixed and given["thickness_m"].value == 0:
         # Nor does a layer that is stated to be absent.
         given |= {

@@ -15,8 +15,8 @@ from pydantic import (
 
 from surfimp.campaign.limits import MAX_LAYERS
 from surfimp.earth.additions import ADDITIONS
-from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES
-from surfimp.earth.materials.base import CONCENTRATION, COVERS, OF_SALT_WATER
+from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES
+from surfimp.earth.materials.base import CONCENTRATION, COVER_OF, OF_SALT_WATER
 from surfimp.earth.roles import ROLES
 
 Positive = Annotated[float, Field(gt=0)]
@@ -151,7 +151,7 @@ class _LayerBase(Model):
             raise ValueError(f"{min(missing)} is required")
         if foreign := names - set(material.names):
             raise ValueError(f"{self.material} has no {min(foreign)}; it takes {', '.join(material.names)}")
-        for depth, own in COVERS.items():
+        for own, depth in COVER_OF.items():
             if own in names and depth not in names:
                 raise ValueError(f"{own} needs {depth}")
         return self
@@ -185,6 +185,11 @@ def check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
             raise ValueError(f"layer {layer.name!r} needs thickness_m: only the last layer is a half-space")
     if "thickness_m" in layers[-1].quantities:
         raise ValueError(f"the last layer, {layers[-1].name!r}, is a half-space: remove its thickness_m")
+    for index, layer in enumerate(layers):
+        if (layer.material == FOREST) + ("canopy_m" in layer.quantities) > (index == 0):
+            raise ValueError(f"layer {layer.name!r}: there can be one canopy, and only at the top")
+    if layers[-1].material == FOREST:
+        raise ValueError("a forest needs soil under it")
     broken = [layer for layer in layers if CONCENTRATION in layer.quantities]
     if len(broken) > 1 or layers[-1] in broken:
         raise ValueError("only one layer may have a concentration, and not the last: give it to the lowest ice")

@@ -20,3 +20,5 @@ MAX_EDI_FREQUENCIES = 10_000
 MAX_COVERAGE_KM = 3000
 MAX_RADIALS = 16_384
 MAX_COVERAGE_POINTS = 10_000
+ELEVATIONS_M = (-11_100.0, 8_900.0)
+"""From the deepest trench to the highest summit."""

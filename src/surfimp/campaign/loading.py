@@ -83,11 +83,12 @@ class LoadedCampaign:
             stated = [self.find((section, n, "track"), own.track) if own.track else [] for n, own in enumerate(sources)]
             listed = [path for paths in matches for path in paths if is_track(path) and path not in of_transmitters]
             named = {self.path.parent.absolute() / source.file for source in sources}
+            of_relief = [file.path for file in self.elevation_files()]
             no_readings = {self.path.absolute(), *listed, *of_transmitters}
             for source, paths, own_tracks in zip(sources, matches, stated, strict=True):
                 for path in paths:
                     outright = self.path.parent.absolute() / source.file == path
-                    if path in no_readings or (not outright and (path in named or path in chain(*stated))):
+                    if path in no_readings or (not outright and (path in named or path in chain(of_relief, *stated))):
                         continue
                     frame, tracks = self.frames.get(source.file), own_tracks or listed
                     if not tracks and frame is None:
@@ -109,6 +110,20 @@ class LoadedCampaign:
         )
         return tuple(sorted({*(own or [1e3 * khz for khz in self.spec.frequencies_khz] or chain(*others))}))
 
+    def region_files(self) -> list[Path]:
+        return [self.one_file(("regions", n, own.file[0]), own.file[1]) for n, own in enumerate(self.spec.regions)]
+
+    def elevation_files(self) -> list[DataFile]:
+        """A glob's matches, less the side files of any of them."""
+        files = []
+        for index, source in enumerate(self.spec.elevation):
+            paths, frame = self.find(("elevation", index), source.file), self.frames.get(source.file)
+            beside = {own for path in paths for own in side_files(path)} if len(paths) > 1 else set()
+            files += [
+                DataFile("", own, self.relative_name(own), source, (), frame) for own in paths if own not in beside
+            ]
+        return files
+
     def outline_file(self) -> Path | None:
         outline = self.spec.map.outline
         return self.find(("map", "outline"), outline)[0] if outline and self.spec.map.enabled else None
@@ -123,7 +138,7 @@ class LoadedCampaign:
             if own.points_file
         ]
         mapped = list(filter(None, [self.outline_file()]))
-        mapped += [self.one_file(("regions", n, "outline"), own.outline) for n, own in enumerate(self.spec.regions)]
+        mapped += [*self.region_files(), *(file.path for file in self.elevation_files() if file.frame is None)]
         for key, layers in self.grounds():
             for index, layer in enumerate(layers):
                 for name, own in layer.quantities.items():

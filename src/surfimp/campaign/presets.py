@@ -1,7 +1,7 @@
 """The grounds to start from, as `surfimp init` writes them."""
 
 from surfimp.earth import judgement
-from surfimp.earth.additions import FRESH_LAYER, SALTY_ICE, SLUSH, Addition
+from surfimp.earth.additions import FRESH_LAYER, SALTY_ICE, SLUSH, THAWED_TOP, TREES, Addition
 from surfimp.earth.materials import MATERIALS
 from surfimp.errors import InputError
 
@@ -9,7 +9,7 @@ _TABLE = "Geophysics for Practicing Geoscientists (GeoSci.xyz), table of GPR vel
 
 _ICE_PRESETS = ("lake-ice", "sea-ice")
 # More than this is surely in centimetres.
-_DEEPEST_SNOW_M = 3.0
+_DEEPEST_SNOW_M, _DEEPEST_THAW_M = 3.0, 10.0
 
 
 def _default(material: str, name: str) -> str:
@@ -32,6 +32,14 @@ def _maybe(addition: Addition) -> str:
 
 
 _CHANCE = "# What has a `chance` may be absent, and the data decide. If you know, state it: 0 if it is not there."
+_SOIL = f"""\
+  # From dry sand (3 to 5, 1e-5 S/m) to clay (5 to 40, up to 1 S/m):
+  # {_TABLE}.
+  - name: soil
+    role: soil
+    permittivity: {{min: 3, max: 40}}
+    conductivity_s_m: {{min: 1.0e-5, max: 1}}
+"""
 PRESETS = {
     "lake-ice": f"""\
   # Ice on a salt lake. Ice has a permittivity of 3 to 4, and water 80:
@@ -67,36 +75,53 @@ PRESETS = {
   # Frozen ground over thawed or saline ground. The frozen layer is taken to lie between ice (3 to 4, 1e-5 S/m) and
   # hard rock (4 to 8, up to 2e-3 S/m), and the base among silts and clays (5 to 40, 1e-3 to 1 S/m):
   # {_TABLE}.
+  {_CHANCE}
   - name: frozen
     role: frozen_ground
     thickness_m: {{min: 0.5, max: 200}}
-    permittivity: {{min: 3, max: 8}}
+    permittivity: {{value: 5.5, sd: 1.3, min: 3}}
     conductivity_s_m: {{min: 1.0e-5, max: 2.0e-3}}
+    {_maybe(THAWED_TOP)}
+    {_maybe(TREES)}
   - name: base
     role: soil
     permittivity: 20
     conductivity_s_m: {{min: 1.0e-3, max: 1}}
 """,
     "soil": f"""\
-  # From dry sand (3 to 5, 1e-5 S/m) to clay (5 to 40, up to 1 S/m):
-  # {_TABLE}.
-  - name: soil
-    role: soil
-    permittivity: {{min: 3, max: 40}}
-    conductivity_s_m: {{min: 1.0e-5, max: 1}}
+  {_CHANCE}
+{_SOIL}    {_maybe(TREES)}
 """,
+    "forest": f"""\
+  # Upright trunks, with the antennas on the soil between them. State the trees' height if you know it, or give a grid.
+  # Their conductivity is lowest in a hard frost.
+  - name: forest
+    material: forest
+    thickness_m: {{value: 18, sd: 7, min: 2, max: 50}}
+    vertical_permittivity: {_default("forest", "vertical_permittivity")}
+    vertical_conductivity_s_m: {_default("forest", "vertical_conductivity_s_m")}
+{_SOIL}""",
 }
 
 
-def preset_text(name: str, snow_m: float | None = None) -> str:
-    """The preset's layers, as YAML. Snow is unknown unless its depth is given."""
+def preset_text(name: str, snow_m: float | None = None, thaw_m: float | None = None) -> str:
+    """The preset's layers, as YAML. Snow and a thawed top are unknown unless their depths are given."""
     if name not in PRESETS:
         raise InputError(f"unknown ground {name!r}; use {', '.join(PRESETS)}, or a list of layers")
+    if thaw_m is not None and name != "permafrost":
+        raise InputError(f"a depth of thaw goes with permafrost, not with {name}")
+    if thaw_m is not None and not 0 <= thaw_m <= _DEEPEST_THAW_M:
+        raise InputError(f"the thaw's depth is in metres, from 0 to {_DEEPEST_THAW_M:g}, not {thaw_m:g}")
     if name not in _ICE_PRESETS:
         if snow_m is not None:
             raise InputError(f"a depth of snow goes with {' or '.join(_ICE_PRESETS)}, not with {name}")
-        return PRESETS[name]
+        text = PRESETS[name]
+        return text if thaw_m is None else text.replace(_maybe(THAWED_TOP), f"thawed_m: {_measured(thaw_m)}")
     if snow_m is not None and not 0 <= snow_m <= _DEEPEST_SNOW_M:
         raise InputError(f"the snow's depth is in metres, from 0 to {_DEEPEST_SNOW_M:g}, not {snow_m:g}")
-    stated = f"{{value: {snow_m:g}, sd: {judgement.SNOW_UNEVENNESS * snow_m:.2g}, min: 0}}" if snow_m else "0"
-    return f"{_SNOW}{_UNKNOWN_SNOW if snow_m is None else stated}\n{PRESETS[name]}"
+    return f"{_SNOW}{_UNKNOWN_SNOW if snow_m is None else _measured(snow_m)}\n{PRESETS[name]}"
+
+
+def _measured(depth_m: float) -> str:
+    """A few probes give a path's mean depth of snow or of thaw about equally well."""
+    return f"{{value: {depth_m:g}, sd: {judgement.SNOW_UNEVENNESS * depth_m:.2g}, min: 0}}" if depth_m else "0"

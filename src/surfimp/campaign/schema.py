@@ -192,6 +192,13 @@ class FileSpec(Moving):
         return next((value * scale for value, scale in stated if value is not None), None)
 
 
+class ElevationSpec(FileSpec):
+    """An elevation grid or its tiles; or a table of `path, distance_m, elevation_m`."""
+
+    variable: Name | None = None
+    unit: Name | None = None
+
+
 class StretchSpec(Model):
     """Known ground from the previous boundary, or the transmitter, out to `end_m`."""
 
@@ -251,14 +258,56 @@ class MapSettings(Model):
         return given if isinstance(given, dict | MapSettings) else {"enabled": given}
 
 
-class RegionSpec(Model):
-    """An area with a ground of its own: within the outline's polygons, or all that is `outside` them."""
+class Span(Model):
+    """From `min`, up to but not including `max`."""
 
-    outline: Name
+    min: float | None = None
+    max: float | None = None
+
+    def holds(self, value: Any) -> Any:
+        return (value >= (-math.inf if self.min is None else self.min)) & (
+            value < (math.inf if self.max is None else self.max)
+        )
+
+
+class RegionSpec(Model):
+    """An area with a ground of its own: an outline's polygons, or a grid's cells; or all that is `outside` them."""
+
+    outline: Name | None = None
     ground: list[LayerSpec]
     outside: bool = False
+    grid: Name | None = None
+    attribute: Name | None = None
+    values: list[str] | Span = []
+    """Those of the grid, or of the polygons' attribute, that belong to it."""
+    variable: Name | None = None
+    crs: str | None = None
 
     _stack = field_validator("ground")(check_stack)
+
+    @field_validator("values", mode="before")
+    @classmethod
+    def _as_text(cls, given: Any) -> Any:
+        return (
+            given if isinstance(given, dict | Span) else list(map(str, given if isinstance(given, list) else [given]))
+        )
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.outline) == bool(self.grid):
+            raise ValueError("give either an `outline` or a `grid`")
+        if bool(self.values) != bool(self.grid or self.attribute) or (self.grid and self.attribute):
+            raise ValueError(
+                "`values` goes with a `grid`, or with an outline's `attribute`, and each of those needs it"
+            )
+        if self.outline and (self.variable or self.crs):
+            raise ValueError("variable and crs go with `grid`")
+        return self
+
+    @property
+    def file(self) -> tuple[str, str]:
+        """Its key, and its name."""
+        return ("grid", self.grid) if self.grid else ("outline", self.outline or "")
 
 
 class Place(Model):
@@ -293,7 +342,8 @@ class Coverage(Place):
         return "coverage_" + re.sub(r"[^\w-]", "_", self.id)[:60]
 
 
-Sources = Annotated[list[FileSpec], BeforeValidator(lambda given: given if isinstance(given, list) else [given])]
+_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+Sources = Annotated[list[FileSpec], _ONE_OR_MORE]
 
 
 class Campaign(Model):
@@ -316,6 +366,9 @@ class Campaign(Model):
     ground: list[LayerSpec] = []
     paths: dict[str, PathSpec] = {}
     regions: list[RegionSpec] = []
+    elevation: Annotated[list[ElevationSpec], _ONE_OR_MORE] = []
+    sea_level_m: float = 0.0
+    """Lower elevations are the floor of a sea."""
     coverage: list[Coverage] = []
     shared_level: bool = False
     floe: bool | None = None
@@ -329,7 +382,9 @@ class Campaign(Model):
 
     @property
     def gridded(self) -> bool:
-        return any(own.grid for layer in self.ground for own in layer.quantities.values())
+        """Its ground can be mapped with no readings: by a parameter's grid, or by classes."""
+        classed = any(own.values for own in self.regions)
+        return classed or any(own.grid for layer in self.ground for own in layer.quantities.values())
 
     @field_validator("format")
     @classmethod

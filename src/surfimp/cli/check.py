@@ -193,6 +193,7 @@ def _path_lines(path: "PathData") -> list[str]:
         f"dB{'' if p.relative else 'µV/m'}"
         + f"; flown at {np.min(p.rx_height_m):.0f} to {np.max(p.rx_height_m):.0f} m" * p.geometry.flown
         + ("" if p.azimuth_deg is None else f"; it swings {np.ptp(p.azimuth_deg):.0f}° round the mast")
+        + (f"; over {np.ptp(p.reliefs[0].elevation_m):.0f} m of relief" if p.reliefs else "")
         + (f"; {count_text(len(p.base[0]), 'reading')} at a base station" if p.base else "")
         for p in path.profiles
     ]

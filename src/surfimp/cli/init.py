@@ -34,6 +34,16 @@ def command(
         float | None,
         typer.Option(metavar="DEPTH", help="Snow on the ice, in metres; 0 for bare ice. Default: unknown."),
     ] = None,
+    thaw_m: Annotated[
+        float | None,
+        typer.Option(metavar="DEPTH", help="Probed depth of the thaw over permafrost, in metres. Default: unknown."),
+    ] = None,
+    elevation: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="An elevation grid, or a table of them along each path. Repeat it for tiles."
+        ),
+    ] = None,
 ) -> None:
     """Write a commented campaign for a set of field files, and say what it still needs."""
     from surfimp.campaign.loading import validate_campaign
@@ -46,8 +56,8 @@ def command(
     if target.exists():
         raise InputError(f"{target} exists already; edit it, or choose another folder")
     preset = ground.value if ground else "lake-ice"
-    layers: str | None = preset_text(preset, snow_m)
-    entries, names = draft_entries(folder, files or [])
+    layers: str | None = preset_text(preset, snow_m, thaw_m)
+    entries, names = draft_entries(folder, files or [], elevation or [])
     if ground is None and snow_m is None and {entry.of_land for entry in entries if not entry.left_out} == {True}:
         layers = None
     placed = [_parse_transmitter(text, names[0] if len(names) == 1 else "tx") for text in transmitter or []]

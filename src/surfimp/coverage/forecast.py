@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from surfimp.earth.patterns import Gains
 from surfimp.earth.places.cells import Grid
+from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc
 from surfimp.mapping.stated import StatedGround
 
@@ -23,3 +24,4 @@ class Forecast:
     points: list[tuple[str, float, float]]
     gains: Gains = ()
     """The mast's pattern, in dB from `emrp_w`."""
+    elevation: Elevation | None = None

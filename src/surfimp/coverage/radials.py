@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from surfimp.earth import judgement
+from surfimp.earth.places.elevation import Elevation
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
-from surfimp.physics.volterra import Mesh, MixedPathOperator
+from surfimp.physics.volterra import Mesh, MixedPathOperator, Reference
+
+if TYPE_CHECKING:
+    from surfimp.physics.relief import Surface
 
 TOLERANCE_DB = 0.1
 # Below this |W| no receiver hears the ground wave, and no accuracy is sought. The errors still show what was reached.
 _FAINT_DB = -80.0
 _ORDER, _PANELS, _PROBES = 6, (48, 96, 192, 384), 16
+# Over relief a radial costs a hundred times as much, so there are fewer, and the relief is smoothed to the finer mesh.
+_RELIEF_PANELS, _RELIEF_RADIALS, _PROBES_OVER_RELIEF = (32, 48, 72, 108), 1024, 8
 # The first panel spans this many radians of the beat, and each at most this share of its distance from the mast.
 _FIRST_RAD, _GROWTH = 0.5, 0.5
 # Radials to begin with: an island that subtends half their spacing can be missed. And those for the errors.
@@ -28,6 +35,10 @@ class Course(Protocol):
     """The ground along radials. Nodes stand for the intervals between `edges_m`."""
 
     uniform: bool
+    elevation: Elevation | None
+
+    def reliefs(self, azimuths_deg: FloatArray) -> tuple[FloatArray, FloatArray, np.ndarray]:
+        """Distances; and as [radial, distance], the elevations and whether they are known."""
 
     def deltas(self, azimuths_deg: FloatArray, nodes_m: FloatArray, edges_m: FloatArray) -> ComplexArray:
         """δₘ as [radial, node]."""
@@ -78,24 +89,46 @@ class _Solver:
             lambda x, _: min(max(first_m, _GROWTH * x), max(widest_m / 8, _GROWTH * x), widest_m),
             _ORDER,
         )
-        self._operator = MixedPathOperator(frequency_hz, mesh, np.empty(0), earth_radius_m)
+        self._operator = MixedPathOperator(Reference(frequency_hz, earth_radius_m), mesh, np.empty(0))
         self.nodes_m, self.edges_m = mesh.nodes_m.ravel(), np.r_[0, np.cumsum(mesh.stretch_m * mesh.weights)]
 
-    def __call__(self, deltas: ComplexArray) -> ComplexArray:
+    def level(self, deltas: ComplexArray) -> ComplexArray:
+        """From δₘ [radial, node], with no relief."""
         if self._operator:
-            w = self._operator.at_nodes(deltas)
-        else:
-            w = np.array(
-                [
-                    attenuation(self._frequency_hz, own[0], self.nodes_m, earth_radius_m=self._earth_radius_m)
-                    for own in deltas
-                ]
-            )
-        return (np.log(np.abs(w) + 1e-300) + 1j * np.unwrap(np.angle(w))).astype(np.complex64)
+            return _logs(self._operator.at_nodes(deltas))
+        sphere = {"earth_radius_m": self._earth_radius_m}
+        return _logs(np.array([attenuation(self._frequency_hz, own[0], self.nodes_m, **sphere) for own in deltas]))
+
+    def solve(self, course: Course, azimuths_deg: FloatArray, grounds: list[ComplexArray]) -> list[ComplexArray]:
+        """For each of several grounds [radial, node]. Over relief each radial has a kernel of its own."""
+        if course.elevation is None or self._operator is None:
+            return [self.level(own) for own in grounds]
+        from surfimp.physics.relief import Hills
+
+        found = []
+        for index, surface in enumerate(surfaces_of(course, self._frequency_hz, azimuths_deg)[0]):
+            operator = MixedPathOperator(Hills(surface, self._earth_radius_m), self._operator.mesh, np.empty(0))
+            logs = _logs(operator.at_nodes(np.array([own[index] for own in grounds])))
+            found.append(logs + 1j * surface.lag_rad(self.nodes_m, self._earth_radius_m).astype(np.float32))
+        return list(np.swapaxes(found, 0, 1))
 
     def along(self, course: Course, azimuths_deg: FloatArray) -> ComplexArray:
         parts = np.array_split(azimuths_deg, math.ceil(len(azimuths_deg) / _BATCH))
-        return np.vstack([self(course.deltas(own, self.nodes_m, self.edges_m)) for own in parts])
+        return np.vstack(
+            [self.solve(course, own, [course.deltas(own, self.nodes_m, self.edges_m)])[0] for own in parts]
+        )
+
+
+def surfaces_of(course: Course, frequency_hz: float, azimuths_deg: FloatArray) -> tuple[list["Surface"], np.ndarray]:
+    """The relief of each radial as it is solved; and whether its elevations are known, at even steps along it."""
+    from surfimp.physics.relief import Surface
+
+    distance_m, elevations_m, known = course.reliefs(azimuths_deg)
+    return [Surface(frequency_hz, distance_m, own, _RELIEF_PANELS[-1]) for own in elevations_m], known
+
+
+def _logs(w: ComplexArray) -> ComplexArray:
+    return (np.log(np.abs(w) + 1e-300) + 1j * np.unwrap(np.angle(w))).astype(np.complex64)
 
 
 class Radials:
@@ -104,13 +137,18 @@ class Radials:
     def __init__(
         self, course: Course, frequency_hz: float, earth_radius_m: float, length_m: float, cell_m: float
     ) -> None:
-        self._course, self._cell_m, probes = course, cell_m, _evenly(_PROBES)
+        self._course, self._cell_m, probes = (
+            course,
+            cell_m,
+            _evenly(_PROBES_OVER_RELIEF if course.elevation else _PROBES),
+        )
         steps_m = np.linspace(0, length_m, 101)
         largest = float(np.abs(course.deltas(probes, steps_m[1:], steps_m)).max())
+        ladder = _RELIEF_PANELS if course.elevation else _PANELS
         counts = (
             [0]
             if course.uniform
-            else [own for own in _PANELS if own * _ORDER > length_m / cell_m / 2 or own in _PANELS[-2:]]
+            else [own for own in ladder if own * _ORDER > length_m / cell_m / 2 or own in ladder[-2:]]
         )
         self._fine = self._coarse = _Solver(frequency_hz, earth_radius_m, length_m, largest, counts[0])
         self.mesh_error_db = 0.0
@@ -132,6 +170,7 @@ class Radials:
 
     def fan(self, count: int | None, most: int) -> tuple[Fan, float]:
         """With no `count`, a radial goes between any two until it changes nothing. Also gives the last change in dB."""
+        most = _RELIEF_RADIALS if self._course.elevation else most
         azimuths = _evenly(1 if self._course.uniform else count or _FIRST_RADIALS // 2)
         nodes_m, logs = self._fine.nodes_m, self._fine.along(self._course, azimuths)
         starts, before, after = azimuths, logs.real, np.roll(logs.real, -1, axis=0)
@@ -157,10 +196,14 @@ class Radials:
         """On these radials, or on some all round."""
         solver, course = self._coarse, self._course
         azimuths = _evenly(1 if course.uniform else _ERROR_RADIALS) if azimuths_deg is None else azimuths_deg
-        centre = solver.along(course, azimuths)
+        best = course.deltas(azimuths, solver.nodes_m, solver.edges_m)
+        others = list(course.others(azimuths, solver.nodes_m, solver.edges_m))
+        centre, *moved = solver.solve(course, azimuths, [best, *(deltas for _, deltas in others)])
         variance = 0 * centre if course.uniform else _squares(self._on_coarse(azimuths) - centre)
-        for weight, deltas in course.others(azimuths, solver.nodes_m, solver.edges_m):
-            variance += weight * _squares(solver(deltas) - centre)
+        for (weight, _), own in zip(others, moved, strict=True):
+            variance += weight * _squares(own - centre)
+        if course.elevation:
+            variance += judgement.RELIEF_SD**2 * _squares(centre - solver.level(best))
         return Fan(azimuths, solver.nodes_m, np.sqrt(variance.real) + 1j * np.sqrt(variance.imag))
 
     def at_points(self, azimuth_deg: FloatArray, distance_m: FloatArray) -> tuple[ComplexArray, ComplexArray]:

@@ -18,6 +18,7 @@ from surfimp.physics.flat import flat_attenuation, surface_wave_term
 from surfimp.physics.layers import parabolic_impedance, pole_impedance
 from surfimp.physics.limits import checked_deltas, checked_frequency
 from surfimp.physics.mixed import mixed_attenuation
+from surfimp.physics.spectra import canopy_gain
 
 _CHECKED_POINTS = 40
 
@@ -31,6 +32,15 @@ def delta_of(surface: Surface, frequency_hz: float) -> complex:
         checked_deltas(surface)
         if isinstance(surface, complex)
         else pole_impedance(frequency_hz, surface.stated_layers(frequency_hz))
+    )
+
+
+def floor_gain(surface: Surface, frequency_hz: float, height_m: float) -> complex:
+    """What any canopy multiplies an antenna's field by."""
+    if isinstance(surface, complex):
+        return 1
+    return complex(
+        canopy_gain(frequency_hz, surface.stated_layers(frequency_hz), delta_of(surface, frequency_hz), height_m)
     )
 
 
@@ -76,12 +86,19 @@ class Prediction:
                 raise InputError("--exact needs one uniform ground, given with --layer")
             fields = exact_field(frequency_hz, self.surfaces[0].stated_layers(frequency_hz), distance_m, **heights)
             return fields[self.antenna == "loop"] / near_field_factor(frequency_hz, distance_m, self.antenna)
+        at_mast, at_readings = (
+            np.array([floor_gain(own, frequency_hz, height_m) for own in self.surfaces])
+            for height_m in heights.values()
+        )
+        gain = at_mast[0] * at_readings[np.searchsorted(self.boundaries_m, distance_m)]
         if not self.boundaries_m:
-            return attenuation(frequency_hz, deltas[0], distance_m, earth_radius_m=self.earth_radius_m, **heights)
+            return gain * attenuation(
+                frequency_hz, deltas[0], distance_m, earth_radius_m=self.earth_radius_m, **heights
+            )
         if self.tx_height_m:
             raise InputError("a mixed path is predicted for a transmitter on the ground: leave out its height")
         ground = (lambda x_m: np.interp(x_m, [0, *self.boundaries_m], deltas)) if self.smooth else deltas
-        return mixed_attenuation(
+        return gain * mixed_attenuation(
             frequency_hz,
             ground,
             self.boundaries_m,

@@ -23,6 +23,7 @@ from surfimp.physics.field import dipole_factor, field_dbuv_m
 from surfimp.physics.layers import parabolic_impedance, pole_impedance
 from surfimp.physics.limits import FLAT_WITHIN_M
 from surfimp.physics.mixed import mixed_attenuation
+from surfimp.physics.spectra import canopy_gain
 
 # A lead has refrozen to this share of the usual thickness.
 _LEAD_SHARE = 0.15
@@ -204,6 +205,8 @@ class Ice:
                 earth_radius_m=radius_m,
                 rx_height_m=height_m,
             )
+        delta = pole_impedance(frequency_hz, layers)
+        w *= canopy_gain(frequency_hz, layers, delta, 0.0) * canopy_gain(frequency_hz, layers, delta, height_m)
         return w * dipole_factor(frequency_hz, distance_m, height_m, "whip")
 
 

@@ -1,15 +1,17 @@
-"""What ice on water may or may not have. The fits weigh the ground with and without each."""
+"""What ice on water, and land, may or may not have. The fits weigh the ground with and without each."""
 
 from dataclasses import dataclass
 
 from surfimp.earth import judgement
+from surfimp.earth.materials.base import COVERS
+from surfimp.earth.roles import FROZEN_GROUND, ICE, SOIL, WATER
 
 
 @dataclass(frozen=True)
 class Addition:
     cause: str
-    in_water: bool
-    """It belongs to the water, and not to the ice."""
+    role: str
+    """Of the layer that it usually belongs to."""
     chance: float
     ranges: dict[str, tuple[float, float]]
     """Of its amount, then of what goes with that."""
@@ -17,7 +19,7 @@ class Addition:
     finding: str
     remedy: str
     screens: bool = False
-    """It can hide the ice, so the best fit with it may lie far from that without."""
+    """It can hide what lies under it, so the best fit with it may lie far from that without."""
 
     @property
     def amount(self) -> str:
@@ -26,7 +28,7 @@ class Addition:
 
 SALTY_ICE = Addition(
     "salty_ice",
-    False,
+    ICE,
     judgement.SALTY_ICE[0],
     {"conductivity_s_m": judgement.SALTY_ICE[1]},
     "brine in the ice",
@@ -35,7 +37,7 @@ SALTY_ICE = Addition(
 )
 FRESH_LAYER = Addition(
     "fresh_layer",
-    True,
+    WATER,
     judgement.FRESH_LAYER[0],
     {"fresh_m": judgement.FRESH_LAYER[1], "fresh_conductivity_s_m": judgement.FRESH_LAYER[2]},
     "a fresher layer under the ice",
@@ -44,7 +46,7 @@ FRESH_LAYER = Addition(
 )
 SLUSH = Addition(
     "slush",
-    False,
+    ICE,
     judgement.SLUSH[0],
     {"slush_m": judgement.SLUSH[1], "slush_conductivity_s_m": judgement.SLUSH[2]},
     "slush on the ice",
@@ -52,4 +54,24 @@ SLUSH = Addition(
     "Dig through the snow to look. Under slush, drill; or come back once it has frozen.",
     screens=True,
 )
-ADDITIONS = {addition.amount: addition for addition in (SALTY_ICE, FRESH_LAYER, SLUSH)}
+TREES = Addition(
+    "canopy",
+    SOIL,
+    judgement.CANOPY[0],
+    dict(zip(("canopy_m", *COVERS["canopy_m"]), judgement.CANOPY[1:], strict=True)),
+    "a canopy of trees",
+    "The data prefer a resistive layer on top, such as trees about {size:.0f} m high.",
+    "If the path is wooded, use the `forest` preset, and state the trees' height. If it is not, state `canopy_m: 0`.",
+    screens=True,
+)
+THAWED_TOP = Addition(
+    "thawed_top",
+    FROZEN_GROUND,
+    judgement.THAWED_TOP[0],
+    {"thawed_m": judgement.THAWED_TOP[1], "thawed_conductivity_s_m": judgement.THAWED_TOP[2]},
+    "a thawed top",
+    "The top of the frozen ground seems to have thawed, to about {size:.1f} m.",
+    "Probe the depth of the thaw along the path, and state `thawed_m`.",
+    screens=True,
+)
+ADDITIONS = {addition.amount: addition for addition in (SALTY_ICE, FRESH_LAYER, SLUSH, TREES, THAWED_TOP)}

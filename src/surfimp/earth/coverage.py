@@ -11,11 +11,12 @@ from surfimp.earth.places.rasters import Raster
 from surfimp.earth.tables import typed
 from surfimp.physics.constants import FloatArray
 
+LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP = 1, 2, 4
 _TITLES = {
     "field_dbuv_m": ("field strength", "dBµV/m"),
     "delay_ns": ("delay behind free space", "ns"),
     "gain_db": ("gain over open water", "dB"),
-    "doubt": ("doubt: 1 if the path leaves known ground, plus 2 if sky wave is likely", ""),
+    "doubt": ("doubt: 1 if the path leaves known ground, plus 2 if sky wave is likely, plus 4 if it is too steep", ""),
 }
 
 

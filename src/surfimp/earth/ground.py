@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from surfimp.earth.materials import MATERIALS, PLAIN, PROPERTIES, layers_of
+from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES, layers_of
 from surfimp.earth.materials.base import CONCENTRATION, COVERS
 from surfimp.earth.parameters import ABSENT, Key, Parameter
-from surfimp.earth.roles import ICE, ROLES, WATER, measured_by, role_of
+from surfimp.earth.roles import CANOPY, ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
 
@@ -77,9 +77,26 @@ class Ground:
         )
 
     @property
+    def sought(self) -> Parameter:
+        """What the survey is after: the main thickness, unless that is a canopy's; or else the lowest conductivity."""
+        if self.main_thickness and self.roles[self.main_thickness.layer] != CANOPY:
+            return self.main_thickness
+        return next((own for own in reversed(self.free) if own.name == "conductivity_s_m"), self.free[self.main_index])
+
+    @property
     def ice_thickness(self) -> Parameter | None:
         """The main thickness, if it is that of ice."""
         return self.main_thickness if self.main_thickness and self.roles[self.main_thickness.layer] == ICE else None
+
+    @cached_property
+    def wooded(self) -> bool:
+        """Antennas may stand under a canopy on it."""
+        return any(own.material == FOREST for own in self.strata) or any(p.name == "canopy_m" for p in self.parameters)
+
+    @property
+    def is_water(self) -> bool:
+        """Its surface is level, frozen or not."""
+        return WATER in self.roles.values()
 
     @property
     def at_sea(self) -> bool:
@@ -130,7 +147,7 @@ class Ground:
     def variant(self, present: Collection[Key] = ()) -> "Ground":
         """This ground with these of its optional parts, and without the rest."""
         absent = {parameter.key for parameter in self.optional} - set(present)
-        absent |= {(layer, COVERS[name]) for layer, name in absent if name in COVERS}
+        absent |= {(layer, own) for layer, name in absent for own in COVERS.get(name, ())}
         return Ground(
             tuple(
                 replace(

@@ -70,6 +70,10 @@ class LocalGround(ABC):
         cases = self.impedance(frequency_hz)
         return zip(cases.weights[1:, 0], cases.values[1:], strict=True)
 
+    def floor_gain(self, frequency_hz: float) -> Cases | None:
+        """What a canopy multiplies an antenna's field by, on the soil under it. None if there is no canopy."""
+        return None
+
     def parameters(self) -> dict[Key, Cases]:
         """Those that vary from place to place."""
         return {}

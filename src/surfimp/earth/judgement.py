@@ -89,6 +89,14 @@ FLOOR_AGREES_DB = 1.0
 SALTY_ICE = (0.25, (1e-4, 5e-3))
 FRESH_LAYER = (0.06, (0.05, 0.45), (0.02, 0.5))
 SLUSH = (0.08, (0.01, 0.15), (0.1, 5.0))
+# What land may or may not have. Most paths that are said to be open are so, and about a third of the year is a thaw.
+# A canopy has a height, and the vertical permittivity and conductivity of the forest material.
+CANOPY = (0.1, (7.0, 30.0), (1.1, 1.7), (5e-6, 1e-4))
+THAWED_TOP = (0.3, (0.3, 2.0), (2e-3, 0.05))
+# Hufford's equation drops terms in the square of the slope, which reach a tenth at this slope.
+STEEPEST_SLOPE = 0.3
+# It also takes every hill for a ridge across the path. With this probability its effect is off, by this share.
+RELIEF_OFF, RELIEF_SD = 0.25, 0.2
 # Snow that nobody measured, in metres: from bare ice to a winter's drifts.
 UNKNOWN_SNOW_M, UNKNOWN_SNOW_SD_M = 0.1, 0.2
 # That the main layer is uneven enough to show. Most level ice is not.

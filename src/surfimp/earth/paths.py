@@ -23,6 +23,10 @@ class Gear:
     """The relative error left by a stated calibration of the meter's scale."""
 
 
+MOST_RAYS = 8
+"""A crooked track is solved along no more straight lines than this, for the cost's sake."""
+
+
 class Geometry(NamedTuple):
     """Where readings were taken, as seen from the mast. What is the same for all of them is a number, or None."""
 
@@ -32,15 +36,21 @@ class Geometry(NamedTuple):
     """From the mast, with no jump at north."""
     heading_deg: FloatArray | None = None
     """Of the receiver, clockwise from straight away from the mast."""
+    ray: np.ndarray | None = None
+    """Which of the profile's reliefs lies between the mast and each reading, if it has several."""
 
     @property
     def flown(self) -> bool:
         return isinstance(self.height_m, np.ndarray)
 
     @property
+    def on_one_curve(self) -> bool:
+        """The distance alone says what field reaches a reading."""
+        return not self.flown and self.ray is None
+
+    @property
     def radial(self) -> bool:
-        """The distance alone says where a reading is."""
-        return not self.flown and self.azimuth_deg is None
+        return self.on_one_curve and self.azimuth_deg is None
 
     @property
     def along_m(self) -> FloatArray:
@@ -54,6 +64,14 @@ class Geometry(NamedTuple):
 
     def take(self, index: np.ndarray) -> "Geometry":
         return Geometry(*(own[index] if isinstance(own, np.ndarray) else own for own in self))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    """The ground's elevations along one line from the mast."""
+
+    distance_m: FloatArray
+    elevation_m: FloatArray
 
 
 @dataclass(frozen=True)
@@ -91,10 +109,13 @@ class Profile:
     heading_deg: FloatArray | None = None
     mast_taken_as_still: bool = False
     """Its distances are from the readings' own positions to a mast that was placed only once."""
+    reliefs: tuple[Relief, ...] | None = None
+    """The longest first. There are none over level ground, and None if no elevations were given."""
+    ray: np.ndarray | None = None
 
     @property
     def geometry(self) -> Geometry:
-        return Geometry(self.distance_m, self.rx_height_m, self.azimuth_deg, self.heading_deg)
+        return Geometry(self.distance_m, self.rx_height_m, self.azimuth_deg, self.heading_deg, self.ray)
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ COLUMNS = {
     "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds"],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
-        "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind"
+        "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind "
+        "investigation_depth_m steepest_slope"
     ),
     "profiles": [
         *_names("path frequency_hz readings outliers noise_db"),
@@ -54,7 +55,7 @@ COLUMNS = {
     "coverage": [
         *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
         *(name + end for name in ("field_dbuv_m", "delay_ns", "gain_db") for end in ("", "_sd", "_lo", "_hi")),
-        *_names("leaves_known_ground sky_wave_likely"),
+        *_names("leaves_known_ground sky_wave_likely too_steep"),
     ],
     "stations": [
         *_names("station path line latitude longitude distance_m frequency_hz soundings status layered flag"),
@@ -64,8 +65,9 @@ COLUMNS = {
         *_MEDIUM,
         *_with_intervals("phase_velocity_over_c"),
         *_DEPTHS,
-        *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx"),
+        *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx investigation_depth_m"),
     ],
+    "relief": _names("path distance_m elevation_m"),
     "summary": [
         *_names("frequency_hz source status paths paths_tried"),
         *(name + end for name in (*IMPEDANCE, *DERIVED) for end in _SPREADS),
@@ -81,7 +83,7 @@ TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
     "cause unit finding remedy description header_rows note_rows station line flag point role"
 )
-_FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely")
+_FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely", "too_steep")
 _COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,

@@ -48,7 +48,7 @@ def draw(layout: Layout, surveyed: Sequence[GroundMap], simulated: bool) -> dict
     found = dict(sorted(found.items(), key=lambda item: item[0][2] or 0))
     measured = {key: np.isfinite(own.bands[0]) for key, own in found.items()}
     origins = {}
-    for number, patch in enumerate(stated.patches if stated and stated.patches[0].fields else ()):
+    for number, patch in enumerate(stated.patches if stated and stated.sources else ()):
         for key, own in map_quantities(patch, latitude, longitude, hertz, owners == number).items():
             if number == 0 or key[2]:
                 bands = found.setdefault(key, own).bands

@@ -1,5 +1,6 @@
 """Layers whose parameters are each known by a value and an error, as from grids, kriging or the paths."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from surfimp.earth.ground_map import Cases, LocalGround
 from surfimp.earth.parameters import Key
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import solve_pole
+from surfimp.physics.spectra import canopy_gain
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,16 @@ class LocalLayers(LocalGround):
         return self._impedance(self.best, frequency_hz)
 
     def impedance(self, frequency_hz: float) -> Cases:
+        return self._cases(lambda values: self._impedance(values, frequency_hz))
+
+    def floor_gain(self, frequency_hz: float) -> Cases | None:
+        def gain(values: dict[Key, Any]) -> ComplexArray:
+            layers = self.ground.variant().stack(values, frequency_hz)
+            return np.broadcast_to(canopy_gain(frequency_hz, layers, solve_pole(frequency_hz, layers), 0.0), self.count)
+
+        return self._cases(gain) if self.ground.variant().wooded else None
+
+    def _cases(self, quantity: Callable[[dict[Key, Any]], ComplexArray]) -> Cases:
         """Each uncertain parameter in turn is a standard deviation lower, and higher."""
         cases = [self.best]
         for own in (self.vague or self.ground).variant().free:
@@ -43,7 +55,7 @@ class LocalLayers(LocalGround):
                     value = own.from_score(sign)
                 cases.append(self.best | {own.key: value})
         weights = np.r_[0, np.full(len(cases) - 1, 0.5)][:, None]
-        return Cases(np.array([self._impedance(own, frequency_hz) for own in cases]), weights)
+        return Cases(np.array([quantity(own) for own in cases]), weights)
 
     def parameters(self) -> dict[Key, Cases]:
         weights = np.array([[0.0], [1.0]])
@@ -51,4 +63,4 @@ class LocalLayers(LocalGround):
 
     def _impedance(self, values: dict[Key, Any], frequency_hz: float) -> ComplexArray:
         delta = np.asarray(solve_pole(np.asarray(frequency_hz), self.ground.variant().stack(values, frequency_hz)))
-        return np.broadcast_to(np.maximum(delta.real, 0) + 1j * delta.imag, self.count)
+        return np.broadcast_to(delta, self.count)

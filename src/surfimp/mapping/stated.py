@@ -1,6 +1,7 @@
 """The ground from place to place, as the campaign states it: by its layers, its grids and its regions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -84,6 +85,20 @@ class StatedGround:
     patches: list[Patch]
     areas: list[Area]
     warnings: list[str]
+    classes: Sequence[str] = ()
+    """The files whose classes choose the ground."""
+
+    @property
+    def sources(self) -> list[str]:
+        """The files from which it can be mapped with no readings."""
+        return list(dict.fromkeys([*(own.name for own in self.patches[0].fields.values()), *self.classes]))
+
+    def known_places(self) -> list[tuple[tuple[FloatArray, FloatArray], float]]:
+        """For each grid of its own ground, or else for all its classes: places that span it, and its cells' size."""
+        if self.patches[0].fields or not self.classes:
+            return [(own.known_places(), own.cell_m) for own in self.patches[0].fields.values()]
+        rims = np.hstack([np.empty((2, 0)), *(own.rim() for own in self.areas if own.polygons)])
+        return [((rims[0], rims[1]), max(own.cell_m for own in self.areas))] * bool(rims.size)
 
     def with_typical(self, typical: Ground | None) -> "StatedGround":
         return replace(self, patches=[replace(self.patches[0], typical=typical), *self.patches[1:]])
@@ -96,4 +111,5 @@ class StatedGround:
         return owners
 
     def coasts(self, disc: Disc) -> list[FloatArray]:
-        return [line for area in self.areas for line in area.coasts(disc)]
+        """To be drawn. The edges of a grid's classes would hide the map."""
+        return [line for area in self.areas if not area.cell_m for line in area.coasts(disc)]

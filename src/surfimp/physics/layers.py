@@ -187,6 +187,11 @@ def parabolic_impedance(delta: Any) -> Any:
     return delta * np.sqrt(2 / (1 + np.sqrt(1 - delta * delta + 0j)))
 
 
+def passive(delta: Any) -> Any:
+    """With no negative real part, which rounding or interpolation may leave."""
+    return np.maximum(delta.real, 0) + 1j * delta.imag
+
+
 def _checked_frequency(frequency_hz: ArrayLike) -> Any:
     frequency = np.asarray(frequency_hz, dtype=float)
     if not np.all(np.isfinite(frequency) & (frequency > 0)):

@@ -1,14 +1,16 @@
-"""One step of the mixed-path march, for many grounds."""
+"""The two inner loops of the mixed-path equation."""
+
+import math
 
 import numpy as np
 
 from surfimp.physics.compiled import compiled
-from surfimp.physics.constants import ComplexArray
+from surfimp.physics.constants import ComplexArray, FloatArray
 
 
 @compiled
-def solve_panel(kernel: ComplexArray, deltas: ComplexArray, fields: ComplexArray) -> None:
-    """Solve (1 − kernel · δ) U = `fields` in place. Both it and `deltas` are [node, ground].
+def solve_panel(base: ComplexArray, kernel: ComplexArray, deltas: ComplexArray, fields: ComplexArray) -> None:
+    """Solve (base − kernel · δ) U = `fields` in place. Both it and `deltas` are [node, ground].
 
     The matrix is nearly triangular with a heavy diagonal, so the elimination needs no pivoting.
     """
@@ -17,7 +19,7 @@ def solve_panel(kernel: ComplexArray, deltas: ComplexArray, fields: ComplexArray
     for ground in range(count):
         for row in range(order):
             for column in range(order):
-                system[row, column] = (row == column) - kernel[row, column] * deltas[column, ground]
+                system[row, column] = base[row, column] - kernel[row, column] * deltas[column, ground]
         for row in range(order):
             pivot = system[row, row]
             system[row, row] = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
@@ -31,3 +33,37 @@ def solve_panel(kernel: ComplexArray, deltas: ComplexArray, fields: ComplexArray
             for column in range(row + 1, order):
                 value -= system[row, column] * fields[column, ground]
             fields[row, ground] = value * system[row, row]
+
+
+@compiled
+def over_hills(
+    k0: float, points: FloatArray, nodes: FloatArray, weights: ComplexArray, far: np.ndarray, both: ComplexArray
+) -> None:
+    """Fill `both` [2, point, panel, node] with Hufford's kernel for δₘU and for U, where `far` [point, panel] holds.
+
+    `points` is x and y, and `nodes` is x, y and y′.
+    """
+    for point in range(points.shape[1]):
+        x, y = points[0, point], points[1, point]
+        for panel in range(far.shape[1]):
+            for node in range(len(weights) if far[point, panel] else 0):
+                source, below = nodes[0, panel, node], nodes[1, panel, node]
+                per_root = 1 / math.sqrt(x - source)
+                chord = (y - below) * per_root * per_root
+                phase = k0 * (below - chord * source) ** 2 * (x - source) / (2 * x * source)
+                term = weights[node] * complex(math.cos(phase) * per_root, math.sin(phase) * per_root)
+                both[0, point, panel, node], both[1, point, panel, node] = term, term * (nodes[2, panel, node] - chord)
+
+
+@compiled
+def back_substituted(triangle: ComplexArray, source: ComplexArray, deltas: ComplexArray, result: ComplexArray) -> None:
+    """Fill each row of `result` with the y of (1 − δ · triangle) y = source. `triangle` is upper, and transposed."""
+    for ground in range(len(deltas)):
+        own, delta = result[ground], deltas[ground]
+        own[:] = source
+        for column in range(len(source) - 1, -1, -1):
+            pivot = 1 - delta * triangle[column, column]
+            own[column] *= pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+            step = delta * own[column]
+            for row in range(column):
+                own[row] += step * triangle[column, row]

@@ -164,6 +164,16 @@ class Reference:
             matrix[point, panel] = self.near_weights(mesh, panel, point_m[point])
         return matrix.reshape(len(point_m), mesh.nodes_m.size)
 
+    def matrices(
+        self, mesh: Mesh, point_m: FloatArray, height_m: float | FloatArray = 0.0
+    ) -> tuple[ComplexArray, ComplexArray | None]:
+        """The weights of δₘU; and those of U itself, which only relief has."""
+        return self.weights(mesh, point_m, height_m), None
+
+    def turn(self, point_m: FloatArray) -> ComplexArray | float:
+        """What brings the solution's phase to that of W."""
+        return 1.0
+
     def direct(self, point_m: FloatArray, height_m: float | FloatArray = 0.0) -> ComplexArray:
         return self.w(point_m) * np.exp(1j * self._fresnel_m(height_m) / point_m)
 
@@ -172,53 +182,77 @@ class Reference:
 
 
 class MixedPathOperator:
-    """W at fixed distances for any δₘ on a fixed mesh, and its derivatives: the inner loop of tomography."""
+    """W at fixed distances for any δₘ on a fixed mesh, and its derivatives: the inner loop of tomography.
+
+    It solves (1 − relief − kernel · δₘ) U = source. Over relief, a receiver's height counts to first order only.
+    """
 
     def __init__(
-        self,
-        frequency_hz: float,
-        mesh: Mesh,
-        distance_m: FloatArray,
-        earth_radius_m: float,
-        rx_height_m: float | FloatArray = 0.0,
+        self, reference: Reference, mesh: Mesh, distance_m: FloatArray, rx_height_m: float | FloatArray = 0.0
     ) -> None:
-        reference = Reference(frequency_hz, earth_radius_m)
-        self.mesh, self.nodes_m = mesh, mesh.nodes_m.ravel()
+        self.mesh, self.nodes_m, self._reference = mesh, mesh.nodes_m.ravel(), reference
         stretch = mesh.stretch_m.ravel()
-        self._kernel = stretch[:, None] * reference.weights(mesh, self.nodes_m)
+        self._kernel, self._relief = reference.matrices(mesh, self.nodes_m)
         self._source = stretch * reference.w(self.nodes_m) / np.sqrt(self.nodes_m)
-        self._readout = np.sqrt(distance_m)[:, None] * reference.weights(mesh, distance_m, rx_height_m)
-        self._direct = reference.direct(distance_m, rx_height_m)
+        self._readout, self._relief_readout = reference.matrices(mesh, distance_m, rx_height_m)
+        scale = (np.sqrt(distance_m) * reference.turn(distance_m))[:, None]
+        self._kernel *= stretch[:, None]
+        self._readout *= scale
+        self._direct, self._raised_rad = reference.direct(distance_m, rx_height_m), None
+        if self._relief is not None and self._relief_readout is not None:
+            self._relief *= stretch[:, None]
+            self._relief_readout *= scale
+            self._direct = reference.direct(distance_m) * reference.turn(distance_m)
+            self._under = np.minimum(np.searchsorted(self.nodes_m, distance_m), len(self.nodes_m) - 1)
+            self._raised_rad = wavenumber_rad_m(reference.frequency_hz) * rx_height_m
 
     def __call__(self, deltas: ComplexArray) -> ComplexArray:
         """W [ground, distance] from δₘ [ground, node]."""
-        return self._direct + self._march(deltas)[1] @ self._readout.T
+        fields = self.march(deltas)
+        return self._read(deltas, fields) * self._height_gain(deltas)
 
     def at_nodes(self, deltas: ComplexArray) -> ComplexArray:
         """W [ground, node], which costs no more than the solution itself."""
-        return self._march(deltas)[0] * (np.sqrt(self.nodes_m) / self.mesh.stretch_m.ravel())
+        return self.march(deltas) * (
+            np.sqrt(self.nodes_m) / self.mesh.stretch_m.ravel() * self._reference.turn(self.nodes_m)
+        )
 
-    def _march(self, deltas: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    def _read(self, deltas: ComplexArray, fields: ComplexArray) -> ComplexArray:
+        w = self._direct + (deltas * fields) @ self._readout.T
+        return w if self._relief_readout is None else w + fields @ self._relief_readout.T
+
+    def _height_gain(self, deltas: ComplexArray) -> ComplexArray | float:
+        return 1.0 if self._raised_rad is None else np.exp(-1j * self._raised_rad * deltas[..., self._under])
+
+    def march(self, deltas: ComplexArray, driven: ComplexArray | None = None) -> ComplexArray:
+        """The unknowns [ground, node], panel by panel. Their source is the transmitter, or else the δₘU of `driven`."""
         from surfimp.physics.panels import solve_panel
 
         order, by_node = self.mesh.order, np.array(deltas.T, dtype=complex, order="C")
-        fields, sources = np.empty_like(by_node), np.empty_like(by_node)
+        fields, sources, identity = np.empty_like(by_node), np.empty_like(by_node), np.eye(order, dtype=complex)
+        known = self._source[:, None] if driven is None else self._kernel @ driven.T
         for start in range(0, len(self.nodes_m), order):
-            own = slice(start, start + order)
-            np.add(self._source[own, None], self._kernel[own, :start] @ sources[:start], out=fields[own])
-            solve_panel(self._kernel[own, own].copy(), by_node[own], fields[own])
+            own, base = slice(start, start + order), identity
+            np.add(known[own], self._kernel[own, :start] @ sources[:start], out=fields[own])
+            if self._relief is not None:
+                fields[own] += self._relief[own, :start] @ fields[:start]
+                base = identity - self._relief[own, own]
+            solve_panel(base, self._kernel[own, own].copy(), by_node[own], fields[own])
             np.multiply(by_node[own], fields[own], out=sources[own])
-        return fields.T, sources.T
+        return fields.T
 
     def solve(self, delta: ComplexArray, with_derivatives: bool = True) -> tuple[ComplexArray, ComplexArray | None]:
         """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve on the same factors."""
-        factors = lu_factor(np.eye(len(delta)) - self._kernel * delta, check_finite=False)
-        field = lu_solve(factors, self._source, check_finite=False)
-        w = self._direct + self._readout @ (delta * field)
+        system, readout = np.eye(len(delta)) - self._kernel * delta, self._readout * delta
+        if self._relief is not None and self._relief_readout is not None:
+            system, readout = system - self._relief, readout + self._relief_readout
+        factors = lu_factor(system, check_finite=False)
+        field, gain = lu_solve(factors, self._source, check_finite=False), self._height_gain(delta)
+        w = (self._direct + readout @ field) * gain
         if not with_derivatives:
             return w, None
-        adjoint = lu_solve(factors, (self._readout * delta).T, trans=1, check_finite=False)
-        return w, (self._readout + adjoint.T @ self._kernel) * field
+        adjoint = lu_solve(factors, readout.T, trans=1, check_finite=False)
+        return w, (self._readout + adjoint.T @ self._kernel) * field * np.reshape(gain, (-1, 1))
 
 
 def resolving_mesh(

@@ -31,7 +31,7 @@ def draw_maps(layout: Layout, tomography: Tomography | None, estimates: Estimate
     if stated and origins - {"measured"}:
         where = "Where the survey says nothing, the maps" if "mixed" in origins else "These maps"
         notes.insert(
-            0, f"{where} are predicted from {stated.patches[0].words} and the stated ground, and not measured."
+            0, f"{where} are predicted from {' and '.join(stated.sources)} and the stated ground, and not measured."
         )
     no_map = "the survey resolves the ground nowhere, so every cell is no-data"
     if tomography and isinstance(tomography.fitted, Failure):

@@ -9,6 +9,7 @@ from surfimp.physics.layers import Layer
 Values = Mapping[str, Any]
 """A material's parameters by name. Each may be an array."""
 SAMPLE, CAPACITANCE_CELL = "a sample's conductivity or salinity", "a sample in a capacitance cell"
+PUBLISHED = "a published value"
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,24 @@ PERMITTIVITY = Property("permittivity", "", 1, 1e4, 1.5, CAPACITANCE_CELL)
 CONDUCTIVITY = Property("conductivity", "S/m", 0, 1e8, 4)
 SALINITY = Property("salinity", "psu", 0, 120, 2, "a melted core")
 TEMPERATURE = Property("temperature", "°C", -50, 40, 2, "a thermometer on the ice, under the snow")
-# Any layer may have slush on it, or a fresher layer at its top. Each depth goes with its conductivity.
-COVERS = {"slush_m": "slush_conductivity_s_m", "fresh_m": "fresh_conductivity_s_m"}
+# Any layer may have these on it, top down: trees, slush, or a fresher or thawed layer. Each has properties of its own.
+COVERS = {
+    "canopy_m": ("canopy_permittivity", "canopy_conductivity_s_m"),
+    "slush_m": ("slush_conductivity_s_m",),
+    "fresh_m": ("fresh_conductivity_s_m",),
+    "thawed_m": ("thawed_conductivity_s_m",),
+}
+COVER_OF = {name: depth for depth, names in COVERS.items() for name in names}
 _OF_COVERS = {
     "slush_m": Property("slush depth", "m", 0, 10, 2, "a ruler, under the snow"),
     "slush_conductivity_s_m": Property("slush conductivity", "S/m", 0, 100, 4, SAMPLE),
     "fresh_m": Property("fresher layer's depth", "m", 0, 1e3, 2, "a conductivity probe, lowered through a hole"),
     "fresh_conductivity_s_m": Property("fresher layer's conductivity", "S/m", 0, 100, 4, SAMPLE),
+    "canopy_m": Property("canopy's height", "m", 0, 100, 2, "a clinometer"),
+    "canopy_permittivity": Property("canopy's vertical permittivity", "", 1, 5, 1.5, PUBLISHED),
+    "canopy_conductivity_s_m": Property("canopy's vertical conductivity", "S/m", 0, 0.01, 4, PUBLISHED),
+    "thawed_m": Property("thawed top's depth", "m", 0, 50, 2, "a frost probe"),
+    "thawed_conductivity_s_m": Property("thawed top's conductivity", "S/m", 0, 100, 4, SAMPLE),
 }
 CONCENTRATION = "concentration"
 BROKEN = {CONCENTRATION: Property("concentration", "", 0, 1, 1.3, "a satellite image or an ice chart")}

@@ -29,6 +29,8 @@ class Area:
     outside: bool = False
     notes: Sequence[str] = ()
     """What its file held that is left out."""
+    cell_m: float = 0.0
+    """Of the grid whose cells it is made of, if it is."""
 
     @cached_property
     def _shape(self) -> Any:
@@ -38,7 +40,7 @@ class Area:
             parts.append(
                 shapely.difference(own, shapely.union_all([_filled(hole) for hole in holes])) if holes else own
             )
-        shape = shapely.union_all(parts)
+        shape = shapely.union_all(parts) if parts else shapely.MultiPolygon()
         shapely.prepare(shape)
         return shape
 

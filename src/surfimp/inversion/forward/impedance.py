@@ -20,10 +20,13 @@ class ImpedanceModel(Model):
 
     unknowns = (Unknown("delta_abs", *FREE_DELTA_RANGE), Unknown("delta_phase_deg", -90, 90))
 
-    def __init__(self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None) -> None:
+    def __init__(
+        self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None, gain: complex = 1
+    ) -> None:
+        """`surplus`, `correction` and the `gain` under a canopy are those of the path's best layers."""
         self.line, self.lines, self.surplus = line, [line], surplus
         self.short_range_terms = [correction.at(line.geometry)] if correction else []
-        self._factor = line.near_field * np.exp(sum(self.short_range_terms))
+        self._factor = gain * line.near_field * np.exp(sum(self.short_range_terms))
 
     def on(self, lines: Sequence[Line]) -> "ImpedanceModel":
         return ImpedanceModel(lines[0], self.surplus)
@@ -59,4 +62,5 @@ class ImpedanceModel(Model):
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         surplus = None if self.surplus is None else np.tile(self.surplus, (len(scores), 1))
-        return [self.line.kernel(parabolic_impedance(self.deltas(scores)), surplus) * self._factor]
+        deltas = parabolic_impedance(self.deltas(scores))
+        return [self.line.kernel(deltas, surplus) * (self._factor * self.line.relief_ratio(deltas))]

@@ -12,6 +12,7 @@ from surfimp.physics.attenuation import attenuations, fock_scales
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import parabolic_impedance, pole_waves, solve_pole
+from surfimp.physics.spectra import canopy_gain
 
 # Grounds that share one sampling of the exact spectrum. More would refine it for each other's poles.
 _EXACT_BATCH = 12
@@ -28,6 +29,22 @@ def pole_impedances(ground: Ground, scores: FloatArray, frequency_hz: FloatArray
     """
     delta = solve_pole(frequency_hz, ground.layers(scores[:, None, :], frequency_hz))
     return np.broadcast_to(np.where(np.isfinite(delta), delta, 1), (len(scores), frequency_hz.shape[-1]))
+
+
+def floor_gains(ground: Ground, scores: FloatArray, lines: Sequence[Line]) -> ComplexArray:
+    """What a canopy multiplies the field by at the mast and at the receiver: [end, ground, profile].
+
+    A flight has that of its median height, and the correction to the exact field does the rest.
+    """
+    if not ground.wooded:
+        return np.ones((2, len(scores), len(lines)), dtype=complex)
+    hertz = np.array([line.frequency_hz for line in lines])
+    heights_m = np.array([[np.median(own) if np.ndim(own) else own for own in line.heights_m] for line in lines]).T[
+        :, None
+    ]
+    layers = ground.layers(scores[:, None, :], hertz)
+    gains = canopy_gain(hertz, layers, np.nan_to_num(solve_pole(hertz, layers), nan=1), heights_m)
+    return np.broadcast_to(gains, (2, len(scores), len(lines)))
 
 
 class LayerModel(Model):
@@ -88,14 +105,19 @@ class LayerModel(Model):
             return []
         deltas, surplus = self.waves(scores)
         fields = attenuations([line.kernel for line in self.lines], deltas.T, surplus.swapaxes(0, 1))
-        return [np.multiply(own, factor, out=own) for own, factor in zip(fields, self._factors, strict=True)]
+        gains = floor_gains(self.ground, scores, self.lines).prod(axis=0) if self.ground.wooded else None
+        for index, (own, line) in enumerate(zip(fields, self.lines, strict=True)):
+            own *= self._factors[index] * line.relief_ratio(deltas[:, index])
+            if gains is not None:
+                own *= gains[:, index, None]
+        return fields
 
     def exact_corrections(self, scores: FloatArray) -> tuple[list[Correction], list[float]]:
         """What turns this model into the exact field for one ground; and the plain asymptotics' largest error in dB."""
         deltas, surplus = self.waves(scores[None])
-        corrections, errors_db = [], []
+        corrections, errors_db, gains = [], [], floor_gains(self.ground, scores[None], self.lines).prod(axis=0)[0]
         for index, line in enumerate(self.lines):
-            exact = line.exact(self.ground.layers(scores, line.frequency_hz))[0] / line.near_field
+            exact = line.exact(self.ground.layers(scores, line.frequency_hz))[0] / (line.near_field * gains[index])
             flat = line if line.flat else Line(line.profile, line.geometry, math.inf)
             plain = flat_attenuation(line.frequency_hz, deltas[0, index], line.distance_m, *line.heights_m)
             rows = _fade_with_curvature(
@@ -107,16 +129,17 @@ class LayerModel(Model):
 
 
 class ExactModel(LayerModel):
-    """The Sommerfeld integral itself, on a flat earth. It is some thirty times slower."""
+    """The Sommerfeld integral on a flat earth, times what relief does to the asymptotics: thirty times slower."""
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         # Every ground's poles refine the samples that a batch shares, so like grounds go together.
         order = np.argsort(scores[:, self.main_index], kind="stable")
         parts = [scores[part, None, None, :] for part in np.array_split(order, 1 + len(order) // _EXACT_BATCH)]
-        return [
-            np.vstack([line.exact(self.ground.layers(part, line.frequency_hz)) for part in parts])[np.argsort(order)]
-            for line in self.lines
-        ]
+        fields, deltas = [], self.waves(scores)[0]
+        for line, own in zip(self.lines, deltas.T, strict=True):
+            level = np.vstack([line.exact(self.ground.layers(part, line.frequency_hz)) for part in parts])
+            fields.append(level[np.argsort(order)] * line.relief_ratio(own))
+        return fields
 
 
 def _fade_with_curvature(line: Line, rows: ComplexArray) -> ComplexArray:

@@ -1,18 +1,22 @@
 """The parts of a profile's model that no fitted parameter moves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surfimp.earth.paths import Geometry, Profile
+from surfimp.earth.paths import Geometry, Profile, Relief
 from surfimp.physics.attenuation import AttenuationKernel, fock_scales
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
 from surfimp.physics.field import dipole_factor
 from surfimp.physics.layers import Layer
+
+if TYPE_CHECKING:
+    from surfimp.physics.terrain import ReducedRelief
 
 # A wave that has decayed by this much, 87 dB, beats with nothing.
 _DEAD_NEPERS = 10.0
@@ -65,6 +69,32 @@ class Line:
         )
         return Line(self.profile, moved, self.earth_radius_m)
 
+    @property
+    def rays(self) -> list[tuple[np.ndarray, Relief]]:
+        """Each relief, with the points that lie behind it."""
+        ray = np.zeros(len(self.distance_m)) if self.geometry.ray is None else self.geometry.ray
+        every = [(np.flatnonzero(ray == index), own) for index, own in enumerate(self.profile.reliefs or ())]
+        return [own for own in every if own[0].size]
+
+    def relief_ratio(self, deltas: ComplexArray) -> ComplexArray | float:
+        """W over the relief, over W on level ground, as [ground, distance]. Heights gain as they do on the level."""
+        if not self.profile.reliefs:
+            return 1.0
+        level, parts = self._over_relief
+        result = np.reciprocal(level(deltas))
+        for members, attenuation, lag in parts:
+            result[:, members] *= attenuation(deltas) * lag
+        return result
+
+    @cached_property
+    def _over_relief(self) -> tuple[AttenuationKernel, list[tuple[np.ndarray, Callable, ComplexArray]]]:
+        radius_m, parts = math.inf if self.flat else self.earth_radius_m, []
+        for members, relief in self.rays:
+            reduced, at_m = _reduced(relief, self.frequency_hz, radius_m), self.distance_m[members]
+            parts.append((members, reduced.at(at_m), np.exp(1j * reduced.surface.lag_rad(at_m, self.earth_radius_m))))
+        raised = any(map(np.any, self.heights_m))
+        return AttenuationKernel(self.frequency_hz, self.distance_m, radius_m) if raised else self.kernel, parts
+
     def curvature(self, delta: complex) -> ComplexArray | float:
         """What the sphere multiplies the kernel's W by, for one δₘ."""
         if not self.flat or math.isinf(self.earth_radius_m):
@@ -85,3 +115,12 @@ class Line:
         """The exact flat-earth field that this receiver reads, a row for each ground."""
         name = "ez" if self.profile.antenna == "whip" else "hphi"
         return sommerfeld([name], self.frequency_hz, layers, self.distance_m, *self.heights_m)
+
+
+@lru_cache(64)
+def _reduced(relief: Relief, frequency_hz: float, earth_radius_m: float) -> "ReducedRelief":
+    """One path's fit makes many lines over the same relief."""
+    from surfimp.physics.relief import Surface
+    from surfimp.physics.terrain import ReducedRelief
+
+    return ReducedRelief(Surface(frequency_hz, relief.distance_m, relief.elevation_m), earth_radius_m)

@@ -1,18 +1,19 @@
 """The model of a path made of stretches, each with its own layers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.earth.ground import Ground
-from surfimp.inversion.forward.layers import pole_impedances
+from surfimp.inversion.forward.layers import floor_gains, pole_impedances
 from surfimp.inversion.forward.lines import Line
+from surfimp.inversion.forward.meshes import discretised
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
-from surfimp.physics.layers import parabolic_impedance
+from surfimp.physics.layers import parabolic_impedance, passive
 from surfimp.physics.mixed import mixed_attenuation
-from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
+from surfimp.physics.volterra import MixedPathOperator
 
 # Coarse, since `anchored` removes the mesh's error where it matters.
 _LEAST_PANELS, _MOST_PANELS, _ORDER = 10, 50, 5
@@ -21,22 +22,18 @@ _ANCHOR_TOLERANCE = 3e-3
 
 
 class Track:
-    """A profile's mixed-path operator, on a mesh fine enough for ground up to `largest_delta`."""
+    """A profile's mixed-path operator, on a mesh fine enough for ground up to `largest_delta`.
+
+    Of several reliefs it follows the longest.
+    """
 
     def __init__(self, line: Line, largest_delta: float, steps_m: FloatArray) -> None:
         self.line, self._largest_delta, self._steps_m = line, largest_delta, steps_m
-        mesh = resolving_mesh(
-            line.frequency_hz,
-            largest_delta,
-            line.length_m,
-            least_panels=_LEAST_PANELS,
-            most_panels=_MOST_PANELS,
-            order=_ORDER,
-            steps_m=steps_m,
-        )
-        self.operator = MixedPathOperator(
-            line.frequency_hz, mesh, line.distance_m, line.earth_radius_m, line.geometry.height_m
-        )
+        relief = next((own for _, own in line.rays), None)
+        panels = _LEAST_PANELS, _MOST_PANELS * (1 if relief is None else 2)
+        earth = line.frequency_hz, line.earth_radius_m, relief
+        reference, mesh = discretised(*earth, largest_delta, line.length_m, steps_m, panels, _ORDER)
+        self.operator = MixedPathOperator(reference, mesh, line.distance_m, line.geometry.height_m)
 
     def on(self, line: Line) -> "Track":
         return Track(line, self._largest_delta, self._steps_m)
@@ -136,11 +133,17 @@ class SectionModel(Model):
 
     def deltas(self, scores: FloatArray) -> ComplexArray:
         """δₘ as [ground, profile, stretch]."""
-        poles = [
-            pole_impedances(ground, self.stretch_scores(scores, i), self._frequency_hz)
-            for i, ground in enumerate(self.grounds)
-        ]
-        return parabolic_impedance(np.stack(poles, axis=-1))
+        return self._each(
+            lambda ground, own: parabolic_impedance(pole_impedances(ground, own, self._frequency_hz)), scores
+        )
+
+    def _each(self, function: Callable[[Ground, FloatArray], ComplexArray], scores: FloatArray) -> ComplexArray:
+        """Of each stretch's ground and scores, along a last axis. A region that recurs is worked out once."""
+        found: list[ComplexArray] = []
+        for index, (ground, region) in enumerate(zip(self.grounds, self.regions, strict=True)):
+            first = index if region is None else self.regions.index(region)
+            found.append(found[first] if first < index else function(ground, self.stretch_scores(scores, index)))
+        return np.stack(found, axis=-1)
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
         return self.deltas(scores[None])[0, :, 0] if self.stated_m is None else None
@@ -153,6 +156,11 @@ class SectionModel(Model):
             before = track.operator.mesh.share_before(boundaries.ravel()).reshape(*boundaries.shape, -1)
             field = track.operator(own[:, -1:] - (np.diff(own)[:, None] @ before)[:, 0])
             fields.append(field * (track.factor(own[:, :1]) * self._anchors[index]))
+        if any(ground.wooded for ground in self.grounds):
+            at_mast, at_readings = self._each(lambda ground, own: floor_gains(ground, own, self.lines), scores)
+            for index, line in enumerate(self.lines):
+                under = (line.distance_m > boundaries[..., None]).sum(axis=1)
+                fields[index] *= at_mast[:, index, :1] * np.take_along_axis(at_readings[:, index], under, axis=1)
         return fields
 
     def anchored(self, scores: FloatArray) -> "SectionModel":
@@ -164,15 +172,25 @@ class SectionModel(Model):
         for index, track in enumerate(self.tracks):
             line, own = track.line, deltas[index]
             coarse = track.operator(own[-1:] - np.diff(own)[None] @ track.operator.mesh.share_before(boundaries))[0]
-            own = np.maximum(own.real, 0) + 1j * own.imag
-            fine = mixed_attenuation(
-                line.frequency_hz,
-                own,
-                boundaries,
-                line.distance_m,
-                earth_radius_m=line.earth_radius_m,
-                tolerance=_ANCHOR_TOLERANCE,
-                rx_height_m=line.geometry.height_m,
-            )
-            twin._anchors[index] = fine / coarse
+            twin._anchors[index] = _finely(line, passive(own), boundaries) / coarse
         return twin
+
+
+def _finely(line: Line, deltas: ComplexArray, boundaries_m: FloatArray) -> ComplexArray:
+    hertz, radius_m, heights_m = line.frequency_hz, line.earth_radius_m, line.geometry.height_m
+    if not line.rays:
+        accuracy = {"earth_radius_m": radius_m, "tolerance": _ANCHOR_TOLERANCE}
+        return mixed_attenuation(hertz, deltas, boundaries_m, line.distance_m, rx_height_m=heights_m, **accuracy)
+    from surfimp.physics.relief import Surface
+    from surfimp.physics.terrain import on_mesh, relief_mesh
+
+    result = np.empty(len(line.distance_m), dtype=complex)
+    for members, relief in line.rays:
+        surface, (at_m, height_m, *_) = (
+            Surface(hertz, relief.distance_m, relief.elevation_m),
+            line.geometry.take(members),
+        )
+        mesh = relief_mesh(surface, at_m.max(), float(np.abs(deltas).max()), boundaries_m)
+        w = on_mesh(surface, radius_m, mesh, lambda x_m: deltas[np.searchsorted(boundaries_m, x_m)], at_m, height_m)
+        result[members] = w * np.exp(1j * surface.lag_rad(at_m, radius_m))
+    return result

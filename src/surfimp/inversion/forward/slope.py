@@ -7,6 +7,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
+from surfimp.inversion.forward.layers import floor_gains
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import Track
@@ -63,9 +64,10 @@ class SlopeModel(Model):
         return self._deltas(scores[None])[0, :, 0]
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
+        gains = floor_gains(self.ground, scores[:, :-1], self.lines).prod(axis=0).T[..., None]
         return [
-            track.operator(own @ at_nodes) * track.factor(own[:, :1])
-            for track, at_nodes, own in zip(
-                self.tracks, self._at_nodes, self._deltas(scores).swapaxes(0, 1), strict=True
+            track.operator(own @ at_nodes) * track.factor(own[:, :1]) * gain
+            for track, at_nodes, own, gain in zip(
+                self.tracks, self._at_nodes, self._deltas(scores).swapaxes(0, 1), gains, strict=True
             )
         ]

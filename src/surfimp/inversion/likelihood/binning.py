@@ -93,6 +93,7 @@ def bin_profile(profile: Profile, include: NDArray[np.bool_] | None = None, most
         mean(where.height_m) if isinstance(where.height_m, np.ndarray) else where.height_m,
         None if where.azimuth_deg is None else mean(where.azimuth_deg),
         None if heading is None else np.degrees(np.arctan2(mean(np.sin(heading)), mean(np.cos(heading)))),
+        None if where.ray is None else where.ray[np.unique(label, return_index=True)[1]],
     )
     return Binned(profile, geometry, mean(relative), variance / np.median(variance), phase, bin_of, all_stray, times)
 
@@ -108,7 +109,7 @@ def _labels(distance_m: FloatArray, time_s: FloatArray | None, most: int) -> NDA
 
 
 def _cells(where: Geometry, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
-    """The same where a reading's height or azimuth matters too. Cells grow until they are few enough."""
+    """The same where a reading's height, azimuth or relief matters too. Cells grow until they are few enough."""
     parts = np.broadcast_arrays(
         np.sqrt(where.distance_m), where.height_m, where.azimuth_deg is not None and where.azimuth_deg
     )
@@ -116,7 +117,7 @@ def _cells(where: Geometry, time_s: FloatArray | None, most: int) -> NDArray[np.
         [(own - own.min()) / size for own, size in zip(np.array(parts, dtype=float), _FINEST_CELL, strict=True)]
     )
     while True:
-        cells = steps.astype(np.int64)
+        cells = np.vstack([steps.astype(np.int64), *([] if where.ray is None else [where.ray])])
         place = np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1))
         label = _visits(place, where.along_m, time_s, renumbered=True)
         if label.max() < most:

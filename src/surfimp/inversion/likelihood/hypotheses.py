@@ -76,10 +76,9 @@ class ModelAveraging:
         done = {_key(self.root)}
         # Two usual errors may come together, and correlated noise then outdoes either alone.
         for place in (own for own in entries if own in self._optional and entries[own].usual):
-            if (family := self._families[key := _key(self.root, place)]).log_mass > self._families[
-                _key(self.root)
-            ].log_mass:
-                done.add(key)
+            family = self._families[_key(self.root, place)]
+            if family.log_mass > self._families[_key(self.root)].log_mass:
+                done.add(_key(self.root, place))
                 self._expand(family.best, self._optional, family.log_mass)
         for _ in range(expansions):
             total, leader = self.log_evidence, max(self._families.values(), key=lambda family: family.log_mass)

@@ -7,7 +7,7 @@ import numpy as np
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import ImpedanceFit
 from surfimp.inversion.forward.impedance import ImpedanceModel
-from surfimp.inversion.forward.layers import LayerModel, pole_impedances
+from surfimp.inversion.forward.layers import LayerModel, floor_gains, pole_impedances
 from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.routine import Effort, best_fit, sampled
@@ -41,12 +41,15 @@ def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[I
     joint = examine(layered, best.minima[0])
     trusted = not rejection(layered, joint)
     surplus = model.waves(best.minima[:1])[1][0] * trusted
+    gains = floor_gains(model.ground, best.minima[:1], model.lines).prod(axis=0)[0]
     implied = pole_impedances(model.ground, best.minima, model.frequency_hz)
     faults_db = layered.fault_db(best.minima[0])
     several = best.exact & (layer_depths_rad(path, best) > SEVERAL_MODES_RAD)
     rng, fits = path.random(layered.settings.seed, 1), []
     for index, (line, binned) in enumerate(zip(model.lines, layered.bins, strict=True)):
-        free = ImpedanceModel(line, surplus[index], best.corrections[index] if trusted and best.corrections else None)
+        free = ImpedanceModel(
+            line, surplus[index], best.corrections[index] if trusted and best.corrections else None, gains[index]
+        )
         channels = np.array([channel.profile == index for channel in layered.channels])
         columns, problem = channels[layered.channel_of], Problem(free, [binned], layered.settings)
         if layered.error_covariance and trusted:

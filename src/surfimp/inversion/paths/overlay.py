@@ -25,7 +25,7 @@ _LEAST_MODE_DB, _MOST_MODES = 0.03, 12
 
 
 class Overlay(NamedTuple):
-    """A model in dBµV/m. Only a radial at one height has a curve between its readings."""
+    """A model in dBµV/m. Only readings at one height, over one relief, have a curve between them."""
 
     at_readings: FloatArray
     curve_distance_m: FloatArray
@@ -39,7 +39,7 @@ def overlays_at_level_zero(
     lines, finer, found = [], [], []
     for profile in (binned.profile for binned in problem.bins):
         distance, dense = profile.distance_m, len(profile.distance_m) > _MOST_POINTS
-        if profile.geometry.flown:
+        if not profile.geometry.on_one_curve:
             finer.append(bin_profile(profile, most=_MOST_POINTS) if dense else None)
             geometry = finer[-1].geometry if finer[-1] else profile.geometry
         else:
@@ -49,7 +49,7 @@ def overlays_at_level_zero(
         lines.append(Line(profile, geometry, problem.settings.earth_radius_m))
     for line, binned, field in zip(lines, finer, model_on(lines).fields(scores[None]), strict=True):
         profile, size = line.profile, np.abs(field[0]) + 1e-15
-        if line.geometry.flown:
+        if not line.geometry.on_one_curve:
             at_readings = field_dbuv_m(profile.distance_m, binned.at_readings(size) if binned else size)
             found.append(Overlay(at_readings, np.empty(0), np.empty(0)))
         else:

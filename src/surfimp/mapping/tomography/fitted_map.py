@@ -18,6 +18,7 @@ from surfimp.inversion.paths.verdict.estimates import USEFUL_RATIO
 from surfimp.mapping.errors import is_useful, is_useful_modulus, is_useful_phase, normal_cases
 from surfimp.mapping.tomography.fields import MapFit
 from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.spectra import canopy_gain
 
 # Draws of the whole map: they give a standard deviation to a tenth of itself.
 _DRAWS = 48
@@ -104,6 +105,13 @@ class _Local(LocalGround):
         smooth = deltas[own.smooth], own.weights[own.smooth]
         resolved = own.informed & is_useful_modulus(*smooth, usual) & (self._thin | is_useful_phase(*smooth))
         return Cases(deltas, own.weights, resolved)
+
+    def floor_gain(self, frequency_hz: float) -> Cases | None:
+        if not self._ground.wooded:
+            return None
+        own = self._posterior
+        layers = self._ground.layers(own.scores, frequency_hz)
+        return Cases(canopy_gain(frequency_hz, layers, self._deltas(own.scores, frequency_hz), 0.0), own.weights)
 
     def parameters(self) -> dict[Key, Cases]:
         ground, own, found = self._ground, self._posterior, {}

@@ -5,17 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from surfimp.earth.paths import Profile
+from surfimp.earth.paths import MOST_RAYS, Profile
+from surfimp.inversion.forward.meshes import discretised
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
 from surfimp.physics.field import dipole_factor
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, pole_impedance
-from surfimp.physics.volterra import MixedPathOperator, resolving_mesh
+from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.volterra import MixedPathOperator
 
-# Limits on the cost of a crooked track and of a long ray.
-_MOST_RAYS, _MOST_PANELS = 8, 100
+# A limit on the cost of a long ray.
+_MOST_PANELS = 100
 # As shares of the survey's extent: how far a reading may lie off its ray, and the longest panel. Both are well under
 # the shortest length that the prior allows.
 _OFF_RAY, _LONGEST_PANEL = 1 / 120, 1 / 10
@@ -46,6 +48,8 @@ class Ray:
         binned = bin_profile(placed.profile, members)
         self.distance_m, self.observed_db, self.variance = (binned.distance_m, binned.relative_db, binned.variance)
         self._heights_m, self._length_m = (placed.profile.tx_height_m, binned.geometry.height_m), self.distance_m.max()
+        reliefs, ray = placed.profile.reliefs, binned.geometry.ray
+        self._relief = reliefs[0 if ray is None else ray[-1]] if reliefs else None
         self.walked = binned.geometry.along_m if binned.time_s is None else binned.time_s
         """Without times, the walk is taken to run one way along the path."""
         self.fault_modes_db = np.empty((0, len(self.distance_m)))
@@ -71,13 +75,10 @@ class Ray:
 
     def remesh(self, largest_delta: float, fineness: float = 1.0) -> None:
         self.largest_delta = max(largest_delta, np.abs(self._known).max(initial=0))
-        self._mesh = resolving_mesh(
-            self.frequency_hz,
-            self.largest_delta * math.sqrt(fineness),
-            self._length_m,
-            least_panels=math.ceil(fineness * (1 + self._length_m / self._panel_m)),
-            most_panels=int(fineness * _MOST_PANELS),
-            steps_m=self._known_m,
+        panels = math.ceil(fineness * (1 + self._length_m / self._panel_m)), int(fineness * _MOST_PANELS)
+        earth = self.frequency_hz, self.earth_radius_m, self._relief
+        self._reference, self._mesh = discretised(
+            *earth, self.largest_delta * math.sqrt(fineness), self._length_m, self._known_m, panels
         )
         self.nodes_m = self._mesh.nodes_m.ravel()
         self.places_m = self.placed.transmitter_m + np.outer(self.nodes_m, self._heading)
@@ -86,9 +87,7 @@ class Ray:
         self._operator: MixedPathOperator | None = None
 
     def operator(self, keep: bool) -> MixedPathOperator:
-        built = self._operator or MixedPathOperator(
-            self.frequency_hz, self._mesh, self.distance_m, self.earth_radius_m, self._heights_m[1]
-        )
+        built = self._operator or MixedPathOperator(self._reference, self._mesh, self.distance_m, self._heights_m[1])
         self._operator = built if keep else None
         return built
 
@@ -108,7 +107,15 @@ class Ray:
         return np.interp(self.distance_m, self.nodes_m, np.cumsum(steps))
 
     def correct_near_range(self, layers: list[Layer]) -> None:
-        """Add the exact field's gap for uniform layers, up to where the beats begin and uniformity matters."""
+        """Add any canopy's gain, and the exact field's gap for uniform layers up to where the beats begin."""
+        stacks = [*(own or layers for _, own in self.placed.known), layers]
+        at_mast, at_readings = (
+            [canopy_gain(self.frequency_hz, own, pole_impedance(self.frequency_hz, own), height_m) for own in stacks]
+            for height_m in (self._heights_m[0], np.full(len(self.distance_m), self._heights_m[1]))
+        )
+        under = np.searchsorted(self._known_m, self.distance_m)
+        gain = at_mast[0] * sum(own * (under == index) for index, own in enumerate(at_readings))
+        self.correction_db = 20 * np.log10(np.abs(gain))
         if len(self._known):
             return
         profile, delta = self.placed.profile, parabolic_impedance(pole_impedance(self.frequency_hz, layers))
@@ -118,20 +125,22 @@ class Ray:
         beats = wavenumber_rad_m(self.frequency_hz) * self.distance_m / 2 * abs(delta) ** 2
         # Aloft the two waves cancel, at a height that is this one ground's own.
         fade = np.exp(-((beats / _FADE_RAD) ** 2)) * np.minimum(np.abs(plain / below / _NULL_SHARE) ** 2, 1)
-        self.correction_db = 20 * np.log10(np.abs(exact / self._near_field / plain)) * fade
+        self.correction_db += 20 * np.log10(np.abs(exact / (self._near_field * gain * plain))) * fade
 
 
 def rays_of(placed: PlacedProfile, earth_radius_m: float, extent_m: float) -> list[Ray]:
-    """A straight radial is one ray. A crooked track is several, each from its farthest reading inward."""
+    """A straight radial is one ray. A crooked track is several: its reliefs', or each from its farthest reading in."""
     offsets = (placed.readings_m - placed.transmitter_m) @ [1, 1j]
     tolerance_m = extent_m * _OFF_RAY
     while True:
         left = placed.usable.copy()
         groups: list[np.ndarray] = []
-        while left.any() and len(groups) <= _MOST_RAYS:
+        while left.any() and len(groups) <= MOST_RAYS:
             farthest = offsets[np.flatnonzero(left)[-1]]
             groups.append(left & (np.abs(np.angle(offsets * farthest.conjugate()) * offsets) <= tolerance_m))
+            if (ray := placed.profile.ray) is not None:
+                groups[-1] = left & (ray == ray[np.flatnonzero(left)[-1]])
             left &= ~groups[-1]
-        if len(groups) <= _MOST_RAYS:
+        if len(groups) <= MOST_RAYS:
             return [Ray(placed, members, earth_radius_m, extent_m * _LONGEST_PANEL) for members in groups]
         tolerance_m *= 1.5

@@ -15,27 +15,29 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
 from surfimp.campaign.limits import MAX_TRACK_BYTES
+from surfimp.campaign.schema import RegionSpec, Span
 from surfimp.campaign.side_files import side_files
 from surfimp.earth.places.areas import Area, closed_over_the_pole, unwrapped
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.text.decoding import check_size, read_text
 from surfimp.readers.text.markup import is_kml, read_markup, unzipped
-from surfimp.wording import count_text
+from surfimp.wording import count_text, names_text
 
 _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 # Edges are straight in their own projection. In steps this long they are straight in longitude and latitude too.
 _STEP_M = 2000.0
-Layer = tuple[list[Any], str | None]
-"""Geometries, and their CRS."""
+Layer = tuple[list[tuple[Any, dict[str, Any]]], str | None]
+"""Geometries with their attributes, and their CRS."""
 
 
-def read_area(path: Path, name: str, outside: bool = False) -> Area:
+def read_area(path: Path, name: str, region: RegionSpec | None = None) -> Area:
+    """All its polygons, or those that the `region` chooses by an attribute."""
     check_size(path, name, MAX_TRACK_BYTES)
-    polygons, open_lines = [], 0
-    for geometries, crs in _layers(path, name):
-        parts = [part for own in geometries if own is not None for part in _parts(own)]
+    polygons, open_lines, layers = [], 0, _layers(path, name, bool(region and region.attribute))
+    for features, crs in _chosen(layers, region, name) if region and region.attribute else layers:
+        parts = [part for own, _ in features if own is not None for part in _parts(own)]
         lines = [own for own in parts if isinstance(own, shapely.LineString)]
         rings = [own for own in lines if own.is_closed and len(own.coords) > 3]
         open_lines += len(lines) - len(rings)
@@ -44,7 +46,32 @@ def read_area(path: Path, name: str, outside: bool = False) -> Area:
     if not polygons:
         raise InputError(f"{name}: holds no polygon or closed line")
     notes = [f"{name}: {count_text(open_lines, 'line')} not closed, and left out"] * bool(open_lines)
-    return Area(polygons, outside, notes)
+    return Area(polygons, bool(region and region.outside), notes)
+
+
+def _chosen(layers: list[Layer], region: RegionSpec, name: str) -> list[Layer]:
+    """A value that no polygon has is most likely misspelt."""
+    every, key = [facts for features, _ in layers for _, facts in features], region.attribute or ""
+    if not any(key in facts for facts in every):
+        held = names_text(dict.fromkeys(own for facts in every for own in facts)) or "none"
+        raise InputError(f"{name}: its polygons have no attribute {key!r}; they have {held}")
+    found = dict.fromkeys(_plain(facts.get(key)) for facts in every)
+    if isinstance(span := region.values, Span):
+        wanted, missing = {own for own in found if isinstance(own, float) and span.holds(own)}, []
+    else:
+        wanted, missing = set(map(_plain, span)), [own for own in span if _plain(own) not in found]
+    if missing or not wanted:
+        asked = f"is {missing[0]!r}" if missing else "lies in that range"
+        raise InputError(f"{name}: no polygon's {key} {asked}; it holds {names_text(map(str, found))}")
+    return [([own for own in features if _plain(own[1].get(key)) in wanted], crs) for features, crs in layers]
+
+
+def _plain(value: Any) -> Any:
+    """So that 7, 7.0 and "7" are one class."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return str(value).strip()
 
 
 def _parts(geometry: Any) -> Iterator[Any]:
@@ -84,7 +111,7 @@ def _on_the_earth(polygons: list[Any], crs_text: str | None, name: str) -> list[
     return found
 
 
-def _layers(path: Path, name: str) -> list[Layer]:
+def _layers(path: Path, name: str, with_attributes: bool) -> list[Layer]:
     """GDAL gets only a copy, under a name of ours, of a kind that cannot lead it to other files."""
     with path.open("rb") as stream:
         head = stream.read(4096)
@@ -108,10 +135,10 @@ def _layers(path: Path, name: str) -> list[Layer]:
             (copy := copy.with_suffix(".kml")).write_text(text, encoding="utf-8")
         else:
             return [_geojson(path, name)]
-        return _by_gdal(copy, name)
+        return _by_gdal(copy, name, with_attributes)
 
 
-def _by_gdal(copy: Path, name: str) -> list[Layer]:
+def _by_gdal(copy: Path, name: str, with_attributes: bool) -> list[Layer]:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -120,11 +147,17 @@ def _by_gdal(copy: Path, name: str) -> list[Layer]:
     try:
         with warnings.catch_warnings(action="ignore"):
             layers = [
-                pyogrio.raw.read(copy, layer=own, columns=[], force_2d=True)
+                pyogrio.raw.read(copy, layer=own, columns=None if with_attributes else [], force_2d=True)
                 for own, kind in pyogrio.list_layers(copy)
                 if kind
             ]
-        return [(list(shapely.from_wkb(shapes, on_invalid="fix")), facts["crs"]) for facts, _, shapes, _ in layers]
+        found = []
+        for facts, _, shapes, columns in layers:
+            rows = zip(shapely.from_wkb(shapes, on_invalid="fix"), *columns, strict=True)
+            found.append(
+                ([(own, dict(zip(facts["fields"], cells, strict=True))) for own, *cells in rows], facts["crs"])
+            )
+        return found
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException) as error:
         raise InputError(f"{name}: it cannot be read: {str(error).replace(str(copy), name)}") from None
 
@@ -141,15 +174,16 @@ def _geojson(path: Path, name: str) -> Layer:
         raise InputError(f"{name}: not GeoJSON with polygons or closed lines") from None
 
 
-def _geometries(node: Any) -> Iterator[Any]:
+def _geometries(node: Any, facts: Any = None) -> Iterator[tuple[Any, dict[str, Any]]]:
+    facts = facts if isinstance(facts, dict) else {}
     if node["type"] in ("FeatureCollection", "GeometryCollection"):
         for member in node.get("features", node.get("geometries")):
-            yield from _geometries(member)
+            yield from _geometries(member, facts)
     elif node["type"] == "Feature":
-        yield from _geometries(node["geometry"]) if node["geometry"] else ()
+        yield from _geometries(node["geometry"], node.get("properties")) if node["geometry"] else ()
     elif node["type"] in ("Polygon", "MultiPolygon"):
         for rings in [node["coordinates"]] if node["type"] == "Polygon" else node["coordinates"]:
             outer, *holes = [[place[:2] for place in ring] for ring in rings] or [[]]
-            yield shapely.Polygon(outer, [own for own in holes if own])
+            yield shapely.Polygon(outer, [own for own in holes if own]), facts
     else:
-        yield shapely.geometry.shape(node)
+        yield shapely.geometry.shape(node), facts

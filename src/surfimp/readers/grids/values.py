@@ -1,12 +1,10 @@
 """One parameter's grid, in its SI unit and with its errors."""
 
 import re
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from pyproj.exceptions import ProjError
 
 from surfimp.campaign.layers import Quantity
 from surfimp.earth import judgement
@@ -18,6 +16,7 @@ from surfimp.earth.roles import ICE, SNOW, WATER
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import Band, GridError, GridFile
 from surfimp.readers.grids.marks import marked
+from surfimp.readers.grids.opening import opened
 from surfimp.readers.grids.units import conversion, question_missing_unit, word_of
 from surfimp.readers.grids.window import Window, window_of
 from surfimp.wording import count_text, with_unit
@@ -53,12 +52,9 @@ class ReadGrid(NamedTuple):
 
 def read_grid(path: Path, name: str, wanted: Wanted, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
     """None if it has no value on the disc. It adds to `notes` what a user should know. Bad input raises GridError."""
-    try:
-        with _opened(path, wanted.quantity, of_errors) as source:
-            window = window_of(source, wanted.disc)
-            found = window and _read(source, window, name, wanted, of_errors)
-    except (OSError, RuntimeError, ProjError) as error:
-        raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None
+    with opened(path, name, wanted.quantity, of_errors) as source:
+        window = window_of(source, wanted.disc)
+        found = window and _read(source, window, name, wanted, of_errors)
     notes += source.notes
     return found
 
@@ -72,20 +68,6 @@ def with_errors(field: Field, errors: Field, parameter: str, notes: list[str]) -
     if missing := int((known & ~covered).sum()):
         notes.append(f"{errors.name} leaves out {count_text(missing, 'cell')}, so there {_usual_text(parameter)}")
     return field.with_cells(field.bands[0], np.where(covered, sd, _usual_errors(field.bands[0], parameter)), known)
-
-
-def _opened(path: Path, wanted: Quantity, of_errors: bool) -> AbstractContextManager[GridFile]:
-    with path.open("rb") as stream:
-        head = stream.read(4)
-    if head[:2] in (b"II", b"MM"):
-        from surfimp.readers.grids import geotiff
-
-        return geotiff.opened(path, wanted, of_errors)
-    if head[:3] == b"CDF" or head == b"\x89HDF":
-        from surfimp.readers.grids.netcdf import variables
-
-        return variables.opened(path, wanted, of_errors)
-    raise GridError("it is neither a GeoTIFF nor a NetCDF file")
 
 
 def _read(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors: bool) -> ReadGrid | None:

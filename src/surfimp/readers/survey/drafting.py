@@ -37,15 +37,20 @@ class Entry:
     """What stops it from being read, and the setting that the message offers, if any."""
 
 
-def draft_entries(folder: Path, given: Sequence[Path]) -> tuple[list[Entry], list[str]]:
+def draft_entries(
+    folder: Path, given: Sequence[Path], elevations: Sequence[Path] = ()
+) -> tuple[list[Entry], list[str]]:
     """An entry for every file, in the section that its headers suggest; and the transmitters that they name."""
     entries: dict[str, Entry] = {}
     transmitters: set[str] = set()
     unplaced, tracks = [], []
-    for path, asked in _files(given):
+    of_relief = list(_files(elevations))
+    for path, asked in [*_files(given), *of_relief]:
         name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
         entry, file = entries.setdefault(name, Entry(name)), DataFile("", path, name, FileSpec(file=name), ())
-        if is_track(path):
+        if (path, asked) in of_relief:
+            entry.sections = ["elevation"]
+        if is_track(path) or entry.sections == ["elevation"]:
             continue
         if not asked and path.suffix.lower() not in SUFFIXES:
             entry.left_out = "no kind of file that surfimp reads"
@@ -53,6 +58,8 @@ def draft_entries(folder: Path, given: Sequence[Path]) -> tuple[list[Entry], lis
         try:
             found = tables_of(file)
             entry.sections, every = sections_of(found), [table for _, tables in found for table in tables]
+            if every and all({"path", "distance", "altitude"} <= own.roles and not own.kind for own in every):
+                entry.sections = ["elevation"]
             tracks += [entry] * bool(every and all(map(is_track_table, every)))
             unplaced += [entry] * any(
                 own.kind == "measurement" and "time" in own.roles and not own.roles & _PLACING for own in every
@@ -91,7 +98,7 @@ def ask(entries: Sequence[Entry], campaign: LoadedCampaign) -> None:
     by_name = {entry.name: entry for entry in entries}
     for file in campaign.data_files():
         entry = by_name.get(file.name)
-        if entry and file.kind == KINDS[entry.sections[0]]:
+        if entry and file.kind == KINDS.get(entry.sections[0]):
             _ask(entry, file, campaign.spec)
 
 

@@ -54,9 +54,11 @@ def campaign_text(
         "# Settings for one file go beside its name: {file: log.csv, frequency_khz: 3000, field_unit: mV/m}",
         "# For a drone: {file: log.csv, track: flight.gpx, altitude: above_sea_level}",
     ]
-    for section in ("measurements", "soundings", "drill_holes"):
+    for section in ("measurements", "soundings", "drill_holes", "elevation"):
         own = [line for entry in entries if section in entry.sections for line in _entry_lines(entry)]
-        lines += [f"{section}:", *own] if own else [f"# {section}: [{section}.csv]"]
+        lines += (
+            [f"{section}:", *own] if own else [f"# {section}: [{section}.{'tif' if section == 'elevation' else 'csv'}]"]
+        )
     lines += [
         "",
         "# Top down; the last layer is a half-space. A number is fixed, {min, max} is fitted within",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from surfimp.report.answer.details import details, rows_sentence, stations_sentence
 from surfimp.report.answer.ice_limit import assumptions, ice_sentences
+from surfimp.report.answer.land import land_sentences
 from surfimp.report.answer.next_steps import next_steps
 from surfimp.report.answer.shown_tables import Table, impedance_table, layers_table
 from surfimp.report.selection import without_lines
@@ -46,7 +47,7 @@ def answer_of(
         [SIMULATED] * provenance["simulated"] + [_PREDICTED] * tables["readings"].empty,
         impedance_table(tables),
         layers_table(tables),
-        [*ice_sentences(tables), *limit_map],
+        [*ice_sentences(tables), *land_sentences(tables), *limit_map],
         assumptions(tables),
         steps[:MOST_STEPS],
         [

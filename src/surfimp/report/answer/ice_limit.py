@@ -9,7 +9,7 @@ from surfimp.earth.roles import ICE, UNCLEAR
 from surfimp.report.selection import changing, ice_layer, main_layer, noun
 from surfimp.wording import count_text, names_text
 
-_SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
+SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
 _RULED_OUT = " was ruled out in the campaign"
 
 
@@ -42,7 +42,7 @@ def ice_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     if len(known := least_m.dropna()):
         where = f"each of {len(known):,} {kind}s; least on {known.idxmin()}" if len(known) > 1 else known.index[0]
         where = f", as a mean along {where}" if kind == "path" else f" at {where}"
-        sentences.append(f"The {name} very probably ({_SURE}) exceeds {rounded_down(known.min()):g} m{where}.")
+        sentences.append(f"The {name} very probably ({SURE}) exceeds {rounded_down(known.min()):g} m{where}.")
     if len(open_paths := least_m.index[least_m.isna()]):
         where = f"{count_text(len(open_paths), kind)}: {names_text(open_paths, 3)}"
         sentences.append(f"No least thickness of {name} can be given on {where}.")
@@ -53,7 +53,7 @@ def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
     """Each once, in the words of the path on which its effect is typical."""
     rows, texts = tables["budget"][tables["budget"]["kind"] == "assumption"], []
     ruled_out = rows["description"].str.endswith(_RULED_OUT)
-    kinds = rows["description"].str.replace(r"-?[\d.]+", "", regex=True)
+    kinds = rows["description"].str.replace(r"[-+]?[\d.]+(e[-+]\d+)?", "", regex=True)
     for _, own in rows[~ruled_out].groupby(kinds, sort=False):
         text = own.sort_values("shift", kind="stable")["description"].iloc[len(own) // 2]
         texts.append(text if len(own) == rows["path"].nunique() else f"{text} ({count_text(len(own), noun(tables))})")

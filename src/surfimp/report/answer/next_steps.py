@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.earth.roles import SNOW
 from surfimp.report.selection import main_layer, noun, unexplained
 from surfimp.wording import LINE_WIDTH, count_text, names_text, quantity_text
@@ -38,6 +39,8 @@ def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, s
     for cause, own in sorted(tables["findings"].groupby("cause"), key=lambda own: -own[1]["probability"].sum()):
         remedy = _SENTENCE_END.split(own["remedy"].mode().iloc[0])[0]
         yield f"Likely {cause.replace('_', ' ')}", own["path"], remedy
+    steep = paths.loc[paths["steepest_slope"] > STEEPEST_SLOPE, "path"]
+    yield "Too steep", steep, "Trust the lowest frequency, or choose a gentler path."
     yield from _left_open(tables)
     yield (
         "Likely sky wave",
@@ -57,9 +60,11 @@ def _left_open(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series
 
 
 def _assumed(tables: dict[str, pd.DataFrame]) -> list[str]:
-    """How to be rid of the assumptions behind a thickness of ice."""
+    """How to be rid of the assumptions behind the main value."""
     budget, layers = tables["budget"], tables["layer_summary"]
-    rows = budget[(budget["kind"] == "assumption") & budget["source"].isin(["snow", "permittivity"])]
+    rows = budget[
+        (budget["kind"] == "assumption") & budget["source"].isin(["snow", "permittivity", "mast_drift", "level_ground"])
+    ]
     stated = ((layers["role"] == SNOW) & (layers["parameter"] == "thickness_m") & (layers["status"] == "fixed")).any()
     known = (rows["source"] == "snow") & (stated | rows["description"].str.contains("as measured"))
-    return list(rows.loc[~known, "remedy"].unique())
+    return [_SENTENCE_END.split(own)[0] for own in rows.loc[~known, "remedy"].unique()]

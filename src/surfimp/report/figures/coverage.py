@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from surfimp.earth.coverage import Coverage
+from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, Coverage
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.geodesy import destination
 from surfimp.physics.limits import sky_wave_range_m
@@ -24,7 +24,8 @@ def coverage_figure(coverage: Coverage) -> Figure:
     grid, figure = coverage.rasters["doubt"].grid, new_figure(12, 7.6)
     project, some = projector(grid.crs), (slice(None, None, 1 + grid.rows // _MOST_PIXELS),) * 2
     x, y = (part[some] for part in grid.centres())
-    unknown = np.nan_to_num(coverage.rasters["doubt"].bands[0][some]) % 2
+    doubt = np.nan_to_num(coverage.rasters["doubt"].bands[0][some]).astype(int)
+    unknown, steep = doubt & LEAVES_KNOWN_GROUND, doubt & TOO_STEEP > 0
     sky = project(
         *destination(
             coverage.disc.latitude, coverage.disc.longitude, np.arange(361), sky_wave_range_m(coverage.frequency_hz)
@@ -58,6 +59,8 @@ def coverage_figure(coverage: Coverage) -> Figure:
         axes.plot(*project(points["latitude"], points["longitude"]).T, "o", ms=4, mfc="white", mec="black")
         if unknown.any():
             axes.contourf(x, y, unknown, [0.5, 1.5], colors="none", hatches=["///"])
+        if steep.any():
+            axes.contourf(x, y, 1 * steep, [0.5, 1.5], colors="none", hatches=[".."])
         draw_frame(axes, grid, [])
     if levels:
         panels[0, 0].clabel(
@@ -74,6 +77,7 @@ def coverage_figure(coverage: Coverage) -> Figure:
         "sky wave is likely beyond this": Line2D([], [], ls="--", color="#e4002b"),
         "the path leaves known ground": Patch(facecolor="white", hatch="///"),
     }
+    keys |= {"the path crosses too steep a slope": Patch(facecolor="white", hatch="..")} if steep.any() else {}
     figure.legend(keys.values(), keys, loc="center", bbox_to_anchor=(0.83, 0.26))
     figure.suptitle(
         f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W: predicted, not measured"

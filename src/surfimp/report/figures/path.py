@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -17,9 +18,13 @@ _MARKERS = {"layers": "o", "profile": "^", "sounding": "s"}
 def path_figure(tables: dict[str, pd.DataFrame], name: str) -> Figure:
     readings, impedance = (tables[table][tables[table]["path"] == name] for table in ("readings", "impedance"))
     readings = readings[readings["kind"] == "measurement"].sort_values("distance_m")
-    ascent, flown = is_ascent(readings), is_flown(readings)
-    rows: list[Any] = [["field", "modulus"], ["residual", "phase"], *[["route", "."]] * (flown and not ascent)]
-    heights, widths = [2, 2, 1][: len(rows)], [2, 1]
+    ascent, flown, relief = is_ascent(readings), is_flown(readings), tables["relief"].query("path == @name")
+    rows: list[Any] = [
+        ["field", "modulus"],
+        ["residual", "phase"],
+        *[["route", "."]] * (not ascent and (flown or len(relief) > 0)),
+    ]
+    heights, widths = [2, 2, 1][: len(rows)], [2.0, 1.0]
     if ascent:
         rows, widths = [["field", "residual", "modulus"], ["field", "residual", "phase"]], [1.4, 0.6, 1]
     figure = new_figure(9 if len(readings) else 5, 1.15 * sum(heights))
@@ -32,8 +37,7 @@ def path_figure(tables: dict[str, pd.DataFrame], name: str) -> Figure:
     elif len(readings):
         _draw_readings(panels["field"], panels["residual"], readings)
     if "route" in panels:
-        panels["route"].plot(readings["distance_m"] / 1e3, readings["height_m"], ".", color=GREY, ms=3)
-        panels["route"].set(xlabel="distance, km", ylabel="height, m", ylim=(0, None))
+        _draw_route(panels["route"], readings[: len(readings) * flown], relief)
         panels["route"].sharex(panels["field"])
         panels["residual"].set_xlabel("")
     resolved = impedance[impedance["status"] == "resolved"]
@@ -98,3 +102,11 @@ def _draw_ascent(field: Axes, residual: Axes, readings: pd.DataFrame, heights_m:
     residual.axvline(0, color=GREY, lw=0.8)
     residual.set(xlabel="reading less model, dB")
     residual.sharey(field)
+
+
+def _draw_route(axes: Axes, flown: pd.DataFrame, relief: pd.DataFrame) -> None:
+    ground_m = np.interp(flown["distance_m"], relief["distance_m"], relief["elevation_m"]) if len(relief) else 0
+    floor_m = relief["elevation_m"].min() - 0.1 * np.ptp(relief["elevation_m"]) if len(relief) else 0
+    axes.fill_between(relief["distance_m"] / 1e3, floor_m, relief["elevation_m"], color=GREY, alpha=0.5, lw=0)
+    axes.plot(flown["distance_m"] / 1e3, ground_m + flown["height_m"], ".", color="black", ms=3)
+    axes.set(xlabel="distance, km", ylabel="elevation, m" if len(relief) else "height, m", ylim=(floor_m, None))

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from surfimp.earth.coverage import Coverage
+from surfimp.earth.coverage import SKY_WAVE, TOO_STEEP, Coverage
+from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.coverage import coverage_figure
 from surfimp.wording import frequency_text, number_text
@@ -46,7 +47,7 @@ def _headline(name: str, coverage: Coverage) -> str:
 
 def _text(coverage: Coverage) -> str:
     doubt = coverage.rasters["doubt"].bands[0]
-    doubt = doubt[np.isfinite(doubt)]
+    doubt = doubt[np.isfinite(doubt)].astype(int)
     sentences = [f"It is predicted over {coverage.over}.", *coverage.notes]
     if (doubt % 2).any():
         sentences.append(
@@ -54,10 +55,15 @@ def _text(coverage: Coverage) -> str:
             "ground is "
             "taken to be like the nearest known, and the errors allow for its being land."
         )
-    if (doubt > 1).any():
+    if (doubt & SKY_WAVE).any():
         sentences.append(
             f"Sky wave is likely beyond about {sky_wave_range_m(coverage.frequency_hz) / 1e3:.0f} km, above all at "
             "night."
+        )
+    if (steep := doubt & TOO_STEEP > 0).any():
+        sentences.append(
+            f"The path crosses slopes above {STEEPEST_SLOPE:g}, where the model is only a guide, on the way to "
+            f"{math.ceil(100 * steep.mean())} % of the map."
         )
     return " ".join(sentences)
 
@@ -68,4 +74,5 @@ def _point_cells(row: Any) -> list[str]:
         for name in ("field_dbuv_m", "delay_ns", "gain_db")
     ]
     doubts = ["leaves known ground"] * row.leaves_known_ground + ["sky wave likely"] * row.sky_wave_likely
+    doubts += ["too steep"] * row.too_steep
     return [row.point, f"{row.distance_m / 1e3:.1f}", *values, ", ".join(doubts)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surfimp.earth.materials.base import COVERS
+from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.rasters import Raster
 from surfimp.earth.quantities import REDUCED
@@ -16,7 +16,7 @@ from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.report.answer.shown_tables import DELTA_COLUMNS
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
-from surfimp.report.selection import changing, fitted_heights_m, is_ascent
+from surfimp.report.selection import changing, fitted_heights_m, is_ascent, is_flown
 from surfimp.wording import estimate_text, finding_text, frequency_text, quantity_text
 
 # A denser profile is thinned for the page. The tables keep every reading.
@@ -34,7 +34,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
         records[row.path]["notes"].append(f"{row.finding} {row.remedy}")
     for row in tables["layers"].itertuples():
         if row.status not in ("fixed", "misfit", "failed") and not (
-            row.reason.startswith("allowed for") and row.parameter in COVERS.values()
+            row.reason.startswith("allowed for") and row.parameter in COVER_OF
         ):
             records[row.path]["layers"].append(
                 [quantity_text(row.layer, row.parameter), estimate_text(row), row.status, row.reason]
@@ -64,37 +64,31 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
         readings[["distance_m", "field_dbuv_m", "residual_db", "height_m"]].to_numpy(),
         readings["fate"].to_numpy(),
     )
-    flown = {row.path for row in tables["profiles"].itertuples() if not len(curves[row.path, row.frequency_hz][0])}
-    ascents = {
-        name: fitted_heights_m(tables["derived"], name)
-        for name, own in readings[readings["path"].isin(flown)].groupby("path")
-        if is_ascent(own)
-    }
+    spans_m = readings.groupby("path")["height_m"].agg(["min", "max"])
+    aloft = readings[readings["path"].isin(spans_m.index[spans_m["max"] > spans_m["min"]])].groupby("path")
+    flown = {name for name, own in aloft if is_flown(own)}
+    ascents = {name: fitted_heights_m(tables["derived"], name) for name, own in aloft if is_ascent(own)}
+    for name, own in tables["relief"].groupby("path"):
+        records[name]["relief"] = (own[["distance_m", "elevation_m"]] / [1e3, 1]).round(3).to_numpy().tolist()
     for row in tables["profiles"].itertuples():
         own = members[row.path, row.frequency_hz]
         own = own[np.argsort(values[own, 3], kind="stable")] if row.path in ascents else own
         own = own[:: math.ceil(len(own) / _MOST_POINTS)]
         distance, model = curves[row.path, row.frequency_hz]
-        records[row.path]["profiles"].append(
-            {
-                "label": frequency_text(row.frequency_hz),
-                "m": values[own, 0].round().astype(int).tolist(),
-                "field": values[own, 1].round(2 if row.path in flown else 1).tolist(),
-                "residual": values[own, 2].round(2).tolist(),
-                "aside": np.flatnonzero(fates[own] != "used").tolist(),
-                "span": values[own[[0, -1]], 0].tolist()
-                if row.path in flown
-                else [float(distance[0]), float(distance[-1])],
-            }
-            | (
-                {"height": values[own, 3].round(1).tolist()}
-                if row.path in flown
-                else {"curve": model.round(1).tolist()}
-            )
-        )
+        profile = {
+            "label": frequency_text(row.frequency_hz),
+            "m": values[own, 0].round().astype(int).tolist(),
+            # With no curve, the model is drawn from these and the residuals.
+            "field": values[own, 1].round(1 if len(model) else 2).tolist(),
+            "residual": values[own, 2].round(2).tolist(),
+            "aside": np.flatnonzero(fates[own] != "used").tolist(),
+            "span": (distance if len(model) else values[own, 0])[[0, -1]].tolist(),
+        }
+        profile |= {"curve": model.round(1).tolist()} if len(model) else {}
+        profile |= {"height": values[own, 3].round(1).tolist()} if row.path in flown else {}
         if row.path in ascents:
-            records[row.path]["ascent"] = True
-            records[row.path]["profiles"][-1]["fallM"] = ascents[row.path].get(row.frequency_hz)
+            records[row.path]["ascent"], profile["fallM"] = True, ascents[row.path].get(row.frequency_hz)
+        records[row.path]["profiles"].append(profile)
         if row.warning:
             records[row.path]["notes"].append(f"At {frequency_text(row.frequency_hz)}: {row.warning}.")
         if row.readings > len(own):
@@ -114,6 +108,8 @@ def _notes(row: Any) -> list[str]:
             if row.surface_wave_seen
             else "The data do not show a slow surface wave."
         )
+    if row.investigation_depth_m > 0:
+        notes.append(f"The depth of investigation is {row.investigation_depth_m:.3g} m.")
     if row.uneven_probability > 0.5:
         notes.append("The thickness looks uneven, and the intervals allow for that.")
     if row.correlated_probability > 0.5 and row.stretches == 1:

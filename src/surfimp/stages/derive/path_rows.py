@@ -8,11 +8,12 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.earth.paths import PathData
+from surfimp.earth.paths import PathData, Profile
 from surfimp.earth.results import Estimate, Failure, ImpedanceFit, LayerFit, PathResult
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
 from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.depths import investigation_depth_m
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_rows, delta_status, sounding_samples
@@ -20,6 +21,7 @@ from surfimp.stages.guard import guarded
 
 _STATUS_ORDER = ("misfit", "resolved", "bounded", "unresolved", "prior", "fixed")
 
+_RELIEF_POINTS = 300
 Tables = dict[str, list[Row]]
 
 
@@ -39,6 +41,7 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
     tables["findings"], tables["budget"] = ([dict(vars(row)) for row in rows] for rows in (fit.findings, fit.budget))
     tables["profiles"] = list(_profile_rows(path, fit))
 
+    tables["relief"] = _relief_rows(path)
     leading = leading_estimate(fit.estimates)
     inductive = any(
         row["source"] == "layers" and row["strongly_inductive_probability"] > 1 - judgement.BELOW_THE_LIMIT
@@ -55,6 +58,8 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
         "uneven_probability": fit.uneven_probability,
         "layered_log10_odds": layered,
         "advice": fit.advice,
+        "investigation_depth_m": _investigation_depth_m(path, fit, tables["impedance"]),
+        "steepest_slope": max((own["steepest_slope"] for own in tables["profiles"]), default=math.nan),
         "surface_wave_seen": None
         if math.isnan(layered) or fit.misfit
         else layered > judgement.LAYERED_LOG10_ODDS and inductive and not fit.doubt,
@@ -77,6 +82,38 @@ def failed_rows(path: PathData, reason: str) -> Tables:
     return _named(
         path, {"impedance": heads, "derived": heads, "layers": layers, "paths": [_path_facts(path) | verdict]}
     )
+
+
+def _investigation_depth_m(path: PathData, fit: LayerFit, impedances: list[Row]) -> float:
+    """Through the fitted layers, at the lowest frequency at which δ is known."""
+    hertz = min((row["frequency_hz"] for row in impedances if row["status"] == "resolved"), default=None)
+    if hertz is None or fit.misfit:
+        return math.nan
+    depths_m = investigation_depth_m(hertz, path.ground.layers(fit.scores, hertz))
+    return fit.samples.centre(depths_m * np.ones(len(fit.scores)))
+
+
+def _relief_rows(path: PathData) -> list[Row]:
+    """Of the longest line."""
+    reliefs = [own.reliefs[0] for own in path.profiles if own.reliefs]
+    if not reliefs:
+        return []
+    own = max(reliefs, key=lambda own: own.distance_m[-1])
+    shown_m = (
+        own.distance_m if len(own.distance_m) <= _RELIEF_POINTS else np.linspace(0, own.distance_m[-1], _RELIEF_POINTS)
+    )
+    pairs = np.c_[shown_m, np.interp(shown_m, own.distance_m, own.elevation_m)].round(1).tolist()
+    return [{"distance_m": distance_m, "elevation_m": elevation_m} for distance_m, elevation_m in pairs]
+
+
+def _steepest_slope(profile: Profile) -> float:
+    """As its wavelength sees the relief. NaN if none was given."""
+    if not profile.reliefs:
+        return math.nan if profile.reliefs is None else 0.0
+    from surfimp.physics.relief import Surface
+
+    surfaces = [Surface(profile.frequency_hz, own.distance_m, own.elevation_m) for own in profile.reliefs]
+    return max(float(np.abs(own.slopes(np.linspace(0, own.length_m, 2000))).max()) for own in surfaces)
 
 
 def _named(path: PathData, tables: Tables) -> Tables:
@@ -163,6 +200,10 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
         noise_db = _rms(own.kept_residuals_db)
         if len(fit.sections) > 1 and error_db > noise_db:
             warnings.append(f"the mixed-path model has no exact counterpart, and may be off by {error_db:.1f} dB here")
+        if (slope := _steepest_slope(profile)) > judgement.STEEPEST_SLOPE:
+            warnings.append(f"the slopes reach {slope:.2f}, and the model holds to {judgement.STEEPEST_SLOPE:g}")
+        if profile.reliefs and profile.geometry.flown:
+            warnings.append("the field is taken to change with height as it does over level ground")
         if own.at_floor.any():
             warnings.append(f"{own.at_floor.sum()} readings are near the receiver's noise floor and were left out")
         yield {
@@ -177,6 +218,7 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
             "forward_model": "mixed" if len(fit.sections) > 1 else "exact" if fit.corrected else "asymptotic",
             "asymptotic_error_db": error_db,
             "warning": "; ".join(warnings),
+            "steepest_slope": slope,
         }
 
 

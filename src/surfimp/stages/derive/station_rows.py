@@ -15,6 +15,7 @@ from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates, layer_estimates, overruled
 from surfimp.inversion.stations.lookup import Lookup
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M
+from surfimp.physics.depths import apparent_depth_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import delta_quantities, delta_rows, delta_status
 from surfimp.stages.derive.path_rows import layer_row, leading_estimate
@@ -62,6 +63,7 @@ def sounding_rows(table: pd.DataFrame) -> pd.DataFrame:
         strongly_inductive=inductive[:, 0],
         strongly_inductive_probability=ndtr((-math.pi / 4 - logs[:, 1]) / errors[:, 1]),
         layered=table["flag"] == "",
+        investigation_depth_m=apparent_depth_m(hertz[:, 0], deltas[:, 0]),
     )
 
 
@@ -82,6 +84,7 @@ def bulk_rows(bulk: Bulk) -> Frames:
     ]
     paths = direct.sort_values("status", kind="stable").drop_duplicates("path").set_index("path")
     paths = paths[["status", "reason", "flag"]].assign(readings=table.groupby("path")["soundings"].sum(), outliers=0)
+    paths["investigation_depth_m"] = direct.groupby("path")["investigation_depth_m"].max()
     flagged, deltas = paths["flag"] != "", [direct[[*heads, *names]]]
     paths.loc[flagged, "status"], paths.loc[flagged, "reason"] = "misfit", paths["flag"]
     frames = {}

@@ -1,4 +1,6 @@
-"""For each transmitter under `coverage`: how far to predict, on what cells, and over what terrain."""
+"""For each transmitter under `coverage`: how far to predict, on what cells, and over what ground."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,7 @@ from surfimp.readers.positions.coordinates import stated_positions
 from surfimp.readers.rows.file_rows import tables_of
 from surfimp.readers.text.headers import Meaning
 from surfimp.stages.ingest.cells import crs_for, grid_over
+from surfimp.stages.ingest.elevation import read_elevation
 from surfimp.stages.ingest.stated_ground import read_stated_ground
 
 # With no range stated: over stated ground, and at most over a grid. Farther out, sky wave rules at any frequency.
@@ -43,8 +46,17 @@ def plan_forecast(campaign: LoadedCampaign, index: int, surveyed: pd.DataFrame) 
     range_m = 1e3 * own.range_km if own.range_km else min(range_m, _MOST_CELLS_OUT * (cell_m or np.inf))
     disc = Disc(own.latitude, own.longitude, max(range_m, farthest_m))
     stated_ground = read_stated_ground(campaign, disc, f"within {disc.radius_m / 1e3:.0f} km of {own.id}")
-    for field in stated_ground.patches[0].fields.values() if not own.range_km else ():
-        range_m = min(range_m, _farthest_m(own, *field.known_places()) + field.cell_m)
+    elevation = read_elevation(campaign, disc, stated_ground, f"within {disc.radius_m / 1e3:.0f} km of {own.id}")
+    if not own.range_km:
+        known = stated_ground.known_places()
+        if elevation:
+            every = np.hstack([tile.known_places() for tile in elevation.tiles])
+            known.append(((every[0], every[1]), elevation.cell_m))
+        range_m = min([range_m, *(_farthest_m(own, *places) + size_m for places, size_m in known)])
+        if elevation and max(range_m, farthest_m) < disc.radius_m / 2:
+            # A grid is thinned to the area that it is read for.
+            nearer = disc._replace(radius_m=max(range_m, farthest_m))
+            elevation = read_elevation(campaign, nearer, replace(stated_ground, warnings=[]), f"near {own.id}")
     cell_m = cell_m or float(f"{range_m / _CELLS_OUT:.2g}")
     rim = destination(own.latitude, own.longitude, np.arange(0, 360, 5), range_m)
     crs = crs_for(campaign, *rim, f"+proj=aeqd +lat_0={own.latitude} +lon_0={own.longitude} +datum=WGS84 +units=m")
@@ -63,6 +75,7 @@ def plan_forecast(campaign: LoadedCampaign, index: int, surveyed: pd.DataFrame) 
         gains_at(
             own.pattern or next((t.pattern for t in spec.transmitters if t.id == own.id), {}), 1e3 * own.frequency_khz
         ),
+        elevation,
     )
 
 

@@ -21,7 +21,7 @@ from surfimp.readers.survey.masts import masts_of
 from surfimp.stages.ingest.stated_ground import read_patch, read_stated_ground
 from surfimp.wording import count_text, names_text
 
-_SAMPLES = 50
+_SAMPLES, _MOST_STRETCHES = 50, 24
 # The disc that is read, and the prior mean, reach this many times the survey's size, with this many cells across.
 _BEYOND, _PRIOR_MEAN_CELLS = 1.8, 200
 # A map's parameter may pass the grid's values by this many of its errors, and by this factor.
@@ -83,7 +83,7 @@ class PathGrounds:
         else:
             last = walked.iloc[int(np.argmax(walked["distance_m"]))]
             azimuth = float(distance_and_azimuth(mast[0], mast[1], last["latitude"], last["longitude"])[1])
-            ends_m, owners = self._horizon(mast).stretches(azimuth)
+            ends_m, owners = _fewer(*self._horizon(mast).stretches(azimuth), length_m)
         parts = [(end_m, patches[owner], int(owner)) for end_m, owner in zip(ends_m.tolist(), owners, strict=True)]
         if spec and spec.stretches and path.profiles:
             stated = [
@@ -135,6 +135,16 @@ class PathGrounds:
                 scores[index] = np.clip(wide.to_score(value), -2.5, 2.5)
                 spreads[index] = max(np.median(wide.to_score(value + sd) - scores[index]), 1e-3)
         return patch.ground.changed(ranged), PriorMean(corner_m, cell_m, scores, spreads)
+
+
+def _fewer(ends_m: FloatArray, owners: np.ndarray, length_m: float) -> tuple[FloatArray, np.ndarray]:
+    """Classes may change hundreds of times along a path. The shortest stretches then go to their neighbours."""
+    while (ends_m < length_m).sum() >= _MOST_STRETCHES:
+        shortest = 1 + int(np.argmin(np.diff(ends_m[ends_m < length_m])))
+        ends_m, owners = np.delete(ends_m, shortest), np.delete(owners, shortest)
+        changes = np.r_[np.diff(owners) != 0, True]
+        ends_m, owners = ends_m[changes], owners[changes]
+    return ends_m, owners
 
 
 def _about(parameter: Parameter, value: FloatArray, sd: FloatArray) -> Parameter:

@@ -15,6 +15,7 @@ from surfimp.readers.survey.survey import Survey, read_survey
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
+from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
 from surfimp.stages.records import Bulk, Readings
 
@@ -42,6 +43,8 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     spec, survey = campaign.spec, survey or read_survey(campaign)
     rows, settings = survey.rows, settings_of(spec)
     division = divide(campaign, rows)
+    placed_paths, of_relief = with_reliefs(campaign, rows, division.paths)
+    division = division._replace(paths=placed_paths)
     paths = {path.name: path for path in with_floors_compared([path for path, _ in division.paths])}
     sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
@@ -49,7 +52,7 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     forecasts = [plan_forecast(campaign, index, placed) for index in range(len(spec.coverage))]
     stated = [own.stated_ground for own in forecasts]
     stated[:0] = [layout.stated_ground] if layout and layout.stated_ground else []
-    said = [*division.warnings, *(warning for own in stated for warning in own.warnings)]
+    said = [*division.warnings, *of_relief, *(warning for own in stated for warning in own.warnings)]
     said += layout.outline.notes if layout and layout.outline else []
     said += formula_warnings("transmitter", [own.name for own in forecasts])
     said += formula_warnings("point", [name for own in forecasts for name, _, _ in own.points])[:_MOST_POINTS_NAMED]

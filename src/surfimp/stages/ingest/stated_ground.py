@@ -25,19 +25,29 @@ from surfimp.readers.grids.values import Wanted, read_grid, with_errors
 _FREEZING_C_PER_PSU = 0.055
 
 
-def read_areas(campaign: loading.LoadedCampaign) -> list[Area]:
-    paths = [campaign.one_file(("regions", n, "outline"), own.outline) for n, own in enumerate(campaign.spec.regions)]
-    return [
-        read_area(path, campaign.relative_name(path), own.outside)
-        for path, own in zip(paths, campaign.spec.regions, strict=True)
-    ]
+def read_areas(campaign: loading.LoadedCampaign, disc: Disc | None) -> list[Area]:
+    areas = []
+    for index, (path, region) in enumerate(zip(campaign.region_files(), campaign.spec.regions, strict=True)):
+        name = campaign.relative_name(path)
+        if region.outline:
+            areas.append(read_area(path, name, region))
+            continue
+        from surfimp.readers.grids.landscape import read_classes
+
+        try:
+            areas.append(read_classes(path, name, region, disc))
+        except GridError as error:
+            campaign.refuse(("regions", index, "grid"), f"{name}: {error}")
+    return areas
 
 
 def read_stated_ground(campaign: loading.LoadedCampaign, disc: Disc | None, purpose: str) -> StatedGround:
     """Of each grid it reads what the disc needs, or all. `purpose` names the disc in a message."""
-    grounds, areas = list(campaign.grounds())[: 1 + len(campaign.spec.regions)], read_areas(campaign)
+    grounds, areas = list(campaign.grounds())[: 1 + len(campaign.spec.regions)], read_areas(campaign, disc)
     warnings = [note for area in areas for note in area.notes]
-    return StatedGround([read_patch(campaign, *own, disc, purpose, warnings) for own in grounds], areas, warnings)
+    classes = [own.file[1] for own in campaign.spec.regions if own.values]
+    patches = [read_patch(campaign, *own, disc, purpose, warnings) for own in grounds]
+    return StatedGround(patches, areas, warnings, list(dict.fromkeys(classes)))
 
 
 def read_patch(

@@ -5,6 +5,7 @@ from surfimp.inversion.likelihood.sources.flight import ANTENNA_TILT, HEIGHT_ERR
 from surfimp.inversion.likelihood.sources.offset import MAST_OFFSET
 from surfimp.inversion.likelihood.sources.overload import OVERLOAD
 from surfimp.inversion.likelihood.sources.patterns import HEADING_GAIN, MAST_PATTERN
+from surfimp.inversion.likelihood.sources.relief import RELIEF
 from surfimp.inversion.likelihood.sources.scale import METER_SCALE, STATED_SCALE
 from surfimp.inversion.likelihood.sources.shore import SHORE
 from surfimp.inversion.likelihood.sources.short_range import SHORT_RANGE
@@ -27,4 +28,5 @@ SOURCES = [
     SMOOTH_ERROR,
     UNEVENNESS,
     SHORT_RANGE,
+    RELIEF,
 ]

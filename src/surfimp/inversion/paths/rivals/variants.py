@@ -118,8 +118,7 @@ def _unstated_parts(ground: Ground) -> dict[Key, Parameter]:
     own, extra = {parameter.key: parameter for parameter in ground.parameters}, {}
     if (pair := ground.ice_and_water()) is None:
         return {}
-    for addition in ADDITIONS.values():
-        layer = pair[addition.in_water]
+    for addition, layer in ((own, layer) for own in ADDITIONS.values() for layer in pair if layer.role == own.role):
         stated, brine = own.get((layer.name, addition.amount)), MATERIALS[layer.material].brine
         unstated = stated is None
         if addition is SALTY_ICE:

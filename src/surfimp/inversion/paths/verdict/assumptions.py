@@ -22,9 +22,9 @@ SCREENED = "a conducting surface, such as salt slush, screens the ice, so the re
 
 def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[BudgetLine]:
     """`ground` is the variant that was fitted. A shift is what the reported thickness would be too great by."""
-    main = ground.main_thickness or next(iter(ground.free), None)
-    if main is None:
+    if not ground.free:
         return []
+    main = ground.sought
     lines = [
         BudgetLine(*main.key, own.cause, "assumption", f"{own.words} was ruled out in the campaign", own.remedy)
         for own in SOURCES

@@ -12,7 +12,7 @@ import numpy as np
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
-from surfimp.earth.materials.base import COVERS
+from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.results import BudgetLine, Estimate
 from surfimp.earth.samples import WIDTH_95
@@ -127,9 +127,8 @@ def _by_parameter(
 
 def _label(ground: Ground, parameter: Parameter) -> Label:
     optional: set[Key] = {own.key for own in ground.optional}
-    for name in (parameter.name, *(depth for depth, own in COVERS.items() if own == parameter.name)):
-        if (parameter.layer, name) in optional:
-            return ADDITIONS[name].cause, "ground", ADDITIONS[name].words, ADDITIONS[name].remedy
+    if (parameter.layer, name := COVER_OF.get(parameter.name, parameter.name)) in optional:
+        return ADDITIONS[name].cause, "ground", ADDITIONS[name].words, ADDITIONS[name].remedy
     own, symbol = PROPERTIES[parameter.name], ground.symbols[parameter.key]
     remedy = f"Measure it, by {ground.measured_by(parameter)}, and state it."
     return symbol, "ground" if parameter.sd is None else "prior", f"the {own.words} of {parameter.layer}", remedy

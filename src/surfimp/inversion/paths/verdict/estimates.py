@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
-from surfimp.earth.materials.base import COVERS
+from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import ABSENT, Parameter
 from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import Estimate
@@ -40,7 +40,7 @@ def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt:
         own[parameter] = _with_trade_offs(parameter, own, always, samples)
     for parameter in ground.optional:
         there = columns[parameter] > ABSENT
-        for member in (p for p in columns if p.key in (parameter.key, (parameter.layer, COVERS.get(parameter.name)))):
+        for member in (p for p in columns if (p.layer, COVER_OF.get(p.name, p.name)) == parameter.key):
             own[member] = _optional(member, own[member], float(samples.weights @ there), parameter.chance)
     rows: list[Estimate] = []
     for stratum in ground.strata:

@@ -83,6 +83,11 @@ function profilePlots(parent, path, colourOf) {
   const residual = axes(parent, 620, 140, range, [-reach, reach], "distance, km", "residual, dB");
   const top = Math.max(1, ...flown.flatMap((profile) => profile.height));
   const route = flown.length && axes(parent, 620, 120, range, [0, 1.1 * top], "distance, km", "height, m");
+  if (path.relief) {
+    const heights = padded(path.relief.map((point) => point[1])), [last] = path.relief.at(-1);
+    const ground = axes(parent, 620, 120, range, heights, "distance, km", "elevation, m");
+    ground.line([[0, heights[0]], ...path.relief, [last, heights[0]]], { fill: "#8a8f98", opacity: 0.5 }, "polygon");
+  }
   for (const profile of profiles) {
     const km = profile.m.map((metres) => metres / 1000), colour = colourOf(profile.label);
     field.line(curveOf(profile), { stroke: colour, "stroke-width": 1.4 });

@@ -1,0 +1,35 @@
+"""A grid file of either kind, told by its first bytes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyproj.exceptions import ProjError
+
+from surfimp.campaign.layers import Quantity
+from surfimp.readers.grids.grid_file import GridError, GridFile
+
+
+def kind_of(path: Path) -> str:
+    """`geotiff`, `netcdf`, or "" for any other file."""
+    with path.open("rb") as stream:
+        head = stream.read(4)
+    if head in (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"):
+        return "geotiff"
+    return "netcdf" if head[:3] == b"CDF" or head == b"\x89HDF" else ""
+
+
+@contextmanager
+def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> Iterator[GridFile]:
+    """Whatever stops it from being read, now or later, raises GridError."""
+    try:
+        if not (kind := kind_of(path)):
+            raise GridError("it is neither a GeoTIFF nor a NetCDF file")
+        if kind == "geotiff":
+            from surfimp.readers.grids.geotiff import opened as opener
+        else:
+            from surfimp.readers.grids.netcdf.variables import opened as opener
+        with opener(path, wanted, of_errors) as source:
+            yield source
+    except (OSError, RuntimeError, ProjError) as error:
+        raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None
