@@ -23,6 +23,9 @@ class Bare(Model):
     def fields(self, scores):
         return []
 
+    def on(self, lines):
+        return self
+
 
 def sampled(constraint, minima):
     problem = Problem(Bare(), [], FLAT, [constraint])

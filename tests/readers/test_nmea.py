@@ -41,5 +41,7 @@ def test_any_log(tmp_path_factory, fixes, talker, version, encoding, frame):
     ]
     path.write_bytes(b"".join(frame + f"{line}\r\n".encode(encoding) for line in lines))
     track, good = read_track(path), [second for second, (mode, _) in enumerate(fixes) if mode in "ADR"]
-    assert track.tracks[0].tolist() == [pytest.approx([START + own, 61 + own / 60, -26], abs=1e-6) for own in good]
+    assert track.tracks[0][:, :3].tolist() == [
+        pytest.approx([START + own, 61 + own / 60, -26], abs=1e-6) for own in good
+    ]
     assert track.remark.startswith(f"{len(fixes) - len(good)} of its {len(fixes)} ") == (len(good) < len(fixes))

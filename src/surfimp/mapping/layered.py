@@ -11,7 +11,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, LocalGround
 from surfimp.earth.parameters import Key
 from surfimp.physics.constants import ComplexArray, FloatArray
-from surfimp.physics.layers import solve_pole
+from surfimp.physics.layers import pole_waves, solve_pole
 from surfimp.physics.spectra import canopy_gain
 
 
@@ -40,7 +40,9 @@ class LocalLayers(LocalGround):
     def floor_gain(self, frequency_hz: float) -> Cases | None:
         def gain(values: dict[Key, Any]) -> ComplexArray:
             layers = self.ground.variant().stack(values, frequency_hz)
-            return np.broadcast_to(canopy_gain(frequency_hz, layers, solve_pole(frequency_hz, layers), 0.0), self.count)
+            delta, _, space = pole_waves(frequency_hz, layers)
+            # So thick a layer also gives weaker waves than its δ alone would, and each end has half of that.
+            return np.broadcast_to(canopy_gain(frequency_hz, layers, delta, 0.0) * np.sqrt(space), self.count)
 
         return self._cases(gain) if self.ground.variant().wooded else None
 

@@ -39,11 +39,9 @@ def floor_gains(ground: Ground, scores: FloatArray, lines: Sequence[Line]) -> Co
     if not ground.wooded:
         return np.ones((2, len(scores), len(lines)), dtype=complex)
     hertz = np.array([line.frequency_hz for line in lines])
-    heights_m = np.array([[np.median(own) if np.ndim(own) else own for own in line.heights_m] for line in lines]).T[
-        :, None
-    ]
+    heights_m = np.transpose([[np.median(own) if np.ndim(own) else own for own in line.heights_m] for line in lines])
     layers = ground.layers(scores[:, None, :], hertz)
-    gains = canopy_gain(hertz, layers, np.nan_to_num(solve_pole(hertz, layers), nan=1), heights_m)
+    gains = canopy_gain(hertz, layers, np.nan_to_num(solve_pole(hertz, layers), nan=1), heights_m[:, None])
     return np.broadcast_to(gains, (2, len(scores), len(lines)))
 
 

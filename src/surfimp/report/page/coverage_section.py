@@ -42,6 +42,12 @@ def _headline(name: str, coverage: Coverage) -> str:
     for level in coverage.contours_dbuv_m:
         area_km2 = float(f"{(field >= level).sum() * coverage.rasters['doubt'].grid.cell_m ** 2 / 1e6:.3g}")
         text += f" It reaches {level:g} dBµV/m over {area_km2:,.10g} km² of the map."
+    doubt = coverage.rasters["doubt"].bands[0]
+    if (steep := doubt[np.isfinite(doubt)].astype(int) & TOO_STEEP > 0).any():
+        text += (
+            f" The path crosses slopes above {STEEPEST_SLOPE:g}, where the model is only a guide, on the way to "
+            f"{math.ceil(100 * steep.mean())} % of the map."
+        )
     return text
 
 
@@ -52,18 +58,12 @@ def _text(coverage: Coverage) -> str:
     if (doubt % 2).any():
         sentences.append(
             f"The path leaves known ground on the way to {math.ceil(100 * (doubt % 2).mean())} % of the map. That "
-            "ground is "
-            "taken to be like the nearest known, and the errors allow for its being land."
+            "ground is taken to be like the nearest known, and the errors allow for its being land."
         )
     if (doubt & SKY_WAVE).any():
         sentences.append(
             f"Sky wave is likely beyond about {sky_wave_range_m(coverage.frequency_hz) / 1e3:.0f} km, above all at "
             "night."
-        )
-    if (steep := doubt & TOO_STEEP > 0).any():
-        sentences.append(
-            f"The path crosses slopes above {STEEPEST_SLOPE:g}, where the model is only a guide, on the way to "
-            f"{math.ceil(100 * steep.mean())} % of the map."
         )
     return " ".join(sentences)
 
