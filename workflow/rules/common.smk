@@ -31,7 +31,8 @@ except (InputError, OSError) as error:
 
 PLAN = RUN.work(f"data/plan.{RUN.fingerprint}")
 PUBLISHED = RUN.work(f"published/{RUN.edition}.json")
-TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations relief".split()
+TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations".split()
+TABLES += ["holes", "relief"]
 CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"] + ["coverage"] * bool(RUN.transmitters)]
 FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
 JOB = RUN.command()

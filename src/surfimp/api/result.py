@@ -30,9 +30,9 @@ class Result:
 
     Attributes
     ----------
-    layers, impedance, derived, findings, budget, sections, paths, profiles, readings, stations, coverage : DataFrame
-        Each result table, with the columns and SI units of its CSV file. `tables` holds them all by name, and
-        `tables["summary"]` is δ and all that derives from it at each frequency.
+    tables : dict
+        Each result table by name, as a DataFrame with the columns and SI units of its CSV file. Each is an attribute
+        too, such as `layers` or `impedance`, but for `tables["summary"]`.
     provenance : dict
         The campaign's settings; for a loaded result, all of provenance.json.
     maps : dict

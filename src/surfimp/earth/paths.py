@@ -159,6 +159,8 @@ class PathData:
     soundings: tuple[Sounding, ...] = ()
     drill_holes: tuple[DrillHole, ...] = ()
     stretches: tuple[Stretch, ...] = ()
+    checked: bool = False
+    """A drill hole lies on it, so it is fitted once more without any."""
 
     @property
     def seed(self) -> int:

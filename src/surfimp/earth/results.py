@@ -128,6 +128,8 @@ class LayerFit:
     lmfit: Record | None = None
     findings: tuple[Finding, ...] = ()
     budget: tuple[BudgetLine, ...] = ()
+    undrilled: tuple[tuple[float, Estimate], ...] = ()
+    """Each thickness from a fit with no drill holes, by where its stretch starts; NaN stands for the whole path."""
 
     def moments(self, ground: Ground, variant: Ground) -> tuple[FloatArray, FloatArray]:
         """The mean and covariance of a variant's scores, over the samples that have its parts."""

@@ -67,6 +67,11 @@ COLUMNS = {
         *_DEPTHS,
         *_names("delta_abs_xy delta_phase_deg_xy delta_abs_yx delta_phase_deg_yx investigation_depth_m"),
     ],
+    "holes": [
+        *_names("file row path layer latitude longitude distance_m thickness_m thickness_sd_m"),
+        *_with_intervals("radio_m"),
+        *_names("status reason agrees"),
+    ],
     "relief": _names("path distance_m elevation_m"),
     "summary": [
         *_names("frequency_hz source status paths paths_tried"),
@@ -83,7 +88,7 @@ TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
     "cause unit finding remedy description header_rows note_rows station line flag point role"
 )
-_FLAGS = ("strongly_inductive", "surface_wave_seen", "layered", "leaves_known_ground", "sky_wave_likely", "too_steep")
+_FLAGS = _names("strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees")
 _COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,

@@ -3,12 +3,14 @@
 Each is seeded by its path alone, so no other path can change it.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from surfimp.design.advice import advice
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.results import Failure, Finding, ImpedanceFit, LayerFit
+from surfimp.earth.results import Estimate, Failure, Finding, ImpedanceFit, LayerFit
+from surfimp.earth.roles import SNOW
 from surfimp.inversion.likelihood.knowledge import SharedPrior
 from surfimp.inversion.paths import layers
 from surfimp.inversion.paths.impedance import fit_impedances
@@ -60,11 +62,24 @@ def fit_layers(
         fit = layers.fit_layers(PathTask(path, settings, best, prior), free)
         text = f"This path was fitted alone. In pooling the paths, {prior.failure}."
         alone = [Finding("unpooled_paths", 1.0, 0.0, "", text, "Expect shared values to differ between paths.")]
-        return free, replace(
-            fit, advice=advice(path, settings, fit), findings=(*fit.findings, *alone * bool(prior.failure))
-        )
+        findings = (*fit.findings, *alone * bool(prior.failure))
+        undrilled = _undrilled(path, settings, None if prior else fit) if path.checked else ()
+        return free, replace(fit, advice=advice(path, settings, fit), findings=findings, undrilled=undrilled)
 
     return guarded(f"path {path.name!r}", fitted)
+
+
+def _undrilled(path: PathData, settings: FitSettings, alone: LayerFit | None) -> tuple[tuple[float, Estimate], ...]:
+    """The snow's depths stay. Other paths lend nothing, since their own holes would come with it."""
+    holes = tuple(own for own in path.drill_holes if path.ground.roles.get(own.layer) == SNOW)
+    if alone is None or holes != path.drill_holes:
+        bare = replace(path, drill_holes=holes, checked=False)
+        if isinstance(fitted := fit_layers(bare, settings, fit_impedance(bare, settings)), Failure):
+            return ()
+        alone = fitted[1]
+    rows = [(section.start_m, row) for section in alone.sections for row in section.estimates]
+    rows += [(math.nan, row) for row in alone.estimates]
+    return tuple(own for own in rows if own[1].parameter == "thickness_m")
 
 
 def fit_path(path: PathData, settings: FitSettings) -> Fitted:

@@ -48,6 +48,8 @@ class Readings(NamedTuple):
     """By path and transmitter."""
     plane: SurveyPlane | None
     simulated: bool
+    holes: pd.DataFrame
+    """The drill holes, each with the path that it lies on."""
 
 
 class Fits(NamedTuple):

@@ -32,12 +32,23 @@ def depths_near(
     placed = np.isfinite(latitude)
     if depths.empty or not placed.any():
         return depths[:0], judgement.SNOW_UNEVENNESS
-    tree = KDTree(unit_vectors(latitude[placed], longitude[placed]))
-    away_m = EARTH_RADIUS_M * tree.query(unit_vectors(depths["latitude"], depths["longitude"]))[0]
-    reach_m = max(_ON_PATH_SHARE * length_m, _ON_PATH_M)
-    if (away_m <= reach_m).any():
-        return depths[away_m <= reach_m], judgement.SNOW_UNEVENNESS
+    away_m, near_m = nearest_readings(depths, latitude[placed], longitude[placed])[0], reach_m(length_m)
+    if (away_m <= near_m).any():
+        return depths[away_m <= near_m], judgement.SNOW_UNEVENNESS
     nearest = np.argsort(away_m, kind="stable")[:_NEAREST_OFF_PATH]
-    return depths.iloc[
-        nearest[away_m[nearest] < _FARTHEST_LENGTHS * reach_m / _ON_PATH_SHARE]
-    ], judgement.SNOW_UNEVENNESS_OFF_PATH
+    nearest = nearest[away_m[nearest] < _FARTHEST_LENGTHS * near_m / _ON_PATH_SHARE]
+    return depths.iloc[nearest], judgement.SNOW_UNEVENNESS_OFF_PATH
+
+
+def reach_m(length_m: float) -> float:
+    """How far from a reading a place may be, and still lie on a path of this length."""
+    return max(_ON_PATH_SHARE * length_m, _ON_PATH_M)
+
+
+def nearest_readings(
+    places: pd.DataFrame, latitude: np.ndarray, longitude: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each place, the distance in metres to the nearest of these readings, and that reading's index."""
+    tree = KDTree(unit_vectors(latitude, longitude))
+    chords, nearest = tree.query(unit_vectors(places["latitude"], places["longitude"]))
+    return EARTH_RADIUS_M * chords, nearest

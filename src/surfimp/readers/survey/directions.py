@@ -64,7 +64,7 @@ def with_directions(
 def _travelled_deg(profile: Profile, azimuth_deg: FloatArray) -> FloatArray:
     """The direction of travel, against straight away from the mast. With no times, the walk is taken to run outward."""
     order = np.argsort(profile.distance_m if profile.time_s is None else profile.time_s, kind="stable")
-    places_m: ComplexArray = (np.exp(1j * np.radians(azimuth_deg)) * profile.distance_m)[order]
+    places_m = np.asarray(profile.distance_m * np.exp(1j * np.radians(azimuth_deg)), dtype=complex)[order]
     heading_deg = np.empty(len(order))
     behind_m, ahead_m = -_steps_m(places_m[::-1])[::-1], _steps_m(places_m)
     # The tangent of the parabola through three places, in which the shorter step counts for more.

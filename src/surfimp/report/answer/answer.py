@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from surfimp.report.answer.details import details, rows_sentence, stations_sentence
+from surfimp.report.answer.holes import holes_sentence
 from surfimp.report.answer.ice_limit import assumptions, ice_sentences
 from surfimp.report.answer.land import land_sentences
 from surfimp.report.answer.next_steps import next_steps
@@ -51,6 +52,7 @@ def answer_of(
         assumptions(tables),
         steps[:MOST_STEPS],
         [
+            *holes_sentence(tables["holes"]),
             *highlights,
             *stations_sentence(tables["stations"]),
             *provenance.get("notes", []),

@@ -19,6 +19,7 @@ from surfimp.earth.roles import ICE
 from surfimp.files import write_whole
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
+from surfimp.report.answer.holes import holes_sentence, holes_table
 from surfimp.report.answer.map_sentences import extent_sentence, limit_sentence
 from surfimp.report.answer.paths_table import paths_table, typical_path
 from surfimp.report.answer.terminal import screen_text
@@ -112,6 +113,7 @@ def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, co
         paths._replace(rows=paths.rows[:_MOST_ROWS], numbers=paths.numbers[:_MOST_ROWS]),
     )
     exported = {"impedance": answer.impedance, "layers": answer.layers, "paths": shown}
+    exported |= {"holes": holes_table(tables["holes"])} if len(tables["holes"]) else {}
     text = render(
         "report.html",
         contents=contents,
@@ -123,6 +125,8 @@ def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, co
             (own, embedded(facts.stem, own.figure)) for own, facts in zip(coverage, contents.coverage, strict=True)
         ],
         paths=shown,
+        holes=exported.get("holes"),
+        holes_sentence=holes_sentence(tables["holes"]),
         unlisted=len(paths.rows) - len(shown.rows),
         noun=noun(tables),
         has_ice=(tables["layer_summary"]["role"] == ICE).any(),

@@ -11,6 +11,7 @@ from surfimp.earth.judgement import FLOOR_MARGIN_DB
 from surfimp.earth.results import PathResult
 from surfimp.earth.tables import as_tables, typed
 from surfimp.physics.constants import FloatArray
+from surfimp.stages.derive.hole_rows import hole_rows
 from surfimp.stages.derive.summaries import summaries
 from surfimp.stages.records import Estimates, Fits, Readings, Stations
 
@@ -60,6 +61,7 @@ def gather(
         parts = [own for own in (frames.get(name, ()), more) if len(own)] or [more]
         frames[name] = pd.concat(parts, ignore_index=True).sort_values("path", kind="stable", ignore_index=True)
     frames["paths"] = frames.get("paths", pd.DataFrame()).assign(kind="walk")
+    frames["holes"] = hole_rows(read.holes, frames.get("undrilled", pd.DataFrame()))
     if stations is not None:
         frames |= _with_stations(frames, stations)
     tables = as_tables(frames, read.simulated)

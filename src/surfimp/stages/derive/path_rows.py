@@ -41,6 +41,11 @@ def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Ta
     tables["findings"], tables["budget"] = ([dict(vars(row)) for row in rows] for rows in (fit.findings, fit.budget))
     tables["profiles"] = list(_profile_rows(path, fit))
 
+    tables["undrilled"] = [
+        {"start_m": start_m} | layer_row(path.ground, own)
+        for start_m, own in fit.undrilled
+        if own.layer in path.ground.roles
+    ]
     tables["relief"] = _relief_rows(path)
     leading = leading_estimate(fit.estimates)
     inductive = any(

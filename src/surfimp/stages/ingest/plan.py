@@ -1,6 +1,7 @@
 """The first stage: all that is to be done for a campaign, as it follows from its files before anything is fitted."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from surfimp.campaign.loading import LoadedCampaign
@@ -15,6 +16,7 @@ from surfimp.readers.survey.survey import Survey, read_survey
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
+from surfimp.stages.ingest.holes import holes_to_check
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
 from surfimp.stages.records import Bulk, Readings
@@ -46,6 +48,8 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     placed_paths, of_relief = with_reliefs(campaign, rows, division.paths)
     division = division._replace(paths=placed_paths)
     paths = {path.name: path for path in with_floors_compared([path for path, _ in division.paths])}
+    holes, of_holes = holes_to_check(spec, rows)
+    paths |= {name: replace(paths[name], checked=True) for name in holes["path"] if name in paths}
     sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
     placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & bool(plane and spec.coverage)]
@@ -60,7 +64,7 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     kinds = {re.sub(r"(?<= )-?[\d.,]+", "", own): own for own in said[::-1]}
     provenance = {
         "simulated": spec.simulated,
-        "warnings": [*survey.warnings, *list(kinds.values())[::-1]],
+        "warnings": [*survey.warnings, *of_holes, *list(kinds.values())[::-1]],
         "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
         "settings": spec.model_dump(mode="json"),
         "seeds": {"campaign": spec.seed, "paths": {name: path.seed for name, path in paths.items()}},
@@ -72,7 +76,7 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     return Ingested(
         {"title": spec.name or campaign.path.parent.name, "read": read, "no_map": no_map, "provenance": provenance},
         settings,
-        Readings(rows, positions, division.stations, masts, plane, spec.simulated),
+        Readings(rows, positions, division.stations, masts, plane, spec.simulated, holes),
         paths,
         sharing if len(sharing) > 1 else None,
         division.bulk,
