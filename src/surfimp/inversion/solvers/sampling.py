@@ -2,36 +2,38 @@
 
 The first components sit on the minima that the search found, beside one that is the prior itself. Each round
 adds components at the samples of greatest weight, shaped by the curvature there. That follows curved valleys,
-and weighs separate minima against each other.
+and weighs separate minima against each other. No sample shows a tail that none has reached, so the
+ridges are walked too.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
-from surfimp.earth.samples import LOG_RATIO_95
-from surfimp.earth.sobol import even_points
+from surfimp.earth.samples import LOG_RATIO_95, TAILS
 from surfimp.inversion.likelihood.noise import NoiseModel, normalised
+from surfimp.inversion.solvers.mixture import Mixture
+from surfimp.inversion.solvers.shapes import along_ridges, cut, local_shapes, newton
 from surfimp.inversion.solvers.straighten import Straightening
 from surfimp.physics.constants import FloatArray
 
-# Components are Student-t with this many degrees of freedom, for tails heavier than the posterior's.
-_TAIL = 4
 # Components a round: enough to follow a valley both ways. The counts below balance their cost against another round's.
 _NEW_COMPONENTS = 6
 # Samples, as shares of those wanted: about the best fit, for each minor component, and for the spread as a whole.
 _MAIN, _MINOR, _WHOLE = 1.5, 1 / 6, 0.5
 # No sample may weigh more than this many of those wanted, or it alone would set the end of an interval.
 _HEAVIEST = 4
+# Each end of an interval must rest on this share of those wanted.
+_IN_A_TAIL = 0.03
+# A place on a ridge counts if it holds this share of what the peak does.
+_LEAST_RIDGE, _FEW_ROUNDS = 0.003, 3
 _NEGLIGIBLE = 1e-4
-# Samples of a Gaussian posterior are worth over half their number. Below this share, the valley is straightened.
-_CROOKED = 0.06
+# Samples of a Gaussian posterior are worth over half their number. Below the first share the ridges are walked, and
+# below the second the valley is straightened.
+_BENT, _CROOKED = 0.25, 0.06
 # Hypotheses whose best fits and widths differ by less than this, in squared standard deviations, share a component.
 _ALIKE = 3.0
-# A step is cut to this many scores, within which the models are nearly linear.
-_LONGEST_STEP = 0.25
 # A repair moves only part of the way to the nearest ridge and is a little narrow, so that it stays where it is needed.
 _REPAIR_STEP, _REPAIR_PRECISION = 0.3, 1.5
 
@@ -91,7 +93,7 @@ def _sample(
 ) -> Posterior | None:
     """None if the first round's samples are worth less than `least_share` of their number."""
     problem, size = noise.problem, noise.problem.model.size
-    mixture = _Mixture(size, rng)
+    mixture = Mixture(size, rng)
     fresh: FloatArray = np.empty((1, 0))
     if opening:
         means, precisions, shares = opening
@@ -110,9 +112,19 @@ def _sample(
         effective = 1 / (weights @ weights)
         if round_number == 0 and effective < least_share * len(weights):
             return None
-        if size == 0 or round_number == rounds or (effective >= wanted and weights.max() < _HEAVIEST / wanted):
+        if size == 0 or round_number == rounds:
             break
-        fresh = mixture.add(*_repairs(noise, scores, weights, wanted, rng))
+        # Two parameters seldom hide a tail, and a fit of few rounds is only for odds.
+        if round_number == 0 and opening and size > 2 and rounds > _FEW_ROUNDS and effective < _BENT * len(weights):
+            fresh = _on_ridges(noise, mixture, opening[0][0], float(np.logaddexp.reduce(log_weights)), wanted)
+            if len(fresh):
+                continue
+        needy = np.ones(len(weights), dtype=bool)
+        if effective >= wanted and weights.max() < _HEAVIEST / wanted:
+            needy = _in_thin_tails(scores, weights, _IN_A_TAIL * wanted)
+        if not needy.any():
+            break
+        fresh = mixture.add(*_repairs(noise, scores, weights, needy, wanted, rng))
 
     hypotheses, residuals_db = (np.concatenate([part[index] for part in parts]) for index in (2, 3))
     scores = scores if problem.warp is None else problem.warp(scores)
@@ -130,11 +142,33 @@ def _sample(
     )
 
 
+def _on_ridges(noise: NoiseModel, mixture: Mixture, start: FloatArray, log_total: float, wanted: int) -> FloatArray:
+    """Samples from new components, wherever a ridge holds real probability that the mixture barely reaches."""
+    points, precisions, logs = along_ridges(noise, start)
+    log_mass = logs - np.linalg.slogdet(precisions)[1] / 2
+    heavy = logs - mixture.log_density(points) - log_total > math.log(_HEAVIEST / wanted)
+    chosen = np.flatnonzero(heavy & (log_mass > log_mass[0] + math.log(_LEAST_RIDGE)))
+    chosen = chosen[np.argsort(-log_mass[chosen], kind="stable")[: 2 * _NEW_COMPONENTS]]
+    if not len(chosen):
+        return points[:0]
+    return mixture.add(points[chosen], precisions[chosen], np.full(len(chosen), int(wanted * _MINOR / 2)))
+
+
+def _in_thin_tails(scores: FloatArray, weights: FloatArray, least: float) -> np.ndarray:
+    """The samples in any parameter's tail that rests on too few. Such a tail may run on where none has been drawn."""
+    thin = np.zeros(len(weights), dtype=bool)
+    for order in np.argsort(scores, axis=0).T:
+        for own in (order, order[::-1]):
+            tail = own[: np.searchsorted(np.cumsum(weights[own]), TAILS[0]) + 1]
+            thin[tail] |= weights[tail].sum() ** 2 < least * (weights[tail] @ weights[tail])
+    return thin
+
+
 def _opening(noise: NoiseModel, minima: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Components at the best fit under each distinct hypothesis, then at the other minima; and their shares."""
     residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(minima[:1])
     gradients, curvatures = noise.informations(residuals_db, jacobian)
-    steps, precisions = _newton(gradients[0], curvatures[0], rows, row_jacobian)
+    steps, precisions = newton(gradients[0], curvatures[0], rows, row_jacobian)
     weights, covariances = (
         normalised(np.array([own.log_evidence for own in noise.hypotheses])),
         np.linalg.inv(precisions),
@@ -150,83 +184,27 @@ def _opening(noise: NoiseModel, minima: FloatArray) -> tuple[FloatArray, FloatAr
             break
         chosen.append(int(np.argmax(need)))
     shares = np.sqrt(np.bincount(np.argmin(apart, axis=0), weights, len(chosen)))
-    means, precisions = minima[0] - _cut(steps[chosen]), precisions[chosen]
+    means, precisions = minima[0] - cut(steps[chosen]), precisions[chosen]
     for _ in range(2 if len(chosen) > 1 else 0):
         residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(means)
         gradients, curvatures = (
             part[np.arange(len(chosen)), chosen] for part in noise.informations(residuals_db, jacobian)
         )
-        steps, precisions = _newton(gradients, curvatures, rows, row_jacobian)
-        means = means - _cut(steps)
+        steps, precisions = newton(gradients, curvatures, rows, row_jacobian)
+        means = means - cut(steps)
     if len(minima) > 1:
-        others = _local_shapes(noise, minima[1:])
+        others = local_shapes(noise, minima[1:])
         means, precisions = np.r_[means, others[0]], np.r_[precisions, others[1]]
     return means, precisions, np.r_[_MAIN * shares / shares.max(), np.full(len(minima) - 1, _MINOR)]
 
 
-def _newton(
-    gradient: FloatArray, curvature: FloatArray, rows: FloatArray, row_jacobian: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Steps uphill, and the posterior's curvature, from the likelihood's and the rows'."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(curvature + row_jacobian @ row_jacobian.mT))
-    curvature = (vectors * np.clip(values, 1, 1e12)[:, None]) @ vectors.mT
-    total = gradient[..., None] + row_jacobian @ rows[..., None]
-    return np.nan_to_num(np.linalg.solve(curvature, total)[..., 0]), curvature
-
-
-def _cut(steps: FloatArray) -> FloatArray:
-    return steps / np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP)
-
-
-def _local_shapes(noise: NoiseModel, points: FloatArray, step_share: float = 1.0) -> tuple[FloatArray, FloatArray]:
-    """Centres, moved some of a Newton step from the points, and the posterior's curvature there."""
-    residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(points)
-    steps, curvature = _newton(*noise.information(residuals_db, jacobian), rows, row_jacobian)
-    return points - step_share * _cut(steps), curvature
-
-
 def _repairs(
-    noise: NoiseModel, scores: FloatArray, weights: FloatArray, wanted: int, rng: np.random.Generator
+    noise: NoiseModel, scores: FloatArray, weights: FloatArray, needy: np.ndarray, wanted: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray, np.ndarray]:
-    """Components at heavy samples, and one more with the spread of the samples as a whole."""
-    urgency = np.log(weights + 1e-300) * 2 + rng.gumbel(size=len(weights))
-    means, precisions = _local_shapes(noise, scores[np.argsort(-urgency)[:_NEW_COMPONENTS]], step_share=_REPAIR_STEP)
+    """Components at heavy samples among the `needy`, and one more with the spread of the samples as a whole."""
+    urgency = np.log(weights * needy + 1e-300) * 2 + rng.gumbel(size=len(weights))
+    means, precisions = local_shapes(noise, scores[np.argsort(-urgency)[:_NEW_COMPONENTS]], step_share=_REPAIR_STEP)
     centre = weights @ scores
     spread = (scores - centre).T * weights @ (scores - centre) + _MINOR * np.linalg.inv(precisions.mean(axis=0))
     counts = np.r_[np.full(len(means), int(wanted * _MINOR)), int(wanted * _WHOLE)]
     return np.vstack([means, centre]), np.r_[precisions * _REPAIR_PRECISION, [np.linalg.inv(spread)]], counts
-
-
-class _Mixture:
-    """Every sample is weighed against the whole mixture, whichever component drew it."""
-
-    def __init__(self, size: int, rng: np.random.Generator) -> None:
-        self._size, self._rng = size, rng
-        self._points, self._density = np.empty((0, size)), np.empty(0)
-        self._components: list[tuple[FloatArray, FloatArray, FloatArray]] = []
-        self._constant = math.gamma((_TAIL + size) / 2) / math.gamma(_TAIL / 2) / (_TAIL * math.pi) ** (size / 2)
-
-    def add(self, means: FloatArray, precisions: FloatArray, counts: np.ndarray) -> FloatArray:
-        """Add components and return their samples, which are quasi-random for steadier quantiles."""
-        roots = np.linalg.cholesky((precisions + precisions.mT) / 2)
-        own = np.repeat(np.arange(len(means)), counts)
-        uniform = (even_points(len(own), self._size + 2) + self._rng.random(self._size + 2)) % 1
-        uniform = np.clip(uniform, 1e-9, 1 - 1e-9)
-        # Two exponentials make a chi-squared with four degrees of freedom.
-        steps = ndtri(uniform[:, :-2]) / np.sqrt(-np.log(uniform[:, -2:]).mean(axis=1, keepdims=True))
-        fresh = means[own] + (steps[:, None] @ np.linalg.inv(roots)[own])[:, 0]
-        component = (means, roots, counts * np.prod(np.diagonal(roots, axis1=1, axis2=2), axis=1))
-        self._components.append(component)
-        everything = tuple(np.concatenate(part) for part in zip(*self._components, strict=True))
-        self._density = np.r_[self._density + self._of(self._points, *component), self._of(fresh, *everything)]
-        self._points = np.vstack([self._points, fresh])
-        return fresh
-
-    def _of(self, points: FloatArray, means: FloatArray, roots: FloatArray, heights: FloatArray) -> FloatArray:
-        steps = (points - means[:, None]) @ roots
-        return heights @ (1 + np.einsum("kni,kni->kn", steps, steps) / _TAIL) ** (-(_TAIL + self._size) / 2)
-
-    def log_density(self) -> FloatArray:
-        if self._size == 0:
-            return np.zeros(1)
-        return np.log(self._density * self._constant / len(self._points))
