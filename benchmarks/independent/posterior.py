@@ -1,0 +1,143 @@
+"""One path's posterior and its rivals' odds, sampled by dynesty."""
+
+import math
+import time
+from typing import NamedTuple
+
+import dynesty
+import numpy as np
+from scipy.constants import epsilon_0
+from scipy.optimize import minimize
+from scipy.special import logit, ndtr, ndtri, softmax
+from scipy.stats import qmc
+
+from independent import fields
+from independent.errors import Sources
+from independent.likelihood import CORRELATED, Likelihood
+
+NAMES = ("thickness_m", "permittivity", "conductivity_s_m")
+_UNIFORM = [{"permittivity": {"min": 1.5, "max": 100}, "conductivity_s_m": {"min": 1e-5, "max": 100}}]
+_UNNAMED = (
+    "smooth_error",
+    "unevenness",
+    "short_range",
+)  # Pure ice at −10 °C conducts ε₀Δε/τ, far above its relaxation.
+_ICE_S_M = epsilon_0 * 23700 / 248.15 / (5.3e-16 * math.exp(55300 / (8.314 * 263.15)))
+
+
+class Prior:
+    """Of layers as a campaign writes them. Without its `parts`, what has a chance is 0."""
+
+    def __init__(self, layers, parts=True):
+        self._table = np.array([[0.0 if isinstance(own, dict) else own for own in self._row(row)] for row in layers])
+        self._loss = np.array([[0, 0, _ICE_S_M * ("material" in layer)] for layer in layers])
+        self.free = {
+            (index, column): own
+            for index, layer in enumerate(layers)
+            for column, own in enumerate(self._row(layer))
+            if isinstance(own, dict) and (parts or "chance" not in own)
+        }
+
+    @staticmethod
+    def _row(layer):
+        return [layer.get(name, math.inf) for name in NAMES]
+
+    def table(self, shares):
+        """From the unit cube to [layer, parameter]."""
+        table = self._table.copy()
+        for (place, own), share in zip(self.free.items(), shares, strict=True):
+            normal = "sd" in own
+            table[place] = (
+                own["value"] + own["sd"] * ndtri(share) if normal else own["min"] ** (1 - share) * own["max"] ** share
+            )
+        return table + self._loss
+
+
+class Run(NamedTuple):
+    tables: np.ndarray
+    weights: np.ndarray
+    log_evidence: float
+    shares: dict[str, float]
+    seconds: float
+
+
+class Posterior:
+    """`readings_db` is [profile, reading]. `causes` are the sources of error that are not ruled out."""
+
+    def __init__(self, hertz, distance_m, readings_db, layers, causes):
+        self._hertz, self._distance_m, self._readings_db = np.c_[list(hertz)], distance_m, readings_db
+        self._layers, self._causes, self._correction_db, self._sources = layers, causes, 0.0, {}
+        self._prior = Prior(layers)
+        scan = qmc.Sobol(len(self._prior.free), seed=0).random(4096)
+        costs = [self._squares(own) for own in scan]
+        best = min((self._least(self._squares, own) for own in scan[np.argsort(costs)[:6]]), key=self._squares)
+        fault_db = 0.0
+        for turn in range(4):
+            self._set_up(best, fault_db, correct=turn in (0, 2))
+            best = self._least(lambda own: -self._likelihood(self._residual_db(self._prior.table(own))), best)
+            fault_db = self._likelihood.fault_db(self._residual_db(self._prior.table(best)), _UNNAMED)
+
+    def _squares(self, shares):
+        return self._readings_db.size / 2 * math.log(self._residual_db(self._prior.table(shares)).var(axis=1).sum())
+
+    @staticmethod
+    def _least(cost, start):
+        found = minimize(lambda own: cost(ndtr(own)) + own @ own / 2, ndtri(start), method="Nelder-Mead", tol=1e-3)
+        return ndtr(found.x)
+
+    def _residual_db(self, table, corrected=True):
+        relative = fields.asymptotic(self._hertz, table, self._distance_m)
+        return (
+            self._readings_db
+            - 20 * np.log10(3e8 * np.abs(relative) / self._distance_m)
+            - corrected * self._correction_db
+        )
+
+    def _set_up(self, best, fault_db, correct):
+        table, where = self._prior.table(best), self._distance_m
+        if correct:
+            ratio = fields.exact(self._hertz, table, where) / fields.asymptotic(self._hertz, table, where)
+            self._correction_db = 20 * np.log10(np.abs(ratio))
+        residual_db = self._residual_db(table) - fault_db
+        residual_db -= residual_db.mean(axis=1, keepdims=True)
+        every = Sources(self._hertz, where, table, self._readings_db - residual_db - fault_db)
+        self._sources = {name: getattr(every, name)() for name in self._causes}
+        if np.std(self._correction_db) <= 0.2:
+            self._sources["short_range"] = [(0.04, -self._correction_db, [0.2 * self._correction_db])]
+        self._best_db, self._likelihood = residual_db, Likelihood(where, residual_db, self._sources)
+
+    def _run(self, prior, likelihood, live, corrected=True):
+        def residual_db(shares):
+            return self._residual_db(prior.table(shares), corrected)
+
+        rng, began = np.random.default_rng(0), time.process_time()
+        sampler = dynesty.NestedSampler(
+            lambda own: likelihood(residual_db(own)), lambda own: own, len(prior.free), live, rstate=rng, bootstrap=0
+        )
+        sampler.run_nested(dlogz=0.1, print_progress=False)
+        found, seconds = sampler.results, time.process_time() - began
+        some = found.samples_equal(rng)[:400]
+        weights = np.mean([softmax(likelihood.joint(residual_db(own))) for own in some], axis=0)
+        shares = {name: weights[likelihood.has(name)].sum() for name in (CORRELATED, *self._causes)}
+        tables = np.array([prior.table(own) for own in found.samples])
+        return Run(tables, found.importance_weights(), found.logz[-1], shares, seconds)
+
+    def sample(self, live):
+        """The run, over all variants; and ln of the odds of each rival."""
+        runs, odds = [self._run(self._prior, self._likelihood, live)], {}
+        chances = np.ones(1)
+        for chance in (own["chance"] for own in self._prior.free.values() if "chance" in own):
+            runs.append(self._run(Prior(self._layers, parts=False), self._likelihood, live))
+            chances = softmax(np.log([chance, 1 - chance]) + [own.log_evidence for own in runs])
+            odds["brine"] = logit(chances[0])
+        if len(self._layers) > 1:
+            even = {name: forms for name, forms in self._sources.items() if name != "unevenness"}
+            rival = self._run(Prior(_UNIFORM), Likelihood(self._distance_m, self._best_db, even), live // 3, False)
+            odds["layers"] = runs[int(np.argmax(chances))].log_evidence - rival.log_evidence
+        for name in runs[0].shares:
+            odds[name] = logit(min(chances @ [own.shares[name] for own in runs], 1))
+        tables, weights = (
+            np.vstack([own.tables for own in runs]),
+            [c * own.weights for c, own in zip(chances, runs, strict=True)],
+        )
+        return Run(tables, np.hstack(weights), math.nan, {}, sum(own.seconds for own in runs)), odds
