@@ -3,7 +3,7 @@ BIN := .venv/bin
 CAMPAIGN ?= data/salt_lake/campaign.yaml
 OUT ?= results
 
-.PHONY: run install test test-slow test-all test-oldest lint tools compiled
+.PHONY: run install test test-slow test-all test-oldest lint docs tools compiled
 
 run: .venv/.installed
 	@$(BIN)/surfimp run "$(CAMPAIGN)" --out "$(OUT)"
@@ -33,6 +33,11 @@ test-oldest: tools
 	.venv/oldest/bin/python -m compileall -q src
 	.venv/oldest/bin/pytest -n 2 --dist loadfile
 
+# A warning, such as that of a broken link, is an error.
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/manual
+	@echo "The manual is build/manual/index.html"
+
 tools:
 	@sh tests/install_tools.sh
 
@@ -50,4 +55,8 @@ lint: .venv/.installed-dev
 
 .venv/.installed-dev: .venv/.installed
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv/.installed-docs: .venv/.installed
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[docs]"
 	touch $@

@@ -63,7 +63,9 @@ def test_a_floor_must_agree_across_a_receivers_paths(other_floor_dbuv_m, receive
 
 
 def test_the_docs_give_the_faults_own_probabilities():
-    rows = re.findall(r"^\| `(\w+)` \|.*\| ([\d.]+) \|$", (ROOT / "docs/faults.md").read_text(encoding="utf-8"), re.M)
+    rows = re.findall(
+        r"^\| `(\w+)` \|.*\| ([\d.]+) \|$", (ROOT / "docs/inference.md").read_text(encoding="utf-8"), re.M
+    )
     assert {cause: float(own) for cause, own in rows} == judgement.FAULT_PROBABILITIES
 
 

@@ -165,8 +165,25 @@ class GroundWaveModel(lmfit.Model):
     def guess(self, data: ArrayLike, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: Any) -> lmfit.Parameters:
         """Parameters at the best minimum of a global search, which over ice has many.
 
-        `data` is in dBµV/m. `values` replace what was found. Several frequencies get a level each, and `level_db` is
-        then NaN: set it, or add a level, before you evaluate any other frequency.
+        Several frequencies get a level each, and `level_db` is then NaN: set it, or add a level, before you evaluate
+        any other frequency.
+
+        Parameters
+        ----------
+        data
+            The readings, in dBµV/m.
+        frequency_hz, distance_m
+            Of each reading, in Hz and in metres.
+        **values
+            Parameters' values that replace what was found.
+
+        Examples
+        --------
+        >>> model, distance_m = GroundWaveModel("soil"), np.linspace(2e3, 50e3, 30)
+        >>> where = {"frequency_hz": 5e5, "distance_m": distance_m}
+        >>> simulated = model.eval(model.make_params(soil_conductivity_s_m=0.01), **where)
+        >>> print(f"{model.guess(simulated, **where)['soil_conductivity_s_m'].value:.2f}")
+        0.01
         """
         _refuse(name for name in values if not self._is_own(name))
         wave, given = (

@@ -37,6 +37,12 @@ class Result:
         The campaign's settings; for a loaded result, all of provenance.json.
     maps : dict
         For a loaded result, each map's GeoTIFF by its name.
+
+    Examples
+    --------
+    >>> result = load("tests/releases/b8ecc99/results")
+    >>> result.layers.columns[:4].tolist()
+    ['path', 'layer', 'parameter', 'value']
     """
 
     def __init__(
@@ -65,7 +71,19 @@ class Result:
         return [*super().__dir__(), *COLUMNS]
 
     def summary(self, full: bool = False) -> str:
-        """The answer as the terminal gives it, in one screen. `full` adds all that the report says further down."""
+        """The answer as the terminal gives it, in one screen.
+
+        Parameters
+        ----------
+        full
+            Add all that the report says further down.
+
+        Examples
+        --------
+        >>> result = load("tests/releases/b8ecc99/results")
+        >>> print(result.summary().splitlines()[0])
+        SIMULATED DATA: nothing here was measured.
+        """
         return (full_text if full else screen_text)(answer_of(self._tables, self.provenance))
 
     def __repr__(self) -> str:
@@ -105,8 +123,18 @@ class Result:
         """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
 
         Parameters such as ``ice_thickness_m`` and ``level_db_3000000`` are in SI units and dB. Their errors hold near
-        the best fit, for one model of the noise, so quote the intervals of `layers`. `path` may be left out if there
-        is only one.
+        the best fit, for one model of the noise, so quote the intervals of `layers`.
+
+        Parameters
+        ----------
+        path
+            The path's name. It may be left out if there is only one.
+
+        Examples
+        --------
+        >>> result = load("tests/releases/b8ecc99/results")
+        >>> result.lmfit(result.paths["path"][0]).params["ice_thickness_m"].vary
+        True
         """
         name = self._path(path)
         if name not in self._records:
@@ -120,7 +148,19 @@ class Result:
         return result_of(self._records[name])
 
     def plot(self, path: str | None = None) -> "Figure":
-        """A matplotlib figure: a path's readings, model and δ; a station's curves; a line's section; or all layers."""
+        """A matplotlib figure: a path's readings, model and δ; a station's curves; a line's section; or all layers.
+
+        Parameters
+        ----------
+        path
+            The name of a path, a station or a line. With none, all paths' layers are drawn side by side.
+
+        Examples
+        --------
+        >>> result = load("tests/releases/b8ecc99/results")
+        >>> result.plot(result.paths["path"][0]).axes[0].get_ylabel()
+        'field, dBµV/m'
+        """
         from surfimp.report.figures.layers import layers_figure
         from surfimp.report.figures.path import path_figure
         from surfimp.report.figures.stations import curves_figure, lines_figure

@@ -99,7 +99,7 @@ def exact_components(
 
     Examples
     --------
-    The wave tilt is |δ|:
+    The wave tilt is ``|δ|``:
 
     >>> lake = [Layer(1.0, 3.6, 1e-5), Layer(float("inf"), 80, 2.0)]
     >>> field = exact_components(3e6, lake, 5e3)

@@ -61,7 +61,7 @@ def surface_wave_term(
 
     Examples
     --------
-    It falls to 1/e at 1/(k0 |Im δ|), which is 159 m here:
+    It falls to 1/e at ``1/(k0 |Im δ|)``, which is 159 m here:
 
     >>> low, high = abs(surface_wave_term(3e6, 0.01 - 0.1j, 5e3, rx_height_m=[0, 159]))
     >>> print(f"{high / low:.2f}")

@@ -32,7 +32,7 @@ def mixed_attenuation(
 
     `deltas` has one value more than `boundaries_m`. For ground that varies smoothly it is a function of the
     distance in metres instead, and `boundaries_m` lists only its steps and kinks. The mesh is refined until
-    two meshes agree to `tolerance`, relative to |W| or to 0.001 where |W| is smaller.
+    two meshes agree to `tolerance`, relative to ``|W|`` or to 0.001 where ``|W|`` is smaller.
 
     Parameters
     ----------

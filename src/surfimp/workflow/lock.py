@@ -24,10 +24,20 @@ def lock(*folders: str | os.PathLike[str]) -> None:
 
     Call it in the `onstart` of a workflow that has surfimp as a module.
 
+    Parameters
+    ----------
+    *folders
+        Each is made if it is not there.
+
     Raises
     ------
     ValueError
         If another run has one of them.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> lock(tempfile.mkdtemp())
     """
     from filelock import FileLock, SoftFileLock, Timeout
 

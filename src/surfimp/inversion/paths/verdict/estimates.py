@@ -1,4 +1,4 @@
-"""Each layer parameter's value, interval and status. docs/uncertainty.md states the rules."""
+"""Each layer parameter's value, interval and status. docs/inference.md states the rules."""
 
 import math
 from dataclasses import replace
