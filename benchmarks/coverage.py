@@ -1,12 +1,14 @@
 """Coverage maps of 500 × 500 cells out to 500 km, and of ten times the cells, beside LFMF called for each cell.
 
-    python benchmarks/coverage.py
+    python benchmarks/coverage.py [DEM.tif]
 
 The ice is a simulated grid with a coast and islands. LFMF knows only uniform ground, and gives no errors.
+With an elevation grid in degrees, it times 300 × 300 cells about its middle instead, with the relief and without.
 """
 
 import json
 import re
+import sys
 import tempfile
 import time
 from datetime import datetime
@@ -51,9 +53,9 @@ def write_sea(folder: Path) -> None:
     (folder / "land.geojson").write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[own] for own in rings]}))
 
 
-def run(folder: Path, name: str, ground: str, settings: str):
+def run(folder: Path, name: str, ground: str, settings: str, beacon: str = BEACON):
     """The field, the cells' distances in km, and what it cost."""
-    (folder / f"{name}.yaml").write_text(f"format: 1\nsimulated: true\n{ground}{BEACON.format(settings)}")
+    (folder / f"{name}.yaml").write_text(f"format: 1\nsimulated: true\n{ground}{beacon.format(settings)}")
     seconds, gigabytes = timed_run(folder / f"{name}.yaml", folder / name)
     log = next((folder / name).glob("logs/coverage/*")).read_text()
     began, ended = (datetime.fromisoformat(own) for own in re.findall(r"(.*) coverage (?:started|finished)", log))
@@ -93,6 +95,17 @@ def main(folder: Path) -> None:
     )
 
 
+def relief(folder: Path, dem: Path) -> None:
+    with rasterio.open(dem) as file:
+        longitude, latitude = file.lnglat()
+    beacon = BEACON.replace("76", str(latitude)).replace("125", str(longitude)).replace("km: 500", "km: 15")
+    level, hilly = (
+        run(folder, name, SOIL + more, "cell_m: 100", beacon)
+        for name, more in (("level", ""), ("hilly", f"elevation: {dem.resolve()}\n"))
+    )
+    print(f"level, {level[3]}\nwith the relief, {hilly[3]}, {hilly[2] / level[2]:.1f} times the whole level run")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        relief(Path(scratch), Path(sys.argv[1])) if sys.argv[1:] else main(Path(scratch))

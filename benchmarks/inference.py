@@ -71,7 +71,8 @@ CASES = {
 def simulated(name, seed, count=30):
     """Distances and readings, as [profile, reading]. The noise is cut at 2.5 sd, so that none is an outlier."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
-    distance_m = np.sort(rng.uniform(case.length_m / 25, case.length_m, count)).round() * np.ones((len(case.hertz), 1))
+    places_m = np.linspace(case.length_m / 25, case.length_m, 385)
+    distance_m = np.tile(np.sort(rng.choice(places_m, count, replace=False)), (len(case.hertz), 1))
     true_m, way = distance_m + 30 * (case.fault == "mast_offset"), distance_m / case.length_m
     field = 20 * np.log10(3e8 / true_m * np.abs(fields.exact(np.c_[list(case.hertz)], case.truth, true_m))) - 20
     noise = 0.5 * np.clip(rng.normal(size=field.shape), -2.5, 2.5)

@@ -87,9 +87,8 @@ class Likelihood:
             return np.indices(self._floors.shape)[0] > 0
         return np.tile([any(form[3] == name for form in forms) for forms in self.combinations], (len(self._floors), 1))
 
-    def fault_db(self, residual_db, unnamed):
-        """The named faults of the likeliest set of sources, at their best sizes."""
-        weights = np.exp(self.joint(residual_db) - self(residual_db))
+    def named_faults(self, weights, unnamed):
+        """Those of the likeliest set of sources: a function from residuals to their pattern and their sizes."""
         names = [frozenset(form[3] for form in forms) for forms in self.combinations]
         families = [
             np.outer((np.arange(len(weights)) > 0) == correlated, [own == name for own in names])
@@ -98,8 +97,13 @@ class Likelihood:
         ]
         leader = weights * max(families, key=lambda own: weights[own].sum())
         forms = [own for own in self.combinations[np.argmax(leader.max(axis=0))] if own[3] not in unnamed]
-        mean = sum(form[1] for form in forms) + 0 * residual_db
-        modes = np.array([0 * residual_db, *(mode for form in forms for mode in form[2])])
+        mean = sum(form[1] for form in forms) + np.zeros(self._shape)
+        modes = np.array([0 * mean, *(mode for form in forms for mode in form[2])])
         white = ((modes - modes.mean(axis=2, keepdims=True)) / self._sd).reshape(len(modes), -1)
-        normal = white @ white.T + self._rho**2 * np.eye(len(modes))
-        return mean + np.tensordot(np.linalg.solve(normal, white @ self._white(residual_db - mean)), modes, 1)
+        gain = np.linalg.solve(white @ white.T + self._rho**2 * np.eye(len(modes)), white)
+
+        def fault(residual_db):
+            sizes = gain @ self._white(residual_db - mean)
+            return mean + np.tensordot(sizes, modes, 1), sizes
+
+        return fault

@@ -57,7 +57,7 @@ class Run(NamedTuple):
     tables: np.ndarray
     weights: np.ndarray
     log_evidence: float
-    shares: dict[str, float]
+    hypotheses: np.ndarray
     seconds: float
 
 
@@ -68,17 +68,28 @@ class Posterior:
         self._hertz, self._distance_m, self._readings_db = np.c_[list(hertz)], distance_m, readings_db
         self._layers, self._causes, self._correction_db, self._sources = layers, causes, 0.0, {}
         self._prior = Prior(layers)
-        scan = qmc.Sobol(len(self._prior.free), seed=0).random(4096)
-        costs = [self._squares(own) for own in scan]
-        best = min((self._least(self._squares, own) for own in scan[np.argsort(costs)[:6]]), key=self._squares)
-        fault_db = 0.0
-        for turn in range(4):
-            self._set_up(best, fault_db, correct=turn in (0, 2))
-            best = self._least(lambda own: -self._likelihood(self._residual_db(self._prior.table(own))), best)
-            fault_db = self._likelihood.fault_db(self._residual_db(self._prior.table(best)), _UNNAMED)
+        self._fault = lambda residual_db: (0.0, np.zeros(1))
+        scan = qmc.Sobol(len(self._prior.free), seed=0).random(2048)
+        starts = scan[np.argsort([self._cost(own) for own in scan])[:5]]
+        best = min((self._least(self._cost, own) for own in starts), key=self._cost)
+        for _ in range(2):
+            self._set_up(best)
+            # A rough run says which faults are the likeliest.
+            rough = self._run(self._prior, self._likelihood, 50)
+            self._fault = self._likelihood.named_faults(rough.hypotheses, _UNNAMED)
+            best = self._least(self._cost, best)
+        self._set_up(best)
 
-    def _squares(self, shares):
-        return self._readings_db.size / 2 * math.log(self._residual_db(self._prior.table(shares)).var(axis=1).sum())
+    def _cost(self, shares):
+        """Student's t with 4 degrees of freedom, at each profile's best level and scale."""
+        residual_db = self._residual_db(self._prior.table(shares))
+        fault_db, sizes = self._fault(residual_db)
+        gaps, weights = residual_db - fault_db, np.ones(residual_db.shape)
+        for _ in range(5):
+            gaps = gaps - np.average(gaps, 1, weights, keepdims=True)
+            variance = np.mean(weights * gaps**2, axis=1, keepdims=True)
+            weights = 5 / (4 + gaps**2 / variance)
+        return np.sum(np.log(variance) / 2 - 2.5 * np.log(weights)) + sizes @ sizes / 2
 
     @staticmethod
     def _least(cost, start):
@@ -93,11 +104,11 @@ class Posterior:
             - corrected * self._correction_db
         )
 
-    def _set_up(self, best, fault_db, correct):
+    def _set_up(self, best):
         table, where = self._prior.table(best), self._distance_m
-        if correct:
-            ratio = fields.exact(self._hertz, table, where) / fields.asymptotic(self._hertz, table, where)
-            self._correction_db = 20 * np.log10(np.abs(ratio))
+        ratio = fields.exact(self._hertz, table, where) / fields.asymptotic(self._hertz, table, where)
+        self._correction_db = 20 * np.log10(np.abs(ratio))
+        fault_db = self._fault(self._residual_db(table))[0]
         residual_db = self._residual_db(table) - fault_db
         residual_db -= residual_db.mean(axis=1, keepdims=True)
         every = Sources(self._hertz, where, table, self._readings_db - residual_db - fault_db)
@@ -118,9 +129,8 @@ class Posterior:
         found, seconds = sampler.results, time.process_time() - began
         some = found.samples_equal(rng)[:400]
         weights = np.mean([softmax(likelihood.joint(residual_db(own))) for own in some], axis=0)
-        shares = {name: weights[likelihood.has(name)].sum() for name in (CORRELATED, *self._causes)}
         tables = np.array([prior.table(own) for own in found.samples])
-        return Run(tables, found.importance_weights(), found.logz[-1], shares, seconds)
+        return Run(tables, found.importance_weights(), found.logz[-1], weights, seconds)
 
     def sample(self, live):
         """The run, over all variants; and ln of the odds of each rival."""
@@ -134,10 +144,11 @@ class Posterior:
             even = {name: forms for name, forms in self._sources.items() if name != "unevenness"}
             rival = self._run(Prior(_UNIFORM), Likelihood(self._distance_m, self._best_db, even), live // 3, False)
             odds["layers"] = runs[int(np.argmax(chances))].log_evidence - rival.log_evidence
-        for name in runs[0].shares:
-            odds[name] = logit(min(chances @ [own.shares[name] for own in runs], 1))
+        hypotheses = np.tensordot(chances, [own.hypotheses for own in runs], 1)
+        for name in (CORRELATED, *self._causes):
+            odds[name] = logit(min(hypotheses[self._likelihood.has(name)].sum(), 1))
         tables, weights = (
             np.vstack([own.tables for own in runs]),
             [c * own.weights for c, own in zip(chances, runs, strict=True)],
         )
-        return Run(tables, np.hstack(weights), math.nan, {}, sum(own.seconds for own in runs)), odds
+        return Run(tables, np.hstack(weights), math.nan, hypotheses, sum(own.seconds for own in runs)), odds
