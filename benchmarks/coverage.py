@@ -57,7 +57,7 @@ def run(folder: Path, name: str, ground: str, settings: str, beacon: str = BEACO
     """The field, the cells' distances in km, and what it cost."""
     (folder / f"{name}.yaml").write_text(f"format: 1\nsimulated: true\n{ground}{beacon.format(settings)}")
     seconds, gigabytes = timed_run(folder / f"{name}.yaml", folder / name)
-    log = next((folder / name).glob("logs/coverage/*")).read_text()
+    log = next((folder / name).glob("logs/coverage/*.log")).read_text()
     began, ended = (datetime.fromisoformat(own) for own in re.findall(r"(.*) coverage (?:started|finished)", log))
     radials = re.findall(r"on ([\d,]+) radials", (folder / name / "report.html").read_text()) or ["1"]
     with rasterio.open(folder / name / "maps/coverage_b_field_dbuv_m.tif") as file:

@@ -17,7 +17,7 @@ def test_the_posterior_and_the_odds_are_those_that_dynesty_finds(case):
 
 
 def test_a_long_curved_tail_is_reached():
-    """dynesty, with 900 live points, puts 2.5 % of this frozen layer's conductivity under 1.15e-5 S/m."""
+    """dynesty, with 900 live points, puts 2.5 % of this frozen layer's conductivity under 1.17e-5 S/m."""
     case = inference.CASES["permafrost"]
     tables, weights, *_ = inference.ours(case, *inference.simulated("permafrost", 2))
     assert inference.quantiles(tables[:, 0, 2], weights, (0.025,))[0] < 1.5e-5
