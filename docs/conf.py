@@ -9,7 +9,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphin
 html_theme, html_title, html_show_copyright = "furo", f"surfimp {release}", False
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints = "none"
-smartquotes = False
+# A browser will not fetch them from a folder on disk.
+html_show_search_summary = False
 
 
 def _with_scripts(app, page, source):

@@ -5,7 +5,7 @@ import pandas as pd
 from surfimp.earth.roles import FROZEN_GROUND, SOIL, WATER
 from surfimp.report.answer.ice_limit import SURE, rounded_down
 from surfimp.report.selection import noun
-from surfimp.wording import count_text, names_text, number_text
+from surfimp.wording import count_text, names_text
 
 
 def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -13,7 +13,7 @@ def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     if (layers["role"] == WATER).any():
         return []
     if len(depths_m):
-        span = " to ".join(dict.fromkeys(number_text(float(f"{own:.2g}")) for own in (depths_m.min(), depths_m.max())))
+        span = " to ".join(dict.fromkeys(f"{float(f'{own:.2g}'):g}" for own in (depths_m.min(), depths_m.max())))
         sentences.append(f"The depth of investigation is {span} m: nothing deeper shows in these data.")
     deep = layers[layers["role"].isin([FROZEN_GROUND, SOIL]) & (layers["parameter"] == "thickness_m")]
     for layer, own in deep[(deep["limit"] == "lower") & (deep["exceeds"] > 0)].groupby("layer"):
