@@ -57,7 +57,8 @@ def along_ridges(noise: NoiseModel, start: FloatArray) -> tuple[FloatArray, Floa
             points, steps, curvatures, logs = _shapes_at(noise, moved)
         found.append((points, curvatures, logs))
         alive = logs > found[0][2] - _FALL
-        points, steps, curvatures, pushed, signs = (own[alive] for own in (points, steps, curvatures, pushed, signs))
+        points, steps, curvatures = points[alive], steps[alive], curvatures[alive]
+        pushed, signs = pushed[alive], signs[alive]
         if not alive.any():
             break
     centres, curvatures, logs = (np.concatenate(part) for part in zip(*found, strict=True))
