@@ -34,10 +34,11 @@ def test_finds_the_ground_the_levels_and_the_outliers():
     assert holds(pick(tables["layers"], layer="water", parameter="conductivity_s_m"), 2)
     assert tables["profiles"]["outliers"].tolist() == [0, 2, 0]
     assert all(holds(row, -20, "level_db") for _, row in tables["profiles"].iterrows())
-    free = pick(tables["impedance"], source="profile", frequency_hz=6e6)
+    # Each higher profile on its own also fits a far greater δ, with a few per cent of the probability.
+    free = pick(tables["impedance"], source="profile", frequency_hz=3e6)
     assert free["status"] == "resolved"
     assert free["strongly_inductive"]
-    assert holds(free, abs(surfimp.pole_impedance(6e6, lake(1.4))), "delta_abs")
+    assert holds(free, abs(surfimp.pole_impedance(3e6, lake(1.4))), "delta_abs")
     assert holds(
         pick(tables["derived"], source="layers", frequency_hz=6e6),
         surfimp.group_velocity_over_c(6e6, lake(1.4)),
