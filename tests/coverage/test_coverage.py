@@ -138,7 +138,7 @@ def test_the_example_and_a_moved_transmitter(tmp_path):
         70, abs=0.3
     )
     page = (out / "report.html").read_text()
-    assert "terrain and sideways scattering are left out" in page
+    assert "sideways scattering is left out" in page
     assert "<b>camp" not in page
     campaign.write_text(campaign.read_text().replace("latitude: 75.5,", "latitude: 75.6,"))
     printed = surfimp_cli("run", campaign, "--out", out)

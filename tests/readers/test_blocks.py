@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from helpers import read_rows, write_campaign
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from surfimp.errors import InputError
@@ -192,6 +192,7 @@ lines = st.one_of(
 
 @settings(max_examples=250)
 @given(st.lists(st.lists(lines, max_size=10), min_size=1, max_size=2), st.integers(0, 10), st.booleans())
+@example([[("Date", "Transmitter"), ("C", 900, 0.01, 0.01), ("Path", "kHz", "km", "dBuV/m")]], 0, True)
 @pytest.mark.slow
 def test_every_row_is_accounted_for_once(tmp_path_factory, sheets, place, as_workbook):
     folder, sound = tmp_path_factory.mktemp("t"), [("Path", "kHz", "km", "dBuV/m"), ("Z", 900, 1, 90)]

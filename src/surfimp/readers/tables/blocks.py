@@ -237,7 +237,8 @@ class _Sorter:
         if table and len(table.rows) == 1 and not self._roles & {*VALUE_ROLES, "distance"}:
             for header, (cell,) in zip(table.header, table.columns, strict=True):
                 self._sheet.facts |= facts_of([f"{header}: {cell}"]) if cell and meaning(header) else {}
-            if for_another:
+            # With cells beyond its header, the row may be a stray reading, and must not pass for a note.
+            if for_another and not table.beside:
                 self._sheet.notes += [*table.blocks[0].header_rows, *table.rows]
                 self._sheet.tables.remove(table)
                 self._table = None
