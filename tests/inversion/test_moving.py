@@ -53,6 +53,15 @@ def test_an_offset_in_height_is_named():
     assert thickness(tables)["value"] == pytest.approx(1.3, rel=0.01)
 
 
+def test_an_overloaded_ascent_is_not_taken_for_thinner_ice():
+    height_m, rng, profiles = np.linspace(2, 95, 32), np.random.default_rng(0), []
+    for own in exact_profiles(lake(1.4), 0, HERTZ, np.full(32, 1700.0), noise_db=0, rx_height_m=height_m):
+        over_db = own.field_dbuv_m - own.field_dbuv_m.max() + 3
+        read = own.field_dbuv_m - 10 * np.log10(1 + 10 ** (over_db / 10)) + 0.5 * rng.normal(size=32)
+        profiles.append(Profile(own.frequency_hz, own.distance_m, read, rx_height_m=height_m))
+    assert holds(thickness(fitted(profiles)), 1.4)
+
+
 def test_a_leaning_whip_is_named():
     rng, lean, profiles = np.random.default_rng(3), math.radians(18), []
     for hertz in HERTZ:

@@ -80,6 +80,14 @@ class Catalogue:
             if entry.source is SMOOTH_ERROR and basis.key == BROADEST
         )
 
+    def disguises(self) -> list[Choice]:
+        return [
+            (place, index)
+            for place, entry in enumerate(self.entries)
+            for index, basis in enumerate(entry.bases)
+            if basis.disguises
+        ]
+
     def source(self, choice: Choice) -> ErrorSource:
         return self.entries[choice[0]].source
 

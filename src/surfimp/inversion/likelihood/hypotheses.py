@@ -29,6 +29,10 @@ class Hypothesis(NamedTuple):
     log_evidence: float = math.nan
     """With the prior."""
 
+    def has(self, place: int) -> bool:
+        """Whether it includes this entry of the catalogue."""
+        return any(own == place for own, _ in self.choices)
+
 
 class _Family(NamedTuple):
     parent: Hypothesis

@@ -29,6 +29,8 @@ class ErrorBasis(NamedTuple):
     size: Callable[[FloatArray], float] | None = None
     """From the modes' sizes to the number that a crew is told. By default, the pattern's range in dB."""
     where: str = ""
+    disguises: bool = False
+    """It can make the ground look like quite another, so it has a search of its own."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ _PROBABILITY = judgement.FAULT_PROBABILITIES["overload"]
 _KNEE_STEP_DB, _DEEPEST_DB = 3.0, 18.0
 # The width of the knee, and how far each basis's loss and knee may stray: half way to the next basis's.
 _SOFTNESS_DB, _LOSS_SD = 2.5, 0.25
+# A search under a hard knee this far down finds the ground behind any that is shallower or softer.
+_DISGUISING_DB = 2 * _KNEE_STEP_DB
 
 
 def _bases(site: Site) -> list[ErrorBasis]:
@@ -53,7 +55,13 @@ def _bases(site: Site) -> list[ErrorBasis]:
                     (depth, "each"),
                 )
             )
-    return bases
+    # An ascent spans so few decibels that overload flattens all of it, as thinner ice would.
+    hard = (
+        (_DISGUISING_DB, judgement.OVERLOAD_LOSSES[-1], "peak")
+        if site.several
+        else (top - _DISGUISING_DB, judgement.OVERLOAD_LOSSES[-1])
+    )
+    return [own._replace(disguises=True) if site.climbs and own.key == hard else own for own in bases]
 
 
 OVERLOAD = ErrorSource(
