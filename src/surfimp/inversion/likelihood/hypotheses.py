@@ -4,8 +4,9 @@ A *family* is a set of sources, and its members differ in the basis of the one t
 stands for its family when more sources are added.
 """
 
+import copy
 import math
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,6 @@ class Hypothesis(NamedTuple):
     log_prior: float
     log_evidence: float = math.nan
     """With the prior."""
-
-    def has(self, place: int) -> bool:
-        """Whether it includes this entry of the catalogue."""
-        return any(own == place for own, _ in self.choices)
 
 
 class _Family(NamedTuple):
@@ -137,6 +134,15 @@ class ModelAveraging:
 
     def _are_common(self, choices: tuple[Choice, ...]) -> bool:
         return all(self.catalogue.basis(choice).common for choice in choices)
+
+    def merged(self, others: Iterable["ModelAveraging"]) -> "ModelAveraging":
+        """With each family as it is about the ground where it weighs most. All must share one catalogue."""
+        twin = copy.copy(self)
+        twin._families = dict(self._families)
+        for key, family in (own for other in others for own in other._families.items()):
+            if key not in twin._families or family.log_mass > twin._families[key].log_mass:
+                twin._families[key] = family
+        return twin
 
     def named(self) -> tuple[Choice, ...]:
         """The leader's faults of known form."""

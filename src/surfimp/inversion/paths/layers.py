@@ -15,7 +15,7 @@ from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.rivals.sections import fit_sections, fit_stated_sections
 from surfimp.inversion.paths.routine import BestFit, Effort, Fit, best_fit, explore, sampled
 from surfimp.inversion.paths.search.best import with_ground
-from surfimp.inversion.paths.search.disguise import both_sides
+from surfimp.inversion.paths.search.elsewhere import every_place
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.paths.verdict.branches import Branch
@@ -56,8 +56,7 @@ def _fit_unstated(task: PathTask, free: Sequence[ImpedanceFit]) -> LayerFit:
     changing = _changing_ground(task, uniform, sectioning)
 
     # Sample.
-    hypotheses, minima = both_sides(uniform, _EFFORT)
-    likeliest = sampled(replace(uniform, minima=minima), sampling, _EFFORT, hypotheses)
+    likeliest = sampled(every_place(uniform), sampling, _EFFORT)
     branches = _branches(task, likeliest, variants, sampling)
 
     # Judge.

@@ -1,6 +1,6 @@
 """The routine that serves every model: weigh the errors, make the final fit, and sample."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from surfimp.earth.lmfit_record import Record, record_of
 from surfimp.earth.samples import Samples, split_solutions
 from surfimp.inversion.likelihood.catalogue import Catalogue, Learnt
-from surfimp.inversion.likelihood.hypotheses import Hypothesis, ModelAveraging
+from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.noise import NoiseModel
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import Residuals, examine, rejection, too_few
@@ -107,14 +107,9 @@ def diagnose(
 
 
 def explore(
-    averaging: ModelAveraging,
-    minima: FloatArray,
-    rng: np.random.Generator,
-    effort: Effort,
-    hypotheses: Sequence[Hypothesis] = (),
+    averaging: ModelAveraging, minima: FloatArray, rng: np.random.Generator, effort: Effort
 ) -> tuple[NoiseModel, Posterior]:
-    """`hypotheses` are by default the shortlist of `averaging`."""
-    noise = NoiseModel(averaging.problem, averaging.catalogue, hypotheses or averaging.shortlist(effort.hypotheses))
+    noise = NoiseModel(averaging.problem, averaging.catalogue, averaging.shortlist(effort.hypotheses))
     return noise, sample(noise, minima, rng, effort.samples, effort.rounds)
 
 
@@ -139,8 +134,8 @@ def best_fit(
     return BestFit(problem, minima, residuals, found.averaging, lmfit, rejection(problem, residuals), doubt)
 
 
-def sampled(best: BestFit, rng: np.random.Generator, effort: Effort, hypotheses: Sequence[Hypothesis] = ()) -> Fit:
-    noise, posterior = explore(best.averaging, best.minima, rng, effort, hypotheses)
+def sampled(best: BestFit, rng: np.random.Generator, effort: Effort) -> Fit:
+    noise, posterior = explore(best.averaging, best.minima, rng, effort)
     minor = split_solutions(best.problem.model.coordinates(posterior.scores), posterior.weights)
     if best.problem.model.size and posterior.effective_size < _LEAST_EFFECTIVE_SAMPLES:
         best = replace(best, doubt=best.doubt or "the posterior is too ragged for its samples to settle")

@@ -14,7 +14,7 @@ from surfimp.inversion.likelihood.sources.patterns import EACH, MAST_PATTERN
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem, with_ground
-from surfimp.inversion.paths.search.disguise import undisguised
+from surfimp.inversion.paths.search.elsewhere import likeliest_place
 from surfimp.inversion.paths.search.exact_check import match_exact_field
 from surfimp.inversion.paths.search.floor import flat_tail_dbuv_m, floor_costs, model_at_readings
 from surfimp.inversion.solvers.search import descend, search, walk_valley
@@ -91,7 +91,7 @@ def _scan(problem: Problem) -> Diagnosis:
             found.problem, search(found.problem, more, starts=20, known=found.minima)[0], model.beats_rad
         )
         found = diagnose(found.problem, minima, _EXPANSIONS)
-    return undisguised(found, _EXPANSIONS)
+    return likeliest_place(found, _EXPANSIONS)
 
 
 def _fit_above(path: PathData, settings: FitSettings, floors: tuple[float | None, ...]) -> tuple[BestLayers, Diagnosis]:

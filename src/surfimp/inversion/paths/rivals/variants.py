@@ -30,8 +30,6 @@ _NEGLIGIBLE_IF_EXACT = 0.03
 # A small scan of each variant's prior finds what lies far from the plain fit. Slush may, even if that fit is good.
 _SCAN_POINTS, _STARTS, _STEPS = 100, 3, 10
 _EXPANSIONS = 1
-# A ground as written is questioned only if plain noise has less of the probability than this.
-_QUESTIONED_BELOW = 0.2
 
 
 def weigh_variants(
@@ -61,7 +59,9 @@ def _questioned(plain: ModelAveraging) -> bool:
     """Whether the errors could stand in for a part of the ground. One that jumps at every frequency cannot."""
     catalogue, leader = plain.catalogue, plain.leader
     jumps = [catalogue.source(choice).abrupt and catalogue.basis(choice).common for choice in leader.choices]
-    return plain.clean_probability < _QUESTIONED_BELOW and not (jumps and all(jumps) and leader.correlation == 0)
+    return plain.clean_probability < judgement.QUESTIONED_BELOW and not (
+        jumps and all(jumps) and leader.correlation == 0
+    )
 
 
 def _ranked(path: PathData, ground: Ground, best: BestLayers, problem: Problem, plain: ModelAveraging) -> list[Rival]:
