@@ -69,7 +69,7 @@ CASES = {
 
 
 def simulated(name, seed, count=30):
-    """Distances and readings, as [profile, reading]. The noise is cut at 2.5 sd, so that none is an outlier."""
+    """Distances and readings, as [profile, reading]. The noise is cut at 2.5 sd, so that outliers are rare."""
     case, rng = CASES[name], np.random.default_rng([seed, zlib.crc32(name.encode())])
     places_m = np.linspace(case.length_m / 25, case.length_m, 385)
     distance_m = np.tile(np.sort(rng.choice(places_m, count, replace=False)), (len(case.hertz), 1))
@@ -88,7 +88,7 @@ def simulated(name, seed, count=30):
 
 
 def ours(case, distance_m, readings_db):
-    """Samples as [sample, layer, parameter], their weights, ln odds, and seconds."""
+    """Samples as [sample, layer, parameter], their weights, ln odds, seconds, and how many readings were set aside."""
     hertz = np.repeat(case.hertz, distance_m.shape[1])
     frame = pd.DataFrame({"frequency_hz": hertz, "distance_m": distance_m.ravel(), "field_dbuv_m": readings_db.ravel()})
     keys = {"earth": "flat", "sections": False, "noise": {} if "unevenness" in case.causes else {"unevenness": 0}}
@@ -107,7 +107,7 @@ def ours(case, distance_m, readings_db):
     odds = {name: logit(min(own, 1)) for name, own in chances.items()} | {
         "layers": math.log(10) * fit.layered_log10_odds
     }
-    return np.moveaxis(tables, -1, 0), weights, odds, seconds
+    return np.moveaxis(tables, -1, 0), weights, odds, seconds, sum(own.outlier.sum() for own in fit.profiles)
 
 
 def compare(job):
@@ -115,7 +115,7 @@ def compare(job):
     name, seed, live = job
     case = CASES[name]
     distance_m, readings_db = simulated(name, seed)
-    tables, weights, odds, seconds = ours(case, distance_m, readings_db)
+    tables, weights, odds, seconds, outliers = ours(case, distance_m, readings_db)
     peer, peer_odds = Posterior(case.hertz, distance_m, readings_db, case.layers, case.causes).sample(live)
     rows = []
     for index, layer in enumerate(case.layers):
@@ -132,6 +132,8 @@ def compare(job):
         rows.append({"what": rival, "ln odds": pair[0], "peer's": pair[1], "gap in ln odds": gap})
     cost = [own * (share @ share) for own, share in ((seconds, weights), (peer.seconds, peer.weights))]
     rows.append({"what": "cost", "seconds": seconds, "peer's time for equal samples": cost[1] / cost[0]})
+    # The peer keeps every reading, so where surfimp sets one aside the two do not weigh the same data.
+    rows += [{"what": "set aside", "outliers": outliers}] * bool(outliers)
     return pd.DataFrame(rows).assign(case=name)
 
 

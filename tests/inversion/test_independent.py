@@ -23,6 +23,12 @@ def test_a_long_curved_tail_is_reached():
     assert inference.quantiles(tables[:, 0, 2], weights, (0.025,))[0] < 1.5e-5
 
 
+def test_the_odds_are_weighed_at_the_ground_that_a_fault_hides():
+    """A step of 1.8 dB leads the first search to 1.3 m, for 0.9. dynesty puts ln of the odds of layers at 14.1."""
+    odds = inference.ours(inference.CASES["step"], *inference.simulated("step", 11))[2]
+    assert odds["layers"] == pytest.approx(14.1, abs=0.6)
+
+
 @pytest.mark.parametrize(("count", "within_sd"), [(30, 1e-6), (300, 0.1)])
 def test_the_kriging_is_that_of_gstools(count, within_sd):
     """With up to 32 stations all are used. With more, surfimp takes the nearest, and GSTools still all."""

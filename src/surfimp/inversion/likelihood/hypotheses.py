@@ -113,6 +113,12 @@ class ModelAveraging:
         """The best member of the likeliest family."""
         return max(self._families.values(), key=lambda family: family.log_mass).best
 
+    def runners_up(self) -> list[Hypothesis]:
+        """The best member of each other family that is worth expanding, the likeliest first."""
+        least = self.log_evidence + math.log(_WORTH_EXPANDING)
+        ranked = sorted(self._families.values(), key=lambda family: -family.log_mass)
+        return [family.best for family in ranked[1:] if family.log_mass > least]
+
     @property
     def clean_probability(self) -> float:
         return math.exp(self._families[_key(self.root)].log_mass - self.log_evidence)

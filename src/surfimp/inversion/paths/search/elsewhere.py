@@ -4,19 +4,23 @@ Errors are weighed with the model linear about one ground, which cannot show a s
 about the other minima too, and about those that a search finds when it allows for the errors that mislead most.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.sobol import prior_scores
+from surfimp.inversion.likelihood.catalogue import Choice
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
+from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.paths.routine import BestFit, Diagnosis, diagnose
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.physics.constants import FloatArray
 
 # A small scan serves: errors can only confuse minima that are broad. The best few of each search are tried.
 _SCAN_POINTS, _STARTS, _STEPS, _TRIED = 300, 6, 12, 3
+_RIVALS = 2
 # Places closer than this in the main score, some 8 % of a thickness, share their errors.
 _APART = 0.05
 # ln of the odds by which another place must win, since Laplace's evidence is only good to about that; and of those
@@ -55,16 +59,20 @@ def _others(found: Diagnosis) -> list[tuple[FloatArray, ModelAveraging]]:
     return [(own, ModelAveraging(found.averaging.catalogue, problem, own, expansions)) for own in places[1:]]
 
 
-def _searches(found: Diagnosis) -> list[FloatArray]:
-    """The best minima with each disguising fault put in or taken out; and, unless all is plain, under broad errors."""
-    catalogue, named = found.averaging.catalogue, found.averaging.named()
-    allowances = []
+def _searches(found: Diagnosis) -> Iterator[FloatArray]:
+    """Minima with each disguising fault put in or taken out; and, unless all is plain, under broad or rival errors."""
+    averaging, best = found.averaging, found.minima[:1]
+    catalogue, named, scan = averaging.catalogue, averaging.named(), prior_scores(_SCAN_POINTS, best.size)
+
+    def under(choices: tuple[Choice, ...]) -> Problem:
+        return found.problem.with_error_covariance(catalogue.error_covariance(choices))
+
     for fault in catalogue.disguises():
         rest = tuple(choice for choice in named if choice[0] != fault[0])
-        allowances.append((*rest, fault) if rest == named else rest)
-    if found.averaging.clean_probability < judgement.QUESTIONED_BELOW:
+        yield search(under((*rest, fault) if rest == named else rest), scan, _STARTS, _STEPS, best)[0][:_TRIED]
+    if averaging.clean_probability < judgement.QUESTIONED_BELOW:
         # A smooth fault that was named at a wrong minimum would hold the search there.
-        allowances.append((*(own for own in named if catalogue.source(own).abrupt), *catalogue.broadest()))
-    problems = [found.problem.with_error_covariance(catalogue.error_covariance(own)) for own in allowances]
-    scan = prior_scores(_SCAN_POINTS, found.problem.model.size)
-    return [search(own, scan, _STARTS, _STEPS, found.minima[:1])[0][:_TRIED] for own in problems]
+        abrupt = tuple(choice for choice in named if catalogue.source(choice).abrupt)
+        yield search(under(abrupt + catalogue.broadest()), scan, _STARTS, _STEPS, best)[0][:_TRIED]
+        for rival in [own for own in averaging.runners_up() if own.choices != named][:_RIVALS]:
+            yield descend(under(rival.choices), best, _STEPS)[0]
