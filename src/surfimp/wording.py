@@ -69,6 +69,8 @@ def finding_text(value: float, low: float, high: float, status: str, limit: str 
         return "—"
     if status == "fixed":
         return with_unit(f"{value:g}" if float(f"{value:g}") == value else number_text(value), unit)
+    if status == "prior" and high == 0:
+        return "none"
     if status == "bounded":
         return with_unit(f"at most {number_text(high)}" if limit == "upper" else f"at least {number_text(low)}", unit)
     if status == "unresolved" or math.isnan(value):

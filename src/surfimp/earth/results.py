@@ -15,6 +15,10 @@ from surfimp.physics.constants import ComplexArray, FloatArray
 Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
 """Distances and the model's field, by path and frequency."""
 
+# Words of a reason by which the report tells such rows: a path that is not one ground, a part that may be absent, and
+# one that probably is.
+GROUND_CHANGES, PART_ODDS, ALLOWED_FOR = "the ground changes along", "it is there with probability", "allowed for"
+
 
 @dataclass(frozen=True)
 class Estimate:

@@ -121,3 +121,10 @@ def typed(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.D
                 )
         tables[name] = (table.round(_READING_DECIMALS) if name == "readings" else table).assign(simulated=simulated)
     return tables
+
+
+def without_lines(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The mean of a line of stations must not count beside them."""
+    lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
+    fitted = ("paths", "layers", "impedance", "derived", "budget") if len(lines) else ()
+    return {name: own[~own["path"].isin(lines)] if name in fitted else own for name, own in tables.items()}

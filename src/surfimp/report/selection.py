@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from surfimp.earth.judgement import ONE_HEIGHT_M
+from surfimp.earth.results import GROUND_CHANGES, PART_ODDS
 from surfimp.earth.roles import ICE, ROLES
 
 
@@ -27,19 +28,10 @@ def noun(tables: dict[str, pd.DataFrame]) -> str:
     return "station" if len(kinds) and kinds.isin(["station", "line"]).all() else "path"
 
 
-def without_lines(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The mean of a line of stations must not count beside them."""
-    lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
-    kept = {
-        name: tables[name][~tables[name]["path"].isin(lines)] for name in ("paths", "layers", "budget") if len(lines)
-    }
-    return tables | kept
-
-
 def always_there(layers: pd.DataFrame) -> pd.DataFrame:
     """Less the parts that may be absent, of which the findings speak."""
     names = layers["layer"] + " " + layers["parameter"]
-    return layers[~names.isin(names[layers["reason"].str.contains("it is there with probability")])]
+    return layers[~names.isin(names[layers["reason"].str.contains(PART_ODDS)])]
 
 
 def changing(sections: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +42,7 @@ def changing(sections: pd.DataFrame) -> pd.DataFrame:
 def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
     """The paths that are a `misfit` or have `failed`, less those whose sections or flag say why."""
     paths, stations = tables["paths"], tables["stations"]
-    own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith("the ground changes")]
+    own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith(GROUND_CHANGES)]
     return own[~own["path"].isin(stations.loc[stations["flag"] != "", "path"])]
 
 

@@ -12,7 +12,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import Estimate, Finding, ImpedanceFit, LayerFit, Section
+from surfimp.earth.results import GROUND_CHANGES, Estimate, Finding, ImpedanceFit, LayerFit, Section
 from surfimp.inversion.likelihood.catalogue import CORRELATED
 from surfimp.inversion.likelihood.knowledge import conflict
 from surfimp.inversion.likelihood.sources.unevenness import UNEVENNESS
@@ -171,7 +171,7 @@ def with_sections(ground: Ground, whole: LayerFit, found: Sections) -> LayerFit:
         )
     whole = replace(whole, sections=found.sections, profiles=found.profiles, findings=found.findings)
     if found.mean_thickness_m is None or whole.misfit:
-        reason = f"the ground changes along the path, in {len(found.sections)} stretches: see the sections"
+        reason = f"{GROUND_CHANGES} the path, in {len(found.sections)} stretches: see the sections"
         return replace(
             whole,
             estimates=overruled(whole.estimates, "misfit", reason),

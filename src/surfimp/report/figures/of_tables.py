@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from surfimp.earth.tables import without_lines
 from surfimp.report.figures.budget import budget_figure
 from surfimp.report.figures.layers import layers_figure, sections_figure
 from surfimp.report.figures.stations import curves_figure, lines_figure
 from surfimp.report.figures.style import save_figure
 from surfimp.report.figures.wave import impedance_figure, surface_wave_figure
-from surfimp.report.selection import without_lines
 
 
 def write_figures(folder: Path, tables: dict[str, pd.DataFrame], simulated: bool) -> None:

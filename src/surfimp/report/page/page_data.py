@@ -12,7 +12,7 @@ from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.rasters import Raster
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import Curves
+from surfimp.earth.results import ALLOWED_FOR, GROUND_CHANGES, Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.report.answer.shown_tables import DELTA_COLUMNS
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
@@ -34,7 +34,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
         records[row.path]["notes"].append(f"{row.finding} {row.remedy}")
     for row in tables["layers"].itertuples():
         if row.status not in ("fixed", "misfit", "failed") and not (
-            row.reason.startswith("allowed for") and row.parameter in COVER_OF
+            row.reason.startswith(ALLOWED_FOR) and row.parameter in COVER_OF
         ):
             records[row.path]["layers"].append(
                 [quantity_text(row.layer, row.parameter), estimate_text(row), row.status, row.reason]
@@ -55,7 +55,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
     for impedance, derived in zip(
         tables["impedance"].to_dict("records"), tables["derived"].to_dict("records"), strict=True
     ):
-        if not impedance["reason"].startswith("the ground changes"):
+        if not impedance["reason"].startswith(GROUND_CHANGES):
             _add_impedance(records[impedance["path"]], impedance | derived)
 
     readings = tables["readings"].dropna(subset="model_dbuv_m").sort_values("distance_m", kind="stable")

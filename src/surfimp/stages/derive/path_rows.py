@@ -9,7 +9,7 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import PathData, Profile
-from surfimp.earth.results import Estimate, Failure, ImpedanceFit, LayerFit, PathResult
+from surfimp.earth.results import GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -152,7 +152,7 @@ def _impedances(
     path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit
 ) -> Iterator[tuple[str, float, str, str, tuple[Row, Row]]]:
     frequencies = np.array(sorted({item.frequency_hz for item in (*path.profiles, *path.soundings)}))  # type: ignore[attr-defined]
-    mixed = "the ground changes along the path, so no one δ describes it" if fit.ground_changes else ""
+    mixed = f"{GROUND_CHANGES} the path, so no one δ describes it" if fit.ground_changes else ""
 
     def deltas_at(frequency_hz: FloatArray) -> ComplexArray:
         return pole_impedances(path.ground, fit.scores, frequency_hz)

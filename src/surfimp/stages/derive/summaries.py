@@ -1,12 +1,14 @@
 """A whole campaign in two short tables: δ with all that derives from it at each frequency, and the layers."""
 
 from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
+from surfimp.earth.tables import without_lines
 
 Frames = dict[str, pd.DataFrame]
 _VALUES = [*IMPEDANCE, *DERIVED, "strongly_inductive_probability"]
@@ -14,11 +16,8 @@ _UNFITTED = ("misfit", "failed")
 
 
 def summaries(tables: Mapping[str, pd.DataFrame]) -> Frames:
-    """From the tables of the paths. The mean of a line of stations must not count beside them."""
-    lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
-    impedance, derived, layers = (
-        tables[name][~tables[name]["path"].isin(lines)] for name in ("impedance", "derived", "layers")
-    )
+    """From the tables of the paths."""
+    impedance, derived, layers = itemgetter("impedance", "derived", "layers")(without_lines(tables))
     deltas = impedance.join(derived.drop(columns=impedance.columns, errors="ignore"))
     of_delta = [
         {"frequency_hz": frequency_hz, "source": source, **_counts(own), **_at_one_frequency(own, tables["stations"])}
@@ -44,8 +43,7 @@ def spread_of(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, float]:
     ends = [name + end for name in names if name in rows and rows[name].notna().any() for end in ("", "_lo", "_hi")]
     given = rows[[own for own in ends if own in rows]].astype(float).dropna(axis=1, how="all")
     values = given[[name for name in names if name in given]]
-    found = {**given.median(), **values.min().add_suffix("_min"), **values.max().add_suffix("_max")}
-    return found
+    return {**given.median(), **values.min().add_suffix("_min"), **values.max().add_suffix("_max")}
 
 
 def delta_summary(rows: pd.DataFrame) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from surfimp.earth import judgement
 from surfimp.earth.places.cells import local_plane
 from surfimp.earth.places.geodesy import from_unit_vectors, unit_vectors
+from surfimp.earth.results import GROUND_CHANGES
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.formats.edi import NOT_PASSIVE
 from surfimp.stages.records import ERRORS, LOGS, Stations
@@ -22,7 +23,7 @@ _ERROR_STEP = 1.05
 _FEW_FREQUENCIES = 2
 # A station is flagged if more than this share of its soundings have a phase that layers cannot give.
 _MOST_NOT_PASSIVE = 0.1
-_CHANGING = "the ground changes along it: see its stations"
+_CHANGING = f"{GROUND_CHANGES} it: see its stations"
 
 
 def stations_of(rows: pd.DataFrame) -> Stations | None:

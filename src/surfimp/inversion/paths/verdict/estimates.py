@@ -12,7 +12,7 @@ from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import ABSENT, Parameter
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import Estimate
+from surfimp.earth.results import ALLOWED_FOR, PART_ODDS, Estimate
 from surfimp.earth.samples import WIDTH_95, Samples
 from surfimp.earth.sobol import prior_scores
 from surfimp.physics.constants import FloatArray
@@ -81,7 +81,7 @@ def failed_estimates(ground: Ground, reason: str) -> list[Estimate]:
 
 
 def _optional(parameter: Parameter, estimate: Estimate, chance: float, before: float) -> Estimate:
-    odds = f"it is there with probability {chance:.0%}, against {before:.0%} beforehand"
+    odds = f"{PART_ODDS} {chance:.0%}, against {before:.0%} beforehand"
     if chance >= judgement.PART_IS_THERE:
         return replace(estimate, reason=f"{odds}; {estimate.reason}")
     low = 0.0 if parameter.chance < 1 else estimate.value_lo
@@ -90,7 +90,7 @@ def _optional(parameter: Parameter, estimate: Estimate, chance: float, before: f
         value=math.nan,
         value_lo=low,
         status="prior",
-        reason=f"allowed for: {odds}",
+        reason=f"{ALLOWED_FOR}: {odds}",
         limit="",
         low_from_data=False,
     )
