@@ -1,6 +1,6 @@
 """Simulated paths with real ice, real land and real receivers, through `surfimp init` and its presets.
 
-python benchmarks/trials.py [--paths 42] [--seed 200] [--designs fresh] [--save FILE] [TRIAL ...]
+python benchmarks/trials.py [--paths 42] [--seed 300] [--designs fresh] [--save FILE] [TRIAL ...]
 """
 
 import argparse
@@ -127,7 +127,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("trials", nargs="*", default=list(TRIALS))
     parser.add_argument("--paths", type=int, default=42)
-    parser.add_argument("--seed", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=300)
     parser.add_argument("--designs", choices=field_trials.DESIGNS, default="fresh")
     parser.add_argument("--save", help="a CSV file for every path's result")
     given = parser.parse_args()
