@@ -21,6 +21,7 @@ from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
 from surfimp.report.tables.csv_files import read_csv
 from surfimp.stages.derive.summaries import summaries
+from surfimp.wording import finding_text
 
 ICE_WORDS = re.compile(r"\b(ice|lead|snow|drill holes?)\b", re.IGNORECASE)
 LAND = {"frequencies_hz": (200e3, 550e3, 1.3e6), "distance_m": np.geomspace(500, 20e3, 30)}
@@ -252,3 +253,8 @@ def test_progress_is_a_bar_on_a_terminal_and_a_few_lines_elsewhere(monkeypatch, 
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     assert "━" in shown()
+
+
+def test_a_part_that_no_sample_has_is_not_given_a_range():
+    assert finding_text(math.nan, 0, 0, "prior", unit="m") == "none"
+    assert finding_text(math.nan, 0, 0.2, "prior", unit="m") == "anywhere from 0 to 0.200 m"
