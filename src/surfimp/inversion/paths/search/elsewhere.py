@@ -31,7 +31,7 @@ _EXPANSIONS = 4
 
 def likeliest_place(found: Diagnosis, expansions: int) -> Diagnosis:
     """`found`, unless the readings are clearly likelier at another place."""
-    place, averaging = max(_others(found), key=lambda own: own[1].log_evidence, default=(None, found.averaging))
+    place, averaging = max([(found.minima[0], found.averaging), *_others(found)], key=lambda own: own[1].log_evidence)
     if averaging.log_evidence < found.averaging.log_evidence + _CLEAR_GAIN:
         return found
     problem = found.problem.with_error_covariance(averaging.catalogue.error_covariance(averaging.named()))
