@@ -1,7 +1,7 @@
 """Every basis of every source of error on one path, ready to be weighed."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -71,22 +71,20 @@ class Catalogue:
         log_odds += [learnt.get(basis.key, learnt.get(None, 0.0)) for basis in bases]
         return Entry(source, bases, log_odds, False, patterns, whitened)
 
-    def broadest(self) -> tuple[Choice, ...]:
-        """Smooth errors that could hide any fault but a step."""
+    def _choices(self, wanted: Callable[[ErrorSource, ErrorBasis], bool]) -> tuple[Choice, ...]:
         return tuple(
             (place, index)
             for place, entry in enumerate(self.entries)
             for index, basis in enumerate(entry.bases)
-            if entry.source is SMOOTH_ERROR and basis.key == BROADEST
+            if wanted(entry.source, basis)
         )
 
-    def disguises(self) -> list[Choice]:
-        return [
-            (place, index)
-            for place, entry in enumerate(self.entries)
-            for index, basis in enumerate(entry.bases)
-            if basis.disguises
-        ]
+    def broadest(self) -> tuple[Choice, ...]:
+        """Smooth errors that could hide any fault but a step."""
+        return self._choices(lambda source, basis: source is SMOOTH_ERROR and basis.key == BROADEST)
+
+    def disguises(self) -> tuple[Choice, ...]:
+        return self._choices(lambda _, basis: basis.disguises)
 
     def source(self, choice: Choice) -> ErrorSource:
         return self.entries[choice[0]].source

@@ -61,7 +61,7 @@ def _bases(site: Site) -> list[ErrorBasis]:
         if site.several
         else (top - _DISGUISING_DB, judgement.OVERLOAD_LOSSES[-1])
     )
-    return [own._replace(disguises=True) if site.climbs and own.key == hard else own for own in bases]
+    return [own._replace(disguises=True) if own.key == hard and site.climbs else own for own in bases]
 
 
 OVERLOAD = ErrorSource(

@@ -41,9 +41,10 @@ def likeliest_place(found: Diagnosis, expansions: int) -> Diagnosis:
 def every_place(found: BestFit) -> BestFit:
     """For sampling: with the other places among its minima, and their errors among its hypotheses."""
     least = found.averaging.log_evidence - _RELEVANT_LOSS
-    others = {tuple(place): averaging for place, averaging in _others(found) if averaging.log_evidence > least}
-    new = [place for place in others if place not in set(map(tuple, found.minima))]
-    return replace(found, minima=np.vstack([found.minima, *new]), averaging=found.averaging.merged(others.values()))
+    others = [(place, averaging) for place, averaging in _others(found) if averaging.log_evidence > least]
+    new = [place for place, _ in others if not (found.minima == place).all(axis=1).any()]
+    merged = found.averaging.merged(averaging for _, averaging in others)
+    return replace(found, minima=np.vstack([found.minima, *new]), averaging=merged)
 
 
 def _others(found: Diagnosis) -> list[tuple[FloatArray, ModelAveraging]]:
