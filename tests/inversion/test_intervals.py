@@ -8,13 +8,13 @@ import pytest
 from helpers import FLAT, ice_ground
 
 from surfimp.earth.samples import Samples, split_solutions
-from surfimp.inversion.forward.model import Model, Unknown
+from surfimp.inversion.forward.model import ForwardModel, Unknown
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.paths.routine import Effort, diagnose, explore
 from surfimp.inversion.paths.verdict.estimates import layer_estimates
 
 
-class Bare(Model):
+class Bare(ForwardModel):
     """No readings: the posterior is whatever the constraints make it."""
 
     unknowns = (Unknown("x", -9, 9, (0, 1)), Unknown("y", -9, 9, (0, 1)))

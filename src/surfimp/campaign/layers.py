@@ -24,11 +24,11 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 COLDEST_WATER_C = -12.0
 
 
-class Model(BaseModel):
+class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Quantity(Model):
+class Quantity(Settings):
     """Fixed (a bare number), bounded (min and max), with a Gaussian prior (value and sd), or from a grid."""
 
     min: float | None = None
@@ -88,7 +88,7 @@ class Quantity(Model):
         return math.inf if self.max is None else self.max
 
 
-class _LayerBase(Model):
+class _LayerBase(Settings):
     name: Name
     material: str = PLAIN
     role: str | None = None

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from surfimp.campaign.layers import LayerSpec, Model, Name, Positive, Quantity, check_stack
+from surfimp.campaign.layers import LayerSpec, Name, Positive, Quantity, Settings, check_stack
 from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
 from surfimp.earth.judgement import FAULT_PROBABILITIES
 from surfimp.physics.limits import MAX_HEIGHT_M
@@ -42,7 +42,7 @@ Pattern = Annotated[
 """Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
 
 
-class Moving(Model):
+class Moving(Settings):
     """Where an antenna's positions and heights come from, if it moves."""
 
     track: str | None = None
@@ -94,7 +94,7 @@ def _known_faults(causes: Any) -> Any:
 Faults = Annotated[list[str], BeforeValidator(_known_faults)]
 
 
-class Meter(Model):
+class Meter(Settings):
     """What is known of a receiver's faults."""
 
     id: Name | None = None
@@ -199,7 +199,7 @@ class ElevationSpec(FileSpec):
     unit: Name | None = None
 
 
-class StretchSpec(Model):
+class StretchSpec(Settings):
     """Known ground from the previous boundary, or the transmitter, out to `end_m`."""
 
     end_m: Positive
@@ -208,7 +208,7 @@ class StretchSpec(Model):
     _stack = field_validator("ground")(check_stack)
 
 
-class PathSpec(Model):
+class PathSpec(Settings):
     """What is known of one path. `ground` replaces the campaign's, beyond the last stretch."""
 
     ground: list[LayerSpec] | None = None
@@ -226,7 +226,7 @@ class PathSpec(Model):
         return stretches
 
 
-class Noise(Model):
+class Noise(Settings):
     typical_db: Positive = 0.5
     max_db: Positive = 3.0
     unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
@@ -234,7 +234,7 @@ class Noise(Model):
     sounding_phase_sd_deg: Positive = 2.0
 
 
-class MapSettings(Model):
+class MapSettings(Settings):
     enabled: bool = True
     cell_m: Positive | None = None
     crs: str | None = None
@@ -258,7 +258,7 @@ class MapSettings(Model):
         return given if isinstance(given, dict | MapSettings) else {"enabled": given}
 
 
-class Span(Model):
+class Span(Settings):
     """From `min`, up to but not including `max`."""
 
     min: float | None = None
@@ -270,7 +270,7 @@ class Span(Model):
         )
 
 
-class RegionSpec(Model):
+class RegionSpec(Settings):
     """An area with a ground of its own: an outline's polygons, or a grid's cells; or all that is `outside` them."""
 
     outline: Name | None = None
@@ -310,7 +310,7 @@ class RegionSpec(Model):
         return ("grid", self.grid) if self.grid else ("outline", self.outline or "")
 
 
-class Place(Model):
+class Place(Settings):
     id: Name
     latitude: Latitude
     longitude: Longitude
@@ -346,7 +346,7 @@ _ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) el
 Sources = Annotated[list[FileSpec], _ONE_OR_MORE]
 
 
-class Campaign(Model):
+class Campaign(Settings):
     """docs/campaign.md describes every key."""
 
     format: int

@@ -20,7 +20,7 @@ _TITLES = {
 }
 
 
-class Coverage(NamedTuple):
+class CoverageMap(NamedTuple):
     name: str
     stem: str
     """Of its files."""
@@ -50,6 +50,6 @@ class Coverage(NamedTuple):
         return {f"{self.stem}_{name}": own for name, own in self.rasters.items()}
 
 
-def points_table(coverage: Iterable[Coverage], simulated: bool) -> pd.DataFrame:
+def points_table(coverage: Iterable[CoverageMap], simulated: bool) -> pd.DataFrame:
     points = pd.concat([own.points for own in coverage if len(own.points)] or [pd.DataFrame()], ignore_index=True)
     return typed({"coverage": points}, simulated)["coverage"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.inversion.forward.lines import Correction, Line
-from surfimp.inversion.forward.model import Model, Unknown
+from surfimp.inversion.forward.model import ForwardModel, Unknown
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance
 
@@ -15,7 +15,7 @@ from surfimp.physics.layers import parabolic_impedance
 FREE_DELTA_RANGE = (1e-4, 1.0)
 
 
-class ImpedanceModel(Model):
+class ImpedanceModel(ForwardModel):
     """A free δ under one profile: log-uniform in modulus over FREE_DELTA_RANGE, uniform in passive phase."""
 
     unknowns = (Unknown("delta_abs", *FREE_DELTA_RANGE), Unknown("delta_phase_deg", -90, 90))

@@ -7,7 +7,7 @@ import numpy as np
 
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.lines import Correction, Line
-from surfimp.inversion.forward.model import Model, unknowns_of
+from surfimp.inversion.forward.model import ForwardModel, unknowns_of
 from surfimp.physics.attenuation import attenuations, fock_scales
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.flat import flat_attenuation
@@ -45,7 +45,7 @@ def floor_gains(ground: Ground, scores: FloatArray, lines: Sequence[Line]) -> Co
     return np.broadcast_to(gains, (2, len(scores), len(lines)))
 
 
-class LayerModel(Model):
+class LayerModel(ForwardModel):
     """Uniform layers under all of a path's profiles."""
 
     def __init__(self, ground: Ground, lines: Sequence[Line], corrections: Sequence[Correction] = ()) -> None:

@@ -21,7 +21,7 @@ class Unknown(NamedTuple):
     """The mean and standard deviation of its Gaussian prior, if it has more than a range."""
 
 
-class Model(ABC):
+class ForwardModel(ABC):
     """Anything that can be fitted. Its parameters are scores, with a standard normal prior."""
 
     unknowns: Sequence[Unknown]
@@ -40,7 +40,7 @@ class Model(ABC):
         """W N for each profile, as [ground, distance]."""
 
     @abstractmethod
-    def on(self, lines: Sequence[Line]) -> "Model":
+    def on(self, lines: Sequence[Line]) -> "ForwardModel":
         """The same model at other places, with no correction that was made for these."""
 
     @abstractmethod

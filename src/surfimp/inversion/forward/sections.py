@@ -9,7 +9,7 @@ from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import floor_gains, pole_impedances
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.meshes import discretised
-from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
+from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import parabolic_impedance, passive
 from surfimp.physics.mixed import mixed_attenuation
@@ -44,7 +44,7 @@ class Track:
         return self.line.near_field * np.exp(-1j * mast_rad * at_mast) if mast_rad else self.line.near_field
 
 
-class SectionModel(Model):
+class SectionModel(ForwardModel):
     """Scores are those of each stretch's ground in turn, then one for each boundary that is not stated.
 
     Stretches that were not stated share what is not local, such as the density of the snow. Stretches of

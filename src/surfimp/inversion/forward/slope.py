@@ -9,7 +9,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import floor_gains
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.model import Model, Unknown, unknowns_of
+from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import Track
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
@@ -18,7 +18,7 @@ from surfimp.physics.layers import parabolic_impedance, solve_pole
 _PLACES = np.array([-0.5, 0.0, 0.5])
 
 
-class SlopeModel(Model):
+class SlopeModel(ForwardModel):
     """Scores are those of the ground half way along the path, then one for the slope of ln thickness."""
 
     def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.paths import FitSettings, Geometry
-from surfimp.inversion.forward.model import Model
+from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.likelihood.binning import Binned
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 
@@ -103,7 +103,7 @@ class Problem:
 
     def __init__(
         self,
-        model: Model,
+        model: ForwardModel,
         bins: Sequence[Binned],
         settings: FitSettings,
         constraints: Sequence[Constraint] = (),
@@ -144,7 +144,7 @@ class Problem:
         # Summing by channel is a product with this matrix.
         self.membership = (self.channel_of[:, None] == np.arange(len(self.channels))).astype(float)
 
-    def with_model(self, model: Model, constraints: Sequence[Constraint] | None = None) -> "Problem":
+    def with_model(self, model: ForwardModel, constraints: Sequence[Constraint] | None = None) -> "Problem":
         twin = copy.copy(self)
         twin.model, twin.constraints = model, self.constraints if constraints is None else constraints
         return twin

@@ -9,7 +9,7 @@ from surfimp.earth.paths import Geometry, Profile
 from surfimp.earth.results import ProfileFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.model import Model
+from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.likelihood.binning import MAX_BINS, bin_profile
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.paths.routine import Fit
@@ -33,7 +33,7 @@ class Overlay(NamedTuple):
 
 
 def overlays_at_level_zero(
-    problem: Problem, scores: FloatArray, model_on: Callable[[Sequence[Line]], Model]
+    problem: Problem, scores: FloatArray, model_on: Callable[[Sequence[Line]], ForwardModel]
 ) -> list[Overlay]:
     """One for each profile. `model_on` builds the fitted model again at other places."""
     lines, finer, found = [], [], []
@@ -62,7 +62,7 @@ def _curve_distances_m(profile: Profile) -> FloatArray:
     return np.linspace(profile.distance_m[0] ** 0.5, profile.distance_m[-1] ** 0.5, _CURVE_POINTS) ** 2
 
 
-def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], Model]) -> list[ProfileFit]:
+def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -> list[ProfileFit]:
     """The model as the receiver would show it: with the likeliest faults, and any stated calibration undone."""
     problem, residuals, weights = fit.problem, fit.residuals, fit.posterior.weights
     if not problem.channels:

@@ -7,7 +7,7 @@ a curved sheet, which no mixture of a few ellipsoids covers.
 import numpy as np
 
 from surfimp.earth.differences import derivatives_of, stencil
-from surfimp.inversion.forward.model import Model
+from surfimp.inversion.forward.model import ForwardModel
 from surfimp.physics.constants import FloatArray
 
 # A direction is stiff if the data fix it to a tenth of its prior.
@@ -19,7 +19,7 @@ _STEPS, _LONGEST = 2, 1.0
 class Straightening:
     """Moves each point along the stiff directions, by an amount that depends only on the others."""
 
-    def __init__(self, model: Model, centre: FloatArray, precision: FloatArray) -> None:
+    def __init__(self, model: ForwardModel, centre: FloatArray, precision: FloatArray) -> None:
         self._model, self._centre = model, centre
         values, vectors = np.linalg.eigh(precision)
         signatures = model.signature(centre + stencil(len(centre)))

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, Coverage
+from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, CoverageMap
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.geodesy import destination
 from surfimp.physics.limits import sky_wave_range_m
@@ -20,7 +20,7 @@ _MOST_NAMED, _MOST_PIXELS = 12, 400
 
 
 @styled
-def coverage_figure(coverage: Coverage) -> Figure:
+def coverage_figure(coverage: CoverageMap) -> Figure:
     grid, figure = coverage.rasters["doubt"].grid, new_figure(12, 7.6)
     project, some = projector(grid.crs), (slice(None, None, 1 + grid.rows // _MOST_PIXELS),) * 2
     x, y = (part[some] for part in grid.centres())

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from contourpy import contour_generator
 
-from surfimp.earth.coverage import Coverage
+from surfimp.earth.coverage import CoverageMap
 from surfimp.earth.places.cells import unprojector
 from surfimp.report.gis.rasters import write_raster
 from surfimp.report.gis.vectors import line_geometry, write_features
 
 
-def write_coverage(folder: Path, coverage: Coverage) -> None:
+def write_coverage(folder: Path, coverage: CoverageMap) -> None:
     for stem, raster in coverage.maps.items():
         write_raster(folder / f"{stem}.tif", raster)
     if coverage.contours_dbuv_m and (field := coverage.rasters.get("field_dbuv_m")):

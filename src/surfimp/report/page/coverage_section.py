@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from surfimp.earth.coverage import SKY_WAVE, TOO_STEEP, Coverage
+from surfimp.earth.coverage import SKY_WAVE, TOO_STEEP, CoverageMap
 from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.coverage import coverage_figure
@@ -15,24 +15,24 @@ from surfimp.wording import frequency_text, number_text
 _MOST_POINTS = 50
 
 
-class Section(NamedTuple):
+class CoverageSection(NamedTuple):
     headline: str
     text: str
     figure: Figure | None
     points: list[list[str]]
 
 
-def coverage_section(coverage: Coverage) -> Section:
+def coverage_section(coverage: CoverageMap) -> CoverageSection:
     name = f"{coverage.name} ({frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W)"
     if coverage.failure:
-        return Section(f"The coverage of {name} cannot be predicted: {coverage.failure}.", "", None, [])
+        return CoverageSection(f"The coverage of {name} cannot be predicted: {coverage.failure}.", "", None, [])
     points = [_point_cells(row) for row in coverage.points.head(_MOST_POINTS).itertuples()]
     if np.isnan(coverage.rasters["doubt"].bands[0]).all():
-        return Section(f"No known ground lies within the range of {name}.", "", None, points)
-    return Section(_headline(name, coverage), _text(coverage), coverage_figure(coverage), points)
+        return CoverageSection(f"No known ground lies within the range of {name}.", "", None, points)
+    return CoverageSection(_headline(name, coverage), _text(coverage), coverage_figure(coverage), points)
 
 
-def _headline(name: str, coverage: Coverage) -> str:
+def _headline(name: str, coverage: CoverageMap) -> str:
     (field, field_sd), (delay, delay_sd) = (coverage.rasters[own].bands for own in ("field_dbuv_m", "delay_ns"))
     text = (
         f"Predicted for {name}, out to {number_text(coverage.disc.radius_m / 1e3)} km: a typical place gets "
@@ -51,7 +51,7 @@ def _headline(name: str, coverage: Coverage) -> str:
     return text
 
 
-def _text(coverage: Coverage) -> str:
+def _text(coverage: CoverageMap) -> str:
     doubt = coverage.rasters["doubt"].bands[0]
     doubt = doubt[np.isfinite(doubt)].astype(int)
     sentences = [f"It is predicted over {coverage.over}.", *coverage.notes]

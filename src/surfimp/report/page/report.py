@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from surfimp import __version__
-from surfimp.earth.coverage import Coverage
+from surfimp.earth.coverage import CoverageMap
 from surfimp.earth.places.rasters import Maps, Raster
 from surfimp.earth.quantities import HIDDEN_LEAD, LOWER_LIMIT
 from surfimp.earth.results import Curves
@@ -47,7 +47,7 @@ class Contents:
     tables: dict[str, pd.DataFrame]
     curves: Curves
     maps: Maps
-    coverage: list[Coverage]
+    coverage: list[CoverageMap]
 
 
 class _Maps:
