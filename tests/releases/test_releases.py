@@ -19,7 +19,7 @@ from surfimp.earth.materials import MATERIALS
 from surfimp.report.tables.csv_files import read_csv
 
 
-@pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99"])
+@pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99", "5d6167e"])
 def stored(request):
     return Path(__file__).parent / request.param
 
@@ -47,7 +47,16 @@ def test_functions_keep_their_arguments_and_require_no_more(interface):
     for name, released in interface["functions"].items():
         parameters = list(inspect.signature(pkgutil.resolve_name(name)).parameters.values())
         assert [parameter.name for parameter in parameters[: len(released)]] == released
-        assert all(own.default is not own.empty or own.kind is own.VAR_KEYWORD for own in parameters[len(released) :])
+        for added in parameters[len(released) :]:
+            assert added.default is not added.empty or added.kind is added.VAR_KEYWORD
+
+
+def test_the_rules_keep_their_names(tmp_path):
+    """5d6167e has every rule of the releases before it."""
+    folder = Path(__file__).parent / "5d6167e"
+    released = json.loads((folder / "interface.json").read_text())["workflow"]["rules"]
+    listed = surfimp_cli("run", folder / "campaign.yaml", "--out", tmp_path, "--", "--list-rules")
+    assert set(released) <= set(listed.split())
 
 
 def test_campaign_keys_materials_and_presets_remain(interface):
