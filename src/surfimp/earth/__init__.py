@@ -1,1 +1,1 @@
-"""What all stages speak of: materials, grounds, paths, places and results."""
+"""The records that every stage uses: materials, grounds, paths, places and results."""

@@ -1,4 +1,4 @@
-"""What ice on water, and land, may or may not have. The fits weigh the ground with and without each."""
+"""Optional parts of a ground, such as slush on ice or trees on land. The fits weigh it with and without each."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,15 @@ from surfimp.earth.roles import FROZEN_GROUND, ICE, SOIL, WATER
 
 @dataclass(frozen=True)
 class Addition:
+    """An optional part of a ground, with its prior and the words in which it is reported."""
+
     cause: str
     role: str
-    """Of the layer that it usually belongs to."""
+    """The role of the layer that it usually belongs to."""
     chance: float
+    """The prior probability that it is there."""
     ranges: dict[str, tuple[float, float]]
-    """Of its amount, then of what goes with that."""
+    """The prior range of each of its parameters. The first is its amount, which is 0 when it is absent."""
     words: str
     finding: str
     remedy: str
@@ -23,7 +26,9 @@ class Addition:
 
     @property
     def amount(self) -> str:
-        return next(iter(self.ranges))
+        """The name of the parameter that says how much of it there is."""
+        amount, *_ = self.ranges
+        return amount
 
 
 SALTY_ICE = Addition(

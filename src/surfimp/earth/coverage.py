@@ -23,13 +23,13 @@ _TITLES = {
 class CoverageMap(NamedTuple):
     name: str
     stem: str
-    """Of its files."""
+    """What the names of its files begin with."""
     frequency_hz: float
     emrp_w: float
     disc: Disc
     contours_dbuv_m: list[float]
     failure: str = ""
-    """Why it cannot be predicted. It then has none of what follows."""
+    """Why it cannot be predicted. The fields below are then empty."""
     rasters: Mapping[str, Raster] = {}
     points: pd.DataFrame = pd.DataFrame()
     over: str = ""
@@ -39,6 +39,7 @@ class CoverageMap(NamedTuple):
 
     @staticmethod
     def rasters_of(grid: Grid, bands: dict[str, FloatArray], simulated: bool) -> dict[str, Raster]:
+        """A raster for each quantity in `bands`, which holds its values and standard deviations as [2, cell]."""
         return {
             name: Raster(grid, bands[name].reshape(2, grid.rows, grid.columns), title, unit, simulated, "predicted")
             for name, (title, unit) in _TITLES.items()
@@ -46,10 +47,12 @@ class CoverageMap(NamedTuple):
 
     @property
     def maps(self) -> dict[str, Raster]:
-        """By their files' stems."""
-        return {f"{self.stem}_{name}": own for name, own in self.rasters.items()}
+        """The rasters, by the stems of their files' names."""
+        return {f"{self.stem}_{name}": raster for name, raster in self.rasters.items()}
 
 
 def points_table(coverage: Iterable[CoverageMap], simulated: bool) -> pd.DataFrame:
-    points = pd.concat([own.points for own in coverage if len(own.points)] or [pd.DataFrame()], ignore_index=True)
+    """The `coverage` table: every transmitter's predictions at its listed points."""
+    frames = [prediction.points for prediction in coverage if len(prediction.points)]
+    points = pd.concat(frames or [pd.DataFrame()], ignore_index=True)
     return typed({"coverage": points}, simulated)["coverage"]

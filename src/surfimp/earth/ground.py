@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,14 @@ class Stratum:
     role: str = ""
 
 
+def _likely_permittivities(stratum: Stratum) -> Sequence[float]:
+    """The least, the central and the greatest value that a stratum's prior makes likely."""
+    permittivity = next(parameter for parameter in stratum.parameters if parameter.name == "permittivity")
+    if permittivity.fixed:
+        return [permittivity.low] * 3
+    return permittivity.from_score(np.array([-2.0, 0.0, 2.0]))
+
+
 @dataclass(frozen=True)
 class Ground:
     """Strata, top down. The last thickness is inf."""
@@ -36,24 +44,26 @@ class Ground:
 
     @classmethod
     def plain(cls, parameters: Iterable[Parameter]) -> "Ground":
-        """Plain layers, from their parameters in order."""
-        return cls.of([Stratum(name, PLAIN, tuple(own)) for name, own in groupby(parameters, lambda p: p.layer)])
+        """A ground of plain layers, from their parameters listed top down."""
+        by_layer = groupby(parameters, lambda parameter: parameter.layer)
+        return cls.of([Stratum(name, PLAIN, tuple(layer_parameters)) for name, layer_parameters in by_layer])
 
     @classmethod
     def of(cls, strata: Sequence[Stratum]) -> "Ground":
         """Each stratum that states no role gets that of its material, or else of its name and its permittivity."""
-        done: list[Stratum] = []
+        with_roles: list[Stratum] = []
+        role_below = None
         for stratum in reversed(strata):
-            if not (role := stratum.role or MATERIALS[stratum.material].role):
-                own = next(parameter for parameter in stratum.parameters if parameter.name == "permittivity")
-                likely = [own.low] * 3 if own.fixed else own.from_score(np.array([-2.0, 0.0, 2.0]))
-                role = role_of(stratum.name, likely, done[0].role if done else None)
-            done.insert(0, replace(stratum, role=role))
-        return cls(tuple(done))
+            role = stratum.role or MATERIALS[stratum.material].role
+            if not role:
+                role = role_of(stratum.name, _likely_permittivities(stratum), role_below)
+            with_roles.insert(0, replace(stratum, role=role))
+            role_below = role
+        return cls(tuple(with_roles))
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return tuple(parameter for stratum in self.strata for parameter in stratum.parameters)
+        return tuple(chain.from_iterable(stratum.parameters for stratum in self.strata))
 
     @cached_property
     def free(self) -> tuple[Parameter, ...]:
@@ -72,16 +82,17 @@ class Ground:
         """The free thickness that the survey is after, by its role. Of several alike, the one that can be greatest."""
         return min(
             (parameter for parameter in self.free if parameter.name == "thickness_m"),
-            key=lambda own: (list(ROLES).index(self.roles[own.layer]), -own.from_score(2.0)),
+            key=lambda thickness: (list(ROLES).index(self.roles[thickness.layer]), -thickness.from_score(2.0)),
             default=None,
         )
 
     @property
     def sought(self) -> Parameter:
-        """What the survey is after: the main thickness, unless that is a canopy's; or else the lowest conductivity."""
+        """What the survey is after: the main thickness, unless that is a canopy's; or else the deepest conductivity."""
         if self.main_thickness and self.roles[self.main_thickness.layer] != CANOPY:
             return self.main_thickness
-        return next((own for own in reversed(self.free) if own.name == "conductivity_s_m"), self.free[self.main_index])
+        conductivities = [parameter for parameter in self.free if parameter.name == "conductivity_s_m"]
+        return conductivities[-1] if conductivities else self.free[self.main_index]
 
     @property
     def ice_thickness(self) -> Parameter | None:
@@ -90,23 +101,25 @@ class Ground:
 
     @cached_property
     def wooded(self) -> bool:
-        """Antennas may stand under a canopy on it."""
-        return any(own.material == FOREST for own in self.strata) or any(p.name == "canopy_m" for p in self.parameters)
+        """Whether antennas may stand under a canopy on it."""
+        has_forest = any(stratum.material == FOREST for stratum in self.strata)
+        return has_forest or any(parameter.name == "canopy_m" for parameter in self.parameters)
 
     @property
     def is_water(self) -> bool:
-        """Its surface is level, frozen or not."""
+        """Whether it holds water, frozen over or not. Its surface is then level."""
         return WATER in self.roles.values()
 
     @property
     def at_sea(self) -> bool:
-        """Its ice may drift."""
-        return ICE in self.roles.values() and any(own.material in ("sea_ice", "sea_water") for own in self.strata)
+        """Whether it is ice at sea, which may drift."""
+        is_marine = any(stratum.material in ("sea_ice", "sea_water") for stratum in self.strata)
+        return ICE in self.roles.values() and is_marine
 
     @property
     def broken(self) -> bool:
-        """Its ice may leave open water. It is then no stack of plane layers, and has no exact field."""
-        return any(own.name == CONCENTRATION and own.low < 1 for own in self.parameters)
+        """Whether its ice may leave open water. It is then no stack of plane layers, and has no exact field."""
+        return any(parameter.name == CONCENTRATION and parameter.low < 1 for parameter in self.parameters)
 
     def measured_by(self, parameter: Parameter) -> str:
         """How a crew would measure it directly."""
@@ -114,17 +127,17 @@ class Ground:
 
     @property
     def main_index(self) -> int:
-        """Which score moves the beats most."""
+        """The index of the score that moves the field's beats most: that of the main thickness, or else 0."""
         return 0 if self.main_thickness is None else self.free.index(self.main_thickness)
 
     @cached_property
     def symbols(self) -> dict[Key, str]:
         """Names such as ice_thickness_m, which lmfit's expressions accept whatever the layers are called."""
         stems = [re.sub(r"\W+", "_", name).strip("_") for name in self.layer_names]
-        stem_of = {
-            name: stem if stem.isidentifier() and stems.count(stem) == 1 else f"layer{number}"
-            for number, (name, stem) in enumerate(zip(self.layer_names, stems, strict=True), start=1)
-        }
+        stem_of = {}
+        for number, (name, stem) in enumerate(zip(self.layer_names, stems, strict=True), start=1):
+            is_usable = stem.isidentifier() and stems.count(stem) == 1
+            stem_of[name] = stem if is_usable else f"layer{number}"
         return {parameter.key: f"{stem_of[parameter.layer]}_{parameter.name}" for parameter in self.parameters}
 
     def ice_and_water(self) -> tuple[Stratum, Stratum] | None:
@@ -132,48 +145,52 @@ class Ground:
         if self.ice_thickness is None:
             return None
         ice, *below = self.strata[self.layer_names.index(self.ice_thickness.layer) :]
-        return next(((ice, own) for own in below if own.role == WATER), None)
+        for stratum in below:
+            if stratum.role == WATER:
+                return ice, stratum
+        return None
 
     def thin_permittivity(self, layer: str) -> Parameter | None:
         """The ε of a layer's h(1 − 1/ε), if that is one of its parameters. A thin layer shows its vertical one."""
-        own = {parameter.name: parameter for parameter in self.parameters if parameter.layer == layer}
-        return own.get("vertical_permittivity", own.get("permittivity"))
+        by_name = {parameter.name: parameter for parameter in self.parameters if parameter.layer == layer}
+        return by_name.get("vertical_permittivity", by_name.get("permittivity"))
 
     @property
     def optional(self) -> list[Parameter]:
-        """The amounts of what may be absent."""
+        """The parameters that give the amount of each part that may be absent, such as the depth of slush."""
         return [parameter for parameter in self.free if parameter.chance < 1]
 
     def variant(self, present: Collection[Key] = ()) -> "Ground":
         """This ground with these of its optional parts, and without the rest."""
-        absent = {parameter.key for parameter in self.optional} - set(present)
-        absent |= {(layer, own) for layer, name in absent for own in COVERS.get(name, ())}
-        return Ground(
-            tuple(
-                replace(
-                    stratum, parameters=tuple(replace(p, chance=1.0) for p in stratum.parameters if p.key not in absent)
-                )
-                for stratum in self.strata
-            )
-        )
+        absent_amounts = {parameter.key for parameter in self.optional} - set(present)
+        absent = set(absent_amounts)
+        for layer, amount in absent_amounts:
+            absent.update((layer, name) for name in COVERS.get(amount, ()))
+        strata = []
+        for stratum in self.strata:
+            kept = [replace(parameter, chance=1.0) for parameter in stratum.parameters if parameter.key not in absent]
+            strata.append(replace(stratum, parameters=tuple(kept)))
+        return Ground(tuple(strata))
 
     def parts_in(self, variant: "Ground") -> tuple[Key, ...]:
         """Which of this ground's optional parts a variant of it has."""
-        return tuple(own.key for own in self.optional if any(own.key == other.key for other in variant.free))
+        free_keys = {parameter.key for parameter in variant.free}
+        return tuple(part.key for part in self.optional if part.key in free_keys)
 
     def log_chance(self, present: Collection[Key]) -> float:
-        return sum(math.log(p.chance if p.key in present else 1 - p.chance) for p in self.optional)
+        """ln of the prior probability that these optional parts are there, and no others."""
+        return sum(math.log(part.chance if part.key in present else 1 - part.chance) for part in self.optional)
 
     def scores_from(self, other: "Ground", scores: FloatArray, missing: FloatArray | float = 0.0) -> FloatArray:
         """This ground's scores from another variant's. `missing` fills in what that one lacks."""
-        result = np.broadcast_to(missing, (*scores.shape[:-1], len(self.free))).copy()
-        places = {parameter.key: index for index, parameter in enumerate(other.free)}
+        converted = np.broadcast_to(missing, (*scores.shape[:-1], len(self.free))).copy()
+        column_of = {parameter.key: index for index, parameter in enumerate(other.free)}
         for index, parameter in enumerate(self.free):
-            if parameter.key in places:
-                result[..., index] = scores[..., places[parameter.key]]
+            if parameter.key in column_of:
+                converted[..., index] = scores[..., column_of[parameter.key]]
             elif parameter.chance < 1:
-                result[..., index] = ABSENT
-        return result
+                converted[..., index] = ABSENT
+        return converted
 
     def central(self) -> "Ground":
         """Fixed at the middle of every prior, without its optional parts."""
@@ -185,26 +202,27 @@ class Ground:
         return self.changed({key: Parameter(*key, float(value), float(value)) for key, value in values.items()})
 
     def changed(self, parameters: Mapping[Key, Parameter]) -> "Ground":
-        """With these parameters in place of its own, or added to their layers."""
-        return Ground(
-            tuple(
-                replace(
-                    stratum,
-                    parameters=tuple(
-                        (
-                            {own.key: own for own in stratum.parameters}
-                            | {key: own for key, own in parameters.items() if key[0] == stratum.name}
-                        ).values()
-                    ),
-                )
-                for stratum in self.strata
-            )
-        )
+        """This ground with these parameters in place of its own, or added to their layers."""
+        strata = []
+        for stratum in self.strata:
+            by_key = {parameter.key: parameter for parameter in stratum.parameters}
+            for (layer, name), parameter in parameters.items():
+                if layer == stratum.name:
+                    by_key[layer, name] = parameter
+            strata.append(replace(stratum, parameters=tuple(by_key.values())))
+        return Ground(tuple(strata))
 
     def values(self, scores: FloatArray) -> dict[Key, Any]:
         """Every parameter's value, from scores of the free ones along the last axis."""
-        columns = (scores[..., index][()] for index in range(scores.shape[-1]))
-        return {p.key: p.low if p.fixed else p.from_score(next(columns)) for p in self.parameters}
+        values = {}
+        column = 0
+        for parameter in self.parameters:
+            if parameter.fixed:
+                values[parameter.key] = parameter.low
+            else:
+                values[parameter.key] = parameter.from_score(scores[..., column][()])
+                column += 1
+        return values
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         """The free parameters' values, laid out as their scores are."""
@@ -221,15 +239,11 @@ class Ground:
 
     def stack(self, values: Mapping[Key, Any], frequency_hz: Any) -> list[Layer]:
         """The plane layers that these values give at this frequency."""
-        return [
-            layer
-            for stratum in self.strata
-            for layer in layers_of(
-                stratum.material,
-                {parameter.name: values[parameter.key] for parameter in stratum.parameters},
-                frequency_hz,
-            )
-        ]
+        layers = []
+        for stratum in self.strata:
+            by_name = {parameter.name: values[parameter.key] for parameter in stratum.parameters}
+            layers += layers_of(stratum.material, by_name, frequency_hz)
+        return layers
 
     def stated_layers(self, frequency_hz: Any) -> list[Layer]:
         """The stack of a ground in which everything is fixed."""

@@ -43,7 +43,7 @@ class ThinIce(NamedTuple):
     thickness: Parameter
     parts: Sequence[Part]
     sd_m: FloatArray
-    """Of the thickness; NaN where the survey does not inform the place."""
+    """The thickness's standard deviation; NaN where the survey does not inform the place."""
     hidden_m: FloatArray
     """The width of a lead that could hide there."""
     in_feature: FloatArray | float = 0.0
@@ -57,7 +57,7 @@ class LocalGround(ABC):
 
     @abstractmethod
     def impedance(self, frequency_hz: float) -> Cases:
-        """The pole's δ; NaN where there is none. Each place's cases are its own."""
+        """The pole's δ; NaN where there is none. A case is unrelated from one place to the next."""
 
     def best_impedance(self, frequency_hz: float) -> ComplexArray:
         return self.impedance(frequency_hz).values[0]
@@ -75,17 +75,17 @@ class LocalGround(ABC):
         return None
 
     def parameters(self) -> dict[Key, Cases]:
-        """Those that vary from place to place."""
+        """The parameters that vary from place to place."""
         return {}
 
     def thin_ice(self) -> ThinIce | None:
-        """None if nothing was measured of the thickness: a limit would then be only the prior's."""
+        """What the lower limit needs. None if no thickness was measured: a limit would then be only the prior's."""
         return None
 
 
 class GroundMap(ABC):
     has_layers = True
-    """If not, it holds δ as it was sounded, whatever the layers are."""
+    """False for a map that holds δ as it was sounded, whatever the layers are."""
 
     @property
     @abstractmethod
@@ -99,11 +99,11 @@ class GroundMap(ABC):
 
     @abstractmethod
     def knows(self, latitude: FloatArray, longitude: FloatArray) -> np.ndarray:
-        """Whether it speaks for each place."""
+        """Whether the ground is known at each place."""
 
     @abstractmethod
     def at(self, latitude: FloatArray, longitude: FloatArray) -> LocalGround:
-        """For a flat array of places."""
+        """The ground at a flat array of places."""
 
     def gives(self, frequency_hz: float) -> bool:
         """Whether it has δ at this frequency. Layers give it at any."""

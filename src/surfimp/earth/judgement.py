@@ -8,8 +8,8 @@ import math
 
 # --- Systematic errors of the gear
 
-# Beforehand. Each is high enough that an error which the data cannot rule out still widens an interval, and low enough
-# that clean data pay little.
+# Prior probabilities. Each is high enough that an error which the data cannot rule out still widens an interval, and
+# low enough that it widens those of clean data little.
 FAULT_PROBABILITIES = {
     "drift": 0.08,
     "gain_step": 0.04,
@@ -19,8 +19,8 @@ FAULT_PROBABILITIES = {
     "shore": 0.06,
     "smooth_error": 0.08,
 }
-ANY_FAULT = 1 - math.prod(1 - own for own in FAULT_PROBABILITIES.values())
-# Of a flight, and of a track that is no radial. A barometer and a mast with an uneven ground screen are the rule.
+ANY_FAULT = 1 - math.prod(1 - probability for probability in FAULT_PROBABILITIES.values())
+# Those of a flight, and of a track that is no radial. Most have a barometer, or a mast with an uneven ground screen.
 FAULT_PROBABILITIES |= {"height_error": 0.25, "antenna_tilt": 0.15, "mast_pattern": 0.4, "heading_gain": 0.3}
 # A map learns its own survey's share of faulty walks. The share above counts for this many of them.
 WALKS_TO_LEARN_FROM = 4.0
@@ -28,7 +28,7 @@ WALKS_TO_LEARN_FROM = 4.0
 COMMON_DRIFT_SD_DB = 1.0
 # The shares of these errors that differ between frequencies: one receiver serves them all, but its bands may differ.
 DRIFT_PER_FREQUENCY, SCALE_PER_FREQUENCY, SMOOTH_PER_FREQUENCY = 0.3, 0.2, 0.35
-# Of a drift, over the whole walk. Cold batteries and warming amplifiers give 1 to 3 dB; the bend lets it level off.
+# A drift over the whole walk. Cold batteries and warming amplifiers give 1 to 3 dB; the bend lets it level off.
 DRIFT_SD_DB, DRIFT_BEND_SD_DB = 2.0, 0.3
 # Attenuators step by 3 to 20 dB.
 STEP_SD_DB = 7.0
@@ -47,15 +47,15 @@ OVERLOAD_AT_ONE_LEVEL, OVERLOAD_UNDER_EACH_PEAK, OVERLOAD_DIFFERING = 0.45, 0.4,
 # GRWAVE and LFMF do not. This is the probability that it is absent, to within this share of itself. A term that varies
 # by more than this along the path is the layers' own, whatever the mast.
 SHORT_RANGE_ABSENT, SHORT_RANGE_SD, SHORT_RANGE_AT_MOST_DB = 0.04, 0.2, 0.2
-# Of an offset in distance: a position taken at the vehicle or the hut, and not at the mast.
+# An offset in distance comes from a position taken at the vehicle or the hut, and not at the mast.
 MAST_OFFSET_SD_M = 35.0
-# Of an offset in height, and of how far a barometer's wanders in a flight. Cold air makes it read high by this share.
+# An offset in height, and how far a barometer's wanders in a flight. Cold air makes it read high by this share.
 HEIGHT_OFFSET_SD_M, HEIGHT_WANDER_SD_M, HEIGHT_SCALE_SD = 3.0, 2.0, 0.05
 # Shares of the errors in height: an offset alone; one that wanders too; one with an error of scale.
 HEIGHT_STEADY, HEIGHT_WANDERING, HEIGHT_SCALED = 0.65, 0.2, 0.15
-# Of a whip's steady lean, as under a drone that holds against the wind or flies ahead.
+# A whip's steady lean, as under a drone that holds against the wind or flies ahead.
 TILT_SD_DEG = 10.0
-# Of each harmonic of a pattern: a mast's with the azimuth, which is a few decibels in all, and a receiver's with its
+# Each harmonic of a pattern: a mast's with the azimuth, which is a few decibels in all, and a receiver's with its
 # heading, which is about one. Both come from things near a wavelength in size, so they mostly differ with frequency.
 MAST_PATTERN_SD_DB, HEADING_GAIN_SD_DB, PATTERN_PER_FREQUENCY = (1.5, 1.5, 0.8), (0.7, 0.7), 0.7
 # A track is crooked if a tenth of its readings lie this far off its middle line, in angle and in length: beyond what
@@ -65,15 +65,16 @@ CROOKED_DEG, CROOKED_M = 2.5, 25.0
 ONE_PLACE, ONE_HEIGHT_M = 1.05, 3.0
 # A mast has moved if its positions span more than a GPS wanders. Pack ice seldom drifts faster than this, in m/s.
 MOVED_M, FASTEST_FLOE_M_S = 30.0, 0.5
-# Of land between the mast and the ice. Longer stretches are found as sections.
+# Lengths of land between the mast and the ice. Longer stretches are found as sections.
 SHORE_LENGTHS_M = (50.0, 110.0, 220.0)
-# Of a smooth error: about the noise of a reading, and about the size of the named faults.
+# Sizes of a smooth error: about the noise of a reading, and about the size of the named faults.
 SMOOTH_SIZES_DB = (0.5, 1.3)
 # Readings along a path often share their errors, through the ground under the receiver or the operator.
 CORRELATED_PROBABILITY = 0.3
-# One profile may still differ from the rest of its path.
+# The probability that one profile differs from the rest of its path.
 ODD_PROFILE = 0.05
-# That a path is an exception, as after a change of battery or cable. It keeps one path from outvoting the rest.
+# The probability that a path is an exception, as after a change of battery or cable. It keeps one path from
+# outvoting the rest.
 ODD_PATH = 0.05
 # A floor 10 dB down adds 0.4 dB to a reading; any nearer, and the reading says more of the receiver.
 FLOOR_MARGIN_DB = 10.0
@@ -99,7 +100,7 @@ STEEPEST_SLOPE = 0.3
 RELIEF_OFF, RELIEF_SD = 0.25, 0.2
 # Snow that nobody measured, in metres: from bare ice to a winter's drifts.
 UNKNOWN_SNOW_M, UNKNOWN_SNOW_SD_M = 0.1, 0.2
-# That the main layer is uneven enough to show. Most level ice is not.
+# The probability that the main layer is uneven enough to show. Most level ice is not.
 UNEVEN_PROBABILITY = 0.2
 # The thickness's standard deviation over its mean: level lake ice, snow-drifted ice, and deformed sea ice.
 UNEVEN_SHARES = (0.05, 0.12, 0.3)
@@ -110,7 +111,7 @@ HOLE_UNEVENNESS_ON_A_MAP = 0.03
 # Wind leaves snow far less even than the ice under it. A ruler gives a path's mean depth to about the first share, and
 # half as well from off the path.
 SNOW_UNEVENNESS, SNOW_UNEVENNESS_OFF_PATH = 0.15, 0.3
-# Of ln of the far end's thickness over the near end's: a factor of 2 is common between a shore and an open lake.
+# The sd of ln(far end's thickness / near end's): a factor of 2 is common between a shore and an open lake.
 SLOPE_SD = 0.7
 # ln of the odds by which each further stretch must win, so that a uniform path stays one: about 50 to 1 for new
 # ground, and 7 to 1 for a change of thickness alone, which is as common as a fault of the gear.
@@ -126,7 +127,7 @@ QUESTIONED_BELOW = 0.2
 # ln of the odds against a feature just here: one survey in three has one, and its prior covers a fiftieth of the
 # places.
 LOG_ODDS_AGAINST_A_FEATURE = 5.0
-# An end is one more thing to explain.
+# ln of the odds against a feature that ends within the map, since an end is one more thing to explain.
 LOG_ODDS_AGAINST_AN_END = 2.5
 # A strip is found once it moves the readings by this many standard deviations: the search tries so many, and its
 # shape costs so much evidence, that fewer do not do.

@@ -13,7 +13,7 @@ from surfimp.physics.constants import ZERO_C_K
 Key = tuple[str, str]
 """A layer's name and a parameter's."""
 
-# Beyond any score that a fit reaches.
+# The score of a part that is not there. It is beyond any score that a fit reaches.
 ABSENT = -9.0
 # A range from zero is uniform in the logarithm of the value plus this share of its top: two decades of thickness
 # reach centimetres, and six of conductivity reach dry ground.
@@ -36,7 +36,7 @@ class Parameter:
     sd: float | None = None
     shared: bool = False
     chance: float = 1.0
-    """That it is there at all. If not, its value is 0 and its score is ABSENT."""
+    """The probability that it is there at all. If it is not, its value is 0 and its score is ABSENT."""
     local: bool = True
     """It may change from place to place, in sections and maps."""
 
@@ -56,7 +56,10 @@ class Parameter:
             start = self.low + self._offset
             value = start * ((self.high + self._offset) / start) ** ndtr(score) - self._offset
         value = np.minimum(np.maximum(value, self.low), self.high)
-        return value if self.chance == 1 else value * (score > ABSENT)
+        if self.chance == 1:
+            return value
+        present = score > ABSENT
+        return value * present
 
     def to_score(self, value: Any) -> Any:
         value = np.clip(value, self.low, self.high)
@@ -70,12 +73,13 @@ class Parameter:
 
     @cached_property
     def _cuts(self) -> tuple[float, float]:
+        """The Gaussian's cumulative probability at the lower and the upper bound."""
         assert self.mean is not None and self.sd is not None
         return ndtr((self.low - self.mean) / self.sd), ndtr((self.high - self.mean) / self.sd)
 
     @cached_property
     def _offset(self) -> float:
-        """Lets a range start at zero or below, where the logarithm does not exist."""
+        """What is added to a value before its logarithm is taken, so that a range may start at zero or below."""
         if self.name == "temperature_c":
             return ZERO_C_K
         if self.low > 0:

@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,9 +33,9 @@ class Geometry(NamedTuple):
     distance_m: FloatArray
     height_m: float | FloatArray = 0.0
     azimuth_deg: FloatArray | None = None
-    """From the mast, with no jump at north."""
+    """The bearing from the mast, with no jump at north."""
     heading_deg: FloatArray | None = None
-    """Of the receiver, clockwise from straight away from the mast."""
+    """The way the receiver faces, clockwise from straight away from the mast."""
     ray: np.ndarray | None = None
     """Which of the profile's reliefs lies between the mast and each reading, if it has several."""
 
@@ -45,7 +45,7 @@ class Geometry(NamedTuple):
 
     @property
     def on_one_curve(self) -> bool:
-        """The distance alone says what field reaches a reading."""
+        """Whether the distance alone says what field reaches a reading."""
         return not self.flown and self.ray is None
 
     @property
@@ -54,7 +54,7 @@ class Geometry(NamedTuple):
 
     @property
     def along_m(self) -> FloatArray:
-        """What puts readings in order: outward, and upward at one place."""
+        """The coordinate by which readings are sorted: outward, and upward at one place."""
         return self.distance_m + self.height_m if self.flown else self.distance_m
 
     @property
@@ -63,7 +63,9 @@ class Geometry(NamedTuple):
         return bool(spread < judgement.ONE_PLACE and np.ptp(self.height_m) < judgement.ONE_HEIGHT_M)
 
     def take(self, index: np.ndarray) -> "Geometry":
-        return Geometry(*(own[index] if isinstance(own, np.ndarray) else own for own in self))  # type: ignore[arg-type]
+        """The geometry of the readings at this index."""
+        columns: list[Any] = [column[index] if isinstance(column, np.ndarray) else column for column in self]
+        return Geometry(*columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +166,7 @@ class PathData:
 
     @property
     def seed(self) -> int:
-        """From the name alone, so that no other path can change this one's draws."""
+        """A random seed from the name alone, so that no other path can change this one's draws."""
         return zlib.crc32(self.name.encode())
 
     def random(self, campaign_seed: int, stream: int) -> np.random.Generator:
@@ -195,6 +197,7 @@ class FitSettings:
 
 
 def shares_anything(path: PathData, settings: FitSettings) -> bool:
+    """Whether the path has anything to pool with others: a parameter, a level, a mast's pattern or a receiver."""
     shared = settings.shared_level or any(parameter.shared for parameter in path.ground.free)
     crooked = any(profile.azimuth_deg is not None for profile in path.profiles)
     return not path.stretches and (shared or crooked or bool(path.receiver))

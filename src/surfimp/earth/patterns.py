@@ -10,12 +10,16 @@ Gains = Sequence[tuple[float, float]]
 
 
 def gains_at(pattern: Mapping[float, Gains], frequency_hz: float) -> Gains:
-    """That frequency's own, or else those for any, which stand under 0. There may be none."""
-    return next(
-        (own for khz, own in pattern.items() if math.isclose(1e3 * khz, frequency_hz, rel_tol=1e-3)), pattern.get(0, ())
-    )
+    """The gains stated for this frequency, or else those for any frequency, whose key is 0. There may be none."""
+    for frequency_khz, gains in pattern.items():
+        if math.isclose(1e3 * frequency_khz, frequency_hz, rel_tol=1e-3):
+            return gains
+    return pattern.get(0, ())
 
 
 def gain_db(gains: Gains, angle_deg: Any) -> Any:
-    """Linear between the stated angles, all round."""
-    return np.interp(angle_deg, [own[0] for own in gains], [own[1] for own in gains], period=360) if gains else 0.0
+    """The gain at any angle, interpolated linearly round the circle. It is 0 if no gains are stated."""
+    if not gains:
+        return 0.0
+    stated_deg, stated_db = zip(*gains, strict=True)
+    return np.interp(angle_deg, stated_deg, stated_db, period=360)

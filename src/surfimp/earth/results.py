@@ -15,13 +15,17 @@ from surfimp.physics.constants import ComplexArray, FloatArray
 Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
 """Distances and the model's field, by path and frequency."""
 
-# Words of a reason by which the report tells such rows: a path that is not one ground, a part that may be absent, and
-# one that probably is.
-GROUND_CHANGES, PART_ODDS, ALLOWED_FOR = "the ground changes along", "it is there with probability", "allowed for"
+# The report looks for these words in a row's reason. They mark a path that is not one ground, a part that may be
+# absent, and a part that probably is absent.
+GROUND_CHANGES = "the ground changes along"
+PART_ODDS = "it is there with probability"
+ALLOWED_FOR = "allowed for"
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A parameter's value, its 95 % interval and its status: a row of the `layers` table."""
+
     layer: str
     parameter: str
     value: float
@@ -37,6 +41,8 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Finding:
+    """Something that the fit noticed of the gear or the ground, and what to do about it."""
+
     cause: str
     probability: float
     size: float
@@ -71,12 +77,12 @@ class ImpedanceFit:
     doubt: str = ""
     rms_db: float = math.nan
     raw_rms_db: float = math.nan
-    """With the receiver's faults left in."""
+    """The rms residual with the receiver's faults left in."""
 
 
 @dataclass(frozen=True)
 class ProfileFit:
-    """The first five arrays have one value for each reading."""
+    """The layered model against one profile. The first five arrays have one value for each reading."""
 
     frequency_hz: float
     model_dbuv_m: FloatArray
@@ -99,6 +105,8 @@ class ProfileFit:
 
 @dataclass(frozen=True)
 class Section:
+    """One stretch of a path whose ground changes along it."""
+
     start_m: float
     end_m: float
     end_interval_m: tuple[float, float]
@@ -110,7 +118,10 @@ class Section:
 
 @dataclass(frozen=True)
 class LayerFit:
-    """`misfit` and `doubt` are reasons, or "" if there is none. `scores` are samples of the path's ground."""
+    """The layers fitted to one path.
+
+    `misfit` and `doubt` are reasons, or "" if there is none. `scores` are samples of the path's ground.
+    """
 
     estimates: list[Estimate]
     sections: list[Section]
@@ -146,10 +157,11 @@ class LayerFit:
 
     def chances(self, ground: Ground) -> dict[Key, float]:
         """The probability of each of the ground's optional parts."""
-        return {
-            p.key: float(self.samples.weights @ (self.scores[:, ground.free.index(p)] > ABSENT))
-            for p in ground.optional
-        }
+        chances = {}
+        for part in ground.optional:
+            present = self.scores[:, ground.free.index(part)] > ABSENT
+            chances[part.key] = float(self.samples.weights @ present)
+        return chances
 
     @property
     def kept_residuals_db(self) -> FloatArray:

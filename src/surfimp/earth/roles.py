@@ -13,13 +13,13 @@ class Role:
     names: str
     """Words by which a layer's name may tell its role."""
     permittivity: tuple[float, float]
-    """All that such a layer can have. A name counts only if the layer's own range meets this."""
+    """The range that such a layer can have. A name counts only if the layer's own range overlaps this."""
     thickness_by: str
     conductivity_by: str
 
 
 _SAMPLE, _RESISTIVITY = "a sample's conductivity or salinity", "a resistivity sounding"
-# In the order in which a thickness is what a survey is after.
+# In order of priority: a survey is after the thickness of the first of these that it has.
 ROLES = {
     ICE: Role("ice seaice floe floes лед лёд льда eis glace hielo jää 冰 氷", (2, 50), "drill holes", _SAMPLE),
     FROZEN_GROUND: Role("frozen permafrost мерзлота мерзлый мёрзлый 冻土", (2, 50), "a borehole", _RESISTIVITY),
@@ -38,36 +38,51 @@ ROLES = {
 }
 # What the properties tell with no name: only water has so high a permittivity, only ice floats on it with so low a one,
 # and only snow lies on ice with one lower still.
-_LEAST_OF_WATER, _OF_FLOATING_ICE = 50.0, (2.6, 10.0)
+_LEAST_WATER_PERMITTIVITY = 50.0
+_FLOATING_ICE_PERMITTIVITY = (2.6, 10.0)
 
 
 def role_of(name: str, permittivity: Sequence[float], below: str | None) -> str:
-    """Of a plain layer that states none.
+    """The role of a plain layer that states none, from its name and its permittivity.
 
     `permittivity` is its least, its central and its greatest likely value, and `below` the role of the next layer down.
     """
-    least, central, greatest = permittivity
-    words = set(re.findall(r"[^\W\d_]+", name.casefold()))
-    named = {role for role, own in ROLES.items() if words & set(own.names.split())}
-    # As in "frozen ground" and "frozen lake".
-    named -= {SOIL} if FROZEN_GROUND in named else set()
-    named |= {ICE} if {FROZEN_GROUND, WATER} <= named else set()
-    possible = {
-        role for role in named if ROLES[role].permittivity[0] <= greatest and least <= ROLES[role].permittivity[1]
-    }
+    least, _, greatest = permittivity
+    named = _roles_in_name(name)
+    possible = set()
+    for role in named:
+        role_least, role_greatest = ROLES[role].permittivity
+        if role_least <= greatest and least <= role_greatest:
+            possible.add(role)
     if len(possible) == 1:
         return possible.pop()
-    shown = UNCLEAR
-    if least >= _LEAST_OF_WATER:
-        shown = WATER
-    elif below == WATER and _OF_FLOATING_ICE[0] <= central < _OF_FLOATING_ICE[1] and greatest < _LEAST_OF_WATER:
-        shown = ICE
-    elif below in (ICE, SNOW) and greatest < _OF_FLOATING_ICE[0]:
-        shown = SNOW
+    shown = _role_by_permittivity(permittivity, below)
     return shown if shown in possible or not named else UNCLEAR
 
 
+def _roles_in_name(name: str) -> set[str]:
+    words = set(re.findall(r"[^\W\d_]+", name.casefold()))
+    named = {role for role in ROLES if words & set(ROLES[role].names.split())}
+    if FROZEN_GROUND in named:
+        named.discard(SOIL)  # As in "frozen ground".
+        if WATER in named:
+            named.add(ICE)  # As in "frozen lake".
+    return named
+
+
+def _role_by_permittivity(permittivity: Sequence[float], below: str | None) -> str:
+    least, central, greatest = permittivity
+    ice_least, ice_greatest = _FLOATING_ICE_PERMITTIVITY
+    if least >= _LEAST_WATER_PERMITTIVITY:
+        return WATER
+    if below == WATER and ice_least <= central < ice_greatest and greatest < _LEAST_WATER_PERMITTIVITY:
+        return ICE
+    if below in (ICE, SNOW) and greatest < ice_least:
+        return SNOW
+    return UNCLEAR
+
+
 def measured_by(role: str, parameter: str) -> str | None:
-    """How a crew would measure this of such a layer, if that depends on its role."""
-    own = ROLES[role]
-    return {"thickness_m": own.thickness_by, "conductivity_s_m": own.conductivity_by}.get(parameter)
+    """How a crew would measure this parameter of such a layer; None if that does not depend on its role."""
+    methods = {"thickness_m": ROLES[role].thickness_by, "conductivity_s_m": ROLES[role].conductivity_by}
+    return methods.get(parameter)

@@ -29,12 +29,13 @@ def quantiles(values: FloatArray, weights: FloatArray, levels: "tuple[float, ...
 
 
 def split_solutions(coordinates: FloatArray, weights: FloatArray) -> np.ndarray | None:
-    """The samples of a second solution, or None if there is only one.
+    """A mask of the samples that form a second solution, or None if there is only one.
 
     Two solutions are parted, in some coordinate, by a gap wider than both together, and the lesser holds
     enough probability to move the interval.
     """
-    clearest, minor = _CLEAR_GAP, None
+    clearest = _CLEAR_GAP
+    minor = None
     for values in coordinates.T:
         marks = quantiles(values, weights, _LEVELS)
         cut = _TAIL_LEVELS + int(np.argmax(np.diff(marks)[_TAIL_LEVELS - 1 : 1 - _TAIL_LEVELS]))
@@ -42,7 +43,8 @@ def split_solutions(coordinates: FloatArray, weights: FloatArray) -> np.ndarray 
         clarity = (marks[cut] - marks[cut - 1]) / (widths + 1e-12)
         above = values > (marks[cut] + marks[cut - 1]) / 2
         if clarity > clearest and 0 < above.sum() < len(above):
-            clearest, minor = clarity, above if cut > len(marks) / 2 else ~above
+            clearest = clarity
+            minor = above if cut > len(marks) / 2 else ~above
     return minor
 
 
@@ -52,7 +54,9 @@ class Samples:
 
     weights: FloatArray
     plausible: np.ndarray
+    """Which samples lie within the profile-likelihood interval."""
     minor: np.ndarray | None = None
+    """Which samples form a second solution, if there is one."""
     tails: tuple[float, float] = TAILS
 
     def centre(self, values: FloatArray) -> float:
@@ -61,6 +65,7 @@ class Samples:
         return float(quantiles(values, weights, (0.5,))[0])
 
     def second(self, values: FloatArray) -> float:
+        """The median of the second solution, or NaN if there is none."""
         return math.nan if self.minor is None else float(quantiles(values, self.weights * self.minor, (0.5,))[0])
 
     def interval(self, values: FloatArray) -> tuple[float, float]:
@@ -72,8 +77,8 @@ class Samples:
         ends = [quantiles(values, self.weights, self.tails), values[self.plausible]]
         if self.minor is not None:
             ends.append(quantiles(values[self.minor], self.weights[self.minor], (0.16, 0.84)))
-        every = np.concatenate(ends)
-        return float(every.min()), float(every.max())
+        candidates = np.concatenate(ends)
+        return float(candidates.min()), float(candidates.max())
 
     def are_apart(self, values: FloatArray) -> bool:
         """Whether the second solution differs from the first in this quantity."""
@@ -88,7 +93,9 @@ class Samples:
         peak = 0.25 / max(float((marks[50:] - marks[:-50]).min()), 1e-12)
         first, last = marks[_TAIL_LEVELS - 1], marks[-_TAIL_LEVELS]
         window = _END_WINDOW * (last - first) + 1e-12
-        low, high = (
-            self.weights[edge < window].sum() / window > math.exp(-LOG_RATIO_95) * peak for edge in (shares, 1 - shares)
-        )
-        return bool(low or first < window / 2), bool(high or 1 - last < window / 2)
+        threshold = math.exp(-LOG_RATIO_95) * peak
+        low_density = self.weights[shares < window].sum() / window
+        high_density = self.weights[1 - shares < window].sum() / window
+        low_is_open = low_density > threshold or first < window / 2
+        high_is_open = high_density > threshold or 1 - last < window / 2
+        return bool(low_is_open), bool(high_is_open)

@@ -21,4 +21,5 @@ def _sobol(power: int, size: int) -> FloatArray:
 
 
 def prior_scores(count: int, size: int) -> FloatArray:
+    """Scores [count, size] that cover the standard normal prior evenly."""
     return ndtri(np.clip(even_points(count, size), 1e-4, 1 - 1e-4))

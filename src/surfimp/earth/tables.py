@@ -1,14 +1,19 @@
 """The result tables: their columns and those columns' types. docs/tables.md describes them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 
 import pandas as pd
 
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
 
 
+def _with_suffixes(names: Sequence[str], suffixes: Sequence[str]) -> list[str]:
+    return [name + suffix for name, suffix in product(names, suffixes)]
+
+
 def _with_intervals(names: str) -> list[str]:
-    return [name + end for name in names.split() for end in ("", "_lo", "_hi")]
+    return _with_suffixes(names.split(), ("", "_lo", "_hi"))
 
 
 def _names(text: str) -> list[str]:
@@ -54,7 +59,7 @@ COLUMNS = {
     ),
     "coverage": [
         *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
-        *(name + end for name in ("field_dbuv_m", "delay_ns", "gain_db") for end in ("", "_sd", "_lo", "_hi")),
+        *_with_suffixes(("field_dbuv_m", "delay_ns", "gain_db"), ("", "_sd", "_lo", "_hi")),
         *_names("leaves_known_ground sky_wave_likely too_steep"),
     ],
     "stations": [
@@ -75,13 +80,13 @@ COLUMNS = {
     "relief": _names("path distance_m elevation_m"),
     "summary": [
         *_names("frequency_hz source status paths paths_tried"),
-        *(name + end for name in (*IMPEDANCE, *DERIVED) for end in _SPREADS),
+        *_with_suffixes((*IMPEDANCE, *DERIVED), _SPREADS),
         *_names("strongly_inductive strongly_inductive_share"),
-        *(f"strongly_inductive_probability{end}" for end in _SPREADS[:3]),
+        *_with_suffixes(["strongly_inductive_probability"], ("", "_min", "_max")),
     ],
     "layer_summary": [
         *_names("layer role parameter status limit paths paths_tried"),
-        *(f"value{end}" for end in _SPREADS),
+        *_with_suffixes(["value"], _SPREADS),
     ],
 }
 TEXT_COLUMNS = _names(
@@ -115,16 +120,20 @@ def typed(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.D
         for column in COLUMNS[name]:
             if column in TEXT_COLUMNS:
                 table[column] = table[column].astype(object).fillna("")
+            elif column in _FLAGS:
+                table[column] = table[column].astype("boolean")
+            elif column in _COUNTS:
+                table[column] = table[column].astype("Int64")
             else:
-                table[column] = table[column].astype(
-                    "boolean" if column in _FLAGS else "Int64" if column in _COUNTS else float
-                )
-        tables[name] = (table.round(_READING_DECIMALS) if name == "readings" else table).assign(simulated=simulated)
+                table[column] = table[column].astype(float)
+        if name == "readings":
+            table = table.round(_READING_DECIMALS)
+        tables[name] = table.assign(simulated=simulated)
     return tables
 
 
 def without_lines(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The mean of a line of stations must not count beside them."""
+    """The tables without the fits of whole lines of stations, which must not be counted beside their stations."""
     lines = tables["paths"].loc[tables["paths"]["kind"] == "line", "path"]
     fitted = ("paths", "layers", "impedance", "derived", "budget") if len(lines) else ()
-    return {name: own[~own["path"].isin(lines)] if name in fitted else own for name, own in tables.items()}
+    return {name: table[~table["path"].isin(lines)] if name in fitted else table for name, table in tables.items()}

@@ -1,4 +1,4 @@
-"""What a material must say of itself."""
+"""How a material is described: its parameters, their ranges, and the plane layers that they give."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ class Property:
     useful_ratio: float
     """An interval is useful while its ends differ by no more than this factor."""
     measured_by: str = ""
-    """Unless that depends on the layer's role."""
+    """How a crew would measure it; "" if that depends on the layer's role."""
     default: Any = None
     """As it would be written in a campaign file."""
     required: bool = False
@@ -47,8 +47,18 @@ COVERS = {
     "fresh_m": ("fresh_conductivity_s_m",),
     "thawed_m": ("thawed_conductivity_s_m",),
 }
-COVER_OF = {name: depth for depth, names in COVERS.items() for name in names}
-_OF_COVERS = {
+
+
+def _covers_by_property() -> dict[str, str]:
+    covers = {}
+    for depth_name, property_names in COVERS.items():
+        covers.update(dict.fromkeys(property_names, depth_name))
+    return covers
+
+
+COVER_OF = _covers_by_property()
+"""For each property of a cover, the name of that cover's depth."""
+_COVER_PROPERTIES = {
     "slush_m": Property("slush depth", "m", 0, 10, 2, "a ruler, under the snow"),
     "slush_conductivity_s_m": Property("slush conductivity", "S/m", 0, 100, 4, SAMPLE),
     "fresh_m": Property("fresher layer's depth", "m", 0, 1e3, 2, "a conductivity probe, lowered through a hole"),
@@ -70,8 +80,9 @@ class Material:
     layers: Callable[[Values, Any], list[Layer]]
     """From values and a frequency in Hz to plane layers, top down."""
     own: Mapping[str, Property]
+    """Its parameters, other than the thickness and those of covers."""
     role: str = ""
-    """Of every layer that is made of it. A plain layer's follows from its name and its properties."""
+    """The role of every layer that is made of it. A plain layer's follows from its name and its properties."""
     from_salinity: bool = False
     """Its conductivity may be given as a salinity and a temperature."""
     screens: bool = False
@@ -81,13 +92,13 @@ class Material:
 
     @property
     def properties(self) -> dict[str, Property]:
-        """Its own, after the thickness, which is inf for the half-space, and before those of any cover."""
-        return {"thickness_m": THICKNESS, **self.own, **_OF_COVERS}
+        """All its parameters: the thickness, which is inf for the half-space, then its own, then those of covers."""
+        return {"thickness_m": THICKNESS, **self.own, **_COVER_PROPERTIES}
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.properties)
 
     def range_of(self, name: str) -> tuple[float, float]:
-        own = (OF_SALT_WATER | self.properties)[name]
-        return own.least, own.greatest
+        definition = (OF_SALT_WATER | self.properties)[name]
+        return definition.least, definition.greatest

@@ -7,12 +7,12 @@ from surfimp.earth.materials.base import CONDUCTIVITY, PERMITTIVITY, PUBLISHED, 
 from surfimp.earth.roles import CANOPY
 from surfimp.physics.layers import Layer
 
-# Of e − 1, along the trunks over across them. It is the branches that keep it finite, and it hardly changes δ.
+# The ratio of e − 1 along the trunks to that across them. The branches keep it finite, and it hardly changes δ.
 _ANISOTROPY = 5.0
 
 
 def canopy(height_m: Any, permittivity: Any, conductivity_s_m: Any, anisotropy: Any = _ANISOTROPY) -> Layer:
-    """From the vertical properties."""
+    """A canopy as an anisotropic layer, from its vertical permittivity and conductivity."""
     across = 1 + (permittivity - 1) / anisotropy, conductivity_s_m / anisotropy
     return Layer(height_m, *across, permittivity, conductivity_s_m, canopy=True)
 
@@ -22,15 +22,15 @@ def _forest(values: Values, frequency_hz: Any) -> list[Layer]:
     return [canopy(*(values[name] for name in names))]
 
 
-_OF_PERMITTIVITY, _OF_CONDUCTIVITY = ({"min": low, "max": high} for low, high in judgement.CANOPY[2:])
+_PERMITTIVITY_RANGE, _CONDUCTIVITY_RANGE = ({"min": low, "max": high} for low, high in judgement.CANOPY[2:])
 FOREST = Material(
     _forest,
     {
         "vertical_permittivity": PERMITTIVITY.but(
-            words="vertical permittivity", greatest=5, measured_by=PUBLISHED, default=_OF_PERMITTIVITY
+            words="vertical permittivity", greatest=5, measured_by=PUBLISHED, default=_PERMITTIVITY_RANGE
         ),
         "vertical_conductivity_s_m": CONDUCTIVITY.but(
-            words="vertical conductivity", greatest=0.01, measured_by=PUBLISHED, default=_OF_CONDUCTIVITY
+            words="vertical conductivity", greatest=0.01, measured_by=PUBLISHED, default=_CONDUCTIVITY_RANGE
         ),
         "anisotropy": Property("anisotropy", "", 1, 100, 2, PUBLISHED, _ANISOTROPY),
     },

@@ -21,8 +21,9 @@ from surfimp.physics.materials import brine_conductivity_s_m, brine_volume, pure
 
 
 def _ice(values: Values, frequency_hz: Any) -> list[Layer]:
-    high, relaxing, loss_s_m = pure_ice(frequency_hz, values["temperature_c"])
-    permittivity, brine_s_m = values.get("permittivity", high), values.get("conductivity_s_m", 0.0)
+    high_frequency, relaxing, loss_s_m = pure_ice(frequency_hz, values["temperature_c"])
+    permittivity = values.get("permittivity", high_frequency)
+    brine_s_m = values.get("conductivity_s_m", 0.0)
     return [Layer(values["thickness_m"], permittivity + relaxing, loss_s_m + brine_s_m)]
 
 
@@ -36,16 +37,16 @@ _BOTTOM_C = -1.8
 
 def _sea_ice(values: Values, frequency_hz: Any) -> list[Layer]:
     layers = []
-    for top, bottom, young, old in zip(_SLICE_EDGES, _SLICE_EDGES[1:], _FIRST_YEAR, _DRAINED, strict=False):
-        salinity = young + (old - young) * values["drainage"]
+    for top, bottom, first_year, drained in zip(_SLICE_EDGES, _SLICE_EDGES[1:], _FIRST_YEAR, _DRAINED, strict=False):
+        relative_salinity = first_year + (drained - first_year) * values["drainage"]
         temperature_c = values["temperature_c"] + (_BOTTOM_C - values["temperature_c"]) * (top + bottom) / 2
-        brine = brine_volume(salinity * values["salinity_psu"], temperature_c)
-        high, relaxing, loss_s_m = pure_ice(frequency_hz, temperature_c)
+        brine = brine_volume(relative_salinity * values["salinity_psu"], temperature_c)
+        high_frequency, relaxing, loss_s_m = pure_ice(frequency_hz, temperature_c)
         upright_s_m = brine_conductivity_s_m(temperature_c) * brine ** values["brine_exponent"]
         layers.append(
             Layer(
                 values["thickness_m"] * (bottom - top),
-                high + relaxing + values["brine_permittivity"] * brine,
+                high_frequency + relaxing + values["brine_permittivity"] * brine,
                 loss_s_m + upright_s_m / values["anisotropy"],
                 vertical_conductivity_s_m=loss_s_m + upright_s_m,
             )

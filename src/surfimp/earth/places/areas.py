@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, distance_and_azimuth, wrap_deg
-from surfimp.physics.constants import FloatArray
+from surfimp.physics.constants import ComplexArray, FloatArray
 
 # GeoJSON's edges are straight in longitude and latitude. In steps this short they are straight on any plane too.
 _STEP_DEG = 0.05
@@ -30,24 +30,25 @@ class Area:
     notes: Sequence[str] = ()
     """What its file held that is left out."""
     cell_m: float = 0.0
-    """Of the grid whose cells it is made of, if it is."""
+    """If it is made of a grid's cells, their size."""
 
     @cached_property
     def _shape(self) -> Any:
         parts = []
         for outer, *holes in self.polygons:
-            own = _filled(outer)
-            parts.append(
-                shapely.difference(own, shapely.union_all([_filled(hole) for hole in holes])) if holes else own
-            )
+            polygon = _filled(outer)
+            if holes:
+                polygon = shapely.difference(polygon, shapely.union_all([_filled(hole) for hole in holes]))
+            parts.append(polygon)
         shape = shapely.union_all(parts) if parts else shapely.MultiPolygon()
         shapely.prepare(shape)
         return shape
 
     def contains(self, latitude: Any, longitude: Any) -> np.ndarray:
         # Just inside the edge of the world, where the polygons are cut.
-        places = np.clip(wrap_deg(longitude), -180 + 1e-9, 180 - 1e-9), np.clip(latitude, -90 + 1e-9, 90 - 1e-9)
-        return shapely.intersects_xy(self._shape, *places) ^ self.outside
+        longitude = np.clip(wrap_deg(longitude), -180 + 1e-9, 180 - 1e-9)
+        latitude = np.clip(latitude, -90 + 1e-9, 90 - 1e-9)
+        return shapely.intersects_xy(self._shape, longitude, latitude) ^ self.outside
 
     def rim(self) -> tuple[FloatArray, FloatArray]:
         """Latitudes and longitudes all round it."""
@@ -71,11 +72,16 @@ class Area:
 
 
 def unwrapped(ring: FloatArray) -> FloatArray:
-    """Closed, and with every edge straight in longitude, as in RFC 7946. ValueError if it may be meant two ways."""
+    """The ring closed, and with every edge straight in longitude, as in RFC 7946.
+
+    Raises ValueError if an edge may run either way round the earth.
+    """
     ring = ring[np.r_[True, np.diff(ring, axis=0).any(axis=1)]]
     ring = np.vstack([ring, ring[:1]]) if (ring[0] != ring[-1]).any() else ring.copy()
-    (longitude, latitude), jumps = ring.T, np.diff(ring[:, 0])
-    turns, along_a_pole = np.round(jumps / 360), (np.abs(latitude[1:]) == 90) & (latitude[1:] == latitude[:-1])
+    longitude, latitude = ring.T
+    jumps = np.diff(longitude)
+    turns = np.round(jumps / 360)
+    along_a_pole = (np.abs(latitude[1:]) == 90) & (latitude[1:] == latitude[:-1])
     turns[(np.abs(jumps) <= 180) | along_a_pole] = 0
     other_way = np.abs(jumps - 360 * turns)
     # From 180° to −180° is a step on the spot, unless it is the side of a box that spans the earth.
@@ -85,7 +91,8 @@ def unwrapped(ring: FloatArray) -> FloatArray:
     # One that ends on the cut was clipped there; and one long edge among short ones closes no ring round a pole.
     clipped = (longitude[1:] % 360 == 180) | (longitude[:-1] % 360 == 180)
     alone = long.sum() == 1 and turns.sum() != 0 and np.sort(other_way)[-2] < other_way.max() / 2
-    if (unsure := np.flatnonzero(long & ~clipped)).size and not alone:
+    unsure = np.flatnonzero(long & ~clipped)
+    if unsure.size and not alone:
         raise ValueError(
             f"its edge from {longitude[unsure[0]]:g}° to {longitude[unsure[0] + 1]:g}° of longitude may run either way "
             "round the earth; add a point half way along each such edge"
@@ -103,28 +110,38 @@ def closed_over_the_pole(ring: FloatArray) -> FloatArray:
 
 
 def _filled(ring: FloatArray) -> Any:
-    """Within one ring, whether it is cut at 180° as GeoJSON asks, jumps across it, or runs round a pole."""
-    if len(ring := unwrapped(ring)) < 4:
+    """The shape within one ring, whether it is cut at 180° as GeoJSON asks, jumps across it, or runs round a pole."""
+    ring = unwrapped(ring)
+    if len(ring) < 4:
         return shapely.Polygon()
     shape = shapely.make_valid(shapely.Polygon(ring)).buffer(0)
     if np.abs(ring[:, 0]).max() <= 180:
         return shape
-    copies = [
-        shapely.transform(shape, lambda own, turn=turn: own + np.array([turn, 0])) for turn in range(-720, 721, 360)
-    ]
+    copies = [_shifted_east(shape, shift_deg) for shift_deg in range(-720, 721, 360)]
     return shapely.intersection(shapely.union_all(copies), shapely.box(*_WORLD))
+
+
+def _shifted_east(shape: Any, shift_deg: int) -> Any:
+    return shapely.transform(shape, lambda points: points + np.array([shift_deg, 0]))
+
+
+def _edges_from_centre(area: Area, disc: Disc) -> ComplexArray:
+    """The start and end of each edge of an area's coasts, as [2, edge]: metres north + i east of a disc's centre."""
+    edges: list[np.ndarray] = [np.empty((2, 0))]
+    for coast in area.coasts(disc):
+        distance_m, azimuth_deg = distance_and_azimuth(disc.latitude, disc.longitude, *coast.T)
+        points = distance_m * np.exp(1j * np.radians(azimuth_deg))
+        edges.append(np.array([points[:-1], points[1:]]))
+    return np.hstack(edges)
 
 
 class Horizon:
     """Some areas as seen from one place, out to a range. Where they overlap, the first holds."""
 
     def __init__(self, areas: list[Area], disc: Disc) -> None:
-        self._range_m, self._inside = disc.radius_m, [bool(own.contains(*disc[:2])) for own in areas]
-        self._edges = []
-        for area in areas:
-            lines = [distance_and_azimuth(*disc[:2], *line.T) for line in area.coasts(disc)]
-            lines = [distance_m * np.exp(1j * np.radians(azimuth)) for distance_m, azimuth in lines]  # type: ignore[misc]
-            self._edges.append(np.hstack([np.empty((2, 0)), *([line[:-1], line[1:]] for line in lines)]))
+        self._range_m = disc.radius_m
+        self._inside = [bool(area.contains(disc.latitude, disc.longitude)) for area in areas]
+        self._edges = [_edges_from_centre(area, disc) for area in areas]
 
     def stretches(self, azimuth_deg: float) -> tuple[FloatArray, np.ndarray]:
         """The end of each stretch along one geodesic, and its area counted from 1; 0 for none."""

@@ -33,7 +33,7 @@ class Grid:
         return Affine(self.cell_m, 0, self.left_m, 0, -self.cell_m, self.top_m)
 
     def disc(self) -> Disc:
-        """One that holds every cell."""
+        """A disc that holds every cell."""
         steps = np.linspace(0, self.cell_m, 9)
         x, y = np.meshgrid(self.left_m + self.columns * steps, self.top_m - self.rows * steps)
         places = np.array(unprojector(self.crs)(x.ravel(), y.ravel()))
@@ -48,7 +48,7 @@ def projector(crs: str) -> Callable[[Any, Any], FloatArray]:
 
 
 def on_plane(crs: str, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
-    """A place that the projection cannot show is put far from any other."""
+    """x and y along a last axis. A place that the projection cannot show is put far from any other."""
     return np.nan_to_num(projector(crs)(latitude, longitude), posinf=1e9, neginf=-1e9)
 
 
@@ -71,10 +71,15 @@ def local_plane(latitude: FloatArray, longitude: FloatArray) -> tuple[str, Calla
 
 
 def crs_text(crs: str) -> str:
-    own = CRS.from_user_input(crs)
-    unnamed = own.name in ("undefined", "unknown") and own.coordinate_operation
-    return crs if len(crs) < 100 else unnamed.method_name if unnamed else own.name
+    """A CRS for people to read: as it was stated if that is short, or else by its name or its projection's."""
+    parsed = CRS.from_user_input(crs)
+    if len(crs) < 100:
+        return crs
+    if parsed.name in ("undefined", "unknown") and parsed.coordinate_operation:
+        return parsed.coordinate_operation.method_name
+    return parsed.name
 
 
 def is_in_metres(crs: str) -> bool:
-    return CRS.from_user_input(crs).is_projected and CRS.from_user_input(crs).axis_info[0].unit_name == "metre"
+    parsed = CRS.from_user_input(crs)
+    return parsed.is_projected and parsed.axis_info[0].unit_name == "metre"

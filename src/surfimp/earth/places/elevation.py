@@ -21,7 +21,7 @@ class Elevation:
 
     @property
     def cell_m(self) -> float:
-        return min(own.cell_m for own in self.tiles)
+        return min(tile.cell_m for tile in self.tiles)
 
     def along(
         self, start: tuple[float, float], azimuths_deg: FloatArray, length_m: float
@@ -32,13 +32,14 @@ class Elevation:
         """
         distance_m = np.linspace(0, length_m, int(np.clip(2 * length_m / self.cell_m, *_SAMPLES)))
         latitude, longitude = destination(*start, azimuths_deg[:, None], distance_m)
-        found_m, nearest = np.zeros(latitude.shape), np.full(latitude.shape, np.inf)
+        elevation_m = np.zeros(latitude.shape)
+        least_away = np.full(latitude.shape, np.inf)
         for tile in self.tiles:
-            wanting = nearest > 0
-            values_m, _, away = tile.at(latitude[wanting], longitude[wanting])
-            found_m[wanting] = np.where(away < nearest[wanting], values_m, found_m[wanting])
-            nearest[wanting] = np.minimum(away, nearest[wanting])
-        known = nearest <= _SEAM_CELLS
-        for own_m, sure in zip(found_m, known, strict=True):
-            own_m[:] = np.interp(distance_m, distance_m[sure], own_m[sure]) if sure.any() else 0
-        return distance_m, found_m, known
+            unknown = least_away > 0
+            values_m, _, away = tile.at(latitude[unknown], longitude[unknown])
+            elevation_m[unknown] = np.where(away < least_away[unknown], values_m, elevation_m[unknown])
+            least_away[unknown] = np.minimum(away, least_away[unknown])
+        known = least_away <= _SEAM_CELLS
+        for line_m, line_known in zip(elevation_m, known, strict=True):
+            line_m[:] = np.interp(distance_m, distance_m[line_known], line_m[line_known]) if line_known.any() else 0
+        return distance_m, elevation_m, known

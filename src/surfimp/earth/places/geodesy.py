@@ -12,7 +12,7 @@ _WGS84 = Geod(ellps="WGS84")
 
 
 def wrap_deg(angle_deg: Any) -> Any:
-    """Into −180° to 180°. Angles already there keep every digit."""
+    """The angle brought into −180° to 180°. Angles already there keep every digit."""
     return angle_deg - 360 * np.round(angle_deg / 360)
 
 
@@ -48,15 +48,15 @@ class Disc(NamedTuple):
 
     @classmethod
     def around(cls, latitude: FloatArray, longitude: FloatArray) -> "Disc":
-        centre = [float(own) for own in from_unit_vectors(unit_vectors(latitude, longitude).mean(axis=0))]
-        return cls(
-            centre[0], centre[1], float(distance_and_azimuth(centre[0], centre[1], latitude, longitude)[0].max())
-        )
+        """The disc about these places' mean position that just holds them all."""
+        centre_lat, centre_lon = map(float, from_unit_vectors(unit_vectors(latitude, longitude).mean(axis=0)))
+        distance_m, _ = distance_and_azimuth(centre_lat, centre_lon, latitude, longitude)
+        return cls(centre_lat, centre_lon, float(distance_m.max()))
 
 
 def carried(places: Any, start: Any, end: Any) -> tuple[Any, Any]:
     """Where places go when the ice under them drifts from `start` to `end` without turning. Each is (lat, lon)."""
-    points, first, last = (unit_vectors(*np.broadcast_arrays(*own)) for own in (places, start, end))
+    points, first, last = (unit_vectors(*np.broadcast_arrays(*position)) for position in (places, start, end))
     axis = np.cross(first, last)
     across = np.cross(axis, points)
     return from_unit_vectors(

@@ -18,13 +18,17 @@ _FAR_OUTSIDE = -1e6
 
 @dataclass(frozen=True)
 class Field:
-    """With a `crs`, `first` and `second` are its rows' y and its columns' x. Else they are each cell's position."""
+    """One quantity on the cells of a grid.
+
+    With a `crs`, `first` and `second` are its rows' y and its columns' x. Without one, they are each cell's latitude
+    and longitude.
+    """
 
     name: str
     bands: FloatArray
     """Value and standard deviation in SI units, as [band, row, column]. A gap holds those of the nearest known cell."""
     gaps: FloatArray
-    """How many cells away that is."""
+    """For each cell, how many cells away the nearest known one is."""
     crs: str
     first: FloatArray
     second: FloatArray
@@ -32,10 +36,11 @@ class Field:
 
     def at(self, latitude: FloatArray, longitude: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The value, its standard deviation, and how many cells the place lies from known ones."""
-        where = self._by_axes(latitude, longitude) if self.crs else self._by_places(latitude, longitude)
-        where = np.nan_to_num(where.reshape(2, -1), nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE, neginf=_FAR_OUTSIDE)
-        inside = np.clip(where, 0, np.array(self.gaps.shape)[:, None] - 1)
-        away = self.gaps[tuple(inside.round().astype(int))] + np.maximum(np.abs(where - inside).max(axis=0) - 0.5, 0)
+        indices = self._by_axes(latitude, longitude) if self.crs else self._by_places(latitude, longitude)
+        indices = np.nan_to_num(indices.reshape(2, -1), nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE, neginf=_FAR_OUTSIDE)
+        inside = np.clip(indices, 0, np.array(self.gaps.shape)[:, None] - 1)
+        beyond_edge = np.maximum(np.abs(indices - inside).max(axis=0) - 0.5, 0)
+        away = self.gaps[tuple(inside.round().astype(int))] + beyond_edge
         value, sd = (map_coordinates(band, inside, float, order=1, mode="nearest") for band in self.bands)
         return value.reshape(latitude.shape), sd.reshape(latitude.shape), away.reshape(latitude.shape)
 
@@ -45,8 +50,9 @@ class Field:
         return np.ones((len(self.first), len(self.second)), dtype=bool) if self.crs else np.isfinite(self.first)
 
     def with_cells(self, values: FloatArray, errors: FloatArray, known: np.ndarray) -> "Field":
+        """This grid with these values. Each cell that is not `known` takes those of the nearest that is."""
         gaps, nearest = distance_transform_edt(~known, return_indices=True)
-        bands = np.array([own[tuple(nearest)] for own in (values, errors)], dtype=np.float32)
+        bands = np.array([band[tuple(nearest)] for band in (values, errors)], dtype=np.float32)
         return replace(self, bands=bands, gaps=gaps.astype(np.float32))
 
     def places(self) -> tuple[FloatArray, FloatArray]:
@@ -58,8 +64,8 @@ class Field:
     def known_places(self, most: int = 100_000) -> tuple[FloatArray, FloatArray]:
         """Latitude and longitude of the known cells, or of an even share of them."""
         rows, columns = np.nonzero(self.gaps == 0)
-        some = np.random.default_rng(0).permutation(len(rows))[:most]
-        rows, columns = rows[some], columns[some]
+        chosen = np.random.default_rng(0).permutation(len(rows))[:most]
+        rows, columns = rows[chosen], columns[chosen]
         if not self.crs:
             return self.first[rows, columns], self.second[rows, columns]
         return self._transformer.transform(self.second[columns], self.first[rows], direction="INVERSE")[::-1]
@@ -69,6 +75,7 @@ class Field:
         return Transformer.from_crs(4326, self.crs, always_xy=True)
 
     def _by_axes(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+        """The fractional row and column of each place, on a grid that has a CRS."""
         x, y = self._transformer.transform(longitude, latitude)
         if CRS.from_user_input(self.crs).is_geographic:
             middle = (self.second[0] + self.second[-1]) / 2
@@ -82,37 +89,48 @@ class Field:
         return KDTree(points[tuple(placed.T)]), points, placed
 
     def _by_places(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
-        """The nearest cell, and from it a step along the grid's own two directions. That holds at the pole too."""
-        (tree, points, placed), wanted = self._tree, unit_vectors(latitude, longitude).reshape(-1, 3)
-        nearest = placed[tree.query(np.nan_to_num(wanted))[1]]
-        ways = []
-        for step in np.eye(2, dtype=int):
-            before, after = np.maximum(nearest - step, 0), np.minimum(nearest + step, np.array(self.gaps.shape) - 1)
-            before, after = (
-                np.where(np.isfinite(points[(*own.T, [0])])[:, None], own, nearest) for own in (before, after)
-            )
-            ways.append(
-                (points[tuple(after.T)] - points[tuple(before.T)])
-                / np.maximum((after - before).sum(axis=1), 1)[:, None]
-            )
+        """The fractional row and column of each place, on a grid that has only its cells' positions.
+
+        They are those of the nearest cell, plus a step along the grid's own two directions. That holds at the pole too.
+        """
+        tree, points, placed = self._tree
+        wanted = unit_vectors(latitude, longitude).reshape(-1, 3)
+        _, hits = tree.query(np.nan_to_num(wanted))
+        nearest = placed[hits]
+        down, across = (self._cell_vectors(nearest, step) for step in np.eye(2, dtype=int))
         gap = wanted - points[tuple(nearest.T)]
-        aa, ab, bb, a, b = (
-            np.einsum("pi,pi->p", *pair) for pair in (ways[:1] * 2, ways, ways[1:] * 2, (ways[0], gap), (ways[1], gap))
-        )
+        # Least squares for gap = steps · (down, across).
+        aa, ab, bb = _dot(down, down), _dot(down, across), _dot(across, across)
+        a, b = _dot(down, gap), _dot(across, gap)
         with np.errstate(invalid="ignore", divide="ignore"):
             steps = np.array([bb * a - ab * b, aa * b - ab * a]) / (aa * bb - ab**2)
         # A place on the far side of the earth has no part along the grid, and a cell with no neighbours no directions.
         reach = np.where(np.isfinite(steps).all(axis=0), 1, self.cell_m / EARTH_RADIUS_M)
-        return np.where(
-            np.linalg.norm(gap, axis=1) < reach, nearest.T + np.nan_to_num(steps, posinf=0, neginf=0), np.nan
-        )
+        indices = nearest.T + np.nan_to_num(steps, posinf=0, neginf=0)
+        return np.where(np.linalg.norm(gap, axis=1) < reach, indices, np.nan)
+
+    def _cell_vectors(self, cells: np.ndarray, step: np.ndarray) -> FloatArray:
+        """How the position's unit vector changes over one `step` of row or column, at each of `cells` [cell, 2]."""
+        _, points, _ = self._tree
+
+        def if_placed(neighbours: np.ndarray) -> np.ndarray:
+            rows, columns = neighbours.T
+            return np.where(np.isfinite(points[rows, columns, 0])[:, None], neighbours, cells)
+
+        before = if_placed(np.maximum(cells - step, 0))
+        after = if_placed(np.minimum(cells + step, np.array(self.gaps.shape) - 1))
+        cells_apart = np.maximum((after - before).sum(axis=1), 1)
+        return (points[tuple(after.T)] - points[tuple(before.T)]) / cells_apart[:, None]
+
+
+def _dot(left: FloatArray, right: FloatArray) -> FloatArray:
+    return np.einsum("pi,pi->p", left, right)
 
 
 def _index(axis: FloatArray, values: FloatArray) -> FloatArray:
-    """Fractional, and carried on past the ends."""
+    """The fractional index of each value along an axis, extrapolated past its ends."""
     sign = np.sign(axis[-1] - axis[0])
     axis, values = sign * axis, sign * values
-    beyond = np.minimum(values - axis[0], 0) / (axis[1] - axis[0]) + np.maximum(values - axis[-1], 0) / (
-        axis[-1] - axis[-2]
-    )
-    return np.interp(values, axis, np.arange(len(axis))) + beyond
+    before = np.minimum(values - axis[0], 0) / (axis[1] - axis[0])
+    after = np.maximum(values - axis[-1], 0) / (axis[-1] - axis[-2])
+    return np.interp(values, axis, np.arange(len(axis))) + (before + after)

@@ -19,15 +19,15 @@ class Raster:
     unit: str
     simulated: bool
     origin: str = "measured"
-    """Or `predicted`, or `mixed`."""
+    """`measured`, `predicted` or `mixed`."""
     floor: float | None = None
-    """Of a lower limit: the stated minimum, which it takes wherever the data give none."""
+    """For a lower limit: the stated minimum, which it takes wherever the data give none."""
     key: tuple[str, str, float | None] = ("", "", None)
     """Its layer or "", its quantity, and its frequency or None."""
 
     @property
     def at_floor(self) -> np.ndarray:
-        """The files hold single precision."""
+        """Whether each cell's value is the floor, to within the single precision of the files."""
         return self.bands[0] <= (-np.inf if self.floor is None else self.floor * (1 + 1e-6) + 1e-9)
 
     @property
@@ -36,13 +36,13 @@ class Raster:
 
     @property
     def cells(self) -> int:
-        """How many have a value."""
+        """How many cells have a value."""
         return int(np.isfinite(self.bands[0]).sum())
 
 
 class Maps(NamedTuple):
     rasters: dict[str, Raster]
-    """By their files' stems."""
+    """The maps, by the stems of their files' names."""
     notes: list[str]
     no_map: str
     """Why no cell has a value, if none has."""
