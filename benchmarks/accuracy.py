@@ -22,12 +22,12 @@ if __name__ == "__main__":
     truth = np.array([case.truth[[0, 2]] for case in cases])
     plain = [surveys.plain_lmfit(case.path) for case in cases]
     fits = [fit_path(case.path, settings)[1].estimates for case in cases]
-    found = {
+    estimates = {
         "surfimp": [(rows[0].value, rows[-1].value) for rows in fits],
-        "plain lmfit": [(own["thickness"].value, own["conductivity"].value) for own in plain],
+        "plain lmfit": [(parameters["thickness"].value, parameters["conductivity"].value) for parameters in plain],
     }
     print(f"{PATHS} simulated paths: 4 frequencies, 40 readings each, 0.5 dB noise, 2 % outliers")
-    for name, values in found.items():
+    for name, values in estimates.items():
         errors = 100 * np.abs(np.array(values) / truth - 1)
         worst = errors[:, 0].reshape(-1, 40).max(axis=1).round(1)
         print(

@@ -21,7 +21,9 @@ WATER = surfimp.Layer(math.inf, 80, 2.7)
 
 def gap_db(floe: float, concentration: float, seeds: int = 10) -> float:
     """The rms gap between the two fields along a path, for floes of this mean length."""
-    ice, water = (surfimp.pole_impedance(FREQUENCY_HZ, own) for own in ([surfimp.Layer(2.0, 4, 1e-4), WATER], [WATER]))
+    ice, water = (
+        surfimp.pole_impedance(FREQUENCY_HZ, layers) for layers in ([surfimp.Layer(2.0, 4, 1e-4), WATER], [WATER])
+    )
     unit_m, gaps = 2 / (wavenumber_rad_m(FREQUENCY_HZ) * abs(ice) ** 2), []
     distance_m, flat = unit_m * np.linspace(0.5, PATH, 30), {"earth_radius_m": math.inf}
     delta = surfimp.parabolic_impedance(concentration * ice + (1 - concentration) * water)

@@ -95,4 +95,4 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         results = pool.map(one_path, [(seed, index) for index in range(count)], chunksize=10)
     print(f"{count} simulated paths\n")
-    report(pd.DataFrame([record for records in results for record in records]))
+    report(pd.concat(map(pd.DataFrame, results), ignore_index=True))

@@ -40,7 +40,7 @@ if __name__ == "__main__":
         paths = [clean, faulty(clean, FAULTS[index % len(FAULTS)], rng)]
         marks = [time.process_time()]
         surveys.plain_lmfit(clean)
-        for path in (None, *paths, *(replace(own, ground=preset) for own in paths)):
+        for path in (None, *paths, *(replace(textbook, ground=preset) for textbook in paths)):
             if path:
                 fit_path(path, settings)
             marks.append(time.process_time())

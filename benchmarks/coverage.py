@@ -49,8 +49,10 @@ def write_sea(folder: Path) -> None:
         along + 1j * (-250e3 + 40e3 * np.sin(along / 50e3) + 8e3 * np.sin(along / 7e3)), 600e3 - 600e3j, -600e3 - 600e3j
     ]
     islands = [complex(*rng.uniform(-400e3, 400e3, 2)) + rng.uniform(5e3, 40e3) * turn for _ in range(8)]
-    rings = [np.c_[unprojector(PLANE)(own.real, own.imag)[::-1]].tolist() for own in (shore, *islands)]
-    (folder / "land.geojson").write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[own] for own in rings]}))
+    rings = [np.c_[unprojector(PLANE)(line.real, line.imag)[::-1]].tolist() for line in (shore, *islands)]
+    (folder / "land.geojson").write_text(
+        json.dumps({"type": "MultiPolygon", "coordinates": [[ring] for ring in rings]})
+    )
 
 
 def run(folder: Path, name: str, ground: str, settings: str, beacon: str = BEACON):
@@ -58,7 +60,7 @@ def run(folder: Path, name: str, ground: str, settings: str, beacon: str = BEACO
     (folder / f"{name}.yaml").write_text(f"format: 1\nsimulated: true\n{ground}{beacon.format(settings)}")
     seconds, gigabytes = timed_run(folder / f"{name}.yaml", folder / name)
     log = next((folder / name).glob("logs/coverage/*.log")).read_text()
-    began, ended = (datetime.fromisoformat(own) for own in re.findall(r"(.*) coverage (?:started|finished)", log))
+    began, ended = (datetime.fromisoformat(stamp) for stamp in re.findall(r"(.*) coverage (?:started|finished)", log))
     radials = re.findall(r"on ([\d,]+) radials", (folder / name / "report.html").read_text()) or ["1"]
     with rasterio.open(folder / name / "maps/coverage_b_field_dbuv_m.tif") as file:
         row, column = np.indices(file.shape) + 0.5
@@ -74,8 +76,8 @@ def main(folder: Path) -> None:
     field, km, seconds, cost = run(folder, "soil", SOIL, "cell_m: 2000")
     began = time.perf_counter()
     peer = [
-        LFMF.LFMF(0, 0, 0.8, 1000, 301, own, 15, 0.003, LFMF.Polarization.Vertical).E__dBuVm
-        for own in km.ravel().tolist()
+        LFMF.LFMF(0, 0, 0.8, 1000, 301, distance_km, 15, 0.003, LFMF.Polarization.Vertical).E__dBuVm
+        for distance_km in km.ravel().tolist()
     ]
     peer_s = time.perf_counter() - began
     print(f"LFMF for each cell: {peer_s:.1f} s")

@@ -62,12 +62,12 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
         true_m = logged_m + offset_m
         relative = surfimp.exact_field(hertz, layers, true_m)[0]
         if kind == "shore":
-            deltas = [surfimp.parabolic_impedance(surfimp.pole_impedance(hertz, own)) for own in (land, layers)]
+            deltas = [surfimp.parabolic_impedance(surfimp.pole_impedance(hertz, ground)) for ground in (land, layers)]
             relative *= surfimp.mixed_attenuation(hertz, deltas, [inland_m], true_m, earth_radius_m=math.inf)
             relative /= surfimp.attenuation(hertz, deltas[1], true_m, earth_radius_m=math.inf)
         field = 20 * np.log10(3e8 / true_m * np.abs(relative)) + rng.uniform(-25, -10)
-        for own in faults:
-            field = own(field, logged_m / design.farthest_m, index)
+        for add_fault in faults:
+            field = add_fault(field, logged_m / design.farthest_m, index)
         field += design.noise_db * rng.normal(size=len(field))
         frames.append(
             pd.DataFrame({"frequency_khz": hertz / 1e3, "distance_m": logged_m, "field_dbuv_m": field.round(2)})
@@ -100,7 +100,8 @@ def ice_on_water(kind, thickness_m, rng):
             rng.uniform(0.05, 0.25),
         )
     density = rng.uniform(0.2, 0.4)
-    return [Layer(snow_m, 1 + 1.7 * density + 0.7 * density**2, 0)] * (snow_m > 0) + ice + water, snow_m
+    snow = [Layer(snow_m, 1 + 1.7 * density + 0.7 * density**2, 0)] if snow_m > 0 else []
+    return snow + ice + water, snow_m
 
 
 def _sea_ice(thickness_m, rng):
@@ -125,8 +126,8 @@ def fault(cause, design, rng):
     """A function of the true field, the share of the way out, and the frequency's index."""
     if cause == "per_frequency":
         kind = str(rng.choice(GEAR[:4]))
-        own = [fault(kind, design, rng) for _ in design.frequencies_hz]
-        return lambda field, way, index: own[index](field, way, index)
+        by_frequency = [fault(kind, design, rng) for _ in design.frequencies_hz]
+        return lambda field, way, index: by_frequency[index](field, way, index)
     drift_db, scale, under_db = _signed(rng, 1, 3), 1 - rng.uniform(0.04, 0.12), rng.uniform(0, 5)
     steps = [(rng.uniform(0.2, 0.8), _signed(rng, 2, 7)) for _ in range(2)]
     turns, phase, swing_db = rng.uniform(0.6, 2), rng.uniform(0, 2 * math.pi), rng.uniform(0.5, 1.2)

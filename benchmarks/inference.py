@@ -92,22 +92,24 @@ def ours(case, distance_m, readings_db):
     hertz = np.repeat(case.hertz, distance_m.shape[1])
     frame = pd.DataFrame({"frequency_hz": hertz, "distance_m": distance_m.ravel(), "field_dbuv_m": readings_db.ravel()})
     keys = {"earth": "flat", "sections": False, "noise": {} if "unevenness" in case.causes else {"unevenness": 0}}
-    keys["receiver"] = {"ruled_out": [own for own in FAULT_PROBABILITIES if own not in case.causes]}
-    layers = [{"name": f"layer{index}", **own} for index, own in enumerate(case.layers)]
+    keys["receiver"] = {"ruled_out": [cause for cause in FAULT_PROBABILITIES if cause not in case.causes]}
+    layers = [{"name": f"layer{index}", **layer} for index, layer in enumerate(case.layers)]
     for _ in range(2):
         # The first run loads the compiled code.
         pipeline = Pipeline(campaign=campaign_of(frame.assign(path="p"), layers, keys))
         ground, began = pipeline["paths"]["p"].ground, time.process_time()
         fit, seconds = pipeline["layers"]["p"][1], time.process_time() - began
     values, weights = ground.values(fit.scores), fit.samples.weights
-    tables = [[values[own["name"], name] * np.ones(len(weights)) for name in NAMES] for own in layers]
+    tables = []
+    for layer in layers:
+        tables.append([values[layer["name"], name] * np.ones(len(weights)) for name in NAMES])
     chances = {"correlated_noise": fit.correlated_probability, "unevenness": fit.uneven_probability}
-    chances |= {own.cause: own.probability for own in fit.findings}
+    chances |= {finding.cause: finding.probability for finding in fit.findings}
     chances |= {"brine": weights @ (tables[0][2] > 0)}
-    odds = {name: logit(min(own, 1)) for name, own in chances.items()} | {
+    odds = {name: logit(min(chance, 1)) for name, chance in chances.items()} | {
         "layers": math.log(10) * fit.layered_log10_odds
     }
-    return np.moveaxis(tables, -1, 0), weights, odds, seconds, sum(own.outlier.sum() for own in fit.profiles)
+    return np.moveaxis(tables, -1, 0), weights, odds, seconds, sum(profile.outlier.sum() for profile in fit.profiles)
 
 
 def compare(job):
@@ -119,21 +121,22 @@ def compare(job):
     peer, peer_odds = Posterior(case.hertz, distance_m, readings_db, case.layers, case.causes).sample(live)
     rows = []
     for index, layer in enumerate(case.layers):
-        for column, own in enumerate(NAMES):
-            if isinstance(layer.get(own), dict) and "chance" not in layer[own]:
+        for column, parameter in enumerate(NAMES):
+            if isinstance(layer.get(parameter), dict) and "chance" not in layer[parameter]:
                 a, b = (np.log(both[:, index, column]) for both in (tables, peer.tables))
                 mine, theirs = (quantiles(*both, (0.025, 0.5, 0.975)) for both in ((a, weights), (b, peer.weights)))
                 median = abs(mine[1] - theirs[1]) / np.sqrt(np.cov(b, aweights=peer.weights))
                 ends = np.abs(mine - theirs)[::2].max() / (theirs[2] - theirs[0])
-                rows.append({"what": f"{own} {index}", "median, sd": median, "ends, widths": ends})
+                rows.append({"what": f"{parameter} {index}", "median, sd": median, "ends, widths": ends})
     for rival in sorted(peer_odds.keys() & odds.keys()):
         pair = [odds[rival], peer_odds[rival]]
         gap = np.ptp(pair if rival == "layers" else np.clip(pair, -_SURE, _SURE))
         rows.append({"what": rival, "ln odds": pair[0], "peer's": pair[1], "gap in ln odds": gap})
-    cost = [own * (share @ share) for own, share in ((seconds, weights), (peer.seconds, peer.weights))]
+    cost = [spent_s * (share @ share) for spent_s, share in ((seconds, weights), (peer.seconds, peer.weights))]
     rows.append({"what": "cost", "seconds": seconds, "peer's time for equal samples": cost[1] / cost[0]})
     # The peer keeps every reading, so where surfimp sets one aside the two do not weigh the same data.
-    rows += [{"what": "set aside", "outliers": outliers}] * bool(outliers)
+    if outliers:
+        rows.append({"what": "set aside", "outliers": outliers})
     return pd.DataFrame(rows).assign(case=name)
 
 

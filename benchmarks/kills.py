@@ -16,7 +16,7 @@ from measure import simulate, surfimp, timed_run
 
 
 def results(out: Path) -> dict[str, bytes]:
-    return {path.name: path.read_bytes() for folder in ("tables", "maps") for path in (out / folder).iterdir()}
+    return {path.name: path.read_bytes() for path in [*out.glob("tables/*"), *out.glob("maps/*")]}
 
 
 if __name__ == "__main__":

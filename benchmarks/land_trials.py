@@ -38,8 +38,8 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
         relative *= surfimp.terrain_attenuation(hertz, delta, profile_m, elevation_m, distance_m)
         field = 20 * np.log10(3e8 / distance_m * np.abs(relative)) + rng.uniform(-25, -10)
         field += design.noise_db * rng.normal(size=len(field))
-        own = {"frequency_khz": hertz / 1e3, "distance_m": distance_m, "field_dbuv_m": field.round(2)}
-        frames.append(pd.DataFrame(own))
+        columns = {"frequency_khz": hertz / 1e3, "distance_m": distance_m, "field_dbuv_m": field.round(2)}
+        frames.append(pd.DataFrame(columns))
     relief = pd.DataFrame({"distance_m": profile_m, "elevation_m": elevation_m.round(1)})
     causes = {"forest": ("canopy",), "summer_permafrost": ("thawed_top",)}.get(kind, ())
     return Trial(pd.concat(frames), truth, 0.0, causes, relief if kind in _RELIEF_RMS_M else None, deltas)
@@ -56,7 +56,7 @@ def _ground(kind, rng):
     soil = Layer(math.inf, rng.uniform(8, 25), log_uniform(rng, 1e-3, 1e-2))
     upright, conductivity, ratio = rng.uniform(1.15, 1.6), log_uniform(rng, 1e-5, 6e-5), rng.uniform(2, 10)
     trees = Layer(rng.uniform(12, 25), 1 + (upright - 1) / ratio, conductivity / ratio, upright, conductivity)
-    return [trees] * (kind == "forest") + [soil], soil.conductivity_s_m
+    return [trees, soil] if kind == "forest" else [soil], soil.conductivity_s_m
 
 
 def _hills(profile_m, rng):

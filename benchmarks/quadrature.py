@@ -25,8 +25,8 @@ def adaptive_ez(
         )
         load = rates[-1] / media[-1]
         for layer, rate, e in zip(layers[-2::-1], rates[-2::-1], media[-2::-1], strict=True):
-            own, turn = rate / e, cmath.tanh(k0 * layer.thickness_m * rate)
-            load = own * (load + own * turn) / (own + load * turn)
+            zeta, turn = rate / e, cmath.tanh(k0 * layer.thickness_m * rate)
+            load = zeta * (load + zeta * turn) / (zeta + load * turn)
         return 2 * s**3 * cmath.exp(-air * k0 * tx_height_m) / (air + load)
 
     def along(function, start: complex, end: complex) -> complex:

@@ -59,7 +59,7 @@ def station_survey(kind, frequencies_khz, count, seed):
             layers = [(between(0.3, 3), rng.normal(3.5, 0.3), 1e-5), (math.inf, 80, between(0.3, 6))]
         else:
             layers = [(between(3, 40), 5, between(3e-5, 1e-3)), (math.inf, 20, between(5e-3, 0.3))]
-        delta = surfimp.pole_impedance(1e3 * np.array(frequencies_khz), [surfimp.Layer(*own) for own in layers])
+        delta = surfimp.pole_impedance(1e3 * np.array(frequencies_khz), [surfimp.Layer(*values) for values in layers])
         place = dict(zip(("latitude", "longitude"), map(float, destination(67.0, 27.0, 90, 25 * index)), strict=True))
         tables.append(pd.DataFrame({"station": f"s{index:03d}", **place, **sounded(frequencies_khz, delta, rng)}))
         for given, values in zip((top, base), layers, strict=True):

@@ -25,8 +25,8 @@ import pandas as pd
 import surveys
 from measure import simulate, timed_run
 
-ROOT, RELEASE = Path(__file__).parent.parent, "b8ecc99"
-FOUR = [part for khz in (279, 3000, 6000, 10000) for part in ("-f", khz)]
+ROOT, RELEASE = Path(__file__).parent.parent, "5d6167e"
+FOUR = ["-f", 279, "-f", 3000, "-f", 6000, "-f", 10000]
 PATHS, FAULTS = 16, field_trials.GEAR[:4]
 # The first fit pays for the imports.
 FITS = """
@@ -45,9 +45,11 @@ def write_paths(file: Path, numbers: range, faulty: bool = False) -> Path:
     for number in numbers:
         rng = np.random.default_rng(number)
         path, fault = surveys.simulate(rng).path, field_trials.fault(FAULTS[number % len(FAULTS)], None, rng)
-        for own in path.profiles:
-            field = fault(own.field_dbuv_m, own.distance_m / path.length_m, 0) if faulty else own.field_dbuv_m
-            place = {"path": f"p{number}", "frequency_hz": own.frequency_hz, "distance_m": own.distance_m}
+        for profile in path.profiles:
+            field = (
+                fault(profile.field_dbuv_m, profile.distance_m / path.length_m, 0) if faulty else profile.field_dbuv_m
+            )
+            place = {"path": f"p{number}", "frequency_hz": profile.frequency_hz, "distance_m": profile.distance_m}
             frames.append(pd.DataFrame(place | {"field_dbuv_m": field}))
     pd.concat(frames).round(2).to_csv(file, index=False)
     return file
@@ -59,10 +61,9 @@ def show(what: str, now: float, then: float, unit: str = "s") -> None:
 
 def both_runs(what: str, campaign: Path, root: Path, sources: list[dict], repeats: int = 1) -> None:
     """In turn, and the best of each: the machine's speed changes from minute to minute."""
-    runs = [
-        [timed_run(campaign, root / f"out{index}.{repeat}", env=own) for index, own in enumerate(sources)]
-        for repeat in range(repeats)
-    ]
+    runs = []
+    for repeat in range(repeats):
+        runs.append([timed_run(campaign, root / f"out{index}.{repeat}", env=env) for index, env in enumerate(sources)])
     now, then = np.min(runs, axis=0)
     show(what, now[0], then[0])
     show("  memory", now[1], then[1], "GB")
@@ -73,7 +74,7 @@ def path(root: Path, sources: list[dict]) -> None:
     for kind in ("clean", "faulty"):
         command = [sys.executable, "-c", FITS, write_paths(root / "paths.csv", range(PATHS), kind == "faulty")]
         with ThreadPoolExecutor() as pool:
-            times = pool.map(lambda env, own=command: float(subprocess.check_output(own, env=env)), sources)
+            times = pool.map(lambda env, command=command: float(subprocess.check_output(command, env=env)), sources)
             show(f"one {kind} path", *times)
 
 
@@ -98,7 +99,7 @@ def log(root: Path, sources: list[dict]) -> None:
 
 
 if __name__ == "__main__":
-    studies, parser = {own.__name__: own for own in (path, paths, example, log)}, argparse.ArgumentParser()
+    studies, parser = {study.__name__: study for study in (path, paths, example, log)}, argparse.ArgumentParser()
     parser.add_argument("--against", default=RELEASE)
     parser.add_argument("studies", nargs="*", default=list(studies))
     given = parser.parse_args()
@@ -111,4 +112,6 @@ if __name__ == "__main__":
         compileall.compile_dir(other / "src", quiet=1)
         for name in given.studies:
             Path(scratch, name).mkdir()
-            studies[name](Path(scratch, name), [os.environ | {"PYTHONPATH": str(own / "src")} for own in (ROOT, other)])
+            studies[name](
+                Path(scratch, name), [os.environ | {"PYTHONPATH": str(tree / "src")} for tree in (ROOT, other)]
+            )

@@ -40,8 +40,8 @@ def intervals(root: Path) -> None:
             held = (rows["value_lo"] <= rows["truth"]) & (rows["truth"] <= rows["value_hi"])
             resolved = rows["status"] == "resolved"
             shares = ", ".join(
-                f"{layer} {parameter} {100 * held[own.index].mean():.1f} % ({100 * resolved[own.index].mean():.0f} %)"
-                for (layer, parameter), own in rows.groupby(["layer", "parameter"], sort=False)
+                f"{layer} {parameter} {held[group.index].mean():.1%} ({resolved[group.index].mean():.0%})"
+                for (layer, parameter), group in rows.groupby(["layer", "parameter"], sort=False)
             )
             most = resolved.groupby(rows["path"]).sum().max()
             print(f"{name}, {label}, {count} stations; held (resolved): {shares}; at most {most} resolved at one")
@@ -84,7 +84,7 @@ def cost(label: str, campaign: Path, out: Path, with_peer: bool = True) -> None:
     text = f"{label}: whole run {seconds:.0f} s, {gigabytes:.2f} GB"
     if with_peer:
         project = local_plane(stations["latitude"], stations["longitude"])[1]
-        places_m, cells_m = (project(own["latitude"], own["longitude"]) for own in (stations, cells))
+        places_m, cells_m = (project(table["latitude"], table["longitude"]) for table in (stations, cells))
         tracemalloc.start()
         began = time.perf_counter()
         for values in logs_of(stations):

@@ -85,8 +85,8 @@ def cramer_rao_covariance(case: Case) -> np.ndarray:
             for step in np.eye(4, 3, -1)
         ]
         slopes = np.c_[((fields[1:] - fields[0]).T / (1e-4 * case.truth)), np.ones(len(covariance))]
-        own = slopes.T @ np.linalg.solve(covariance, slopes)
-        information += own[:3, :3] - np.outer(own[:3, 3], own[3, :3]) / own[3, 3]
+        of_profile = slopes.T @ np.linalg.solve(covariance, slopes)
+        information += of_profile[:3, :3] - np.outer(of_profile[:3, 3], of_profile[3, :3]) / of_profile[3, 3]
     return np.linalg.inv(information)
 
 

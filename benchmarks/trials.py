@@ -36,7 +36,7 @@ TRIALS = {
     **{kind: (kind, kind, "bare") for kind in moving_trials.KINDS},
     **{
         kind: (kind.replace("jitter", "height").replace("offset", "height"), kind, "bare")
-        for kind in (f"{flight}+{own}" for flight in ("drone", "climb") for own in ("gear", "offset", "jitter"))
+        for kind in ("drone+gear", "drone+offset", "drone+jitter", "climb+gear", "climb+offset", "climb+jitter")
     },
     **{kind: (kind, kind, "") for kind in land_trials.KINDS},
     "forest as soil": ("forest as soil", "forest", ""),
@@ -61,8 +61,8 @@ def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, flo
             delta = deltas[row["frequency_hz"]]
             truth = {"delta_abs": abs(delta), "delta_phase_deg": np.angle(delta, deg=True)}
             truth |= vars(surfimp.surface_wave(row["frequency_hz"], delta))
-            own = [key for key in truth if np.isfinite(row.get(f"{key}_lo", np.nan))]
-            holds += [row[f"{key}_lo"] <= truth[key] <= row[f"{key}_hi"] for key in own]
+            with_interval = [key for key in truth if np.isfinite(row.get(f"{key}_lo", np.nan))]
+            holds += [row[f"{key}_lo"] <= truth[key] <= row[f"{key}_hi"] for key in with_interval]
         counts |= {f"{name} resolved": len(holds), f"{name} held": sum(holds)}
     return counts
 
@@ -70,7 +70,7 @@ def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, flo
 def one_path(job: tuple[str, str, int, int]) -> dict:
     name, designs, seed, index = job
     group, kind, snow = TRIALS[name]
-    maker = next((own for own in (field_trials, land_trials) if kind in own.KINDS), moving_trials)
+    maker = next((module for module in (field_trials, land_trials) if kind in module.KINDS), moving_trials)
     rng = np.random.default_rng([seed, zlib.crc32(kind.encode()), index])
     choices = (land_trials if maker is land_trials else field_trials).DESIGNS[designs]
     trial, (preset, *sought) = maker.simulate(kind, choices[index % len(choices)], rng), _sought(name, kind)
@@ -80,7 +80,9 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
         if snow == "measured":
             files.append(Path(folder, "snow.csv"))
             files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
-        options = ["--ground", preset, *["--snow-m", "0"] * (snow == "bare")]
+        options = ["--ground", preset]
+        if snow == "bare":
+            options += ["--snow-m", "0"]
         options += ["--transmitter", "{},{}".format(*moving_trials.MAST)]
         if trial.relief is not None:
             trial.relief.assign(path="p").to_csv(Path(folder, "elevations.csv"), index=False)
@@ -116,8 +118,9 @@ def table(records: pd.DataFrame, by: str) -> str:
     shares = {name: (name, "median" if name in ("error", "width") else "mean") for name in _COLUMNS}
     rows = records.groupby(by, sort=False)
     extra = rows.agg(paths=("wrong", "size"), median_s=("seconds", "median"), mean_s=("seconds", "mean")).round(2)
-    for name in ("δ", "derived") * ("δ held" in records):
-        extra[f"{name} held"] = (100 * rows[f"{name} held"].sum() / rows[f"{name} resolved"].sum()).round(1)
+    if "δ held" in records:
+        for name in ("δ", "derived"):
+            extra[f"{name} held"] = (100 * rows[f"{name} held"].sum() / rows[f"{name} resolved"].sum()).round(1)
     return (100 * rows.agg(**shares)).round(1).join(extra).to_string()
 
 
@@ -131,7 +134,9 @@ if __name__ == "__main__":
     parser.add_argument("--designs", choices=field_trials.DESIGNS, default="fresh")
     parser.add_argument("--save", help="a CSV file for every path's result")
     given = parser.parse_args()
-    jobs = [(name, given.designs, given.seed, index) for name in given.trials for index in range(given.paths)]
+    jobs = []
+    for name in given.trials:
+        jobs += [(name, given.designs, given.seed, index) for index in range(given.paths)]
     with ProcessPoolExecutor(2) as pool:
         records = pd.DataFrame(pool.map(one_path, jobs, chunksize=2))
     if given.save:

@@ -165,7 +165,7 @@ def write_grid(path, values, crs, left, top, cell, **more):
 
 def write_polygons(path, *rings):
     """Each ring is longitudes and latitudes."""
-    path.write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[np.array(own).tolist()] for own in rings]}))
+    path.write_text(json.dumps({"type": "MultiPolygon", "coordinates": [[np.array(ring).tolist()] for ring in rings]}))
 
 
 def box(west, south, east, north):
@@ -182,8 +182,8 @@ def sampled(source, latitude, longitude):
     """A map's two bands at these places, from its file or from `result.map`."""
     if isinstance(source, xarray.Dataset):
         places = Transformer.from_crs(4326, source.rio.crs, always_xy=True).transform(longitude, latitude)
-        found = source.sel(x=xarray.DataArray(places[0]), y=xarray.DataArray(places[1]), method="nearest")
-        return np.array([found["value"], found["sd"]])
+        cells = source.sel(x=xarray.DataArray(places[0]), y=xarray.DataArray(places[1]), method="nearest")
+        return np.array([cells["value"], cells["sd"]])
     with rasterio.open(source) as raster:
         places = Transformer.from_crs(4326, raster.crs, always_xy=True).transform(longitude, latitude)
         return np.array(list(raster.sample(zip(*places, strict=True)))).T

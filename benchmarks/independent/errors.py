@@ -21,7 +21,10 @@ class Sources:
         self.delta = fields.pole(hertz, ground)[0]
 
     def _each(self, modes):
-        return [mask[:, None] * own for mask in np.eye(len(self.hertz)) for own in modes]
+        separate = []
+        for mask in np.eye(len(self.hertz)):
+            separate += [mask[:, None] * mode for mode in modes]
+        return separate
 
     def drift(self):
         def modes(u):
@@ -36,10 +39,10 @@ class Sources:
             return [7.0 * (self.distance_m > cut) for cut in ordered[1:-2]]
 
         every, count = steps(self.distance_m), len(self.hertz)
-        forms = [(0.04 * 0.6 / len(every), 0, [own]) for own in every]
-        forms += [(0.04 * 0.1 / len(every), 0, self._each([own])) for own in every]
-        for index, own in enumerate(map(steps, self.distance_m)):
-            forms += [(0.04 * 0.3 / count / len(own), 0, [self._each([step])[index]]) for step in own]
+        forms = [(0.04 * 0.6 / len(every), 0, [step]) for step in every]
+        forms += [(0.04 * 0.1 / len(every), 0, self._each([step])) for step in every]
+        for index, of_profile in enumerate(map(steps, self.distance_m)):
+            forms += [(0.04 * 0.3 / count / len(of_profile), 0, [self._each([step])[index]]) for step in of_profile]
         return forms
 
     def meter_scale(self):
@@ -65,9 +68,9 @@ class Sources:
         offsets_m = np.arange(-87.5, 88, 5)
         shares = 0.08 * 5 * np.exp(-((offsets_m / 35) ** 2) / 2) / (35 * math.sqrt(2 * math.pi))
         return [
-            (share, level_db(own) - level_db(0), [level_db(own + 1) - level_db(own - 1)])
-            for own, share in zip(offsets_m, shares, strict=True)
-            if own > -0.7 * self.distance_m.min()
+            (share, level_db(offset_m) - level_db(0), [level_db(offset_m + 1) - level_db(offset_m - 1)])
+            for offset_m, share in zip(offsets_m, shares, strict=True)
+            if offset_m > -0.7 * self.distance_m.min()
         ]
 
     def shore(self):
@@ -83,11 +86,11 @@ class Sources:
     def smooth_error(self):
         u, turns = (_progress(self.distance_m) + _progress(np.log(self.distance_m))) / 2, np.arange(1, 6)
         modes = [math.sqrt(2 / np.sum(turns**-2.0)) / n * np.cos(math.pi * n * u) for n in turns]
-        return [
-            (0.08 * share / 2, 0, [size * mode for mode in own])
-            for size in (0.5, 1.3)
-            for share, own in ((0.65, modes), (0.35, self._each(modes)))
-        ]
+        forms = []
+        for size in (0.5, 1.3):
+            for share, shapes in ((0.65, modes), (0.35, self._each(modes))):
+                forms.append((0.08 * share / 2, 0, [size * shape for shape in shapes]))
+        return forms
 
     def unevenness(self):
         (thickness_m, *top), *rest = self.ground
@@ -99,5 +102,5 @@ class Sources:
             )
             return 20 / math.log(10) * (change * along).real * math.sqrt(4 / 6 / (1 + (turn / 6) ** 2))
 
-        modes = [mode(math.pi * n) for n in range(1, 15)]
-        return [(0.2 / 3, 0, [share * own for own in modes]) for share in (0.05, 0.12, 0.3)]
+        modes = np.array([mode(math.pi * n) for n in range(1, 15)])
+        return [(0.2 / 3, 0, list(share * modes)) for share in (0.05, 0.12, 0.3)]

@@ -28,8 +28,8 @@ def impedance(hertz, ground, squared, rate=lambda squared, e: -1j * np.sqrt(e - 
     total = 1j * rate(squared, base) / base
     for (thickness_m, _, _), e in zip(ground[-2::-1], upper[::-1], strict=True):
         u = rate(squared, e)
-        own, turn = 1j * u / e, np.tanh(wavenumber(hertz) * u * thickness_m)
-        total = own * (total + own * turn) / (own + total * turn)
+        zeta, turn = 1j * u / e, np.tanh(wavenumber(hertz) * u * thickness_m)
+        total = zeta * (total + zeta * turn) / (zeta + total * turn)
     return total
 
 
@@ -82,7 +82,7 @@ def sommerfeld(hertz, ground, distance_m):
 
 
 def exact(hertz, ground, distance_m):
-    return np.vectorize(lambda own, at_m: sommerfeld(own, ground, at_m))(hertz, distance_m)
+    return np.vectorize(lambda at_hz, at_m: sommerfeld(at_hz, ground, at_m))(hertz, distance_m)
 
 
 def perturbation(hertz, delta, distance_m, change, end_m=math.inf, near=None):

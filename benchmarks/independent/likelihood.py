@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -17,7 +18,31 @@ def _scatter(values):
 def _kernels(distance_m):
     span = distance_m / np.ptp(distance_m, axis=1, keepdims=True)
     places = [span / 0.02, span / 0.07, span / 0.25, np.indices(span.shape)[1] / 4]
-    return [block_diag(*np.exp(-np.abs(own[:, :, None] - own[:, None]))) for own in places]
+    return [block_diag(*np.exp(-np.abs(place[:, :, None] - place[:, None]))) for place in places]
+
+
+class Form(NamedTuple):
+    """One form of a source of error, or of several together. The mean and the modes are in dB."""
+
+    chance: float
+    mean: np.ndarray | float
+    modes: list[np.ndarray]
+    names: frozenset[str]
+
+
+def _with_absence(name, forms):
+    present = [Form(*form, frozenset([name])) for form in forms]
+    return [Form(1 - sum(form.chance for form in present), 0, [], frozenset()), *present]
+
+
+def _joined(forms):
+    chance, mean, modes, names = 1.0, 0, [], frozenset()
+    for form in forms:
+        chance *= form.chance
+        mean = mean + form.mean
+        modes += form.modes
+        names |= form.names
+    return Form(chance, mean, modes, names)
 
 
 class Likelihood:
@@ -25,26 +50,28 @@ class Likelihood:
 
     def __init__(self, distance_m, residual_db, sources):
         (profiles, count), total = distance_m.shape, distance_m.size
-        own = residual_db.var(axis=1)
-        typical = min(0.5**2, 4 * own.mean() + total * 0.01**2)
-        variance = (count * own + 8 * own.mean()) / (count + 8) + typical / (total + 1)
-        rho = math.sqrt(np.minimum([_scatter(row) ** 2 for row in residual_db], own).mean() / own.mean())
+        mean_square = residual_db.var(axis=1)
+        typical = min(0.5**2, 4 * mean_square.mean() + total * 0.01**2)
+        variance = (count * mean_square + 8 * mean_square.mean()) / (count + 8) + typical / (total + 1)
+        rho = math.sqrt(
+            np.minimum([_scatter(row) ** 2 for row in residual_db], mean_square).mean() / mean_square.mean()
+        )
         self._sd, self._freedom = np.sqrt(variance)[:, None], total - profiles + 1
         self._rho, self._shape, levels = rho, distance_m.shape, np.repeat(np.eye(profiles), count, axis=0)
 
         correlations = [(0.7, 0.0, np.zeros((total, total)))]
-        correlations += [(0.3 / 20, a, own) for own in _kernels(distance_m) for a in (0.4, 1.2, 4, 15, 80)]
-        options = [
-            [(1 - sum(form[0] for form in forms), 0, [], ""), *((*form, name) for form in forms)]
-            for name, forms in sources.items()
-        ]
+        for kernel in _kernels(distance_m):
+            correlations += [(0.3 / 20, a, kernel) for a in (0.4, 1.2, 4, 15, 80)]
+        options = [_with_absence(name, forms) for name, forms in sources.items()]
         self.combinations = list(itertools.product(*options))
-        chances = np.array([math.prod(form[0] for form in forms) for forms in self.combinations])
-        self._means = np.array([self._white(sum(form[1] for form in forms)) for forms in self.combinations])
-        counts = np.array([sum(len(form[2]) for form in forms) for forms in self.combinations])
+        joined = [_joined(forms) for forms in self.combinations]
+        self._names = [hypothesis.names for hypothesis in joined]
+        chances = np.array([hypothesis.chance for hypothesis in joined])
+        self._means = np.array([self._white(hypothesis.mean) for hypothesis in joined])
+        counts = np.array([len(hypothesis.modes) for hypothesis in joined])
         self._modes = np.zeros((len(counts), max(counts.max(), 1), total))
-        for rows, forms in zip(self._modes, self.combinations, strict=True):
-            for row, mode in zip(rows, (mode for form in forms for mode in form[2]), strict=False):
+        for rows, hypothesis in zip(self._modes, joined, strict=True):
+            for row, mode in zip(rows, hypothesis.modes, strict=False):
                 row[:] = self._white(mode) / rho
         used = np.arange(self._modes.shape[1]) < np.maximum(counts, 1)[:, None]
         self._firsts = np.r_[0, np.cumsum(used.sum(axis=1))[:-1]]
@@ -85,20 +112,20 @@ class Likelihood:
         """Which hypotheses hold this source."""
         if name == CORRELATED:
             return np.indices(self._floors.shape)[0] > 0
-        return np.tile([any(form[3] == name for form in forms) for forms in self.combinations], (len(self._floors), 1))
+        return np.tile([name in names for names in self._names], (len(self._floors), 1))
 
     def named_faults(self, weights, unnamed):
         """Those of the likeliest set of sources: a function from residuals to their pattern and their sizes."""
-        names = [frozenset(form[3] for form in forms) for forms in self.combinations]
-        families = [
-            np.outer((np.arange(len(weights)) > 0) == correlated, [own == name for own in names])
-            for name in dict.fromkeys(names)
-            for correlated in (False, True)
-        ]
-        leader = weights * max(families, key=lambda own: weights[own].sum())
-        forms = [own for own in self.combinations[np.argmax(leader.max(axis=0))] if own[3] not in unnamed]
-        mean = sum(form[1] for form in forms) + np.zeros(self._shape)
-        modes = np.array([0 * mean, *(mode for form in forms for mode in form[2])])
+        is_correlated = np.arange(len(weights)) > 0
+        families = []
+        for family in dict.fromkeys(self._names):
+            is_member = [names == family for names in self._names]
+            families += [np.outer(~is_correlated, is_member), np.outer(is_correlated, is_member)]
+        leader = weights * max(families, key=lambda members: weights[members].sum())
+        likeliest = self.combinations[np.argmax(leader.max(axis=0))]
+        named = _joined(form for form in likeliest if form.names.isdisjoint(unnamed))
+        mean = named.mean + np.zeros(self._shape)
+        modes = np.array([0 * mean, *named.modes])
         white = ((modes - modes.mean(axis=2, keepdims=True)) / self._sd).reshape(len(modes), -1)
         gain = np.linalg.solve(white @ white.T + self._rho**2 * np.eye(len(modes)), white)
 

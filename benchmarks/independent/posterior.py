@@ -17,11 +17,8 @@ from independent.likelihood import CORRELATED, Likelihood
 
 NAMES = ("thickness_m", "permittivity", "conductivity_s_m")
 _UNIFORM = [{"permittivity": {"min": 1.5, "max": 100}, "conductivity_s_m": {"min": 1e-5, "max": 100}}]
-_UNNAMED = (
-    "smooth_error",
-    "unevenness",
-    "short_range",
-)  # Pure ice at −10 °C conducts ε₀Δε/τ, far above its relaxation.
+_UNNAMED = ("smooth_error", "unevenness", "short_range")
+# Pure ice at −10 °C conducts ε₀Δε/τ, far above its relaxation.
 _ICE_S_M = epsilon_0 * 23700 / 248.15 / (5.3e-16 * math.exp(55300 / (8.314 * 263.15)))
 
 
@@ -29,27 +26,25 @@ class Prior:
     """Of layers as a campaign writes them. Without its `parts`, what has a chance is 0."""
 
     def __init__(self, layers, parts=True):
-        self._table = np.array([[0.0 if isinstance(own, dict) else own for own in self._row(row)] for row in layers])
-        self._loss = np.array([[0, 0, _ICE_S_M * ("material" in layer)] for layer in layers])
-        self.free = {
-            (index, column): own
-            for index, layer in enumerate(layers)
-            for column, own in enumerate(self._row(layer))
-            if isinstance(own, dict) and (parts or "chance" not in own)
-        }
-
-    @staticmethod
-    def _row(layer):
-        return [layer.get(name, math.inf) for name in NAMES]
+        self._table = np.zeros((len(layers), len(NAMES)))
+        self._loss = np.array([[0, 0, _ICE_S_M if "material" in layer else 0] for layer in layers])
+        self.free = {}
+        for index, layer in enumerate(layers):
+            for column, name in enumerate(NAMES):
+                stated = layer.get(name, math.inf)
+                if not isinstance(stated, dict):
+                    self._table[index, column] = stated
+                elif parts or "chance" not in stated:
+                    self.free[index, column] = stated
 
     def table(self, shares):
         """From the unit cube to [layer, parameter]."""
         table = self._table.copy()
-        for (place, own), share in zip(self.free.items(), shares, strict=True):
-            normal = "sd" in own
-            table[place] = (
-                own["value"] + own["sd"] * ndtri(share) if normal else own["min"] ** (1 - share) * own["max"] ** share
-            )
+        for (place, stated), share in zip(self.free.items(), shares, strict=True):
+            if "sd" in stated:
+                table[place] = stated["value"] + stated["sd"] * ndtri(share)
+            else:
+                table[place] = stated["min"] ** (1 - share) * stated["max"] ** share
         return table + self._loss
 
 
@@ -70,8 +65,8 @@ class Posterior:
         self._prior = Prior(layers)
         self._fault = lambda residual_db: (0.0, np.zeros(1))
         scan = qmc.Sobol(len(self._prior.free), seed=0).random(2048)
-        starts = scan[np.argsort([self._cost(own) for own in scan])[:5]]
-        best = min((self._least(self._cost, own) for own in starts), key=self._cost)
+        starts = scan[np.argsort([self._cost(shares) for shares in scan])[:5]]
+        best = min((self._least(self._cost, shares) for shares in starts), key=self._cost)
         for _ in range(2):
             self._set_up(best)
             # A rough run says which faults are the likeliest.
@@ -93,8 +88,10 @@ class Posterior:
 
     @staticmethod
     def _least(cost, start):
-        found = minimize(lambda own: cost(ndtr(own)) + own @ own / 2, ndtri(start), method="Nelder-Mead", tol=1e-3)
-        return ndtr(found.x)
+        least = minimize(
+            lambda scores: cost(ndtr(scores)) + scores @ scores / 2, ndtri(start), method="Nelder-Mead", tol=1e-3
+        )
+        return ndtr(least.x)
 
     def _residual_db(self, table, corrected=True):
         relative = fields.asymptotic(self._hertz, table, self._distance_m)
@@ -123,32 +120,37 @@ class Posterior:
 
         rng, began = np.random.default_rng(0), time.process_time()
         sampler = dynesty.NestedSampler(
-            lambda own: likelihood(residual_db(own)), lambda own: own, len(prior.free), live, rstate=rng, bootstrap=0
+            lambda shares: likelihood(residual_db(shares)),
+            lambda shares: shares,
+            len(prior.free),
+            live,
+            rstate=rng,
+            bootstrap=0,
         )
         sampler.run_nested(dlogz=0.1, print_progress=False)
-        found, seconds = sampler.results, time.process_time() - began
-        some = found.samples_equal(rng)[:400]
-        weights = np.mean([softmax(likelihood.joint(residual_db(own))) for own in some], axis=0)
-        tables = np.array([prior.table(own) for own in found.samples])
-        return Run(tables, found.importance_weights(), found.logz[-1], weights, seconds)
+        results, seconds = sampler.results, time.process_time() - began
+        draws = results.samples_equal(rng)[:400]
+        weights = np.mean([softmax(likelihood.joint(residual_db(shares))) for shares in draws], axis=0)
+        tables = np.array([prior.table(shares) for shares in results.samples])
+        return Run(tables, results.importance_weights(), results.logz[-1], weights, seconds)
 
     def sample(self, live):
         """The run, over all variants; and ln of the odds of each rival."""
         runs, odds = [self._run(self._prior, self._likelihood, live)], {}
         chances = np.ones(1)
-        for chance in (own["chance"] for own in self._prior.free.values() if "chance" in own):
+        for chance in (stated["chance"] for stated in self._prior.free.values() if "chance" in stated):
             runs.append(self._run(Prior(self._layers, parts=False), self._likelihood, live))
-            chances = softmax(np.log([chance, 1 - chance]) + [own.log_evidence for own in runs])
+            chances = softmax(np.log([chance, 1 - chance]) + [run.log_evidence for run in runs])
             odds["brine"] = logit(chances[0])
         if len(self._layers) > 1:
             even = {name: forms for name, forms in self._sources.items() if name != "unevenness"}
             rival = self._run(Prior(_UNIFORM), Likelihood(self._distance_m, self._best_db, even), live // 3, False)
             odds["layers"] = runs[int(np.argmax(chances))].log_evidence - rival.log_evidence
-        hypotheses = np.tensordot(chances, [own.hypotheses for own in runs], 1)
+        hypotheses = np.tensordot(chances, [run.hypotheses for run in runs], 1)
         for name in (CORRELATED, *self._causes):
             odds[name] = logit(min(hypotheses[self._likelihood.has(name)].sum(), 1))
         tables, weights = (
-            np.vstack([own.tables for own in runs]),
-            [c * own.weights for c, own in zip(chances, runs, strict=True)],
+            np.vstack([run.tables for run in runs]),
+            [c * run.weights for c, run in zip(chances, runs, strict=True)],
         )
-        return Run(tables, np.hstack(weights), math.nan, hypotheses, sum(own.seconds for own in runs)), odds
+        return Run(tables, np.hstack(weights), math.nan, hypotheses, sum(run.seconds for run in runs)), odds

@@ -27,8 +27,8 @@ shore = np.r_[along + 1j * (0.2 + 0.06 * np.sin(9 * along) - 0.1 * along), 1.1 -
 island = 0.3 + 0.62j + (0.07 * np.cos(turn) + 0.04j * np.sin(turn)) * (1 + 0.2 * np.cos(3 * turn))
 to_earth, side_m = Transformer.from_crs(CRS, 4326, always_xy=True), CELLS * CELL_M
 rings = [
-    np.c_[to_earth.transform(LEFT_M + side_m * own.real, TOP_M + side_m * (own.imag - 1))].round(3)
-    for own in (shore, island)
+    np.c_[to_earth.transform(LEFT_M + side_m * line.real, TOP_M + side_m * (line.imag - 1))].round(3)
+    for line in (shore, island)
 ]
 geometry = {"type": "MultiPolygon", "coordinates": [[[*ring.tolist(), ring[0].tolist()]] for ring in rings]}
 (FOLDER / "land.geojson").write_text(

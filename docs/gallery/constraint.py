@@ -19,7 +19,9 @@ for month, thickness_m in (("january", 0.7), ("march", 0.95)):
 
 parameters["march_ice_thickness_m"].set(expr="january_ice_thickness_m + 0.25")
 parameters["march_water_conductivity_s_m"].set(expr="january_water_conductivity_s_m")
-fit = lmfit.minimize(lambda own: np.hstack([field - model.eval(own, **where) for model, field in walks]), parameters)
+fit = lmfit.minimize(
+    lambda trial: np.hstack([field - model.eval(trial, **where) for model, field in walks]), parameters
+)
 print(f"January's ice is {fit.params['january_ice_thickness_m'].value:.2f} m thick.")
 
 figure, axes = plt.subplots(figsize=(8, 4), layout="constrained")

@@ -33,11 +33,11 @@ def delta_of(frequency_hz, layers):
 
 def covered(folder, longitudes=(), khz=1000, longitude=0, settings=None, **content):
     """From a transmitter on the equator, with points along it. Also gives each cell's x and y."""
-    points = [{"id": str(own), "latitude": 0, "longitude": own} for own in longitudes]
+    points = [{"id": str(east), "latitude": 0, "longitude": east} for east in longitudes]
     mast = {"id": "t", "latitude": 0, "longitude": longitude, "frequency_khz": khz, "emrp_w": 1000, "points": points}
     mast |= {"range_km": 150, "cell_m": 3000} | (settings or {})
     forecast = planned(folder, coverage=[mast], map=False, **content).forecasts["t"]
-    return predict(forecast, [], None), *(own.ravel() for own in forecast.grid.centres())
+    return predict(forecast, [], None), *(axis.ravel() for axis in forecast.grid.centres())
 
 
 @pytest.mark.parametrize("khz", [300, 2000])
@@ -47,13 +47,13 @@ def test_uniform_soil_agrees_with_lfmf(tmp_path, khz, as_grid):
 
     write_grid(tmp_path / "g.tif", np.full((4, 4), 0.003), "EPSG:4326", -2, 2, 1)
     ground = [SOIL[0] | {"conductivity_s_m": {"grid": "g.tif"}}] if as_grid else SOIL
-    found, x, y = covered(tmp_path, khz=khz, ground=ground)
+    prediction, x, y = covered(tmp_path, khz=khz, ground=ground)
     cells = np.flatnonzero(np.hypot(x, y) < 150e3)[::37]
     peer = [
         LFMF.LFMF(0, 0, khz / 1e3, 1000, 301, km, 15, 0.003, LFMF.Polarization.Vertical).E__dBuVm
         for km in np.hypot(x, y)[cells] / 1e3
     ]
-    assert found.bands["field_dbuv_m"][0, cells] == pytest.approx(peer, abs=0.1)
+    assert prediction.bands["field_dbuv_m"][0, cells] == pytest.approx(peer, abs=0.1)
 
 
 def test_land_sea_land_recovers_and_is_reciprocal(tmp_path):
@@ -61,7 +61,7 @@ def test_land_sea_land_recovers_and_is_reciprocal(tmp_path):
     content = {"ground": SOIL, "regions": [{"outline": "sea.json", "ground": SEA}]}
     longitudes = np.array([0.29, 0.4, 0.79, 0.9, 1.3])
     field = covered(tmp_path, longitudes.tolist(), 2000, **content)[0].points["field_dbuv_m"].to_numpy()
-    soil, sea = (delta_of(2e6, [surfimp.Layer(math.inf, *own)]) for own in ((15, 0.003), (80, 4)))
+    soil, sea = (delta_of(2e6, [surfimp.Layer(math.inf, *medium)]) for medium in ((15, 0.003), (80, 4)))
     w = surfimp.mixed_attenuation(2e6, [soil, sea, soil], [0.3 * DEGREE_M, 0.8 * DEGREE_M], longitudes * DEGREE_M)
     assert field == pytest.approx(to_dbuv_m(longitudes * DEGREE_M, w), abs=0.1)
     assert field[1] > field[0] + 5
@@ -74,16 +74,16 @@ def test_more_radials_change_nothing(tmp_path):
     turn = np.linspace(0, 2 * math.pi, 40)
     write_polygons(tmp_path / "land.json", np.c_[0.5 + 0.2 * np.cos(turn), 0.1 * np.sin(turn)])
     content = {"ground": SEA, "regions": [{"outline": "land.json", "ground": SOIL}]}
-    own, many, few = (
+    chosen, many, few = (
         covered(tmp_path, settings={"radials": count}, **content)[0].bands["field_dbuv_m"][0]
         for count in (None, 4096, 64)
     )
-    assert np.nanquantile(np.abs(own - many), 0.999) < 0.1 < np.nanquantile(np.abs(few - many), 0.999)
+    assert np.nanquantile(np.abs(chosen - many), 0.999) < 0.1 < np.nanquantile(np.abs(few - many), 0.999)
 
 
 def test_a_grids_field_delay_errors_and_end(tmp_path):
     write_grid(tmp_path / "g.tif", np.tile(1.5 + np.arange(-0.95, 1, 0.1), (20, 1)), "EPSG:4326", -1, 1, 0.1)
-    found, x, y = covered(
+    prediction, x, y = covered(
         tmp_path, [0.9, 1.2], 1500, ground=ice({"grid": "g.tif", "sd": 0.1}), settings={"range_km": 170}
     )
     distance_m = np.linspace(1e3, 0.9 * DEGREE_M, 100)
@@ -93,7 +93,7 @@ def test_a_grids_field_delay_errors_and_end(tmp_path):
             1.5e6, lambda x_m, more=more: delta_of(1.5e6, lake(1.5 + more + x_m / DEGREE_M)), [], distance_m
         )
         logs.append([to_dbuv_m(distance_m, w)[-1], np.unwrap(np.angle(w))[-1] / (2 * math.pi * 1.5e-3)])
-    inside, beyond = found.points.iloc[0], found.points.iloc[1]
+    inside, beyond = prediction.points.iloc[0], prediction.points.iloc[1]
     assert inside["field_dbuv_m"] == pytest.approx(logs[0][0], abs=0.03)
     assert inside["delay_ns"] == pytest.approx(logs[0][1], abs=1)
     assert inside[["field_dbuv_m_sd", "delay_ns_sd"]].tolist() == pytest.approx(
@@ -107,7 +107,7 @@ def test_a_grids_field_delay_errors_and_end(tmp_path):
         True,
     )
     assert beyond["field_dbuv_m_sd"] > 10 * inside["field_dbuv_m_sd"]
-    doubt = found.bands["doubt"][0, (np.abs(y) < 2e3) & (x > 0)]
+    doubt = prediction.bands["doubt"][0, (np.abs(y) < 2e3) & (x > 0)]
     assert [doubt[5], doubt[42]] == [0, 3]
     assert np.isnan(doubt[52])
 
@@ -133,7 +133,9 @@ def test_the_example_and_a_moved_transmitter(tmp_path):
     with rasterio.open(result.maps["delta_abs_100000"]) as file:
         assert (file.tags()["origin"], file.descriptions[0]) == ("predicted", "predicted |δ| at 100 kHz")
     contours = json.loads((out / "maps/coverage_beacon_contours.geojson").read_text())["features"]
-    line = np.array(next(own for own in contours if own["properties"]["field_dbuv_m"] == 70)["geometry"]["coordinates"])
+    line = np.array(
+        next(contour for contour in contours if contour["properties"]["field_dbuv_m"] == 70)["geometry"]["coordinates"]
+    )
     assert np.median(sampled(result.maps["coverage_beacon_field_dbuv_m"], line[:, 1], line[:, 0])[0]) == pytest.approx(
         70, abs=0.3
     )
@@ -168,9 +170,9 @@ def fan_of_paths(folder, azimuths, islands_m=()):
     rng, frames, distance_m = np.random.default_rng(1), [], np.linspace(150, 6000, 40)
     for azimuth in azimuths:
         longitude, latitude, _ = GEOD.fwd(*np.broadcast_arrays(0.0, 0.0, azimuth, distance_m))
-        edges_m = [own / math.sin(math.radians(azimuth)) for own in islands_m if azimuth < 180]
+        edges_m = [east_m / math.sin(math.radians(azimuth)) for east_m in islands_m if azimuth < 180]
         for hertz in (3e6, 7e6):
-            pair = [delta_of(hertz, own) for own in (lake(), [surfimp.Layer(math.inf, 15, 0.003)])]
+            pair = [delta_of(hertz, layers) for layers in (lake(), [surfimp.Layer(math.inf, 15, 0.003)])]
             field = to_dbuv_m(
                 distance_m, surfimp.mixed_attenuation(hertz, np.resize(pair, len(edges_m) + 1), edges_m, distance_m)
             )
@@ -207,7 +209,7 @@ def test_a_region_serves_the_paths_the_map_and_the_coverage(tmp_path):
     assert sampled(result.maps["ice_thickness_m"], 0 * east, east)[0] == pytest.approx(
         [1, math.nan, 1], abs=0.1, nan_ok=True
     )
-    pair = [delta_of(5e6, own) for own in (lake(), [surfimp.Layer(math.inf, 15, 0.003)])]
+    pair = [delta_of(5e6, layers) for layers in (lake(), [surfimp.Layer(math.inf, 15, 0.003)])]
     truth = to_dbuv_m(4550.0, surfimp.mixed_attenuation(5e6, [*pair, pair[0]], edges_m[:2], 4550.0))
     assert sampled(result.maps["coverage_t_field_dbuv_m"], [1e-4], [4550 / DEGREE_M])[0, 0] == pytest.approx(
         truth, abs=1
@@ -237,5 +239,5 @@ def test_the_regional_campaign(shared):
     result = surfimp.fit(shared / "campaigns/regional/campaign.yaml")
     truth = pd.read_csv(shared / "campaigns/regional/truth.csv")
     for name, tolerance in (("field_dbuv_m", 0.3), ("delay_ns", 10)):
-        found = sampled(result.map(f"coverage_beacon_{name}"), truth["latitude"], truth["longitude"])[0]
-        assert found == pytest.approx(truth[name], abs=tolerance)
+        predicted = sampled(result.map(f"coverage_beacon_{name}"), truth["latitude"], truth["longitude"])[0]
+        assert predicted == pytest.approx(truth[name], abs=tolerance)

@@ -19,7 +19,7 @@ DISTANCE_M = np.array([3e3, 5e3, 7e3, 9.5e3])
 
 
 def delta_of(*layers):
-    plain = [Layer(math.inf, own["permittivity"], own["conductivity_s_m"]) for own in layers]
+    plain = [Layer(math.inf, layer["permittivity"], layer["conductivity_s_m"]) for layer in layers]
     return surfimp.parabolic_impedance(surfimp.pole_impedance(HERTZ, plain))
 
 
@@ -36,9 +36,18 @@ def predicted(folder, ground=(SOIL,), beacon=None, **keys):
     points = [
         {"id": str(n), "latitude": a, "longitude": b} for n, (a, b) in enumerate(np.c_[placed(DISTANCE_M)].tolist())
     ]
-    own = {"id": "b", "latitude": 51, "longitude": 106, "frequency_khz": HERTZ / 1e3, "emrp_w": 1000, "points": points}
-    own |= {"range_km": 10, "cell_m": 500, "radials": 16, **(beacon or {})}
-    (folder / "campaign.yaml").write_text(json.dumps({"format": 1, "ground": ground, "coverage": [own], **keys}))
+    transmitter = {
+        "id": "b",
+        "latitude": 51,
+        "longitude": 106,
+        "frequency_khz": HERTZ / 1e3,
+        "emrp_w": 1000,
+        "points": points,
+    }
+    transmitter |= {"range_km": 10, "cell_m": 500, "radials": 16, **(beacon or {})}
+    (folder / "campaign.yaml").write_text(
+        json.dumps({"format": 1, "ground": ground, "coverage": [transmitter], **keys})
+    )
     return surfimp.fit(folder / "campaign.yaml")
 
 
@@ -82,7 +91,7 @@ def test_under_trees_the_level_is_that_of_the_exact_field(tmp_path):
 
 def test_a_stated_pattern_weights_the_field(tmp_path):
     pattern = {"pattern": [[0, 0], [90, -6], [180, 0], [270, 2]]}
-    plain, weighted = (predicted(tmp_path, beacon=own).coverage["field_dbuv_m"] for own in (None, pattern))
+    plain, weighted = (predicted(tmp_path, beacon=beacon).coverage["field_dbuv_m"] for beacon in (None, pattern))
     assert (weighted - plain).to_numpy() == pytest.approx(-6, abs=0.01)
 
 
@@ -98,7 +107,7 @@ def test_a_class_chooses_the_ground(tmp_path, kind):
     if kind == "grid":
         region = {"grid": grid(tmp_path, "c.tif", np.where(EAST_M > 4e3, 7, 3)), "values": [7, 8]}
     result = predicted(tmp_path, regions=[region | {"ground": [SEA]}], map={"frequencies_khz": [HERTZ / 1e3]})
-    found = sampled(result.map("delta_abs_800000"), *placed(np.array([2e3, 7e3])))[0]
-    assert found == pytest.approx(np.abs([delta_of(SOIL), delta_of(SEA)]), rel=3e-3)
+    modulus = sampled(result.map("delta_abs_800000"), *placed(np.array([2e3, 7e3])))[0]
+    assert modulus == pytest.approx(np.abs([delta_of(SOIL), delta_of(SEA)]), rel=3e-3)
     w = surfimp.mixed_attenuation(HERTZ, [delta_of(SOIL), delta_of(SEA)], [4e3], DISTANCE_M)
     assert result.coverage["field_dbuv_m"].to_numpy() == pytest.approx(to_dbuv_m(DISTANCE_M, w), abs=0.1)

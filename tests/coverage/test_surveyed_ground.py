@@ -44,14 +44,14 @@ def test_a_path_that_is_bounded_thin_counts():
 
 
 def test_kriged_soundings_give_the_ground_where_they_are():
-    east, north = (500.0 * own.ravel() for own in np.indices((21, 7)) - np.array([10, 3])[:, None, None])
-    soil = [[surfimp.Layer(math.inf, 15, own)] for own in (0.001, 0.03)]
-    delta = np.where(east > 250, *(surfimp.pole_impedance(1e6, own) for own in soil))
+    east, north = (500.0 * steps.ravel() for steps in np.indices((21, 7)) - np.array([10, 3])[:, None, None])
+    soil = [[surfimp.Layer(math.inf, 15, soil_s_m)] for soil_s_m in (0.001, 0.03)]
+    delta = np.where(east > 250, *(surfimp.pole_impedance(1e6, layers) for layers in soil))
     table = {"latitude": north / DEGREE_M, "longitude": east / DEGREE_M, "frequency_hz": 1e6}
     table |= {"delta_abs": np.abs(delta), "delta_phase_deg": np.angle(delta, deg=True)}
     ground = [{"name": "soil", "permittivity": 15, "conductivity_s_m": {"min": 1e-4, "max": 0.1}}]
     result = predicted(pd.DataFrame(table), [3.5, -3.5], ground)
-    poor, good = (surfimp.parabolic_impedance(surfimp.pole_impedance(1e6, own)) for own in soil)
+    poor, good = (surfimp.parabolic_impedance(surfimp.pole_impedance(1e6, layers)) for layers in soil)
     for point, beyond in (("3.5", poor), ("-3.5", good)):
         w = surfimp.mixed_attenuation(1e6, [good, beyond], [250], 3500.0)
         assert pick(result.coverage, point=point)["field_dbuv_m"] == pytest.approx(to_dbuv_m(3500, w), abs=0.7)

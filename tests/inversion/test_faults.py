@@ -116,7 +116,7 @@ def test_a_base_station_shows_a_drift_that_the_path_alone_hides():
     ]
     alone, watched = fit(rows), fit(pd.concat([rows, *base]))
     assert pick(watched.findings, cause="drift", path="p")["size"] == pytest.approx(2, abs=0.5)
-    ours, theirs = (pick(own.layers, path="p", layer="ice", parameter="thickness_m") for own in (watched, alone))
+    ours, theirs = (pick(result.layers, path="p", layer="ice", parameter="thickness_m") for result in (watched, alone))
     assert holds(ours, TRUTH_M)
     assert width(ours) < width(theirs)
     assert list(watched.paths["path"]) == ["p"]
@@ -134,7 +134,7 @@ def test_one_receivers_paths_pool_its_scale():
     )
     apart, pooled = fit(rows), fit(rows, receiver={"id": "ours"})
     assert pick(pooled.findings, path="low", cause="meter_scale")["size"] == pytest.approx(-10, abs=3)
-    ours, theirs = (pick(own.layers, path="low", layer="ice", parameter="thickness_m") for own in (pooled, apart))
+    ours, theirs = (pick(result.layers, path="low", layer="ice", parameter="thickness_m") for result in (pooled, apart))
     assert holds(ours, TRUTH_M)
     assert width(ours) < width(theirs)
 

@@ -26,7 +26,7 @@ def place(azimuth_deg, distance_m):
 
 def walk(name, azimuth_deg, thickness_m):
     frame = frame_of(exact_profiles(lake(thickness_m), seed=azimuth_deg), name)
-    return frame.join(pd.DataFrame([place(azimuth_deg, own) for own in frame["distance_m"]]))
+    return frame.join(pd.DataFrame([place(azimuth_deg, distance_m) for distance_m in frame["distance_m"]]))
 
 
 def test_each_hole_stands_beside_a_fit_that_never_saw_any():
@@ -39,7 +39,7 @@ def test_each_hole_stands_beside_a_fit_that_never_saw_any():
     assert (list(table["agrees"][:2]), table["reason"][2]) == ([True, False], "it lies on no surveyed path")
     assert table["distance_m"][1] == pytest.approx(2000, abs=70)
     alone = surfimp.fit(readings.query("path == 'north'"), GROUND, transmitters=MAST, earth="flat")
-    blind, informed = (pick(own.layers, path="north", parameter="thickness_m") for own in (alone, result))
+    blind, informed = (pick(fitted.layers, path="north", parameter="thickness_m") for fitted in (alone, result))
     assert list(table.loc[0, ["radio_m", "radio_m_hi"]]) == pytest.approx([blind["value"], blind["value_hi"]])
     assert informed["value"] > blind["value"]
     assert "agrees with 1 of 2 drill holes" in result.summary(full=True)

@@ -37,11 +37,11 @@ def test_the_kriging_is_that_of_gstools(count, within_sd):
     field = gstools.SRF(gstools.Exponential(dim=2, len_scale=250), seed=1)
     values = field(places_m.T) + 0.2 * rng.normal(size=count)
     ours = Kriging.fitted(places_m, values, np.full(count, 0.2))
-    own = ours.variogram
-    model = gstools.Exponential(dim=2, var=own.rough, len_scale=own.rough_m)
+    variogram = ours.variogram
+    model = gstools.Exponential(dim=2, var=variogram.rough, len_scale=variogram.rough_m)
     # GSTools scales Matérn's distance by √ν, and not by √(2ν).
-    model += gstools.Matern(dim=2, var=own.smooth, len_scale=own.smooth_m / 2**0.5, nu=2.5)
-    model.nugget = own.nugget
+    model += gstools.Matern(dim=2, var=variogram.smooth, len_scale=variogram.smooth_m / 2**0.5, nu=2.5)
+    model.nugget = variogram.nugget
     expected, variance = gstools.krige.Ordinary(model, places_m.T, values)(wanted_m.T)
     mean, sd = ours.at(wanted_m)
     assert np.sqrt(np.mean((mean - expected) ** 2 / variance)) < within_sd

@@ -63,7 +63,7 @@ def test_a_second_solution_is_reported_and_not_hidden():
 @pytest.mark.slow
 def test_a_small_calibration():
     """benchmarks/calibration.py runs 1,500 paths. With 60, the binomial error is about 4 %."""
-    records = pd.DataFrame([record for index in range(60) for record in calibration.one_path((3, index))])
+    records = pd.concat([pd.DataFrame(calibration.one_path((3, index))) for index in range(60)], ignore_index=True)
     resolved = records[records["status"] == "resolved"]
     assert resolved.groupby("group")["held"].mean().min() > 0.85
     assert 0.9 < resolved["held"].mean() < 0.995
@@ -75,5 +75,5 @@ def test_a_small_calibration():
 
 @pytest.mark.slow
 def test_the_planner_predicts_the_scatter_of_fits():
-    predicted, found = planning_study.compare("lake", 50)
-    assert found == pytest.approx(predicted, rel=0.3)
+    predicted, observed = planning_study.compare("lake", 50)
+    assert observed == pytest.approx(predicted, rel=0.3)

@@ -87,8 +87,8 @@ def radials(tmp_path):
         east, north = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
         places = Transformer.from_crs(PLANE, 4326).transform(east * distance_m, north * distance_m)
         for hertz in (5e5, 1.2e6):
-            own = walked([Layer(math.inf, 15, 0.004)], hertz, distance_m, rng, (profile_m, ridges_m(east * profile_m)))
-            frames.append(own.drop(columns="distance_m").assign(path=azimuth, latitude=places[0], longitude=places[1]))
+            walk = walked([Layer(math.inf, 15, 0.004)], hertz, distance_m, rng, (profile_m, ridges_m(east * profile_m)))
+            frames.append(walk.drop(columns="distance_m").assign(path=azimuth, latitude=places[0], longitude=places[1]))
     mast = [{"id": "tx", "latitude": 51, "longitude": 106}]
     with pytest.warns(UserWarning, match="impossible elevations, such as -32768"):
         return surfimp.fit(pd.concat(frames), SOIL, transmitters=mast, elevation=str(tmp_path / "z_*.tif"))
@@ -107,7 +107,7 @@ def test_a_known_stretch_under_hills(tmp_path):
     pd.DataFrame({"path": "p", "distance_m": profile_m, "elevation_m": ridges_m(profile_m)}).to_csv(tmp_path / "z.csv")
     frames = []
     for hertz in (5e5, 1.2e6):
-        deltas = [surfimp.pole_impedance(hertz, [Layer(math.inf, 15, own)]) for own in (0.03, 0.002)]
+        deltas = [surfimp.pole_impedance(hertz, [Layer(math.inf, 15, soil_s_m)]) for soil_s_m in (0.03, 0.002)]
         deltas = surfimp.parabolic_impedance(np.where(profile_m < 8050, *deltas))
         w = surfimp.terrain_attenuation(hertz, deltas, profile_m, ridges_m(profile_m), distance_m)
         field = to_dbuv_m(distance_m, w) + 0.4 * rng.normal(size=40)

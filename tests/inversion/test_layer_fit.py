@@ -21,7 +21,9 @@ SOIL = Ground.plain(
 
 
 def nothing_resolved(tables):
-    rows = [row for name in ("layers", "impedance", "derived") for _, row in tables[name].iterrows()]
+    rows = []
+    for name in ("layers", "impedance", "derived"):
+        rows += [row for _, row in tables[name].iterrows()]
     return all(row["status"] != "resolved" and row["reason"] for row in rows)
 
 
@@ -170,10 +172,9 @@ def test_uneven_ice_widens_the_interval_of_the_mean():
     thicknesses = np.random.default_rng(4).normal(1.2, 0.22, 12)
     survey = {"frequencies_hz": (3e6, 5e6, 7e6), "length_m": 3e3, "count": 40}
     edges = np.arange(1, 12) * 250
-    even, uneven = (
-        fitted(mixed_profiles([lake(h) for h in own], edges, **survey), settings=replace(FLAT, find_sections=False))
-        for own in ([1.2] * 12, thicknesses)
-    )
+    settings = replace(FLAT, find_sections=False)
+    even = fitted(mixed_profiles([lake(1.2)] * 12, edges, **survey), settings=settings)
+    uneven = fitted(mixed_profiles([lake(h) for h in thicknesses], edges, **survey), settings=settings)
     assert holds(thickness(uneven), thicknesses.mean())
     assert uneven["paths"]["uneven_probability"][0] > 0.9
     assert width(thickness(uneven)) > 1.15 * width(thickness(even))

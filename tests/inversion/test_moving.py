@@ -27,8 +27,10 @@ def frame(distance_m, height_m=0.0, azimuth_deg=40.0, gain_db=lambda index: 0, s
     place = {"path": name, "latitude": latitude, "longitude": longitude, "rx_height_m": height_m}
     profiles = exact_profiles(lake(0.9), seed, HERTZ, distance_m, rx_height_m=height_m)
     return pd.concat(
-        pd.DataFrame(place | {"frequency_hz": own.frequency_hz, "field_dbuv_m": own.field_dbuv_m + gain_db(index)})
-        for index, own in enumerate(profiles)
+        pd.DataFrame(
+            place | {"frequency_hz": profile.frequency_hz, "field_dbuv_m": profile.field_dbuv_m + gain_db(index)}
+        )
+        for index, profile in enumerate(profiles)
     )
 
 
@@ -55,10 +57,10 @@ def test_an_offset_in_height_is_named():
 
 def test_an_overloaded_ascent_is_not_taken_for_thinner_ice():
     height_m, rng, profiles = np.linspace(2, 95, 32), np.random.default_rng(0), []
-    for own in exact_profiles(lake(1.4), 0, HERTZ, np.full(32, 1700.0), noise_db=0, rx_height_m=height_m):
-        over_db = own.field_dbuv_m - own.field_dbuv_m.max() + 3
-        read = own.field_dbuv_m - 10 * np.log10(1 + 10 ** (over_db / 10)) + 0.5 * rng.normal(size=32)
-        profiles.append(Profile(own.frequency_hz, own.distance_m, read, rx_height_m=height_m))
+    for profile in exact_profiles(lake(1.4), 0, HERTZ, np.full(32, 1700.0), noise_db=0, rx_height_m=height_m):
+        over_db = profile.field_dbuv_m - profile.field_dbuv_m.max() + 3
+        read = profile.field_dbuv_m - 10 * np.log10(1 + 10 ** (over_db / 10)) + 0.5 * rng.normal(size=32)
+        profiles.append(Profile(profile.frequency_hz, profile.distance_m, read, rx_height_m=height_m))
     assert holds(thickness(fitted(profiles)), 1.4)
 
 
@@ -76,7 +78,9 @@ def test_a_leaning_whip_is_named():
 def test_a_flight_finds_where_the_ice_ends():
     rng, profiles, distance_m = np.random.default_rng(4), [], 2 * OUTWARD_M
     for hertz in (4e6, 7e6):
-        deltas = [surfimp.parabolic_impedance(surfimp.pole_impedance(hertz, own)) for own in (lake(1.3), lake(0.1))]
+        deltas = [
+            surfimp.parabolic_impedance(surfimp.pole_impedance(hertz, layers)) for layers in (lake(1.3), lake(0.1))
+        ]
         w = surfimp.mixed_attenuation(hertz, deltas, [4500], distance_m, earth_radius_m=math.inf, rx_height_m=SWELLS_M)
         profiles.append(
             Profile(hertz, distance_m, to_dbuv_m(distance_m, w) + 0.4 * rng.normal(size=40), rx_height_m=SWELLS_M)
@@ -129,7 +133,7 @@ def test_a_fixed_mast_on_sea_ice_is_an_assumption_whose_stated_effect_is_the_tru
     still = frame(OUTWARD_M)
     drifted = still.assign(field_dbuv_m=frame(OUTWARD_M + np.linspace(0, 100, 40))["field_dbuv_m"].to_numpy())
     before, after = (
-        surfimp.fit(own, ground, transmitters=MAST, receiver={"ruled_out": "all"}) for own in (still, drifted)
+        surfimp.fit(readings, ground, transmitters=MAST, receiver={"ruled_out": "all"}) for readings in (still, drifted)
     )
     moved_m = thickness(after.tables)["value"] - thickness(before.tables)["value"]
     assert (

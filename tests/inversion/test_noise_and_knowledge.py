@@ -21,8 +21,8 @@ def test_a_dense_log_buys_no_false_precision():
     alike = math.exp(-0.81 / 300)
     drift = lfilter([math.sqrt(1 - alike**2)], [1, -alike], rng.normal(size=(2, 9000)))[:, 3000:]
     dense = [
-        replace(p, field_dbuv_m=p.field_dbuv_m + 0.7 * own)
-        for p, own in zip(exact_profiles(lake(), distance_m=distance, noise_db=0.2), drift, strict=True)
+        replace(p, field_dbuv_m=p.field_dbuv_m + 0.7 * drift_db)
+        for p, drift_db in zip(exact_profiles(lake(), distance_m=distance, noise_db=0.2), drift, strict=True)
     ]
     sparse = [replace(p, distance_m=p.distance_m[::100], field_dbuv_m=p.field_dbuv_m[::100]) for p in dense]
     many, few = (fitted(profiles, settings=NO_SECTIONS) for profiles in (dense, sparse))
@@ -95,11 +95,9 @@ def test_sharing_between_paths(what):
     ]
     steps = [fit_impedance(path, settings) for path in paths]
     loans = shared_priors_of(paths, [best for best, _ in steps], settings)
-    alone, pooled = (
-        [fit_layers(path, settings, step, loan)[1] for path, step, loan in zip(paths, steps, own, strict=True)]
-        for own in ([None] * 8, loans)
-    )
-    rows = [[fit.estimates[0] for fit in fits] for fits in (alone, pooled)]
+    alone = [fit_layers(path, settings, step, None)[1] for path, step in zip(paths, steps, strict=True)]
+    pooled = [fit_layers(path, settings, step, loan)[1] for path, step, loan in zip(paths, steps, loans, strict=True)]
+    rows = [[fit.estimates[0] for fit in alone], [fit.estimates[0] for fit in pooled]]
     assert sum(row.value_lo < truth < row.value_hi for row, truth in zip(rows[1], truths, strict=True)) >= 7
     assert np.median([(b.value_hi - b.value_lo) / (a.value_hi - a.value_lo) for a, b in zip(*rows, strict=True)]) < 0.8
     if what == "conductivity":
@@ -119,9 +117,7 @@ def test_soundings_that_disagree_widen_their_mean():
     agreeing, differing = (
         fitted(soundings=(Sounding(1e6, 0.004 - 0.02j), Sounding(1e6, scale * (0.004 - 0.02j)))) for scale in (1, 1.3)
     )
-    spans = [
-        row["delta_abs_hi"] / row["delta_abs_lo"]
-        for row in (pick(t["impedance"], source="sounding") for t in (agreeing, differing))
-    ]
+    rows = [pick(tables["impedance"], source="sounding") for tables in (agreeing, differing)]
+    spans = [row["delta_abs_hi"] / row["delta_abs_lo"] for row in rows]
     assert math.log(spans[0]) == pytest.approx(3.92 * 0.05 / math.sqrt(2), rel=0.03)
     assert spans[1] > 1.4

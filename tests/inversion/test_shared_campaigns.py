@@ -16,7 +16,7 @@ def fits(shared, name):
     truth = pd.read_csv(shared / "campaigns" / name / "truth.csv").drop_duplicates("path").set_index("path")
     for path, _ in paths_of(campaign.spec, read_survey(campaign).rows):
         rows = path_rows(path, *fit_path(path, settings_of(campaign.spec)))
-        yield {table: pd.DataFrame(own) for table, own in rows.items()}, truth.loc[path.name]
+        yield {table: pd.DataFrame(table_rows) for table, table_rows in rows.items()}, truth.loc[path.name]
 
 
 @pytest.mark.parametrize(("name", "within"), [("lake_radials", 0.15), ("arctic_long", 0.12), ("rough_ice", 0.12)])

@@ -27,15 +27,18 @@ def test_relative_levels_are_shared_within_a_receiver_alone():
         return PathData(name, ice_ground(), profiles)
 
     settings = replace(FLAT, shared_level=True)
-    paths = {own[0]: path(*own) for own in (("a", "one", -20), ("b", "one", -20), ("c", "two", 15), ("d", "two", 15))}
-    searched = {name: stage.fit_impedance(own, settings) for name, own in paths.items()}
+    walks = (("a", "one", -20), ("b", "one", -20), ("c", "two", 15), ("d", "two", 15))
+    paths = {name: path(name, receiver, level_db) for name, receiver, level_db in walks}
+    searched = {name: stage.fit_impedance(walk, settings) for name, walk in paths.items()}
     priors = stage.share(list(paths), paths, searched, settings)
     assert [priors[name].levels[0][0] for name in paths] == pytest.approx([-20, -20, 15, 15], abs=0.7)
 
 
 def test_a_fit_that_breaks_down_stops_no_other(monkeypatch):
     search = stage.find_best_layers
-    monkeypatch.setattr(stage, "find_best_layers", lambda path, own: 1 / 0 if path.name == "a" else search(path, own))
+    monkeypatch.setattr(
+        stage, "find_best_layers", lambda path, settings: 1 / 0 if path.name == "a" else search(path, settings)
+    )
     paths = surfimp.fit(READINGS, GROUND, earth="flat").paths
     assert paths["status"].tolist() == ["failed", "resolved"]
     assert "division by zero" in paths["reason"][0]
@@ -66,7 +69,7 @@ def test_the_docs_give_the_faults_own_probabilities():
     rows = re.findall(
         r"^\| `(\w+)` \|.*\| ([\d.]+) \|$", (ROOT / "docs/inference.md").read_text(encoding="utf-8"), re.M
     )
-    assert {cause: float(own) for cause, own in rows} == judgement.FAULT_PROBABILITIES
+    assert {cause: float(chance) for cause, chance in rows} == judgement.FAULT_PROBABILITIES
 
 
 @pytest.mark.parametrize(("khz", "soil_s_m"), [(200, 0.001), (540, 0.001), (900, 0.002)])
@@ -79,5 +82,5 @@ def test_soil_from_a_program_that_has_no_short_range_term(khz, soil_s_m):
         for km in rows["distance_km"]
     ]
     ground = [{"name": "soil", "permittivity": 15, "conductivity_s_m": {"min": 1e-4, "max": 1}}]
-    found = pick(surfimp.fit(rows, ground).layers, parameter="conductivity_s_m")
-    assert found["value"] == pytest.approx(soil_s_m, rel=0.015)
+    soil = pick(surfimp.fit(rows, ground).layers, parameter="conductivity_s_m")
+    assert soil["value"] == pytest.approx(soil_s_m, rel=0.015)

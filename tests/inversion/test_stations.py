@@ -1,5 +1,6 @@
 """Sounding stations: their errors, their flags, their layers and their maps. All data are simulated."""
 
+import itertools
 import math
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_intervals_hold_at_stations_of_several_frequencies(kind):
 
 def test_stations_fitted_together_agree_with_those_fitted_alone():
     table, _ = station_survey("permafrost", [60], 60, seed=4)
-    together, alone = (surfimp.fit(own, GROUNDS["permafrost"][0]).layers for own in (table, table[:12]))
+    together, alone = (surfimp.fit(soundings, GROUNDS["permafrost"][0]).layers for soundings in (table, table[:12]))
     both = alone.merge(together, on=["path", "layer", "parameter"]).query("parameter == 'thickness_m'")
     assert np.median(np.abs(np.log(both["value_hi_x"] / both["value_hi_y"]))) < 0.06
     assert np.median(np.abs(np.log(both["value_lo_x"] / both["value_lo_y"]))) < 0.08
@@ -80,9 +81,7 @@ def test_no_layers_give_a_modulus_that_falls_with_frequency():
 def test_unlike_polarisations_are_flagged_and_get_no_layers():
     rows = [
         (name, side, khz, 0.002 * khz**0.5 * (2 if (name, side) == ("b", "yx") else 1), -45)
-        for name in "ab"
-        for side in ("xy", "yx")
-        for khz in (10, 40)
+        for name, side, khz in itertools.product("ab", ("xy", "yx"), (10, 40))
     ]
     table = pd.DataFrame(rows, columns=["station", "polarisation", "frequency_khz", "delta_abs", "delta_phase_deg"])
     result = surfimp.fit(table, "soil")

@@ -1,5 +1,6 @@
 """The lower limit of the ice, whichever map gives it. All data are simulated."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -25,10 +26,10 @@ PLANE = "+proj=aeqd +lat_0=51 +lon_0=106 +datum=WGS84"
 def fan(fault=lambda profile: profile.field_dbuv_m):
     placed = []
     for index in range(6):
-        for own in exact_profiles(lake(), seed=index, noise_db=0.3):
-            places = np.outer(own.distance_m, [math.cos(0.3 * index), math.sin(0.3 * index)])
-            own = replace(own, field_dbuv_m=fault(own))
-            placed.append(PlacedProfile(f"r{index}", own, np.zeros(2), places, np.ones(len(places), dtype=bool)))
+        for profile in exact_profiles(lake(), seed=index, noise_db=0.3):
+            places = np.outer(profile.distance_m, [math.cos(0.3 * index), math.sin(0.3 * index)])
+            faulty = replace(profile, field_dbuv_m=fault(profile))
+            placed.append(PlacedProfile(f"r{index}", faulty, np.zeros(2), places, np.ones(len(places), dtype=bool)))
     return fit_map(ice_ground(), placed, [], FLAT, np.array([0.4, 0.4]))
 
 
@@ -51,17 +52,18 @@ def test_a_thin_stretch_holds_along_all_of_its_length():
 
 
 def test_one_receiver_has_its_scale_learnt_once():
-    fit = fan(lambda own: 60 + 0.94 * (own.field_dbuv_m - 60) + own.distance_m / 5000)
+    fit = fan(lambda profile: 60 + 0.94 * (profile.field_dbuv_m - 60) + profile.distance_m / 5000)
     assert [habit.cause for habit in fit.habits] == ["meter_scale", "drift"]
     assert fit.habits[0].sd * fit.fields.coefficients[0] == pytest.approx(-0.06, abs=0.02)
-    places_m = [(x * math.cos(turn), x * math.sin(turn)) for x in (1000, 2500, 4000) for turn in (0.2, 0.7, 1.3)]
+    polar = itertools.product((1000, 2500, 4000), (0.2, 0.7, 1.3))
+    places_m = [(x * math.cos(turn), x * math.sin(turn)) for x, turn in polar]
     assert limits_m(FittedMap(PLANE, fit), places_m) == pytest.approx(0.87, abs=0.13)
 
 
 @pytest.mark.parametrize(("spacing_m", "trusted"), [(50, True), (4000, False)])
 def test_a_kriged_limit_allows_for_a_lead_between_the_stations(spacing_m, trusted):
     assert 4000 / 2 / judgement.LEAD_SPACING_M > judgement.BELOW_THE_LIMIT
-    east, north = (spacing_m * own.ravel() for own in np.indices((6, 6)))
+    east, north = (spacing_m * steps.ravel() for steps in np.indices((6, 6)))
     latitude, longitude = unprojector(PLANE)(east, north)
     delta = surfimp.pole_impedance(1e6, lake(1 + 0.03 * np.sin(np.arange(36))))
     table = {"latitude": latitude, "longitude": longitude, "frequency_hz": 1e6, "station": np.arange(36)}

@@ -1,3 +1,4 @@
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -51,8 +52,10 @@ def surveyed(frequency_hz, places, rng):
 
 def mapped(profiles, points, places):
     fitted = FittedMap(PLANE, fit_map(ice_ground(), profiles, points, FLAT, np.zeros(2)))
-    found = map_quantities(fitted, *unprojector(PLANE)(*np.array(places, dtype=float).T), [5e6])
-    return defaultdict(lambda: np.full((2, len(places)), np.nan), {key: own.bands for key, own in found.items()})
+    quantities = map_quantities(fitted, *unprojector(PLANE)(*np.array(places, dtype=float).T), [5e6])
+    return defaultdict(
+        lambda: np.full((2, len(places)), np.nan), {key: quantity.bands for key, quantity in quantities.items()}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +106,7 @@ def test_points_alone(kind):
         )
         for p in places
     ]
-    probes = np.array([(x, y) for x in (-1500, 0, 1500) for y in (-1500, 0, 1500)])
+    probes = np.array(list(itertools.product((-1500, 0, 1500), repeat=2)))
     value = mapped([], points, [*probes, (9000, 9000)])[THICKNESS][0]
     assert value[:-1] == pytest.approx(ice_m(probes), abs=0.1)
     assert np.isnan(value[-1])
@@ -116,11 +119,10 @@ def test_a_survey_that_tells_nothing_maps_nothing():
 
 def test_stated_land_is_not_taken_for_ice():
     land = [surfimp.Layer(math.inf, 15, 0.02)]
-    profiles = [
-        radial(f"r{i}", profile, 0.2 * i, ((1000.0, land),))
-        for i in range(4)
-        for profile in mixed_profiles([land, lake(1.2)], [1000], i, (3e6, 6e6), 6e3, 40)
-    ]
+    profiles = []
+    for i in range(4):
+        for profile in mixed_profiles([land, lake(1.2)], [1000], i, (3e6, 6e6), 6e3, 40):
+            profiles.append(radial(f"r{i}", profile, 0.2 * i, ((1000.0, land),)))
     values = mapped(profiles, [], [(2000, 600), (4000, 1200), (600, 150)])[THICKNESS][0]
     assert values == pytest.approx([1.2, 1.2, np.nan], rel=0.08, nan_ok=True)
 
@@ -152,13 +154,12 @@ def test_a_lead_is_mapped_as_thin_and_its_flat_tails_are_no_noise_floor(tmp_path
 
 def test_open_water_beyond_an_edge_is_mapped_as_open_water():
     grounds = [lake(), lake()[1:]]
-    profiles = [
-        radial(f"r{seed}", profile, turn)
-        for seed, turn in enumerate((-0.3, 0.0, 0.3))
-        for profile in mixed_profiles(grounds, [4000 / math.cos(turn)], seed, (3e6, 6e6), 7e3, 50)
-    ]
+    profiles = []
+    for seed, turn in enumerate((-0.3, 0.0, 0.3)):
+        for profile in mixed_profiles(grounds, [4000 / math.cos(turn)], seed, (3e6, 6e6), 7e3, 50):
+            profiles.append(radial(f"r{seed}", profile, turn))
     gear = Gear(ruled_out=("drift", "meter_scale"))
-    profiles = [replace(own, profile=replace(own.profile, gear=gear)) for own in profiles]
+    profiles = [replace(placed, profile=replace(placed.profile, gear=gear)) for placed in profiles]
     ice, water = mapped(profiles, [], [(2500, 0), (5500, 0)])[THICKNESS][0]
     assert ice == pytest.approx(1, abs=0.1)
     assert water < 0.12

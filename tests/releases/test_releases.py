@@ -40,7 +40,7 @@ def rerun(stored, tmp_path_factory):
 def test_commands_and_flags_remain(interface):
     commands = typer.main.get_command(build_app([])).commands
     for name, flags in interface["commands"].items():
-        assert set(flags) <= {flag for parameter in commands[name].params for flag in parameter.opts}
+        assert set(flags) <= set().union(*(parameter.opts for parameter in commands[name].params))
 
 
 def test_functions_keep_their_arguments_and_require_no_more(interface):
