@@ -1,1 +1,1 @@
-"""Models: scores in, fields out, many grounds at a time."""
+"""Forward models: from the scores of many trial grounds to the field that each gives at the readings."""

@@ -1,4 +1,4 @@
-"""A free δ under one profile."""
+"""The model of one profile over a uniform surface impedance δ that is tied to no layers."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,23 @@ FREE_DELTA_RANGE = (1e-4, 1.0)
 
 
 class ImpedanceModel(ForwardModel):
-    """A free δ under one profile: log-uniform in modulus over FREE_DELTA_RANGE, uniform in passive phase."""
+    """The field [sample, reading] of one profile over a free δ: eqs. (W4) to (W6) of docs/physics.md, or (W8).
+
+    Scores are [sample, 2]. The prior is log-uniform in |δ| over FREE_DELTA_RANGE, and uniform in phase within ±90°.
+    """
 
     unknowns = (Unknown("delta_abs", *FREE_DELTA_RANGE), Unknown("delta_phase_deg", -90, 90))
 
     def __init__(
         self, line: Line, surplus: ComplexArray | None = None, correction: Correction | None = None, gain: complex = 1
     ) -> None:
-        """`surplus`, `correction` and the `gain` under a canopy are those of the path's best layers."""
-        self.line, self.lines, self.surplus = line, [line], surplus
+        """The optional arguments come from the path's best layers, and stay fixed while δ varies.
+
+        `surplus` is as in `LayerModel.waves`, `correction` leads to the exact field, and `gain` is that of a canopy.
+        """
+        self.line = line
+        self.lines = [line]
+        self.surplus = surplus
         self.short_range_terms = [correction.at(line.geometry)] if correction else []
         self._factor = gain * line.near_field * np.exp(sum(self.short_range_terms))
 
@@ -33,15 +41,19 @@ class ImpedanceModel(ForwardModel):
 
     @staticmethod
     def deltas(scores: FloatArray) -> ComplexArray:
-        low, high = np.log(FREE_DELTA_RANGE)
-        share = ndtr(scores)
-        return np.exp(low + (high - low) * share[..., 0] + 1j * math.pi * (share[..., 1] - 0.5))
+        """δ as [sample], from scores [sample, 2]."""
+        log_low, log_high = np.log(FREE_DELTA_RANGE)
+        quantiles = ndtr(scores)
+        return np.exp(log_low + (log_high - log_low) * quantiles[..., 0] + 1j * math.pi * (quantiles[..., 1] - 0.5))
 
     @staticmethod
     def scores(deltas: ComplexArray) -> FloatArray:
-        low, high = np.log(FREE_DELTA_RANGE)
-        share = np.stack([(np.log(np.abs(deltas)) - low) / (high - low), np.angle(deltas) / math.pi + 0.5], -1)
-        return ndtri(np.clip(share, 1e-4, 1 - 1e-4))
+        """The inverse of `deltas`. A δ outside the prior's range is moved just inside it."""
+        log_low, log_high = np.log(FREE_DELTA_RANGE)
+        modulus_quantile = (np.log(np.abs(deltas)) - log_low) / (log_high - log_low)
+        phase_quantile = np.angle(deltas) / math.pi + 0.5
+        quantiles = np.stack([modulus_quantile, phase_quantile], -1)
+        return ndtri(np.clip(quantiles, 1e-4, 1 - 1e-4))
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         deltas = self.deltas(scores)
@@ -58,6 +70,7 @@ class ImpedanceModel(ForwardModel):
         return np.c_[np.log(np.abs(deltas)), np.angle(deltas)]
 
     def beats_rad(self, scores: FloatArray) -> FloatArray:
+        """The phase [sample] by which the surface wave falls behind the space wave along the profile."""
         return self.line.beats_rad(self.deltas(scores))
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:

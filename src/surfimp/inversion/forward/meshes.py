@@ -1,4 +1,4 @@
-"""The mixed-path equation under some readings: over level ground, or over one relief."""
+"""The discretisation of the mixed-path equation along one path, over level ground or over one relief."""
 
 import numpy as np
 
@@ -17,13 +17,20 @@ def discretised(
     panels: tuple[int, int],
     order: int = 6,
 ) -> tuple[Reference, Mesh]:
-    """Its kernel, and a mesh with between these numbers of `panels`. Relief is smoothed to what the most can follow."""
-    reference, (least, most) = Reference(frequency_hz, earth_radius_m), panels
+    """The kernel and the mesh for eq. (W10) of docs/physics.md, or for eq. (W11) if there is a relief.
+
+    The mesh resolves any ground up to |δ| = `largest_delta` that changes at `steps_m`. `panels` holds the least and the
+    greatest number of its panels, and the relief is smoothed to what the greatest can follow.
+    """
+    least, most = panels
+    reference = Reference(frequency_hz, earth_radius_m)
     if relief is not None:
         from surfimp.physics.relief import Hills, Surface
 
         surface = Surface(frequency_hz, relief.distance_m, relief.elevation_m, most)
-        reference, least = Hills(surface, earth_radius_m), int(np.clip(length_m / surface.panel_m(), least, most))
-    return reference, resolving_mesh(
+        reference = Hills(surface, earth_radius_m)
+        least = int(np.clip(length_m / surface.panel_m(), least, most))
+    mesh = resolving_mesh(
         frequency_hz, largest_delta, length_m, least_panels=least, most_panels=most, order=order, steps_m=steps_m
     )
+    return reference, mesh

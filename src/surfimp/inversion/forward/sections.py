@@ -1,6 +1,7 @@
 """The model of a path made of stretches, each with its own layers."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -16,41 +17,54 @@ from surfimp.physics.mixed import mixed_attenuation
 from surfimp.physics.volterra import MixedPathOperator
 
 # Coarse, since `anchored` removes the mesh's error where it matters.
-_LEAST_PANELS, _MOST_PANELS, _ORDER = 10, 50, 5
+_LEAST_PANELS = 10
+_MOST_PANELS = 50
+_ORDER = 5
 # Relative to |W|: 0.03 dB, far below any receiver's noise.
 _ANCHOR_TOLERANCE = 3e-3
 
 
 class Track:
-    """A profile's mixed-path operator, on a mesh fine enough for ground up to `largest_delta`.
+    """One profile's mixed-path equation, on a mesh fine enough for ground up to |δ| = `largest_delta`.
 
-    Of several reliefs it follows the longest.
+    `operator` maps δₘ [sample, node] to W [sample, reading], by eq. (W10) of docs/physics.md, or (W11) over a relief.
+    Of several reliefs it follows the first, which is the longest.
     """
 
     def __init__(self, line: Line, largest_delta: float, steps_m: FloatArray) -> None:
-        self.line, self._largest_delta, self._steps_m = line, largest_delta, steps_m
-        relief = next((own for _, own in line.rays), None)
-        panels = _LEAST_PANELS, _MOST_PANELS * (1 if relief is None else 2)
-        earth = line.frequency_hz, line.earth_radius_m, relief
-        reference, mesh = discretised(*earth, largest_delta, line.length_m, steps_m, panels, _ORDER)
+        self.line = line
+        self._largest_delta = largest_delta
+        self._steps_m = steps_m
+        reliefs = [relief for _, relief in line.rays]
+        reference, mesh = discretised(
+            line.frequency_hz,
+            line.earth_radius_m,
+            reliefs[0] if reliefs else None,
+            largest_delta,
+            line.length_m,
+            steps_m,
+            panels=(_LEAST_PANELS, 2 * _MOST_PANELS if reliefs else _MOST_PANELS),
+            order=_ORDER,
+        )
         self.operator = MixedPathOperator(reference, mesh, line.distance_m, line.geometry.height_m)
 
     def on(self, line: Line) -> "Track":
         return Track(line, self._largest_delta, self._steps_m)
 
     def factor(self, at_mast: ComplexArray) -> ComplexArray:
-        """N, and the mast's height gain to first order, from δₘ [ground, 1] under it."""
+        """The near field N times the mast's height gain to first order, from δₘ [sample, 1] under the mast."""
         mast_rad = wavenumber_rad_m(self.line.frequency_hz) * self.line.profile.tx_height_m
         return self.line.near_field * np.exp(-1j * mast_rad * at_mast) if mast_rad else self.line.near_field
 
 
 class SectionModel(ForwardModel):
-    """Scores are those of each stretch's ground in turn, then one for each boundary that is not stated.
+    """The field [sample, reading] over stretches of different ground: eq. (W10) of docs/physics.md.
 
-    Stretches that were not stated share what is not local, such as the density of the snow. Stretches of
-    one of `regions` share everything.
+    Scores are [sample, unknown]: those of each stretch's ground in turn, then one for each boundary unless `stated_m`
+    gives the boundaries. With free boundaries, the stretches share every parameter that is not local, such as the
+    density of the snow. Stretches with the same number in `regions` share all their parameters.
 
-    Free boundaries move over a fixed mesh. `anchored` removes the error that this leaves near one ground.
+    Free boundaries move within `span_m`, over a fixed mesh. `anchored` removes the mesh's error near one sample.
     """
 
     def __init__(
@@ -61,27 +75,44 @@ class SectionModel(ForwardModel):
         stated_m: FloatArray | None = None,
         regions: Sequence[int | None] = (),
     ) -> None:
+        self.grounds = grounds
+        self.tracks = tracks
+        self.span_m = span_m
+        self.stated_m = stated_m
         self.regions = list(regions) or [None] * len(grounds)
-        self.grounds, self.tracks, self.span_m, self.stated_m = grounds, tracks, span_m, stated_m
+        self.lines = [track.line for track in tracks]
         self.main_index = grounds[0].main_index
         self.unknowns: list[Unknown] = []
         self.columns: list[np.ndarray] = []
-        for index, ground in enumerate(grounds):
-            if self.regions[index] is not None and self.regions[index] in self.regions[:index]:
-                self.columns.append(self.columns[self.regions.index(self.regions[index])])
-                continue
-            columns = []
-            for place, (parameter, unknown) in enumerate(zip(ground.free, unknowns_of(ground), strict=True)):
-                own = parameter.local or stated_m is not None
-                columns.append(len(self.unknowns) if own or index == 0 else self.columns[0][place])
-                if columns[-1] == len(self.unknowns):
-                    self.unknowns.append(unknown._replace(symbol=f"stretch{index + 1}_" * own + unknown.symbol))
-            self.columns.append(np.array(columns, dtype=int))
+        """For each stretch, where the scores of its ground stand among the model's."""
+        for stretch in range(len(grounds)):
+            first = self._first_of_region(stretch)
+            self.columns.append(self.columns[first] if first < stretch else self._add_unknowns(stretch))
         self._first_boundary = len(self.unknowns)
-        self.unknowns += [Unknown(f"boundary{n}_m", *span_m) for n in range(1, len(grounds)) if stated_m is None]
+        if stated_m is None:
+            self.unknowns += [Unknown(f"boundary{number}_m", *span_m) for number in range(1, len(grounds))]
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
-        self.lines = [track.line for track in tracks]
         self._anchors: list[ComplexArray | float] = [1.0] * len(tracks)
+
+    def _first_of_region(self, stretch: int) -> int:
+        """The first stretch in the same region as this one. A stretch in no region is its own first."""
+        region = self.regions[stretch]
+        return stretch if region is None else self.regions.index(region)
+
+    def _add_unknowns(self, stretch: int) -> np.ndarray:
+        """Append the unknowns that this stretch brings, and return the columns of all its ground's scores."""
+        ground = self.grounds[stretch]
+        columns = []
+        for position, (parameter, unknown) in enumerate(zip(ground.free, unknowns_of(ground), strict=True)):
+            if parameter.local or self.stated_m is not None:
+                columns.append(len(self.unknowns))
+                self.unknowns.append(unknown._replace(symbol=f"stretch{stretch + 1}_{unknown.symbol}"))
+            elif stretch == 0:
+                columns.append(len(self.unknowns))
+                self.unknowns.append(unknown)
+            else:
+                columns.append(self.columns[0][position])
+        return np.array(columns, dtype=int)
 
     def on(self, lines: Sequence[Line]) -> "SectionModel":
         tracks = [track.on(line) for track, line in zip(self.tracks, lines, strict=True)]
@@ -89,108 +120,145 @@ class SectionModel(ForwardModel):
 
     @property
     def main(self) -> int:
-        """The stretch that speaks for the path: the last of its own ground, or else the last."""
-        return max((index for index, own in enumerate(self.regions) if own == 0), default=len(self.grounds) - 1)
+        """The stretch that is reported for the path: the last in region 0, the path's own ground, or else the last."""
+        in_region_0 = [stretch for stretch, region in enumerate(self.regions) if region == 0]
+        return max(in_region_0, default=len(self.grounds) - 1)
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
-        own = self._joined(
-            [ground.to_physical(self.stretch_scores(scores, i)) for i, ground in enumerate(self.grounds)]
-        )
-        return own if self.stated_m is not None else np.hstack([own, self.boundaries_m(scores)])
+        stretches = [
+            ground.to_physical(self.stretch_scores(scores, stretch)) for stretch, ground in enumerate(self.grounds)
+        ]
+        if self.stated_m is not None:
+            return self._joined(stretches)
+        return np.hstack([self._joined(stretches), self.boundaries_m(scores)])
 
     def to_scores(self, physical: FloatArray) -> FloatArray:
-        own = [ground.to_scores(self.stretch_scores(physical, i)) for i, ground in enumerate(self.grounds)]
-        return self._joined(own) if self.stated_m is not None else self.pack(own, physical[:, self._first_boundary :])
+        stretches = [
+            ground.to_scores(self.stretch_scores(physical, stretch)) for stretch, ground in enumerate(self.grounds)
+        ]
+        if self.stated_m is not None:
+            return self._joined(stretches)
+        return self.pack(stretches, physical[:, self._first_boundary :])
 
     def _joined(self, stretches: Sequence[FloatArray]) -> FloatArray:
-        result = np.empty((len(stretches[0]), self._first_boundary))
-        for columns, own in reversed(list(zip(self.columns, stretches, strict=True))):
-            result[:, columns] = own
-        return result
+        """Join each stretch's [sample, parameter] in the model's order. A shared column takes the first stretch's."""
+        joined = np.empty((len(stretches[0]), self._first_boundary))
+        for columns, stretch_values in reversed(list(zip(self.columns, stretches, strict=True))):
+            joined[:, columns] = stretch_values
+        return joined
 
     def stretch_scores(self, scores: FloatArray, index: int) -> FloatArray:
         return scores[..., self.columns[index]]
 
     def boundaries_m(self, scores: FloatArray) -> FloatArray:
-        """[ground, boundary], in order. Beforehand they are spread evenly and independently over the span."""
+        """The boundaries [sample, boundary], nearest first. Their prior is independent and uniform over the span."""
         if self.stated_m is not None:
             return np.broadcast_to(self.stated_m, (len(scores), len(self.stated_m)))
-        left = (1 - ndtr(scores[:, self._first_boundary :])) ** (1 / np.arange(len(self.grounds) - 1, 0, -1))
-        return self.span_m[1] - np.cumprod(left, axis=1) * (self.span_m[1] - self.span_m[0])
+        start_m, end_m = self.span_m
+        # Each boundary is the nearest of those still to be placed, and leaves this share of the remaining span.
+        still_to_place = np.arange(len(self.grounds) - 1, 0, -1)
+        shares_left = (1 - ndtr(scores[:, self._first_boundary :])) ** (1 / still_to_place)
+        return end_m - np.cumprod(shares_left, axis=1) * (end_m - start_m)
 
     def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The main thickness of each stretch, and its share of the path: both [ground, stretch]."""
-        main = self.grounds[0].free[self.main_index]
-        lengths_m = np.diff(self.boundaries_m(scores), prepend=0, append=self.span_m[1])
-        return main.from_score(scores[:, np.array(self.columns)[:, self.main_index]]), lengths_m / self.span_m[1]
+        """The main thickness of each stretch, and its share of the path: both [sample, stretch]."""
+        _, end_m = self.span_m
+        main_parameter = self.grounds[0].free[self.main_index]
+        main_columns = np.array(self.columns)[:, self.main_index]
+        lengths_m = np.diff(self.boundaries_m(scores), prepend=0, append=end_m)
+        return main_parameter.from_score(scores[:, main_columns]), lengths_m / end_m
 
     def pack(self, stretches: Sequence[FloatArray], boundaries_m: FloatArray) -> FloatArray:
-        """Scores from each stretch's [ground, parameter] and their boundaries."""
-        left = np.clip((self.span_m[1] - boundaries_m) / (self.span_m[1] - self.span_m[0]), 1e-6, 1)
-        ratios = left / np.c_[np.ones(len(left)), left[:, :-1]]
-        shares = 1 - ratios ** np.arange(len(self.grounds) - 1, 0, -1)
-        return np.hstack([self._joined(stretches), ndtri(np.clip(shares, 1e-3, 1 - 1e-3))])
+        """The model's scores, from each stretch's scores [sample, parameter] and the boundaries [sample, boundary]."""
+        start_m, end_m = self.span_m
+        span_beyond = np.clip((end_m - boundaries_m) / (end_m - start_m), 1e-6, 1)
+        shares_left = span_beyond / np.c_[np.ones(len(span_beyond)), span_beyond[:, :-1]]
+        still_to_place = np.arange(len(self.grounds) - 1, 0, -1)
+        quantiles = 1 - shares_left**still_to_place
+        return np.hstack([self._joined(stretches), ndtri(np.clip(quantiles, 1e-3, 1 - 1e-3))])
 
     def deltas(self, scores: FloatArray) -> ComplexArray:
-        """δₘ as [ground, profile, stretch]."""
-        return self._each(
-            lambda ground, own: parabolic_impedance(pole_impedances(ground, own, self._frequency_hz)), scores
-        )
+        """δₘ as [sample, profile, stretch]."""
 
-    def _each(self, function: Callable[[Ground, FloatArray], ComplexArray], scores: FloatArray) -> ComplexArray:
-        """Of each stretch's ground and scores, along a last axis. A region that recurs is worked out once."""
-        found: list[ComplexArray] = []
-        for index, (ground, region) in enumerate(zip(self.grounds, self.regions, strict=True)):
-            first = index if region is None else self.regions.index(region)
-            found.append(found[first] if first < index else function(ground, self.stretch_scores(scores, index)))
-        return np.stack(found, axis=-1)
+        def deltas_of(ground: Ground, ground_scores: FloatArray) -> ComplexArray:
+            return parabolic_impedance(pole_impedances(ground, ground_scores, self._frequency_hz))
+
+        return self._by_stretch(deltas_of, scores)
+
+    def _by_stretch(self, function: Callable[[Ground, FloatArray], ComplexArray], scores: FloatArray) -> ComplexArray:
+        """Apply `function` to each stretch's ground and scores, once for each region, and stack along a last axis."""
+        outputs: list[ComplexArray] = []
+        for stretch, ground in enumerate(self.grounds):
+            first = self._first_of_region(stretch)
+            if first < stretch:
+                outputs.append(outputs[first])
+            else:
+                outputs.append(function(ground, self.stretch_scores(scores, stretch)))
+        return np.stack(outputs, axis=-1)
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
         return self.deltas(scores[None])[0, :, 0] if self.stated_m is None else None
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        deltas, boundaries = self.deltas(scores), self.boundaries_m(scores)
+        deltas = self.deltas(scores)
+        boundaries_m = self.boundaries_m(scores)
         fields = []
         for index, track in enumerate(self.tracks):
-            own = deltas[:, index]
-            before = track.operator.mesh.share_before(boundaries.ravel()).reshape(*boundaries.shape, -1)
-            field = track.operator(own[:, -1:] - (np.diff(own)[:, None] @ before)[:, 0])
-            fields.append(field * (track.factor(own[:, :1]) * self._anchors[index]))
+            by_stretch = deltas[:, index]
+            # A node has the last stretch's δₘ, less the jump at each boundary that it lies before.
+            before = track.operator.mesh.share_before(boundaries_m.ravel()).reshape(*boundaries_m.shape, -1)
+            at_nodes = by_stretch[:, -1:] - (np.diff(by_stretch)[:, None] @ before)[:, 0]
+            attenuation = track.operator(at_nodes)
+            fields.append(attenuation * (track.factor(by_stretch[:, :1]) * self._anchors[index]))
         if any(ground.wooded for ground in self.grounds):
-            at_mast, at_readings = self._each(lambda ground, own: floor_gains(ground, own, self.lines), scores)
-            for index, line in enumerate(self.lines):
-                under = (line.distance_m > boundaries[..., None]).sum(axis=1)
-                fields[index] *= at_mast[:, index, :1] * np.take_along_axis(at_readings[:, index], under, axis=1)
+            self._apply_canopy(fields, scores, boundaries_m)
         return fields
 
+    def _apply_canopy(self, fields: list[ComplexArray], scores: FloatArray, boundaries_m: FloatArray) -> None:
+        """Multiply the fields in place by the canopy's gains in the mast's stretch and in each reading's stretch."""
+        at_mast, at_receiver = self._by_stretch(partial(floor_gains, lines=self.lines), scores)
+        for index, line in enumerate(self.lines):
+            stretch_of = (line.distance_m > boundaries_m[..., None]).sum(axis=1)
+            fields[index] *= at_mast[:, index, :1] * np.take_along_axis(at_receiver[:, index], stretch_of, axis=1)
+
     def anchored(self, scores: FloatArray) -> "SectionModel":
-        """This model, corrected to agree at these scores with the solver that controls its error."""
-        twin = SectionModel(self.grounds, self.tracks, self.span_m, self.stated_m, self.regions)
-        deltas, boundaries = self.deltas(scores[None])[0], self.boundaries_m(scores[None])[0]
+        """A copy of this model, corrected to agree with an accurate solution at one sample [unknown]."""
+        anchored = SectionModel(self.grounds, self.tracks, self.span_m, self.stated_m, self.regions)
+        deltas = self.deltas(scores[None])[0]
+        boundaries_m = self.boundaries_m(scores[None])[0]
         # Boundaries that have met would leave the solver a stretch of no length.
-        boundaries = boundaries + 1e-6 * self.span_m[1] * np.arange(len(boundaries))
+        boundaries_m = boundaries_m + 1e-6 * self.span_m[1] * np.arange(len(boundaries_m))
         for index, track in enumerate(self.tracks):
-            line, own = track.line, deltas[index]
-            coarse = track.operator(own[-1:] - np.diff(own)[None] @ track.operator.mesh.share_before(boundaries))[0]
-            twin._anchors[index] = _finely(line, passive(own), boundaries) / coarse
-        return twin
+            by_stretch = deltas[index]
+            before = track.operator.mesh.share_before(boundaries_m)
+            coarse = track.operator(by_stretch[-1:] - np.diff(by_stretch)[None] @ before)[0]
+            anchored._anchors[index] = _accurate_attenuation(track.line, passive(by_stretch), boundaries_m) / coarse
+        return anchored
 
 
-def _finely(line: Line, deltas: ComplexArray, boundaries_m: FloatArray) -> ComplexArray:
-    hertz, radius_m, heights_m = line.frequency_hz, line.earth_radius_m, line.geometry.height_m
+def _accurate_attenuation(line: Line, deltas: ComplexArray, boundaries_m: FloatArray) -> ComplexArray:
+    """W [reading] from δₘ [stretch], on meshes that are built for these boundaries and for each relief."""
     if not line.rays:
-        accuracy = {"earth_radius_m": radius_m, "tolerance": _ANCHOR_TOLERANCE}
-        return mixed_attenuation(hertz, deltas, boundaries_m, line.distance_m, rx_height_m=heights_m, **accuracy)
+        return mixed_attenuation(
+            line.frequency_hz,
+            deltas,
+            boundaries_m,
+            line.distance_m,
+            rx_height_m=line.geometry.height_m,
+            earth_radius_m=line.earth_radius_m,
+            tolerance=_ANCHOR_TOLERANCE,
+        )
     from surfimp.physics.relief import Surface
     from surfimp.physics.terrain import on_mesh, relief_mesh
 
-    result = np.empty(len(line.distance_m), dtype=complex)
-    for members, relief in line.rays:
-        surface, (at_m, height_m, *_) = (
-            Surface(hertz, relief.distance_m, relief.elevation_m),
-            line.geometry.take(members),
-        )
-        mesh = relief_mesh(surface, at_m.max(), float(np.abs(deltas).max()), boundaries_m)
-        w = on_mesh(surface, radius_m, mesh, lambda x_m: deltas[np.searchsorted(boundaries_m, x_m)], at_m, height_m)
-        result[members] = w * np.exp(1j * surface.lag_rad(at_m, radius_m))
-    return result
+    def delta_at(x_m: FloatArray) -> ComplexArray:
+        return deltas[np.searchsorted(boundaries_m, x_m)]
+
+    attenuation = np.empty(len(line.distance_m), dtype=complex)
+    for readings, relief in line.rays:
+        surface = Surface(line.frequency_hz, relief.distance_m, relief.elevation_m)
+        geometry = line.geometry.take(readings)
+        mesh = relief_mesh(surface, geometry.distance_m.max(), float(np.abs(deltas).max()), boundaries_m)
+        on_ray = on_mesh(surface, line.earth_radius_m, mesh, delta_at, geometry.distance_m, geometry.height_m)
+        attenuation[readings] = on_ray * np.exp(1j * surface.lag_rad(geometry.distance_m, line.earth_radius_m))
+    return attenuation

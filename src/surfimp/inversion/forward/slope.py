@@ -19,15 +19,24 @@ _PLACES = np.array([-0.5, 0.0, 0.5])
 
 
 class SlopeModel(ForwardModel):
-    """Scores are those of the ground half way along the path, then one for the slope of ln thickness."""
+    """The field [sample, reading] over a main layer whose ln thickness is linear in distance.
+
+    It solves the mixed-path equation, eq. (W10) of docs/physics.md. Scores are [sample, unknown]: those of the ground
+    half way along the path, then one for the change of ln thickness from end to end.
+    """
 
     def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:
         assert ground.main_thickness is not None
-        self.ground, self.tracks, self.main_index, self._main = ground, tracks, ground.main_index, ground.main_thickness
+        self.ground = ground
+        self.tracks = tracks
+        self.lines = [track.line for track in tracks]
+        self.main_index = ground.main_index
         self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, judgement.SLOPE_SD))]
+        self._main_thickness = ground.main_thickness
         self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
-        self.lines, self._length_m = [track.line for track in tracks], length_m
-        self._at_nodes = [
+        self._length_m = length_m
+        # For each track, the matrix [place, node] that interpolates from _PLACES to the nodes of its mesh.
+        self._to_nodes = [
             np.linalg.solve(np.vander(_PLACES).T, np.vander(track.operator.nodes_m / length_m - 0.5, 3).T)
             for track in tracks
         ]
@@ -43,31 +52,31 @@ class SlopeModel(ForwardModel):
         return np.c_[self.ground.to_scores(physical[:, :-1]), physical[:, -1] / judgement.SLOPE_SD]
 
     def thickness_m(self, scores: FloatArray, places: FloatArray) -> FloatArray:
-        """[ground, place]."""
-        return self._main.from_score(scores[:, [self.main_index]]) * np.exp(
-            judgement.SLOPE_SD * scores[:, -1:] * places
-        )
+        """The main layer's thickness [sample, place], at places from −½ at the mast to ½ at the path's end."""
+        middle_m = self._main_thickness.from_score(scores[:, [self.main_index]])
+        return middle_m * np.exp(judgement.SLOPE_SD * scores[:, -1:] * places)
 
     def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The main thickness in each third of the path, and its share of the path: both [ground, third]."""
+        """The main thickness in each third of the path, and its share of the path: both [sample, third]."""
         return self.thickness_m(scores, 2 / 3 * _PLACES), np.full((len(scores), 3), 1 / 3)
 
     def _deltas(self, scores: FloatArray) -> ComplexArray:
-        """δₘ as [ground, profile, place]."""
+        """δₘ at _PLACES, as [sample, profile, place]."""
         values = self.ground.values(scores[:, None, None, :-1])
-        values[self._main.key] = self.thickness_m(scores, _PLACES)[:, None]
-        hertz = self._frequency_hz[:, None]
-        poles = solve_pole(hertz, self.ground.stack(values, hertz))
+        values[self._main_thickness.key] = self.thickness_m(scores, _PLACES)[:, None]
+        frequency_hz = self._frequency_hz[:, None]
+        poles = solve_pole(frequency_hz, self.ground.stack(values, frequency_hz))
         return parabolic_impedance(np.where(np.isfinite(poles), poles, 1))
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray:
         return self._deltas(scores[None])[0, :, 0]
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        gains = floor_gains(self.ground, scores[:, :-1], self.lines).prod(axis=0).T[..., None]
-        return [
-            track.operator(own @ at_nodes) * track.factor(own[:, :1]) * gain
-            for track, at_nodes, own, gain in zip(
-                self.tracks, self._at_nodes, self._deltas(scores).swapaxes(0, 1), gains, strict=True
-            )
-        ]
+        gains = floor_gains(self.ground, scores[:, :-1], self.lines).prod(axis=0)
+        deltas = self._deltas(scores)
+        fields = []
+        for index, track in enumerate(self.tracks):
+            at_places = deltas[:, index]
+            at_nodes = at_places @ self._to_nodes[index]
+            fields.append(track.operator(at_nodes) * track.factor(at_places[:, :1]) * gains[:, index, None])
+        return fields
