@@ -11,12 +11,12 @@ WATER = Layer(math.inf, 80, 3.0)
 
 
 def test_the_exact_field_agrees_with_empymod(reference):
-    for (frequency_hz, height_m), own in pd.read_csv(reference / "anisotropic.csv").groupby(
+    for (frequency_hz, height_m), rows in pd.read_csv(reference / "anisotropic.csv").groupby(
         ["frequency_hz", "rx_height_m"]
     ):
-        free = exact_field(frequency_hz, [Layer(math.inf, 1, 0)], own["distance_m"], tx_height_m=2, rx_height_m=1)[0]
-        found = exact_field(frequency_hz, STACK, own["distance_m"], tx_height_m=2, rx_height_m=height_m)[0] / free
-        assert found == pytest.approx((own["re"] + 1j * own["im"]).to_numpy(), rel=1e-4)
+        free = exact_field(frequency_hz, [Layer(math.inf, 1, 0)], rows["distance_m"], tx_height_m=2, rx_height_m=1)[0]
+        ratio = exact_field(frequency_hz, STACK, rows["distance_m"], tx_height_m=2, rx_height_m=height_m)[0] / free
+        assert ratio == pytest.approx((rows["re"] + 1j * rows["im"]).to_numpy(), rel=1e-4)
 
 
 def test_thin_laminae_act_in_parallel_along_them_and_in_series_across():

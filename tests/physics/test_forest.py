@@ -16,10 +16,10 @@ FOREST = [Layer(18, 1.08, 8e-6, 1.4, 4e-5, canopy=True), Layer(math.inf, 15, 0.0
 
 
 def test_the_exact_field_among_and_over_the_trees_agrees_with_empymod(reference):
-    for (hertz, height_m), own in pd.read_csv(reference / "canopy.csv").groupby(["frequency_hz", "rx_height_m"]):
-        free = exact_field(hertz, [Layer(math.inf, 1, 0)], own["distance_m"], tx_height_m=2, rx_height_m=1)[0]
-        found = exact_field(hertz, FOREST, own["distance_m"], tx_height_m=0.5, rx_height_m=height_m)[0] / free
-        assert found == pytest.approx((own["re"] + 1j * own["im"]).to_numpy(), rel=2e-3)
+    for (hertz, height_m), rows in pd.read_csv(reference / "canopy.csv").groupby(["frequency_hz", "rx_height_m"]):
+        free = exact_field(hertz, [Layer(math.inf, 1, 0)], rows["distance_m"], tx_height_m=2, rx_height_m=1)[0]
+        ratio = exact_field(hertz, FOREST, rows["distance_m"], tx_height_m=0.5, rx_height_m=height_m)[0] / free
+        assert ratio == pytest.approx((rows["re"] + 1j * rows["im"]).to_numpy(), rel=2e-3)
 
 
 @pytest.mark.parametrize(("hertz", "radius_m"), [(50e3, math.inf), (100e3, 8.5e6), (150e3, 8.5e6), (200e3, 8.5e6)])

@@ -21,7 +21,7 @@ def test_many_heights_give_what_each_gives_alone(tx_height_m):
         lambda d, z: surfimp.exact_field(9e6, lake(1.3), d, tx_height_m=tx_height_m, rx_height_m=z),
         lambda d, z: surfimp.attenuation(9e6, 0.012 - 0.2j, d, tx_height_m=tx_height_m, rx_height_m=z),
     ):
-        alone = np.transpose([field(*own) for own in zip(DISTANCE_M, HEIGHT_M, strict=True)])
+        alone = np.transpose([field(*place) for place in zip(DISTANCE_M, HEIGHT_M, strict=True)])
         assert np.array(field(DISTANCE_M, HEIGHT_M)) == pytest.approx(alone, abs=2e-5)
 
 

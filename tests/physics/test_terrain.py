@@ -17,11 +17,11 @@ DISTANCE_M = np.linspace(1e3, 30e3, 30)
 
 def test_hills_and_valleys_agree_with_the_parabolic_equation(reference):
     table = pd.read_csv(reference / "terrain.csv")
-    for (hertz, *delta, hill_m, centre_m, width_m), own in table.groupby(list(table.columns[:6])):
-        profile_m = np.linspace(0, own["distance_m"].max(), 600)
+    for (hertz, *delta, hill_m, centre_m, width_m), rows in table.groupby(list(table.columns[:6])):
+        profile_m = np.linspace(0, rows["distance_m"].max(), 600)
         elevation_m = hill_m * np.exp(-(((profile_m - centre_m) / width_m) ** 2))
-        w = surfimp.terrain_attenuation(hertz, complex(*delta), profile_m, elevation_m, own["distance_m"])
-        assert 20 * np.log10(np.abs(w)) == pytest.approx(own["w_db"].to_numpy(), abs=0.1)
+        w = surfimp.terrain_attenuation(hertz, complex(*delta), profile_m, elevation_m, rows["distance_m"])
+        assert 20 * np.log10(np.abs(w)) == pytest.approx(rows["w_db"].to_numpy(), abs=0.1)
 
 
 @pytest.mark.parametrize("slope", [0, 0.15])
@@ -30,18 +30,18 @@ def test_hills_and_valleys_agree_with_the_parabolic_equation(reference):
     [(2e5, 0.05 - 0.04j, 8.5e6), (2e6, 0.01 - 0.08j, 8.5e6), (1e6, 0.2 - 0.1j, math.inf)],
 )
 def test_a_plane_gives_level_ground_however_it_is_tilted(hertz, delta, radius_m, slope):
-    found = surfimp.terrain_attenuation(
+    w = surfimp.terrain_attenuation(
         hertz, delta, [0, 120e3], [500, 500 + 120e3 * slope], 4 * DISTANCE_M, earth_radius_m=radius_m
     )
-    assert found == pytest.approx(surfimp.attenuation(hertz, delta, 4 * DISTANCE_M, earth_radius_m=radius_m), rel=2e-3)
+    assert w == pytest.approx(surfimp.attenuation(hertz, delta, 4 * DISTANCE_M, earth_radius_m=radius_m), rel=2e-3)
 
 
 def test_changing_ground_on_a_plane_is_the_mixed_path():
     deltas = [0.15 - 0.1j, 0.01 - 0.05j]
-    found = surfimp.terrain_attenuation(
+    w = surfimp.terrain_attenuation(
         1e6, np.where(PROFILE_M < 12.05e3, *deltas), PROFILE_M, 0 * PROFILE_M, DISTANCE_M[13:]
     )
-    assert found == pytest.approx(surfimp.mixed_attenuation(1e6, deltas, [12.05e3], DISTANCE_M[13:]), rel=3e-3)
+    assert w == pytest.approx(surfimp.mixed_attenuation(1e6, deltas, [12.05e3], DISTANCE_M[13:]), rel=3e-3)
 
 
 def test_the_field_is_the_same_both_ways_over_hills_and_changing_ground():
@@ -53,8 +53,8 @@ def test_the_field_is_the_same_both_ways_over_hills_and_changing_ground():
 def test_what_is_far_shorter_than_a_wavelength_is_not_seen():
     fine_m = np.linspace(0, 30e3, 3001)
     bumps_m = 8 * np.sin(fine_m * math.pi / 100)
-    found = surfimp.terrain_attenuation(2e5, 0.05 - 0.04j, fine_m, bumps_m, DISTANCE_M)
-    assert found == pytest.approx(surfimp.attenuation(2e5, 0.05 - 0.04j, DISTANCE_M), rel=1e-3)
+    w = surfimp.terrain_attenuation(2e5, 0.05 - 0.04j, fine_m, bumps_m, DISTANCE_M)
+    assert w == pytest.approx(surfimp.attenuation(2e5, 0.05 - 0.04j, DISTANCE_M), rel=1e-3)
 
 
 @pytest.mark.parametrize("hertz", [2e5, 1.3e6])
@@ -62,7 +62,8 @@ def test_the_reduced_model_follows_the_full_one_between_its_snapshots(hertz):
     deltas = np.array([0.013 - 0.011j, 0.17 - 0.07j, 0.017 - 0.083j, 0.07 - 0.21j, 0.29 - 0.33j, 0.3 + 0.1j])
     quick = ReducedRelief(Surface(hertz, PROFILE_M, HILLS_M), 8.5e6).at(DISTANCE_M)(deltas)
     full = [
-        surfimp.terrain_attenuation(hertz, own, PROFILE_M, HILLS_M, DISTANCE_M, earth_radius_m=8.5e6) for own in deltas
+        surfimp.terrain_attenuation(hertz, delta, PROFILE_M, HILLS_M, DISTANCE_M, earth_radius_m=8.5e6)
+        for delta in deltas
     ]
     assert quick == pytest.approx(np.array(full), rel=6e-3)
 

@@ -80,21 +80,38 @@ def attenuation(
     x_per_m, q_per_delta, y_per_m = fock_scales(frequency_hz, earth_radius_m)
     x, q = x_per_m * ranges, q_per_delta * complex(delta)
     if tx_height_m == 0 and not heights.any():
-        result = _from_table(q, np.clip(x, _LEAST_X, _GREATEST_X * 0.999))
+        w = _from_table(q, np.clip(x, _LEAST_X, _GREATEST_X * 0.999))
         flat = x < _LEAST_X
         if flat.any():
-            result[flat] = flat_attenuation(frequency_hz, delta, ranges[flat])
+            w[flat] = flat_attenuation(frequency_hz, delta, ranges[flat])
     else:
-        result, each = np.empty(ranges.size, dtype=complex), np.broadcast_to(heights.ravel(), ranges.shape)
-        for part in np.array_split(np.arange(ranges.size), 1 + ranges.size // 2000):
-            kernel = AttenuationKernel(frequency_hz, ranges[part], earth_radius_m, tx_height_m, each[part], step=0.06)
-            result[part] = kernel(np.array([delta]))[0]
+        w = _raised_attenuation(frequency_hz, delta, ranges, earth_radius_m, tx_height_m, heights.ravel())
     # Deep in the shadow the quadrature's absolute error would show, and a few modes are enough.
-    shadow = (x > 2) & ((np.abs(result) * (1 + abs(q)) < 1e-5) | (x > _GREATEST_X * 0.999))
-    for height_m in np.unique(np.broadcast_to(heights.ravel(), x.shape)[shadow]) if shadow.any() else ():
-        own = shadow & (heights.ravel() == height_m)
-        result[own] = mode_sum(q, x[own], y_per_m * tx_height_m, y_per_m * height_m)
-    return result.reshape(distance.shape)[()]
+    shadow = (x > 2) & ((np.abs(w) * (1 + abs(q)) < 1e-5) | (x > _GREATEST_X * 0.999))
+    if shadow.any():
+        for height_m in np.unique(np.broadcast_to(heights.ravel(), x.shape)[shadow]):
+            at_height = shadow & (heights.ravel() == height_m)
+            w[at_height] = mode_sum(q, x[at_height], y_per_m * tx_height_m, y_per_m * height_m)
+    return w.reshape(distance.shape)[()]
+
+
+def _raised_attenuation(
+    frequency_hz: float,
+    delta: complex,
+    distance_m: FloatArray,
+    earth_radius_m: float,
+    tx_height_m: float,
+    rx_height_m: FloatArray,
+) -> ComplexArray:
+    """W on a sphere for antennas above the ground, in parts that bound the memory."""
+    w = np.empty(distance_m.size, dtype=complex)
+    heights_m = np.broadcast_to(rx_height_m, distance_m.shape)
+    for part in np.array_split(np.arange(distance_m.size), 1 + distance_m.size // 2000):
+        kernel = AttenuationKernel(
+            frequency_hz, distance_m[part], earth_radius_m, tx_height_m, heights_m[part], step=0.06
+        )
+        w[part] = kernel(np.array([delta]))[0]
+    return w
 
 
 def fock_scales(frequency_hz: float, earth_radius_m: float, length_m: float = 1.0) -> tuple[float, complex, float]:
@@ -122,7 +139,8 @@ class AttenuationKernel:
         rx_height_m: float | FloatArray = 0.0,
         step: float = 0.15,
     ) -> None:
-        self._frequency_hz, self._raised = frequency_hz, int(bool(tx_height_m)) + int(np.any(rx_height_m))
+        self._frequency_hz = frequency_hz
+        self._raised_antennas = int(bool(tx_height_m)) + int(np.any(rx_height_m))
         ray_range_m = wavenumber_rad_m(frequency_hz) * (tx_height_m + rx_height_m) ** 2 / 2
         low, high = _FRESNEL_BLEND
         blend = np.clip((ray_range_m / distance_m - low) / (high - low), 0, 1)
@@ -154,16 +172,17 @@ class AttenuationKernel:
     ) -> ComplexArray:
         from surfimp.physics.waves import add_trapped
 
-        result, sizes = self._contour.spectrum(q) @ self._waves, self._spreading[None]
-        if self._raised == 2:
-            result += self._regular
-        if self._raised:
+        w = self._contour.spectrum(q) @ self._waves
+        sizes = self._spreading[None]
+        if self._raised_antennas == 2:
+            w += self._regular
+        if self._raised_antennas:
             sizes = sizes * self._contour.height_gain(np.where(np.isnan(poles[0]), 1, poles[0]))
-        add_trapped(result, q, poles.copy(), surplus.copy(), self._x, sizes, self._contour.shape)
+        add_trapped(w, q, poles.copy(), surplus.copy(), self._x, sizes, self._contour.shape)
         if self._rays.size:
             rays = flat_attenuation(self._frequency_hz, deltas[:, None], *self._ray_geometry_m)
-            result[:, self._rays] += self._ray_share * (rays - result[:, self._rays])
-        return result
+            w[:, self._rays] += self._ray_share * (rays - w[:, self._rays])
+        return w
 
 
 def attenuations(
@@ -173,11 +192,12 @@ def attenuations(
 
     The kernels find their trapped roots together. For a few grounds that costs no more than one does.
     """
-    q = np.multiply(np.array([own._q_per_delta for own in kernels])[:, None], deltas, order="C")
-    poles, curved = trapped_poles(q, flat=True), [index for index, own in enumerate(kernels) if not own._contour.flat]
+    q = np.multiply(np.array([kernel._q_per_delta for kernel in kernels])[:, None], deltas, order="C")
+    poles = trapped_poles(q, flat=True)
+    curved = [index for index, kernel in enumerate(kernels) if not kernel._contour.flat]
     if curved:
         poles[:, curved] = trapped_poles(q[curved], flat=False)
-    return [own._summed(deltas[i], q[i], poles[:, i], surplus[i]) for i, own in enumerate(kernels)]
+    return [kernel._summed(deltas[i], q[i], poles[:, i], surplus[i]) for i, kernel in enumerate(kernels)]
 
 
 @cache
@@ -191,6 +211,7 @@ def _table() -> tuple[Contour, ComplexArray]:
 
 
 def _from_table(q: complex, x: FloatArray) -> ComplexArray:
+    """W for antennas on a sphere's surface, from the tabulated waves and the trapped root."""
     contour, table = _table()
     place = np.log(x / _LEAST_X) / _PANEL_WIDTH
     panel = place.astype(np.intp)
@@ -201,16 +222,16 @@ def _from_table(q: complex, x: FloatArray) -> ComplexArray:
     terms = (panels.reshape(-1, panels.shape[-1]) @ contour.spectrum(impedance)[0]).reshape(len(panels), -1)
     panel -= first
     if len(x) < _FEW_POINTS:
-        result = (np.vander(local, _PANEL_TERMS) * terms[panel]).sum(axis=1)
+        w = (np.vander(local, _PANEL_TERMS) * terms[panel]).sum(axis=1)
     else:
-        result = terms[:, 0].take(panel)
+        w = terms[:, 0].take(panel)
         for term in terms.T[1:]:
-            result *= local
-            result += term.take(panel)
+            w *= local
+            w += term.take(panel)
     root, residue = trapped_poles(impedance, flat=False)[:, 0]
     if np.isfinite(root):
         from surfimp.physics.waves import share_left_out
 
         size = residue * share_left_out(root, contour.shape) * (1j * math.pi) ** 0.5
-        result += size * np.sqrt(x) * np.exp(1j * root * x)
-    return result
+        w += size * np.sqrt(x) * np.exp(1j * root * x)
+    return w

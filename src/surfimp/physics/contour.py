@@ -40,7 +40,8 @@ class Contour:
         s = step * np.arange(math.floor(first / step), math.ceil(last / step) + 1)
         outward, inward = _OUT * np.exp(s), _IN * np.exp(-_IN_RATE * s)
         shift = _FLAT_SHIFT if flat else 0j
-        self.nodes, self.shape = shift + outward + inward, (_OUT, _IN, _IN_RATE, shift, step)
+        self.nodes = shift + outward + inward
+        self.shape = (_OUT, _IN, _IN_RATE, shift, step)
         self._weights = step * (outward - _IN_RATE * inward) / (2j * math.pi)
         self._ratios = root_cut_on_mode_ray(self.nodes) if flat else log_derivative(self.nodes)
 
@@ -67,7 +68,7 @@ class Contour:
         return result
 
     def height_gain(self, root: ComplexArray) -> ComplexArray:
-        """Of both antennas, for a trapped wave: [root, x or 1]."""
+        """The product of both antennas' height gains for a trapped wave, as [root, x or 1]."""
         if self.flat:
             return np.exp(self._log_gain(root, self._y_low + self._y_high))
         return np.exp(self._log_gain(root, self._y_low) + self._log_gain(root, self._y_high))

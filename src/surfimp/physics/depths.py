@@ -14,11 +14,14 @@ _SKIN_DEPTHS = 1.5
 
 def investigation_depth_m(frequency_hz: Any, layers: Sequence[Layer]) -> Any:
     """The depth at which the wave has passed 1.5 skin depths, from the floor of any canopy."""
-    left, depth_m = _SKIN_DEPTHS, 0.0
-    for layer in layers[int(layers[0].canopy) :]:
+    under_floor = layers[1:] if layers[0].canopy else layers
+    skin_depths_left = _SKIN_DEPTHS
+    depth_m = 0.0
+    for layer in under_floor:
         loss_np_m = wavenumber_rad_m(frequency_hz) * np.sqrt(layer.complex_permittivity(frequency_hz) - 1).imag + 1e-12
-        crossed_m = np.minimum(layer.thickness_m, left / loss_np_m)
-        left, depth_m = np.maximum(left - crossed_m * loss_np_m, 0), depth_m + crossed_m
+        crossed_m = np.minimum(layer.thickness_m, skin_depths_left / loss_np_m)
+        skin_depths_left = np.maximum(skin_depths_left - crossed_m * loss_np_m, 0)
+        depth_m = depth_m + crossed_m
     return depth_m
 
 

@@ -118,20 +118,26 @@ def _checked(
     tx_height_m: float,
     rx_height_m: ArrayLike,
 ) -> ComplexArray:
+    """The named components along a first axis, after checking the input."""
     frequency_hz = limits.checked_frequency(frequency_hz)
     distance, heights = np.broadcast_arrays(limits.checked_distances(distance_m), np.asarray(rx_height_m, dtype=float))
     check_layers(layers)
     limits.check_heights(-_DEEPEST_M, limits.MAX_HEIGHT_M, tx_height_m=tx_height_m)
     limits.check_heights(-_DEEPEST_M, _DEEPEST_M, rx_height_m=heights)
     ranges, heights = distance.ravel(), heights.ravel()
-    result = np.empty((len(names), ranges.size), dtype=complex)
+    fields = np.empty((len(names), ranges.size), dtype=complex)
     # Ranges share their samples of the spectrum, but not across so many decades that rounding would show.
     band = np.floor(np.log10(ranges / ranges.max(initial=0)) / -4)
     for label in np.unique(band):
         members = np.flatnonzero(band == label)
         for part in np.array_split(members, 1 + members.size // 500):
-            result[:, part] = sommerfeld(names, frequency_hz, layers, ranges[part], tx_height_m, heights[part])
-    return result.reshape(len(names), *distance.shape)
+            fields[:, part] = sommerfeld(names, frequency_hz, layers, ranges[part], tx_height_m, heights[part])
+    return fields.reshape(len(names), *distance.shape)
+
+
+def _ground_count(layer: Layer) -> int:
+    """How many grounds a layer describes at once."""
+    return max(np.size(field) for field in vars(layer).values())
 
 
 def sommerfeld(
@@ -148,22 +154,25 @@ def sommerfeld(
     """
     if any(layer.concentration is not None and np.any(layer.concentration < 1) for layer in layers):
         raise ValueError("broken ice has no exact field; use the asymptotic one, with its mean impedance")
-    count = max(np.size(value) for layer in layers for value in vars(layer).values())
-    k0, heights_m = wavenumber_rad_m(frequency_hz), np.broadcast_to(rx_height_m, distance_m.shape)
-    r, varies = k0 * distance_m, np.ptp(heights_m) > 0
-    if varies and (min(tx_height_m, heights_m.min()) < 0 or layers[0].canopy or "er" in names):
-        result = np.empty((len(names) * count, len(r)), dtype=complex)
+    count = max(_ground_count(layer) for layer in layers)
+    k0 = wavenumber_rad_m(frequency_hz)
+    r = k0 * distance_m
+    heights_m = np.broadcast_to(rx_height_m, distance_m.shape)
+    height_varies = np.ptp(heights_m) > 0
+    if height_varies and (min(tx_height_m, heights_m.min()) < 0 or layers[0].canopy or "er" in names):
+        fields = np.empty((len(names) * count, len(r)), dtype=complex)
         for height_m in np.unique(heights_m):
-            own = heights_m == height_m
-            result[:, own] = sommerfeld(names, frequency_hz, layers, distance_m[own], tx_height_m, height_m)
-        return result
+            at_height = heights_m == height_m
+            fields[:, at_height] = sommerfeld(names, frequency_hz, layers, distance_m[at_height], tx_height_m, height_m)
+        return fields
 
     def spectrum(s: ComplexArray) -> ComplexArray:
-        at_m = (0.0, 0.0) if varies else (tx_height_m, heights_m[0])
+        at_m = (0.0, 0.0) if height_varies else (tx_height_m, heights_m[0])
         parts = potential_spectrum(frequency_hz, layers, s, *at_m)
         rows = [_FORMS[name](s, *parts).reshape(count, *s.shape) for name in names]
-        # The highest antenna's spectrum is the roughest, so it too must be resolved.
-        rows += [rows[0][:1] * np.exp(-k0 * (tx_height_m + heights_m.max()) * decay_rate(s, 1.0))] if varies else []
+        if height_varies:
+            # The highest antenna's spectrum is the roughest, so it too must be resolved.
+            rows.append(rows[0][:1] * np.exp(-k0 * (tx_height_m + heights_m.max()) * decay_rate(s, 1.0)))
         return np.concatenate(rows)
 
     densest = max(np.abs(layer.vertical_complex_permittivity(frequency_hz)).max() for layer in layers) ** 0.5
@@ -172,12 +181,13 @@ def sommerfeld(
     s, values, weights = hankel_rule(spectrum, {_BESSEL_ORDER[name] for name in names}, r, smooth_from)
     rows = []
     for index, name in enumerate(names):
-        own, weight = values[index * count : (index + 1) * count], weights[_BESSEL_ORDER[name]]
-        if varies:
+        samples = values[index * count : (index + 1) * count]
+        weight = weights[_BESSEL_ORDER[name]]
+        if height_varies:
             # In the air, the heights enter the spectrum only through the direct wave and that of the image.
             u = decay_rate(s, 1.0)
             image, direct = (np.exp(-np.outer(k0 * np.abs(heights_m + sign * tx_height_m), u)) for sign in (1, -1))
-            rows.append(own @ (weight * image).T + (weight * (direct - image)) @ _FORMS[name](s, 1 / u, 0, 1))
+            rows.append(samples @ (weight * image).T + (weight * (direct - image)) @ _FORMS[name](s, 1 / u, 0, 1))
         else:
-            rows.append(own @ weight.T)
+            rows.append(samples @ weight.T)
     return np.vstack(rows) * (r / 2 * np.exp(-1j * r))

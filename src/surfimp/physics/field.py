@@ -28,7 +28,8 @@ def dipole_factor(frequency_hz: float, distance_m: Any, height_m: Any, antenna: 
     if not np.any(height_m):
         return near_field_factor(frequency_hz, distance_m, antenna)
     slant_m = np.hypot(distance_m, height_m)
-    cosine, near = distance_m / slant_m, near_field_factor(frequency_hz, slant_m, antenna)
+    cosine = distance_m / slant_m
+    near = near_field_factor(frequency_hz, slant_m, antenna)
     pattern = cosine**2 + (3 * cosine**2 - 2) * (near - 1) if antenna == "whip" else cosine * near
     lag_m = slant_m - distance_m - height_m**2 / (2 * distance_m)
     return cosine * pattern * np.exp(1j * wavenumber_rad_m(frequency_hz) * lag_m)

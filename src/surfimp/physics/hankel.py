@@ -41,7 +41,7 @@ class HankelRule(NamedTuple):
 
 
 def hankel_rule(spectrum: Spectrum, orders: Collection[int], r: FloatArray, smooth_from: float) -> HankelRule:
-    """For the functions that `spectrum` stacks on its first axis, and any others that are as smooth.
+    """A quadrature rule for the functions that `spectrum` stacks on its first axis, and any others that are as smooth.
 
     Each of `orders` is 0 or 1. F may grow as a power of s, and has no singularity near the real axis beyond
     `smooth_from`.
@@ -55,12 +55,13 @@ def hankel_rule(spectrum: Spectrum, orders: Collection[int], r: FloatArray, smoo
     values = np.concatenate([values, spectrum(s[-1])[:, None]], axis=1)
     at_range, on_panel = np.nonzero(np.c_[slow, np.ones(len(r), dtype=bool)])
     bessel = _bessel_near_axis(r[at_range, None] * s[on_panel])
-    moments, by_order = _moments(centre, half, r, slow), {}
+    moments = _moments(centre, half, r, slow)
+    by_order = {}
     for order in orders:
-        own = np.zeros((len(r), *s.shape), dtype=complex)
-        own[:, :-1] = _filon(s[:-1], order, r, moments)
-        own[at_range, on_panel] = bessel[order] * np.outer(np.r_[half, -0.5j * depth][on_panel], weights)
-        by_order[order] = own.reshape(len(r), -1)
+        matrix = np.zeros((len(r), *s.shape), dtype=complex)
+        matrix[:, :-1] = _filon(s[:-1], order, r, moments)
+        matrix[at_range, on_panel] = bessel[order] * np.outer(np.r_[half, -0.5j * depth][on_panel], weights)
+        by_order[order] = matrix.reshape(len(r), -1)
     return HankelRule(s.ravel(), values.reshape(len(values), -1), by_order)
 
 
@@ -154,7 +155,8 @@ def _filon(s: ComplexArray, order: int, r: FloatArray, moments: list[ComplexArra
     """The weights where Hankel's expansion holds, in which r and s separate term by term."""
     m = np.arange(_ASYMPTOTIC_TERMS)
     series = np.cumprod(np.r_[1, (4 * order**2 - (2 * m[1:] - 1) ** 2) / (8 * m[1:])])
-    of_s, of_r = np.vander(1 / s.ravel(), len(m), increasing=True).T / np.sqrt(s.ravel()), r[:, None] ** -(m + 0.5)
+    of_s = np.vander(1 / s.ravel(), len(m), increasing=True).T / np.sqrt(s.ravel())
+    of_r = r[:, None] ** -(m + 0.5)
     total = np.zeros(moments[0].shape, dtype=complex)
     for sign, moment in zip((1j, -1j), moments, strict=True):
         factor = series * sign**m * np.exp(-sign * math.pi * (order / 2 + 0.25)) / math.sqrt(2 * math.pi)

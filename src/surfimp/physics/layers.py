@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -76,22 +77,33 @@ def check_layers(layers: Sequence[Layer]) -> None:
     if len(layers) == 0:
         raise ValueError("the ground needs at least one layer")
     for number, layer in enumerate(layers, start=1):
-        least = {"permittivity": 1.0, "conductivity_s_m": 0.0}
-        least |= {f"vertical_{n}": limit for n, limit in least.items() if getattr(layer, f"vertical_{n}") is not None}
-        if number < len(layers):
-            least["thickness_m"] = 0.0
-        elif not np.all(np.isposinf(layer.thickness_m)):
+        is_last = number == len(layers)
+        if is_last and not np.all(np.isposinf(layer.thickness_m)):
             raise ValueError("the last layer is a half-space: its thickness_m must be math.inf")
-        if (share := layer.concentration) is not None and not (
-            number < len(layers) and np.all(np.abs(np.asarray(share) - 0.5) <= 0.5)
-        ):
+        if layer.concentration is not None and (is_last or not _is_share(layer.concentration)):
             raise ValueError(f"layer {number}: concentration must be from 0 to 1, and the last layer has none")
         if layer.canopy and (number > 1 or len(layers) == 1):
             raise ValueError(f"layer {number}: only the top layer can be a canopy, and it needs ground under it")
-        for name, limit in least.items():
+        for name, limit in _least_values(layer, is_last).items():
             value = np.asarray(getattr(layer, name))
             if not np.all(np.isfinite(value) & (value >= limit)):
                 raise ValueError(f"layer {number}: {name} must be finite and at least {limit:g}, not {value}")
+
+
+def _is_share(share: ArrayLike) -> bool:
+    return bool(np.all(np.abs(np.asarray(share) - 0.5) <= 0.5))
+
+
+def _least_values(layer: Layer, is_last: bool) -> dict[str, float]:
+    """The least physical value of each of a layer's fields that must be finite."""
+    least = {"permittivity": 1.0, "conductivity_s_m": 0.0}
+    if layer.vertical_permittivity is not None:
+        least["vertical_permittivity"] = 1.0
+    if layer.vertical_conductivity_s_m is not None:
+        least["vertical_conductivity_s_m"] = 0.0
+    if not is_last:
+        least["thickness_m"] = 0.0
+    return least
 
 
 def grazing_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
@@ -116,7 +128,8 @@ def grazing_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
     0.007-0.052j
     """
     check_layers(layers)
-    return _solved(_checked_frequency(frequency_hz), layers)[1]
+    _, grazing, _, _ = _solved(_checked_frequency(frequency_hz), layers)
+    return grazing
 
 
 def pole_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
@@ -188,7 +201,7 @@ def parabolic_impedance(delta: Any) -> Any:
 
 
 def passive(delta: Any) -> Any:
-    """With no negative real part, which rounding or interpolation may leave."""
+    """δ with any negative real part set to 0. Rounding or interpolation may leave one."""
     return np.maximum(delta.real, 0) + 1j * delta.imag
 
 
@@ -208,11 +221,12 @@ def _solved(frequency_hz: Any, layers: Sequence[Layer]) -> ComplexArray:
             floes = [*layers[:index], replace(layer, concentration=None), *layers[index + 1 :]]
             pairs = zip(_solved(frequency_hz, floes), _solved(frequency_hz, layers[index + 1 :]), strict=True)
             return np.array([share * covered + (1 - share) * bare for covered, bare in pairs])
-    rows = [(own.thickness_m, own.permittivity, own.conductivity_s_m, *own.vertical) for own in layers]
-    shape = np.broadcast_shapes(*{np.shape(own) for row in ([frequency_hz], *rows) for own in row})
-    table, hertz = np.empty((5, len(layers), *shape)), np.full(shape, frequency_hz, dtype=float).ravel()
+    rows = [(layer.thickness_m, layer.permittivity, layer.conductivity_s_m, *layer.vertical) for layer in layers]
+    shape = np.broadcast_shapes(*{np.shape(field) for field in chain([frequency_hz], *rows)})
+    hertz = np.full(shape, frequency_hz, dtype=float).ravel()
+    table = np.empty((5, len(layers), *shape))
     for index, row in enumerate(rows):
         table[0, index], table[1, index], table[2, index], table[3, index], table[4, index] = row
-    result = np.empty((4, hertz.size), dtype=complex)
-    poles.solve(table.reshape(5, len(layers), -1), hertz, result)
-    return result.reshape(4, *shape)
+    solution = np.empty((4, hertz.size), dtype=complex)
+    poles.solve(table.reshape(5, len(layers), -1), hertz, solution)
+    return solution.reshape(4, *shape)

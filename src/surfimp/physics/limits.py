@@ -44,9 +44,10 @@ def checked_deltas(delta: ArrayLike) -> ComplexArray:
 
 
 def check_heights(least_m: float = 0.0, greatest_m: float = MAX_HEIGHT_M, /, **heights_m: ArrayLike) -> None:
-    for name, given in heights_m.items():
-        height = np.asarray(given, dtype=float)
-        if not (inside := (height >= least_m) & (height <= greatest_m)).all():
+    for name, height_m in heights_m.items():
+        height = np.asarray(height_m, dtype=float)
+        inside = (height >= least_m) & (height <= greatest_m)
+        if not inside.all():
             raise ValueError(f"{name} must be from {least_m:g} to {greatest_m:g} m, not {height[~inside][0]}")
 
 

@@ -73,14 +73,14 @@ def mixed_attenuation(
         raise ValueError(f"boundaries_m must be positive and increasing, not {boundaries}")
     if not callable(deltas) and np.shape(deltas) != (len(boundaries) + 1,):
         raise ValueError(f"{len(boundaries)} boundaries need {len(boundaries) + 1} deltas, not {np.size(deltas)}")
-    values = np.empty(0, dtype=complex) if callable(deltas) else limits.checked_deltas(deltas)
+    stretch_deltas = np.empty(0, dtype=complex) if callable(deltas) else limits.checked_deltas(deltas)
     if distance.size == 0:
         return distance.astype(complex)
 
     def ground(x_m: FloatArray) -> ComplexArray:
         if callable(deltas):
             return np.broadcast_to(limits.checked_deltas(deltas(x_m.ravel())), x_m.size).reshape(x_m.shape)
-        return values[np.searchsorted(boundaries, x_m)]
+        return stretch_deltas[np.searchsorted(boundaries, x_m)]
 
     ranges = distance.ravel()
     reference = Reference(frequency_hz, earth_radius_m)
@@ -90,16 +90,31 @@ def mixed_attenuation(
         if len(mesh.start_m) > _MAX_PANELS:
             break
         inside = np.minimum(mesh.nodes_m, (mesh.start_m + mesh.width_m * (1 - 1e-9))[:, None])
-        result, sources = _march(reference, mesh, ground(inside), ranges)
-        raised = np.flatnonzero(heights)
-        for own in np.array_split(raised, 1 + raised.size * sources.size // _MOST_WEIGHTS) if raised.size else ():
-            at_m = ranges[own], heights.ravel()[own]
-            result[own] = reference.direct(*at_m) + np.sqrt(at_m[0]) * (reference.weights(mesh, *at_m) @ sources)
-        allowed = tolerance * np.maximum(np.abs(result), _ERROR_FLOOR)
-        if previous is not None and np.all(np.abs(result - previous) <= allowed):
-            return result.reshape(distance.shape)[()]
-        previous = result
+        w, sources = _march(reference, mesh, ground(inside), ranges)
+        _fill_raised(w, reference, mesh, sources, ranges, heights.ravel())
+        allowed = tolerance * np.maximum(np.abs(w), _ERROR_FLOOR)
+        if previous is not None and np.all(np.abs(w - previous) <= allowed):
+            return w.reshape(distance.shape)[()]
+        previous = w
     raise ValueError("the mixed-path field did not converge: list every step of δ in boundaries_m")
+
+
+def _fill_raised(
+    w: ComplexArray,
+    reference: Reference,
+    mesh: Mesh,
+    sources: ComplexArray,
+    distance_m: FloatArray,
+    height_m: FloatArray,
+) -> None:
+    """Overwrite `w` wherever the receiver is above the ground. `sources` is δₘU at the nodes."""
+    raised = np.flatnonzero(height_m)
+    if not raised.size:
+        return
+    for part in np.array_split(raised, 1 + raised.size * sources.size // _MOST_WEIGHTS):
+        point_m, up_m = distance_m[part], height_m[part]
+        direct = reference.direct(point_m, up_m)
+        w[part] = direct + np.sqrt(point_m) * (reference.weights(mesh, point_m, up_m) @ sources)
 
 
 def _mesh(
@@ -165,11 +180,11 @@ def _march(
         history_at_m = mesh.start_m[panel]
         for old in leaving[panel]:
             history += (sources[old] * mesh.weights) @ np.exp(np.outer(history_at_m - mesh.nodes_m[old], rates))
-        own = by_panel[first_point[panel] : first_point[panel + 1]]
+        within = by_panel[first_point[panel] : first_point[panel + 1]]
         reached = by_panel[first_point[panel] : first_point[far_from[panel]]]
         near = reference.near_weights(mesh, np.full(len(reached), panel), point_m[reached])
-        field[own] += np.exp(np.outer(point_m[own] - history_at_m, rates)) @ (amplitudes * history)
+        field[within] += np.exp(np.outer(point_m[within] - history_at_m, rates)) @ (amplitudes * history)
         scale = deltas[panel] * mesh.stretch_m[panel]
-        sources[panel] = scale * np.linalg.solve(np.eye(order) - near[:order] * scale, field[own[:order]])
+        sources[panel] = scale * np.linalg.solve(np.eye(order) - near[:order] * scale, field[within[:order]])
         field[reached] += near @ sources[panel]
     return field[count * order :] * np.sqrt(distance_m), sources.ravel()

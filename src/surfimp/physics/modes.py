@@ -55,7 +55,8 @@ def _airy_ratio(t: ComplexArray) -> ComplexArray:
 def log_height_gain(t: ComplexArray, y: float | FloatArray) -> ComplexArray:
     """ln(w(t − y)/w(t)) as [t, y], for t away from the zeros of w."""
     y = np.atleast_1d(y)
-    if (top := y.max()) == 0:
+    top = y.max()
+    if top == 0:
         return np.zeros((len(t), len(y)), dtype=complex)
     nodes, integrals = _integrating_rule()
     weights = np.polynomial.legendre.legval(2 * y / top - 1, integrals)

@@ -46,24 +46,27 @@ def over_hills(
     for point in range(points.shape[1]):
         x, y = points[0, point], points[1, point]
         for panel in range(far.shape[1]):
-            for node in range(len(weights) if far[point, panel] else 0):
+            if not far[point, panel]:
+                continue
+            for node in range(len(weights)):
                 source, below = nodes[0, panel, node], nodes[1, panel, node]
                 per_root = 1 / math.sqrt(x - source)
                 chord = (y - below) * per_root * per_root
                 phase = k0 * (below - chord * source) ** 2 * (x - source) / (2 * x * source)
                 term = weights[node] * complex(math.cos(phase) * per_root, math.sin(phase) * per_root)
-                both[0, point, panel, node], both[1, point, panel, node] = term, term * (nodes[2, panel, node] - chord)
+                both[0, point, panel, node] = term
+                both[1, point, panel, node] = term * (nodes[2, panel, node] - chord)
 
 
 @compiled
 def back_substituted(triangle: ComplexArray, source: ComplexArray, deltas: ComplexArray, result: ComplexArray) -> None:
     """Fill each row of `result` with the y of (1 − δ · triangle) y = source. `triangle` is upper, and transposed."""
     for ground in range(len(deltas)):
-        own, delta = result[ground], deltas[ground]
-        own[:] = source
+        y, delta = result[ground], deltas[ground]
+        y[:] = source
         for column in range(len(source) - 1, -1, -1):
             pivot = 1 - delta * triangle[column, column]
-            own[column] *= pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
-            step = delta * own[column]
+            y[column] *= pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+            step = delta * y[column]
             for row in range(column):
-                own[row] += step * triangle[column, row]
+                y[row] += step * triangle[column, row]

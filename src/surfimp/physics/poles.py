@@ -24,13 +24,13 @@ def _square(z: complex) -> float:
 
 @compiled
 def _over(top: complex, bottom: complex) -> complex:
-    """numba's own complex division raises an error at zero."""
+    """top / bottom. numba's own complex division raises an error at zero."""
     return top * bottom.conjugate() * (1 / _square(bottom))
 
 
 @compiled
 def _root(z: complex) -> complex:
-    """The principal one, without the library's care for huge numbers, which trebles its cost."""
+    """The principal square root, without the library's care for huge numbers, which trebles its cost."""
     large = math.sqrt((math.sqrt(_square(z)) + abs(z.real)) / 2)
     small = abs(z.imag) / (2 * large) if large else 0.0
     real, imaginary = (large, small) if z.real >= 0 else (small, large)
@@ -52,13 +52,14 @@ def _tangent(y: complex) -> tuple[complex, complex]:
 def _impedance(stack: ComplexArray, cos_squared: complex) -> complex:
     """Z at s² = 1 − cos_squared."""
     last = stack.shape[1] - 1
-    result = _root(stack[0, last] + cos_squared) * stack[2, last]
+    impedance = _root(stack[0, last] + cos_squared) * stack[2, last]
     for index in range(last - 1, -1, -1):
-        squared, scale, depth = stack[0, index] + stack[1, index] * cos_squared, stack[2, index], stack[3, index]
+        squared = stack[0, index] + stack[1, index] * cos_squared
+        scale, depth = stack[2, index], stack[3, index]
         top, bottom = _tangent(squared * depth * depth)
         top *= -1j * depth
-        result = _over(scale * (result * bottom + scale * squared * top), scale * bottom + result * top)
-    return result
+        impedance = _over(scale * (impedance * bottom + scale * squared * top), scale * bottom + impedance * top)
+    return impedance
 
 
 @compiled
@@ -94,7 +95,8 @@ def solve(layers: FloatArray, frequency_hz: FloatArray, result: ComplexArray) ->
         for index in range(last + 1):
             e = complex(layers[1, index, ground], layers[2, index, ground] * per_siemens)
             vertical = complex(layers[3, index, ground], layers[4, index, ground] * per_siemens)
-            gain, scale = 1 + 0j if e == vertical else _over(e, vertical), _over(1 + 0j, e)
+            gain = 1 + 0j if e == vertical else _over(e, vertical)
+            scale = _over(1 + 0j, e)
             stack[0, index], stack[1, index], stack[2, index] = e - gain, gain, scale
             stack[3, index] = omega / SPEED_OF_LIGHT_M_S * layers[0, index, ground]
         # Two roots for an anisotropic half-space, so that each stays on its principal branch.
@@ -107,6 +109,7 @@ def solve(layers: FloatArray, frequency_hz: FloatArray, result: ComplexArray) ->
             for start in _OTHER_STARTS:
                 if cmath.isnan(delta):
                     delta = _secant(stack, start)
-        slope, ratio = (_impedance(stack, delta * delta + 1e-6) - delta) * 1e6, _over(delta, grazing)
+        slope = (_impedance(stack, delta * delta + 1e-6) - delta) * 1e6
+        ratio = _over(delta, grazing)
         result[0, ground], result[1, ground] = delta, grazing
         result[2, ground], result[3, ground] = _over(1 + 0j, 1 - 2 * delta * slope), ratio * ratio

@@ -91,11 +91,12 @@ class _Column:
     """The air and the layers, for one s. Depths are from the top of the layers, and negative in the air."""
 
     def __init__(self, frequency_hz: Any, layers: Sequence[Layer], s: Any) -> None:
-        self._frequency_hz, self._media = frequency_hz, [_AIR, *layers]
+        self._frequency_hz = frequency_hz
+        self._media = [_AIR, *layers]
         self._edges_m = [-np.inf, 0.0, *accumulate(layer.thickness_m for layer in layers)]
-        self._rates = [_layer_decay_rate(s, own, frequency_hz) for own in self._media]
+        self._rates = [_layer_decay_rate(s, medium, frequency_hz) for medium in self._media]
         self.loads = [
-            u / own.complex_permittivity(frequency_hz) for u, own in zip(self._rates, self._media, strict=True)
+            u / medium.complex_permittivity(frequency_hz) for u, medium in zip(self._rates, self._media, strict=True)
         ]
         """A′/(eA) of a wave that leaves through each medium. It is continuous across a boundary."""
         self.floor_m = layers[0].thickness_m if layers[0].canopy else 0.0
@@ -103,27 +104,31 @@ class _Column:
 
     def across(self, load: Any, from_m: Any, to_m: Any, upward: bool) -> tuple[Any, Any]:
         """Carry a load from one depth to another. Also gives A at the first over A at the second."""
-        (top_m, bottom_m), ratio = (to_m, from_m) if upward else (from_m, to_m), 1.0
-        for index in range(len(self._media))[:: -1 if upward else 1]:
+        top_m, bottom_m = (to_m, from_m) if upward else (from_m, to_m)
+        top_down = range(len(self._media))
+        ratio = 1.0
+        for index in reversed(top_down) if upward else top_down:
             crossed_m = np.minimum(bottom_m, self._edges_m[index + 1]) - np.maximum(top_m, self._edges_m[index])
             if np.any(crossed_m > 0):
-                own, crossed_rad = self.loads[index], wavenumber_rad_m(self._frequency_hz) * np.maximum(crossed_m, 0)
+                medium_load = self.loads[index]
+                crossed_rad = wavenumber_rad_m(self._frequency_hz) * np.maximum(crossed_m, 0)
                 once = np.exp(-crossed_rad * self._rates[index])
-                echo = (own - load) * once * once
-                scale = own / (own + load + echo)
-                load, ratio = (own + load - echo) * scale, ratio * 2 * once * scale
+                echo = (medium_load - load) * once * once
+                scale = medium_load / (medium_load + load + echo)
+                load = (medium_load + load - echo) * scale
+                ratio = ratio * 2 * once * scale
         return load, ratio
 
     def load_below(self, depth_m: Any) -> Any:
         return self.across(self.loads[-1], self._edges_m[-2], depth_m, upward=True)[0]
 
     def vertical_permittivity(self, depth_m: Any) -> Any:
-        """A point on a boundary belongs to the medium above it."""
-        result: Any = 1.0
+        """The vertical e at a depth. A point on a boundary belongs to the medium above it."""
+        e: Any = 1.0
         for top_m, layer in zip(self._edges_m[1:], self._media[1:], strict=False):
             if np.any(depth_m > top_m):
-                result = np.where(depth_m > top_m, layer.vertical_complex_permittivity(self._frequency_hz), result)
-        return result
+                e = np.where(depth_m > top_m, layer.vertical_complex_permittivity(self._frequency_hz), e)
+        return e
 
 
 def potential_spectrum(
@@ -135,8 +140,10 @@ def potential_spectrum(
     with decaying exponentials only.
     """
     column = _Column(frequency_hz, layers, s)
-    upper_m, lower_m = (column.floor_m - own for own in sorted((tx_height_m, rx_height_m), reverse=True))
-    above, below = column.across(column.loads[0], 0.0, upper_m, upward=False)[0], column.load_below(lower_m)
+    upper_m = column.floor_m - max(tx_height_m, rx_height_m)
+    lower_m = column.floor_m - min(tx_height_m, rx_height_m)
+    above, _ = column.across(column.loads[0], 0.0, upper_m, upward=False)
+    below = column.load_below(lower_m)
     load, ratio = column.across(below, lower_m, upper_m, upward=True)
     value = 2 * ratio / ((above + load) * column.vertical_permittivity(column.floor_m - tx_height_m))
     side = np.sign(tx_height_m - rx_height_m)
@@ -153,6 +160,6 @@ def canopy_gain(frequency_hz: Any, layers: Sequence[Layer], delta: Any, height_m
         return 1.0
     column = _Column(frequency_hz, layers, np.sqrt(1 - delta * delta + 0j))
     depth_m = np.maximum(column.floor_m - height_m, 0)
-    inside = column.across(column.load_below(depth_m), depth_m, 0.0, upward=True)[1]
+    _, inside = column.across(column.load_below(depth_m), depth_m, 0.0, upward=True)
     skipped_rad = wavenumber_rad_m(frequency_hz) * np.minimum(height_m, column.floor_m)
     return inside / column.vertical_permittivity(depth_m) * np.exp(1j * skipped_rad * delta)

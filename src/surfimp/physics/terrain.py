@@ -88,19 +88,28 @@ def terrain_attenuation(
     deltas = np.broadcast_to(limits.checked_deltas(delta), profile_m.shape)
     if distance.size == 0:
         return distance.astype(complex)
-    change = np.abs(np.diff(deltas)) / (np.abs(deltas[1:]) + np.abs(deltas[:-1]) + 1e-12)
-    sharp = np.argsort(-change, kind="stable")[: min(int((2 * change > _KINK).sum()), _MOST_KINKS)]
-    kinks_m = np.unique(profile_m[np.r_[sharp, sharp + 1]])
-    surface, previous, fineness = Surface(frequency_hz, profile_m, heights_m), None, 1 / _FINER
+    kinks_m = _kinks_m(profile_m, deltas)
+    surface = Surface(frequency_hz, profile_m, heights_m)
+    previous = None
+    fineness = 1 / _FINER
     while True:
         mesh = relief_mesh(surface, distance.max(), float(np.abs(deltas).max()), kinks_m, fineness)
         if previous is not None and mesh.nodes_m.size > _MOST_NODES:
             raise ValueError("the field over this relief did not converge: it is too steep, or its shadow too deep")
-        result = on_mesh(surface, earth_radius_m, mesh, lambda x_m: np.interp(x_m, profile_m, deltas), distance.ravel())
-        allowed = _TOLERANCE * np.maximum(np.abs(result), max(_ERROR_FLOOR, np.abs(result).max() / 10))
-        if previous is not None and np.all(np.abs(result - previous) <= allowed):
-            return result.reshape(distance.shape)[()]
-        previous, fineness = result, fineness * _FINER
+        w = on_mesh(surface, earth_radius_m, mesh, lambda x_m: np.interp(x_m, profile_m, deltas), distance.ravel())
+        allowed = _TOLERANCE * np.maximum(np.abs(w), max(_ERROR_FLOOR, np.abs(w).max() / 10))
+        if previous is not None and np.all(np.abs(w - previous) <= allowed):
+            return w.reshape(distance.shape)[()]
+        previous = w
+        fineness *= _FINER
+
+
+def _kinks_m(profile_m: FloatArray, deltas: ComplexArray) -> FloatArray:
+    """The points of a profile on either side of its sharpest changes of δ."""
+    change = np.abs(np.diff(deltas)) / (np.abs(deltas[1:]) + np.abs(deltas[:-1]) + 1e-12)
+    count = min(int((2 * change > _KINK).sum()), _MOST_KINKS)
+    sharpest = np.argsort(-change, kind="stable")[:count]
+    return np.unique(profile_m[np.r_[sharpest, sharpest + 1]])
 
 
 def relief_mesh(
@@ -126,11 +135,15 @@ def on_mesh(
 ) -> ComplexArray:
     """W for one ground, whose δₘ is a function of the distance."""
     inside_m = np.minimum(mesh.nodes_m, (mesh.start_m + mesh.width_m * (1 - 1e-9))[:, None]).ravel()
-    hills, heights_m = Hills(surface, earth_radius_m), np.broadcast_to(rx_height_m, distance_m.shape)
+    hills = Hills(surface, earth_radius_m)
+    heights_m = np.broadcast_to(rx_height_m, distance_m.shape)
+
+    def attenuation(part: np.ndarray) -> ComplexArray:
+        operator = MixedPathOperator(hills, mesh, distance_m[part], heights_m[part])
+        return operator(ground(inside_m)[None])[0]
+
     parts = np.array_split(np.arange(len(distance_m)), 1 + len(distance_m) // _MOST_NODES)
-    return np.hstack(
-        [MixedPathOperator(hills, mesh, distance_m[own], heights_m[own])(ground(inside_m)[None])[0] for own in parts]
-    )
+    return np.hstack([attenuation(part) for part in parts])
 
 
 class ReducedRelief:
@@ -141,7 +154,8 @@ class ReducedRelief:
     """
 
     def __init__(self, surface: Surface, earth_radius_m: float) -> None:
-        self.surface, self._hills = surface, Hills(surface, earth_radius_m)
+        self.surface = surface
+        self._hills = Hills(surface, earth_radius_m)
         self._mesh = mesh = relief_mesh(surface, surface.length_m, _TYPICAL_GREATEST)
         operator = MixedPathOperator(self._hills, mesh, np.empty(0))
         # In these units, a sum of squares is ∫ |U|² dx.
@@ -153,7 +167,9 @@ class ReducedRelief:
         basis = basis[sizes > _RANK_TOLERANCE * sizes[0]]
         triangle, turn = schur(basis.conj() @ (operator.march(0 * basis, basis / scale) * scale).T, "complex")
         basis = turn.T @ basis
-        self._triangle, self._source, self._basis = triangle.T.copy(), basis.conj() @ solutions[0], basis / scale
+        self._triangle = triangle.T.copy()
+        self._source = basis.conj() @ solutions[0]
+        self._basis = basis / scale
 
     def at(self, distance_m: FloatArray) -> Callable[[ComplexArray], ComplexArray]:
         """A function from δₘ [ground] to W [ground, distance]."""
@@ -161,7 +177,8 @@ class ReducedRelief:
 
         turn = self._hills.turn(distance_m)
         of_delta, of_relief = (
-            self._basis @ own.T * (np.sqrt(distance_m) * turn) for own in self._hills.matrices(self._mesh, distance_m)
+            self._basis @ weights.T * (np.sqrt(distance_m) * turn)
+            for weights in self._hills.matrices(self._mesh, distance_m)
         )
 
         def attenuation(deltas: ComplexArray) -> ComplexArray:

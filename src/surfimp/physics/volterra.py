@@ -64,7 +64,9 @@ class Mesh:
 
         `width_limit_m(x, since_step)` caps each panel; `since_step` is 0 on the first after a step.
         """
-        edges, after_step, previous = [0.0], [], 0.0
+        edges = [0.0]
+        after_step = []
+        previous = 0.0
         for end in [*steps_m[(steps_m > 0) & (steps_m < length_m)], length_m]:
             start = edges[-1]
             while edges[-1] < end:
@@ -93,7 +95,8 @@ class Mesh:
 
         The substitution τ = τ_point − v² removes the singularity.
         """
-        (nodes, weights), (tau_point, rooted) = _gauss_rule(self.order + 3), self._tau_of(panel, point_m)
+        nodes, weights = _gauss_rule(self.order + 3)
+        tau_point, rooted = self._tau_of(panel, point_m)
         low = np.sqrt(np.maximum(tau_point - 1, 0))
         span = np.sqrt(tau_point) - low
         v = low + span * nodes
@@ -103,9 +106,11 @@ class Mesh:
 
     def bowed_rule(self, panel: np.ndarray, point_m: FloatArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """The same along an arc of complex τ. On it exp(i/ξ) dies away, where on the real axis it would oscillate."""
-        (nodes, weights), (tau_point, rooted) = _gauss_rule(_BOWED_STEPS), self._tau_of(panel, point_m)
+        nodes, weights = _gauss_rule(_BOWED_STEPS)
+        tau_point, rooted = self._tau_of(panel, point_m)
+        end = np.minimum(tau_point, 1)
         # The steps crowd at both ends, and most under the receiver, where a low one's kernel changes within its height.
-        end, root = np.minimum(tau_point, 1), np.sin(math.pi / 2 * nodes) ** 2
+        root = np.sin(math.pi / 2 * nodes) ** 2
         u = root**3
         back = end * u * (1 - 1j * (1 - u))
         gap_m = self.width_m[panel, None] * (tau_point - end + back) * np.where(rooted, tau_point + end - back, 1)
@@ -119,7 +124,8 @@ class Mesh:
 
     def on_nodes(self, terms: ComplexArray, tau: np.ndarray) -> ComplexArray:
         """From a rule's terms [..., step] at these τ to the weights [..., node] of the panel's own nodes."""
-        moments, local = np.empty((*terms.shape[:-1], self.order), dtype=complex), 2 * tau - 1
+        moments = np.empty((*terms.shape[:-1], self.order), dtype=complex)
+        local = 2 * tau - 1
         for power in range(self.order):
             moments[..., power] = terms.sum(axis=-1)
             terms = terms * local
@@ -190,7 +196,9 @@ class MixedPathOperator:
     def __init__(
         self, reference: Reference, mesh: Mesh, distance_m: FloatArray, rx_height_m: float | FloatArray = 0.0
     ) -> None:
-        self.mesh, self.nodes_m, self._reference = mesh, mesh.nodes_m.ravel(), reference
+        self.mesh = mesh
+        self.nodes_m = mesh.nodes_m.ravel()
+        self._reference = reference
         stretch = mesh.stretch_m.ravel()
         self._kernel, self._relief = reference.matrices(mesh, self.nodes_m)
         self._source = stretch * reference.w(self.nodes_m) / np.sqrt(self.nodes_m)
@@ -198,7 +206,8 @@ class MixedPathOperator:
         scale = (np.sqrt(distance_m) * reference.turn(distance_m))[:, None]
         self._kernel *= stretch[:, None]
         self._readout *= scale
-        self._direct, self._raised_rad = reference.direct(distance_m, rx_height_m), None
+        self._direct = reference.direct(distance_m, rx_height_m)
+        self._raised_rad = None
         if self._relief is not None and self._relief_readout is not None:
             self._relief *= stretch[:, None]
             self._relief_readout *= scale
@@ -228,26 +237,32 @@ class MixedPathOperator:
         """The unknowns [ground, node], panel by panel. Their source is the transmitter, or else the δₘU of `driven`."""
         from surfimp.physics.panels import solve_panel
 
-        order, by_node = self.mesh.order, np.array(deltas.T, dtype=complex, order="C")
-        fields, sources, identity = np.empty_like(by_node), np.empty_like(by_node), np.eye(order, dtype=complex)
+        order = self.mesh.order
+        by_node = np.array(deltas.T, dtype=complex, order="C")
+        fields, sources = np.empty_like(by_node), np.empty_like(by_node)
+        identity = np.eye(order, dtype=complex)
         known = self._source[:, None] if driven is None else self._kernel @ driven.T
         for start in range(0, len(self.nodes_m), order):
-            own, base = slice(start, start + order), identity
-            np.add(known[own], self._kernel[own, :start] @ sources[:start], out=fields[own])
+            panel = slice(start, start + order)
+            base = identity
+            np.add(known[panel], self._kernel[panel, :start] @ sources[:start], out=fields[panel])
             if self._relief is not None:
-                fields[own] += self._relief[own, :start] @ fields[:start]
-                base = identity - self._relief[own, own]
-            solve_panel(base, self._kernel[own, own].copy(), by_node[own], fields[own])
-            np.multiply(by_node[own], fields[own], out=sources[own])
+                fields[panel] += self._relief[panel, :start] @ fields[:start]
+                base = identity - self._relief[panel, panel]
+            solve_panel(base, self._kernel[panel, panel].copy(), by_node[panel], fields[panel])
+            np.multiply(by_node[panel], fields[panel], out=sources[panel])
         return fields.T
 
     def solve(self, delta: ComplexArray, with_derivatives: bool = True) -> tuple[ComplexArray, ComplexArray | None]:
         """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve on the same factors."""
-        system, readout = np.eye(len(delta)) - self._kernel * delta, self._readout * delta
+        system = np.eye(len(delta)) - self._kernel * delta
+        readout = self._readout * delta
         if self._relief is not None and self._relief_readout is not None:
-            system, readout = system - self._relief, readout + self._relief_readout
+            system = system - self._relief
+            readout = readout + self._relief_readout
         factors = lu_factor(system, check_finite=False)
-        field, gain = lu_solve(factors, self._source, check_finite=False), self._height_gain(delta)
+        field = lu_solve(factors, self._source, check_finite=False)
+        gain = self._height_gain(delta)
         w = (self._direct + readout @ field) * gain
         if not with_derivatives:
             return w, None

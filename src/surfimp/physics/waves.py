@@ -9,10 +9,11 @@ from surfimp.physics.compiled import compiled
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 # exp(z) is Taylor's series at z/2ⁿ, squared n times. Unlike the library's, that runs on many numbers at once.
-_SMALL, _TAYLOR = 0.1, tuple(1 / math.factorial(n) for n in range(9, -1, -1))
+_SMALL = 0.1
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(9, -1, -1))
 
 Shape = tuple[complex, complex, float, complex, float]
-"""Of a contour: its outward and inward legs at s = 0, the inward one's rate, its shift, and the step in s."""
+"""A contour's outward and inward legs at s = 0, the inward one's rate, its shift, and the step in s."""
 
 
 @compiled
@@ -51,7 +52,8 @@ def add_trapped(
     `poles` is each q's trapped root, or NaN, and its residue. `surplus` is [q, wave]. `sizes` multiplies the trapped
     wave; it has one row, or one for each q.
     """
-    real, imaginary, farthest = np.empty(len(x)), np.empty(len(x)), x.max()
+    real, imaginary = np.empty(len(x)), np.empty(len(x))
+    farthest = x.max()
     for row in range(len(q)):
         root = poles[0, row]
         if not cmath.isfinite(root):
@@ -70,6 +72,6 @@ def add_trapped(
         for _ in range(halvings):
             for at in range(len(x)):
                 real[at], imaginary[at] = real[at] ** 2 - imaginary[at] ** 2, 2 * real[at] * imaginary[at]
-        own = sizes[min(row, len(sizes) - 1)]
+        row_sizes = sizes[min(row, len(sizes) - 1)]
         for at in range(len(x)):
-            total[row, at] = space * total[row, at] + size * own[at] * complex(real[at], imaginary[at])
+            total[row, at] = space * total[row, at] + size * row_sizes[at] * complex(real[at], imaginary[at])
