@@ -207,10 +207,10 @@ def test_a_job_refuses_code_that_is_not_its_runs(first, fresh, tmp_path):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
     module = tmp_path / "src/surfimp/physics/constants.py"
     (tmp_path / "submit").write_text(f'echo "# changed" >> {module}\nsh "$1" >> {tmp_path}/jobs.log 2>&1\necho 1')
-    own = {"snakefile": tmp_path / "Snakefile", "env": os.environ | {"PYTHONPATH": str(tmp_path / "src")}}
-    snakemake(fresh, "--until", "ingest", **own)
+    in_copy = {"snakefile": tmp_path / "Snakefile", "env": os.environ | {"PYTHONPATH": str(tmp_path / "src")}}
+    snakemake(fresh, "--until", "ingest", **in_copy)
     submit = ["--executor", "cluster-generic", "--cluster-generic-submit-cmd", f"sh {tmp_path}/submit", "--jobs", 1]
-    snakemake(fresh, *submit, "--seconds-between-status-checks", 1, succeeds=False, **own)
+    snakemake(fresh, *submit, "--seconds-between-status-checks", 1, succeeds=False, **in_copy)
     assert "code has changed since this run began" in (tmp_path / "jobs.log").read_text()
     assert not list(fresh.glob("out/.work/cache/*"))
 

@@ -57,7 +57,8 @@ def test_the_code_hash_covers_every_module_that_a_stage_imports(module, code):
 def test_the_hash_of_a_run_covers_all_code_and_every_library_that_can_change_a_result():
     assert set(hashes.PACKAGE.rglob("*.py")) <= set(hashes.code_files(hashes.EVERYTHING))
     needed = {
-        own.split(">")[0] for own in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        requirement.split(">")[0]
+        for requirement in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     }
     assert needed - set(hashes.EVERYTHING.libraries) == NO_RESULT_DEPENDS_ON
     assert all(metadata.version(name) for name in hashes.EVERYTHING.libraries)

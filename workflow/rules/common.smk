@@ -33,12 +33,15 @@ PLAN = RUN.work(f"data/plan.{RUN.fingerprint}")
 PUBLISHED = RUN.work(f"published/{RUN.edition}.json")
 TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations".split()
 TABLES += ["holes", "relief"]
-CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"] + ["coverage"] * bool(RUN.transmitters)]
+CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"]]
+if RUN.transmitters:
+    CSV.append("tables/coverage.csv")
 FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
 JOB = RUN.command()
 
 
 def take_folder():
+    """Lock the output folder, and have this run's jobs end when it does."""
     try:
         lock(OUT_PATH)
     except InputError as error:
@@ -57,6 +60,7 @@ def staged(name):
 
 
 def parts(name, count):
+    """The name with each of 0of2, 1of2 and so on in place of its wildcard."""
     return [name.replace("{part}", f"{index}of{count}") for index in range(count)]
 
 
@@ -69,18 +73,21 @@ def every_transmitter(name):
 
 
 def field_file(name):
-    """A new time alone is no change. `local` keeps a module's prefix off it, and a function keeps its braces."""
+    """One of the campaign's files as an input. If its content is unchanged, a new modification time reruns nothing.
+
+    `local` keeps a module's prefix off the name, and a function keeps its braces from being read as wildcards.
+    """
     file = ancient(local(name)) if RUN.unchanged else local(name)
     return (lambda wildcards: file) if "{" in name else file
 
 
 def by_attempt(amount):
-    """Twice as much on each retry."""
+    """A resource that doubles on each retry."""
     return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
 
 
 def published_table(name):
-    """The long ones are left out of `snakemake --report`."""
+    """A table as an output of `publish`. The long ones are left out of `snakemake --report`."""
     file = update(RUN.file(name))
     stem = Path(name).stem
     return file if stem in ("readings", "profiles") else report(file, category="Tables", labels={"table": stem})

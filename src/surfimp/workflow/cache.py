@@ -14,17 +14,19 @@ from surfimp.workflow import codec
 
 
 class Cache:
-    """As one job sees it. A finished job leaves a receipt: what it was asked, and the entries that it used."""
+    """One job's view of the cache. A finished job leaves a receipt: what it was asked, and the entries that it used."""
 
     def __init__(self, work: Path, job: str, request: str) -> None:
-        self._entries, self._receipt, self._request = work / "cache", work / "receipts" / job, request
+        self._entries = work / "cache"
+        self._receipt = work / "receipts" / job
+        self._request = request
         self._used: list[str] = []
-        self.forced = _read(self._receipt).get("request") == request
+        self.forced = _read_receipt(self._receipt).get("request") == request
         """Snakemake asks the same of a finished job only when it is told to force it, or one before it."""
         self._receipt.unlink(missing_ok=True)
 
     def get(self, key: str) -> Any:
-        """None for what is absent, torn or foreign."""
+        """The entry under this key; None if it is absent, torn or foreign, or if the job is forced."""
         self._used.append(key)
         with suppress(FileNotFoundError, codec.DamagedError):
             return None if self.forced else codec.decode((self._entries / key).read_bytes(), key)
@@ -39,13 +41,18 @@ class Cache:
         shutil.rmtree(self._receipt.parent, ignore_errors=True)
 
     def drop_unused(self) -> None:
-        used = {key for path in self._receipt.parent.glob("*") for key in _read(path).get("keys", ())}
-        for path in () if self._entries.is_symlink() else self._entries.glob("*"):
-            if path.name not in used:
-                path.unlink()
+        """Delete the entries that no receipt lists. A cache folder that is a symbolic link is left alone."""
+        used = set()
+        for receipt in self._receipt.parent.glob("*"):
+            used.update(_read_receipt(receipt).get("keys", ()))
+        if self._entries.is_symlink():
+            return
+        for entry in self._entries.glob("*"):
+            if entry.name not in used:
+                entry.unlink()
 
 
-def _read(receipt: Path) -> dict[str, Any]:
+def _read_receipt(receipt: Path) -> dict[str, Any]:
     try:
         return dict(json.loads(receipt.read_bytes()))
     except (OSError, ValueError, TypeError):

@@ -62,7 +62,8 @@ def digest(*values: Any) -> str:
     def feed(value: Any) -> None:
         if isinstance(value, list | tuple | dict):
             state.update(b"[%d" % len(value))
-            for item in value.items() if isinstance(value, dict) else value:
+            items = value.items() if isinstance(value, dict) else value
+            for item in items:
                 feed(item)
         elif isinstance(value, bytes | memoryview):
             state.update(b"b%d" % len(value))
@@ -92,7 +93,10 @@ def version_of(library: str) -> str:
 
 
 def code_files(code: Code) -> list[Path]:
-    return sorted({path for pattern in code.files for path in PACKAGE.glob(pattern)})
+    files: set[Path] = set()
+    for pattern in code.files:
+        files.update(PACKAGE.glob(pattern))
+    return sorted(files)
 
 
 @cache
@@ -114,19 +118,24 @@ def inputs_digest(inputs: dict[str, str]) -> str:
 
 
 def fingerprint(inputs: dict[str, str]) -> str:
-    """Snakemake sees no change in an imported package, nor in the content of a large file. This shows it both."""
-    found = versions()
-    return "-".join([inputs_digest(inputs), found["surfimp_code"][:10], digest(found)[:6]])
+    """The hashes of the inputs, of surfimp's source and of all versions, joined by hyphens.
+
+    Snakemake sees no change in an imported package, nor in the content of a large file. This shows it both.
+    """
+    installed = versions()
+    return "-".join([inputs_digest(inputs), installed["surfimp_code"][:10], digest(installed)[:6]])
 
 
 def code_check(fingerprint: str) -> Callable[[], None]:
-    """A function that refuses a source other than the run's. It looks again only if more has been imported since."""
-    imported = 0
+    """A function that raises InputError if the source is not the run's. It looks again only after more imports."""
+    modules_at_last_check = 0
 
     def check() -> None:
-        nonlocal imported
-        if imported != len(sys.modules) and not _source_digest(EVERYTHING).startswith(fingerprint.split("-")[1]):
-            raise InputError("surfimp's code has changed since this run began; run again")
-        imported = len(sys.modules)
+        nonlocal modules_at_last_check
+        if modules_at_last_check != len(sys.modules):
+            source_digest = fingerprint.split("-")[1]
+            if not _source_digest(EVERYTHING).startswith(source_digest):
+                raise InputError("surfimp's code has changed since this run began; run again")
+        modules_at_last_check = len(sys.modules)
 
     return check

@@ -15,10 +15,11 @@ log = logging.getLogger("surfimp")
 
 
 def _import_surfimp() -> None:
-    """From beside this file, and without putting the libraries that lie there on the path."""
+    """Import the surfimp that this file belongs to, without putting the libraries that lie beside it on the path."""
     spec = util.spec_from_file_location("surfimp", Path(__file__).parent.parent / "__init__.py")
     assert spec is not None and spec.loader is not None
-    sys.modules["surfimp"] = module = util.module_from_spec(spec)
+    module = util.module_from_spec(spec)
+    sys.modules["surfimp"] = module
     spec.loader.exec_module(module)
 
 
@@ -40,7 +41,8 @@ def _log_to(handler: logging.Handler, level: int, form: str) -> logging.Handler:
     return handler
 
 
-def main(given: argparse.Namespace) -> int:
+def main(arguments: argparse.Namespace) -> int:
+    """Run one rule, and give the job's exit code."""
     from surfimp.errors import InputError
     from surfimp.workflow.lock import follow
     from surfimp.workflow.products import Products
@@ -52,19 +54,21 @@ def main(given: argparse.Namespace) -> int:
     log.setLevel(logging.DEBUG)
     _log_to(logging.StreamHandler(), logging.INFO, "surfimp: %(message)s")
     try:
-        to_file = _log_to(logging.FileHandler(given.log, "w", "utf-8"), logging.DEBUG, "%(asctime)s %(message)s")
+        to_file = _log_to(logging.FileHandler(arguments.log, "w", "utf-8"), logging.DEBUG, "%(asctime)s %(message)s")
         logging.getLogger("py.warnings").addHandler(to_file)
-        log.debug("%s started", given.rule)
-        run_rule(given.rule, Products(given.campaign, given.fingerprint, given.inputs, given.outputs))
-        log.debug("%s finished", given.rule)
+        log.debug("%s started", arguments.rule)
+        run_rule(
+            arguments.rule, Products(arguments.campaign, arguments.fingerprint, arguments.inputs, arguments.outputs)
+        )
+        log.debug("%s finished", arguments.rule)
     except (InputError, OSError) as error:
-        message = str(error) if isinstance(error, InputError) else f"{given.rule} could not go on: {error}"
+        message = str(error) if isinstance(error, InputError) else f"{arguments.rule} could not go on: {error}"
         for line in message.splitlines():
             log.error("error: %s", line)
         return 1
     except Exception as error:
         log.debug("", exc_info=True)
-        log.error("error: %s failed, a fault in surfimp (%r); see %s", given.rule, error, given.log.absolute())
+        log.error("error: %s failed, a fault in surfimp (%r); see %s", arguments.rule, error, arguments.log.absolute())
         return 1
     return 0
 

@@ -22,32 +22,37 @@ _SETTINGS = ("campaign", "out", "batches")
 
 @dataclass(frozen=True)
 class Run:
+    """One run of the workflow."""
+
     campaign: str
     out: str
     fingerprint: str
-    """Of the campaign's files, of surfimp's source and of its libraries' versions."""
+    """A hash of the campaign's files, of surfimp's source and of its libraries' versions."""
     unchanged: bool
     """The campaign was last read under this same fingerprint."""
     batches: int
     transmitters: int
-    """Under `coverage`."""
+    """How many the campaign lists under `coverage`."""
     edition: str
     """Names the list of published files. It is new whenever they are not all there and up to date."""
     inputs: Sequence[str] = ()
     """The campaign file, and each that it names."""
 
     def file(self, name: str) -> str:
-        """In the output folder, as the user would write it."""
+        """The path of a file in the output folder, as the user would write it."""
         return os.path.normpath(os.path.join(self.out, name))
 
     def work(self, name: str) -> str:
+        """The path of a file in the work folder."""
         return name if Path(self.out, WORK).resolve() == Path.cwd() else self.file(f"{WORK}/{name}")
 
     def command(self) -> list[str]:
+        """What every job's command line begins with."""
         return [_python(), "-P", str(Path(__file__).with_name("job.py")), self.campaign, self.fingerprint]
 
 
 def campaign_and_out(config: dict[str, Any], default_campaign: Path) -> tuple[Path, Path]:
+    """The campaign file and the output folder that Snakemake's config names. Warns of keys that seem misspelt."""
     for key in config.keys() - set(_SETTINGS):
         for meant in set(difflib.get_close_matches(str(key), _SETTINGS, 1, 0.8)) - config.keys():
             print(f"warning: surfimp does not use the config key {key!r}; did you mean {meant!r}?", file=sys.stderr)
@@ -56,28 +61,39 @@ def campaign_and_out(config: dict[str, Any], default_campaign: Path) -> tuple[Pa
 
 
 def plan_run(file: Path, out: Path, batches: Any) -> Run:
-    """A cluster job reads the Snakefile again. It keeps to the run that submitted it, whatever has changed since."""
+    """Read the campaign, and work out what the rules need.
+
+    A cluster job reads the Snakefile again. It keeps to the run that submitted it, whatever has changed since.
+    """
     variable = f"SURFIMP_{hashes.digest(str(file), str(out.resolve()))}"
     planner, planned = json.loads(os.environ.get(variable, "[null, null]"))
     if planned and planner != identity():
         return Run(**planned)
     campaign = load_campaign(file)
     publish.check_inputs_are_safe(campaign.input_files(), out.resolve())
-    fingerprint, data = hashes.fingerprint(hashes.input_hashes(campaign)), out / WORK / "data"
+    fingerprint = hashes.fingerprint(hashes.input_hashes(campaign))
+    data = out / WORK / "data"
     unchanged = (data / f"plan.{fingerprint}").exists()
-    # A run that has begun keeps its number, so that another number of cores redoes nothing.
-    begun = [path.name.rpartition("of")[2] for path in data.glob("impedance.*of*") if unchanged]
-    batches = min(begun, default=str(batches))
-    if not batches.isdigit() or not int(batches):
-        raise InputError(f"batches must be a whole number above zero, not {batches!r}")
+    batches = _batch_count(batches, data, unchanged)
     edition = publish.edition_of(out, fingerprint)
     transmitters = len(campaign.spec.coverage)
-    run = Run(_relative(campaign.path), _named(out), fingerprint, unchanged, int(batches), transmitters, edition)
+    run = Run(_relative(campaign.path), _out_name(out), fingerprint, unchanged, batches, transmitters, edition)
     os.environ[variable] = json.dumps([identity(), asdict(run)])
     return replace(run, inputs=[_relative(path) for path in campaign.input_files()])
 
 
-def _named(out: Path) -> str:
+def _batch_count(requested: Any, data: Path, unchanged: bool) -> int:
+    """A run that has begun keeps its number of batches, so that another number of cores redoes nothing."""
+    count = str(requested)
+    if unchanged:
+        count = min((path.name.rpartition("of")[2] for path in data.glob("impedance.*of*")), default=count)
+    if not count.isdigit() or not int(count):
+        raise InputError(f"batches must be a whole number above zero, not {count!r}")
+    return int(count)
+
+
+def _out_name(out: Path) -> str:
+    """The output folder, as the rules must name it."""
     if (out / WORK).resolve() == Path.cwd():
         return ".."
     if {"{", "}"} & set(str(out)):
@@ -87,13 +103,13 @@ def _named(out: Path) -> str:
 
 
 def _relative(path: Path) -> str:
-    """So that a folder can be moved with its results, and nothing is redone."""
+    """The path from the working directory, so that a folder can be moved with its results and nothing is redone."""
     path = path.parent.resolve() / path.name
     return os.path.relpath(path) if path.drive == Path.cwd().drive else str(path)
 
 
 def _python() -> str:
-    """By its name alone, so that a conda environment's comes first. Otherwise this same one does."""
+    """Python's bare name, so that a conda environment's own is used. Outside one, PATH is made to find this Python."""
     folder, name = os.path.split(sys.executable)
     name = "python" if shutil.which("python", path=folder) else name
     if shutil.which(name) != shutil.which(name, path=folder):

@@ -14,6 +14,7 @@ from pathlib import Path
 from surfimp.errors import InputError
 from surfimp.files import WORK
 
+# Environment variables: the identity of the process that leads the run, and the folders that it has locked.
 _LEADER, _LOCKED = "SURFIMP_LEADER", "SURFIMP_LOCKED"
 _LOOK_EVERY_S = 0.1
 _held: list[object] = []
@@ -48,18 +49,19 @@ def lock(*folders: str | os.PathLike[str]) -> None:
         (out / WORK).mkdir(parents=True, exist_ok=True)
         # Where Python has no system lock, the file itself is the lock, and names a process that must still be alive.
         name = "lock.pid" if FileLock is SoftFileLock else "lock"
-        own = FileLock(out / WORK / name, thread_local=False, fallback_to_soft=False)
+        file_lock = FileLock(out / WORK / name, thread_local=False, fallback_to_soft=False)
         try:
-            own.acquire(blocking=False)
+            file_lock.acquire(blocking=False)
         except Timeout:
             raise InputError(f"{out} is in use by another surfimp run; wait for it, or choose another --out") from None
         except (NotImplementedError, OSError) as error:
             print(f"warning: {out} cannot be locked ({error}). Start no other run on it.", file=sys.stderr)
-        _held.append(own)
+        _held.append(file_lock)
         os.environ[_LOCKED] = json.dumps([*locked, str(out)])
 
 
 def identity() -> list:
+    """This process's host and id, as a list so that it equals itself after a trip through JSON."""
     return [socket.gethostname(), os.getpid()]
 
 

@@ -9,7 +9,7 @@ import os
 import time
 from collections.abc import Callable
 from functools import partial
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +27,13 @@ Packed = Bytes | dict[str, Bytes] | None
 
 
 class Products:
+    """The products that one job reads and writes, by name. One whose file is absent or damaged is made again."""
+
     def __init__(self, campaign: Path, fingerprint: str, inputs: list[Path], outputs: list[Path]) -> None:
-        self.campaign, self.fingerprint, self.inputs, self.outputs = campaign, fingerprint, inputs, outputs
-        parents = (folder for path in (*outputs, *inputs) for folder in Path(os.path.abspath(path)).parents)
+        self.campaign = campaign
+        self.fingerprint = fingerprint
+        self.inputs, self.outputs = inputs, outputs
+        parents = chain.from_iterable(Path(os.path.abspath(path)).parents for path in (*outputs, *inputs))
         self.work = next(folder for folder in parents if folder.name == WORK)
         request = hashes.digest(fingerprint, str(campaign), __file__, [str(path) for path in (*inputs, *outputs)])
         self.cache = Cache(self.work, outputs[0].name, request)
@@ -42,13 +46,16 @@ class Products:
     def make(self, stage: Stage) -> None:
         """Run a stage, or this job's part of it, and write its products."""
         files = {_product(path): path for path in self.outputs if path.parent.name == "data"}
-        index, count = map(int, files[stage.outputs[0]].suffix[1:].split("of")) if stage.each else (0, 1)
-        self._run(stage, index, count)
+        if stage.each:
+            batch, batches = map(int, files[stage.outputs[0]].suffix[1:].split("of"))
+            self._run(stage, batch, batches)
+        else:
+            self._run(stage)
         for product, path in files.items():
             codec.save(path, self._packed[product], self._stamp(path))
 
     def _stamp(self, path: Path) -> str:
-        """Under the checksum, so that a file left by another run counts as damaged."""
+        """The name that goes under a file's checksum, so that a file left by another run counts as damaged."""
         return f"{self.fingerprint}/{path.name}"
 
     def _get(self, product: str) -> Packed:
@@ -56,62 +63,72 @@ class Products:
             files = [path for path in self.inputs if path.parent.name == "data" and _product(path) == product]
             try:
                 parts = [codec.decode(path.read_bytes(), self._stamp(path)) for path in files]
-                self._packed[product] = _dealt_back(parts) if len(parts) > 1 else parts[0]
+                self._packed[product] = _interleaved(parts) if len(parts) > 1 else parts[0]
             except (FileNotFoundError, IndexError, codec.DamagedError):
-                self._run(maker_of(product), 0, 1)
+                self._run(maker_of(product))
         return self._packed[product]
 
-    def _run(self, stage: Stage, index: int, count: int) -> None:
-        made: list[Packed]
+    def _run(self, stage: Stage, batch: int = 0, batches: int = 1) -> None:
+        self._packed.update(zip(stage.outputs, self._outputs_of(stage, batch, batches), strict=True))
+
+    def _outputs_of(self, stage: Stage, batch: int, batches: int) -> list[Packed]:
         if stage.inputs == ("campaign",):
-            made = self._ingest(stage)
-        elif (first := self._get(stage.inputs[0])) is None:
-            made = [None] * len(stage.outputs)
-        elif isinstance(first, dict) and stage.each:
-            made = [self._each(stage, index, count)]
-        else:
-            inputs = [self._get(name) for name in stage.inputs]
-            made = (
-                self._kept(stage, inputs, partial(log.info, stage.activity))[0]
-                if stage.activity
-                else _call(stage, inputs)
-            )
-        self._packed.update(zip(stage.outputs, made, strict=True))
+            return self._ingest(stage)
+        first_input = self._get(stage.inputs[0])
+        if first_input is None:
+            return [None] * len(stage.outputs)
+        if isinstance(first_input, dict) and stage.each:
+            return [self._each(stage, batch, batches)]
+        inputs = [self._get(name) for name in stage.inputs]
+        if not stage.activity:
+            return _call(stage, inputs)
+        outputs, _ = self._cached_call(stage, inputs, partial(log.info, stage.activity))
+        return outputs
 
     def _ingest(self, stage: Stage) -> list[Packed]:
         from surfimp.readers.campaign_file import load_campaign
 
         campaign = load_campaign(Path(os.path.abspath(self.campaign)))
-        made, inputs = stage.resolve()(campaign), hashes.input_hashes(campaign)
-        if not self.fingerprint.startswith(hashes.inputs_digest(inputs)):
+        ingested = stage.resolve()(campaign)
+        input_hashes = hashes.input_hashes(campaign)
+        if not self.fingerprint.startswith(hashes.inputs_digest(input_hashes)):
             raise InputError(f"{campaign.path}: a file changed while it was being read; run again")
-        made.plan["provenance"] |= {"inputs": inputs, "versions": hashes.versions()}
-        return [_pack(*own) for own in zip(stage.outputs, made, strict=True)]
+        ingested.plan["provenance"] |= {"inputs": input_hashes, "versions": hashes.versions()}
+        return [_pack(product, value) for product, value in zip(stage.outputs, ingested, strict=True)]
 
-    def _each(self, stage: Stage, index: int, count: int) -> dict[str, Bytes]:
+    def _each(self, stage: Stage, batch: int, batches: int) -> dict[str, Bytes]:
+        """Run a stage on each path or transmitter of one batch."""
         inputs: list[Any] = [self._get(name) for name in stage.inputs]
-        items, made, spent_s = list(inputs[0]), {}, []
-        for item in items[index::count]:
-            # Of many items, `surfimp run` shows a count.
-            announce = partial(log.info if len(items) == 1 else log.debug, "%s: %s", stage.activity, item)
-            (made[item],), seconds = self._kept(stage, arguments_for(stage, inputs, item), announce)
-            report_progress(stage.activity, int(bool(seconds)), len(items), int(not seconds))
-            spent_s += [seconds] * bool(seconds)
+        items = list(inputs[0])
+        # Of many items, `surfimp run` shows a count.
+        write_log = log.info if len(items) == 1 else log.debug
+        by_item = {}
+        spent_s = []
+        for item in items[batch::batches]:
+            announce = partial(write_log, "%s: %s", stage.activity, item)
+            outputs, seconds = self._cached_call(stage, arguments_for(stage, inputs, item), announce)
+            [by_item[item]] = outputs
+            if seconds:
+                report_progress(stage.activity, advance=1, total=len(items))
+                spent_s.append(seconds)
+            else:
+                report_progress(stage.activity, advance=0, total=len(items), unchanged=1)
         log.debug("%d done in %.2f s", len(spent_s), sum(spent_s))
-        return made
+        return by_item
 
-    def _kept(self, stage: Stage, inputs: list[Packed], announce: Callable[[], None]) -> tuple[list[Any], float]:
-        """From the cache if it has them; and the seconds that it took if not."""
+    def _cached_call(self, stage: Stage, inputs: list[Packed], announce: Callable[[], None]) -> tuple[list[Any], float]:
+        """A stage's outputs, and the seconds that they took: 0 if they came from the cache."""
         key = hashes.digest(stage.name, hashes.code_digest(hashes.code_of(stage.name)), inputs)
-        if (made := self.cache.get(key)) is not None:
-            return made, 0.0
+        cached = self.cache.get(key)
+        if cached is not None:
+            return cached, 0.0
         announce()
-        stage.resolve()
+        stage.resolve()  # Its imports do not count towards its time.
         before = time.perf_counter()
-        made = _call(stage, inputs)
+        outputs = _call(stage, inputs)
         self.check_code()
-        self.cache.put(key, made)
-        return made, time.perf_counter() - before
+        self.cache.put(key, outputs)
+        return outputs, time.perf_counter() - before
 
 
 def _product(path: Path) -> str:
@@ -119,24 +136,28 @@ def _product(path: Path) -> str:
 
 
 def _call(stage: Stage, inputs: list[Packed]) -> list[Packed]:
-    made = stage.resolve()(*map(_unpack, inputs))
+    returned = stage.resolve()(*map(_unpack, inputs))
     if stage.each:
-        return [codec.encode(made)]
-    return [_pack(*own) for own in zip(stage.outputs, made if len(stage.outputs) > 1 else [made], strict=True)]
+        return [codec.encode(returned)]
+    values = returned if len(stage.outputs) > 1 else [returned]
+    return [_pack(product, value) for product, value in zip(stage.outputs, values, strict=True)]
 
 
 def _pack(product: str, value: Any) -> Packed:
     if value is None:
         return None
-    return {item: codec.encode(own) for item, own in value.items()} if product in ITEMISED else codec.encode(value)
+    if product in ITEMISED:
+        return {item: codec.encode(item_value) for item, item_value in value.items()}
+    return codec.encode(value)
 
 
 def _unpack(packed: Packed) -> Any:
     if isinstance(packed, dict):
-        return {item: codec.decode(own) for item, own in packed.items()}
+        return {item: codec.decode(encoded) for item, encoded in packed.items()}
     return None if packed is None else codec.decode(packed)
 
 
-def _dealt_back(parts: list[dict[str, Bytes]]) -> dict[str, Bytes]:
-    """The items in their first order, however many jobs they were dealt to."""
-    return dict(item for turn in zip_longest(*(part.items() for part in parts)) for item in turn if item)
+def _interleaved(batches: list[dict[str, Bytes]]) -> dict[str, Bytes]:
+    """The items in their first order, however many batches they were dealt to."""
+    turns = zip_longest(*(batch.items() for batch in batches))
+    return dict(entry for entry in chain.from_iterable(turns) if entry is not None)

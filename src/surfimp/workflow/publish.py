@@ -15,9 +15,11 @@ from surfimp.workflow import hashes
 
 _FOLDERS = ("tables", "maps", "figures")
 _FILES = ("report.html", "tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json", "provenance.json")
+# The name of a result: one of _FILES, or a file that is not hidden, directly within one of _FOLDERS.
 _RESULT = re.compile("|".join([f"(?:{'|'.join(_FOLDERS)})/[^/\\\\.][^/\\\\]*", *map(re.escape, _FILES)]))
 # What earlier releases kept in the work folder, and how they named their logs.
-_OLD_FOLDERS, _OLD_LOG = ("runs", "paths", "maps", "shared", "batches"), re.compile(r"[0-9a-f]{20}\b.*")
+_OLD_FOLDERS = ("runs", "paths", "maps", "shared", "batches")
+_OLD_LOG = re.compile(r"[0-9a-f]{20}\b.*")
 
 
 def check_inputs_are_safe(inputs: Iterable[Path], out: Path) -> None:
@@ -28,25 +30,35 @@ def check_inputs_are_safe(inputs: Iterable[Path], out: Path) -> None:
 
 
 def _listed(file: Path, key: str = "files") -> dict[str, Any]:
-    """A list of results. It may be torn or foreign, so only results' names count."""
+    """The results that a JSON file lists, by name. It may be torn or foreign, so any other name is passed over."""
     try:
-        return {name: own for name, own in json.loads(file.read_bytes())[key].items() if _RESULT.fullmatch(name)}
+        entries = json.loads(file.read_bytes())[key]
+        return {name: entry for name, entry in entries.items() if _RESULT.fullmatch(name)}
     except (OSError, ValueError, TypeError, KeyError, AttributeError):
         return {}
 
 
 def edition_of(out: Path, fingerprint: str) -> str:
-    """That of the results, if they are this run's and stand as they were written. Otherwise one not yet used."""
-    lists = sorted((out / WORK / "published").glob("*.json"))
-    sizes = _listed(lists[0]) if len(lists) == 1 and lists[0].name.startswith(fingerprint) else {}
-    if sizes and all((out / name).is_file() and (out / name).stat().st_size == size for name, size in sizes.items()):
-        return lists[0].stem
-    return f"{fingerprint}.{hashes.digest([path.name for path in lists])[:6]}"
+    """The results' edition, if they are this run's and stand as they were written. Otherwise one not yet used."""
+    listings = sorted((out / WORK / "published").glob("*.json"))
+    if len(listings) == 1 and listings[0].name.startswith(fingerprint):
+        sizes = _listed(listings[0])
+        if sizes and all(_has_size(out / name, size) for name, size in sizes.items()):
+            return listings[0].stem
+    return f"{fingerprint}.{hashes.digest([path.name for path in listings])[:6]}"
+
+
+def _has_size(path: Path, size: int) -> bool:
+    return path.is_file() and path.stat().st_size == size
 
 
 def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing: Path) -> None:
-    """`staged` are files, and folders of maps and figures. `listing` gets the name and size of each result."""
-    out, sources = work.parent, _by_published_name(staged, work / "staged")
+    """Copy the staged results into the output folder, and delete the earlier ones that they do not replace.
+
+    `staged` are files, and folders of maps and figures. `listing` gets the name and size of each result.
+    """
+    out = work.parent
+    sources = _by_published_name(staged, work / "staged")
     outputs = {name: hashes.file_sha256(path) for name, path in sources.items()}
     record = {"format": RESULTS_FORMAT, **provenance, "outputs": outputs}
     text = (json.dumps(record, indent=1, ensure_ascii=False) + "\n").encode()
@@ -71,13 +83,19 @@ def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing:
 
 
 def _by_published_name(staged: list[Path], root: Path) -> dict[str, Path]:
-    """Each rule has a folder of its own within `maps` or `figures`, and these are merged."""
-    files = [own for path in staged for own in (path.glob("[!.]*") if path.is_dir() else [path])]
-    parts = {path: Path(os.path.abspath(path)).relative_to(root).parts for path in files}
-    return dict(sorted(("/".join([*own[:-1][:1], own[-1]]), path) for path, own in parts.items()))
+    """Each staged file by its name in the output folder. The rules' folders within `maps` and `figures` are merged."""
+    files: list[Path] = []
+    for path in staged:
+        files += path.glob("[!.]*") if path.is_dir() else [path]
+    named = []
+    for file in files:
+        *folders, name = Path(os.path.abspath(file)).relative_to(root).parts
+        named.append((f"{folders[0]}/{name}" if folders else name, file))
+    return dict(sorted(named))
 
 
 def _tidy(work: Path, listing: Path) -> None:
+    """Delete what earlier releases left, every listing but this one, and folders that are then empty."""
     for name in _OLD_FOLDERS:
         shutil.rmtree(work / name, ignore_errors=True)
     old_logs = [path for path in work.parent.glob("logs/*/*.log") if _OLD_LOG.fullmatch(path.name)]
@@ -90,7 +108,14 @@ def _tidy(work: Path, listing: Path) -> None:
 
 
 def check_published(listing: Path, file: Path) -> None:
-    name, published = f"{file.parent.name}/{file.name}", _listed(listing)
-    if name not in published:
-        alike = [own for own in published if own.startswith(f"{file.parent.name}/")]
-        raise InputError(f"this campaign gives no {name}" + f"; beside it are {', '.join(alike[:12])}" * bool(alike))
+    """Raise InputError unless this map or figure is among the published results."""
+    folder = f"{file.parent.name}/"
+    wanted = folder + file.name
+    published = _listed(listing)
+    if wanted in published:
+        return
+    message = f"this campaign gives no {wanted}"
+    alike = [name for name in published if name.startswith(folder)]
+    if alike:
+        message += f"; beside it are {', '.join(alike[:12])}"
+    raise InputError(message)

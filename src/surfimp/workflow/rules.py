@@ -46,8 +46,10 @@ def _folder(products: Products) -> Path:
 def _ingest(products: Products) -> None:
     from surfimp.wording import count_text
 
+    # The later stages' products are those of an earlier reading of the campaign.
+    output_names = {output.name for output in products.outputs}
     for path in (products.work / "data").iterdir():
-        if path.name not in {own.name for own in products.outputs}:
+        if path.name not in output_names:
             path.unlink()
     if not products.cache.forced:
         products.cache.drop_receipts()
@@ -56,12 +58,8 @@ def _ingest(products: Products) -> None:
         log.warning("warning: %s", warning)
     rows, paths, skipped = plan["read"]
     if rows:
-        log.info(
-            "read %s on %s%s",
-            count_text(rows, "row"),
-            count_text(paths, "path"),
-            f"; {skipped} skipped" * bool(skipped),
-        )
+        skipped_text = f"; {skipped} skipped" if skipped else ""
+        log.info("read %s on %s%s", count_text(rows, "row"), count_text(paths, "path"), skipped_text)
 
 
 def _tables(products: Products) -> None:
@@ -72,15 +70,15 @@ def _tables(products: Products) -> None:
     for name, table in products["tables"].items():
         if name != "coverage":
             write_csv(_named(products.outputs, f"{name}.csv"), table)
-    write_lmfit(
-        _named(products.outputs, "lmfit.txt").parent, products["fits"].lmfit, _provenance(products)["simulated"]
-    )
+    folder = _named(products.outputs, "lmfit.txt").parent
+    write_lmfit(folder, products["fits"].lmfit, _provenance(products)["simulated"])
 
 
 def _readings(products: Products) -> None:
     from surfimp.report.tables.csv_files import write_csv
 
-    tables, folder = _every_table(products), _folder(products)
+    tables = _every_table(products)
+    folder = _folder(products)
     write_csv(products.outputs[0], tables["readings"])
     if not products["plan"]["no_map"] and len(tables["readings"]):
         from surfimp.report.gis.vectors import write_geojson
@@ -89,7 +87,7 @@ def _readings(products: Products) -> None:
 
 
 def _every_table(products: Products) -> dict[str, Any]:
-    """With that of coverage, if the job is given any."""
+    """The result tables. That of coverage is among them only if the job is given any coverage."""
     from surfimp.earth.tables import COLUMNS
 
     tables = products["tables"] | {"readings": products["fates"], "coverage": _coverage_points(products)}
@@ -97,7 +95,10 @@ def _every_table(products: Products) -> dict[str, Any]:
 
 
 def _coverage(products: Products) -> list[Any]:
-    return list(products["coverage"].values()) if any(path.stem == "coverage" for path in products.inputs) else []
+    """Each transmitter's coverage, if that is among the job's inputs."""
+    if not any(path.stem == "coverage" for path in products.inputs):
+        return []
+    return list(products["coverage"].values())
 
 
 def _coverage_points(products: Products) -> Any:
@@ -144,7 +145,8 @@ def _report(products: Products) -> None:
     from surfimp.report.page.report import Contents, write_report
 
     log.info("writing the report")
-    plan, (page, summary, _) = products["plan"], products.outputs
+    plan = products["plan"]
+    page, summary, _ = products.outputs
     maps = products["maps"] or Maps({}, [], plan["no_map"], [])
     contents = Contents(
         plan["title"], plan["provenance"], _every_table(products), products["fits"].curves, maps, _coverage(products)
