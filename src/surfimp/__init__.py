@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 
 # Loaded on first use, so that a workflow job pays only for what it needs.
-_HOMES = {
+_MODULE_OF = {
     "GroundWaveModel": "api.model",
     "Result": "api.result",
     "fit": "api.fitting",
@@ -45,15 +45,16 @@ _HOMES = {
     "surface_wave": "physics.surface_wave",
     "terrain_attenuation": "physics.terrain",
 }
-__all__ = list(_HOMES)
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'surfimp' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"surfimp.{_HOMES[name]}"), name)
-    return value
+    exported = getattr(import_module(f"surfimp.{_MODULE_OF[name]}"), name)
+    globals()[name] = exported
+    return exported
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+    return sorted({*globals(), *_MODULE_OF})

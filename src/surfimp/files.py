@@ -7,7 +7,7 @@ from pathlib import Path
 
 RESULTS_FORMAT = 1
 WORK = ".work"
-"""The cache, within an output folder."""
+"""The name of the cache's folder, within an output folder."""
 
 
 @contextmanager

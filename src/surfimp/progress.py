@@ -3,8 +3,9 @@
 import os
 
 WANTED = "SURFIMP_PROGRESS"
-"""In the environment of a run that somebody follows."""
+"""The environment variable that is set when `surfimp run` shows progress."""
 MARK = "surfimp progress\t"
+"""What a line of progress begins with."""
 
 
 def is_followed() -> bool:
@@ -12,6 +13,6 @@ def is_followed() -> bool:
 
 
 def report_progress(activity: str, advance: float, total: float, unchanged: int = 0) -> None:
-    """`unchanged` counts what needed no work."""
+    """Print a line of progress, if it is wanted. `unchanged` counts the items that needed no work."""
     if is_followed():
         print(f"{MARK}{activity}\t{advance}\t{total}\t{unchanged}\n", end="", flush=True)

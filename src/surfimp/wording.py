@@ -1,7 +1,6 @@
 """Names, units and numbers as people read them."""
 
 import math
-from itertools import groupby
 from typing import Any
 
 from surfimp.earth.materials import PROPERTIES
@@ -10,7 +9,7 @@ SIMULATED = "SIMULATED DATA: nothing here was measured."
 LINE_WIDTH = 100
 # Each quantity's name in a sentence, and its unit.
 QUANTITIES = {
-    **{name: (own.words, own.unit) for name, own in PROPERTIES.items()},
+    **{name: (definition.words, definition.unit) for name, definition in PROPERTIES.items()},
     "reduced_thickness_m": ("h(1 − 1/ε)", "m"),
     "thickness_m_lo": ("thickness very probably exceeded", "m"),
     "hidden_lead_m": ("leads that could hide: their width", "m"),
@@ -37,7 +36,7 @@ def quantity_text(layer: str, name: str, frequency_hz: float | None = None) -> s
 
 
 def label_text(layer: str, name: str) -> str:
-    """For an axis or a column."""
+    """A quantity's name and unit, for an axis or a column."""
     return ", ".join(filter(None, (quantity_text(layer, name), QUANTITIES[name][1])))
 
 
@@ -57,10 +56,11 @@ def number_text(value: float, resolution: float = 0.0) -> str:
 
 
 def value_text(name: str, value: float) -> str:
-    """A velocity is within a thousandth of c, so it gets the digits that show by how much."""
+    """A quantity's value. A velocity is within a thousandth of c, so it gets the digits that show by how much."""
     if name != "phase_velocity_over_c" or not math.isfinite(value):
         return number_text(value)
-    return f"{value:.{min(max(1 - math.floor(math.log10(abs(1 - value) + 1e-12)), 5), 8)}f}"
+    decimals = 1 - math.floor(math.log10(abs(1 - value) + 1e-12))
+    return f"{value:.{min(max(decimals, 5), 8)}f}"
 
 
 def finding_text(value: float, low: float, high: float, status: str, limit: str = "", unit: str = "") -> str:
@@ -75,12 +75,12 @@ def finding_text(value: float, low: float, high: float, status: str, limit: str 
         return with_unit(f"at most {number_text(high)}" if limit == "upper" else f"at least {number_text(low)}", unit)
     if status == "unresolved" or math.isnan(value):
         return with_unit(f"anywhere from {number_text(low)} to {number_text(high)}", unit)
-    low_text, value_text, high_text = (number_text(part, high - low) for part in (low, value, high))
-    return f"{with_unit(value_text, unit)} ({low_text} to {high_text})"
+    low_text, centre_text, high_text = (number_text(part, high - low) for part in (low, value, high))
+    return f"{with_unit(centre_text, unit)} ({low_text} to {high_text})"
 
 
 def estimate_text(row: Any) -> str:
-    """For a row of the layers or sections table."""
+    """The value and interval in a row of the layers or sections table."""
     return finding_text(row.value, row.value_lo, row.value_hi, row.status, row.limit, QUANTITIES[row.parameter][1])
 
 
@@ -89,17 +89,26 @@ def count_text(count: int, noun: str) -> str:
 
 
 def names_text(names: Any, most: int = 6) -> str:
+    """As in `a, b, c and 4 more`."""
     names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def rows_text(rows: Any, most: int = 6) -> str:
     """As in `rows 2 to 9, 14`."""
-    numbers, runs = sorted(set(map(int, rows))), []
-    for _, own in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
-        first, *rest = (number for _, number in own)
-        runs.append(f"{first} to {rest[-1]}" if rest else str(first))
-    return f"row{'s' * (len(numbers) > 1)} {names_text(runs, most)}"
+    numbers = sorted(set(map(int, rows)))
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][-1] + 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    spans = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    noun = "rows" if len(numbers) > 1 else "row"
+    return f"{noun} {names_text(spans, most)}"
 
 
 def verdict_text(validation: Any) -> str:
@@ -109,4 +118,6 @@ def verdict_text(validation: Any) -> str:
     share = f"{100 * validation.within_two_sd:.0f} % of the misses lay within two standard deviations"
     if validation.widening > 1:
         return f"Only {share}, so the errors have been widened {validation.widening:.1f} times."
-    return f"{share}{', so the errors are on the wide side' * (validation.within_two_sd > 0.985)}."
+    if validation.within_two_sd > 0.985:
+        return f"{share}, so the errors are on the wide side."
+    return f"{share}."

@@ -32,11 +32,11 @@ def folder(tmp_path_factory):
     return folder
 
 
-def assert_same_tables(found, expected):
+def assert_same_tables(fitted, expected):
     for name, table in expected.tables.items():
         ours, theirs = (
-            own.drop(columns=["file", "transmitter", "tx_latitude", "tx_longitude"], errors="ignore")
-            for own in (found.tables[name], table)
+            compared.drop(columns=["file", "transmitter", "tx_latitude", "tx_longitude"], errors="ignore")
+            for compared in (fitted.tables[name], table)
         )
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4, atol=1e-6, check_dtype=False)
 
@@ -44,8 +44,8 @@ def assert_same_tables(found, expected):
 def test_a_frame_a_file_and_a_campaign_agree_with_the_workflow_and_write_nothing(result, folder, monkeypatch):
     monkeypatch.chdir(folder)
     before, loaded = sorted(folder.rglob("*")), surfimp.load("out")
-    for found in (result, surfimp.fit("m.csv", GROUND, earth="flat", simulated=True), surfimp.fit("campaign.yaml")):
-        assert_same_tables(found, loaded)
+    for fitted in (result, surfimp.fit("m.csv", GROUND, earth="flat", simulated=True), surfimp.fit("campaign.yaml")):
+        assert_same_tables(fitted, loaded)
     assert sorted(folder.rglob("*")) == before
     assert list(result.layers.columns) == list(read_csv(folder / "out/tables/layers.csv").columns)
 
@@ -63,14 +63,14 @@ def test_fit_agrees_with_run_on_the_lake_radials(shared, tmp_path):
 
 def test_lmfits_own_result(result, folder):
     row = pick(result.layers, path="007", parameter="thickness_m")
-    for own in (result.lmfit("007"), surfimp.load(folder / "out").lmfit("007")):
-        thickness = own.params["ice_thickness_m"]
+    for minimized in (result.lmfit("007"), surfimp.load(folder / "out").lmfit("007")):
+        thickness = minimized.params["ice_thickness_m"]
         assert thickness.value == pytest.approx(1.3, abs=3 * thickness.stderr)
         assert holds(row, thickness.value)
         assert 0.3 < 3.92 * thickness.stderr / (row["value_hi"] - row["value_lo"]) < 1.2
-        assert own.params["level_db_7000000"].value == pytest.approx(-20, abs=0.5)
-        assert not own.params["ice_permittivity"].vary
-        assert lmfit.fit_report(own, min_correl=0.3) in (folder / "out/lmfit.txt").read_text()
+        assert minimized.params["level_db_7000000"].value == pytest.approx(-20, abs=0.5)
+        assert not minimized.params["ice_permittivity"].vary
+        assert lmfit.fit_report(minimized, min_correl=0.3) in (folder / "out/lmfit.txt").read_text()
 
 
 def test_the_summary_and_plots(result):
@@ -87,9 +87,9 @@ def test_the_summary_and_plots(result):
 
 def test_a_preset_with_drill_holes_from_a_frame():
     holes = pd.DataFrame({"path": ["007"], "thickness_cm": [131]})
-    found = surfimp.fit([READINGS.query("path == '007'").set_index("path"), holes], "lake-ice")
-    assert pick(found.layers, layer="ice", parameter="thickness_m")["value"] == pytest.approx(1.3, rel=0.06)
-    assert pick(found.readings, kind="drill_hole")["fate"] == "used"
+    fitted = surfimp.fit([READINGS.query("path == '007'").set_index("path"), holes], "lake-ice")
+    assert pick(fitted.layers, layer="ice", parameter="thickness_m")["value"] == pytest.approx(1.3, rel=0.06)
+    assert pick(fitted.readings, kind="drill_hole")["fate"] == "used"
 
 
 @pytest.mark.parametrize(
@@ -130,10 +130,10 @@ def test_the_model_finds_thick_ice_and_takes_a_users_constraint():
     model = surfimp.GroundWaveModel(GROUND, earth="flat", prefix="a_")
     parameters = model.guess(rows["field_dbuv_m"], **where)
     parameters["a_level_db_9000000"].set(expr="a_level_db_4000000")
-    found = model.fit(rows["field_dbuv_m"], parameters, **where)
-    assert found.params["a_ice_thickness_m"].value == pytest.approx(2.1, rel=0.01)
-    assert found.params["a_level_db_9000000"].value == pytest.approx(-20, abs=0.3)
-    assert (found.nvarys, found.residual.std()) == (3, pytest.approx(0.5, abs=0.1))
+    fitted = model.fit(rows["field_dbuv_m"], parameters, **where)
+    assert fitted.params["a_ice_thickness_m"].value == pytest.approx(2.1, rel=0.01)
+    assert fitted.params["a_level_db_9000000"].value == pytest.approx(-20, abs=0.3)
+    assert (fitted.nvarys, fitted.residual.std()) == (3, pytest.approx(0.5, abs=0.1))
 
 
 def test_the_docs_page_runs(tmp_path, monkeypatch):

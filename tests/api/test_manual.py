@@ -15,10 +15,20 @@ from surfimp.earth.tables import COLUMNS
 GALLERY = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
 PRINTED = dict(re.findall(r"\(gallery/(\w+)\.py\)\n\n```text\n(.*?)```", GALLERY, re.S))
 LISTED = re.findall(r":: (surfimp\S+)(?:\n +:members: (.*))?", (ROOT / "docs/api.rst").read_text(encoding="utf-8"))
-PUBLIC = [name + end for name, members in LISTED for end in ("", *(f".{own}" for own in members.split(", ") if own))]
 
 
-@pytest.mark.parametrize("name", sorted(own.stem for own in (ROOT / "docs/gallery").glob("*.py")))
+def public_names():
+    names = []
+    for name, members in LISTED:
+        names.append(name)
+        names += [f"{name}.{member}" for member in members.split(", ") if member]
+    return names
+
+
+PUBLIC = public_names()
+
+
+@pytest.mark.parametrize("name", sorted(script.stem for script in (ROOT / "docs/gallery").glob("*.py")))
 def test_a_script_prints_what_the_gallery_shows(name, tmp_path, monkeypatch, capsys):
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
@@ -30,10 +40,10 @@ def test_a_script_prints_what_the_gallery_shows(name, tmp_path, monkeypatch, cap
 def test_every_public_function_is_listed_with_its_parameters_and_an_example():
     assert {f"surfimp.{name}" for name in surfimp.__all__} <= set(PUBLIC)
     for name in PUBLIC:
-        text, own = inspect.getdoc(pkgutil.resolve_name(name)), pkgutil.resolve_name(name)
+        text, documented = inspect.getdoc(pkgutil.resolve_name(name)), pkgutil.resolve_name(name)
         assert ">>>" in text, name
         # Users get a Result from `fit` or `load`, and never make one.
-        wanted = set(inspect.signature(own).parameters) - {"self"} if name != "surfimp.Result" else set()
+        wanted = set(inspect.signature(documented).parameters) - {"self"} if name != "surfimp.Result" else set()
         assert wanted <= set(re.findall(r"\w+", text.partition("Parameters\n")[2])), name
 
 
@@ -42,9 +52,9 @@ def test_every_table_and_column_is_described():
     for name, columns in COLUMNS.items():
         assert f"## {name}.csv" in text
         assert [
-            own
-            for own in columns
-            if f"`{re.sub('_(lo|hi|min|max|sd)$', '', own)}`" not in text and f"`{own}`" not in text
+            column
+            for column in columns
+            if f"`{re.sub('_(lo|hi|min|max|sd)$', '', column)}`" not in text and f"`{column}`" not in text
         ] == []
 
 

@@ -21,32 +21,38 @@ from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.paths.start import find_best_layers
 from surfimp.physics import limits
-from surfimp.physics.constants import FloatArray
+from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.field import Antenna, field_dbuv_m
 from surfimp.physics.layers import check_layers
 from surfimp.readers.survey.paths import settings_of
 
-_OF_LMFIT = {"prefix", "nan_policy", "name", "param_names"}
-_LEVEL = re.compile(r"level_db_\d+(_\d+)?")
+_LMFIT_KEYWORDS = {"prefix", "nan_policy", "name", "param_names"}
+_LEVEL_SYMBOL = re.compile(r"level_db_\d+(_\d+)?")
 
 
 class _GroundWave:
     """The model's function. It is an object, so that it can be pickled."""
 
     def __init__(self, ground: Ground, gear: Profile, settings: FitSettings) -> None:
-        self.ground = ground.fixed_at({p.key: float(p.from_score(0.0)) for p in ground.free if p.sd is not None})
+        with_priors = [parameter for parameter in ground.free if parameter.sd is not None]
+        self.ground = ground.fixed_at({parameter.key: float(parameter.from_score(0.0)) for parameter in with_priors})
         self.finite = [parameter for parameter in ground.parameters if parameter.low < math.inf]
         self.symbols = {parameter.key: ground.symbols[parameter.key] for parameter in self.finite}
-        self.settings, self._gear = settings, gear
-        self._starts = {self.symbols[p.key]: float(p.low if p.fixed else p.from_score(0.0)) for p in self.finite}
+        self.settings = settings
+        self._gear = gear
+        self._starts = {}
+        for parameter in self.finite:
+            start = parameter.low if parameter.fixed else parameter.from_score(0.0)
+            self._starts[self.symbols[parameter.key]] = float(start)
         self._starts["level_db"] = 0.0
         # lmfit takes the function's name from here, and the parameters' names from its signature.
-        *place, rest = inspect.signature(self.__call__).parameters.values()
-        named = [place[0].replace(name=name, default=value) for name, value in self._starts.items()]
-        self.__name__, self.__signature__ = "ground_wave", inspect.Signature([*place, *named, rest])
+        self.__name__ = "ground_wave"
+        frequency, distance, keywords = inspect.signature(self.__call__).parameters.values()
+        named = [frequency.replace(name=name, default=start) for name, start in self._starts.items()]
+        self.__signature__ = inspect.Signature([frequency, distance, *named, keywords])
 
     def takes(self, name: str) -> bool:
-        return name in self._starts or bool(_LEVEL.fullmatch(name))
+        return name in self._starts or bool(_LEVEL_SYMBOL.fullmatch(name))
 
     def profile(self, frequency_hz: float, distance_m: FloatArray, field: FloatArray) -> Profile:
         return replace(
@@ -56,25 +62,38 @@ class _GroundWave:
             field_dbuv_m=field,
         )
 
+    def search(self, profiles: list[Profile]) -> dict[str, float]:
+        """The layers' parameters at the best minimum of a global search, by their symbols."""
+        with np.errstate(all="ignore"):
+            scores = find_best_layers(PathData("", self.ground, tuple(profiles)), self.settings)[0].minima[0]
+        values = self.ground.values(scores)
+        return {self.symbols[key]: float(value) for key, value in values.items() if value < math.inf}
+
     def __call__(self, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: float) -> FloatArray:
-        """NaN where the frequency or the distance is, for lmfit's `nan_policy` to judge."""
-        hertz, distance = np.broadcast_arrays(np.asarray(frequency_hz, float), np.asarray(distance_m, float))
-        values, known = self._starts | values, ~np.isnan(hertz + distance)
+        """The field in dBµV/m. It is NaN where the frequency or the distance is, for lmfit's `nan_policy` to judge."""
+        frequencies, distances = np.broadcast_arrays(np.asarray(frequency_hz, float), np.asarray(distance_m, float))
+        known = ~np.isnan(frequencies + distances)
+        values = self._starts | values
         ground = self.ground.fixed_at({key: values[symbol] for key, symbol in self.symbols.items()})
-        result, nothing = np.full(distance.shape, np.nan), np.empty(0)
-        for own in np.unique(hertz[known]):
-            level_db, here = values.get(level_symbol(own), values["level_db"]), known & (hertz == own)
+        fields = np.full(distances.shape, np.nan)
+        for hertz in np.unique(frequencies[known]):
+            level_db = values.get(level_symbol(hertz), values["level_db"])
             if math.isnan(level_db):
-                raise ValueError(f"there is no level at {own:.10g} Hz: add {level_symbol(own)}, or set level_db")
-            ranges, back = np.unique(distance[here], return_inverse=True)
-            profile = self.profile(own, ranges, ranges)
-            lines = [Line(profile, profile.geometry, self.settings.earth_radius_m)]
-            check_layers(ground.layers(nothing, own))
-            model = LayerModel(
-                ground, lines, () if ground.broken else LayerModel(ground, lines).exact_corrections(nothing)[0]
-            )
-            result[here] = field_dbuv_m(ranges, model.fields(nothing[None])[0][0], level_db)[back]
-        return result
+                raise ValueError(f"there is no level at {hertz:.10g} Hz: add {level_symbol(hertz)}, or set level_db")
+            at_frequency = known & (frequencies == hertz)
+            ranges_m, range_of = np.unique(distances[at_frequency], return_inverse=True)
+            relative_field = self._relative_field(ground, hertz, ranges_m)
+            fields[at_frequency] = field_dbuv_m(ranges_m, relative_field, level_db)[range_of]
+        return fields
+
+    def _relative_field(self, ground: Ground, frequency_hz: float, distance_m: FloatArray) -> ComplexArray:
+        """W N over a ground in which everything is fixed, at increasing distances."""
+        no_scores = np.empty(0)
+        profile = self.profile(frequency_hz, distance_m, distance_m)
+        lines = [Line(profile, profile.geometry, self.settings.earth_radius_m)]
+        check_layers(ground.layers(no_scores, frequency_hz))
+        corrections = () if ground.broken else LayerModel(ground, lines).exact_corrections(no_scores)[0]
+        return LayerModel(ground, lines, corrections).fields(no_scores[None])[0][0]
 
 
 class GroundWaveModel(lmfit.Model):
@@ -129,38 +148,41 @@ class GroundWaveModel(lmfit.Model):
         **keywords: Any,
     ) -> None:
         keys: dict[str, Any] = {"earth": earth, "earth_radius_m": earth_radius_m, "receiver": {"antenna": antenna}}
-        keys |= {} if snow_m is None else {"snow_m": snow_m}
+        if snow_m is not None:
+            keys["snow_m"] = snow_m
         spec = campaign_of(None, ground, keys | {"measurements": pd.DataFrame()}).spec
         limits.check_heights(tx_height_m=tx_height_m, rx_height_m=rx_height_m)
         gear = Profile(0.0, np.empty(0), np.empty(0), tx_height_m=tx_height_m, rx_height_m=rx_height_m, antenna=antenna)
         wave = _GroundWave(ground_of(spec.ground).variant(), gear, settings_of(spec))
         _refuse(
             name
-            for name, own in keywords.items()
-            if name not in _OF_LMFIT and not (wave.takes(name) and isinstance(own, lmfit.Parameter))
+            for name, argument in keywords.items()
+            if name not in _LMFIT_KEYWORDS and not (wave.takes(name) and isinstance(argument, lmfit.Parameter))
         )
         super().__init__(wave, independent_vars=["frequency_hz", "distance_m"], **keywords)
         for parameter in wave.finite:
             bounds = {} if parameter.fixed else {"min": parameter.low, "max": parameter.high}
             self.set_param_hint(wave.symbols[parameter.key], vary=parameter in wave.ground.free, **bounds)
 
-    def _is_own(self, name: str) -> bool:
-        """A keyword may leave the prefix out."""
+    def _takes(self, name: str) -> bool:
+        """Whether this names one of the model's parameters, with its prefix or without."""
         return self.func.takes(name.removeprefix(self.prefix))
 
     def make_funcargs(self, params: Any = None, kwargs: Any = None, strip: bool = True) -> dict[str, Any]:
         """As in lmfit, which would hand a function with any number of levels every other model's parameters too."""
         params, kwargs = params or {}, kwargs or {}
-        foreign = {name for name in params if not (name.startswith(self.prefix) and self._is_own(name))}
+        foreign = {name for name in params if not (name.startswith(self.prefix) and self._takes(name))}
         # In a composite, a keyword may be another model's.
-        _refuse(name for name in kwargs if not (foreign or name in self.independent_vars or self._is_own(name)))
-        given = super().make_funcargs(params, kwargs, strip)
+        if not foreign:
+            _refuse(name for name in kwargs if not (name in self.independent_vars or self._takes(name)))
+        arguments = super().make_funcargs(params, kwargs, strip)
         # A level without the prefix is another model's, whichever came last.
-        for name in filter(_LEVEL.fullmatch, foreign - kwargs.keys()):
-            del given[name]
-            if (own := self.prefix + name) in params:
-                given[name] = kwargs.get(own, params[own].value)
-        return given
+        for name in filter(_LEVEL_SYMBOL.fullmatch, foreign - kwargs.keys()):
+            del arguments[name]
+            prefixed = self.prefix + name
+            if prefixed in params:
+                arguments[name] = kwargs.get(prefixed, params[prefixed].value)
+        return arguments
 
     def guess(self, data: ArrayLike, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: Any) -> lmfit.Parameters:
         """Parameters at the best minimum of a global search, which over ice has many.
@@ -185,26 +207,28 @@ class GroundWaveModel(lmfit.Model):
         >>> print(f"{model.guess(simulated, **where)['soil_conductivity_s_m'].value:.2f}")
         0.01
         """
-        _refuse(name for name in values if not self._is_own(name))
-        wave, given = (
-            self.func,
-            np.stack(np.broadcast_arrays(frequency_hz, distance_m, data)).reshape(3, -1).astype(float),
-        )
-        given = given[:, np.isfinite(given).all(axis=0)]
-        if not given.size:
-            raise ValueError("there are no finite readings to search with")
-        hertz, distance, field = given[:, np.argsort(given[1], kind="stable")]
-        profiles = [wave.profile(own, distance[hertz == own], field[hertz == own]) for own in np.unique(hertz)]
-        with np.errstate(all="ignore"):
-            best = find_best_layers(PathData("", wave.ground, tuple(profiles)), wave.settings)[0].minima[0]
-        found = {wave.symbols[key]: float(own) for key, own in wave.ground.values(best).items() if own < math.inf}
-        gaps = field - wave(hertz, distance, **found)
-        parameters = self.make_params(**found, level_db=float(np.median(gaps)))
+        _refuse(name for name in values if not self._takes(name))
+        frequencies, distances, fields = _finite_readings(frequency_hz, distance_m, data)
+        masks = {hertz: frequencies == hertz for hertz in np.unique(frequencies)}
+        profiles = [self.func.profile(hertz, distances[mask], fields[mask]) for hertz, mask in masks.items()]
+        best = self.func.search(profiles)
+        residuals_db = fields - self.func(frequencies, distances, **best)
+        parameters = self.make_params(**best, level_db=float(np.median(residuals_db)))
         if len(profiles) > 1:
             parameters[f"{self.prefix}level_db"].set(value=math.nan, vary=False)
-            for own in np.unique(hertz):
-                parameters.add(self.prefix + level_symbol(own), float(np.median(gaps[hertz == own])))
+            for hertz, mask in masks.items():
+                parameters.add(self.prefix + level_symbol(hertz), float(np.median(residuals_db[mask])))
         return lmfit.models.update_param_vals(parameters, self.prefix, **values)
+
+
+def _finite_readings(frequency_hz: ArrayLike, distance_m: ArrayLike, field: ArrayLike) -> FloatArray:
+    """The frequency, distance and field of each finite reading, as [3, reading], sorted by distance."""
+    readings = np.stack(np.broadcast_arrays(frequency_hz, distance_m, field)).reshape(3, -1).astype(float)
+    readings = readings[:, np.isfinite(readings).all(axis=0)]
+    if not readings.size:
+        raise ValueError("there are no finite readings to search with")
+    _, distances_m, _ = readings
+    return readings[:, np.argsort(distances_m, kind="stable")]
 
 
 def _refuse(unknown: Iterable[str]) -> None:

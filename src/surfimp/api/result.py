@@ -53,7 +53,10 @@ class Result:
         maps: dict[str, Path] | None = None,
         source: InMemory | None = None,
     ) -> None:
-        self._tables, self.provenance, self.maps, self._records = tables, provenance, maps or {}, records
+        self.provenance = provenance
+        self.maps = maps or {}
+        self._tables = tables
+        self._records = records
         self._source = source
 
     @property
@@ -84,7 +87,8 @@ class Result:
         >>> print(result.summary().splitlines()[0])
         SIMULATED DATA: nothing here was measured.
         """
-        return (full_text if full else screen_text)(answer_of(self._tables, self.provenance))
+        answer = answer_of(self._tables, self.provenance)
+        return full_text(answer) if full else screen_text(answer)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -117,7 +121,8 @@ class Result:
         """
         from surfimp.report.gis.datasets import dataset_of
 
-        return dataset_of((self._source or InFolder(self.maps)).raster(name))
+        source = self._source or InFolder(self.maps)
+        return dataset_of(source.raster(name))
 
     def lmfit(self, path: str | None = None) -> "MinimizerResult":
         """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
@@ -166,19 +171,26 @@ class Result:
         from surfimp.report.figures.stations import curves_figure, lines_figure
         from surfimp.report.figures.style import label_simulated
 
-        if path is not None and (self.stations["line"] == path).sum() > 1 and path not in set(self.stations["path"]):
+        if path is not None and self._is_line_of_stations(path):
             figure = lines_figure(self._tables, [path])
         elif path is None and len(self.paths) > 1:
             figure = layers_figure(self.layers) or lines_figure(self._tables)
-        elif (self.paths.loc[self.paths["path"] == self._path(path), "kind"] == "station").all():
-            figure = curves_figure(self._tables, [self._path(path)]) or path_figure(self._tables, self._path(path))
         else:
-            figure = path_figure(self._tables, self._path(path))
+            name = self._path(path)
+            curves = curves_figure(self._tables, [name]) if self._is_station(name) else None
+            figure = curves or path_figure(self._tables, name)
         if figure is None:
             raise InputError("no layer parameter was fitted; name a path to see its readings")
         return label_simulated(figure) if self.provenance["simulated"] else figure
 
+    def _is_line_of_stations(self, name: str) -> bool:
+        return (self.stations["line"] == name).sum() > 1 and name not in set(self.stations["path"])
+
+    def _is_station(self, name: str) -> bool:
+        return (self.paths.loc[self.paths["path"] == name, "kind"] == "station").all()
+
     def _path(self, path: str | None) -> str:
+        """The name of the path that is meant. None means the only one."""
         names = list(self.paths["path"])
         name = names[0] if path is None and len(names) == 1 else str(path)
         if name not in names:
@@ -208,11 +220,12 @@ def load(folder: str | os.PathLike[str]) -> Result:
     folder = Path(folder)
     try:
         provenance = json.loads((folder / "provenance.json").read_bytes())
-        number, outputs = int(provenance["format"]), list(provenance["outputs"])
+        results_format = int(provenance["format"])
+        outputs = list(provenance["outputs"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder}: holds no finished surfimp results") from None
-    if number > RESULTS_FORMAT:
-        raise InputError(f"{folder}: results of format {number} need a newer surfimp")
+    if results_format > RESULTS_FORMAT:
+        raise InputError(f"{folder}: results of format {results_format} need a newer surfimp")
     frames = {name: read_csv(folder / "tables" / f"{name}.csv") for name in COLUMNS if f"tables/{name}.csv" in outputs}
     maps = {Path(name).stem: folder / name for name in outputs if name.endswith(".tif")}
     return Result(migrated(frames, provenance), provenance, read_lmfit(folder), maps)

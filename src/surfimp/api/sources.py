@@ -18,33 +18,45 @@ from surfimp.wording import names_text
 
 @dataclass(frozen=True)
 class InMemory:
+    """The products of a pipeline, each worked out when it is first asked for."""
+
     pipeline: Pipeline
 
-    def _made(self, product: str) -> Any:
+    def _product(self, name: str) -> Any:
         # As in the workflow's jobs. The matrices are small, so more threads only get in each other's way.
         with threadpool_limits(1):
-            return self.pipeline[product]
+            return self.pipeline[name]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Less that of coverage, which is slow."""
-        tables = self._made("tables") | {"readings": self._made("fates")}
+        """Every table but that of coverage, which is slow."""
+        tables = self._product("tables") | {"readings": self._product("fates")}
         return {name: tables[name] for name in COLUMNS if name != "coverage"}
 
     def coverage(self) -> pd.DataFrame:
-        predicted = self._made("coverage").values() if self.pipeline["forecasts"] else ()
-        return points_table(predicted, self.pipeline["estimates"].simulated)
+        predictions = self._product("coverage").values() if self.pipeline["forecasts"] else ()
+        return points_table(predictions, self.pipeline["estimates"].simulated)
 
     def raster(self, name: str) -> Raster:
-        if any(name.startswith(f"{own.stem}_") for own in self.pipeline["forecasts"].values()):
-            coverage = self._made("coverage").values()
-            rasters = {stem: raster for own in coverage for stem, raster in own.maps.items()}
-            return _named(rasters, name, next((own.failure for own in coverage if own.failure), ""))
-        maps = self._made("maps")
-        return _named(maps.rasters, name, maps.no_map) if maps else _named({}, name, self.pipeline["plan"]["no_map"])
+        if any(name.startswith(f"{forecast.stem}_") for forecast in self.pipeline["forecasts"].values()):
+            return self._coverage_raster(name)
+        maps = self._product("maps")
+        if not maps:
+            return _named({}, name, self.pipeline["plan"]["no_map"])
+        return _named(maps.rasters, name, maps.no_map)
+
+    def _coverage_raster(self, name: str) -> Raster:
+        rasters: dict[str, Raster] = {}
+        first_failure = ""
+        for prediction in self._product("coverage").values():
+            rasters |= prediction.maps
+            first_failure = first_failure or prediction.failure
+        return _named(rasters, name, first_failure)
 
 
 @dataclass(frozen=True)
 class InFolder:
+    """The maps of an output folder, by name."""
+
     files: dict[str, Path]
 
     def raster(self, name: str) -> Raster:
@@ -52,6 +64,7 @@ class InFolder:
 
 
 def _named(maps: dict[str, Any], name: str, why_none: str) -> Any:
+    """The map of this name. If there is none, the error lists the others, or says why there are none."""
     if name not in maps:
         others = f"; there are {names_text(maps, 12)}" if maps else f", because {why_none}"
         raise InputError(f"there is no map {name!r}{others}")
