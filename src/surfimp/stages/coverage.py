@@ -15,17 +15,24 @@ log = logging.getLogger("surfimp")
 
 
 def cover(forecast: Forecast, tomography: Tomography | None, estimates: Estimates) -> CoverageMap:
+    """Predict one transmitter's field over the surveyed and the stated ground. If that fails, the map says why."""
     typical = None
-    if (surveyed := estimates.surveyed) is not None:
+    surveyed = estimates.surveyed
+    if surveyed is not None:
         ground = typical_ground(forecast.stated_ground.patches[0].ground, estimates.layers, estimates.sections)
         typical = TypicalMap.near(ground, surveyed[:, :2], surveyed[:, 2])
-    found = predict(forecast, surveyed_ground(tomography, estimates, [forecast.frequency_hz])[0], typical)
-    own = CoverageMap(
+    ground_maps, _ = surveyed_ground(tomography, estimates, [forecast.frequency_hz])
+    prediction = predict(forecast, ground_maps, typical)
+    blank = CoverageMap(
         forecast.name, forecast.stem, forecast.frequency_hz, forecast.emrp_w, forecast.disc, forecast.contours_dbuv_m
     )
-    if isinstance(found, Failure):
-        log.warning("warning: the coverage of %s cannot be predicted: %s", forecast.name, found.reason)
-        return own._replace(failure=found.reason)
-    rasters = CoverageMap.rasters_of(forecast.grid, found.bands, estimates.simulated)
-    coasts = forecast.stated_ground.coasts(forecast.grid.disc())
-    return own._replace(rasters=rasters, points=found.points, over=found.over, notes=found.notes, coasts=coasts)
+    if isinstance(prediction, Failure):
+        log.warning("warning: the coverage of %s cannot be predicted: %s", forecast.name, prediction.reason)
+        return blank._replace(failure=prediction.reason)
+    return blank._replace(
+        rasters=CoverageMap.rasters_of(forecast.grid, prediction.bands, estimates.simulated),
+        points=prediction.points,
+        over=prediction.over,
+        notes=prediction.notes,
+        coasts=forecast.stated_ground.coasts(forecast.grid.disc()),
+    )

@@ -12,17 +12,22 @@ from surfimp.mapping.tomography.survey import MapSurvey, map_survey
 from surfimp.progress import report_progress
 from surfimp.stages.guard import guarded
 
-Fits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
+PathFits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
 
 
-def survey_of(scene: Scene, paths: Mapping[str, PathData], fits: Fits) -> MapSurvey:
-    fitted = ((paths[name], fits[name], places) for name, places in scene.paths.items())
-    usable = [(path, own[1], places) for path, own, places in fitted if not isinstance(own, Failure)]
+def survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> MapSurvey:
+    """Collect what the map is fitted to. A path whose own fit failed is left out."""
+    usable = []
+    for name, places in scene.paths.items():
+        fitted = fits[name]
+        if not isinstance(fitted, Failure):
+            _, layer_fit = fitted
+            usable.append((paths[name], layer_fit, places))
     return map_survey(scene.ground, usable, scene.prior_mean)
 
 
-def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: Fits) -> Tomography:
-    """A map that cannot be fitted leaves its reason, and the tables and the report go on without it."""
+def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> Tomography:
+    """Fit the map. If that fails, the result holds the reason, and the tables and the report go on without a map."""
     survey = survey_of(scene, paths, fits)
     if survey.screened and not (survey.profiles or scene.points):
         return Tomography(Failure("slush screens the ice on every path"), [])
@@ -42,7 +47,6 @@ def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: Fits) -> Tomograp
     if isinstance(fit, Failure):
         return Tomography(fit, [])
     if fit.residual_db > scene.settings.max_noise_db:
-        return Tomography(
-            Failure(f"the best map misses the readings by {fit.residual_db:.1f} dB, above noise.max_db"), []
-        )
+        reason = f"the best map misses the readings by {fit.residual_db:.1f} dB, above noise.max_db"
+        return Tomography(Failure(reason), [])
     return Tomography(FittedMap(scene.plane, fit, tuple(survey.thin)), map_notes(fit, survey))

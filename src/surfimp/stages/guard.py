@@ -12,14 +12,17 @@ Value = TypeVar("Value")
 log = logging.getLogger("surfimp")
 
 
-def guarded(what: str, step: Callable[[], Value]) -> Value | Failure:
-    """A full disk or a lack of memory is no property of the data, and must not be kept as its result."""
+def guarded(subject: str, step: Callable[[], Value]) -> Value | Failure:
+    """Run `step`, and turn any exception into a logged `Failure`. `subject` names what is fitted, for the log.
+
+    A full disk or a lack of memory is raised instead: it is no property of the data, and must not be cached.
+    """
     try:
         with np.errstate(all="ignore"):
             return step()
     except (OSError, MemoryError):
         raise
     except Exception as error:
-        log.debug("%s", what, exc_info=True)
-        log.warning("%s could not be fitted: %s", what, error)
+        log.debug("%s", subject, exc_info=True)
+        log.warning("%s could not be fitted: %s", subject, error)
         return Failure(f"the fit broke down: {error}")

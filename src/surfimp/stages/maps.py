@@ -16,25 +16,32 @@ from surfimp.stages.records import Estimates
 def surveyed_ground(
     tomography: Tomography | None, estimates: Estimates, frequencies_hz: list[float]
 ) -> tuple[list[GroundMap], list[str]]:
-    """The maps that the readings give, and notes on them."""
+    """The maps of the ground that follow from the readings, and notes on them."""
     if estimates.plane is None:
         return [], []
     return survey_maps(*estimates.plane, tomography, estimates.stations, estimates.layers, frequencies_hz)
 
 
 def draw_maps(layout: Layout, tomography: Tomography | None, estimates: Estimates) -> Maps:
+    """Draw each map as a raster, at the layout's frequencies and at those of the stations that have a position."""
     with np.errstate(all="ignore"):
-        hertz = sorted({*layout.frequencies_hz, *estimates.stations.dropna(subset="latitude")["frequency_hz"]})
-        surveyed, notes = surveyed_ground(tomography, estimates, hertz)
-        rasters = draw(replace(layout, frequencies_hz=hertz), surveyed, estimates.simulated)
-    stated, origins = layout.stated_ground, {own.origin for own in rasters.values()}
-    if stated and origins - {"measured"}:
-        where = "Where the survey says nothing, the maps" if "mixed" in origins else "These maps"
-        notes.insert(
-            0, f"{where} are predicted from {' and '.join(stated.sources)} and the stated ground, and not measured."
-        )
-    no_map = "the survey resolves the ground nowhere, so every cell is no-data"
-    if tomography and isinstance(tomography.fitted, Failure):
+        placed_stations = estimates.stations.dropna(subset="latitude")
+        frequencies_hz = sorted({*layout.frequencies_hz, *placed_stations["frequency_hz"]})
+        surveyed, notes = surveyed_ground(tomography, estimates, frequencies_hz)
+        rasters = draw(replace(layout, frequencies_hz=frequencies_hz), surveyed, estimates.simulated)
+
+    stated_ground = layout.stated_ground
+    origins = {raster.origin for raster in rasters.values()}
+    if stated_ground and origins - {"measured"}:
+        subject = "Where the survey says nothing, the maps" if "mixed" in origins else "These maps"
+        sources = " and ".join(stated_ground.sources)
+        notes.insert(0, f"{subject} are predicted from {sources} and the stated ground, and not measured.")
+
+    if any(raster.cells for raster in rasters.values()):
+        no_map = ""
+    elif tomography and isinstance(tomography.fitted, Failure):
         no_map = tomography.fitted.reason
-    no_map *= not any(own.cells for own in rasters.values())
-    return Maps(rasters, notes, no_map, stated.coasts(layout.grid.disc()) if stated else [])
+    else:
+        no_map = "the survey resolves the ground nowhere, so every cell is no-data"
+    coasts = stated_ground.coasts(layout.grid.disc()) if stated_ground else []
+    return Maps(rasters, notes, no_map, coasts)

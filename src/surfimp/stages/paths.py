@@ -1,6 +1,6 @@
-"""The stages that work path by path. A path that cannot be fitted leaves its reason, and stops no other.
+"""The stages that work path by path. A path that cannot be fitted gives a `Failure`, and stops no other.
 
-Each is seeded by its path alone, so no other path can change it.
+Random draws are seeded by the path's name, so adding a path does not change the draws of another.
 """
 
 import math
@@ -25,65 +25,91 @@ Fitted = tuple[list[ImpedanceFit], LayerFit]
 
 
 def fit_impedance(path: PathData, settings: FitSettings) -> Searched | Failure:
-    """The global search for the path's layers, which a free δ needs too, and then that δ for each profile."""
+    """Search globally for the path's layers, and then fit a free δ to each profile, which needs those layers."""
     if not path.profiles and not path.soundings:
         return Failure("none of its rows could be used: see the readings")
 
-    def fitted() -> Searched:
+    def search() -> Searched:
         best, problem = find_best_layers(path, settings)
         return best, fit_impedances(path, problem, best)
 
-    return guarded(f"path {path.name!r}", fitted)
+    return guarded(f"path {path.name!r}", search)
 
 
 def share(
     names: Sequence[str],
-    every: Mapping[str, PathData],
+    paths: Mapping[str, PathData],
     searched: Mapping[str, Searched | Failure],
     settings: FitSettings,
 ) -> dict[str, SharedPrior]:
-    """What each path learns from the others, by its name."""
-    fitted = [(every[name], own[0]) for name in names if not isinstance(own := searched[name], Failure)]
-    paths, bests = [path for path, _ in fitted], [best for _, best in fitted]
-    priors = guarded("what the paths share", lambda: shared_priors_of(paths, bests, settings)) if paths else []
+    """Pool the named paths, and give each the prior that it learns from the others. Failed paths are left out."""
+    pooled_paths, best_layers = [], []
+    for name in names:
+        search = searched[name]
+        if not isinstance(search, Failure):
+            best, _ = search
+            pooled_paths.append(paths[name])
+            best_layers.append(best)
+    if not pooled_paths:
+        return {}
+    priors = guarded("what the paths share", lambda: shared_priors_of(pooled_paths, best_layers, settings))
     if isinstance(priors, Failure):
-        priors = [SharedPrior(failure=priors.reason)] * len(paths)
-    return {path.name: own for path, own in zip(paths, priors, strict=True)}
+        priors = [SharedPrior(failure=priors.reason)] * len(pooled_paths)
+    return {path.name: prior for path, prior in zip(pooled_paths, priors, strict=True)}
 
 
 def fit_layers(
     path: PathData, settings: FitSettings, searched: Searched | Failure, shared_prior: SharedPrior | None = None
 ) -> Fitted | Failure:
+    """Fit and judge the path's layers, starting from the global search and with what the other paths lend."""
     if isinstance(searched, Failure):
         return searched
-    (best, free), prior = searched, SharedPrior() if shared_prior is None else shared_prior
+    best, impedance_fits = searched
+    prior = SharedPrior() if shared_prior is None else shared_prior
 
-    def fitted() -> Fitted:
-        fit = layers.fit_layers(PathTask(path, settings, best, prior), free)
-        text = f"This path was fitted alone. In pooling the paths, {prior.failure}."
-        alone = [Finding("unpooled_paths", 1.0, 0.0, "", text, "Expect shared values to differ between paths.")]
-        findings = (*fit.findings, *alone * bool(prior.failure))
-        undrilled = _undrilled(path, settings, None if prior else fit) if path.checked else ()
-        return free, replace(fit, advice=advice(path, settings, fit), findings=findings, undrilled=undrilled)
+    def fit_and_advise() -> Fitted:
+        fit = layers.fit_layers(PathTask(path, settings, best, prior), impedance_fits)
+        findings = list(fit.findings)
+        if prior.failure:
+            findings.append(_fitted_alone(prior.failure))
+        undrilled = _thicknesses_without_holes(path, settings, None if prior else fit) if path.checked else ()
+        fit = replace(fit, advice=advice(path, settings, fit), findings=tuple(findings), undrilled=undrilled)
+        return impedance_fits, fit
 
-    return guarded(f"path {path.name!r}", fitted)
+    return guarded(f"path {path.name!r}", fit_and_advise)
 
 
-def _undrilled(path: PathData, settings: FitSettings, alone: LayerFit | None) -> tuple[tuple[float, Estimate], ...]:
-    """The snow's depths stay. Other paths lend nothing, since their own holes would come with it."""
-    holes = tuple(own for own in path.drill_holes if path.ground.roles.get(own.layer) == SNOW)
-    if alone is None or holes != path.drill_holes:
-        bare = replace(path, drill_holes=holes, checked=False)
-        if isinstance(fitted := fit_layers(bare, settings, fit_impedance(bare, settings)), Failure):
+def _fitted_alone(pooling_failure: str) -> Finding:
+    text = f"This path was fitted alone. In pooling the paths, {pooling_failure}."
+    return Finding("unpooled_paths", 1.0, 0.0, "", text, "Expect shared values to differ between paths.")
+
+
+def _thicknesses_without_holes(
+    path: PathData, settings: FitSettings, unpooled_fit: LayerFit | None
+) -> tuple[tuple[float, Estimate], ...]:
+    """The thicknesses that the radio gives without drill holes, each with its section's start (NaN: the whole path).
+
+    Measured snow depths are kept. No shared prior is used, since it would bring in the other paths' holes.
+    `unpooled_fit` is the path's fit if that had no shared prior. It serves as it is if there is no hole to leave out.
+    """
+    snow_depths = tuple(hole for hole in path.drill_holes if path.ground.roles.get(hole.layer) == SNOW)
+    if unpooled_fit is not None and snow_depths == path.drill_holes:
+        fit = unpooled_fit
+    else:
+        undrilled_path = replace(path, drill_holes=snow_depths, checked=False)
+        refitted = fit_layers(undrilled_path, settings, fit_impedance(undrilled_path, settings))
+        if isinstance(refitted, Failure):
             return ()
-        alone = fitted[1]
-    rows = [(section.start_m, row) for section in alone.sections for row in section.estimates]
-    rows += [(math.nan, row) for row in alone.estimates]
-    return tuple(own for own in rows if own[1].parameter == "thickness_m")
+        _, fit = refitted
+    estimates = []
+    for section in fit.sections:
+        estimates += [(section.start_m, estimate) for estimate in section.estimates]
+    estimates += [(math.nan, estimate) for estimate in fit.estimates]
+    return tuple((start_m, estimate) for start_m, estimate in estimates if estimate.parameter == "thickness_m")
 
 
 def fit_path(path: PathData, settings: FitSettings) -> Fitted:
-    """Both stages, for a path that shares nothing with others."""
+    """Run `fit_impedance` and `fit_layers` on a path that shares nothing with others. A failure raises ValueError."""
     fitted = fit_layers(path, settings, fit_impedance(path, settings))
     if isinstance(fitted, Failure):
         raise ValueError(fitted.reason)

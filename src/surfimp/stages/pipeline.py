@@ -9,15 +9,18 @@ from typing import Any, NamedTuple
 
 
 class Stage(NamedTuple):
+    """One step of the analysis: a function, and the names of the products that it takes and returns."""
+
     name: str
     function: str
+    """As `module:function`, within this package."""
     inputs: tuple[str, ...]
-    """If the first is None there is nothing to do, and so are the outputs."""
+    """The function's arguments, in order. If the first is None, the stage is skipped and its outputs are None."""
     outputs: tuple[str, ...]
     activity: str = ""
-    """What it is doing, in words. Only a stage that is slow has one, and its results are worth keeping."""
+    """The words that show its progress. Only slow stages have any, and the workflow caches just those."""
     each: bool = False
-    """It works on each item of its first input alone, and gets that item of any other input that has items."""
+    """The function is called once for each path or transmitter in the first input, and has a single output."""
 
     def resolve(self) -> Callable[..., Any]:
         return pkgutil.resolve_name(f"surfimp.stages.{self.function}")
@@ -59,7 +62,7 @@ STAGES = (
         each=True,
     ),
 )
-ITEMISED = ("paths", "forecasts", "shared", *(name for stage in STAGES if stage.each for name in stage.outputs))
+ITEMISED = ("paths", "forecasts", "shared", *(stage.outputs[0] for stage in STAGES if stage.each))
 """The products that hold an item for each path or transmitter, by its name."""
 
 
@@ -68,15 +71,21 @@ def maker_of(product: str) -> Stage:
 
 
 def arguments_for(stage: Stage, inputs: list[Any], item: str) -> list[Any]:
-    """Of a stage that works on each item alone."""
-    return [(own or {}).get(item) if name in ITEMISED else own for name, own in zip(stage.inputs, inputs, strict=True)]
+    """The arguments for one path or transmitter: its entry in each itemised product, and the other products whole."""
+    arguments = []
+    for name, product in zip(stage.inputs, inputs, strict=True):
+        if name in ITEMISED:
+            arguments.append(product.get(item) if product else None)
+        else:
+            arguments.append(product)
+    return arguments
 
 
 class Pipeline:
     """A campaign's products. Each is made when it is first asked for, after all that it needs."""
 
-    def __init__(self, **given: Any) -> None:
-        self._products = given
+    def __init__(self, **products: Any) -> None:
+        self._products = products
 
     def __getitem__(self, product: str) -> Any:
         if product not in self._products:
@@ -85,13 +94,13 @@ class Pipeline:
 
     def run(self, stage: Stage) -> None:
         if self[stage.inputs[0]] is None:
-            made = [None] * len(stage.outputs)
+            outputs = [None] * len(stage.outputs)
         else:
-            made = self._call(stage, [self[name] for name in stage.inputs])
-        self._products.update(zip(stage.outputs, made, strict=True))
+            outputs = self._call(stage, [self[name] for name in stage.inputs])
+        self._products.update(zip(stage.outputs, outputs, strict=True))
 
     def _call(self, stage: Stage, inputs: list[Any]) -> list[Any]:
         if stage.each:
             return [{item: stage.resolve()(*arguments_for(stage, inputs, item)) for item in inputs[0]}]
-        made = stage.resolve()(*inputs)
-        return list(made) if len(stage.outputs) > 1 else [made]
+        outputs = stage.resolve()(*inputs)
+        return list(outputs) if len(stage.outputs) > 1 else [outputs]

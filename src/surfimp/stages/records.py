@@ -10,11 +10,13 @@ from surfimp.earth.lmfit_record import Record
 from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
 
-LOGS, ERRORS = ["log_abs", "phase_rad"], ["log_abs_sd", "phase_sd_rad"]
+# The columns that hold the two parts of ln δ, and their standard deviations.
+LOGS = ["log_abs", "phase_rad"]
+ERRORS = ["log_abs_sd", "phase_sd_rad"]
 
 
 class Stations(NamedTuple):
-    """Each table has a row for each frequency of a `station`, with the mean ln δ in LOGS and its errors in ERRORS."""
+    """The mean soundings, with a row for each station and frequency. ln δ is in LOGS, and its errors in ERRORS."""
 
     table: pd.DataFrame
     lines: pd.DataFrame
@@ -23,14 +25,14 @@ class Stations(NamedTuple):
 
 
 class Bulk(NamedTuple):
-    """Rows of the stations and lines that get no fit of their own: with no ground, flagged, or of one frequency."""
+    """The stations and lines that are not fitted one by one: they have no layers, a flag, or only one frequency."""
 
     table: pd.DataFrame
     ground: Ground
 
 
 class SurveyPlane(NamedTuple):
-    """How a survey's results are to be mapped."""
+    """The projection, the ground and the frequencies with which a survey's results are mapped."""
 
     crs: str
     ground: Ground
@@ -39,13 +41,15 @@ class SurveyPlane(NamedTuple):
 
 
 class Readings(NamedTuple):
+    """What was read from the campaign's files, as the result tables need it."""
+
     rows: pd.DataFrame
     """Every input row."""
     positions: dict[str, list[np.ndarray]]
     """For each path, where each profile's readings are among those rows."""
     stations: Stations | None
     masts: dict[tuple[str, str], tuple[float, float]]
-    """By path and transmitter."""
+    """Each mast's latitude and longitude, by the names of the path and the transmitter."""
     plane: SurveyPlane | None
     simulated: bool
     holes: pd.DataFrame
@@ -53,6 +57,8 @@ class Readings(NamedTuple):
 
 
 class Fits(NamedTuple):
+    """The fitted curves, and each path's lmfit result."""
+
     curves: Curves
     lmfit: dict[str, Record]
 

@@ -19,90 +19,117 @@ _MOST_PLACES = 50_000
 
 
 def gather(
-    read: Readings,
+    readings: Readings,
     results: Mapping[str, PathResult],
     bulk: Mapping[str, pd.DataFrame] | None,
     outlook: tuple[Any, Any] | None,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, Fits, Estimates]:
-    """The stage: every table but that of the readings; that one; the fits' own records; and what is to be mapped.
+    """Join the rows of all paths and stations into the result tables.
 
-    `bulk` holds the rows of the stations that were done together.
+    `bulk` holds the rows of the stations that were fitted together. `outlook` is the layout and the forecasts of a
+    campaign with no readings. Returns the tables; apart from them, the table of the readings; the fitted curves and
+    lmfit results; and what maps and coverage need.
     """
-    readings, positions, stations = read.rows, read.positions, read.stations
-    lmfit = {name: own.lmfit for name, own in results.items() if own.lmfit}
-    records: dict[str, list[dict]] = defaultdict(list)
-    curves = {}
-    model, fault = np.full((2, len(readings)), np.nan)
-    outlier, at_floor = np.zeros((2, len(readings)), dtype=bool)
-    for name in positions:
-        result = results[name]
-        for table, own in result.rows.items():
-            records[table] += own
-        for fit, where in zip(result.profiles, positions[name], strict=False):
-            model[where], outlier[where], at_floor[where] = fit.model_dbuv_m, fit.outlier, fit.at_floor
-            fault[where] = fit.fault_db
-            curves[name, fit.frequency_hz] = (fit.curve_distance_m, fit.curve_dbuv_m)
-    readings = readings.assign(model_dbuv_m=model, fault_db=fault, residual_db=readings["field_dbuv_m"] - model)
-    readings.loc[outlier, ["fate", "reason"]] = ["outlier", "far from both the model and its neighbours"]
-    readings.loc[at_floor, ["fate", "reason"]] = [
-        "skipped",
-        f"within {FLOOR_MARGIN_DB:g} dB of the receiver's noise floor",
-    ]
-    failed = [row["path"] for row in records["paths"] if row["status"] == "failed"]
-    readings.loc[readings["path"].isin(failed) & (readings["fate"] == "used"), ["fate", "reason"]] = [
-        "skipped",
-        "its path could not be fitted",
-    ]
-
-    for row in records["paths"]:
-        row["tx_latitude"], row["tx_longitude"] = read.masts.get((row["path"], row["transmitter"]), (None, None))
-    frames = {"readings": readings, **{name: pd.DataFrame(rows) for name, rows in records.items()}}
-    for name, more in (bulk or {}).items():
-        parts = [own for own in (frames.get(name, ()), more) if len(own)] or [more]
-        frames[name] = pd.concat(parts, ignore_index=True).sort_values("path", kind="stable", ignore_index=True)
-    frames["paths"] = frames.get("paths", pd.DataFrame()).assign(kind="walk")
-    frames["holes"] = hole_rows(read.holes, frames.get("undrilled", pd.DataFrame()))
-    if stations is not None:
-        frames |= _with_stations(frames, stations)
-    tables = as_tables(frames, read.simulated)
+    tables = as_tables(_joined_frames(readings, results, bulk or {}), readings.simulated)
     if outlook:
         # Imported here, since only a campaign with no readings needs the libraries for maps.
         from surfimp.stages.derive.predicted_summaries import predicted_summaries
 
-        tables |= typed(predicted_summaries(*outlook), read.simulated)
+        tables |= typed(predicted_summaries(*outlook), readings.simulated)
+        surveyed = None
     else:
-        tables |= typed(summaries(tables), read.simulated)
-    surveyed = None if outlook else _surveyed(tables)
+        tables |= typed(summaries(tables), readings.simulated)
+        surveyed = _surveyed_places(tables)
     estimates = Estimates(
-        tables["stations"], tables["layers"], tables["sections"], surveyed, read.plane, read.simulated
+        tables["stations"], tables["layers"], tables["sections"], surveyed, readings.plane, readings.simulated
     )
     fates = tables.pop("readings")
-    return tables, fates, Fits(curves, lmfit), estimates
+    return tables, fates, _curves_and_lmfit(readings, results), estimates
 
 
-def _surveyed(tables: dict[str, pd.DataFrame]) -> FloatArray:
-    """The places of the paths that some ground explains; for one whose direction is not known, its mast and length."""
+def _joined_frames(
+    readings: Readings, results: Mapping[str, PathResult], bulk: Mapping[str, pd.DataFrame]
+) -> dict[str, pd.DataFrame]:
+    """The rows of each table, before its columns are put in order and typed."""
+    table_rows: dict[str, list[dict]] = defaultdict(list)
+    for path_name in readings.positions:
+        for table, rows in results[path_name].rows.items():
+            table_rows[table] += rows
+    for row in table_rows["paths"]:
+        row["tx_latitude"], row["tx_longitude"] = readings.masts.get((row["path"], row["transmitter"]), (None, None))
+    failed_paths = [row["path"] for row in table_rows["paths"] if row["status"] == "failed"]
+
+    frames = {"readings": _readings_with_fates(readings, results, failed_paths)}
+    frames |= {table: pd.DataFrame(rows) for table, rows in table_rows.items()}
+    for table, bulk_frame in bulk.items():
+        parts = [frame for frame in (frames.get(table, ()), bulk_frame) if len(frame)] or [bulk_frame]
+        frames[table] = pd.concat(parts, ignore_index=True).sort_values("path", kind="stable", ignore_index=True)
+    frames["paths"] = frames.get("paths", pd.DataFrame()).assign(kind="walk")
+    frames["holes"] = hole_rows(readings.holes, frames.get("undrilled", pd.DataFrame()))
+    if readings.stations is not None:
+        frames |= _with_stations(frames, readings.stations)
+    return frames
+
+
+def _readings_with_fates(
+    readings: Readings, results: Mapping[str, PathResult], failed_paths: list[str]
+) -> pd.DataFrame:
+    """Every input row, with the model's field and the residual there, and the reason if a fit left it out."""
+    model_dbuv_m, fault_db = np.full((2, len(readings.rows)), np.nan)
+    outlier, at_floor = np.zeros((2, len(readings.rows)), dtype=bool)
+    for path_name, profile_positions in readings.positions.items():
+        for fit, positions in zip(results[path_name].profiles, profile_positions, strict=False):
+            model_dbuv_m[positions] = fit.model_dbuv_m
+            fault_db[positions] = fit.fault_db
+            outlier[positions] = fit.outlier
+            at_floor[positions] = fit.at_floor
+    residual_db = readings.rows["field_dbuv_m"] - model_dbuv_m
+    rows = readings.rows.assign(model_dbuv_m=model_dbuv_m, fault_db=fault_db, residual_db=residual_db)
+
+    verdict = ["fate", "reason"]
+    rows.loc[outlier, verdict] = ["outlier", "far from both the model and its neighbours"]
+    rows.loc[at_floor, verdict] = ["skipped", f"within {FLOOR_MARGIN_DB:g} dB of the receiver's noise floor"]
+    unfitted = rows["path"].isin(failed_paths) & (rows["fate"] == "used")
+    rows.loc[unfitted, verdict] = ["skipped", "its path could not be fitted"]
+    return rows
+
+
+def _curves_and_lmfit(readings: Readings, results: Mapping[str, PathResult]) -> Fits:
+    curves = {}
+    for path_name in readings.positions:
+        for fit in results[path_name].profiles:
+            curves[path_name, fit.frequency_hz] = (fit.curve_distance_m, fit.curve_dbuv_m)
+    lmfit = {path_name: result.lmfit for path_name, result in results.items() if result.lmfit}
+    return Fits(curves, lmfit)
+
+
+def _surveyed_places(tables: dict[str, pd.DataFrame]) -> FloatArray:
+    """Rows of latitude, longitude and reach in metres, for the paths that some ground explains.
+
+    A reading with a position has no reach. A path with no such reading counts as its mast, and reaches its length.
+    """
     paths, readings = tables["paths"], tables["readings"]
-    paths = paths[~paths["status"].isin(["misfit", "failed"]) | (paths["stretches"].fillna(0) > 1)]
-    placed = readings.loc[
-        readings["latitude"].notna() & readings["path"].isin(paths["path"]), ["path", "latitude", "longitude"]
-    ]
-    masts = paths.loc[
-        ~paths["path"].isin(placed["path"].unique()), ["tx_latitude", "tx_longitude", "length_m"]
-    ].dropna()
-    places = placed[["latitude", "longitude"]].to_numpy()[:: 1 + len(placed) // _MOST_PLACES]
+    explained = paths[~paths["status"].isin(["misfit", "failed"]) | (paths["stretches"].fillna(0) > 1)]
+    is_placed = readings["latitude"].notna() & readings["path"].isin(explained["path"])
+    placed = readings.loc[is_placed, ["path", "latitude", "longitude"]]
+    unplaced_paths = explained[~explained["path"].isin(placed["path"].unique())]
+    masts = unplaced_paths[["tx_latitude", "tx_longitude", "length_m"]].dropna()
+    stride = 1 + len(placed) // _MOST_PLACES
+    places = placed[["latitude", "longitude"]].to_numpy()[::stride]
     return np.unique(np.vstack([np.c_[places, np.zeros(len(places))], masts.to_numpy()]), axis=0)
 
 
 def _with_stations(frames: dict[str, pd.DataFrame], stations: Stations) -> dict[str, pd.DataFrame]:
+    """The table of the stations; the paths with their kinds; and the readings, with a line's listed under its name."""
     from surfimp.stages.derive.station_rows import sounding_rows
 
-    paths, readings, lines = frames["paths"], frames["readings"], stations.lines["path"].unique()
-    walked = paths["path"].isin(readings.loc[readings["kind"] == "measurement", "path"].unique())
+    paths, readings = frames["paths"], frames["readings"]
+    line_names = stations.lines["path"].unique()
+    is_line = paths["path"].isin(line_names)
+    is_walk = paths["path"].isin(readings.loc[readings["kind"] == "measurement", "path"].unique())
+    on_a_line = readings["stated_path"].isin(line_names)
     return {
         "stations": sounding_rows(stations.table),
-        "paths": paths.assign(kind=np.where(paths["path"].isin(lines), "line", np.where(walked, "walk", "station"))),
-        "readings": readings.assign(
-            path=readings["path"].mask(readings["stated_path"].isin(lines), readings["stated_path"])
-        ),
+        "paths": paths.assign(kind=np.select([is_line, is_walk], ["line", "walk"], "station")),
+        "readings": readings.assign(path=readings["path"].mask(on_a_line, readings["stated_path"])),
     }

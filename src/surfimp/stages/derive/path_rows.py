@@ -25,104 +25,118 @@ _RELIEF_POINTS = 300
 Tables = dict[str, list[Row]]
 
 
-def path_rows(path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit) -> Tables:
+def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: LayerFit) -> Tables:
+    """The rows that one fitted path adds to each table, by the table's name."""
     tables: Tables = defaultdict(list)
-    for source, frequency_hz, status, reason, numbers in _impedances(path, free, fit):
+    for source, frequency_hz, status, reason, (impedance, derived) in _impedances(path, impedance_fits, fit):
         head = {"frequency_hz": frequency_hz, "source": source, "status": status, "reason": reason}
-        tables["impedance"].append(head | numbers[0])
-        tables["derived"].append(head | numbers[1])
+        tables["impedance"].append(head | impedance)
+        tables["derived"].append(head | derived)
     tables["layers"] = [layer_row(path.ground, estimate) for estimate in fit.estimates]
     for section in fit.sections:
-        place = {"start_m": section.start_m, "end_m": section.end_m}
-        place |= dict(zip(("end_m_lo", "end_m_hi"), section.end_interval_m, strict=True))
-        tables["sections"] += [
-            place | layer_row(section.ground, estimate) for estimate in section.estimates if path.profiles
-        ]
-    tables["findings"], tables["budget"] = ([dict(vars(row)) for row in rows] for rows in (fit.findings, fit.budget))
+        end_m_lo, end_m_hi = section.end_interval_m
+        place = {"start_m": section.start_m, "end_m": section.end_m, "end_m_lo": end_m_lo, "end_m_hi": end_m_hi}
+        estimates = section.estimates if path.profiles else ()
+        tables["sections"] += [place | layer_row(section.ground, estimate) for estimate in estimates]
+    tables["findings"] = [dict(vars(finding)) for finding in fit.findings]
+    tables["budget"] = [dict(vars(term)) for term in fit.budget]
     tables["profiles"] = list(_profile_rows(path, fit))
-
     tables["undrilled"] = [
-        {"start_m": start_m} | layer_row(path.ground, own)
-        for start_m, own in fit.undrilled
-        if own.layer in path.ground.roles
+        {"start_m": start_m} | layer_row(path.ground, estimate)
+        for start_m, estimate in fit.undrilled
+        if estimate.layer in path.ground.roles
     ]
     tables["relief"] = _relief_rows(path)
+    tables["paths"] = [_path_facts(path) | _path_verdict(path, fit, tables["impedance"], tables["profiles"])]
+    return _with_path_name(path, tables)
+
+
+def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], profile_rows: list[Row]) -> Row:
+    """The columns of the paths table that come from the fit."""
     leading = leading_estimate(fit.estimates)
-    inductive = any(
-        row["source"] == "layers" and row["strongly_inductive_probability"] > 1 - judgement.BELOW_THE_LIMIT
-        for row in tables["impedance"]
-    )
-    layered = fit.layered_log10_odds
-    summary = {
+    return {
         "status": "misfit" if fit.misfit else leading.status,
         "reason": fit.misfit or leading.reason,
-        "outliers": sum(row["outliers"] for row in tables["profiles"]),
+        "outliers": sum(row["outliers"] for row in profile_rows),
         "stretches": len(fit.sections),
         "noise_db": _rms(fit.kept_residuals_db),
         "correlated_probability": fit.correlated_probability,
         "uneven_probability": fit.uneven_probability,
-        "layered_log10_odds": layered,
+        "layered_log10_odds": fit.layered_log10_odds,
         "advice": fit.advice,
-        "investigation_depth_m": _investigation_depth_m(path, fit, tables["impedance"]),
-        "steepest_slope": max((own["steepest_slope"] for own in tables["profiles"]), default=math.nan),
-        "surface_wave_seen": None
-        if math.isnan(layered) or fit.misfit
-        else layered > judgement.LAYERED_LOG10_ODDS and inductive and not fit.doubt,
+        "investigation_depth_m": _investigation_depth_m(path, fit, impedance_rows),
+        "steepest_slope": max((row["steepest_slope"] for row in profile_rows), default=math.nan),
+        "surface_wave_seen": _surface_wave_seen(fit, impedance_rows),
     }
-    tables["paths"] = [_path_facts(path) | summary]
-    return _named(path, tables)
+
+
+def _surface_wave_seen(fit: LayerFit, impedance_rows: list[Row]) -> bool | None:
+    """Whether the data call for layers that are strongly inductive. None if that cannot be judged."""
+    if math.isnan(fit.layered_log10_odds) or fit.misfit:
+        return None
+    inductive = any(
+        row["source"] == "layers" and row["strongly_inductive_probability"] > 1 - judgement.BELOW_THE_LIMIT
+        for row in impedance_rows
+    )
+    return fit.layered_log10_odds > judgement.LAYERED_LOG10_ODDS and inductive and not fit.doubt
 
 
 def failed_rows(path: PathData, reason: str) -> Tables:
     """The rows of a path that could not be fitted."""
     verdict = {"status": "failed", "reason": reason}
-    sources = [(p.frequency_hz, "profile") for p in path.profiles] + [
-        (s.frequency_hz, "sounding") for s in path.soundings
-    ]
+    sources = [(profile.frequency_hz, "profile") for profile in path.profiles]
+    sources += [(sounding.frequency_hz, "sounding") for sounding in path.soundings]
     sources += [(frequency_hz, "layers") for frequency_hz, _ in sources]
     heads = [
         {"frequency_hz": frequency_hz, "source": source} | verdict for frequency_hz, source in sorted(set(sources))
     ]
     layers = [layer_row(path.ground, estimate) for estimate in failed_estimates(path.ground, reason)]
-    return _named(
-        path, {"impedance": heads, "derived": heads, "layers": layers, "paths": [_path_facts(path) | verdict]}
-    )
+    tables = {"impedance": heads, "derived": heads, "layers": layers, "paths": [_path_facts(path) | verdict]}
+    return _with_path_name(path, tables)
 
 
-def _investigation_depth_m(path: PathData, fit: LayerFit, impedances: list[Row]) -> float:
-    """Through the fitted layers, at the lowest frequency at which δ is known."""
-    hertz = min((row["frequency_hz"] for row in impedances if row["status"] == "resolved"), default=None)
-    if hertz is None or fit.misfit:
+def _investigation_depth_m(path: PathData, fit: LayerFit, impedance_rows: list[Row]) -> float:
+    """How deep the field senses in the fitted layers, at the lowest frequency at which δ is resolved."""
+    lowest_hz = min((row["frequency_hz"] for row in impedance_rows if row["status"] == "resolved"), default=None)
+    if lowest_hz is None or fit.misfit:
         return math.nan
-    depths_m = investigation_depth_m(hertz, path.ground.layers(fit.scores, hertz))
+    depths_m = investigation_depth_m(lowest_hz, path.ground.layers(fit.scores, lowest_hz))
     return fit.samples.centre(depths_m * np.ones(len(fit.scores)))
 
 
 def _relief_rows(path: PathData) -> list[Row]:
-    """Of the longest line."""
-    reliefs = [own.reliefs[0] for own in path.profiles if own.reliefs]
+    """The elevations along the path's longest line, thinned for plotting."""
+    reliefs = [profile.reliefs[0] for profile in path.profiles if profile.reliefs]
     if not reliefs:
         return []
-    own = max(reliefs, key=lambda own: own.distance_m[-1])
-    shown_m = (
-        own.distance_m if len(own.distance_m) <= _RELIEF_POINTS else np.linspace(0, own.distance_m[-1], _RELIEF_POINTS)
-    )
-    pairs = np.c_[shown_m, np.interp(shown_m, own.distance_m, own.elevation_m)].round(1).tolist()
-    return [{"distance_m": distance_m, "elevation_m": elevation_m} for distance_m, elevation_m in pairs]
+    longest = max(reliefs, key=lambda relief: relief.distance_m[-1])
+    shown_m = longest.distance_m
+    if len(shown_m) > _RELIEF_POINTS:
+        shown_m = np.linspace(0, shown_m[-1], _RELIEF_POINTS)
+    points = np.c_[shown_m, np.interp(shown_m, longest.distance_m, longest.elevation_m)].round(1).tolist()
+    return [{"distance_m": distance_m, "elevation_m": elevation_m} for distance_m, elevation_m in points]
 
 
 def _steepest_slope(profile: Profile) -> float:
-    """As its wavelength sees the relief. NaN if none was given."""
+    """The steepest slope of the relief, smoothed over a wavelength. NaN if no elevations were given."""
+    if profile.reliefs is None:
+        return math.nan
     if not profile.reliefs:
-        return math.nan if profile.reliefs is None else 0.0
+        return 0.0
     from surfimp.physics.relief import Surface
 
-    surfaces = [Surface(profile.frequency_hz, own.distance_m, own.elevation_m) for own in profile.reliefs]
-    return max(float(np.abs(own.slopes(np.linspace(0, own.length_m, 2000))).max()) for own in surfaces)
+    steepest = []
+    for relief in profile.reliefs:
+        surface = Surface(profile.frequency_hz, relief.distance_m, relief.elevation_m)
+        steepest.append(float(np.abs(surface.slopes(np.linspace(0, surface.length_m, 2000))).max()))
+    return max(steepest)
 
 
-def _named(path: PathData, tables: Tables) -> Tables:
-    return {name: [{"path": path.name} | row for row in rows] for name, rows in tables.items()}
+def _with_path_name(path: PathData, tables: Tables) -> Tables:
+    named = {}
+    for table, rows in tables.items():
+        named[table] = [{"path": path.name} | row for row in rows]
+    return named
 
 
 def _path_facts(path: PathData) -> Row:
@@ -134,14 +148,17 @@ def _path_facts(path: PathData) -> Row:
 
 
 def leading_estimate(estimates: Sequence[Estimate]) -> Estimate:
-    """The one whose status is the path's."""
+    """The estimate that gives the path its status: a misfit if there is one, or else the best known."""
     return min(estimates, key=lambda estimate: _STATUS_ORDER.index(estimate.status))
 
 
 def layer_row(ground: Ground, estimate: Estimate) -> Row:
+    """One parameter's row of the layers table. An unresolved parameter shows its interval, but no value."""
     row = vars(estimate) | {"role": ground.roles[estimate.layer]}
     row["exceeds"] = estimate.value_lo if row.pop("low_from_data") else math.nan
-    return row | ({"value": math.nan} if estimate.status == "unresolved" else {})
+    if estimate.status == "unresolved":
+        row["value"] = math.nan
+    return row
 
 
 def _rms(values: np.ndarray) -> float:
@@ -149,88 +166,107 @@ def _rms(values: np.ndarray) -> float:
 
 
 def _impedances(
-    path: PathData, free: Sequence[ImpedanceFit], fit: LayerFit
+    path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: LayerFit
 ) -> Iterator[tuple[str, float, str, str, tuple[Row, Row]]]:
-    frequencies = np.array(sorted({item.frequency_hz for item in (*path.profiles, *path.soundings)}))  # type: ignore[attr-defined]
-    mixed = f"{GROUND_CHANGES} the path, so no one δ describes it" if fit.ground_changes else ""
+    """Each estimate of δ: its source, frequency, status and reason, and the numbers that `delta_rows` gives.
+
+    At each frequency come the free δ of each profile, the δ of the fitted layers, and the mean of the soundings.
+    """
+    profile_hz = {profile.frequency_hz for profile in path.profiles}
+    frequencies_hz = np.array(sorted(profile_hz | {sounding.frequency_hz for sounding in path.soundings}))
 
     def deltas_at(frequency_hz: FloatArray) -> ComplexArray:
         return pole_impedances(path.ground, fit.scores, frequency_hz)
 
-    deltas, group = deltas_at(frequencies), group_velocity_of(deltas_at, frequencies)
-    statuses = {estimate.status for estimate in fit.estimates}
-    for index, frequency_hz in enumerate(frequencies):
-        for own in (own for own in free if own.frequency_hz == frequency_hz):
-            status, reason = delta_status(own.deltas, own.samples, own.doubt)
-            if own.misfit or mixed:
-                status, reason = "misfit", mixed or own.misfit
-            yield ("profile", frequency_hz, status, reason, delta_rows(frequency_hz, own.deltas, own.samples, status))
+    layer_deltas = deltas_at(frequencies_hz)
+    group_velocities = group_velocity_of(deltas_at, frequencies_hz)
+    for index, frequency_hz in enumerate(frequencies_hz):
+        for free_fit in impedance_fits:
+            if free_fit.frequency_hz == frequency_hz:
+                status, reason = _free_delta_status(free_fit, fit)
+                numbers = delta_rows(frequency_hz, free_fit.deltas, free_fit.samples, status)
+                yield "profile", frequency_hz, status, reason, numbers
 
-        status, reason = delta_status(deltas[:, index], fit.samples, fit.doubt)
-        if fit.misfit:
-            status, reason = "misfit", fit.misfit
-        elif not path.ground.free:
-            status, reason = "fixed", "every layer parameter is fixed in the campaign"
-        elif status == "resolved" and not statuses & {"resolved", "bounded"} and not path.soundings:
-            status, reason = "prior", "it follows from the priors and ranges stated for the layers"
-        yield (
-            "layers",
-            frequency_hz,
-            status,
-            reason,
-            delta_rows(frequency_hz, deltas[:, index], fit.samples, status, group[:, index]),
-        )
+        status, reason = _layer_delta_status(path, fit, layer_deltas[:, index])
+        numbers = delta_rows(frequency_hz, layer_deltas[:, index], fit.samples, status, group_velocities[:, index])
+        yield "layers", frequency_hz, status, reason, numbers
 
-        if soundings := [sounding for sounding in path.soundings if sounding.frequency_hz == frequency_hz]:
-            centre, drawn, samples = sounding_samples(soundings)
-            status, reason = delta_status(drawn, samples)
+        soundings = [sounding for sounding in path.soundings if sounding.frequency_hz == frequency_hz]
+        if soundings:
+            centre, sounded_deltas, samples = sounding_samples(soundings)
+            status, reason = delta_status(sounded_deltas, samples)
             if status == "resolved":
                 reason = "measured directly" + (f"; the mean of {len(soundings)}" if len(soundings) > 1 else "")
-            yield (
-                "sounding",
-                frequency_hz,
-                status,
-                reason,
-                delta_rows(frequency_hz, drawn, samples, status, centre=centre),
-            )
+            numbers = delta_rows(frequency_hz, sounded_deltas, samples, status, centre=centre)
+            yield "sounding", frequency_hz, status, reason, numbers
+
+
+def _free_delta_status(free_fit: ImpedanceFit, fit: LayerFit) -> tuple[str, str]:
+    if fit.ground_changes:
+        return "misfit", f"{GROUND_CHANGES} the path, so no one δ describes it"
+    if free_fit.misfit:
+        return "misfit", free_fit.misfit
+    return delta_status(free_fit.deltas, free_fit.samples, free_fit.doubt)
+
+
+def _layer_delta_status(path: PathData, fit: LayerFit, deltas: ComplexArray) -> tuple[str, str]:
+    if fit.misfit:
+        return "misfit", fit.misfit
+    if not path.ground.free:
+        return "fixed", "every layer parameter is fixed in the campaign"
+    status, reason = delta_status(deltas, fit.samples, fit.doubt)
+    learnt_from_data = any(estimate.status in ("resolved", "bounded") for estimate in fit.estimates)
+    if status == "resolved" and not learnt_from_data and not path.soundings:
+        return "prior", "it follows from the priors and ranges stated for the layers"
+    return status, reason
 
 
 def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
-    for index, (profile, own) in enumerate(zip(path.profiles, fit.profiles, strict=True)):
+    for index, (profile, profile_fit) in enumerate(zip(path.profiles, fit.profiles, strict=True)):
         warnings = []
         reach_m = sky_wave_range_m(profile.frequency_hz)
         if profile.distance_m.max() > reach_m:
             warnings.append(f"sky wave is likely beyond about {reach_m / 1e3:.0f} km, above all at night")
         error_db = fit.asymptotic_errors_db[index] if fit.asymptotic_errors_db else math.nan
-        noise_db = _rms(own.kept_residuals_db)
+        noise_db = _rms(profile_fit.kept_residuals_db)
         if len(fit.sections) > 1 and error_db > noise_db:
             warnings.append(f"the mixed-path model has no exact counterpart, and may be off by {error_db:.1f} dB here")
-        if (slope := _steepest_slope(profile)) > judgement.STEEPEST_SLOPE:
+        slope = _steepest_slope(profile)
+        if slope > judgement.STEEPEST_SLOPE:
             warnings.append(f"the slopes reach {slope:.2f}, and the model holds to {judgement.STEEPEST_SLOPE:g}")
         if profile.reliefs and profile.geometry.flown:
             warnings.append("the field is taken to change with height as it does over level ground")
-        if own.at_floor.any():
-            warnings.append(f"{own.at_floor.sum()} readings are near the receiver's noise floor and were left out")
+        at_floor = profile_fit.at_floor
+        if at_floor.any():
+            warnings.append(f"{at_floor.sum()} readings are near the receiver's noise floor and were left out")
         yield {
             "frequency_hz": profile.frequency_hz,
             "readings": len(profile.distance_m),
-            "outliers": int(own.outlier.sum()),
+            "outliers": int(profile_fit.outlier.sum()),
             "noise_db": noise_db,
-            "level_db": own.level_db,
-            "level_db_lo": own.level_interval_db[0],
-            "level_db_hi": own.level_interval_db[1],
+            "level_db": profile_fit.level_db,
+            "level_db_lo": profile_fit.level_interval_db[0],
+            "level_db_hi": profile_fit.level_interval_db[1],
             "noise_floor_dbuv_m": fit.floors_dbuv_m[index],
-            "forward_model": "mixed" if len(fit.sections) > 1 else "exact" if fit.corrected else "asymptotic",
+            "forward_model": _forward_model(fit),
             "asymptotic_error_db": error_db,
             "warning": "; ".join(warnings),
             "steepest_slope": slope,
         }
 
 
+def _forward_model(fit: LayerFit) -> str:
+    if len(fit.sections) > 1:
+        return "mixed"
+    return "exact" if fit.corrected else "asymptotic"
+
+
 def derive(path: PathData, fitted: tuple[list[ImpedanceFit], LayerFit] | Failure) -> PathResult:
-    """The stage: δ, ε̃, σ̃, the velocities and the depths from the samples, and all else that the tables hold."""
-    rows = fitted if isinstance(fitted, Failure) else guarded(f"path {path.name!r}", lambda: path_rows(path, *fitted))
+    """Carry a path's samples into δ, ε̃, σ̃, the velocities and the depths, and make its rows of every table."""
+    if isinstance(fitted, Failure):
+        return PathResult(failed_rows(path, fitted.reason), [], None)
+    impedance_fits, fit = fitted
+    rows = guarded(f"path {path.name!r}", lambda: path_rows(path, impedance_fits, fit))
     if isinstance(rows, Failure):
         return PathResult(failed_rows(path, rows.reason), [], None)
-    assert not isinstance(fitted, Failure)
-    return PathResult(rows, fitted[1].profiles, fitted[1].lmfit)
+    return PathResult(rows, fit.profiles, fit.lmfit)

@@ -7,30 +7,49 @@ import numpy as np
 import pandas as pd
 
 from surfimp.coverage.forecast import Forecast
+from surfimp.earth.parameters import Parameter
 from surfimp.earth.samples import WIDTH_95
 from surfimp.mapping.drawing import Layout
-from surfimp.stages.derive.impedance_rows import delta_quantities
+from surfimp.mapping.layered import LocalLayers
+from surfimp.stages.derive.impedance_rows import Row, delta_quantities
 from surfimp.stages.derive.summaries import Frames, delta_summary, spread_of
 
 
 def predicted_summaries(layout: Layout | None, forecasts: Sequence[Forecast]) -> Frames:
-    """Over the cells of the map, or else of the first coverage, where the campaign's own ground lies and is known."""
+    """Summarise δ and the layers over the cells of the map, or else of the first coverage.
+
+    Only those cells count that lie outside every region, and where the campaign's grids have values.
+    """
     layout = layout or Layout(forecasts[0].grid, [], None, forecasts[0].stated_ground)
     assert layout.stated_ground is not None
-    patch, places = layout.stated_ground.patches[0], np.array(layout.places()[1:])
+    patch = layout.stated_ground.patches[0]
+    places = np.array(layout.places()[1:])
     places = places[:, (layout.stated_ground.owners(*places) == 0) & patch.knows(*places)]
-    local, of_delta, of_layers = patch.at(*places), [], []
-    for hertz in sorted({*layout.frequencies_hz, *(own.frequency_hz for own in forecasts)}):
-        deltas = local.best_impedance(hertz)
-        rows = pd.DataFrame(delta_quantities(hertz, deltas[np.isfinite(deltas) & (deltas != 0)]))
-        of_delta.append({"frequency_hz": hertz, "source": "predicted", "status": "predicted", **delta_summary(rows)})
-    for own in (own for own in patch.ground.variant().parameters if own.low < math.inf):
-        if own.key in local.mapped:
-            numbers = {"status": "predicted", **spread_of(pd.DataFrame({"value": local.best[own.key]}), ["value"])}
-        else:
-            ends = [own.low] * 2 if own.fixed else own.from_score(np.array([-0.5, 0.5]) * WIDTH_95)
-            numbers = {"status": "fixed" if own.fixed else "prior", "value": float(local.best[own.key])}
-            numbers |= {"value_lo": ends[0], "value_hi": ends[1]}
-        of_layers.append({"layer": own.layer, "role": patch.ground.roles[own.layer], "parameter": own.name, **numbers})
-    frames = {"summary": pd.DataFrame(of_delta), "layer_summary": pd.DataFrame(of_layers)}
-    return {name: own.assign(paths=0, paths_tried=0) for name, own in frames.items()}
+    local_layers = patch.at(*places)
+
+    delta_rows = []
+    for frequency_hz in sorted({*layout.frequencies_hz, *(forecast.frequency_hz for forecast in forecasts)}):
+        deltas = local_layers.best_impedance(frequency_hz)
+        cells = pd.DataFrame(delta_quantities(frequency_hz, deltas[np.isfinite(deltas) & (deltas != 0)]))
+        head = {"frequency_hz": frequency_hz, "source": "predicted", "status": "predicted"}
+        delta_rows.append(head | delta_summary(cells))
+
+    layer_rows = []
+    for parameter in patch.ground.variant().parameters:
+        if parameter.low < math.inf:
+            head = {"layer": parameter.layer, "role": patch.ground.roles[parameter.layer], "parameter": parameter.name}
+            layer_rows.append(head | _parameter_summary(parameter, local_layers))
+
+    frames = {"summary": pd.DataFrame(delta_rows), "layer_summary": pd.DataFrame(layer_rows)}
+    return {name: frame.assign(paths=0, paths_tried=0) for name, frame in frames.items()}
+
+
+def _parameter_summary(parameter: Parameter, local_layers: LocalLayers) -> Row:
+    """The spread over the cells, if a grid gives the parameter; or else its stated value and range."""
+    best = local_layers.best[parameter.key]
+    if parameter.key in local_layers.mapped:
+        return {"status": "predicted", **spread_of(pd.DataFrame({"value": best}), ["value"])}
+    if parameter.fixed:
+        return {"status": "fixed", "value": float(best), "value_lo": parameter.low, "value_hi": parameter.low}
+    low, high = parameter.from_score(np.array([-0.5, 0.5]) * WIDTH_95)
+    return {"status": "prior", "value": float(best), "value_lo": low, "value_hi": high}

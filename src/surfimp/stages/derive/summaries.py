@@ -1,7 +1,6 @@
 """A whole campaign in two short tables: δ with all that derives from it at each frequency, and the layers."""
 
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,19 @@ _UNFITTED = ("misfit", "failed")
 
 
 def summaries(tables: Mapping[str, pd.DataFrame]) -> Frames:
-    """From the tables of the paths."""
-    impedance, derived, layers = itemgetter("impedance", "derived", "layers")(without_lines(tables))
-    deltas = impedance.join(derived.drop(columns=impedance.columns, errors="ignore"))
-    of_delta = [
-        {"frequency_hz": frequency_hz, "source": source, **_counts(own), **_at_one_frequency(own, tables["stations"])}
-        for (frequency_hz, source), own in deltas.groupby(["frequency_hz", "source"])
+    """Condense the paths' tables into a row for each frequency and source of δ, and one for each layer parameter."""
+    path_tables = without_lines(tables)
+    impedance = path_tables["impedance"]
+    deltas = impedance.join(path_tables["derived"].drop(columns=impedance.columns, errors="ignore"))
+    delta_rows = [
+        {"frequency_hz": frequency_hz, "source": source, **_counts(rows), **_at_one_frequency(rows, tables["stations"])}
+        for (frequency_hz, source), rows in deltas.groupby(["frequency_hz", "source"])
     ]
-    of_layers = [
-        {"layer": layer, "role": role, "parameter": parameter, **_counts(own), **_parameter_summary(own)}
-        for (layer, role, parameter), own in layers.groupby(["layer", "role", "parameter"], sort=False)
+    layer_rows = [
+        {"layer": layer, "role": role, "parameter": parameter, **_counts(rows), **_parameter_summary(rows)}
+        for (layer, role, parameter), rows in path_tables["layers"].groupby(["layer", "role", "parameter"], sort=False)
     ]
-    return {"summary": pd.DataFrame(of_delta), "layer_summary": pd.DataFrame(of_layers)}
+    return {"summary": pd.DataFrame(delta_rows), "layer_summary": pd.DataFrame(layer_rows)}
 
 
 def _resolved(rows: pd.DataFrame) -> pd.DataFrame:
@@ -39,14 +39,18 @@ def _counts(rows: pd.DataFrame) -> dict[str, int]:
 
 
 def spread_of(rows: pd.DataFrame, names: Sequence[str]) -> dict[str, float]:
-    """Of each named column: the median, the least and the greatest; and the medians of its intervals' ends."""
-    ends = [name + end for name in names if name in rows and rows[name].notna().any() for end in ("", "_lo", "_hi")]
-    given = rows[[own for own in ends if own in rows]].astype(float).dropna(axis=1, how="all")
-    values = given[[name for name in names if name in given]]
-    return {**given.median(), **values.min().add_suffix("_min"), **values.max().add_suffix("_max")}
+    """The median, the least and the greatest of each named column, and the medians of its intervals' ends."""
+    columns = []
+    for name in names:
+        if name in rows and rows[name].notna().any():
+            columns += [column for column in (name, f"{name}_lo", f"{name}_hi") if column in rows]
+    numbers = rows[columns].astype(float).dropna(axis=1, how="all")
+    values = numbers[[name for name in names if name in numbers]]
+    return {**numbers.median(), **values.min().add_suffix("_min"), **values.max().add_suffix("_max")}
 
 
 def delta_summary(rows: pd.DataFrame) -> dict[str, Any]:
+    """The spread of δ and of all that derives from it, and the share of the rows that are strongly inductive."""
     if rows.empty:
         return {}
     share = float(rows["strongly_inductive"].astype(float).mean())
@@ -54,19 +58,31 @@ def delta_summary(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _at_one_frequency(rows: pd.DataFrame, stations: pd.DataFrame) -> dict[str, Any]:
-    """Over the paths that resolve δ. Soundings that are all too rough for that were still measured, and are given."""
-    if len(resolved := _resolved(rows)):
+    """Summarise δ over the paths that resolve it.
+
+    If none does, soundings are still summarised, since they were measured. Fits then give only their median interval.
+    """
+    resolved = _resolved(rows)
+    if len(resolved):
         return {"status": "resolved", **delta_summary(resolved)}
-    status, (frequency_hz, source) = rows["status"].mode().iloc[0], rows[["frequency_hz", "source"]].iloc[0]
+    status = rows["status"].mode().iloc[0]
+    frequency_hz, source = rows[["frequency_hz", "source"]].iloc[0]
     if source == "sounding":
         return {"status": status, **delta_summary(stations[stations["frequency_hz"] == frequency_hz])}
-    ends = rows.loc[~rows["status"].isin(_UNFITTED), [name + end for name in IMPEDANCE for end in ("_lo", "_hi")]]
-    return {"status": status, **ends.dropna().median()}
+    interval_columns = []
+    for name in IMPEDANCE:
+        interval_columns += [f"{name}_lo", f"{name}_hi"]
+    intervals = rows.loc[~rows["status"].isin(_UNFITTED), interval_columns]
+    return {"status": status, **intervals.dropna().median()}
 
 
 def _parameter_summary(rows: pd.DataFrame) -> dict[str, Any]:
-    """Over the paths that resolve it. If none does, the commonest status, and all that any path allows."""
-    if len(resolved := _resolved(rows)):
+    """Summarise one parameter over the paths that resolve it.
+
+    If none does, give the commonest status, and the range that any path allows.
+    """
+    resolved = _resolved(rows)
+    if len(resolved):
         return {"status": "resolved", **spread_of(resolved, ["value"])}
     fitted = rows[~rows["status"].isin(_UNFITTED)]
     if fitted.empty:

@@ -8,17 +8,21 @@ from surfimp.earth.places.cells import Grid, is_in_metres, projector
 from surfimp.earth.places.geodesy import Disc
 from surfimp.errors import InputError
 from surfimp.mapping.drawing import Layout
+from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.outlines import read_area
 from surfimp.stages.ingest.cells import bounds_places, crs_for, grid_over
 from surfimp.stages.ingest.stated_ground import read_stated_ground
 
-# A map of a grid has the grid's own cells, as far as that gives between the first two numbers across.
-_LEAST_ACROSS, _MOST_ACROSS, _OF_POLYGONS = 100, 1000, 300
+# A map of a grid keeps the grid's size of cell, as long as the number of cells across stays between these.
+_LEAST_ACROSS, _MOST_ACROSS = 100, 1000
+# The cells across a map of polygons, which have no size of cell.
+_ACROSS_POLYGONS = 300
 # No one plane shows more than a hemisphere well.
 _WIDEST_RADIUS_M = 8e6
 
 
 def survey_layout(campaign: LoadedCampaign, grid: Grid, frequencies_hz: list[float]) -> Layout:
+    """The layout of a survey's maps, with the campaign's outline, grids and regions read for these cells."""
     stated_ground = None
     if campaign.spec.gridded or campaign.spec.regions:
         stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
@@ -39,29 +43,44 @@ def _checked(campaign: LoadedCampaign, layout: Layout) -> Layout:
 
 
 def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> Layout:
-    """Over the campaign's bounds, or its outline, or else all that its grids know."""
-    settings, outline, places = campaign.spec.map, _outline(campaign), None
+    """The layout of maps that come from grids alone.
+
+    They cover the campaign's bounds, or its outline, or else the area where the smallest grid has values.
+    """
+    settings = campaign.spec.map
+    outline = _outline(campaign)
+    places = None
     if settings.bounds:
         places = bounds_places(settings.bounds)
     elif outline:
         places = outline.rim()
-    disc = places and Disc.around(*places)
+    disc = Disc.around(*places) if places else None
     stated_ground = read_stated_ground(campaign, disc, "on the map")
-    if not (known := stated_ground.known_places()):
+    extents = stated_ground.known_places()
+    if not extents:
         campaign.refuse(("regions",), "none of the classes lies on the map")
-    field = min(stated_ground.patches[0].fields.values(), key=lambda own: own.cell_m, default=None)
-    own_crs, own_cell_m = field.crs if field else "", min(cell_m for _, cell_m in known)
-    places = places or min((own for own, _ in known), key=lambda own: Disc.around(*own).radius_m)
+    if not places:
+        places = min((extent for extent, _ in extents), key=lambda extent: Disc.around(*extent).radius_m)
     if Disc.around(*places).radius_m > _WIDEST_RADIUS_M:
         campaign.refuse(("map",), "it would span most of the earth; give it `bounds: [west, south, east, north]`")
-    crs = crs_for(campaign, *places, own_crs if own_crs and is_in_metres(own_crs) else "")
+
+    finest = min(stated_ground.patches[0].fields.values(), key=lambda field: field.cell_m, default=None)
+    grid_crs = finest.crs if finest and finest.crs and is_in_metres(finest.crs) else ""
+    crs = crs_for(campaign, *places, grid_crs)
     places_m = projector(crs)(*places)
-    extent_m = float(np.ptp(places_m, axis=0).max()) or own_cell_m
-    cell_m = settings.cell_m or float(
-        f"{np.clip(own_cell_m or extent_m / _OF_POLYGONS, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS):.2g}"
-    )
-    grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, 0 if disc or not field else own_cell_m / 2)
+    grid_cell_m = min(cell_m for _, cell_m in extents)
+    cell_m = settings.cell_m or _cell_size_m(places_m, grid_cell_m)
+    # The places of a grid are its cells' centres.
+    margin_m = grid_cell_m / 2 if finest and not disc else 0
+    grid = grid_over(campaign, ("map", "cell_m"), crs, places_m, cell_m, margin_m)
     if disc:
         # The map's corners may lie beyond the disc that was read.
         stated_ground = read_stated_ground(campaign, grid.disc(), "on the map")
     return _checked(campaign, Layout(grid, frequencies_hz, outline, stated_ground))
+
+
+def _cell_size_m(places_m: FloatArray, grid_cell_m: float) -> float:
+    """A size of cell for a map of these places, to two figures. `grid_cell_m` is 0 if there are only polygons."""
+    extent_m = float(np.ptp(places_m, axis=0).max()) or grid_cell_m
+    cell_m = np.clip(grid_cell_m or extent_m / _ACROSS_POLYGONS, extent_m / _MOST_ACROSS, extent_m / _LEAST_ACROSS)
+    return float(f"{cell_m:.2g}")

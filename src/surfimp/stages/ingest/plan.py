@@ -25,6 +25,8 @@ _MOST_POINTS_NAMED = 5
 
 
 class Ingested(NamedTuple):
+    """The products of the first stage, in the order in which `STAGES` names them."""
+
     plan: dict[str, Any]
     """Plain data: the title; the counts of rows, paths and skipped rows; why there is no map; the provenance."""
     settings: FitSettings
@@ -37,51 +39,75 @@ class Ingested(NamedTuple):
     layout: Layout | None
     forecasts: dict[str, Forecast]
     outlook: tuple[Layout | None, list[Forecast]] | None
-    """What the summary is of, if there are no readings."""
+    """The map and the coverages from which the summary is predicted. None if there are readings."""
 
 
 def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
-    """`survey` is the campaign's files, if they have been read already."""
-    spec, survey = campaign.spec, survey or read_survey(campaign)
-    rows, settings = survey.rows, settings_of(spec)
+    """Read the campaign's files, and plan the fits, maps and coverages. Pass `survey` if they have been read."""
+    spec = campaign.spec
+    survey = survey or read_survey(campaign)
+    rows = survey.rows
+    settings = settings_of(spec)
+
     division = divide(campaign, rows)
-    placed_paths, of_relief = with_reliefs(campaign, rows, division.paths)
-    division = division._replace(paths=placed_paths)
-    paths = {path.name: path for path in with_floors_compared([path for path, _ in division.paths])}
-    holes, of_holes = holes_to_check(spec, rows)
-    paths |= {name: replace(paths[name], checked=True) for name in holes["path"] if name in paths}
+    paths_with_reliefs, relief_warnings = with_reliefs(campaign, rows, division.paths)
+    division = division._replace(paths=paths_with_reliefs)
+    compared_paths = with_floors_compared([path for path, _ in division.paths])
+    paths = {path.name: path for path in compared_paths}
+    holes, hole_warnings = holes_to_check(spec, rows)
+    for name in holes["path"]:
+        if name in paths:
+            paths[name] = replace(paths[name], checked=True)
     sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
+
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
-    placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & bool(plane and spec.coverage)]
-    forecasts = [plan_forecast(campaign, index, placed) for index in range(len(spec.coverage))]
-    stated = [own.stated_ground for own in forecasts]
-    stated[:0] = [layout.stated_ground] if layout and layout.stated_ground else []
-    said = [*division.warnings, *of_relief, *(warning for own in stated for warning in own.warnings)]
-    said += layout.outline.notes if layout and layout.outline else []
-    said += formula_warnings("transmitter", [own.name for own in forecasts])
-    said += formula_warnings("point", [name for own in forecasts for name, _, _ in own.points])[:_MOST_POINTS_NAMED]
-    # Each window of a grid has numbers of its own, and one such warning is enough.
-    kinds = {re.sub(r"(?<= )-?[\d.,]+", "", own): own for own in said[::-1]}
+    placed = (rows["fate"] == "used") & rows["latitude"].notna()
+    surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
+    forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage))]
+
+    ground_warnings = [*division.warnings, *relief_warnings, *_map_warnings(layout, forecasts)]
     provenance = {
         "simulated": spec.simulated,
-        "warnings": [*survey.warnings, *of_holes, *list(kinds.values())[::-1]],
+        "warnings": [*survey.warnings, *hole_warnings, *_one_of_each_kind(ground_warnings)],
         "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
         "settings": spec.model_dump(mode="json"),
         "seeds": {"campaign": spec.seed, "paths": {name: path.seed for name, path in paths.items()}},
     }
-    masts = masts_of(rows)
-    positions = {path.name: own for path, own in division.paths}
-    together = division.bulk.table["path"].nunique() if division.bulk else 0
-    read = (len(rows), len(paths) + together, int((rows["fate"] == "skipped").sum()))
+    positions = {path.name: profile_positions for path, profile_positions in division.paths}
+    bulk_count = division.bulk.table["path"].nunique() if division.bulk else 0
+    counts = (len(rows), len(paths) + bulk_count, int((rows["fate"] == "skipped").sum()))
+    title = spec.name or campaign.path.parent.name
     return Ingested(
-        {"title": spec.name or campaign.path.parent.name, "read": read, "no_map": no_map, "provenance": provenance},
-        settings,
-        Readings(rows, positions, division.stations, masts, plane, spec.simulated, holes),
-        paths,
-        sharing if len(sharing) > 1 else None,
-        division.bulk,
-        scene,
-        layout,
-        {own.name: own for own in forecasts},
-        (layout, forecasts) if rows.empty else None,
+        plan={"title": title, "read": counts, "no_map": no_map, "provenance": provenance},
+        settings=settings,
+        readings=Readings(rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
+        paths=paths,
+        sharing=sharing if len(sharing) > 1 else None,
+        stations=division.bulk,
+        scene=scene,
+        layout=layout,
+        forecasts={forecast.name: forecast for forecast in forecasts},
+        outlook=(layout, forecasts) if rows.empty else None,
     )
+
+
+def _map_warnings(layout: Layout | None, forecasts: list[Forecast]) -> list[str]:
+    """The warnings on the grids, outlines and names that the maps and the coverages use."""
+    warnings = []
+    if layout and layout.stated_ground:
+        warnings += layout.stated_ground.warnings
+    point_names = []
+    for forecast in forecasts:
+        warnings += forecast.stated_ground.warnings
+        point_names += [name for name, _, _ in forecast.points]
+    if layout and layout.outline:
+        warnings += layout.outline.notes
+    warnings += formula_warnings("transmitter", [forecast.name for forecast in forecasts])
+    warnings += formula_warnings("point", point_names)[:_MOST_POINTS_NAMED]
+    return warnings
+
+
+def _one_of_each_kind(warnings: list[str]) -> list[str]:
+    """Of warnings that differ only in their numbers, keep the first. Each window of a grid would repeat them."""
+    by_kind = {re.sub(r"(?<= )-?[\d.,]+", "", warning): warning for warning in reversed(warnings)}
+    return list(reversed(by_kind.values()))

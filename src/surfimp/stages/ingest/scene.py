@@ -1,5 +1,6 @@
 """Whether a campaign can be mapped, and what the map is to be fitted to and drawn on."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,15 @@ import pandas as pd
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.loading import LoadedCampaign
+from surfimp.campaign.schema import Campaign
+from surfimp.earth.ground import Ground
+from surfimp.earth.paths import DrillHole, PathData, Sounding
 from surfimp.earth.places.cells import local_plane
 from surfimp.mapping.drawing import Layout
-from surfimp.mapping.tomography.scene import Scene
+from surfimp.mapping.tomography.scene import Places, Scene
+from surfimp.physics.constants import FloatArray
 from surfimp.readers.rows.snow import snow_layers
-from surfimp.readers.survey.masts import masts_of
+from surfimp.readers.survey.masts import Masts, masts_of
 from surfimp.readers.survey.paths import drill_hole_of, settings_of, sounding_of
 from surfimp.stages.ingest.cells import choose_grid
 from surfimp.stages.ingest.division import Division
@@ -26,38 +31,44 @@ _MOST_POINTS = 600
 
 class MapPlan(NamedTuple):
     scene: Scene | None = None
-    """If one field of layers is to be fitted."""
+    """What one field of layers is fitted to. None if no such field is fitted."""
     layout: Layout | None = None
-    """If anything is mapped."""
+    """The cells on which maps are drawn. None if nothing is mapped."""
     plane: SurveyPlane | None = None
-    """If the readings are."""
+    """None if the readings are not mapped."""
     no_map: str = ""
+    """Why nothing is mapped."""
 
 
 def plan_map(campaign: LoadedCampaign, rows: pd.DataFrame, division: Division) -> MapPlan:
+    """Plan a map of the survey if it allows one, or else a map that is predicted from the campaign's grids."""
     spec = campaign.spec
     if not spec.map.enabled:
         return MapPlan(no_map="the campaign says `map: false`")
-    found = (
-        _plan_survey(campaign, rows, division)
-        if len(rows)
-        else MapPlan(no_map="the campaign has neither readings nor a grid")
-    )
-    if found.layout is not None or not spec.gridded:
-        return found
-    stated = [
-        *(1e3 * khz for khz in spec.map.frequencies_khz),
-        *rows.loc[rows["fate"] == "used", "frequency_hz"].dropna().unique(),
-    ]
-    hertz = {round(float(own), 1) for own in stated or [1e3 * own.frequency_khz for own in spec.coverage]}
-    return MapPlan(layout=predicted_layout(campaign, sorted(hertz)))
+    if len(rows):
+        plan = _plan_survey(campaign, rows, division)
+    else:
+        plan = MapPlan(no_map="the campaign has neither readings nor a grid")
+    if plan.layout is not None or not spec.gridded:
+        return plan
+    frequencies_hz = [1e3 * khz for khz in spec.map.frequencies_khz]
+    frequencies_hz += list(rows.loc[rows["fate"] == "used", "frequency_hz"].dropna().unique())
+    if not frequencies_hz:
+        frequencies_hz = [1e3 * coverage.frequency_khz for coverage in spec.coverage]
+    rounded_hz = {round(float(frequency_hz), 1) for frequency_hz in frequencies_hz}
+    return MapPlan(layout=predicted_layout(campaign, sorted(rounded_hz)))
 
 
 def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Division) -> MapPlan:
-    spec, ground, (paths, stations, _, local) = campaign.spec, ground_of(campaign.spec.ground), division
-    foreign = local.foreign if local else {path.name for path, _ in paths if path.ground != ground}
-    masts, from_a_mast = masts_of(rows), (rows["kind"] != "measurement") | rows["mast_latitude"].notna()
-    placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & from_a_mast]
+    spec = campaign.spec
+    ground = ground_of(spec.ground)
+    path_grounds = division.path_grounds
+    # The paths that touch none of the campaign's own ground.
+    foreign = (
+        path_grounds.foreign if path_grounds else {path.name for path, _ in division.paths if path.ground != ground}
+    )
+    lacks_mast = (rows["kind"] == "measurement") & rows["mast_latitude"].isna()
+    placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & ~lacks_mast]
     if placed.empty:
         return MapPlan(
             no_map="the data have no positions: give latitudes and longitudes, or a transmitter's position and azimuths"
@@ -68,50 +79,77 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
     places = np.unique(np.vstack([placed[["latitude", "longitude"]].to_numpy(), *used_masts, sounded]), axis=0)
     if len(places) < 3:
         return MapPlan(no_map="the data lie at fewer than three places that have the campaign's ground")
-    varies = not all(parameter.shared or not parameter.local for parameter in ground.variant().free)
+    varies = any(parameter.local and not parameter.shared for parameter in ground.variant().free)
     if not varies and len(sounded) < 3:
         return MapPlan(no_map="no layer parameter is free to vary from place to place")
     plane, project = local_plane(*places.T)
-    if not 10 < np.ptp(project(*places.T), axis=0).max() < _WIDEST_M:
+    places_m = project(*places.T)
+    if not 10 < np.ptp(places_m, axis=0).max() < _WIDEST_M:
         return MapPlan(no_map="the survey is less than 10 m or more than 4,000 km across")
+
     grid = choose_grid(campaign, places[:, 0], places[:, 1], project(*sounded.T))
-    frequencies = {
-        *placed["frequency_hz"].dropna().tolist(),
-        *(round(1e3 * khz, 1) for khz in spec.map.frequencies_khz),
-    }
-    walked = placed.loc[placed["kind"] == "measurement", "frequency_hz"].unique().tolist()
-    layout, survey_plane = (
-        survey_layout(campaign, grid, sorted(frequencies)),
-        SurveyPlane(plane, ground, sorted(walked)),
-    )
-    if stations is not None:
-        placed = placed[~placed["station"].isin(stations.table.loc[stations.table["flag"] != "", "station"])]
-    spread, count = len(placed[["latitude", "longitude"]].drop_duplicates()), (placed["kind"] == "sounding").sum()
-    if not varies or not (walked or (spread >= 3 and count <= _MOST_POINTS)):
+    stated_hz = [round(1e3 * khz, 1) for khz in spec.map.frequencies_khz]
+    layout = survey_layout(campaign, grid, sorted({*placed["frequency_hz"].dropna().tolist(), *stated_hz}))
+    walked_hz = placed.loc[placed["kind"] == "measurement", "frequency_hz"].unique().tolist()
+    survey_plane = SurveyPlane(plane, ground, sorted(walked_hz))
+    if division.stations is not None:
+        stations = division.stations.table
+        placed = placed[~placed["station"].isin(stations.loc[stations["flag"] != "", "station"])]
+    if not varies or not (walked_hz or _points_suit_one_field(placed)):
         return MapPlan(None, layout, survey_plane)
 
-    on_plane = np.full((len(rows), 2), np.nan)
-    on_plane[placed.index] = project(placed["latitude"].to_numpy(), placed["longitude"].to_numpy())
-    mapped = {
-        path.name: [
-            (project(*masts[path.name, profile.transmitter]), on_plane[own])
-            if np.isfinite(on_plane[own]).any()
-            else None
-            for profile, own in zip(path.profiles, positions, strict=True)
-        ]
-        for path, positions in paths
+    row_places_m = np.full((len(rows), 2), np.nan)
+    row_places_m[placed.index] = project(placed["latitude"].to_numpy(), placed["longitude"].to_numpy())
+    masts = masts_of(rows)
+    path_places = {
+        path.name: _profile_places(path, positions, row_places_m, masts, project)
+        for path, positions in division.paths
         if path.name not in foreign
     }
-    spots = placed[(placed["kind"] == "sounding") | placed["layer"].isin(ground.layer_names[:-1])]
-    spots = spots.sort_values(["latitude", "longitude", "frequency_hz", "delta_re", "thickness_m"])
+    points = _point_data(spec, ground, rows, placed, row_places_m)
+    map_ground, prior_mean = path_grounds.prior_mean(plane, places_m) if path_grounds else (ground, None)
+    return MapPlan(Scene(plane, map_ground, settings_of(spec), path_places, points, prior_mean), layout, survey_plane)
+
+
+def _points_suit_one_field(placed: pd.DataFrame) -> bool:
+    """Whether a survey with no profiles has enough places, and few enough soundings, for one field of layers."""
+    place_count = len(placed[["latitude", "longitude"]].drop_duplicates())
+    return bool(place_count >= 3 and (placed["kind"] == "sounding").sum() <= _MOST_POINTS)
+
+
+def _profile_places(
+    path: PathData,
+    profile_positions: list[np.ndarray],
+    row_places_m: FloatArray,
+    masts: Masts,
+    project: Callable[..., FloatArray],
+) -> Places:
+    """For each profile, its mast and its readings on the plane; or None if no reading has a place there."""
+    places: Places = []
+    for profile, positions in zip(path.profiles, profile_positions, strict=True):
+        readings_m = row_places_m[positions]
+        if np.isfinite(readings_m).any():
+            places.append((project(*masts[path.name, profile.transmitter]), readings_m))
+        else:
+            places.append(None)
+    return places
+
+
+def _point_data(
+    campaign: Campaign, ground: Ground, rows: pd.DataFrame, placed: pd.DataFrame, row_places_m: FloatArray
+) -> list[tuple[FloatArray, Sounding | DrillHole]]:
+    """The soundings, drill holes and snow depths that the map is fitted to, each with its place on the plane."""
+    snow = snow_layers(campaign)
+    point_rows = placed[(placed["kind"] == "sounding") | placed["layer"].isin(ground.layer_names[:-1])]
+    point_rows = point_rows.sort_values(["latitude", "longitude", "frequency_hz", "delta_re", "thickness_m"])
     points = [
-        (on_plane[index], sounding_of(row) if row["kind"] == "sounding" else drill_hole_of(row, snow_layers(spec)))
-        for index, row in spots.iterrows()
+        (row_places_m[index], sounding_of(row) if row["kind"] == "sounding" else drill_hole_of(row, snow))
+        for index, row in point_rows.iterrows()
     ]
-    # Snow that was measured by path alone is put at that path's middle.
-    unplaced = rows[(rows["fate"] == "used") & rows["layer"].isin(snow_layers(spec)) & rows["latitude"].isna()]
+    # A snow depth that has a path but no position is put at that path's middle.
+    unplaced = rows[(rows["fate"] == "used") & rows["layer"].isin(snow) & rows["latitude"].isna()]
     for _, row in unplaced[unplaced["layer"].isin(ground.layer_names)].sort_values(["path", "thickness_m"]).iterrows():
-        if len(along := on_plane[placed.index[placed["path"] == row["path"]]]):
-            points.append((np.median(along, axis=0), drill_hole_of(row, snow_layers(spec))))
-    ground, prior_mean = local.prior_mean(plane, project(*places.T)) if local else (ground, None)
-    return MapPlan(Scene(plane, ground, settings_of(spec), mapped, points, prior_mean), layout, survey_plane)
+        path_places_m = row_places_m[placed.index[placed["path"] == row["path"]]]
+        if len(path_places_m):
+            points.append((np.median(path_places_m, axis=0), drill_hole_of(row, snow)))
+    return points

@@ -16,16 +16,18 @@ from surfimp.earth.places.geodesy import Disc
 from surfimp.earth.places.gridded import Field
 from surfimp.earth.roles import ICE
 from surfimp.mapping.stated import OF_WATER, Patch, StatedGround
+from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.broken_ice import floes_of
 from surfimp.readers.grids.grid_file import GridError
 from surfimp.readers.grids.outlines import read_area
-from surfimp.readers.grids.values import Wanted, read_grid, with_errors
+from surfimp.readers.grids.values import ReadGrid, Wanted, read_grid, with_errors
 
 # Each unit of salinity lowers the freezing point by about this much.
 _FREEZING_C_PER_PSU = 0.055
 
 
 def read_areas(campaign: loading.LoadedCampaign, disc: Disc | None) -> list[Area]:
+    """The area of each of the campaign's regions, from its outline or from its grid of classes."""
     areas = []
     for index, (path, region) in enumerate(zip(campaign.region_files(), campaign.spec.regions, strict=True)):
         name = campaign.relative_name(path)
@@ -42,12 +44,15 @@ def read_areas(campaign: loading.LoadedCampaign, disc: Disc | None) -> list[Area
 
 
 def read_stated_ground(campaign: loading.LoadedCampaign, disc: Disc | None, purpose: str) -> StatedGround:
-    """Of each grid it reads what the disc needs, or all. `purpose` names the disc in a message."""
-    grounds, areas = list(campaign.grounds())[: 1 + len(campaign.spec.regions)], read_areas(campaign, disc)
-    warnings = [note for area in areas for note in area.notes]
-    classes = [own.file[1] for own in campaign.spec.regions if own.values]
-    patches = [read_patch(campaign, *own, disc, purpose, warnings) for own in grounds]
-    return StatedGround(patches, areas, warnings, list(dict.fromkeys(classes)))
+    """Read the campaign's own ground and each region's, on a disc or else whole. `purpose` names it in a message."""
+    areas = read_areas(campaign, disc)
+    warnings: list[str] = []
+    for area in areas:
+        warnings += area.notes
+    grounds = list(campaign.grounds())[: 1 + len(campaign.spec.regions)]
+    patches = [read_patch(campaign, key, layers, disc, purpose, warnings) for key, layers in grounds]
+    class_files = [region.file[1] for region in campaign.spec.regions if region.values]
+    return StatedGround(patches, areas, warnings, list(dict.fromkeys(class_files)))
 
 
 def read_patch(
@@ -58,34 +63,53 @@ def read_patch(
     purpose: str,
     warnings: list[str],
 ) -> Patch:
-    """It adds to `warnings`."""
-    ground, fields, water = ground_of(layers), dict[Key, Field](), {}
+    """One list of layers, with its grids read. `key` is where the campaign states it. This adds to `warnings`."""
+    ground = ground_of(layers)
+    fields: dict[Key, Field] = {}
+    water: dict[Key, tuple[float, float]] = {}
     for index, layer in enumerate(layers):
-        # A thickness may need the concentration.
-        for name, own in sorted(layer.quantities.items(), key=lambda item: item[0] != CONCENTRATION):
-            if own.grid:
-                place, notes = (*key, index, name, "grid"), list[str]()
-                path = campaign.one_file(place, own.grid)
-                wanted = Wanted(own, name, ground.roles[layer.name], _allowed(layer, name), disc)
+        # The concentration comes first, since a thickness may need it.
+        for name in sorted(layer.quantities, key=lambda name: name != CONCENTRATION):
+            quantity = layer.quantities[name]
+            if quantity.grid:
+                grid_key = (*key, index, name, "grid")
+                path = campaign.one_file(grid_key, quantity.grid)
+                wanted = Wanted(quantity, name, ground.roles[layer.name], _allowed_range(layer, name), disc)
+                notes: list[str] = []
                 try:
-                    fields |= _fields(campaign, path, layer, wanted, fields, notes, purpose)
+                    fields |= _read_fields(campaign, path, layer, wanted, fields, notes, purpose)
                 except GridError as error:
-                    campaign.refuse(place, f"{campaign.relative_name(path)}: {error}")
+                    campaign.refuse(grid_key, f"{campaign.relative_name(path)}: {error}")
                 warnings += [f"{campaign.relative_name(path)}: {note}" for note in notes]
             elif name in OF_WATER and is_gridded_water(layer):
-                middle, spread = (own.low + own.high) / 2, (own.high - own.low) / 12**0.5
-                water[layer.name, name] = (middle, spread) if own.value is None else (own.value, own.sd or 0.0)
-        warnings += _freezing(layer.name, fields, water) if is_gridded_water(layer) else []
-    found = {own: Parameter(*own, 0.0, 1.0) for own in fields if own[1] == CONCENTRATION}
-    return Patch(ground.changed(found | {own.key: own for own in ground.parameters}), fields, water)
+                water[layer.name, name] = _mean_and_sd(quantity)
+        if is_gridded_water(layer):
+            warnings += _freezing_warnings(layer.name, fields, water)
+    # A concentration that came with a thickness's file is a parameter too, though the campaign does not state it.
+    parameters = {
+        (layer_name, name): Parameter(layer_name, name, 0.0, 1.0)
+        for layer_name, name in fields
+        if name == CONCENTRATION
+    }
+    parameters |= {parameter.key: parameter for parameter in ground.parameters}
+    return Patch(ground.changed(parameters), fields, water)
 
 
-def _allowed(layer: LayerSpec, name: str) -> tuple[float, float]:
+def _mean_and_sd(quantity: Quantity) -> tuple[float, float]:
+    """A stated value and its error; or else the mean and standard deviation of a uniform spread over the range."""
+    if quantity.value is not None:
+        return quantity.value, quantity.sd or 0.0
+    return (quantity.low + quantity.high) / 2, (quantity.high - quantity.low) / 12**0.5
+
+
+def _allowed_range(layer: LayerSpec, name: str) -> tuple[float, float]:
     least, greatest = MATERIALS[layer.material].range_of(name)
-    return (COLDEST_WATER_C if name == "temperature_c" and is_gridded_water(layer) else least), greatest
+    if name == "temperature_c" and is_gridded_water(layer):
+        least = COLDEST_WATER_C
+    return least, greatest
 
 
-def _fields(
+def _read_fields(
     campaign: loading.LoadedCampaign,
     path: Path,
     layer: LayerSpec,
@@ -94,34 +118,60 @@ def _fields(
     notes: list[str],
     purpose: str,
 ) -> dict[Key, Field]:
-    """A parameter's grid; and with a thickness of ice, the concentration in the same file."""
-    own, errors = wanted.quantity, campaign.error_file(wanted.quantity)
-    plain = wanted._replace(quantity=own.model_copy(update={"grid_sd": "0"})) if errors else wanted
-    if (read := read_grid(path, campaign.relative_name(path), plain, notes)) is None:
-        raise GridError(f"it has no values {purpose}")
-    if errors:
-        alike = plain._replace(quantity=plain.quantity.model_copy(update={"unit": read.unit}))
-        try:
-            spread = read_grid(errors, campaign.relative_name(errors), alike, notes, of_errors=True)
-        except GridError as error:
-            raise GridError(f"its `sd`, {campaign.relative_name(errors)}: {error}") from None
-        if spread is None:
-            raise GridError(f"its `sd` has no values {purpose}")
-        read = read._replace(field=with_errors(read.field, spread.field, wanted.parameter, notes))
-    key, share = (layer.name, wanted.parameter), (layer.name, CONCENTRATION)
+    """Read one parameter's grid. A thickness of ice may bring the concentration from the same file with it."""
+    grid = _read_with_errors(campaign, path, wanted, notes, purpose)
+    key = (layer.name, wanted.parameter)
     if wanted.parameter != "thickness_m" or wanted.role != ICE:
-        return {key: read.field}
-    floes, concentration = floes_of(read, own, earlier.get(share) or layer.quantities.get(CONCENTRATION), notes)
-    return {key: floes} | ({share: concentration} if concentration else {})
+        return {key: grid.field}
+    concentration_key = (layer.name, CONCENTRATION)
+    stated_concentration = earlier.get(concentration_key) or layer.quantities.get(CONCENTRATION)
+    floes, concentration = floes_of(grid, wanted.quantity, stated_concentration, notes)
+    fields = {key: floes}
+    if concentration:
+        fields[concentration_key] = concentration
+    return fields
 
 
-def _freezing(layer: str, fields: dict[Key, Field], water: dict[Key, tuple[float, float]]) -> list[str]:
-    """The check that typed numbers get, where the water is most nearly frozen."""
-    keys = [(layer, name) for name in OF_WATER]
-    places = next(fields[key] for key in keys if key in fields).known_places(2000)
-    (salinity, sd), (celsius, _) = (
-        fields[key].at(*places)[:2] if key in fields else np.outer(water[key], np.ones(len(places[0]))) for key in keys
-    )
-    worst = int(np.argmin(celsius + _FREEZING_C_PER_PSU * (salinity + 2 * sd)))
-    saltiest = Quantity(value=round(float(salinity[worst] + 2 * sd[worst]), 1))
-    return [f"layer {layer!r}: {own}" for own in [freezing_warning(saltiest, round(float(celsius[worst]), 1))] if own]
+def _read_with_errors(
+    campaign: loading.LoadedCampaign, path: Path, wanted: Wanted, notes: list[str], purpose: str
+) -> ReadGrid:
+    """Read a grid, and its standard deviations from a second file if its `sd` names one."""
+    error_path = campaign.error_file(wanted.quantity)
+    if error_path:
+        wanted = wanted._replace(quantity=wanted.quantity.model_copy(update={"grid_sd": "0"}))
+    grid = read_grid(path, campaign.relative_name(path), wanted, notes)
+    if grid is None:
+        raise GridError(f"it has no values {purpose}")
+    if not error_path:
+        return grid
+    error_name = campaign.relative_name(error_path)
+    in_same_unit = wanted._replace(quantity=wanted.quantity.model_copy(update={"unit": grid.unit}))
+    try:
+        error_grid = read_grid(error_path, error_name, in_same_unit, notes, of_errors=True)
+    except GridError as error:
+        raise GridError(f"its `sd`, {error_name}: {error}") from None
+    if error_grid is None:
+        raise GridError(f"its `sd` has no values {purpose}")
+    return grid._replace(field=with_errors(grid.field, error_grid.field, wanted.parameter, notes))
+
+
+def _freezing_warnings(layer: str, fields: dict[Key, Field], water: dict[Key, tuple[float, float]]) -> list[str]:
+    """Warn if gridded water is below its freezing point, by testing the place where it is most nearly frozen."""
+    salinity_key, temperature_key = ((layer, name) for name in OF_WATER)
+    gridded_key = salinity_key if salinity_key in fields else temperature_key
+    latitude, longitude = fields[gridded_key].known_places(2000)
+
+    def values_and_sd(key: Key) -> tuple[FloatArray, FloatArray]:
+        if key in fields:
+            values, sd, _ = fields[key].at(latitude, longitude)
+        else:
+            values, sd = np.outer(water[key], np.ones(len(latitude)))
+        return values, sd
+
+    salinity_psu, salinity_sd_psu = values_and_sd(salinity_key)
+    temperature_c, _ = values_and_sd(temperature_key)
+    saltiest_psu = salinity_psu + 2 * salinity_sd_psu
+    worst = int(np.argmin(temperature_c + _FREEZING_C_PER_PSU * saltiest_psu))
+    salinity = Quantity(value=round(float(saltiest_psu[worst]), 1))
+    warning = freezing_warning(salinity, round(float(temperature_c[worst]), 1))
+    return [f"layer {layer!r}: {warning}"] if warning else []

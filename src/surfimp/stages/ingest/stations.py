@@ -1,6 +1,7 @@
 """A campaign's soundings, station by station and line by line, with the errors that they show."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,104 +20,154 @@ from surfimp.wording import count_text, frequency_text, names_text
 _ONE_PLACE_M = 3.0
 # Learnt errors go up in steps of this factor, so that one more station seldom changes them and refits the rest.
 _ERROR_STEP = 1.05
-# Stations with more frequencies are told from their own curves. What differs between neighbours may be real.
+# Only stations with at most this many frequencies learn errors from their neighbours, whose differences may be real.
+# The others show their errors in their own curves.
 _FEW_FREQUENCIES = 2
 # A station is flagged if more than this share of its soundings have a phase that layers cannot give.
 _MOST_NOT_PASSIVE = 0.1
 _CHANGING = f"{GROUND_CHANGES} it: see its stations"
+_POLARISATIONS = ("xy", "yx")
+
+
+class _Scatter(NamedTuple):
+    """One measure of the soundings' real errors."""
+
+    source: str
+    """What shows it, as the subject of a note."""
+    applies_to: np.ndarray
+    """A mask over the soundings."""
+    sd_and_count: tuple[FloatArray, int]
+    """The scatter of the two parts of ln δ, and its degrees of freedom."""
 
 
 def stations_of(rows: pd.DataFrame) -> Stations | None:
-    """It raises the errors in `rows` to those that the soundings show."""
-    own = rows[(rows["kind"] == "sounding") & (rows["fate"] == "used")]
-    if own.empty:
+    """Average the soundings by station and by line, and flag what no layers explain. None if there are none.
+
+    This changes `rows`: the soundings' errors are raised to those that their scatter shows.
+    """
+    soundings = rows[(rows["kind"] == "sounding") & (rows["fate"] == "used")]
+    if soundings.empty:
         return None
-    logs = np.log(own["delta_re"].to_numpy() + 1j * own["delta_im"].to_numpy())
-    own = own.assign(
+    logs = np.log(soundings["delta_re"].to_numpy() + 1j * soundings["delta_im"].to_numpy())
+    soundings = soundings.assign(
         log_abs=logs.real,
         phase_rad=logs.imag,
-        log_abs_sd=own["relative_sd"],
-        phase_sd_rad=np.radians(own["phase_sd_deg"]),
+        log_abs_sd=soundings["relative_sd"],
+        phase_sd_rad=np.radians(soundings["phase_sd_deg"]),
     ).sort_values(["station", "frequency_hz", *LOGS])
-    own[ERRORS], notes = _real_errors(own)
-    raised = own.index[(own[ERRORS[1]] > np.radians(own["phase_sd_deg"]))]
-    rows.loc[own.index, "relative_sd"], rows.loc[raised, "phase_sd_deg"] = (
-        own[ERRORS[0]],
-        np.degrees(own.loc[raised, ERRORS[1]]),
-    )
-    table = _means(own)
-    sides = {side: _means(own[own["polarisation"].str.lower() == side]) for side in ("xy", "yx")}
-    for side, part in sides.items():
-        part = part.set_index(["station", "frequency_hz"])[[*LOGS, *ERRORS]].add_suffix(f"_{side}")
-        table = table.join(part, on=["station", "frequency_hz"])
-    flags = _flags(table, rows[rows["reason"] == NOT_PASSIVE], own)
+    soundings[ERRORS], notes = _real_errors(soundings)
+    rows.loc[soundings.index, "relative_sd"] = soundings["log_abs_sd"]
+    raised = soundings.index[soundings["phase_sd_rad"] > np.radians(soundings["phase_sd_deg"])]
+    rows.loc[raised, "phase_sd_deg"] = np.degrees(soundings.loc[raised, "phase_sd_rad"])
+
+    table = _means(soundings)
+    for polarisation in _POLARISATIONS:
+        means = _means(soundings[soundings["polarisation"].str.lower() == polarisation])
+        columns = means.set_index(["station", "frequency_hz"])[[*LOGS, *ERRORS]].add_suffix(f"_{polarisation}")
+        table = table.join(columns, on=["station", "frequency_hz"])
+    flags = _flags(table, rows[rows["reason"] == NOT_PASSIVE], soundings)
     table["flag"] = table["station"].map(flags).astype(object).fillna("")
     if flags:
+        first_station = next(iter(flags))
         notes.append(
             f"No layered ground explains {len(flags):,} of {count_text(table['station'].nunique(), 'station')}: "
-            f"{names_text(flags)}. At {next(iter(flags))}, {next(iter(flags.values()))}."
+            f"{names_text(flags)}. At {first_station}, {flags[first_station]}."
         )
-    named = table[(table["stated_path"] != "") & ~table["stated_path"].isin(table["path"])]
-    lines = _means(named.assign(station=named["stated_path"], path=named["stated_path"]))
+    return Stations(table, _line_means(table), notes)
+
+
+def _line_means(table: pd.DataFrame) -> pd.DataFrame:
+    """The means over each named path that has several stations, flagged if those differ by more than their errors."""
+    on_lines = table[(table["stated_path"] != "") & ~table["stated_path"].isin(table["path"])]
+    lines = _means(on_lines.assign(station=on_lines["stated_path"], path=on_lines["stated_path"]))
     changing = lines.loc[lines["alike_probability"] < judgement.REJECTED_BELOW, "path"]
-    return Stations(table, lines.assign(flag=np.where(lines["path"].isin(changing), _CHANGING, "")), notes)
+    return lines.assign(flag=np.where(lines["path"].isin(changing), _CHANGING, ""))
 
 
 def _means(soundings: pd.DataFrame) -> pd.DataFrame:
-    """Weighted, with errors that are widened where the soundings disagree."""
+    """The weighted mean of ln δ for each station and frequency. Its errors are widened where the soundings disagree."""
     groups = soundings.groupby(["station", "frequency_hz"])
     table = groups[["path", "line", "stated_path", "distance_m"]].first().assign(soundings=groups.size()).reset_index()
-    member, logs, weights = groups.ngroup().to_numpy(), soundings[LOGS].to_numpy(), soundings[ERRORS].to_numpy() ** -2.0
+    group_of_sounding = groups.ngroup().to_numpy()
+    logs = soundings[LOGS].to_numpy()
+    weights = soundings[ERRORS].to_numpy() ** -2.0
 
-    def total(values: FloatArray) -> FloatArray:
-        return np.stack([np.bincount(member, own, len(table)) for own in values.T], axis=-1)
+    def group_sums(values: FloatArray) -> FloatArray:
+        return np.stack([np.bincount(group_of_sounding, column, len(table)) for column in values.T], axis=-1)
 
-    mean = total(logs * weights) / total(weights)
-    squares, spare = total((logs - mean[member]) ** 2 * weights), np.maximum(table[["soundings"]].to_numpy() - 1, 1)
-    table["alike_probability"], excess = chdtrc(2 * spare[:, 0], squares.sum(axis=1)), squares / spare
-    table[LOGS], table[ERRORS] = mean, np.sqrt(np.maximum(excess, 1) / total(weights))
+    mean = group_sums(logs * weights) / group_sums(weights)
+    chi_square = group_sums((logs - mean[group_of_sounding]) ** 2 * weights)
+    degrees_of_freedom = np.maximum(table[["soundings"]].to_numpy() - 1, 1)
+    table["alike_probability"] = chdtrc(2 * degrees_of_freedom[:, 0], chi_square.sum(axis=1))
+    table[LOGS] = mean
+    table[ERRORS] = np.sqrt(np.maximum(chi_square / degrees_of_freedom, 1) / group_sums(weights))
+
     # A station has one place at all its frequencies.
     vectors = pd.DataFrame(unit_vectors(soundings["latitude"].to_numpy(), soundings["longitude"].to_numpy()))
-    places = from_unit_vectors(vectors.groupby(soundings["station"].to_numpy()).mean().loc[table["station"]].to_numpy())
-    return table.assign(latitude=places[0].round(9), longitude=places[1].round(9))
+    station_vectors = vectors.groupby(soundings["station"].to_numpy()).mean()
+    latitude, longitude = from_unit_vectors(station_vectors.loc[table["station"]].to_numpy())
+    return table.assign(latitude=latitude.round(9), longitude=longitude.round(9))
 
 
-def _real_errors(own: pd.DataFrame) -> tuple[FloatArray, list[str]]:
+def _real_errors(soundings: pd.DataFrame) -> tuple[FloatArray, list[str]]:
+    """Each sounding's errors, raised to any scatter that surely exceeds what was stated; and a note if any did."""
+    from surfimp.inversion.stations.errors import beyond_stated
+
+    stated = soundings[ERRORS].to_numpy()
+    real = stated.copy()
+    sentences = []
+    for source, applies_to, (sd, count) in _scatters(soundings):
+        excess_sd = beyond_stated((sd, count), stated[applies_to])
+        if excess_sd.any():
+            steps = np.round(np.log(np.maximum(excess_sd, 1e-12)) / math.log(_ERROR_STEP))
+            real[applies_to] = np.maximum(real[applies_to], _ERROR_STEP**steps)
+            sentences.append(
+                f"{source} show errors of {_errors_text(sd)}, against a stated "
+                f"{_errors_text(np.median(stated[applies_to], axis=0))}."
+            )
+    notes = [" ".join([*sentences, "The largest is used."])] if sentences else []
+    return real, notes
+
+
+def _scatters(soundings: pd.DataFrame) -> list[_Scatter]:
+    """The scatter among repeats, between neighbouring frequencies, and between neighbouring stations."""
     from surfimp.inversion.stations import errors
 
-    logs, stated, hertz = own[LOGS].to_numpy(), own[ERRORS].to_numpy(), own["frequency_hz"].to_numpy()
-    placed, places_m = own["latitude"].notna().to_numpy(), np.zeros((len(own), 2))
+    logs, stated = soundings[LOGS].to_numpy(), soundings[ERRORS].to_numpy()
+    frequencies_hz = soundings["frequency_hz"].to_numpy()
+    placed = soundings["latitude"].notna().to_numpy()
+    places_m = np.zeros((len(soundings), 2))
     if placed.any():
-        places = own.loc[placed, ["latitude", "longitude"]].to_numpy().T
-        places_m[placed] = local_plane(*places)[1](*places)
-    spots = own.groupby("station").ngroup().to_numpy()
-    curves = own.groupby(["station", "polarisation"]).ngroup().to_numpy()
-    _, first, back = np.unique((places_m / _ONE_PLACE_M).round(), axis=0, return_index=True, return_inverse=True)
-    alike = (
-        own.groupby([np.where(placed, spots[first][back.ravel()], spots), hertz, "polarisation"]).ngroup().to_numpy()
-    )
-    every = np.ones(len(own), dtype=bool)
-    few = placed & (own.groupby("station")["frequency_hz"].transform("nunique").to_numpy() <= _FEW_FREQUENCIES)
-    shown = [("Neighbouring frequencies", every, errors.from_frequencies(logs, hertz, curves))]
-    repeated = pd.Series(alike).duplicated().groupby(hertz).transform("any").to_numpy()
-    others = every.copy()
-    for frequency_hz in np.unique(hertz[few]):
-        some = few & (hertz == frequency_hz)
-        scatter = errors.from_neighbours(logs[some], stated[some], places_m[some])
-        shown.append((f"Neighbouring stations at {frequency_text(frequency_hz)}", some, scatter))
-        # A frequency with no repeats may be another survey's, and then its own neighbours speak for it.
-        others &= ~some | repeated | ~scatter[0].any()
-    shown.insert(0, ("Repeats", others, errors.from_repeats(logs, alike)))
-    real, notes = stated.copy(), []
-    for words, some, scatter in shown:
-        if (sd := errors.beyond_stated(scatter, stated[some])).any():
-            steps = np.round(np.log(np.maximum(sd, 1e-12)) / math.log(_ERROR_STEP))
-            real[some] = np.maximum(real[some], _ERROR_STEP**steps)
-            notes.append(
-                f"{words} show errors of {_errors_text(scatter[0])}, against a stated "
-                f"{_errors_text(np.median(stated[some], axis=0))}."
-            )
-    return real, [" ".join([*notes, "The largest is used."])] if notes else []
+        places = soundings.loc[placed, ["latitude", "longitude"]].to_numpy().T
+        _, project = local_plane(*places)
+        places_m[placed] = project(*places)
+
+    curves = soundings.groupby(["station", "polarisation"]).ngroup().to_numpy()
+    along_curves = errors.from_frequencies(logs, frequencies_hz, curves)
+    scatters = [_Scatter("Neighbouring frequencies", np.ones(len(soundings), dtype=bool), along_curves)]
+
+    repeat_groups = _repeat_groups(soundings, placed, places_m)
+    frequency_has_repeats = pd.Series(repeat_groups).duplicated().groupby(frequencies_hz).transform("any").to_numpy()
+    repeats_apply = np.ones(len(soundings), dtype=bool)
+    frequency_counts = soundings.groupby("station")["frequency_hz"].transform("nunique").to_numpy()
+    needs_neighbours = placed & (frequency_counts <= _FEW_FREQUENCIES)
+    for frequency_hz in np.unique(frequencies_hz[needs_neighbours]):
+        neighbours = needs_neighbours & (frequencies_hz == frequency_hz)
+        sd, count = errors.from_neighbours(logs[neighbours], stated[neighbours], places_m[neighbours])
+        scatters.append(_Scatter(f"Neighbouring stations at {frequency_text(frequency_hz)}", neighbours, (sd, count)))
+        if sd.any():
+            # A frequency with no repeats may be another survey's, so the repeats at others say nothing of it.
+            repeats_apply &= ~neighbours | frequency_has_repeats
+    return [_Scatter("Repeats", repeats_apply, errors.from_repeats(logs, repeat_groups)), *scatters]
+
+
+def _repeat_groups(soundings: pd.DataFrame, placed: np.ndarray, places_m: FloatArray) -> np.ndarray:
+    """A number for each sounding, which is the same for those of one place, frequency and polarisation."""
+    stations = soundings.groupby("station").ngroup().to_numpy()
+    cells = (places_m / _ONE_PLACE_M).round()
+    _, first_in_cell, cell_of_sounding = np.unique(cells, axis=0, return_index=True, return_inverse=True)
+    sites = np.where(placed, stations[first_in_cell][cell_of_sounding.ravel()], stations)
+    return soundings.groupby([sites, soundings["frequency_hz"].to_numpy(), "polarisation"]).ngroup().to_numpy()
 
 
 def _errors_text(sd: FloatArray) -> str:
@@ -124,21 +175,44 @@ def _errors_text(sd: FloatArray) -> str:
 
 
 def _flags(table: pd.DataFrame, not_passive: pd.DataFrame, soundings: pd.DataFrame) -> dict[str, str]:
+    """Why no layered ground explains a station, for each such station.
+
+    `not_passive` holds the rows that were skipped for a phase past ±90°.
+    """
     from surfimp.inversion.stations.layering import no_layers_fit, polarisations_differ
 
-    hertz, logs, errors = table["frequency_hz"].to_numpy(), table[LOGS].to_numpy(), table[ERRORS].to_numpy()
-    first, second = (table[[f"{name}_{side}" for name in (*LOGS, *ERRORS)]].to_numpy(float) for side in ("xy", "yx"))
-    # Only a file of one station gives such rows.
-    counts = soundings[soundings["file"].isin(not_passive["file"])].groupby(["file", "station"]).size()
-    lost = {station: ((not_passive["file"] == file).sum(), kept) for (file, station), kept in counts.items()}
-    both, flags = np.isfinite(first[:, 0] + second[:, 0]), {}
-    for station, own in table.groupby("station").indices.items():
-        pairs, (bad, kept) = own[both[own]], lost.get(station, (0, 1))
-        if len(own) > 1 or len(pairs):
+    frequencies_hz = table["frequency_hz"].to_numpy()
+    logs, errors = table[LOGS].to_numpy(), table[ERRORS].to_numpy()
+    xy_logs, xy_errors = _of_polarisation(table, "xy")
+    yx_logs, yx_errors = _of_polarisation(table, "yx")
+    has_both = np.isfinite(xy_logs[:, 0] + yx_logs[:, 0])
+    phase_flags = _phase_flags(not_passive, soundings)
+    flags = {}
+    for station, positions in table.groupby("station").indices.items():
+        pairs = positions[has_both[positions]]
+        if len(positions) > 1 or len(pairs):
             flags[station] = (
-                polarisations_differ(first[pairs, :2], second[pairs, :2], np.hypot(first[pairs, 2:], second[pairs, 2:]))
-                or f"{bad} of its {bad + kept} soundings have a phase past ±90°"
-                * bool(bad > _MOST_NOT_PASSIVE * (bad + kept))
-                or no_layers_fit(hertz[own], np.exp(logs[own] @ [1, 1j]), errors[own])
+                polarisations_differ(xy_logs[pairs], yx_logs[pairs], np.hypot(xy_errors[pairs], yx_errors[pairs]))
+                or phase_flags.get(station)
+                or no_layers_fit(frequencies_hz[positions], np.exp(logs[positions] @ [1, 1j]), errors[positions])
             )
     return {station: flag for station, flag in flags.items() if flag}
+
+
+def _of_polarisation(table: pd.DataFrame, polarisation: str) -> tuple[FloatArray, FloatArray]:
+    """The mean ln δ in one polarisation, and its errors. They are NaN where it was not measured."""
+    logs = table[[f"{name}_{polarisation}" for name in LOGS]].to_numpy(float)
+    errors = table[[f"{name}_{polarisation}" for name in ERRORS]].to_numpy(float)
+    return logs, errors
+
+
+def _phase_flags(not_passive: pd.DataFrame, soundings: pd.DataFrame) -> dict[str, str]:
+    """The flag of each station that lost too many soundings to their phase, and "" if it lost only a few."""
+    # Only a file of one station gives such rows, so the file tells which station lost them.
+    kept_counts = soundings[soundings["file"].isin(not_passive["file"])].groupby(["file", "station"]).size()
+    flags = {}
+    for (file, station), kept in kept_counts.items():
+        lost = (not_passive["file"] == file).sum()
+        too_many = lost > _MOST_NOT_PASSIVE * (lost + kept)
+        flags[station] = f"{lost} of its {lost + kept} soundings have a phase past ±90°" if too_many else ""
+    return flags
