@@ -1,5 +1,6 @@
 """A profile as the fits see it: at most MAX_BINS points, with the 1/d spreading taken out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +20,16 @@ _FINEST_CELL = (0.06, 0.25, 0.5)
 # A place is visited anew after this share of the profile's duration. A stop is shorter, and a return takes longer.
 _NEW_VISIT = 0.05
 # Within a bin, a reading is a stray beyond this many standard deviations, and this many dB.
-_STRAY_SIGMAS, _LEAST_STRAY_DB = 4.0, 0.5
+_STRAY_SIGMAS = 4.0
+_LEAST_STRAY_DB = 0.5
 
 
 @dataclass(frozen=True)
 class Binned:
-    """Readings at one place, or close together in a dense log, make one bin for each visit."""
+    """A profile's readings, averaged into bins. Arrays are [bin], except for `bin_of` and `stray`.
+
+    Readings at one place, or close together in a dense log, make one bin for each visit.
+    """
 
     profile: Profile
     geometry: Geometry
@@ -34,7 +39,7 @@ class Binned:
     """Relative to that of the profile's typical bin."""
     phase_rad: FloatArray | None
     bin_of: NDArray[np.intp]
-    """For each reading; −1 if it was left out."""
+    """For each of the profile's readings, the index of its bin; −1 if it was left out."""
     stray: NDArray[np.bool_]
     """For each reading: far from the others in its bin, and left out of their mean."""
     time_s: FloatArray | None
@@ -44,104 +49,154 @@ class Binned:
         return self.geometry.distance_m
 
     def at_readings(self, values: FloatArray) -> FloatArray:
-        """From a value for each bin to one for each reading, left out or not."""
+        """Spread values [bin] over the profile's readings. Readings that were left out get interpolated values."""
         between = np.interp(self.profile.geometry.along_m, self.geometry.along_m, values)
         return np.where(self.bin_of < 0, between, values[self.bin_of])
 
 
 def bin_profile(profile: Profile, include: NDArray[np.bool_] | None = None, most: int = MAX_BINS) -> Binned:
-    chosen = np.arange(len(profile.distance_m)) if include is None else np.flatnonzero(include)
-    where = profile.geometry.take(chosen)
-    relative = profile.field_dbuv_m[chosen] - field_dbuv_m(where.distance_m, 1.0)
+    """Average a profile's readings into at most `most` bins, as under "Other data" in docs/inference.md.
+
+    `include` marks the readings to use. By default, all are used.
+    """
+    total_count = len(profile.distance_m)
+    chosen = np.arange(total_count) if include is None else np.flatnonzero(include)
+    geometry = profile.geometry.take(chosen)
+    relative_db = profile.field_dbuv_m[chosen] - field_dbuv_m(geometry.distance_m, 1.0)
     time_s = None if profile.time_s is None else profile.time_s[chosen]
-    label = _labels(where.distance_m, time_s, most) if where.radial else _cells(where, time_s, most)
-    count = np.bincount(label)
-    weight = np.ones(len(chosen))
-    if profile.sd_db is not None and np.isfinite(profile.sd_db[chosen]).any():
-        typical = np.nanmedian(profile.sd_db[chosen])
-        weight = np.nan_to_num(typical / profile.sd_db[chosen], nan=1.0) ** 2
+    if geometry.radial:
+        label = _bins_by_distance(geometry.distance_m, time_s, most)
+    else:
+        label = _bins_by_cell(geometry, time_s, most)
 
-    stray = np.zeros(len(chosen), dtype=bool)
-    if count.max() >= 3:
-        ordered = relative[np.lexsort((relative, label))]
-        first = np.cumsum(count) - count
-        median = (ordered[first + count // 2] + ordered[first + (count - 1) // 2]) / 2
-        gap, crowded = np.abs(relative - median[label]) * np.sqrt(weight), count[label] >= 3
-        scale = MAD_TO_SD * np.median(gap[crowded & (gap > 0)]) if (gap[crowded] > 0).any() else 0.0
-        stray = crowded & (gap > max(_STRAY_SIGMAS * scale, _LEAST_STRAY_DB))
-        stray &= (np.bincount(label, ~stray) > 0)[label]
-        weight = weight * ~stray
-
-    total = np.bincount(label, weight)
+    weight = _stated_weights(profile, chosen)
+    stray = _strays(relative_db, label, weight)
+    weight = weight * ~stray
+    bin_weight = np.bincount(label, weight)
 
     def mean(values: FloatArray) -> FloatArray:
-        return np.bincount(label, weight * values) / total
+        return np.bincount(label, weight * values) / bin_weight
 
-    phase = None
+    phase_rad = None
     if profile.phase_deg is not None and np.isfinite(profile.phase_deg[chosen]).sum() > 1:
-        turn = np.nan_to_num(np.exp(1j * np.radians(profile.phase_deg[chosen])))
-        average = mean(turn.real) + 1j * mean(turn.imag)
-        phase = np.where(average != 0, np.angle(average), np.nan)
+        phasors = np.nan_to_num(np.exp(1j * np.radians(profile.phase_deg[chosen])))
+        mean_phasors = mean(phasors.real) + 1j * mean(phasors.imag)
+        phase_rad = np.where(mean_phasors != 0, np.angle(mean_phasors), np.nan)
     # A long stop at one place shares that place's error, so it counts for no more than a typical bin.
-    variance = count / total / np.minimum(count, np.median(count))
-    bin_of, all_stray = np.full(len(profile.distance_m), -1), np.zeros(len(profile.distance_m), dtype=bool)
-    bin_of[chosen], all_stray[chosen] = label, stray
-    times = None if time_s is None else mean(time_s - time_s[0]) + time_s[0]
-    heading = None if where.heading_deg is None else np.radians(where.heading_deg)
-    geometry = Geometry(
-        mean(where.distance_m),
-        mean(where.height_m) if isinstance(where.height_m, np.ndarray) else where.height_m,
-        None if where.azimuth_deg is None else mean(where.azimuth_deg),
-        None if heading is None else np.degrees(np.arctan2(mean(np.sin(heading)), mean(np.cos(heading)))),
-        None if where.ray is None else where.ray[np.unique(label, return_index=True)[1]],
+    count = np.bincount(label)
+    variance = count / bin_weight / np.minimum(count, np.median(count))
+
+    bin_of = np.full(total_count, -1)
+    bin_of[chosen] = label
+    is_stray = np.zeros(total_count, dtype=bool)
+    is_stray[chosen] = stray
+    return Binned(
+        profile,
+        geometry=_mean_geometry(geometry, label, mean),
+        relative_db=mean(relative_db),
+        variance=variance / np.median(variance),
+        phase_rad=phase_rad,
+        bin_of=bin_of,
+        stray=is_stray,
+        time_s=None if time_s is None else mean(time_s - time_s[0]) + time_s[0],
     )
-    return Binned(profile, geometry, mean(relative), variance / np.median(variance), phase, bin_of, all_stray, times)
 
 
-def _labels(distance_m: FloatArray, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
-    """Each reading's bin. Bins are numbered by distance."""
-    label, places = _visits(np.round(np.log(distance_m) * _PLACES_PER_NEPER), distance_m, time_s), float(most)
+def _stated_weights(profile: Profile, chosen: np.ndarray) -> FloatArray:
+    """The chosen readings' inverse variances, relative to the median. A reading with no stated error has 1."""
+    if profile.sd_db is None or not np.isfinite(profile.sd_db[chosen]).any():
+        return np.ones(len(chosen))
+    typical_db = np.nanmedian(profile.sd_db[chosen])
+    return np.nan_to_num(typical_db / profile.sd_db[chosen], nan=1.0) ** 2
+
+
+def _strays(relative_db: FloatArray, label: NDArray[np.intp], weight: FloatArray) -> NDArray[np.bool_]:
+    """Which readings lie far from the median of their bin. Only bins of three or more can tell."""
+    count = np.bincount(label)
+    if count.max() < 3:
+        return np.zeros(len(label), dtype=bool)
+    ordered_db = relative_db[np.lexsort((relative_db, label))]
+    first = np.cumsum(count) - count
+    median_db = (ordered_db[first + count // 2] + ordered_db[first + (count - 1) // 2]) / 2
+    gap_db = np.abs(relative_db - median_db[label]) * np.sqrt(weight)
+    crowded = count[label] >= 3
+    telling = crowded & (gap_db > 0)
+    sd_db = MAD_TO_SD * np.median(gap_db[telling]) if telling.any() else 0.0
+    stray = crowded & (gap_db > max(_STRAY_SIGMAS * sd_db, _LEAST_STRAY_DB))
+    # No bin may lose all its readings.
+    return stray & (np.bincount(label, ~stray) > 0)[label]
+
+
+def _mean_geometry(geometry: Geometry, label: NDArray[np.intp], mean: Callable[[FloatArray], FloatArray]) -> Geometry:
+    """The bins' geometry, from the readings'. `mean` averages values over each bin."""
+    heading_deg = None
+    if geometry.heading_deg is not None:
+        heading_rad = np.radians(geometry.heading_deg)
+        heading_deg = np.degrees(np.arctan2(mean(np.sin(heading_rad)), mean(np.cos(heading_rad))))
+    ray = None
+    if geometry.ray is not None:
+        _, first_in_bin = np.unique(label, return_index=True)
+        ray = geometry.ray[first_in_bin]
+    return Geometry(
+        distance_m=mean(geometry.distance_m),
+        height_m=mean(geometry.height_m) if isinstance(geometry.height_m, np.ndarray) else geometry.height_m,
+        azimuth_deg=None if geometry.azimuth_deg is None else mean(geometry.azimuth_deg),
+        heading_deg=heading_deg,
+        ray=ray,
+    )
+
+
+def _bins_by_distance(distance_m: FloatArray, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
+    """Each reading's bin, numbered by distance. If there are too many places, bins are even in the root of distance."""
+    label = _bins_by_visit(np.round(np.log(distance_m) * _PLACES_PER_NEPER), distance_m, time_s)
+    place_count = float(most)
     while label.max() >= most:
         root = np.sqrt(distance_m)
-        label = _visits(((root - root[0]) / np.ptp(root) * (places - 1e-6)).astype(int), distance_m, time_s)
-        places *= 0.95 * most / (label.max() + 1)
+        place = ((root - root[0]) / np.ptp(root) * (place_count - 1e-6)).astype(int)
+        label = _bins_by_visit(place, distance_m, time_s)
+        place_count *= 0.95 * most / (label.max() + 1)
     return label
 
 
-def _cells(where: Geometry, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
-    """The same where a reading's height, azimuth or relief matters too. Cells grow until they are few enough."""
-    parts = np.broadcast_arrays(
-        np.sqrt(where.distance_m), where.height_m, where.azimuth_deg is not None and where.azimuth_deg
-    )
-    steps = np.array(
-        [(own - own.min()) / size for own, size in zip(np.array(parts, dtype=float), _FINEST_CELL, strict=True)]
-    )
+def _bins_by_cell(geometry: Geometry, time_s: FloatArray | None, most: int) -> NDArray[np.intp]:
+    """Each reading's bin, where its height, azimuth or relief matters too. Cells grow until they are few enough."""
+    azimuth_deg = 0.0 if geometry.azimuth_deg is None else geometry.azimuth_deg
+    axes = np.array(np.broadcast_arrays(np.sqrt(geometry.distance_m), geometry.height_m, azimuth_deg), dtype=float)
+    in_cells = np.array([(axis - axis.min()) / size for axis, size in zip(axes, _FINEST_CELL, strict=True)])
     while True:
-        cells = np.vstack([steps.astype(np.int64), *([] if where.ray is None else [where.ray])])
+        cells = in_cells.astype(np.int64)
+        if geometry.ray is not None:
+            cells = np.vstack([cells, geometry.ray])
         place = np.ravel_multi_index(tuple(cells), tuple(cells.max(axis=1) + 1))
-        label = _visits(place, where.along_m, time_s, renumbered=True)
+        label = _bins_by_visit(place, geometry.along_m, time_s, places_in_order=False)
         if label.max() < most:
             return label
-        steps /= np.clip((label.max() / most) ** (1 / 3), 1.1, 4)
+        in_cells /= np.clip((label.max() / most) ** (1 / 3), 1.1, 4)
 
 
-def _visits(
-    place: np.ndarray, along_m: FloatArray, time_s: FloatArray | None, renumbered: bool = False
+def _bins_by_visit(
+    place: np.ndarray, along_m: FloatArray, time_s: FloatArray | None, places_in_order: bool = True
 ) -> NDArray[np.intp]:
-    """Numbered by `along_m`, which `place` follows already unless it is to be `renumbered`."""
+    """Each reading's bin: one for each visit to each `place`, numbered in the order of `along_m`.
+
+    `places_in_order` says that the numbers in `place` rise with `along_m` already.
+    """
     if time_s is None:
-        label = np.unique(place, return_inverse=True)[1]
+        _, label = np.unique(place, return_inverse=True)
+        if places_in_order:
+            return label
     else:
-        order, label = np.lexsort((time_s, place)), np.empty(len(place), dtype=np.intp)
-        new = (np.diff(place[order]) != 0) | (np.diff(time_s[order]) > _NEW_VISIT * np.ptp(time_s))
-        label[order] = np.r_[0, np.cumsum(new)]
-    if time_s is None and not renumbered:
-        return label
-    return np.argsort(np.argsort(np.bincount(label, along_m) / np.bincount(label), kind="stable"))[label]
+        order = np.lexsort((time_s, place))
+        starts_visit = (np.diff(place[order]) != 0) | (np.diff(time_s[order]) > _NEW_VISIT * np.ptp(time_s))
+        label = np.empty(len(place), dtype=np.intp)
+        label[order] = np.r_[0, np.cumsum(starts_visit)]
+    bin_along_m = np.bincount(label, along_m) / np.bincount(label)
+    rank = np.argsort(np.argsort(bin_along_m, kind="stable"))
+    return rank[label]
 
 
 def median(values: FloatArray) -> float:
-    """Of a short series without NaN, at a tenth of the cost of numpy's."""
+    """The median of a short series without NaN, at a tenth of the cost of numpy's."""
     ordered = np.sort(values)
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 

@@ -1,4 +1,4 @@
-"""Every basis of every source of error on one path, ready to be weighed."""
+"""The sources of error that can touch one path, each with all its forms worked out and ready to be weighed."""
 
 import math
 from collections.abc import Callable, Hashable, Mapping
@@ -19,96 +19,125 @@ CORRELATED = "correlated_noise"
 _USUAL = 0.28
 
 Learnt = Mapping[str, Mapping[Hashable, float]]
-"""By cause and by a basis's key, ln of what other data multiply its odds by. The key None stands for every basis."""
+"""ln of the factor by which other data change a basis's odds, by cause and then by key. None stands for every key."""
 Choice = tuple[int, int]
-"""An entry of the catalogue, and one of its bases."""
+"""One form of one source: the source's index in `Catalogue.entries`, and the index of one of its bases."""
 
 
-class Entry(NamedTuple):
+class SourceOnPath(NamedTuple):
+    """One source of error as it would act on one path: its bases, their prior odds and their patterns."""
+
     source: ErrorSource
     bases: list[ErrorBasis]
     log_odds: FloatArray
-    """Of each basis against the source's absence; 0 if the source is certain."""
+    """[basis]: ln of its prior odds against the source's absence; 0 if the source is certain."""
     certain: bool
     patterns_db: FloatArray
-    """[basis, row, column]: the modes, padded with zeros, then the mean."""
+    """[basis, row, reading]. The rows are the modes, padded with zeros, and then the mean."""
     whitened: FloatArray
-    """The same, whitened, with the modes in units of s."""
+    """The same as [basis, row, kept], with the modes divided by ρ."""
 
     @property
     def usual(self) -> bool:
         return sum(basis.probability for basis in self.bases) > _USUAL
 
 
+Entry = SourceOnPath
+
+
 class Catalogue:
-    """The bases are worked out about one ground. Every ground that fits gives nearly the same field, so they stay."""
+    """Every μ and F that a hypothesis may put into eq. (F2) of docs/inference.md: see "Sources of error" there.
+
+    They are worked out once, about the best fit `scores` [unknown]. Every ground that fits gives nearly the same
+    field, so they serve for all. `white` holds the rest of the noise.
+    """
 
     def __init__(
         self, problem: Problem, residuals: Residuals, scores: FloatArray, learnt: Learnt | None = None
     ) -> None:
-        self.white, self.learnt, self.entries = Whitener(problem, residuals), learnt or {}, []
+        self.white = Whitener(problem, residuals)
+        self.learnt = learnt or {}
+        self.entries: list[SourceOnPath] = []
         if not problem.channels:
             return
-        raw_db = problem.residuals_db(scores[None])[0] - residuals.level_db[problem.channel_of]
+        with_faults_db = problem.residuals_db(scores[None])[0] - residuals.level_db[problem.channel_of]
         # An outlier must not look like a step.
-        site = Site(problem, scores, raw_db - residuals.centred_db * ~residuals.kept, residuals.level_db)
+        without_outliers_db = with_faults_db - residuals.centred_db * ~residuals.kept
+        site = Site(problem, scores, without_outliers_db, residuals.level_db)
         for source in SOURCES:
-            allowed = np.array([source.touches(binned.profile) for binned in problem.bins])
-            if allowed.any() and (bases := source.bases(site)):
-                self.entries.append(self._entry(source, bases, allowed[site.profile_of]))
+            touched_profiles = np.array([source.touches(binned.profile) for binned in problem.bins])
+            bases = source.bases(site) if touched_profiles.any() else []
+            if bases:
+                self.entries.append(self._on_path(source, bases, touched_profiles[site.profile_of]))
 
-    def _entry(self, source: ErrorSource, bases: list[ErrorBasis], allowed: np.ndarray) -> Entry:
-        patterns = np.zeros((len(bases), 1 + max(len(basis.modes_db) for basis in bases), len(allowed)))
-        for own, basis in zip(patterns, bases, strict=True):
-            own[: len(basis.modes_db)], own[-1] = basis.modes_db, basis.mean_db
-        patterns *= allowed
-        whitened = self.white.whiten(patterns)
+    def _on_path(self, source: ErrorSource, bases: list[ErrorBasis], touched: np.ndarray) -> SourceOnPath:
+        """Stack and whiten a source's bases. `touched` [reading] marks where the source can act."""
+        most_modes = max(len(basis.modes_db) for basis in bases)
+        patterns_db = np.zeros((len(bases), most_modes + 1, len(touched)))
+        for index, basis in enumerate(bases):
+            patterns_db[index, : len(basis.modes_db)] = basis.modes_db
+            patterns_db[index, -1] = basis.mean_db
+        patterns_db *= touched
+        whitened = self.white.whiten(patterns_db)
         whitened[:, :-1] /= self.white.unit
-        probabilities, learnt = np.array([basis.probability for basis in bases]), self.learnt.get(source.cause, {})
-        if probabilities.sum() >= 1:
-            return Entry(source, bases, np.zeros(len(bases)), True, patterns, whitened)
-        log_odds = np.log(probabilities) - math.log1p(-probabilities.sum())
-        log_odds += [learnt.get(basis.key, learnt.get(None, 0.0)) for basis in bases]
-        return Entry(source, bases, log_odds, False, patterns, whitened)
+
+        probabilities = np.array([basis.probability for basis in bases])
+        certain = bool(probabilities.sum() >= 1)
+        log_odds = np.zeros(len(bases))
+        if not certain:
+            learnt = self.learnt.get(source.cause, {})
+            log_odds = np.log(probabilities) - math.log1p(-probabilities.sum())
+            log_odds += [learnt.get(basis.key, learnt.get(None, 0.0)) for basis in bases]
+        return SourceOnPath(source, bases, log_odds, certain, patterns_db, whitened)
 
     def _choices(self, wanted: Callable[[ErrorSource, ErrorBasis], bool]) -> tuple[Choice, ...]:
-        return tuple(
-            (place, index)
-            for place, entry in enumerate(self.entries)
-            for index, basis in enumerate(entry.bases)
-            if wanted(entry.source, basis)
-        )
+        choices = []
+        for source_index, entry in enumerate(self.entries):
+            for basis_index, basis in enumerate(entry.bases):
+                if wanted(entry.source, basis):
+                    choices.append((source_index, basis_index))
+        return tuple(choices)
 
     def broadest(self) -> tuple[Choice, ...]:
-        """Smooth errors that could hide any fault but a step."""
+        """The largest smooth errors, which together could absorb any fault but a step."""
         return self._choices(lambda source, basis: source is SMOOTH_ERROR and basis.key == BROADEST)
 
     def disguises(self) -> tuple[Choice, ...]:
+        """The bases that can make the ground look like a quite different one."""
         return self._choices(lambda _, basis: basis.disguises)
 
     def source(self, choice: Choice) -> ErrorSource:
-        return self.entries[choice[0]].source
+        source_index, _ = choice
+        return self.entries[source_index].source
 
     def basis(self, choice: Choice) -> ErrorBasis:
-        return self.entries[choice[0]].bases[choice[1]]
+        source_index, basis_index = choice
+        return self.entries[source_index].bases[basis_index]
 
     def rows(self, choices: tuple[Choice, ...], whitened: bool = True) -> tuple[FloatArray, FloatArray]:
-        """The modes of these bases, one under another, and the sum of their means."""
-        columns = self.white.freedom + len(self.white.sd_db) - 1 if whitened else len(self.white.problem.variance)
-        modes, mean = [np.empty((0, columns))], np.zeros(columns)
-        for entry, index in ((self.entries[place], index) for place, index in choices):
-            own = (entry.whitened if whitened else entry.patterns_db)[index]
-            modes.append(own[: len(entry.bases[index].modes_db)])
-            mean += own[-1]
+        """The modes of these bases, one under another, and the sum of their means: F′ and μ of eq. (F2).
+
+        They are [mode, kept] and [kept] if `whitened`, and else [mode, reading] and [reading] in dB.
+        """
+        width = self.white.kept_count if whitened else len(self.white.problem.variance)
+        modes: list[FloatArray] = [np.empty((0, width))]
+        mean = np.zeros(width)
+        for source_index, basis_index in choices:
+            entry = self.entries[source_index]
+            patterns = entry.whitened if whitened else entry.patterns_db
+            modes.append(patterns[basis_index, : len(entry.bases[basis_index].modes_db)])
+            mean += patterns[basis_index, -1]
         return np.concatenate(modes), mean
 
     def error_covariance(self, choices: tuple[Choice, ...]) -> ErrorCovariance | None:
+        """These faults in the form that a search or a final fit allows for; None if there are none."""
         if not choices:
             return None
         modes, mean = self.rows(choices)
+        # [mode, kept]: from whitened residuals to the best sizes of the modes.
         gain = np.linalg.solve(np.eye(len(modes)) + modes @ modes.T, modes) / self.white.unit
         response, offset = self.white.pull_back(gain)
-        causes = tuple(sorted(self.entries[place].source.cause for place, _ in choices))
+        causes = tuple(sorted(self.source(choice).cause for choice in choices))
         common = all(self.basis(choice).common for choice in choices)
         unmistakable = common and any(self.source(choice).abrupt for choice in choices)
         modes_db, mean_db = self.rows(choices, whitened=False)

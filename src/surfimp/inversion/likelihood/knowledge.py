@@ -1,4 +1,7 @@
-"""Soundings, drill holes and what other paths know, as constraints on a path's layers."""
+"""Soundings, drill holes and other paths, as Gaussian constraints on a path's layers.
+
+This is "Other data" in docs/inference.md. Each constraint maps scores [sample, unknown] to [sample, penalty].
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -22,7 +25,7 @@ _MOST_PRIOR_SCORE = -ndtri(judgement.REJECTED_BELOW / 6)
 
 @dataclass(frozen=True)
 class SharedPrior:
-    """What the other paths say of the parameters and levels that this path shares with them.
+    """The prior that the other paths give this path for the parameters, levels and faults that they share.
 
     The parameters' part is a Gaussian likelihood in the scores of `keys`: exp(−|matrix · scores − target|²/2).
     """
@@ -45,52 +48,65 @@ class SharedPrior:
         return bool(len(self.target) or self.levels or self.faults or self.pooled or self.pattern)
 
     def constraint(self, ground: Ground) -> Constraint:
-        places = [[parameter.key for parameter in ground.free].index(key) for key in self.keys]
-        return lambda scores: scores[:, places] @ self.matrix.T - self.target
+        free_keys = [parameter.key for parameter in ground.free]
+        columns = [free_keys.index(key) for key in self.keys]
+        return lambda scores: scores[:, columns] @ self.matrix.T - self.target
 
 
 def sounding_constraint(ground: Ground, soundings: Sequence[Sounding]) -> Constraint:
+    """A constraint with one penalty for each sounding's ln|δ|, and then one for each sounding's phase."""
     frequency_hz = np.array([sounding.frequency_hz for sounding in soundings])
     measured = np.array([sounding.delta for sounding in soundings])
-    errors = np.array([(sounding.relative_sd, np.radians(sounding.phase_sd_deg)) for sounding in soundings]).T
+    relative_sd = np.array([sounding.relative_sd for sounding in soundings])
+    phase_sd_rad = np.array([np.radians(sounding.phase_sd_deg) for sounding in soundings])
 
-    def rows(scores: FloatArray) -> FloatArray:
-        gap = np.log(measured / pole_impedances(ground, scores, frequency_hz))
-        return np.hstack([gap.real / errors[0], gap.imag / errors[1]])
+    def penalties(scores: FloatArray) -> FloatArray:
+        log_ratio = np.log(measured / pole_impedances(ground, scores, frequency_hz))
+        return np.hstack([log_ratio.real / relative_sd, log_ratio.imag / phase_sd_rad])
 
-    return rows
+    return penalties
 
 
 def _drill_constraint(ground: Ground, holes: Sequence[DrillHole], settings: FitSettings) -> Constraint:
-    """One row for the mean of a layer's holes, which differ among themselves as the ice is uneven."""
-    thickness = np.array([hole.thickness_m for hole in holes])
+    """A constraint with one penalty, for the mean of a layer's holes. They differ because the ice is uneven."""
+    drilled_m = np.array([hole.thickness_m for hole in holes])
     unevenness = judgement.HOLE_UNEVENNESS if settings.unevenness is None else settings.unevenness
     unevenness = holes[0].unevenness or unevenness
-    expected = (unevenness * thickness.mean()) ** 2 + np.mean([hole.sd_m**2 for hole in holes])
-    sd_m = np.sqrt(max(expected, thickness.var(ddof=1) if len(holes) > 1 else 0) / len(holes))
+    expected_variance = (unevenness * drilled_m.mean()) ** 2 + np.mean([hole.sd_m**2 for hole in holes])
+    observed_variance = drilled_m.var(ddof=1) if len(holes) > 1 else 0
+    sd_m = np.sqrt(max(expected_variance, observed_variance) / len(holes))
     key = (holes[0].layer, "thickness_m")
-    return lambda scores: ((thickness.mean() - ground.values(scores)[key]) / sd_m * np.ones(len(scores)))[:, None]
+
+    def penalties(scores: FloatArray) -> FloatArray:
+        miss = (drilled_m.mean() - ground.values(scores)[key]) / sd_m
+        # A fixed thickness is one number, and each sample needs a row.
+        return (miss * np.ones(len(scores)))[:, None]
+
+    return penalties
 
 
 def constraints_of(
     path: PathData, settings: FitSettings, shared_prior: SharedPrior | None = None
 ) -> dict[str, Constraint]:
-    """By what to call each when it disagrees with the fit."""
-    found = {"the soundings": sounding_constraint(path.ground, path.soundings)} if path.soundings else {}
+    """All constraints on a path, keyed by the words that name each in a message."""
+    constraints = {}
+    if path.soundings:
+        constraints["the soundings"] = sounding_constraint(path.ground, path.soundings)
     for layer in path.ground.layer_names[:-1]:
-        if holes := [hole for hole in path.drill_holes if hole.layer == layer]:
-            found[f"the drill holes in {layer}"] = _drill_constraint(path.ground, holes, settings)
+        holes = [hole for hole in path.drill_holes if hole.layer == layer]
+        if holes:
+            constraints[f"the drill holes in {layer}"] = _drill_constraint(path.ground, holes, settings)
     if shared_prior and len(shared_prior.target):
-        found["the other paths"] = shared_prior.constraint(path.ground)
-    return found
+        constraints["the other paths"] = shared_prior.constraint(path.ground)
+    return constraints
 
 
 def conflict(ground: Ground, constraints: dict[str, Constraint], scores: FloatArray) -> str:
-    """Which outside knowledge the best fit contradicts, or "" if none."""
+    """Which constraint or Gaussian prior the best fit [unknown] contradicts, as a sentence; or "" if none."""
     for name, constraint in constraints.items():
-        rows = constraint(scores[None])[0]
-        if len(rows) and chdtrc(len(rows), rows @ rows) < judgement.REJECTED_BELOW:
-            return f"the best layers miss {name} by {np.abs(rows).max():.1f} standard deviations"
+        penalties = constraint(scores[None])[0]
+        if len(penalties) and chdtrc(len(penalties), penalties @ penalties) < judgement.REJECTED_BELOW:
+            return f"the best layers miss {name} by {np.abs(penalties).max():.1f} standard deviations"
     for parameter, score in zip(ground.free, scores, strict=True):
         if parameter.sd is not None and abs(score) > _MOST_PRIOR_SCORE:
             return (

@@ -1,4 +1,4 @@
-"""What the residuals of a best fit say: outliers, noise levels, and whether the model is rejected."""
+"""Judging the residuals of a best fit: their outliers, their noise, and whether they reject the model."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, median, point_scatter
-from surfimp.inversion.likelihood.problem import Problem
+from surfimp.inversion.likelihood.problem import Channel, Problem, Robust
 from surfimp.physics.constants import FloatArray
 
 # Gaussian noise passes this once in a thousand readings.
@@ -20,33 +20,43 @@ _WINDOW = 7
 # A reading within this share of the limit from its neighbours' median belongs to a run.
 _IN_A_RUN = 0.6
 # Beyond this share of a profile, or this count in a short one, the outliers are the data.
-_MOST_OUTLIERS, _FEW_OUTLIERS = 0.25, 3
+_MOST_OUTLIERS = 0.25
+_FEW_OUTLIERS = 3
 # Smooth misfit rejects a model at this share of noise.max_db, if it is also this many times the scatter.
-_DRIFT_SHARE, _DRIFT_OVER_SCATTER = 0.6, 2.5
-# Stated errors are often optimistic by a factor of 2; and a level this many standard deviations off is no chance.
-_OVER_STATED_ERROR, _LEVEL_SIGMAS = 3.0, 4.0
+_DRIFT_SHARE = 0.6
+_DRIFT_OVER_SCATTER = 2.5
+# Residuals reject a model at this multiple of their stated errors, which are often optimistic by a factor of 2.
+_OVER_STATED_ERROR = 3.0
+# A level that is this many standard deviations from its prior is not so by chance.
+_LEVEL_SIGMAS = 4.0
 # A profile's noise is known to within a third from this many readings.
 _ENOUGH_TO_JUDGE = 6
 # A correlation of the residuals with log distance that shows at a glance.
 _PLAIN_TREND = 0.8
-# Degrees of freedom below which Student's t is too wide to reject anything. A profile constrains few parameters.
-_LEAST_FREEDOM, _MOST_CONSTRAINED = 4, 3
+# Degrees of freedom below which Student's t is too wide to reject anything.
+_LEAST_FREEDOM = 4
+# Readings constrain at most this many parameters, however many the model has.
+_MOST_CONSTRAINED = 3
 _NOUNS = {"amplitude": "readings", "phase": "phases", "base": "readings at the base station"}
 
 
 @dataclass(frozen=True)
 class Residuals:
-    """Columns follow the problem's; the rest have one value for each channel."""
+    """The residuals of one best fit. `centred_db` and `kept` are [reading], and the rest are [channel]."""
 
     centred_db: FloatArray
+    """The readings less the model, the faults and the levels."""
     kept: NDArray[np.bool_]
+    """False for an outlier."""
     level_db: FloatArray
     rms_db: FloatArray
     scatter_db: FloatArray
     """The part of `rms_db` that changes from one reading to the next."""
     counts: NDArray[np.int_]
+    """How many readings are kept."""
 
     def pooled(self, values_db: FloatArray) -> float:
+        """The rms of values [channel] over the whole path, each weighted by its count of readings."""
         return float(np.sqrt(values_db**2 @ self.counts / max(self.counts.sum(), 1)))
 
     @property
@@ -56,82 +66,131 @@ class Residuals:
 
 
 def examine(problem: Problem, scores: FloatArray) -> Residuals:
-    """An outlier is far from the model and from its neighbours: a run of misses is the model's fault."""
+    """Find the outliers of one sample [unknown], and each channel's noise without them.
+
+    An outlier is far from the model and from its neighbours too, since a run of misses is the model's fault. See
+    "Outliers" in docs/inference.md.
+    """
     fit = problem.robust(*problem.residuals(scores[None]))
-    centred = fit.centred[0] / np.sqrt(problem.variance)
-    kept = np.ones(len(centred), dtype=bool)
+    scaled_db = fit.centred[0] / np.sqrt(problem.variance)
+    kept = np.ones(len(scaled_db), dtype=bool)
     for channel in problem.channels:
-        own = centred[channel.columns]
-        if len(own) >= _WINDOW:
-            size, half = np.abs(own), _WINDOW // 2
-            core = size[size <= OUTLIER_SIGMAS * MAD_TO_SD * median(size)]
-            spare = max(
-                len(core) - 1 - min(problem.model.size, _MOST_CONSTRAINED) / len(problem.channels), len(core) / 3
-            )
-            limit = max(OUTLIER_SIGMAS * np.sqrt((core @ core) / spare) * (1 + 2 / len(own)), _LEAST_OUTLIER_DB)
-            good = size < limit
-            for order in channel.orders:
-                padded = np.concatenate([own[order[half:0:-1]], own[order], own[order[-2 : -2 - half : -1]]])
-                local = np.sort(padded[np.arange(len(own))[:, None] + np.arange(_WINDOW)], axis=1)[:, half]
-                good[order] |= np.abs(own[order] - local) < _IN_A_RUN * limit
-            kept[channel.columns] = good
-    # The nearest readings have few neighbours. If most frequencies miss there in the same way, that is a run too.
+        if len(channel.bins) >= _WINDOW:
+            fitted_count = min(problem.model.size, _MOST_CONSTRAINED) / len(problem.channels)
+            kept[channel.columns] = _inliers(scaled_db[channel.columns], channel.orders, fitted_count)
+    _keep_shared_misses_at_mast(problem, fit, scaled_db, kept)
+
+    rms_db, scatter_db = np.zeros((2, len(problem.channels)))
+    for index, channel in enumerate(problem.channels):
+        channel_db = scaled_db[channel.columns]
+        inlier = kept[channel.columns]
+        rms_db[index] = np.sqrt(np.mean(channel_db[inlier] ** 2))
+        scatters_db = [point_scatter(channel_db[order[inlier[order]]]) for order in channel.orders]
+        scatter_db[index] = np.fmin.reduce([rms_db[index], *scatters_db])
+    return Residuals(fit.centred[0], kept, fit.level[0], rms_db, scatter_db, (kept @ problem.membership).astype(int))
+
+
+def _inliers(residuals_db: FloatArray, orders: list[np.ndarray], fitted_count: float) -> NDArray[np.bool_]:
+    """Which of one channel's readings are near the model, or near their neighbours in any of the `orders`.
+
+    `fitted_count` is the channel's share of the fitted parameters, which use up degrees of freedom.
+    """
+    miss_db = np.abs(residuals_db)
+    core_db = miss_db[miss_db <= OUTLIER_SIGMAS * MAD_TO_SD * median(miss_db)]
+    freedom = max(len(core_db) - 1 - fitted_count, len(core_db) / 3)
+    sd_db = float(np.sqrt((core_db @ core_db) / freedom))
+    limit_db = max(OUTLIER_SIGMAS * sd_db * (1 + 2 / len(residuals_db)), _LEAST_OUTLIER_DB)
+    inlier = miss_db < limit_db
+    for order in orders:
+        series_db = residuals_db[order]
+        inlier[order] |= np.abs(series_db - _running_median(series_db)) < _IN_A_RUN * limit_db
+    return inlier
+
+
+def _running_median(series: FloatArray) -> FloatArray:
+    """The median of the _WINDOW values about each, with the series mirrored at its ends."""
+    half = _WINDOW // 2
+    padded = np.concatenate([series[half:0:-1], series, series[-2 : -2 - half : -1]])
+    windows = padded[np.arange(len(series))[:, None] + np.arange(_WINDOW)]
+    return np.sort(windows, axis=1)[:, half]
+
+
+def _keep_shared_misses_at_mast(problem: Problem, fit: Robust, scaled_db: FloatArray, kept: NDArray[np.bool_]) -> None:
+    """Mark the nearest readings as kept if most frequencies miss there in the same direction.
+
+    Those readings have few neighbours along the path, so their run is across the frequencies.
+    """
     nearest = np.array([problem.channels[index].columns.start for index in problem.amplitudes], dtype=int)
     for sign in (1, -1):
-        alike = nearest[sign * centred[nearest] > 2 * fit.scale[0, problem.amplitudes]]
+        alike = nearest[sign * scaled_db[nearest] > 2 * fit.scale[0, problem.amplitudes]]
         if len(alike) > max(len(nearest) / 2, 1):
             kept[alike] = True
-    rms, scatter = np.zeros((2, len(problem.channels)))
-    for index, channel in enumerate(problem.channels):
-        own, good = centred[channel.columns], kept[channel.columns]
-        rms[index] = np.sqrt(np.mean(own[good] ** 2))
-        scatter[index] = np.fmin.reduce([rms[index], *(point_scatter(own[at[good[at]]]) for at in channel.orders)])
-    return Residuals(fit.centred[0], kept, fit.level[0], rms, scatter, (kept @ problem.membership).astype(int))
 
 
 def rejection(problem: Problem, residuals: Residuals) -> str:
-    """Why these residuals reject the model, or "" if they do not."""
-    limit_db = problem.settings.max_noise_db
+    """Why these residuals reject the model, or "" if they do not: see "Statuses" in docs/inference.md."""
     for index, channel in enumerate(problem.channels):
-        profile = problem.bins[channel.profile].profile
-        rms, scatter, count = residuals.rms_db[index], residuals.scatter_db[index], len(channel.bins)
-        where = f"at {profile.frequency_hz / 1e3:g} kHz the {_NOUNS[channel.kind]}"
-        drift = np.sqrt(max(rms**2 - scatter**2, 0))
-        if rms > limit_db:
-            own, geometry = residuals.centred_db[channel.columns], channel.geometry
-            walked = channel.is_amplitude and count > 2 and not geometry.flown
-            climbing = walked and np.corrcoef(np.log(geometry.distance_m), own)[0, 1] > _PLAIN_TREND
-            how = "fall more slowly than the ground allows, and " if climbing else ""
-            return f"{where} {how}miss the best model by {rms:.1f} dB rms, above noise.max_db ({limit_db:g})"
-        if drift > _DRIFT_SHARE * limit_db and drift > _DRIFT_OVER_SCATTER * scatter:
-            return f"{where} drift {drift:.1f} dB rms from the best model, though they scatter by only {scatter:.1f} dB"
-        if count - residuals.counts[index] > max(_MOST_OUTLIERS * count, _FEW_OUTLIERS):
-            return f"{where} fit only if {count - residuals.counts[index]} of {count} are set aside"
-        if (
-            channel.is_amplitude
-            and profile.sd_db is not None
-            and count >= _ENOUGH_TO_JUDGE
-            and np.isfinite(profile.sd_db).any()
-        ):
-            stated = float(np.nanmedian(profile.sd_db))
-            if rms > max(_OVER_STATED_ERROR * stated, _LEAST_OUTLIER_DB):
-                return f"{where} miss the best model by {rms:.1f} dB rms, against a stated error of {stated:.2g} dB"
-        pulled = abs(residuals.level_db[index] - problem.level_mean[index]) * np.sqrt(problem.level_precision[index])
-        offset = abs(np.median(residuals.centred_db[channel.columns]))
-        if (
-            problem.level_precision[index]
-            and count >= _ENOUGH_TO_JUDGE
-            and (pulled > _LEVEL_SIGMAS or offset > max(OUTLIER_SIGMAS * scatter, 1.0))
-        ):
-            return f"{where} disagree with the stated or shared level"
+        complaint = _noise_complaint(problem, residuals, index) or _level_complaint(problem, residuals, index)
+        if complaint:
+            frequency_hz = problem.bins[channel.profile].profile.frequency_hz
+            return f"at {frequency_hz / 1e3:g} kHz the {_NOUNS[channel.kind]} {complaint}"
+    return ""
+
+
+def _noise_complaint(problem: Problem, residuals: Residuals, index: int) -> str:
+    """How one channel's residuals are too large or too smooth, as the end of a sentence; or "" if they are not."""
+    channel = problem.channels[index]
+    count = len(channel.bins)
+    limit_db = problem.settings.max_noise_db
+    rms_db = residuals.rms_db[index]
+    if rms_db > limit_db:
+        climbing = _climbs_with_distance(channel, residuals.centred_db[channel.columns])
+        trend = "fall more slowly than the ground allows, and " if climbing else ""
+        return f"{trend}miss the best model by {rms_db:.1f} dB rms, above noise.max_db ({limit_db:g})"
+
+    scatter_db = residuals.scatter_db[index]
+    drift_db = np.sqrt(max(rms_db**2 - scatter_db**2, 0))
+    if drift_db > _DRIFT_SHARE * limit_db and drift_db > _DRIFT_OVER_SCATTER * scatter_db:
+        return f"drift {drift_db:.1f} dB rms from the best model, though they scatter by only {scatter_db:.1f} dB"
+
+    outliers = count - residuals.counts[index]
+    if outliers > max(_MOST_OUTLIERS * count, _FEW_OUTLIERS):
+        return f"fit only if {outliers} of {count} are set aside"
+
+    sd_db = problem.bins[channel.profile].profile.sd_db
+    if channel.is_amplitude and sd_db is not None and count >= _ENOUGH_TO_JUDGE and np.isfinite(sd_db).any():
+        stated_db = float(np.nanmedian(sd_db))
+        if rms_db > max(_OVER_STATED_ERROR * stated_db, _LEAST_OUTLIER_DB):
+            return f"miss the best model by {rms_db:.1f} dB rms, against a stated error of {stated_db:.2g} dB"
+    return ""
+
+
+def _climbs_with_distance(channel: Channel, centred_db: FloatArray) -> bool:
+    """Whether the residuals of amplitudes read on the ground rise plainly with the logarithm of distance."""
+    if not channel.is_amplitude or len(channel.bins) <= 2 or channel.geometry.flown:
+        return False
+    return bool(np.corrcoef(np.log(channel.geometry.distance_m), centred_db)[0, 1] > _PLAIN_TREND)
+
+
+def _level_complaint(problem: Problem, residuals: Residuals, index: int) -> str:
+    """That one channel contradicts the prior on its level, as the end of a sentence; or "" if it does not."""
+    channel = problem.channels[index]
+    precision = problem.level_precision[index]
+    if not precision or len(channel.bins) < _ENOUGH_TO_JUDGE:
+        return ""
+    pull_sigmas = abs(residuals.level_db[index] - problem.level_mean[index]) * np.sqrt(precision)
+    offset_db = abs(np.median(residuals.centred_db[channel.columns]))
+    if pull_sigmas > _LEVEL_SIGMAS or offset_db > max(OUTLIER_SIGMAS * residuals.scatter_db[index], 1.0):
+        return "disagree with the stated or shared level"
     return ""
 
 
 def too_few(problem: Problem, residuals: Residuals) -> str:
     """Why the readings are too few to test a fit, or "" if they are enough."""
-    spare = residuals.counts.sum() - (problem.level_precision == 0).sum() - min(problem.model.size, _MOST_CONSTRAINED)
+    free_levels = (problem.level_precision == 0).sum()
+    freedom = residuals.counts.sum() - free_levels - min(problem.model.size, _MOST_CONSTRAINED)
     if all(channel.geometry.at_one_place for channel in problem.channels):
         return "the readings are all at one distance and height, and the ground shows only in how the field changes"
-    if spare < _LEAST_FREEDOM:
+    if freedom < _LEAST_FREEDOM:
         return f"{residuals.counts.sum()} readings are too few to fit the ground and to tell the noise as well"
     return ""

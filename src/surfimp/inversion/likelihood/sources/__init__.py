@@ -1,4 +1,8 @@
-"""Sources of error. A new one is a module that defines an `ErrorSource`, and one entry in SOURCES."""
+"""The sources of error that the likelihood weighs: see "Sources of error" in docs/inference.md.
+
+Each gives means μ as [reading] and modes F as [mode, reading], in dB, for eq. (F2) there. A new one is a module that
+defines an `ErrorSource`, and one entry in SOURCES.
+"""
 
 from surfimp.inversion.likelihood.sources.drift import DRIFT
 from surfimp.inversion.likelihood.sources.flight import ANTENNA_TILT, HEIGHT_ERROR

@@ -1,4 +1,4 @@
-"""What a source of error must say of itself, and what it is told of the path."""
+"""How a source of error is described (`ErrorSource`, `ErrorBasis`), and the path that it is worked out for (`Site`)."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -15,26 +15,33 @@ from surfimp.physics.field import field_dbuv_m
 
 
 class ErrorBasis(NamedTuple):
-    """One way in which a source may act: it adds `mean_db`, and each mode times a standard normal size."""
+    """One form of a source: it adds `mean_db` to the readings, and each mode times a standard normal size.
+
+    These are its share of μ and of F in eq. (F2) of docs/inference.md.
+    """
 
     probability: float
-    """Beforehand. What a source's bases leave of 1 is the probability that it is absent."""
+    """Its prior probability. What a source's bases leave of 1 is the probability that the source is absent."""
     modes_db: FloatArray
-    """[mode, column]."""
+    """[mode, reading]."""
     mean_db: FloatArray | float = 0.0
+    """[reading]."""
     common: bool = True
     """It is the same at every frequency."""
     key: Hashable = None
-    """What the basis is called on other paths of the same receiver."""
+    """It identifies the same basis on other paths of the same receiver."""
     size: Callable[[FloatArray], float] | None = None
-    """From the modes' sizes to the number that a crew is told. By default, the pattern's range in dB."""
+    """From the modes' sizes to the {size} in the source's finding. By default, that is the pattern's range in dB."""
     where: str = ""
+    """The {where} in the source's finding."""
     disguises: bool = False
     """It can make the ground look like quite another, so it has a search of its own."""
 
 
 @dataclass(frozen=True)
 class ErrorSource:
+    """One kind of error: how to work out its forms on a path, and how to report it."""
+
     cause: str
     bases: Callable[["Site"], list[ErrorBasis]]
     words: str
@@ -50,31 +57,49 @@ class ErrorSource:
     abrupt: bool = False
     """It jumps from one reading to the next. If it does so alike at every frequency, no ground can mimic it."""
     repeats: int = 1
+    """How many times it may act on one path."""
     applies: Callable[[Geometry], bool] = lambda _: True
-    """Whether it can touch readings that were taken so."""
+    """Whether it can touch readings with this geometry."""
 
     def touches(self, profile: Profile) -> bool:
         return self.applies(profile.geometry) and self.cause not in profile.gear.ruled_out
 
 
+class FieldSlopes(NamedTuple):
+    """The derivatives of one profile's field, each divided by the field, as [bin]. Lengths are in metres."""
+
+    by_height: ComplexArray
+    by_height_twice: ComplexArray
+    by_distance: ComplexArray
+
+
 class Site:
-    """A path about one fitted ground. Arrays have one value for each of the problem's columns."""
+    """A path and its best fit, as a source of error needs them. Arrays are [reading] unless they say otherwise.
+
+    `scores` is the best fit [unknown], `centred_db` its residuals less the levels, and `level_db` those [channel].
+    """
 
     def __init__(self, problem: Problem, scores: FloatArray, centred_db: FloatArray, level_db: FloatArray) -> None:
-        self.problem, self.scores, self.residual_db, self._level_db = problem, scores, centred_db, level_db
+        self.problem = problem
+        self.scores = scores
+        self.residual_db = centred_db
+        self._level_db = level_db
         channels = problem.channels
         self.distance_m = np.concatenate([channel.geometry.distance_m for channel in channels])
         self.along_m = np.concatenate([channel.geometry.along_m for channel in channels])
         self.on_path = np.array([channel.is_amplitude for channel in channels])[problem.channel_of]
+        """True for amplitudes along the path, and false for phases and for a base station's readings."""
         self.shows_gain = np.array([not channel.is_phase for channel in channels])[problem.channel_of]
+        """True for the readings that a change of gain moves: all but phases."""
         self.profile_of = np.array([channel.profile for channel in channels])[problem.channel_of]
-        self.by_profile = (self.profile_of == np.arange(len(problem.bins))[:, None]) * 1.0
+        self.by_profile = (self.profile_of == np.arange(len(problem.bins))[:, None]).astype(float)
+        """[profile, reading]: 1 where the reading belongs to the profile, and else 0."""
         times = [channel.time_s for channel in channels if channel.time_s is not None]
         self.time_s = np.concatenate(times) if len(times) == len(channels) else None
 
     @property
-    def several(self) -> bool:
-        """Whether there are frequencies for a fault to differ between."""
+    def multi_frequency(self) -> bool:
+        """Whether there are several profiles for a fault to differ between."""
         return len(self.by_profile) > 1
 
     @property
@@ -84,63 +109,83 @@ class Site:
 
     @cached_property
     def fields(self) -> list[ComplexArray]:
+        """The best fit's W N for each profile, as [bin]."""
         return [field[0] for field in self.problem.model.fields(self.scores[None])]
 
     @cached_property
     def field_db(self) -> FloatArray:
-        """The fitted field, as a true meter would read it. 0 off the path."""
+        """Ê, the fitted field in dBµV/m as a true meter would read it. It is 0 where `on_path` is false."""
         relative_db = self.columns([np.log(np.abs(field) + 1e-15) + 0j for field in self.fields])
-        return (
-            relative_db + field_dbuv_m(self.distance_m, 1.0) + self._level_db[self.problem.channel_of]
-        ) * self.on_path
+        spreading_db = field_dbuv_m(self.distance_m, 1.0)
+        return (relative_db + spreading_db + self._level_db[self.problem.channel_of]) * self.on_path
 
     @cached_property
-    def slopes(self) -> list[ComplexArray]:
-        """For each profile, W's derivatives over W: once and twice by the height, and once by the distance."""
-        model, found = self.problem.model, []
+    def slopes(self) -> list[FieldSlopes]:
+        """The derivatives of each profile's fitted field, by finite differences."""
+        model = self.problem.model
+        slopes = []
         for field in model.on([line.stencil for line in model.lines]).fields(self.scores[None]):
-            up, twice, out = (own := field.reshape(4, -1))[1:] / own[0]
-            by_height = (4 * up - twice - 3) / (2 * STENCIL_HEIGHT_M), (twice - 2 * up + 1) / STENCIL_HEIGHT_M**2
-            found.append(np.array([*by_height, np.log(out) / STENCIL_DISTANCE_M]))
-        return found
+            at_stencil = field.reshape(4, -1)
+            one_up, two_up, farther = at_stencil[1:] / at_stencil[0]
+            slopes.append(
+                FieldSlopes(
+                    by_height=(4 * one_up - two_up - 3) / (2 * STENCIL_HEIGHT_M),
+                    by_height_twice=(two_up - 2 * one_up + 1) / STENCIL_HEIGHT_M**2,
+                    by_distance=np.log(farther) / STENCIL_DISTANCE_M,
+                )
+            )
+        return slopes
 
     def angles_rad(self, name: str) -> FloatArray:
-        """One of the geometry's angles, for each column. NaN off the path, and for a profile that has none."""
-        parts = [getattr(channel.geometry, name) for channel in self.problem.channels]
-        parts = [
-            np.full(count, np.nan) if own is None else own
-            for own, count in zip(parts, self.problem.counts, strict=True)
-        ]
-        return np.where(self.on_path, np.radians(np.concatenate(parts)), np.nan)
+        """The geometry's angle of this name. It is NaN where `on_path` is false, and for a profile that has none."""
+        angles_deg = []
+        for channel in self.problem.channels:
+            angle_deg = getattr(channel.geometry, name)
+            angles_deg.append(np.full(len(channel.bins), np.nan) if angle_deg is None else angle_deg)
+        return np.where(self.on_path, np.radians(np.concatenate(angles_deg)), np.nan)
 
     def columns(self, logs: list[ComplexArray]) -> FloatArray:
-        """What changes of ln W, as [..., bin] for each profile, do to the columns."""
-        parts = [
-            (logs[c.profile].imag if c.is_phase else logs[c.profile].real * c.is_amplitude)[..., c.bins]
-            for c in self.problem.channels
-        ]
-        return DB_PER_NEPER * np.nan_to_num(np.concatenate(parts, axis=-1), posinf=0, neginf=0)
+        """The changes of the readings in dB [..., reading], from each profile's changes of ln W [..., bin]."""
+        changes = []
+        for channel in self.problem.channels:
+            log_change = logs[channel.profile]
+            if channel.is_phase:
+                nepers = log_change.imag
+            elif channel.is_amplitude:
+                nepers = log_change.real
+            else:
+                # The path does not affect a base station.
+                nepers = 0 * log_change.real
+            changes.append(nepers[..., channel.bins])
+        return DB_PER_NEPER * np.nan_to_num(np.concatenate(changes, axis=-1), posinf=0, neginf=0)
 
-    def progress(self, place: FloatArray, each: bool = False) -> FloatArray:
-        """A coordinate scaled to run from 0 to 1 over the path, or over each profile."""
-        groups = self.by_profile > 0 if each else np.ones((1, len(place)), dtype=bool)
-        result = np.zeros(len(place))
-        for own in groups:
-            result[own] = (place[own] - place[own].min()) / max(float(np.ptp(place[own])), 1e-9)
-        return result
+    def progress(self, coordinate: FloatArray, per_profile: bool = False) -> FloatArray:
+        """A coordinate scaled to run from 0 to 1 over the whole path, or over each profile."""
+        groups = self.by_profile > 0 if per_profile else np.ones((1, len(coordinate)), dtype=bool)
+        progress = np.zeros(len(coordinate))
+        for members in groups:
+            span = max(float(np.ptp(coordinate[members])), 1e-9)
+            progress[members] = (coordinate[members] - coordinate[members].min()) / span
+        return progress
 
     def separately(self, modes_db: FloatArray) -> FloatArray:
-        """The same modes, with a size of their own at each frequency."""
+        """Split modes [mode, reading] so that each profile has its own sizes: [profile × mode, reading]."""
         return (self.by_profile[:, None] * modes_db).reshape(-1, modes_db.shape[-1])
 
 
 def linear_size(derivatives: FloatArray | list, at_zero: float = 0.0) -> Callable[[FloatArray], float]:
-    """A size that is linear in the modes' sizes. Of several rows of slopes, the one that gives most."""
+    """An `ErrorBasis.size` that is linear in the modes' sizes.
+
+    `derivatives` is [mode], or [row, mode] to report the row whose result is greatest in magnitude.
+    """
     return lambda sizes: float(max(at_zero + np.atleast_2d(derivatives) @ sizes, key=abs))
 
 
 def gridded_normal(values: FloatArray, sd: float) -> tuple[FloatArray, FloatArray]:
-    """For rising values that stand in for a normal prior: each one's share, and half its distance to the next."""
+    """Replace a zero-mean normal prior by a mixture on a rising grid of values.
+
+    It returns each value's share of the probability, and its standard deviation, which is half the grid's spacing.
+    """
     steps = np.gradient(values)
     shares = steps * np.exp(-((values / sd) ** 2) / 2)
     return shares / shares.sum(), steps / 2

@@ -11,34 +11,37 @@ EACH = "each"
 
 
 def _harmonics(site: Site, angle: str, sds_db: tuple[float, ...]) -> FloatArray:
-    turns = np.outer(np.arange(1, len(sds_db) + 1), site.angles_rad(angle))
-    return np.nan_to_num(np.vstack([np.cos(turns), np.sin(turns)])) * np.tile(sds_db, 2)[:, None]
+    """Modes [mode, reading]: the cosines of the first multiples of this angle, and then their sines."""
+    phases_rad = np.outer(np.arange(1, len(sds_db) + 1), site.angles_rad(angle))
+    return np.nan_to_num(np.vstack([np.cos(phases_rad), np.sin(phases_rad)])) * np.tile(sds_db, 2)[:, None]
 
 
-def _unknown(site: Site, modes: FloatArray, probability: float) -> list[ErrorBasis]:
-    each = judgement.PATTERN_PER_FREQUENCY if site.several else 1.0
-    bases = [ErrorBasis(probability * each, site.separately(modes), common=False, key=EACH)]
-    return bases + [ErrorBasis(probability * (1 - each), modes)] * site.several
+def _unmeasured_bases(site: Site, modes_db: FloatArray, probability: float) -> list[ErrorBasis]:
+    """A pattern that nothing has measured: one for each frequency, or the same at all."""
+    separate_share = judgement.PATTERN_PER_FREQUENCY if site.multi_frequency else 1.0
+    bases = [ErrorBasis(probability * separate_share, site.separately(modes_db), common=False, key=EACH)]
+    if site.multi_frequency:
+        bases.append(ErrorBasis(probability * (1 - separate_share), modes_db))
+    return bases
 
 
 def _mast_bases(site: Site) -> list[ErrorBasis]:
-    modes, probability = (
-        _harmonics(site, "azimuth_deg", judgement.MAST_PATTERN_SD_DB),
-        judgement.FAULT_PROBABILITIES["mast_pattern"],
-    )
-    if (told := site.problem.pattern) is None:
-        return _unknown(site, modes, probability)
+    modes_db = _harmonics(site, "azimuth_deg", judgement.MAST_PATTERN_SD_DB)
+    probability = judgement.FAULT_PROBABILITIES["mast_pattern"]
+    measured = site.problem.pattern
+    if measured is None:
+        return _unmeasured_bases(site, modes_db, probability)
     # The other paths have measured it, so it can hide no change of the ground.
-    each = site.separately(modes)
+    separate_modes_db = site.separately(modes_db)
     return [
-        ErrorBasis(told.probability, told.root @ each, told.mean @ each),
-        *_unknown(site, modes, judgement.ODD_PATH * probability),
+        ErrorBasis(measured.probability, measured.root @ separate_modes_db, measured.mean @ separate_modes_db),
+        *_unmeasured_bases(site, modes_db, judgement.ODD_PATH * probability),
     ]
 
 
 def _heading_bases(site: Site) -> list[ErrorBasis]:
-    modes = _harmonics(site, "heading_deg", judgement.HEADING_GAIN_SD_DB)
-    return _unknown(site, modes, judgement.FAULT_PROBABILITIES["heading_gain"])
+    modes_db = _harmonics(site, "heading_deg", judgement.HEADING_GAIN_SD_DB)
+    return _unmeasured_bases(site, modes_db, judgement.FAULT_PROBABILITIES["heading_gain"])
 
 
 MAST_PATTERN = ErrorSource(
@@ -47,7 +50,7 @@ MAST_PATTERN = ErrorSource(
     "the mast's pattern",
     "Keep to radials, or circle the mast once and state its `pattern`.",
     "The mast is not the same in all directions: its gain changes by {size:.1f} dB over this track.",
-    applies=lambda where: where.azimuth_deg is not None,
+    applies=lambda geometry: geometry.azimuth_deg is not None,
 )
 HEADING_GAIN = ErrorSource(
     "heading_gain",
@@ -55,5 +58,5 @@ HEADING_GAIN = ErrorSource(
     "a gain that changes with the receiver's heading",
     "Face the same way from the mast at each reading. Keep the whip clear of the sledge and the crew.",
     "The receiver's gain changes by {size:.1f} dB with its heading.",
-    applies=lambda where: where.heading_deg is not None,
+    applies=lambda geometry: geometry.heading_deg is not None,
 )

@@ -1,4 +1,4 @@
-"""Real hills are no ridges across the path, so what they do to the field is known only roughly."""
+"""An error in the relief's effect. The model takes hills as ridges across the path, which real hills are not."""
 
 import numpy as np
 
@@ -8,13 +8,16 @@ from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, S
 
 def _bases(site: Site) -> list[ErrorBasis]:
     model = site.problem.model
-    if not any(line.profile.reliefs for line in model.lines) or (deltas := model.mast_deltas(site.scores)) is None:
+    if not any(line.profile.reliefs for line in model.lines):
         return []
-    ratios = [
-        np.ones(len(line.distance_m)) * line.relief_ratio(own[None])
-        for line, own in zip(model.lines, deltas, strict=True)
-    ]
-    effect_db = site.columns([np.log(np.abs(own.ravel())) + 0j for own in ratios])
+    deltas = model.mast_deltas(site.scores)
+    if deltas is None:
+        return []
+    log_ratios = []
+    for line, delta in zip(model.lines, deltas, strict=True):
+        ratio = np.ones(len(line.distance_m)) * line.relief_ratio(delta[None])
+        log_ratios.append(np.log(np.abs(ratio.ravel())) + 0j)
+    effect_db = site.columns(log_ratios)
     return [ErrorBasis(judgement.RELIEF_OFF, judgement.RELIEF_SD * site.separately(effect_db[None]), common=False)]
 
 

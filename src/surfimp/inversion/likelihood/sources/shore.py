@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.inversion.likelihood.binning import Binned
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, linear_size
+from surfimp.physics.constants import ComplexArray
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
@@ -20,34 +22,39 @@ _RELATIVE_SD = 0.35
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
+def _log_change(binned: Binned, delta: complex) -> ComplexArray:
+    """The change of ln W [land, length, bin] if the path starts over land, and goes on over this δₘ.
+
+    Eq. (W10) of docs/physics.md then needs the field only over the land, where it is that of land alone.
+    """
+    frequency_hz = binned.profile.frequency_hz
+    distance_m = binned.distance_m
+    height_m = np.broadcast_to(binned.geometry.height_m, distance_m.shape)
+    land_delta = parabolic_impedance(solve_pole(frequency_hz, [_LANDS]))[:, None, None]
+    # x = d sin²θ removes the singularities at both antennas.
+    shore_theta = np.arcsin(np.sqrt(np.minimum(_LENGTHS_M[:, None] / distance_m, 1)))
+    x_m = distance_m[:, None] * np.sin(shore_theta[..., None] * (_NODES + 1) / 2) ** 2
+    onward = flat_attenuation(frequency_hz, delta, distance_m[:, None] - x_m, 0.0, height_m[:, None])
+    integrand = flat_attenuation(frequency_hz, land_delta[..., None], x_m) * onward
+    coupling = Reference(frequency_hz, math.inf).coupling
+    added = coupling * np.sqrt(distance_m) * (land_delta - delta) * shore_theta * (integrand @ _WEIGHTS)
+    return np.log(1 + added / flat_attenuation(frequency_hz, delta, distance_m, 0.0, height_m))
+
+
 def _bases(site: Site) -> list[ErrorBasis]:
-    """The mixed-path equation needs the field only over the land, where it is that of land alone."""
+    """One basis for each kind of land and each length of it."""
     deltas = site.problem.model.mast_deltas(site.scores)
     if deltas is None:
         return []
-    changes = []
-    for binned, delta in zip(site.problem.bins, deltas, strict=True):
-        hertz, distance = binned.profile.frequency_hz, binned.distance_m
-        height_m = np.broadcast_to(binned.geometry.height_m, distance.shape)
-        land = parabolic_impedance(solve_pole(hertz, [_LANDS]))[:, None, None]
-        # x = d sin²θ removes the singularities at both antennas.
-        reach = np.arcsin(np.sqrt(np.minimum(_LENGTHS_M[:, None] / distance, 1)))
-        x_m = distance[:, None] * np.sin(reach[..., None] * (_NODES + 1) / 2) ** 2
-        onward = flat_attenuation(hertz, delta, distance[:, None] - x_m, 0.0, height_m[:, None])
-        fields = flat_attenuation(hertz, land[..., None], x_m) * onward
-        added = Reference(hertz, math.inf).coupling * np.sqrt(distance) * (land - delta) * reach * (fields @ _WEIGHTS)
-        changes.append(np.log(1 + added / flat_attenuation(hertz, delta, distance, 0.0, height_m)))
-    patterns = site.columns(changes)
-    return [
-        ErrorBasis(
-            _PROBABILITY / patterns[..., 0].size,
-            _RELATIVE_SD * mean[None],
-            mean,
-            size=linear_size([_RELATIVE_SD * length_m], length_m),
-        )
-        for by_length in patterns
-        for length_m, mean in zip(_LENGTHS_M, by_length, strict=True)
-    ]
+    log_changes = [_log_change(binned, delta) for binned, delta in zip(site.problem.bins, deltas, strict=True)]
+    means_db = site.columns(log_changes)
+    probability = _PROBABILITY / (len(means_db) * len(_LENGTHS_M))
+    bases = []
+    for land_means_db in means_db:
+        for length_m, mean_db in zip(_LENGTHS_M, land_means_db, strict=True):
+            size = linear_size([_RELATIVE_SD * length_m], length_m)
+            bases.append(ErrorBasis(probability, _RELATIVE_SD * mean_db[None], mean_db, size=size))
+    return bases
 
 
 SHORE = ErrorSource(

@@ -1,4 +1,4 @@
-"""The exact field's short-range term, which is that of an ideal dipole on plane layers."""
+"""The absence of the exact field's short-range term. An ideal dipole on plane layers gives it; a real mast may not."""
 
 import numpy as np
 

@@ -4,38 +4,42 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
+from surfimp.physics.constants import FloatArray
 
 _PROBABILITY = judgement.FAULT_PROBABILITIES["smooth_error"]
 # Half-waves along the path. Their amplitudes fall as 1/n, so that the error may bend sharply but seldom does.
-_TURNS = np.arange(1, 6)
+_HALF_WAVES = np.arange(1, 6)
 BROADEST = judgement.SMOOTH_SIZES_DB[-1]
 """The key of the bases under which a search is least misled."""
 
 
 def _bases(site: Site) -> list[ErrorBasis]:
+    """An error that follows the path, and one that follows the clock if there are times."""
     # Half way between distance and its logarithm: errors follow either the walk or the field's strength.
-    places: list[np.ndarray] = [(site.progress(site.along_m) + site.progress(np.log(site.along_m))) / 2]
-    masks = [site.on_path]
+    along_path = (site.progress(site.along_m) + site.progress(np.log(site.along_m))) / 2
+    unit_modes = [_cosines(along_path) * site.on_path]
     if site.time_s is not None:
-        places, masks = [*places, site.progress(site.time_s)], [*masks, site.shows_gain]
-    amplitudes = np.sqrt(2 / (_TURNS**-2.0).sum()) / _TURNS
-    probability, each = (
-        _PROBABILITY / len(places) / len(judgement.SMOOTH_SIZES_DB),
-        judgement.SMOOTH_PER_FREQUENCY * site.several,
-    )
+        unit_modes.append(_cosines(site.progress(site.time_s)) * site.shows_gain)
+    probability = _PROBABILITY / len(unit_modes) / len(judgement.SMOOTH_SIZES_DB)
+    separate_share = judgement.SMOOTH_PER_FREQUENCY if site.multi_frequency else 0.0
     bases = []
-    for place, mask in zip(places, masks, strict=True):
-        modes = amplitudes[:, None] * np.cos(np.pi * np.outer(_TURNS, place)) * mask
+    for modes in unit_modes:
         bases += [
-            ErrorBasis(probability * (1 - each), size * modes, common=site.several, key=size)
-            for size in judgement.SMOOTH_SIZES_DB
+            ErrorBasis(probability * (1 - separate_share), rms_db * modes, common=site.multi_frequency, key=rms_db)
+            for rms_db in judgement.SMOOTH_SIZES_DB
         ]
-        if each:
+        if separate_share:
             bases += [
-                ErrorBasis(probability * each, size * site.separately(modes), common=False, key=size)
-                for size in judgement.SMOOTH_SIZES_DB
+                ErrorBasis(probability * separate_share, rms_db * site.separately(modes), common=False, key=rms_db)
+                for rms_db in judgement.SMOOTH_SIZES_DB
             ]
     return bases
+
+
+def _cosines(progress: FloatArray) -> FloatArray:
+    """Modes [mode, reading] whose rms is 1 in all, over a coordinate that runs from 0 to 1."""
+    amplitudes = np.sqrt(2 / (_HALF_WAVES**-2.0).sum()) / _HALF_WAVES
+    return amplitudes[:, None] * np.cos(np.pi * np.outer(_HALF_WAVES, progress))
 
 
 SMOOTH_ERROR = ErrorSource(
