@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,45 +23,77 @@ _TOLERANCE = 1e-4
 _DB_PER_DEGREE = DB_PER_NEPER * math.pi / 180
 
 
+class _Evaluation(NamedTuple):
+    """The least-squares problem at one point. lmfit's parameters are the physical unknowns, then the levels."""
+
+    terms: FloatArray
+    """[term]: one for each reading, each level's prior and each penalty. Their squares sum to twice the cost."""
+    jacobian: FloatArray
+    """[term, parameter]."""
+    scores: FloatArray
+
+
+def _evaluate(problem: Problem, point: tuple[float, ...], width_db: FloatArray, db_per_unit: FloatArray) -> _Evaluation:
+    """`width_db` [reading] is that of the Student-t likelihood. `db_per_unit` [channel] turns levels into dB."""
+    model = problem.model
+    size = model.size
+    scores = model.to_scores(np.array([point[:size]]))
+    levels_db = np.array(point[size:]) * db_per_unit
+    residuals_db, penalties, jacobian, penalty_jacobian = (array[0] for array in problem.linearise(scores))
+
+    # Each reading's term is the signed root of −2 ln of its likelihood.
+    ratio = (residuals_db - levels_db[problem.channel_of]) / width_db + 1e-12
+    reading_terms = np.sign(ratio) * np.sqrt((TAIL + 1) * np.log1p(ratio**2))
+    term_per_db = (TAIL + 1) * ratio / (reading_terms * (1 + ratio**2) * width_db)
+    level_weights = np.sqrt(problem.level_precision)
+    terms = np.r_[reading_terms, level_weights * (levels_db - problem.level_mean), penalties]
+
+    by_score = np.hstack([jacobian * term_per_db, np.zeros((size, len(levels_db))), penalty_jacobian])
+    # The chain rule, from the steps in the physical unknowns that small steps in the scores make.
+    physical = model.to_physical(scores + stencil(size))
+    physical_steps = physical[1:] - physical[0] + 1e-300 * np.eye(size)
+    by_unknown = np.linalg.solve(physical_steps, stencil(size)[1:] @ by_score)
+    by_level_db = np.hstack(
+        [-problem.membership.T * term_per_db, np.diag(level_weights), np.zeros((len(levels_db), len(penalties)))]
+    )
+    return _Evaluation(terms, np.vstack([by_unknown, by_level_db * db_per_unit[:, None]]).T, scores[0])
+
+
 def polish(problem: Problem, start: FloatArray) -> tuple[FloatArray, "MinimizerResult | None"]:
-    """The best scores, and lmfit's result. The Student-t likelihood and the priors are written as squares."""
+    """The final fit of step 2 in docs/inference.md, from scores [unknown]: the best scores, and lmfit's result.
+
+    The Student-t likelihood and the priors are written as a sum of squares. The noise's scale is that at `start`.
+    """
     import lmfit
 
-    model, size = problem.model, problem.model.size
-    if size + len(problem.channels) == 0:
+    model = problem.model
+    if model.size + len(problem.channels) == 0:
         return start, None
     start = np.clip(start, -_INSIDE, _INSIDE)
-    before = problem.robust(*problem.residuals(start[None]))
-    spread = np.sqrt(TAIL * problem.variance) * before.scale[0, problem.channel_of]
-    root_precision = np.sqrt(problem.level_precision)
+    at_start = problem.robust(*problem.residuals(start[None]))
+    width_db = np.sqrt(TAIL * problem.variance) * at_start.scale[0, problem.channel_of]
     db_per_unit = np.array([_DB_PER_DEGREE if channel.is_phase else 1.0 for channel in problem.channels])
 
+    # lmfit asks for the terms and the Jacobian in separate calls.
     @cache
-    def evaluate(point: tuple[float, ...]) -> tuple[FloatArray, FloatArray, FloatArray]:
-        scores, levels = model.to_scores(np.array([point[:size]])), np.array(point[size:]) * db_per_unit
-        residuals_db, rows, jacobian, row_jacobian = (part[0] for part in problem.linearise(scores))
-        ratio = (residuals_db - levels[problem.channel_of]) / spread + 1e-12
-        root = np.sign(ratio) * np.sqrt((TAIL + 1) * np.log1p(ratio**2))
-        gain = (TAIL + 1) * ratio / (root * (1 + ratio**2) * spread)
-        shifted = model.to_physical(scores + stencil(size))
-        by_score = np.hstack([jacobian * gain, np.zeros((size, len(levels))), row_jacobian])
-        by_value = np.linalg.solve(shifted[1:] - shifted[0] + 1e-300 * np.eye(size), stencil(size)[1:] @ by_score)
-        by_level = np.hstack(
-            [-problem.membership.T * gain, np.diag(root_precision), np.zeros((len(levels), len(rows)))]
-        )
-        values = np.r_[root, root_precision * (levels - problem.level_mean), rows]
-        return values, np.vstack([by_value, by_level * db_per_unit[:, None]]).T, scores[0]
+    def at_point(point: tuple[float, ...]) -> _Evaluation:
+        return _evaluate(problem, point, width_db, db_per_unit)
 
-    def at(parameters: lmfit.Parameters) -> tuple[FloatArray, FloatArray, FloatArray]:
-        return evaluate(tuple(parameter.value for parameter in parameters.values()))
+    def evaluate(trial: lmfit.Parameters) -> _Evaluation:
+        return at_point(tuple(parameter.value for parameter in trial.values()))
 
     parameters = lmfit.Parameters()
     for unknown, value in zip(model.unknowns, model.to_physical(start[None])[0], strict=True):
         parameters.add(unknown.symbol, value=float(value), min=unknown.low, max=unknown.high)
-    for channel, level in zip(problem.channels, before.level[0] / db_per_unit, strict=True):
-        parameters.add(level_symbol(problem.bins[channel.profile].profile.frequency_hz, channel.kind), float(level))
-    # The residuals are in standard deviations already, so their size must not rescale the errors.
-    minimizer = lmfit.Minimizer(lambda given: at(given)[0], parameters, scale_covar=False)
+    for channel, level in zip(problem.channels, at_start.level[0] / db_per_unit, strict=True):
+        frequency_hz = problem.bins[channel.profile].profile.frequency_hz
+        parameters.add(level_symbol(frequency_hz, channel.kind), float(level))
+    # The terms are in standard deviations already, so their size must not rescale the errors.
+    minimizer = lmfit.Minimizer(lambda trial: evaluate(trial).terms, parameters, scale_covar=False)
     # lmfit scales the Jacobian in place.
-    result = minimizer.leastsq(Dfun=lambda given: at(given)[1].copy(), ftol=_TOLERANCE, max_nfev=_MOST_EVALUATIONS)
-    return min(map(at, (result.params, parameters)), key=lambda end: float(end[0] @ end[0]))[2], result
+    fit = minimizer.leastsq(
+        Dfun=lambda trial: evaluate(trial).jacobian.copy(), ftol=_TOLERANCE, max_nfev=_MOST_EVALUATIONS
+    )
+    # If lmfit ends on a worse point, the start is kept.
+    best = min(evaluate(fit.params), evaluate(parameters), key=lambda end: float(end.terms @ end.terms))
+    return best.scores, fit

@@ -1,4 +1,10 @@
-"""The posterior's local shape, by Gauss–Newton: at any point, and along its ridges."""
+"""The posterior's local shape, by Gauss–Newton: at any point, and along its ridges.
+
+The sampler puts its components on these shapes, in step 3 of docs/inference.md. Points are [sample, unknown], and
+curvatures, of −ln of the posterior, are [sample, unknown, unknown].
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,58 +14,87 @@ from surfimp.physics.constants import FloatArray
 # A step is cut to this many scores, within which the models are nearly linear.
 _LONGEST_STEP = 0.25
 # A ridge is walked in strides of this many local standard deviations, until ln of the density has fallen this far.
-_STRIDE, _MOST_STRIDES, _CORRECTIONS, _FALL = 1.8, 6, 2, 4.0
+_STRIDE_SDS = 1.8
+_GREATEST_FALL = 4.0
+_MOST_STRIDES = 6
+# A stride along the tangent leaves a curved ridge. So many further steps come back to it.
+_CORRECTIONS = 2
+
+
+class Shapes(NamedTuple):
+    """The posterior about each of several points."""
+
+    points: FloatArray
+    steps: FloatArray
+    """Newton's steps, which are to be subtracted from the points."""
+    curvatures: FloatArray
+    log_densities: FloatArray
+    """[sample], to a constant."""
+
+    def take(self, indices: np.ndarray) -> "Shapes":
+        return Shapes(*(array[indices] for array in self))
 
 
 def newton(
-    gradient: FloatArray, curvature: FloatArray, rows: FloatArray, row_jacobian: FloatArray
+    gradient: FloatArray, curvature: FloatArray, penalties: FloatArray, penalty_jacobian: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Steps uphill, and the posterior's curvature, from the likelihood's and the rows'."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(curvature + row_jacobian @ row_jacobian.mT))
-    curvature = (vectors * np.clip(values, 1, 1e12)[:, None]) @ vectors.mT
-    total = gradient[..., None] + row_jacobian @ rows[..., None]
-    return np.nan_to_num(np.linalg.solve(curvature, total)[..., 0]), curvature
+    """Newton's steps, to be subtracted, and the posterior's curvatures, from the likelihood's and the penalties."""
+    eigenvalues, eigenvectors = np.linalg.eigh(np.nan_to_num(curvature + penalty_jacobian @ penalty_jacobian.mT))
+    # No direction may be wider than the prior, whose curvature is 1.
+    total_curvature = (eigenvectors * np.clip(eigenvalues, 1, 1e12)[:, None]) @ eigenvectors.mT
+    total_gradient = gradient[..., None] + penalty_jacobian @ penalties[..., None]
+    return np.nan_to_num(np.linalg.solve(total_curvature, total_gradient)[..., 0]), total_curvature
 
 
-def cut(steps: FloatArray) -> FloatArray:
+def shortened(steps: FloatArray) -> FloatArray:
+    """The steps, scaled down where any score would move by more than _LONGEST_STEP."""
     return steps / np.maximum(1, np.abs(steps).max(axis=1, keepdims=True) / _LONGEST_STEP)
 
 
 def local_shapes(noise: NoiseModel, points: FloatArray, step_share: float = 1.0) -> tuple[FloatArray, FloatArray]:
-    """Centres, moved some of a Newton step from the points, and the posterior's curvature there."""
-    residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(points)
-    steps, curvature = newton(*noise.information(residuals_db, jacobian), rows, row_jacobian)
-    return points - step_share * cut(steps), curvature
+    """The points moved by this share of a Newton step, and the posterior's curvatures where they were."""
+    residuals_db, penalties, jacobian, penalty_jacobian = noise.problem.linearise(points)
+    steps, curvatures = newton(*noise.information(residuals_db, jacobian), penalties, penalty_jacobian)
+    return points - step_share * shortened(steps), curvatures
 
 
-def _shapes_at(noise: NoiseModel, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """The points, Newton's steps from them, their curvatures, and ln of their densities."""
-    residuals_db, rows, jacobian, row_jacobian = noise.problem.linearise(points)
-    logs = np.logaddexp.reduce(np.nan_to_num(noise.log_likelihoods(residuals_db), nan=-1e30), axis=1)
-    steps, curvatures = newton(*noise.information(residuals_db, jacobian), rows, row_jacobian)
-    return points, steps, curvatures, logs - (rows * rows).sum(axis=1) / 2
+def _shapes_at(noise: NoiseModel, points: FloatArray) -> Shapes:
+    residuals_db, penalties, jacobian, penalty_jacobian = noise.problem.linearise(points)
+    log_likelihoods = np.logaddexp.reduce(np.nan_to_num(noise.log_likelihoods(residuals_db), nan=-1e30), axis=1)
+    steps, curvatures = newton(*noise.information(residuals_db, jacobian), penalties, penalty_jacobian)
+    return Shapes(points, steps, curvatures, log_likelihoods - (penalties * penalties).sum(axis=1) / 2)
 
 
-def along_ridges(noise: NoiseModel, start: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Points, their curvatures and ln of their densities, as each parameter is pushed both ways and the rest follow."""
+def _pushed_points(shapes: Shapes, pushed: np.ndarray, signs: FloatArray, stride_sds: float) -> FloatArray:
+    """Move one unknown of each point by a stride, and take the others towards their best for that value."""
+    walks = np.arange(len(pushed))
+    covariance_with_pushed = np.linalg.inv(shapes.curvatures)[walks, pushed]
+    pushed_variance = covariance_with_pushed[walks, pushed]
+    stride = signs * np.minimum(stride_sds * np.sqrt(pushed_variance), 2 * _LONGEST_STEP)
+    tangent = covariance_with_pushed / pushed_variance[:, None]
+    # Newton's step, less the part of it that would move the pushed unknown.
+    back_to_ridge = shortened(tangent * shapes.steps[walks, pushed, None] - shapes.steps)
+    return shapes.points + back_to_ridge + stride[:, None] * tangent
+
+
+def along_ridges(noise: NoiseModel, start: FloatArray) -> Shapes:
+    """Walk the ridges from a peak [unknown]: each unknown is pushed both ways, and the others follow.
+
+    It returns the shapes at the peak, and then at the end of every stride.
+    """
     size = len(start)
-    pushed, signs = np.tile(np.arange(size), 2), np.repeat([-1.0, 1.0], size)
-    points, steps, curvatures, logs = (own.repeat(2 * size, axis=0) for own in _shapes_at(noise, start[None]))
-    found = [(points[:1], curvatures[:1], logs[:1])]
+    pushed = np.tile(np.arange(size), 2)
+    signs = np.repeat([-1.0, 1.0], size)
+    peak = _shapes_at(noise, start[None])
+    visited = [peak]
+    shapes = peak.take(np.zeros(2 * size, dtype=int))
     for _ in range(_MOST_STRIDES):
-        each = np.arange(len(pushed))
-        # A stride along the tangent leaves a curved ridge, and the later steps come back to it.
-        for stride in (_STRIDE, *[0] * _CORRECTIONS):
-            spread = np.linalg.inv(curvatures)[each, pushed]
-            along = signs * np.minimum(stride * np.sqrt(spread[each, pushed]), 2 * _LONGEST_STEP)
-            follow = spread / spread[each, pushed, None]
-            moved = points + cut(follow * steps[each, pushed, None] - steps) + along[:, None] * follow
-            points, steps, curvatures, logs = _shapes_at(noise, moved)
-        found.append((points, curvatures, logs))
-        alive = logs > found[0][2] - _FALL
-        points, steps, curvatures = points[alive], steps[alive], curvatures[alive]
-        pushed, signs = pushed[alive], signs[alive]
-        if not alive.any():
+        shapes = _shapes_at(noise, _pushed_points(shapes, pushed, signs, _STRIDE_SDS))
+        for _ in range(_CORRECTIONS):
+            shapes = _shapes_at(noise, _pushed_points(shapes, pushed, signs, 0))
+        visited.append(shapes)
+        still_high = shapes.log_densities > peak.log_densities - _GREATEST_FALL
+        if not still_high.any():
             break
-    centres, curvatures, logs = (np.concatenate(part) for part in zip(*found, strict=True))
-    return centres, curvatures, logs
+        shapes, pushed, signs = shapes.take(still_high), pushed[still_high], signs[still_high]
+    return Shapes(*map(np.concatenate, zip(*visited, strict=True)))

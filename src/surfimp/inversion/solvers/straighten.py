@@ -13,28 +13,38 @@ from surfimp.physics.constants import FloatArray
 # A direction is stiff if the data fix it to a tenth of its prior.
 _STIFF_PRECISION = 100.0
 # The sheet bends little, so two steps with fixed slopes reach it. No shift is longer than a score.
-_STEPS, _LONGEST = 2, 1.0
+_STEPS = 2
+_LONGEST_SHIFT = 1.0
 
 
 class Straightening:
-    """Moves each point along the stiff directions, by an amount that depends only on the others."""
+    """A map between scores and straightened points, both [sample, unknown], for step 3 of docs/inference.md.
+
+    It moves each point along the stiff directions of `precision`, until the model's signature is what it would be if
+    it were linear about `centre`. The shift depends only on the other directions, so the map's Jacobian is 1.
+    """
 
     def __init__(self, model: ForwardModel, centre: FloatArray, precision: FloatArray) -> None:
-        self._model, self._centre = model, centre
-        values, vectors = np.linalg.eigh(precision)
+        self._model = model
+        self._centre = centre
         signatures = model.signature(centre + stencil(len(centre)))
-        self._at_centre, self._slopes = signatures[0], derivatives_of(signatures)
-        self._stiff = vectors[:, values > _STIFF_PRECISION].T
-        self._back = np.linalg.pinv(self._stiff @ self._slopes, rtol=1e-3) @ self._stiff
+        self._signature_at_centre = signatures[0]
+        self._signature_slopes = derivatives_of(signatures)
+        eigenvalues, eigenvectors = np.linalg.eigh(precision)
+        self._stiff = eigenvectors[:, eigenvalues > _STIFF_PRECISION].T
+        """[direction, unknown]."""
+        self._shift_per_signature = np.linalg.pinv(self._stiff @ self._signature_slopes, rtol=1e-3) @ self._stiff
         self.useful = 0 < len(self._stiff) < len(centre) and signatures.size > 0
 
     def _shift(self, points: FloatArray) -> FloatArray:
-        along = points - self._centre
-        along = along - along @ self._stiff.T @ self._stiff
-        wanted, shift = self._at_centre + along @ self._slopes, np.zeros(points.shape)
+        offset = points - self._centre
+        along_valley = offset - offset @ self._stiff.T @ self._stiff
+        linear_signature = self._signature_at_centre + along_valley @ self._signature_slopes
+        shift = np.zeros(points.shape)
         for _ in range(_STEPS):
-            shift += np.nan_to_num((wanted - self._model.signature(self._centre + along + shift)) @ self._back)
-            shift /= np.maximum(1, np.linalg.norm(shift, axis=1, keepdims=True) / _LONGEST)
+            gap = linear_signature - self._model.signature(self._centre + along_valley + shift)
+            shift += np.nan_to_num(gap @ self._shift_per_signature)
+            shift /= np.maximum(1, np.linalg.norm(shift, axis=1, keepdims=True) / _LONGEST_SHIFT)
         return shift
 
     def to_scores(self, points: FloatArray) -> FloatArray:
