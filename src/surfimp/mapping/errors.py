@@ -1,4 +1,4 @@
-"""Cases that stand for a Gaussian error, and whether such an error leaves a value of any use."""
+"""A few weighted cases that stand for a Gaussian error, and whether that error is small enough to map a value."""
 
 import math
 from functools import cache
@@ -9,24 +9,32 @@ from surfimp.earth import judgement
 from surfimp.earth.samples import WIDTH_95
 from surfimp.physics.constants import ComplexArray, FloatArray
 
-# A cell's error is nearly linear, so this many pairs of cases give it.
+# A cell's quantities are nearly linear over its error, so this many pairs of cases give their standard deviations.
 _PAIRS = 8
 
 
 @cache
-def normal_cases(size: int) -> tuple[FloatArray, FloatArray]:
-    """Steps [case, dimension]: none, then pairs with exactly unit covariance. And their weights [case, 1]."""
-    steps = np.linalg.qr(np.random.default_rng(0).normal(size=(max(_PAIRS, 2 * size), size)))[0]
-    weights = np.r_[0, np.full(2 * len(steps), 0.5 / len(steps))]
-    return np.vstack([np.zeros(size), steps, -steps]) * math.sqrt(len(steps)), weights[:, None]
+def normal_cases(dimensions: int) -> tuple[FloatArray, FloatArray]:
+    """Steps [case, dimension] that stand for a standard normal vector, and their weights [case, 1].
+
+    The first step is zero and has no weight. The rest are opposite pairs, whose weighted covariance is exactly 1.
+    """
+    pairs = max(_PAIRS, 2 * dimensions)
+    steps, _ = np.linalg.qr(np.random.default_rng(0).normal(size=(pairs, dimensions)))
+    weights = np.r_[0, np.full(2 * pairs, 0.5 / pairs)]
+    return np.vstack([np.zeros(dimensions), steps, -steps]) * math.sqrt(pairs), weights[:, None]
 
 
 def _sd(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """The standard deviation [place] of weighted cases [case, place] about the first case."""
     return np.sqrt((weights * (values - values[0]) ** 2).sum(axis=0))
 
 
 def is_useful(values: FloatArray, weights: FloatArray, ratio: float, usual: float = 0.0) -> np.ndarray:
-    """Thin ice may be known only as thin, so its error is judged against what is `usual` on the map."""
+    """For each place, whether the 95 % interval of `values` [case, place] spans less than a factor of `ratio`.
+
+    Thin ice may be known only to be thin. So the error of a value below `usual` is judged as a share of `usual`.
+    """
     return _sd(values, weights) < math.log(ratio) / WIDTH_95 * np.maximum(values[0], usual)
 
 

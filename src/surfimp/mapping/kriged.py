@@ -1,4 +1,7 @@
-"""Maps that are kriged from the stations: δ at one frequency, and the stations' own layers."""
+"""Maps that are kriged from the stations: δ at one frequency, and the stations' own layers.
+
+The method is that of "Kriging" in docs/maps.md, eqs. (M3) and (M4).
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -10,7 +13,7 @@ from scipy.spatial import KDTree
 
 from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, Part, ThinIce
-from surfimp.earth.parameters import Key
+from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.places.cells import on_plane
 from surfimp.earth.samples import RIGHT_ANGLE, WIDTH_95
 from surfimp.inversion.stations.kriging import Kriging
@@ -18,18 +21,22 @@ from surfimp.mapping.errors import is_useful_modulus, is_useful_phase, normal_ca
 from surfimp.mapping.layered import LocalLayers
 from surfimp.physics.constants import ComplexArray, FloatArray
 
-# A place is mapped within this many times the stations' spacing. Out to this share of their extent, it is mapped if
-# the stations leave less than this share of the ground's variance.
-_NEAR_SPACINGS, _REACH, _INFORMED_BELOW = 1.5, 0.06, 0.8
-# If a smaller share of the stations resolves a parameter, they are those that noise has carried farthest.
+# A place is always mapped within this many times the stations' spacing.
+_NEAR_SPACINGS = 1.5
+# Out to this share of the stations' extent, it is mapped if kriging leaves less than this share of their variance.
+_REACH, _INFORMED_BELOW = 0.06, 0.8
+# A parameter is kriged only if this share of the stations resolves it. Fewer would be those with the largest noise.
 _LEAST_RESOLVED = 0.1
 _LEAST_STATIONS = 3
 
 
 @dataclass(frozen=True)
 class _Kriged(GroundMap):
+    """What the kriged maps share: where the stations are, and how far from them a map reaches."""
+
     plane: str
     stations_m: FloatArray
+    """[station, 2], on `plane`."""
 
     @cached_property
     def _tree(self) -> KDTree:
@@ -37,8 +44,10 @@ class _Kriged(GroundMap):
 
     @cached_property
     def _spacing_m(self) -> float:
-        distinct = _distinct(self.stations_m)
-        return float(np.median(KDTree(distinct).query(distinct, 2)[0][:, 1]))
+        """The median distance from a station to its nearest neighbour."""
+        distinct_m = _distinct(self.stations_m)
+        distances_m, _ = KDTree(distinct_m).query(distinct_m, 2)
+        return float(np.median(distances_m[:, 1]))
 
     @property
     def _extent_m(self) -> float:
@@ -54,16 +63,21 @@ class _Kriged(GroundMap):
 
     def knows(self, latitude: FloatArray, longitude: FloatArray) -> np.ndarray:
         reach_m = max(self._near_m, _REACH * self._extent_m)
-        return np.isfinite(self._tree.query(on_plane(self.plane, latitude, longitude), distance_upper_bound=reach_m)[0])
+        away_m, _ = self._tree.query(on_plane(self.plane, latitude, longitude), distance_upper_bound=reach_m)
+        return np.isfinite(away_m)
 
     def _informed(self, kriging: Kriging, sd: FloatArray, away_m: FloatArray) -> np.ndarray:
-        left = (sd / kriging.validation.widening) ** 2 - kriging.variogram.nugget
-        return (away_m < self._near_m) | (left < _INFORMED_BELOW * kriging.values.var())
+        """Whether each place is near a station, or else kriging removes enough of the variance there."""
+        variance_left = (sd / kriging.validation.widening) ** 2 - kriging.variogram.nugget
+        return (away_m < self._near_m) | (variance_left < _INFORMED_BELOW * kriging.values.var())
 
 
 @dataclass(frozen=True)
 class KrigedImpedance(_Kriged):
-    """ln|δ| and its phase. The error is that of a new sounding there, nugget and all."""
+    """δ at one frequency. ln|δ| and the phase in radians are each kriged, by eq. (M4) of docs/maps.md.
+
+    The error is that of a new sounding at the place, so it includes the nugget.
+    """
 
     has_layers = False
     frequency_hz: float
@@ -72,14 +86,14 @@ class KrigedImpedance(_Kriged):
 
     @classmethod
     def of(cls, stations: pd.DataFrame, plane: str) -> "KrigedImpedance | None":
-        """From one frequency's rows of the table of stations, all with positions."""
+        """From one frequency's rows of the table of stations, all with positions. None if they are too few."""
         stations_m = on_plane(plane, *stations[["latitude", "longitude"]].to_numpy().T)
         if len(_distinct(stations_m)) < _LEAST_STATIONS:
             return None
-        modulus = Kriging.fitted(
-            stations_m, np.log(stations["delta_abs"].to_numpy()), stations["relative_sd"].to_numpy()
-        )
-        phase = Kriging.fitted(stations_m, *np.radians(stations[["delta_phase_deg", "phase_sd_deg"]].to_numpy().T))
+        log_modulus = np.log(stations["delta_abs"].to_numpy())
+        modulus = Kriging.fitted(stations_m, log_modulus, stations["relative_sd"].to_numpy())
+        phase_rad, phase_sd_rad = np.radians(stations[["delta_phase_deg", "phase_sd_deg"]].to_numpy().T)
+        phase = Kriging.fitted(stations_m, phase_rad, phase_sd_rad)
         return cls(plane, stations_m, float(stations["frequency_hz"].iloc[0]), modulus, phase)
 
     @property
@@ -91,61 +105,72 @@ class KrigedImpedance(_Kriged):
 
     def at(self, latitude: FloatArray, longitude: FloatArray) -> LocalGround:
         places_m = on_plane(self.plane, latitude, longitude)
-        (size, size_sd), (angle, angle_sd) = self.modulus.at(places_m), self.phase.at(places_m)
-        informed = self._informed(self.modulus, size_sd, self._tree.query(places_m)[0])
-        return _LocalImpedance(np.array([size, angle]), np.array([size_sd, angle_sd]), informed)
+        log_modulus, log_modulus_sd = self.modulus.at(places_m)
+        phase_rad, phase_sd_rad = self.phase.at(places_m)
+        away_m, _ = self._tree.query(places_m)
+        informed = self._informed(self.modulus, log_modulus_sd, away_m)
+        return _LocalImpedance(np.array([log_modulus, phase_rad]), np.array([log_modulus_sd, phase_sd_rad]), informed)
 
 
 @dataclass(frozen=True)
 class _LocalImpedance(LocalGround):
-    logs: FloatArray
+    means: FloatArray
+    """[2, place]: ln|δ|, and the phase in radians."""
     sds: FloatArray
     informed: np.ndarray
 
     def best_impedance(self, frequency_hz: float) -> ComplexArray:
-        return _passive(*self.logs)
+        return _passive_delta(*self.means)
 
     def impedance(self, frequency_hz: float) -> Cases:
         steps, weights = normal_cases(2)
-        return Cases(_passive(*(self.logs[:, None] + steps.T[..., None] * self.sds[:, None])), weights, self.informed)
+        log_modulus, phase_rad = self.means[:, None] + steps.T[..., None] * self.sds[:, None]
+        return Cases(_passive_delta(log_modulus, phase_rad), weights, self.informed)
 
 
-def _passive(size: FloatArray, angle: FloatArray) -> ComplexArray:
-    return np.exp(size + 1j * np.clip(angle, -RIGHT_ANGLE, RIGHT_ANGLE))
+def _passive_delta(log_modulus: FloatArray, phase_rad: FloatArray) -> ComplexArray:
+    """δ, with its phase held within ±90° so that Re δ ≥ 0."""
+    return np.exp(log_modulus + 1j * np.clip(phase_rad, -RIGHT_ANGLE, RIGHT_ANGLE))
 
 
 @dataclass(frozen=True)
 class KrigedParameter:
-    """Of its logarithm, from the stations that resolve it."""
+    """One layer parameter, whose logarithm is kriged from the stations that resolve it."""
 
     kriging: Kriging
     resolved: np.ndarray
+    """[station]: whether the station resolves it."""
     lows: FloatArray
-    """Each station's own lower limit."""
+    """[station]: the lower end of the station's own interval."""
     common_sd: float
-    """What a prior leaves open is the same at every station, and does not average out."""
+    """An error of the logarithm that kriging cannot average out: the priors leave the same doubt at every station."""
 
 
 @dataclass(frozen=True)
 class KrigedLayers(_Kriged):
-    """Each parameter is given where the nearest station resolves it: one that does not may lie on the thinnest ice."""
+    """The stations' fitted layers, with each parameter kriged by eq. (M4) of docs/maps.md.
+
+    A parameter is given only where the nearest station resolves it: one that does not may lie on the thinnest ice.
+    """
 
     ground: Ground
     parameters: dict[Key, KrigedParameter]
 
     @classmethod
     def of(cls, ground: Ground, stations: pd.DataFrame, layers: pd.DataFrame, plane: str) -> "KrigedLayers | None":
+        """From the tables of stations and of layers. None if too few stations resolve any parameter."""
         stations = stations.drop_duplicates("path")
-        stations_m, found = on_plane(plane, *stations[["latitude", "longitude"]].to_numpy().T), {}
+        stations_m = on_plane(plane, *stations[["latitude", "longitude"]].to_numpy().T)
+        parameters = {}
         for key, rows in layers[layers["status"] != "fixed"].groupby(["layer", "parameter"], sort=False):
-            own = rows.set_index("path").reindex(stations["path"])
-            value, low, high = own[["value", "value_lo", "value_hi"]].to_numpy().T
-            resolved = (own["status"] == "resolved").to_numpy() & (low > 0)
+            by_station = rows.set_index("path").reindex(stations["path"])
+            value, low, high = by_station[["value", "value_lo", "value_hi"]].to_numpy().T
+            resolved = (by_station["status"] == "resolved").to_numpy() & (low > 0)
             if len(_distinct(stations_m[resolved])) >= max(_LEAST_STATIONS, _LEAST_RESOLVED * len(resolved)):
-                errors = np.log(high[resolved] / low[resolved]) / WIDTH_95
-                kriging = Kriging.fitted(stations_m[resolved], np.log(value[resolved]), errors)
-                found[key] = KrigedParameter(kriging, resolved, low, float(np.median(errors)))
-        return cls(plane, stations_m, ground, found) if found else None
+                log_sds = np.log(high[resolved] / low[resolved]) / WIDTH_95
+                kriging = Kriging.fitted(stations_m[resolved], np.log(value[resolved]), log_sds)
+                parameters[key] = KrigedParameter(kriging, resolved, low, float(np.median(log_sds)))
+        return cls(plane, stations_m, ground, parameters) if parameters else None
 
     @property
     def words(self) -> str:
@@ -154,34 +179,49 @@ class KrigedLayers(_Kriged):
     def at(self, latitude: FloatArray, longitude: FloatArray) -> LocalGround:
         places_m = on_plane(self.plane, latitude, longitude)
         away_m, nearest = self._tree.query(places_m)
-        mapped, shown, ice, main = {}, {}, None, self.ground.main_thickness
-        for key, own in self.parameters.items():
-            mean, sd = own.kriging.at(places_m)
-            shown[key], sd = (
-                self._informed(own.kriging, sd, away_m) & own.resolved[nearest],
-                np.hypot(sd, own.common_sd),
-            )
-            mapped[key] = np.exp(mean), np.exp(mean) * sd
+        main = self.ground.main_thickness
+        mapped, resolved = {}, {}
+        ice = None
+        for key, parameter in self.parameters.items():
+            log_mean, kriging_sd = parameter.kriging.at(places_m)
+            resolved[key] = self._informed(parameter.kriging, kriging_sd, away_m) & parameter.resolved[nearest]
+            log_sd = np.hypot(kriging_sd, parameter.common_sd)
+            value = np.exp(log_mean)
+            sd = value * log_sd
+            mapped[key] = value, sd
             if main and key == main.key:
-                middle, low = (main.to_score(np.exp(mean - step * sd)) for step in (0, WIDTH_95 / 2))
-                part = Part(np.ones(len(mean)), middle, (middle - low) / (WIDTH_95 / 2) + 1e-9)
-                sd_m = np.where(shown[key], mapped[key][1], np.nan)
-                ice = ThinIce(main, [part], sd_m, 2 * away_m, at_most_m=np.nan_to_num(own.lows[nearest]))
-        return _LocalKrigedLayers(self.ground, len(places_m), mapped, None, shown, ice)
+                ice = ThinIce(
+                    main,
+                    [_as_score(main, log_mean, log_sd)],
+                    sd_m=np.where(resolved[key], sd, np.nan),
+                    hidden_m=2 * away_m,
+                    at_most_m=np.nan_to_num(parameter.lows[nearest]),
+                )
+        return _LocalKrigedLayers(self.ground, len(places_m), mapped, resolved=resolved, ice=ice)
+
+
+def _as_score(thickness: Parameter, log_mean: FloatArray, log_sd: FloatArray) -> Part:
+    """A log-normal thickness as a Gaussian in its score, with the same median and the same 2.5 % point."""
+    half_width = WIDTH_95 / 2
+    middle = thickness.to_score(np.exp(log_mean))
+    low = thickness.to_score(np.exp(log_mean - half_width * log_sd))
+    return Part(np.ones(len(log_mean)), middle, (middle - low) / half_width + 1e-9)
 
 
 @dataclass(frozen=True)
 class _LocalKrigedLayers(LocalLayers):
-    shown: dict[Key, np.ndarray] = field(default_factory=dict)
+    resolved: dict[Key, np.ndarray] = field(default_factory=dict)
+    """For each kriged parameter, the places at which it may be given."""
     ice: ThinIce | None = None
 
     def parameters(self) -> dict[Key, Cases]:
-        return {key: own._replace(resolved=self.shown[key]) for key, own in super().parameters().items()}
+        return {key: cases._replace(resolved=self.resolved[key]) for key, cases in super().parameters().items()}
 
     def impedance(self, frequency_hz: float) -> Cases:
+        """δ is given where the main thickness is; or if that is not kriged, where any parameter is."""
         deltas, weights, _ = super().impedance(frequency_hz)
-        shown = np.any(list(self.shown.values()), axis=0) if self.ice is None else np.isfinite(self.ice.sd_m)
-        return Cases(deltas, weights, shown & is_useful_modulus(deltas, weights) & is_useful_phase(deltas, weights))
+        informed = np.any(list(self.resolved.values()), axis=0) if self.ice is None else np.isfinite(self.ice.sd_m)
+        return Cases(deltas, weights, informed & is_useful_modulus(deltas, weights) & is_useful_phase(deltas, weights))
 
     def thin_ice(self) -> ThinIce | None:
         return self.ice

@@ -9,7 +9,7 @@ import numpy as np
 
 from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, LocalGround
-from surfimp.earth.parameters import Key
+from surfimp.earth.parameters import Key, Parameter
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import pole_waves, solve_pole
 from surfimp.physics.spectra import canopy_gain
@@ -17,19 +17,24 @@ from surfimp.physics.spectra import canopy_gain
 
 @dataclass(frozen=True)
 class LocalLayers(LocalGround):
-    """What is not `mapped` is at the middle of its prior, and what has only a chance is absent."""
+    """The layers at `count` places, and their δ by eqs. (W1) and (W2) of docs/physics.md.
+
+    A parameter that is not `mapped` is at the middle of its prior, and a part that has only a `chance` is absent.
+    """
 
     ground: Ground
     count: int
     mapped: dict[Key, tuple[FloatArray, FloatArray]] = field(default_factory=dict)
-    """A value and a standard deviation at each place."""
-    vague: Ground | None = None
+    """Each mapped parameter's value [place] and standard deviation [place]."""
+    error_ground: Ground | None = None
     """The ground whose priors give the errors, if it is not `ground`."""
 
     @cached_property
     def best(self) -> dict[Key, Any]:
+        """Every parameter's best value: [place] if it is mapped, and else one number."""
         ground = self.ground.variant()
-        return ground.values(np.zeros(len(ground.free))) | {key: own[0] for key, own in self.mapped.items()}
+        middles = ground.values(np.zeros(len(ground.free)))
+        return middles | {key: value for key, (value, _) in self.mapped.items()}
 
     def best_impedance(self, frequency_hz: float) -> ComplexArray:
         return self._impedance(self.best, frequency_hz)
@@ -40,29 +45,31 @@ class LocalLayers(LocalGround):
     def floor_gain(self, frequency_hz: float) -> Cases | None:
         def gain(values: dict[Key, Any]) -> ComplexArray:
             layers = self.ground.variant().stack(values, frequency_hz)
-            delta, _, space = pole_waves(frequency_hz, layers)
-            # So thick a layer also gives weaker waves than its δ alone would, and each end has half of that.
-            return np.broadcast_to(canopy_gain(frequency_hz, layers, delta, 0.0) * np.sqrt(space), self.count)
+            delta, _, space_wave = pole_waves(frequency_hz, layers)
+            # A layer as thick as a canopy also weakens the waves: S of eq. (W7). Each end of the path takes its root.
+            return np.broadcast_to(canopy_gain(frequency_hz, layers, delta, 0.0) * np.sqrt(space_wave), self.count)
 
         return self._cases(gain) if self.ground.variant().wooded else None
-
-    def _cases(self, quantity: Callable[[dict[Key, Any]], ComplexArray]) -> Cases:
-        """Each uncertain parameter in turn is a standard deviation lower, and higher."""
-        cases = [self.best]
-        for own in (self.vague or self.ground).variant().free:
-            for sign in (-1.0, 1.0):
-                if own.key in self.mapped:
-                    value = np.clip(self.best[own.key] + sign * self.mapped[own.key][1], own.low, own.high)
-                else:
-                    value = own.from_score(sign)
-                cases.append(self.best | {own.key: value})
-        weights = np.r_[0, np.full(len(cases) - 1, 0.5)][:, None]
-        return Cases(np.array([quantity(own) for own in cases]), weights)
 
     def parameters(self) -> dict[Key, Cases]:
         weights = np.array([[0.0], [1.0]])
         return {key: Cases(np.array([value, value + sd]), weights) for key, (value, sd) in self.mapped.items()}
 
+    def _cases(self, quantity: Callable[[dict[Key, Any]], ComplexArray]) -> Cases:
+        """A quantity [case, place]: at the best values, then with each free parameter one sd lower and one higher."""
+        cases = [self.best]
+        for parameter in (self.error_ground or self.ground).variant().free:
+            cases += [self.best | {parameter.key: self._moved(parameter, sds)} for sds in (-1.0, 1.0)]
+        weights = np.r_[0, np.full(len(cases) - 1, 0.5)][:, None]
+        return Cases(np.array([quantity(values) for values in cases]), weights)
+
+    def _moved(self, parameter: Parameter, sds: float) -> Any:
+        """The parameter's value, this many standard deviations from its best."""
+        if parameter.key not in self.mapped:
+            return parameter.from_score(sds)
+        value, sd = self.mapped[parameter.key]
+        return np.clip(value + sds * sd, parameter.low, parameter.high)
+
     def _impedance(self, values: dict[Key, Any], frequency_hz: float) -> ComplexArray:
-        delta = np.asarray(solve_pole(np.asarray(frequency_hz), self.ground.variant().stack(values, frequency_hz)))
-        return np.broadcast_to(delta, self.count)
+        layers = self.ground.variant().stack(values, frequency_hz)
+        return np.broadcast_to(np.asarray(solve_pole(np.asarray(frequency_hz), layers)), self.count)

@@ -1,4 +1,4 @@
-"""Every mapped quantity at some places, from any maps of the ground."""
+"""Every quantity that gets a map file, at given places, from any map of the ground."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,64 +11,75 @@ from surfimp.mapping.lower_limit import lower_limit
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.surface_wave import surface_wave
 
-_OF_THE_WAVE = ("eps_eff", "sigma_eff_s_m", "phase_velocity_over_c", "height_in_air_m", "depth_in_ground_m")
-# Places at a time, for memory's sake.
-_CHUNK = 6000
-MapKey = tuple[str, str, float | None]
-"""Layer or "", quantity, and frequency or None."""
+_WAVE_QUANTITIES = ("eps_eff", "sigma_eff_s_m", "phase_velocity_over_c", "height_in_air_m", "depth_in_ground_m")
+# This bounds the memory.
+_PLACES_A_CHUNK = 6000
 
 
-class Quantity(NamedTuple):
+class MapKey(NamedTuple):
+    """Names a mapped quantity. One of a layer has no frequency, and one that follows from δ has "" as its layer."""
+
+    layer: str
+    name: str
+    frequency_hz: float | None
+
+
+class MappedQuantity(NamedTuple):
     bands: FloatArray
-    """[value, standard deviation] at each place; NaN where it is not known."""
+    """[2, place]: the value and its standard deviation. Both are NaN where it is not known."""
     floor: float | None = None
-    """Of a lower limit: the stated minimum."""
+    """For the lower limit of a thickness: the `min` that the campaign states."""
 
 
 def map_quantities(
-    ground: GroundMap,
+    ground_map: GroundMap,
     latitude: FloatArray,
     longitude: FloatArray,
     frequencies_hz: Sequence[float],
     within: np.ndarray | bool = True,
-) -> dict[MapKey, Quantity]:
-    """The lower limit comes first, and then the main thickness, in the files and in the report."""
-    known, found = np.flatnonzero(ground.knows(latitude, longitude) & within), {}
-    hertz = [own for own in frequencies_hz if ground.gives(own)]
-    for some in np.array_split(known, 1 + len(known) // _CHUNK):
-        for key, own in _quantities(ground.at(latitude[some], longitude[some]), hertz):
-            if key not in found:
-                found[key] = own._replace(bands=np.full((2, len(latitude)), np.nan, dtype=np.float32))
-            found[key].bands[:, some] = own.bands
-    return found
+) -> dict[MapKey, MappedQuantity]:
+    """All that one map gives at these places [place]. It is NaN outside the mask `within`, and off the map.
+
+    The order is that of the files and the report: the lower limit, the layers' parameters, what follows from δ at each
+    frequency, and the width of a hidden lead.
+    """
+    known = np.flatnonzero(ground_map.knows(latitude, longitude) & within)
+    available_hz = [hertz for hertz in frequencies_hz if ground_map.gives(hertz)]
+    quantities = {}
+    for chunk in np.array_split(known, 1 + len(known) // _PLACES_A_CHUNK):
+        local = ground_map.at(latitude[chunk], longitude[chunk])
+        for key, quantity in _local_quantities(local, available_hz):
+            if key not in quantities:
+                quantities[key] = quantity._replace(bands=np.full((2, len(latitude)), np.nan, dtype=np.float32))
+            quantities[key].bands[:, chunk] = quantity.bands
+    return quantities
 
 
-def _quantities(local: LocalGround, frequencies_hz: Sequence[float]) -> Iterator[tuple[MapKey, Quantity]]:
-    if ice := local.thin_ice():
-        yield (
-            (ice.thickness.layer, LOWER_LIMIT, None),
-            Quantity(np.array([lower_limit(ice), ice.sd_m]), ice.thickness.low),
-        )
-    for key, cases in local.parameters().items():
-        yield (*key, None), Quantity(cases.bands())
+def _local_quantities(local: LocalGround, frequencies_hz: Sequence[float]) -> Iterator[tuple[MapKey, MappedQuantity]]:
+    ice = local.thin_ice()
+    if ice is not None:
+        bands = np.array([lower_limit(ice), ice.sd_m])
+        yield MapKey(ice.thickness.layer, LOWER_LIMIT, None), MappedQuantity(bands, ice.thickness.low)
+    for (layer, name), cases in local.parameters().items():
+        yield MapKey(layer, name, None), MappedQuantity(cases.bands())
     for frequency_hz in frequencies_hz:
         cases = local.impedance(frequency_hz)
         for name, values in _wave_quantities(frequency_hz, cases.values).items():
-            yield ("", name, frequency_hz), Quantity(cases._replace(values=values).bands())
-    if ice:
-        yield (
-            (ice.thickness.layer, HIDDEN_LEAD, None),
-            Quantity(np.array([ice.hidden_m, 0 * ice.hidden_m]) + 0 * ice.sd_m),
-        )
+            yield MapKey("", name, frequency_hz), MappedQuantity(cases._replace(values=values).bands())
+    if ice is not None:
+        # The last term makes it NaN wherever the survey does not inform the thickness.
+        bands = np.array([ice.hidden_m, 0 * ice.hidden_m]) + 0 * ice.sd_m
+        yield MapKey(ice.thickness.layer, HIDDEN_LEAD, None), MappedQuantity(bands)
 
 
 def _wave_quantities(frequency_hz: float, deltas: ComplexArray) -> dict[str, FloatArray]:
-    found = np.isfinite(deltas) & (deltas != 0)
-    wave = surface_wave(frequency_hz, np.where(found, deltas, 1e-3))
-    own = {
+    """The quantities of "What follows from δ" in docs/physics.md, by name. Each is [case, place], as `deltas` is."""
+    has_pole = np.isfinite(deltas) & (deltas != 0)
+    wave = surface_wave(frequency_hz, np.where(has_pole, deltas, 1e-3))
+    quantities = {
         "delta_abs": np.abs(deltas),
         "delta_phase_deg": np.degrees(np.angle(deltas)),
-        "strongly_inductive": wave.strongly_inductive * 1.0,
-        **{name: getattr(wave, name) for name in _OF_THE_WAVE},
+        "strongly_inductive": np.asarray(wave.strongly_inductive, dtype=float),
+        **{name: getattr(wave, name) for name in _WAVE_QUANTITIES},
     }
-    return {name: np.where(found, values, np.nan) for name, values in own.items()}
+    return {name: np.where(has_pole, values, np.nan) for name, values in quantities.items()}

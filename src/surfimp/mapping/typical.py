@@ -1,4 +1,7 @@
-"""What the paths say of the ground where no map of it was made: their typical layers, near the paths."""
+"""The paths' typical layers, which stand for the ground near the paths when no map of it was made.
+
+See "Coverage" in docs/coverage.md.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,35 +20,49 @@ from surfimp.physics.constants import FloatArray
 
 
 def typical_ground(ground: Ground, layers: pd.DataFrame, sections: pd.DataFrame) -> Ground:
-    """Each parameter that the paths tell gets a Gaussian prior: their median, with their errors and their scatter.
+    """`ground` with a Gaussian prior on each parameter that the paths resolve or bound, from those result tables.
 
-    A stretch counts for its share of its path. A value that is bounded on one side counts too, since it is often the
-    thinnest ice.
+    The prior's mean is the paths' median, and its variance joins their errors and their scatter. A value that is
+    bounded on one side counts too, at the middle of its interval, since it is often the thinnest ice.
     """
-    shares = (sections["end_m"] - sections["start_m"]) / sections.groupby("path")["end_m"].transform("max")
-    parts = [sections.assign(share=shares), layers[~layers["path"].isin(sections["path"])].assign(share=1.0)]
-    rows = pd.concat([own for own in parts if len(own)] or parts[:1])
-    told, changed = dict(list(rows[rows["status"].isin(["resolved", "bounded"])].groupby(["layer", "parameter"]))), {}
-    for own in (own for own in ground.variant().free if own.key in told):
-        low, high, share = told[own.key][["value_lo", "value_hi", "share"]].to_numpy().T
-        value = told[own.key]["value"].fillna(pd.Series((low + high) / 2, told[own.key].index)).to_numpy()
-        median = float(quantiles(value, share, (0.5,))[0])
-        variance = np.average((value - median) ** 2 + ((high - low) / WIDTH_95) ** 2, weights=share)
-        changed[own.key] = replace(own, mean=median, sd=math.sqrt(variance))
-    return ground.changed(changed)
+    rows = _weighted_estimates(layers, sections)
+    informative = rows[rows["status"].isin(["resolved", "bounded"])]
+    rows_by_key = dict(list(informative.groupby(["layer", "parameter"])))
+    priors = {}
+    for parameter in ground.variant().free:
+        if parameter.key not in rows_by_key:
+            continue
+        estimates = rows_by_key[parameter.key]
+        low, high, share = estimates[["value_lo", "value_hi", "share"]].to_numpy().T
+        values = estimates["value"].fillna(pd.Series((low + high) / 2, estimates.index)).to_numpy()
+        median = float(quantiles(values, share, (0.5,))[0])
+        variance = np.average((values - median) ** 2 + ((high - low) / WIDTH_95) ** 2, weights=share)
+        priors[parameter.key] = replace(parameter, mean=median, sd=math.sqrt(variance))
+    return ground.changed(priors)
+
+
+def _weighted_estimates(layers: pd.DataFrame, sections: pd.DataFrame) -> pd.DataFrame:
+    """The rows of every stretch and of every undivided path, with the `share` of its path that each stands for."""
+    path_length_m = sections.groupby("path")["end_m"].transform("max")
+    stretches = sections.assign(share=(sections["end_m"] - sections["start_m"]) / path_length_m)
+    undivided = layers[~layers["path"].isin(sections["path"])].assign(share=1.0)
+    tables = [table for table in (stretches, undivided) if len(table)]
+    return pd.concat(tables or [stretches])
 
 
 @dataclass(frozen=True)
 class TypicalMap(GroundMap):
+    """One uniform ground, from `typical_ground`, which is known only near the readings."""
+
     ground: Ground
     surveyed: FloatArray
     """Latitude and longitude [place, 2] of the readings; or of a mast, for a path whose direction is not known."""
     reaches_m: FloatArray
-    """How far from each of those the survey speaks."""
+    """[place]: how far from each of those the ground counts as known."""
 
     @classmethod
     def near(cls, ground: Ground, surveyed: FloatArray, lengths_m: FloatArray) -> "TypicalMap":
-        """`lengths_m` is 0 for a reading, and for a mast the length of its path."""
+        """The map about `surveyed`. `lengths_m` is 0 for a reading, and for a mast the length of its path."""
         vectors = unit_vectors(*surveyed.T).reshape(-1, 3)
         extent_m = EARTH_RADIUS_M * float(np.linalg.norm(np.ptp(vectors, axis=0))) if len(vectors) else 0.0
         return cls(ground, surveyed, lengths_m + judgement.MAP_REACH * max(extent_m, lengths_m.max(initial=0)))
@@ -59,10 +76,12 @@ class TypicalMap(GroundMap):
         return float(self.reaches_m.min(initial=math.inf)) or math.inf
 
     def knows(self, latitude: FloatArray, longitude: FloatArray) -> np.ndarray:
-        known, places = np.zeros(latitude.shape, dtype=bool), unit_vectors(latitude, longitude)
+        vectors = unit_vectors(latitude, longitude)
+        known = np.zeros(latitude.shape, dtype=bool)
         for reach_m in np.unique(self.reaches_m):
             tree = KDTree(unit_vectors(*self.surveyed[self.reaches_m == reach_m].T))
-            known |= np.isfinite(tree.query(places, distance_upper_bound=reach_m / EARTH_RADIUS_M)[0])
+            chords, _ = tree.query(vectors, distance_upper_bound=reach_m / EARTH_RADIUS_M)
+            known |= np.isfinite(chords)
         return known
 
     def at(self, latitude: FloatArray, longitude: FloatArray) -> LocalGround:

@@ -1,6 +1,7 @@
-"""Gauss–Newton steps on the map."""
+"""Gauss–Newton steps that minimise the map's objective, eq. (M2) of docs/maps.md."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve
@@ -9,53 +10,75 @@ from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.system import System
 from surfimp.physics.constants import FloatArray
 
-# Readings come in from a quarter of a beat on, in stages that each stay within a beat of the last; a stage that adds
-# less than this share of them is passed over.
-_FIRST_BEATS_RAD, _BEATS_GROWTH, _LEAST_NEW = 1.5, 1.8, 0.02
 STEPS = 6
-# The lengths that each step tries, and the gain in cost below which they end: half a standard deviation squared, and
-# a little more for each transect, whose noise is estimated anew.
-_STEP_LENGTHS, _LEAST_GAIN, _LEAST_GAIN_EACH = (1.0, 0.4, 0.12, 0.03), 0.5, 0.01
+# The first stage takes the readings within a quarter of a beat, and each later one reaches this many times as far.
+_FIRST_BEATS_RAD, _BEATS_GROWTH = 1.5, 1.8
+# A stage that adds less than this share of the readings is skipped.
+_LEAST_NEW_SHARE = 0.02
+# The shares of a full step that the line search tries.
+_STEP_LENGTHS = (1.0, 0.4, 0.12, 0.03)
+# The steps end once the objective falls by less than this, which is what a move of one standard deviation gains. Each
+# transect adds a little, since its noise is estimated anew at every step.
+_LEAST_GAIN, _LEAST_GAIN_A_TRANSECT = 0.5, 0.01
+
+
+class MapMinimum(NamedTuple):
+    """Where a descent ended. The last two fields give the linearised likelihood that `Prior.posterior` takes."""
+
+    coefficients: FloatArray
+    curvature: FloatArray
+    """JᵀJ, as [coefficient, coefficient]."""
+    information: FloatArray
+    """Jᵀ(r + Jc), as [coefficient]."""
 
 
 def descend_by_beats(
     system: System, prior: Prior, coefficients: FloatArray, progress: Callable[[float], None]
 ) -> FloatArray:
-    """Readings come in by the number of beats before them: low frequencies and short ranges first.
+    """The coefficients that fit all readings, reached in stages: low frequencies and short ranges first.
 
-    Each stage then starts within a fraction of a beat of its answer, and does not skip a cycle.
+    Readings are added by the number of beats between them and the mast. Each stage then starts within a fraction of a
+    beat of its answer, and does not skip a cycle. `progress` is called with the share of the readings that each adds.
     """
-    most_beats_rad, share = _FIRST_BEATS_RAD, 0.0
+    most_beats_rad = _FIRST_BEATS_RAD
+    share = 0.0
     while share < 1:
-        before, share = share, system.select(coefficients, most_beats_rad)
-        if share > before + _LEAST_NEW or share == 1:
-            coefficients = descend(system, prior, coefficients, STEPS - 1)[0]
-        progress(share - before)
+        share_before = share
+        share = system.select(coefficients, most_beats_rad)
+        if share > share_before + _LEAST_NEW_SHARE or share == 1:
+            coefficients = descend(system, prior, coefficients, STEPS - 1).coefficients
+        progress(share - share_before)
         most_beats_rad *= _BEATS_GROWTH
     return coefficients
 
 
 def descend(
     system: System, prior: Prior, coefficients: FloatArray, steps: int, with_correlation: bool = False
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Gauss–Newton with a line search. Also returns the data's curvature and information vector."""
+) -> MapMinimum:
+    """Minimise Φ of eq. (M2) of docs/maps.md from `coefficients`, by at most `steps` Gauss–Newton steps.
+
+    Before each step the system estimates its noise anew, and `with_correlation` also that of neighbouring residuals.
+    """
     variances = prior.variances()
-    scale = np.sqrt(variances)
+    prior_sds = np.sqrt(variances)
+    # This leaves each transect its residuals, from which the first noise is estimated.
     system.evaluate(coefficients, with_jacobian=False)
     for _ in range(steps):
         system.update_noise(with_correlation)
-        cost, curvature, downhill = system.evaluate(coefficients)
-        cost += (coefficients**2 / variances).sum() / 2
+        data_cost, curvature, downhill = system.evaluate(coefficients)
+        objective = data_cost + (coefficients**2 / variances).sum() / 2
         information = downhill + curvature @ coefficients
-        matrix = curvature * np.outer(scale, scale) + np.eye(len(scale))
-        move = scale * solve(matrix, scale * (downhill - coefficients / variances), assume_a="pos", check_finite=False)
+        # In units of the prior's standard deviations, the normal equations are well conditioned.
+        normal_matrix = curvature * np.outer(prior_sds, prior_sds) + np.eye(len(prior_sds))
+        right_side = prior_sds * (downhill - coefficients / variances)
+        full_step = prior_sds * solve(normal_matrix, right_side, assume_a="pos", check_finite=False)
         gain = 0.0
         for length in _STEP_LENGTHS:
-            trial = coefficients + length * move
-            gain = cost - system.evaluate(trial, with_jacobian=False)[0] - (trial**2 / variances).sum() / 2
+            trial = coefficients + length * full_step
+            gain = objective - system.evaluate(trial, with_jacobian=False).cost - (trial**2 / variances).sum() / 2
             if gain > 0:
                 coefficients = trial
                 break
-        if not gain > _LEAST_GAIN + _LEAST_GAIN_EACH * len(system.transects):
+        if not gain > _LEAST_GAIN + _LEAST_GAIN_A_TRANSECT * len(system.transects):
             break
-    return coefficients, curvature, information
+    return MapMinimum(coefficients, curvature, information)

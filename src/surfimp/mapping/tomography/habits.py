@@ -1,6 +1,7 @@
-"""What a receiver does on every path alike: its meter's scale, and the drift of its gain along a walk.
+"""A receiver's habits, the errors that it has on every path alike: its meter's scale, and the drift of its gain.
 
-A fault that all paths share moves the whole map one way. Were it each path's own, its effect would seem to average out.
+An error that all paths share moves the whole map one way. If it were fitted for each path, it would wrongly seem to
+average out. See "The fit" in docs/maps.md.
 """
 
 from collections.abc import Sequence
@@ -22,28 +23,37 @@ class Habit(NamedTuple):
     """Paths that name none are taken to have had the same one."""
     cause: str
     sd: float
-    """Of the prior: a share of each decibel, or decibels over a whole walk."""
+    """The prior's standard deviation: for a scale, a share of each decibel; for a drift, decibels over a whole walk."""
 
 
 def habits_of(gears: Sequence[Gear]) -> list[Habit]:
-    """Each has one standard normal coefficient, before those of the fields."""
-    return list(dict.fromkeys(habit for gear in gears for habit in _own(gear)))
+    """The distinct habits of these receivers. Each has one standard normal coefficient, before those of the fields."""
+    habits: list[Habit] = []
+    for gear in gears:
+        habits += _possible_habits(gear)
+    return list(dict.fromkeys(habits))
 
 
-def _own(gear: Gear) -> list[Habit]:
-    sizes = {METER_SCALE.cause: gear.scale_sd or judgement.SCALE_SD, DRIFT.cause: judgement.COMMON_DRIFT_SD_DB}
-    return [Habit(gear.receiver, cause, sd) for cause, sd in sizes.items() if cause not in gear.ruled_out]
+def _possible_habits(gear: Gear) -> list[Habit]:
+    sds = {METER_SCALE.cause: gear.scale_sd or judgement.SCALE_SD, DRIFT.cause: judgement.COMMON_DRIFT_SD_DB}
+    return [Habit(gear.receiver, cause, sd) for cause, sd in sds.items() if cause not in gear.ruled_out]
 
 
 def habit_patterns(
     habits: list[Habit], transect: Transect, ray: Ray, model_db: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """What each habit's coefficient adds to a ray's readings [reading, habit], and to the slope of its model."""
-    patterns, stretch = np.zeros((len(model_db), len(habits))), np.zeros(len(habits))
-    for habit in _own(transect.placed.profile.gear):
+    """What a coefficient of 1 in each habit does to a ray's readings.
+
+    The first result is the decibels that it adds, [reading, habit]. The second is the share by which it magnifies any
+    change of the modelled field, [habit].
+    """
+    patterns_db = np.zeros((len(model_db), len(habits)))
+    scale_errors = np.zeros(len(habits))
+    for habit in _possible_habits(transect.placed.profile.gear):
         index = habits.index(habit)
         if habit.cause == DRIFT.cause:
-            patterns[:, index] = habit.sd * (transect.progress(ray) - 0.5)
+            patterns_db[:, index] = habit.sd * (transect.share_walked(ray) - 0.5)
         else:
-            patterns[:, index], stretch[index] = habit.sd * transect.swing_db(ray, model_db), habit.sd
-    return patterns, stretch
+            patterns_db[:, index] = habit.sd * transect.above_typical_db(ray, model_db)
+            scale_errors[index] = habit.sd
+    return patterns_db, scale_errors

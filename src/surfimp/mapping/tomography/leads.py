@@ -1,201 +1,260 @@
-"""The search for thin strips that a smooth map would blur, and how narrow one could be and still hide."""
+"""The search for leads and ice edges that a smooth map would blur, and how wide a lead could still hide from it.
+
+A linear scan of many straight strips gives starts, and each start is then fitted in full as a `Feature`. See "Thin
+ice" in docs/maps.md.
+
+Strips are arrays [strip, 5]. The columns are the direction in radians, the two sides and the two ends, as in `Feature`.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.mapping.tomography.descent import STEPS, descend
-from surfimp.mapping.tomography.features import PARAMETERS, Feature
+from surfimp.mapping.tomography.features import FEATURE_SIZE, Feature
 from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.system import System
 from surfimp.physics.constants import FloatArray
 
-# The strips that are tried: this many directions, and in extents of the survey their spacing, their widths and
-# how far they reach.
-_TURNS, _SPACING, _WIDTHS, _FAR = 24, 0.025, (0.035, 0.09), 2.0
+# The strips that are scanned. Lengths are in extents of the survey.
+_DIRECTIONS = 24
+_SPACING = 0.025
+_NARROW, _WIDE = 0.035, 0.09
+# A side or an end that lies this far out is beyond the survey, and so is none.
+_FAR = 2.0
 _ENDS = (-_FAR, -0.4, -0.3, -0.2, -0.1, 0.0, 0.1, 0.2, 0.3, 0.4, _FAR)
-# A strip is fitted in full only if it gains this much in ln evidence, and takes this share off the thickness. The
-# narrowest may take less, since they stand for leads that are narrower still, and as thin as the last share.
-_WORTH_FITTING, _LEAST_DROP, _LEAST_NARROW_DROP, _LEAD_DROP = 5.0, 0.3, 0.12, 0.8
-# Thinning under more than this share of the paths is a change of the map's mean, and no feature.
+# A strip is fitted in full only if it gains this much in ln evidence.
+_WORTH_FITTING = 5.0
+# It must also take this share off the thickness. A narrow one may take less, as it may stand for a narrower lead.
+_LEAST_DROP, _LEAST_NARROW_DROP = 0.3, 0.12
+# Such a lead starts with this share off the thickness.
+_LEAD_DROP = 0.8
+# Thinning under more than this share of the surveyed places is a change of the map's mean, and no feature.
 _MOST_COVERED = 0.6
-# Edges need a finer mesh than smooth ice.
-FINENESS = 2.5
+# Edges need a mesh this many times finer than smooth ice does.
+FEATURE_FINENESS = 2.5
 
 
-class State(NamedTuple):
+class MapState(NamedTuple):
+    """A map in the course of the fit."""
+
     features: tuple[Feature, ...]
     prior: Prior
     coefficients: FloatArray
 
 
+class Candidate(NamedTuple):
+    """A fitted map with one more feature, and ln of its posterior odds against the map without it."""
+
+    state: MapState
+    log_odds: float
+
+
 @dataclass(frozen=True)
-class Hiding:
-    """The readings' response to a metre less ice, per metre of width, on strips [direction, offset]."""
+class LeadSensitivity:
+    """How strongly the data would show a narrow straight lead that runs right across the survey."""
 
     origin_m: FloatArray
     extent_m: float
     responses: FloatArray
+    """[direction, offset]: by how many standard deviations it moves the data, per metre of width and of lost ice."""
 
-    def width_m(self, places_m: FloatArray, thickness_m: FloatArray) -> FloatArray:
-        """Of the widest lead of open water through each place that would not show, in the worst direction."""
-        turned = (places_m - self.origin_m) @ [1, 1j] / self.extent_m
-        weakest = np.min(
-            [
-                np.interp((turned * np.exp(-1j * turn)).imag, _offsets(), own)
-                for turn, own in zip(_turns(), self.responses, strict=True)
-            ],
-            axis=0,
-        )
-        return np.minimum(
-            judgement.LEAD_SHOWS_AT / (judgement.STRAIGHT_SHARE * weakest * thickness_m + 1e-12), self.extent_m
-        )
+    def hidden_width_m(self, places_m: FloatArray, thickness_m: FloatArray) -> FloatArray:
+        """The width [place] of the widest lead of open water that could pass unseen through ice of `thickness_m`.
+
+        The lead runs in the direction in which the survey sees it worst, and it may wind.
+        """
+        places = (places_m - self.origin_m) @ [1, 1j] / self.extent_m
+        by_direction = []
+        for turn_rad, responses in zip(_turns_rad(), self.responses, strict=True):
+            offsets = (places * np.exp(-1j * turn_rad)).imag
+            by_direction.append(np.interp(offsets, _offsets(), responses))
+        sds_per_m = judgement.STRAIGHT_SHARE * np.min(by_direction, axis=0) * thickness_m
+        return np.minimum(judgement.LEAD_SHOWS_AT / (sds_per_m + 1e-12), self.extent_m)
 
 
-def _turns() -> FloatArray:
-    return math.pi * np.arange(_TURNS) / _TURNS
+def _turns_rad() -> FloatArray:
+    return math.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
 
 
 def _offsets() -> FloatArray:
+    """The distances of the strips' middle lines from the origin, in extents."""
     return np.arange(-0.6, 0.601, _SPACING)
 
 
+class _StripFits(NamedTuple):
+    """For each strip, the linear fit of one change of thickness on it, together with the map's coefficients."""
+
+    gains: FloatArray
+    """[strip]: the gain in ln evidence; −inf unless the strip is thinner by enough."""
+    change_m: FloatArray
+    precision: FloatArray
+    """[strip]: 1/variance of `change_m`, from the data alone."""
+    coefficients: FloatArray
+    """[coefficient, strip]."""
+
+
 class _Scan:
-    """The linear evidence for thinning on each of some strips, given as rows of turn, two sides and two ends."""
+    """The normal equations of a map and of a change of thickness on each of some strips, one strip at a time."""
 
-    def __init__(self, system: System, state: State, origin_m: FloatArray, strips: FloatArray) -> None:
-        extent_m, size = state.prior.basis.extent_m, len(state.coefficients)
-
-        def inside(places_m: FloatArray) -> FloatArray:
-            turned = (((places_m - origin_m) @ [1, 1j] / extent_m)[:, None] * np.exp(-1j * strips[:, 0])).astype(
-                np.complex64
-            )
-            depth = np.minimum(
-                np.minimum(turned.imag - strips[:, 1], strips[:, 2] - turned.imag),
-                np.minimum(turned.real - strips[:, 3], strips[:, 4] - turned.real),
-            )
-            return np.clip(0.5 + depth / (_SPACING / 2), 0, 1)
-
-        self.inside, self.strips, self._squares = inside, strips, np.zeros(len(strips))
-        products = np.zeros((size + 1, size + 1 + len(strips)))
-        for _, rows, _ in system.weighted_rows(state.coefficients, probes=inside):
-            products += rows[:, : size + 1].T @ rows
-            self._squares += (rows[:, size + 1 :] ** 2).sum(axis=0)
-        self.curvature, self._cross = products[1:, 1 : size + 1], products[1:, size + 1 :]
+    def __init__(self, system: System, state: MapState, origin_m: FloatArray, strips: FloatArray) -> None:
+        self.strips, self._origin_m = strips, origin_m
+        self._extent_m = state.prior.basis.extent_m
+        _, low_side, high_side, _, _ = strips.T
+        self.widths = high_side - low_side
+        # The rows' columns are the residual, the Jacobian by the coefficients, and that by each strip's thickness.
+        first_strip = 1 + len(state.coefficients)
+        products = np.zeros((first_strip, first_strip + len(strips)))
+        self._strip_curvature = np.zeros(len(strips))
+        for _, rows, _ in system.weighted_rows(state.coefficients, probes=self.inside):
+            products += rows[:, :first_strip].T @ rows
+            self._strip_curvature += (rows[:, first_strip:] ** 2).sum(axis=0)
+        self._curvature = products[1:, 1:first_strip]
+        self._cross_curvature = products[1:, first_strip:]
         # As if the whole map were linear in its coefficients.
-        self.information = products[1:, 0] + self.curvature @ state.coefficients
-        self._strip_information = products[0, size + 1 :] + state.coefficients @ self._cross
+        self._information = products[1:, 0] + self._curvature @ state.coefficients
+        self._strip_information = products[0, first_strip:] + state.coefficients @ self._cross_curvature
 
-    def weigh(self, prior: Prior, thickness_m: float) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-        """For each strip: its gain in ln evidence, its best change of thickness, that one's precision, and the map."""
-        mean, covariance, _ = prior.posterior(self.curvature, self.information)
-        moves = covariance @ self._cross
-        precision = np.maximum(self._squares - (self._cross * moves).sum(axis=0), 0)
-        change_m = (self._strip_information - mean @ self._cross) / (precision + thickness_m**-2)
-        gains = (change_m**2 * (precision + thickness_m**-2) - np.log1p(precision * thickness_m**2)) / 2
-        narrow = self.strips[:, 2] - self.strips[:, 1] < _WIDTHS[0] + _SPACING / 4
-        return (
-            np.where(change_m < -np.where(narrow, _LEAST_NARROW_DROP, _LEAST_DROP) * thickness_m, gains, -np.inf),
-            change_m,
-            precision,
-            mean[:, None] - moves * change_m,
-        )
+    def inside(self, places_m: FloatArray) -> FloatArray:
+        """[place, strip]: 1 inside a strip and 0 outside it, with a short ramp between."""
+        turn_rad, low_side, high_side, start, end = self.strips.T
+        places = (places_m - self._origin_m) @ [1, 1j] / self._extent_m
+        turned = (places[:, None] * np.exp(-1j * turn_rad)).astype(np.complex64)
+        along, across = turned.real, turned.imag
+        inset = np.minimum(np.minimum(across - low_side, high_side - across), np.minimum(along - start, end - along))
+        return np.clip(0.5 + inset / (_SPACING / 2), 0, 1)
+
+    def fit(self, prior: Prior, thickness_m: float) -> _StripFits:
+        """Fit every strip under this prior for the map. The usual `thickness_m` is the prior sd of a change."""
+        mean, covariance, _ = prior.posterior(self._curvature, self._information)
+        # [coefficient, strip]: how the smooth map would mimic a metre's change on each strip.
+        mimicry = covariance @ self._cross_curvature
+        precision = np.maximum(self._strip_curvature - (self._cross_curvature * mimicry).sum(axis=0), 0)
+        posterior_precision = precision + thickness_m**-2
+        change_m = (self._strip_information - mean @ self._cross_curvature) / posterior_precision
+        gains = (change_m**2 * posterior_precision - np.log1p(precision * thickness_m**2)) / 2
+        least_drop = np.where(self.widths < _NARROW + _SPACING / 4, _LEAST_NARROW_DROP, _LEAST_DROP)
+        gains = np.where(change_m < -least_drop * thickness_m, gains, -np.inf)
+        return _StripFits(gains, change_m, precision, mean[:, None] - mimicry * change_m)
 
 
 def _all_strips() -> FloatArray:
-    """The narrowest come first, by direction and then by offset. The last are all that lies beyond an edge."""
-    turn, offset = (part.ravel() for part in np.meshgrid(_turns(), _offsets(), indexing="ij"))
-    sides = [(offset - width / 2, offset + width / 2) for width in _WIDTHS]
-    strips = [np.c_[turn, low, high] for low, high in sides]
-    strips += [np.c_[turn, offset, offset * 0 + _FAR][::2], np.c_[turn, offset * 0 - _FAR, offset][::2]]
-    every = np.vstack(strips)
-    return np.c_[every, np.tile([-_FAR, _FAR], (len(every), 1))]
+    """Endless strips: the narrow ones by direction and then by offset, the wide ones, and the two sides of edges."""
+    turn_rad, offset = (grid.ravel() for grid in np.meshgrid(_turns_rad(), _offsets(), indexing="ij"))
+    far = np.full_like(offset, _FAR)
+    endless = np.vstack(
+        [
+            np.c_[turn_rad, offset - _NARROW / 2, offset + _NARROW / 2],
+            np.c_[turn_rad, offset - _WIDE / 2, offset + _WIDE / 2],
+            np.c_[turn_rad, offset, far][::2],
+            np.c_[turn_rad, -far, offset][::2],
+        ]
+    )
+    return np.c_[endless, np.tile([-_FAR, _FAR], (len(endless), 1))]
 
 
-def _around(strip: FloatArray) -> FloatArray:
-    """Finer steps about one strip, and each way in which it might end."""
-    turn, low, high = strip[:3]
-    steps = np.array([-0.5, 0, 0.5])
-    near = [
-        (turn + a * math.pi / _TURNS, low + b * _SPACING, high + c * _SPACING)
-        for a in steps
-        for b in steps
-        for c in steps
-    ]
-    return np.array([(*own, start, end) for own in near for start in _ENDS for end in _ENDS if start < end])
+def _strips_around(strip: FloatArray) -> FloatArray:
+    """The strips within half a step of this one in direction and in each side, each with every pair of ends."""
+    turn_rad, low_side, high_side, _, _ = strip
+    strips = []
+    for turn_step, low_step, high_step in product((-0.5, 0.0, 0.5), repeat=3):
+        turned_rad = turn_rad + turn_step * math.pi / _DIRECTIONS
+        sides = low_side + low_step * _SPACING, high_side + high_step * _SPACING
+        strips += [(turned_rad, *sides, *ends) for ends in combinations(_ENDS, 2)]
+    return np.array(strips)
 
 
-def look_for_leads(system: System, state: State, origin_m: FloatArray) -> tuple[list[State], Hiding]:
-    """Starts for a map with one more feature, as far as the data hint at one; and what could hide in this map.
+def look_for_leads(system: System, state: MapState, origin_m: FloatArray) -> tuple[list[MapState], LeadSensitivity]:
+    """Up to two starts for a map with one more feature; and how well the data would show a lead in this map.
 
-    The best strip comes first and then the best edge. A linear scan cannot choose between them.
+    The starts are the best strip and then the best edge, if the data hint at them. A linear scan cannot choose between
+    the two. `origin_m` is the middle of the survey.
     """
     main_index, extent_m = system.ground.main_index, state.prior.basis.extent_m
-    main, places_m = (
-        system.ground.free[main_index],
-        np.vstack([system.points.places_m, *(ray.places_m[::5] for ray in system.rays)]),
-    )
-    usual_m = float(np.quantile(main.from_score(system.scores(places_m, state.coefficients)[:, main_index]), 0.75))
-    scan, smooth = _Scan(system, state, origin_m, _all_strips()), state.prior.smooth(main_index)
-    precision = scan.weigh(state.prior, usual_m)[2][: _TURNS * len(_offsets())]
-    hiding = Hiding(origin_m, extent_m, np.sqrt(precision).reshape(_TURNS, -1) / (_WIDTHS[0] * extent_m))
-    covered = scan.inside(places_m[:: 1 + len(places_m) // 500]).mean(axis=0)
-    gains = np.where(covered < _MOST_COVERED, scan.weigh(smooth, usual_m)[0], -np.inf)
+    places_m = np.vstack([system.points.places_m, *(ray.places_m[::5] for ray in system.rays)])
+    main_scores = system.scores(places_m, state.coefficients)[:, main_index]
+    usual_m = float(np.quantile(system.ground.free[main_index].from_score(main_scores), 0.75))
+    scan = _Scan(system, state, origin_m, _all_strips())
 
-    def start_at(strip: FloatArray) -> State:
-        system.features = state.features
-        finer = _Scan(system, state, origin_m, _around(strip))
-        gains, change_m, _, maps = finer.weigh(smooth, usual_m)
-        best = int(
-            np.argmax(gains - judgement.LOG_ODDS_AGAINST_AN_END * (np.abs(finer.strips[:, 3:]) < _FAR).sum(axis=1))
-        )
-        turn, low, high, start, end = finer.strips[best]
-        drop = -change_m[best] / usual_m
-        if high - low < _WIDTHS[1] and 0 < drop < _LEAD_DROP:
-            # The scan shows only width times depth.
-            middle, half, drop = (low + high) / 2, (high - low) / 2 * drop / _LEAD_DROP, _LEAD_DROP
-            low, high = middle - half, middle + half
-        feature, own = Feature(origin_m, extent_m, turn, (low, high), (start, end)), np.zeros(PARAMETERS)
-        own[-1] = np.clip(main.to_score(usual_m * max(1 - drop, 0.15)), -2, 2)
-        prior = replace(smooth, extra=smooth.extra + PARAMETERS)
-        return State((*state.features, feature), prior, np.r_[maps[:, best], own])
+    narrow_precision = scan.fit(state.prior, usual_m).precision[: _DIRECTIONS * len(_offsets())]
+    responses = np.sqrt(narrow_precision).reshape(_DIRECTIONS, -1) / (_NARROW * extent_m)
 
-    is_edge = scan.strips[:, 2] - scan.strips[:, 1] > 1
-    picks = [int(np.argmax(np.where(kind, gains, -np.inf))) for kind in (~is_edge, is_edge)]
+    smooth_prior = state.prior.smooth(main_index)
+    share_covered = scan.inside(places_m[:: 1 + len(places_m) // 500]).mean(axis=0)
+    gains = np.where(share_covered < _MOST_COVERED, scan.fit(smooth_prior, usual_m).gains, -np.inf)
+    is_edge = scan.widths > 1
+    best_strip = int(np.argmax(np.where(is_edge, -np.inf, gains)))
+    best_edge = int(np.argmax(np.where(is_edge, gains, -np.inf)))
+    picks = [best_strip]
     # An edge that gains less than a strip is that strip, seen from one side.
-    picks = picks[: 1 + (gains[picks[1]] > gains[picks[0]])]
-    return [start_at(scan.strips[own]) for own in picks if gains[own] > _WORTH_FITTING], hiding
+    if gains[best_edge] > gains[best_strip]:
+        picks.append(best_edge)
+    starts = [
+        _start_near(scan.strips[pick], system, state._replace(prior=smooth_prior), origin_m, usual_m)
+        for pick in picks
+        if gains[pick] > _WORTH_FITTING
+    ]
+    return starts, LeadSensitivity(origin_m, extent_m, responses)
 
 
-def fit_lead(system: System, before: State, start: State) -> tuple[State, float]:
-    """The map with its new feature, and ln of its odds against the one before."""
-    found, log_odds = _fitted(system, before, start)
-    *others, last = found.features
-    if last.ends == (-_FAR, _FAR):
-        return found, log_odds
+def _start_near(strip: FloatArray, system: System, state: MapState, origin_m: FloatArray, usual_m: float) -> MapState:
+    """`state` with one more feature: the best of a finer scan about `strip`, in which it may also end."""
+    system.features = state.features
+    scan = _Scan(system, state, origin_m, _strips_around(strip))
+    fits = scan.fit(state.prior, usual_m)
+    end_counts = (np.abs(scan.strips[:, -2:]) < _FAR).sum(axis=1)
+    best = int(np.argmax(fits.gains - judgement.LOG_ODDS_AGAINST_AN_END * end_counts))
+    turn_rad, low_side, high_side, start, end = scan.strips[best]
+    drop = -fits.change_m[best] / usual_m
+    if high_side - low_side < _WIDE and 0 < drop < _LEAD_DROP:
+        # The scan shows only the width times the drop, so the start is a narrower lead of thinner ice.
+        middle = (low_side + high_side) / 2
+        half_width = (high_side - low_side) / 2 * drop / _LEAD_DROP
+        low_side, high_side = middle - half_width, middle + half_width
+        drop = _LEAD_DROP
+    feature = Feature(origin_m, state.prior.basis.extent_m, turn_rad, (low_side, high_side), (start, end))
+    main = system.ground.free[system.ground.main_index]
+    of_feature = np.zeros(FEATURE_SIZE)
+    of_feature[-1] = np.clip(main.to_score(usual_m * max(1 - drop, 0.15)), -2, 2)
+    prior = replace(state.prior, for_features=state.prior.for_features + FEATURE_SIZE)
+    return MapState((*state.features, feature), prior, np.r_[fits.coefficients[:, best], of_feature])
+
+
+def fit_lead(system: System, before: MapState, start: MapState) -> Candidate:
+    """Fit the whole map from `start`, whose last feature is new, and weigh it against the map `before`."""
+    fitted = _fitted(system, before, start)
+    *earlier, newest = fitted.state.features
+    if newest.ends == (-_FAR, _FAR):
+        return fitted
     # The scan's strips are straight, so one may end only because the lead bends away.
-    endless = found._replace(features=(*others, replace(last, ends=(-_FAR, _FAR))))
-    return max((found, log_odds), _fitted(system, before, endless), key=lambda own: own[1])
+    endless = fitted.state._replace(features=(*earlier, replace(newest, ends=(-_FAR, _FAR))))
+    return max(fitted, _fitted(system, before, endless), key=lambda candidate: candidate.log_odds)
 
 
-def _fitted(system: System, before: State, start: State) -> tuple[State, float]:
-    system.features, (features, prior, coefficients) = start.features, start
+def _fitted(system: System, before: MapState, start: MapState) -> Candidate:
+    features, prior, coefficients = start
+    system.features = features
     for _ in range(2):
         system.select(coefficients, math.inf)
         coefficients, curvature, information = descend(system, prior, coefficients, STEPS + 2)
         prior = prior.tuned(curvature, information)
-    after = State(features, prior, descend(system, prior, coefficients, STEPS)[0])
-    ends = sum(abs(end) < _FAR for end in features[-1].ends)
-    log_odds = -_log_evidence(system, before) + _log_evidence(system, after)
-    return after, log_odds - judgement.LOG_ODDS_AGAINST_A_FEATURE - judgement.LOG_ODDS_AGAINST_AN_END * ends
+    after = MapState(features, prior, descend(system, prior, coefficients, STEPS).coefficients)
+    evidence_before = _log_evidence(system, before)
+    log_bayes_factor = _log_evidence(system, after) - evidence_before
+    end_count = sum(abs(end) < _FAR for end in features[-1].ends)
+    log_odds = log_bayes_factor - judgement.LOG_ODDS_AGAINST_A_FEATURE - judgement.LOG_ODDS_AGAINST_AN_END * end_count
+    return Candidate(after, log_odds)
 
 
-def _log_evidence(system: System, state: State) -> float:
-    """By Laplace's method, under the system's present noise."""
-    system.features, variances = state.features, state.prior.variances()
-    cost, curvature, _ = system.evaluate(state.coefficients)
-    occam = state.prior.posterior(curvature, 0 * variances)[2]
-    return occam + state.prior.log_density - cost - float((state.coefficients**2 / variances).sum()) / 2
+def _log_evidence(system: System, state: MapState) -> float:
+    """ln of a map's evidence, by Laplace's method about the minimum of eq. (M2), under the system's present noise."""
+    system.features = state.features
+    variances = state.prior.variances()
+    data_cost, curvature, _ = system.evaluate(state.coefficients)
+    log_occam_factor = state.prior.posterior(curvature, np.zeros_like(variances)).log_evidence
+    prior_cost = float((state.coefficients**2 / variances).sum()) / 2
+    return log_occam_factor + state.prior.log_density - data_cost - prior_cost

@@ -1,4 +1,4 @@
-"""What grids say of the ground beforehand, on the map's plane."""
+"""What the campaign's grids say of the ground before the fit, on the map's plane."""
 
 from dataclasses import dataclass
 
@@ -9,16 +9,18 @@ from surfimp.physics.constants import FloatArray
 
 @dataclass(frozen=True)
 class PriorMean:
-    """Scores [field, x, y] on square cells from `corner_m`; 0 for a field that has no grid."""
+    """The grids' values as scores. They are added to eq. (M1) of docs/maps.md, which is then a change from them."""
 
     corner_m: FloatArray
     cell_m: float
     scores: FloatArray
+    """[field, x, y], on square cells from `corner_m`; 0 for a field that has no grid."""
     spreads: FloatArray
-    """For each field, the grid's error in scores; NaN if it has no grid."""
+    """[field]: the grid's standard deviation, in scores; NaN for a field that has no grid."""
 
     def at(self, places_m: FloatArray) -> FloatArray:
+        """The scores [place, field], interpolated bilinearly."""
         from scipy.ndimage import map_coordinates
 
-        where = ((places_m - self.corner_m) / self.cell_m).T
-        return np.stack([map_coordinates(own, where, order=1, mode="nearest") for own in self.scores], axis=-1)
+        in_cells = ((places_m - self.corner_m) / self.cell_m).T
+        return np.stack([map_coordinates(grid, in_cells, order=1, mode="nearest") for grid in self.scores], axis=-1)

@@ -1,4 +1,4 @@
-"""A profile as straight rays over the map, each with its mixed-path operator."""
+"""A profile as straight rays over the map. Each ray solves the mixed-path equation, eq. (W10) of docs/physics.md."""
 
 import math
 from dataclasses import dataclass
@@ -21,126 +21,186 @@ _MOST_PANELS = 100
 # As shares of the survey's extent: how far a reading may lie off its ray, and the longest panel. Both are well under
 # the shortest length that the prior allows.
 _OFF_RAY, _LONGEST_PANEL = 1 / 120, 1 / 10
-# The correction to the exact field fades out over half a beat, and under this share of the field on the ground.
+# The correction to the exact field fades out over half a beat. Aloft, it also fades where the field falls under this
+# share of that on the ground.
 _FADE_RAD, _NULL_SHARE = 3.0, 0.5
 
 
 @dataclass(frozen=True)
 class PlacedProfile:
-    """A profile on the map's plane. `known` lists stretches from the transmitter: end, and layers unless mapped."""
+    """A profile on the map's plane."""
 
     path: str
     profile: Profile
     transmitter_m: FloatArray
     readings_m: FloatArray
+    """[reading, 2]."""
     usable: np.ndarray
+    """[reading]: whether it has a position and lies above the noise floor."""
     known: tuple[tuple[float, list[Layer]], ...] = ()
+    """The stated stretches, from the transmitter out: where each ends, and its layers, or [] if it is to be mapped."""
     faults: tuple[np.ndarray, FloatArray] | None = None
-    """Each reading's bin in the path's own fit, and the modes [mode, bin] of the faults that it may have."""
+    """Each reading's bin in the path's own fit, and the patterns [mode, bin] in dB of the faults that it may have."""
 
 
 class Ray:
-    """Readings that lie near one line from the transmitter, so that one solution serves them all."""
+    """Readings that lie near one line from the transmitter, so that one solution of eq. (W10) serves them all.
+
+    `members` is their mask in the profile. They are binned, and "reading" in this package's shapes means one bin. The
+    map is read at the mesh's nodes, which lie at `nodes_m` [node] along the ray and at `places_m` [node, 2].
+    """
 
     def __init__(self, placed: PlacedProfile, members: np.ndarray, earth_radius_m: float, panel_m: float) -> None:
         self.placed, self.earth_radius_m, self._panel_m = placed, earth_radius_m, panel_m
-        self.frequency_hz = placed.profile.frequency_hz
-        binned = bin_profile(placed.profile, members)
-        self.distance_m, self.observed_db, self.variance = (binned.distance_m, binned.relative_db, binned.variance)
-        self._heights_m, self._length_m = (placed.profile.tx_height_m, binned.geometry.height_m), self.distance_m.max()
-        reliefs, ray = placed.profile.reliefs, binned.geometry.ray
-        self._relief = reliefs[0 if ray is None else ray[-1]] if reliefs else None
+        profile = placed.profile
+        self.frequency_hz = profile.frequency_hz
+        binned = bin_profile(profile, members)
+        self.distance_m, self.observed_db, self.variance = binned.distance_m, binned.relative_db, binned.variance
+        self._length_m = self.distance_m.max()
+        self._tx_height_m, self._rx_height_m = profile.tx_height_m, binned.geometry.height_m
+        self._relief = None
+        if profile.reliefs:
+            self._relief = profile.reliefs[0 if binned.geometry.ray is None else binned.geometry.ray[-1]]
         self.walked = binned.geometry.along_m if binned.time_s is None else binned.time_s
-        """Without times, the walk is taken to run one way along the path."""
-        self.fault_modes_db = np.empty((0, len(self.distance_m)))
-        if placed.faults is not None and len(placed.faults[1]):
-            own, bins = binned.bin_of[members], placed.faults[0][members]
-            self.fault_modes_db = np.array([np.bincount(own, mode[bins]) for mode in placed.faults[1]]) / np.bincount(
-                own
-            )
-        # Metres on the plane for each metre along the ground.
-        self._heading = (placed.readings_m[members] - placed.transmitter_m).sum(axis=0) / placed.profile.distance_m[
-            members
-        ].sum()
+        """Each reading's time. Without times, the walk is taken to run one way, and this is the distance along it."""
+        self.fault_modes_db = _rebinned_fault_modes_db(placed, members, binned.bin_of, len(self.distance_m))
+        """[mode, reading]."""
+        # The step (x, y) on the plane for each metre along the ground.
+        offsets_m = placed.readings_m[members] - placed.transmitter_m
+        self._heading = offsets_m.sum(axis=0) / profile.distance_m[members].sum()
         self.correction_db = np.zeros(len(self.distance_m))
-        self._near_field = dipole_factor(
-            self.frequency_hz, self.distance_m, np.hypot(*self._heights_m), placed.profile.antenna
-        )
-        self._known_m = np.array([end_m for end_m, _ in placed.known])
-        self._known = np.array(
-            [parabolic_impedance(pole_impedance(self.frequency_hz, own)) if own else 0 for _, own in placed.known],
-            dtype=complex,
+        height_m = np.hypot(self._tx_height_m, self._rx_height_m)
+        self._near_field = dipole_factor(self.frequency_hz, self.distance_m, height_m, profile.antenna)
+        self._stretch_ends_m = np.array([end_m for end_m, _ in placed.known])
+        self._stretch_deltas = np.array(
+            [self._delta_of(layers) if layers else 0 for _, layers in placed.known], dtype=complex
         )
         self.remesh(0.0)
 
+    def _delta_of(self, layers: list[Layer]) -> ComplexArray:
+        """δₘ of uniform layers."""
+        return parabolic_impedance(pole_impedance(self.frequency_hz, layers))
+
     def remesh(self, largest_delta: float, fineness: float = 1.0) -> None:
-        self.largest_delta = max(largest_delta, np.abs(self._known).max(initial=0))
-        panels = math.ceil(fineness * (1 + self._length_m / self._panel_m)), int(fineness * _MOST_PANELS)
-        earth = self.frequency_hz, self.earth_radius_m, self._relief
+        """Make a mesh that follows the field for |δₘ| up to `largest_delta`, with `fineness` times the usual panels."""
+        self.largest_delta = max(largest_delta, np.abs(self._stretch_deltas).max(initial=0))
+        least_panels = math.ceil(fineness * (1 + self._length_m / self._panel_m))
+        most_panels = int(fineness * _MOST_PANELS)
         self._reference, self._mesh = discretised(
-            *earth, self.largest_delta * math.sqrt(fineness), self._length_m, self._known_m, panels
+            self.frequency_hz,
+            self.earth_radius_m,
+            self._relief,
+            self.largest_delta * math.sqrt(fineness),
+            self._length_m,
+            self._stretch_ends_m,
+            (least_panels, most_panels),
         )
         self.nodes_m = self._mesh.nodes_m.ravel()
         self.places_m = self.placed.transmitter_m + np.outer(self.nodes_m, self._heading)
-        self._stretch = np.searchsorted(self._known_m, self.nodes_m * (1 - 1e-9))
-        self.mapped = np.array([*(not layers for _, layers in self.placed.known), True])[self._stretch]
+        self._stretch_of_node = np.searchsorted(self._stretch_ends_m, self.nodes_m * (1 - 1e-9))
+        # All that lies beyond the last stated stretch is mapped.
+        stretch_is_mapped = np.array([*(not layers for _, layers in self.placed.known), True])
+        self.mapped = stretch_is_mapped[self._stretch_of_node]
+        """[node]: whether its δₘ comes from the map, and not from a stated stretch."""
         self._operator: MixedPathOperator | None = None
 
-    def operator(self, keep: bool) -> MixedPathOperator:
-        built = self._operator or MixedPathOperator(self._reference, self._mesh, self.distance_m, self._heights_m[1])
-        self._operator = built if keep else None
-        return built
-
     def predict_db(
-        self, delta: ComplexArray, keep: bool, with_jacobian: bool
+        self, delta: ComplexArray, keep_operator: bool, with_jacobian: bool
     ) -> tuple[FloatArray, ComplexArray | None]:
-        """20 log10 |W N| from δₘ at the nodes; and ∂ ln W/∂δₘ as [reading, node], if wanted."""
-        delta = np.where(self.mapped, delta, np.r_[self._known, 0][self._stretch])
-        w, jacobian = self.operator(keep).solve(delta, with_jacobian)
-        gain = np.exp(-1j * wavenumber_rad_m(self.frequency_hz) * delta[0] * self._heights_m[0])
-        predicted = 20 * np.log10(np.abs(w * gain * self._near_field) + 1e-12) + self.correction_db
-        return predicted, None if jacobian is None else jacobian / w[:, None] * self.mapped
+        """20 log10 |W N| [reading] of eq. (W3), from the map's δₘ [node]; and ∂ ln W/∂δₘ [reading, node], if wanted.
+
+        `keep_operator` spends memory to make the next call quicker.
+        """
+        operator = self._operator or MixedPathOperator(self._reference, self._mesh, self.distance_m, self._rx_height_m)
+        self._operator = operator if keep_operator else None
+        delta = np.where(self.mapped, delta, np.r_[self._stretch_deltas, 0][self._stretch_of_node])
+        w, jacobian = operator.solve(delta, with_jacobian)
+        mast_height_gain = np.exp(-1j * wavenumber_rad_m(self.frequency_hz) * delta[0] * self._tx_height_m)
+        predicted_db = 20 * np.log10(np.abs(w * mast_height_gain * self._near_field) + 1e-12) + self.correction_db
+        if jacobian is None:
+            return predicted_db, None
+        return predicted_db, jacobian / w[:, None] * self.mapped
 
     def numerical_distance(self, delta: ComplexArray) -> FloatArray:
-        """|p| accumulated out to each reading: how many radians of beat lie before it."""
+        """|p| of eq. (W4) summed out to each reading, from δₘ [node]: how many radians of beat lie before it."""
         steps = np.diff(self.nodes_m, prepend=0) * wavenumber_rad_m(self.frequency_hz) / 2 * np.abs(delta) ** 2
         return np.interp(self.distance_m, self.nodes_m, np.cumsum(steps))
 
     def correct_near_range(self, layers: list[Layer]) -> None:
-        """Add any canopy's gain, and the exact field's gap for uniform layers up to where the beats begin."""
-        stacks = [*(own or layers for _, own in self.placed.known), layers]
-        at_mast, at_readings = (
-            [canopy_gain(self.frequency_hz, own, pole_impedance(self.frequency_hz, own), height_m) for own in stacks]
-            for height_m in (self._heights_m[0], np.full(len(self.distance_m), self._heights_m[1]))
-        )
-        under = np.searchsorted(self._known_m, self.distance_m)
-        gain = at_mast[0] * sum(own * (under == index) for index, own in enumerate(at_readings))
-        self.correction_db = 20 * np.log10(np.abs(gain))
-        if len(self._known):
+        """Set `correction_db` [reading], for mapped ground that is like these uniform `layers` near the mast.
+
+        It holds any canopy's gain. On a ray with no stated stretch, it also holds the gap between the exact field,
+        eq. (W9), and Norton's, eq. (W5), up to where the beats begin.
+        """
+        canopy = self._canopy_gain(layers)
+        self.correction_db = 20 * np.log10(np.abs(canopy))
+        if self.placed.known:
             return
-        profile, delta = self.placed.profile, parabolic_impedance(pole_impedance(self.frequency_hz, layers))
-        geometry = (self.distance_m, *self._heights_m)
-        exact = sommerfeld(["ez" if profile.antenna == "whip" else "hphi"], self.frequency_hz, layers, *geometry)[0]
-        plain, below = (flat_attenuation(self.frequency_hz, delta, *own) for own in (geometry, [self.distance_m]))
-        beats = wavenumber_rad_m(self.frequency_hz) * self.distance_m / 2 * abs(delta) ** 2
-        # Aloft the two waves cancel, at a height that is this one ground's own.
-        fade = np.exp(-((beats / _FADE_RAD) ** 2)) * np.minimum(np.abs(plain / below / _NULL_SHARE) ** 2, 1)
-        self.correction_db += 20 * np.log10(np.abs(exact / (self._near_field * gain * plain))) * fade
+        delta = self._delta_of(layers)
+        geometry = self.distance_m, self._tx_height_m, self._rx_height_m
+        component = "ez" if self.placed.profile.antenna == "whip" else "hphi"
+        exact = sommerfeld([component], self.frequency_hz, layers, *geometry)[0]
+        norton = flat_attenuation(self.frequency_hz, delta, *geometry)
+        norton_on_ground = flat_attenuation(self.frequency_hz, delta, self.distance_m)
+        beats_rad = wavenumber_rad_m(self.frequency_hz) * self.distance_m / 2 * abs(delta) ** 2
+        # Aloft the two waves cancel, but at a height that holds only for these uniform layers.
+        clear_of_null = np.minimum(np.abs(norton / norton_on_ground / _NULL_SHARE) ** 2, 1)
+        fade = np.exp(-((beats_rad / _FADE_RAD) ** 2)) * clear_of_null
+        self.correction_db += 20 * np.log10(np.abs(exact / (self._near_field * canopy * norton))) * fade
+
+    def _canopy_gain(self, mapped_layers: list[Layer]) -> ComplexArray:
+        """The factor [reading] of any canopy over the mast, times that of any over the receiver."""
+
+        def gain(layers: list[Layer], height_m: float | FloatArray) -> ComplexArray:
+            return canopy_gain(self.frequency_hz, layers, pole_impedance(self.frequency_hz, layers), height_m)
+
+        by_stretch = [*(layers or mapped_layers for _, layers in self.placed.known), mapped_layers]
+        rx_heights_m = np.full(len(self.distance_m), self._rx_height_m)
+        stretch_of_reading = np.searchsorted(self._stretch_ends_m, self.distance_m)
+        at_readings = sum(
+            gain(layers, rx_heights_m) * (stretch_of_reading == index) for index, layers in enumerate(by_stretch)
+        )
+        return gain(by_stretch[0], self._tx_height_m) * at_readings
+
+
+def _rebinned_fault_modes_db(placed: PlacedProfile, members: np.ndarray, bin_of: np.ndarray, bins: int) -> FloatArray:
+    """The path's fault patterns as [mode, bin], averaged over a ray's own `bins`. `bin_of` is each reading's."""
+    if placed.faults is None:
+        return np.empty((0, bins))
+    path_bin_of, modes_db = placed.faults
+    if not len(modes_db):
+        return np.empty((0, bins))
+    ray_bins, path_bins = bin_of[members], path_bin_of[members]
+    sums_db = np.array([np.bincount(ray_bins, mode_db[path_bins]) for mode_db in modes_db])
+    return sums_db / np.bincount(ray_bins)
 
 
 def rays_of(placed: PlacedProfile, earth_radius_m: float, extent_m: float) -> list[Ray]:
-    """A straight radial is one ray. A crooked track is several: its reliefs', or each from its farthest reading in."""
-    offsets = (placed.readings_m - placed.transmitter_m) @ [1, 1j]
+    """A profile's usable readings as rays: one for a straight radial, and up to `MOST_RAYS` for a crooked track."""
     tolerance_m = extent_m * _OFF_RAY
-    while True:
-        left = placed.usable.copy()
-        groups: list[np.ndarray] = []
-        while left.any() and len(groups) <= MOST_RAYS:
-            farthest = offsets[np.flatnonzero(left)[-1]]
-            groups.append(left & (np.abs(np.angle(offsets * farthest.conjugate()) * offsets) <= tolerance_m))
-            if (ray := placed.profile.ray) is not None:
-                groups[-1] = left & (ray == ray[np.flatnonzero(left)[-1]])
-            left &= ~groups[-1]
-        if len(groups) <= MOST_RAYS:
-            return [Ray(placed, members, earth_radius_m, extent_m * _LONGEST_PANEL) for members in groups]
+    groups = _groups_by_ray(placed, tolerance_m)
+    while len(groups) > MOST_RAYS:
         tolerance_m *= 1.5
+        groups = _groups_by_ray(placed, tolerance_m)
+    return [Ray(placed, members, earth_radius_m, extent_m * _LONGEST_PANEL) for members in groups]
+
+
+def _groups_by_ray(placed: PlacedProfile, tolerance_m: float) -> list[np.ndarray]:
+    """A mask [reading] for each ray, from the farthest reading in. It gives up at one more than `MOST_RAYS`.
+
+    A ray runs to the farthest reading that is left, and takes those within `tolerance_m` of it. A profile over relief
+    already has its rays, and keeps them.
+    """
+    offsets = (placed.readings_m - placed.transmitter_m) @ [1, 1j]
+    relief_ray = placed.profile.ray
+    ungrouped = placed.usable.copy()
+    groups: list[np.ndarray] = []
+    while ungrouped.any() and len(groups) <= MOST_RAYS:
+        farthest = np.flatnonzero(ungrouped)[-1]
+        if relief_ray is None:
+            on_ray = np.abs(np.angle(offsets * offsets[farthest].conjugate()) * offsets) <= tolerance_m
+        else:
+            on_ray = relief_ray == relief_ray[farthest]
+        groups.append(ungrouped & on_ray)
+        ungrouped &= ~on_ray
+    return groups

@@ -8,7 +8,7 @@ from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.physics.constants import FloatArray
 
 Places = list[tuple[FloatArray, FloatArray] | None]
-"""For each profile of a path: its transmitter and its readings on the plane."""
+"""For each profile of a path: its transmitter [2] and its readings [reading, 2] on the plane, if they are known."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Fitting the map."""
+"""The steps of the map's fit, in order: "Tomography" in docs/maps.md."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,9 +13,16 @@ from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings
 from surfimp.inversion.stations.validation import Validation
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
-from surfimp.mapping.tomography.fields import Fields, MapFit
+from surfimp.mapping.tomography.fields import Fields, MapFit, RivalMap
 from surfimp.mapping.tomography.habits import habits_of
-from surfimp.mapping.tomography.leads import FINENESS, Hiding, State, fit_lead, look_for_leads
+from surfimp.mapping.tomography.leads import (
+    FEATURE_FINENESS,
+    Candidate,
+    LeadSensitivity,
+    MapState,
+    fit_lead,
+    look_for_leads,
+)
 from surfimp.mapping.tomography.points import PlacedPoint
 from surfimp.mapping.tomography.prior import Basis, Prior
 from surfimp.mapping.tomography.prior_mean import PriorMean
@@ -28,17 +35,22 @@ from surfimp.physics.constants import FloatArray
 MESH_TOLERANCE_DB = 0.03
 # Among sparse soundings a map reaches this share of their spacing, which is over half the diagonal of a square grid.
 _REACH_OF_SPACING = 0.8
-# Sine waves of the main field: to begin with, for each path and for each point, and at most, for memory's sake.
-# The other fields are seen less sharply.
-_FUNCTIONS, _PER_PATH, _PER_POINT, _MOST_FUNCTIONS, _MINOR_FUNCTIONS = 300, 14, 2, 1400, 80
-# A path is sound with less probability of a fault than this.
-_SOUND = 0.3
-# A survey of some tens of paths supports no more features. One with lower odds cannot reach a 97.5 % limit.
-_MOST_FEATURES, _LEAST_LOG_ODDS = 3, -3.7
+# The main field has this many basis functions, and more for each path and each point. Memory sets the most.
+_LEAST_FUNCTIONS, _MOST_FUNCTIONS = 300, 1400
+_FUNCTIONS_A_PATH, _FUNCTIONS_A_POINT = 14, 2
+# The data show the other fields less sharply.
+_MINOR_FUNCTIONS = 80
+# A path is sound if its probability of a fault is below this.
+_SOUND_BELOW = 0.3
+# A survey of some tens of paths supports no more features.
+_MOST_FEATURES = 3
+# A feature with lower odds is too improbable to move a 97.5 % limit.
+_LEAST_RIVAL_LOG_ODDS = -3.7
+# The finer meshes that are tried, as multiples of the first one's panels.
 _FINENESSES = (1.5, 2.5)
 # A path is unexplained if it misses by this many times the scatter, and by this share of noise.max_db.
 _MISFIT_SCATTERS, _MISFIT_SHARE = 3.0, 0.5
-# The Student-t weights claim more than the fit gets from Gaussian noise: 0.93 of the information, not 1.05.
+# From Gaussian noise the Student-t fit gets 0.93 of the information, but its weights claim 1.05. This is the ratio.
 _EFFICIENCY = 0.88
 
 
@@ -50,31 +62,33 @@ def prepare(
     start_scores: FloatArray,
     prior_mean: PriorMean | None = None,
 ) -> tuple[System, Prior, FloatArray]:
-    """The system, the opening prior, and the coefficients of uniform ground at `start_scores`."""
-    ends = [
-        np.array(
-            [
-                placed.transmitter_m,
-                *placed.readings_m[placed.usable][:: 1 + placed.usable.sum() // 8],
-                placed.readings_m[placed.usable][-1],
-            ]
-        )
-        for placed in profiles
-    ]
-    paths = len({placed.path for placed in profiles})
-    finest = int(min(_FUNCTIONS + _PER_PATH * paths + _PER_POINT * len(points), _MOST_FUNCTIONS))
-    counts = [1 if parameter.shared or not parameter.local else _MINOR_FUNCTIONS for parameter in ground.free]
-    main = ground.main_index if counts[ground.main_index] > 1 else int(np.argmax(counts))
-    counts[main] = finest if counts[main] > 1 else 1
-    prior = Prior.opening(
-        Basis.around(np.vstack([*ends, *(place[None] for place, _ in points)]), max(*counts, 2)),
-        tuple(counts),
-        np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(counts)),
-        len(habits_of([placed.profile.gear for placed in profiles])),
-    )
+    """The system, the opening prior, and the coefficients of uniform ground at `start_scores` [field]."""
+    counts = _function_counts(ground, len({placed.path for placed in profiles}), len(points))
+    track_places_m = [_track_outline_m(placed) for placed in profiles]
+    point_places_m = [place_m[None] for place_m, _ in points]
+    basis = Basis.around(np.vstack([*track_places_m, *point_places_m]), max(*counts, 2))
+    mean_sds = np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(counts))
+    habits = habits_of([placed.profile.gear for placed in profiles])
+    prior = Prior.opening(basis, counts, mean_sds, len(habits))
     coefficients = np.zeros(prior.spans[-1].stop)
     coefficients[[span.start for span in prior.spans]] = start_scores
     return System(ground, prior, profiles, points, settings, prior_mean), prior, coefficients
+
+
+def _function_counts(ground: Ground, path_count: int, point_count: int) -> tuple[int, ...]:
+    """Each field's number of basis functions. The main field has the most; if it is constant, the first that varies."""
+    counts = [1 if parameter.shared or not parameter.local else _MINOR_FUNCTIONS for parameter in ground.free]
+    finest = ground.main_index if counts[ground.main_index] > 1 else int(np.argmax(counts))
+    if counts[finest] > 1:
+        wanted = _LEAST_FUNCTIONS + _FUNCTIONS_A_PATH * path_count + _FUNCTIONS_A_POINT * point_count
+        counts[finest] = min(wanted, _MOST_FUNCTIONS)
+    return tuple(counts)
+
+
+def _track_outline_m(placed: PlacedProfile) -> FloatArray:
+    """A few places [place, 2] that span a profile: its transmitter, up to eight readings, and its last reading."""
+    readings_m = placed.readings_m[placed.usable]
+    return np.array([placed.transmitter_m, *readings_m[:: 1 + len(readings_m) // 8], readings_m[-1]])
 
 
 def fit_map(
@@ -87,103 +101,154 @@ def fit_map(
     main_variance: float = 0.0,
     prior_mean: PriorMean | None = None,
 ) -> MapFit:
-    """`start_scores` are of uniform ground, or of the change from the `prior_mean`.
+    """The map that minimises eq. (M2) of docs/maps.md under the prior (M1), with its features and its errors.
 
-    `main_variance` is what the parts that were left out of `ground` add to the variance of its main score, everywhere
-    alike. `progress` is told each further share of the work, roughly, as it is done.
+    `start_scores` [field] are those of uniform ground, or of a uniform change from the `prior_mean`. `main_variance` is
+    what the optional parts that were left out of `ground` add to the variance of its main score, everywhere alike.
+    `progress` is called with each further share of the work, roughly, as it is done.
     """
     system, prior, coefficients = prepare(ground, profiles, points, settings, start_scores, prior_mean)
-    coefficients = descend_by_beats(system, prior, coefficients, lambda share: progress(0.3 * share))
-    for ray in () if ground.broken else system.rays:
-        near = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
-        ray.correct_near_range(ground.layers(near, ray.frequency_hz))
-    for first in (True, False):
-        coefficients, curvature, information = descend(system, prior, coefficients, STEPS, with_correlation=True)
-        prior = prior.tuned(curvature, information)
-        if first:
-            system.weigh_faults(coefficients, prior.posterior(curvature, information)[1])
-        progress(0.1)
+    state = _fit_smooth_fields(system, prior, coefficients, progress)
     surveyed_m = np.vstack([*(ray.places_m for ray in system.rays), system.points.places_m])
     stated = np.concatenate([*(~ray.mapped for ray in system.rays), np.zeros(len(points), dtype=bool)])
-    state, rival, hiding = State((), prior, coefficients), None, None
+
+    runner_up, lead_sensitivity = None, None
     if ground.main_thickness and prior.counts[ground.main_index] > 1:
-        state, rival, hiding = _with_leads(system, state, (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2)
-    (system.features, prior, coefficients), opening = state, system.fineness
-    system.select(coefficients, math.inf)
-    for fineness in _FINENESSES:
-        coarse = system.predictions_db(coefficients)
-        system.select(coefficients, math.inf, fineness if opening == 1 else opening * 1.5)
-        mesh_error_db = float(np.sqrt(np.mean(np.r_[0, system.predictions_db(coefficients) - coarse] ** 2)))
-        if mesh_error_db < MESH_TOLERANCE_DB or opening > 1:
-            break
+        middle_m = (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2
+        state, runner_up, lead_sensitivity = _add_features(system, state, middle_m)
+    system.features = state.features
+    mesh_error_db = _refine_meshes(system, state.coefficients)
     progress(0.3)
-    coefficients = descend(system, prior, coefficients, STEPS + 2, with_correlation=True)[0]
-    residual_db, scatter_db = system.update_noise(True)
-    misfits = {
-        t.placed.path
-        for t in system.transects
-        if len(t.residual_db)
-        and np.quantile(np.abs(t.residual_db), 0.68)
-        > max(_MISFIT_SCATTERS * scatter_db, _MISFIT_SHARE * settings.max_noise_db)
-    }
+
+    minimum = descend(system, state.prior, state.coefficients, STEPS + 2, with_correlation=True)
+    state = state._replace(coefficients=minimum.coefficients)
+    residual_db, scatter_db = system.update_noise(with_correlation=True)
+    misfit_paths = _misfit_paths(system, scatter_db)
+    faultless_paths = {walk.path for walk in system.walks if walk.fault_probability < _SOUND_BELOW}
+
     if profiles and ground.main_thickness:
-        usual = float(np.median(system.scores(surveyed_m, coefficients)[:, ground.main_index]))
-        main_variance += _in_scores(ground.main_thickness, usual, judgement.MAP_MODEL_ERROR) ** 2
-    fields, validation = _fields(system, State(state.features, prior, coefficients), main_variance)
+        usual_score = float(np.median(system.scores(surveyed_m, state.coefficients)[:, ground.main_index]))
+        main_variance += _in_scores(ground.main_thickness, usual_score, judgement.MAP_MODEL_ERROR) ** 2
+    fields, validation = _with_errors(system, state, main_variance)
     progress(0.2)
+    rival = None
+    if runner_up is not None:
+        rival_fields, _ = _with_errors(system, runner_up.state, main_variance)
+        rival = RivalMap(float(expit(runner_up.log_odds)), rival_fields)
     return MapFit(
-        fields,
-        rival and (rival[0], _fields(system, rival[1], main_variance)[0]),
-        hiding if profiles else None,
-        validation,
-        residual_db,
-        scatter_db,
-        mesh_error_db,
-        sorted(misfits),
-        sorted({own.transects[0].placed.path for own in system.walks if own.fault_probability < _SOUND} - misfits),
-        system.habits,
-        _reach_m(prior.basis, points),
-        surveyed_m,
-        stated,
+        fields=fields,
+        rival=rival,
+        lead_sensitivity=lead_sensitivity if profiles else None,
+        validation=validation,
+        residual_db=residual_db,
+        scatter_db=scatter_db,
+        mesh_error_db=mesh_error_db,
+        misfit_paths=sorted(misfit_paths),
+        sound_paths=sorted(faultless_paths - misfit_paths),
+        habits=system.habits,
+        reach_m=_reach_m(prior.basis, points),
+        surveyed_m=surveyed_m,
+        stated=stated,
     )
 
 
+def _fit_smooth_fields(
+    system: System, prior: Prior, coefficients: FloatArray, progress: Callable[[float], None]
+) -> MapState:
+    """The map with no features. On the way, the prior is tuned twice and each path's faults are weighed."""
+    coefficients = descend_by_beats(system, prior, coefficients, lambda share: progress(0.3 * share))
+    # Broken ice has no exact field.
+    if not system.ground.broken:
+        for ray in system.rays:
+            near_scores = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
+            ray.correct_near_range(system.ground.layers(near_scores, ray.frequency_hz))
+    for is_first_round in (True, False):
+        coefficients, curvature, information = descend(system, prior, coefficients, STEPS, with_correlation=True)
+        prior = prior.tuned(curvature, information)
+        if is_first_round:
+            system.weigh_faults(coefficients, prior.posterior(curvature, information).covariance)
+        progress(0.1)
+    return MapState((), prior, coefficients)
+
+
+def _refine_meshes(system: System, coefficients: FloatArray) -> float:
+    """Refine the rays' meshes, and return the rms change of the model in dB at the last refinement."""
+    # Meshes that were already refined for a feature are refined only once more.
+    finenesses = _FINENESSES if system.fineness == 1 else (system.fineness * 1.5,)
+    system.select(coefficients, math.inf)
+    for fineness in finenesses:
+        coarse_db = system.predictions_db(coefficients)
+        system.select(coefficients, math.inf, fineness)
+        # The 0 gives a survey of points alone an error of 0.
+        changes_db = np.r_[0, system.predictions_db(coefficients) - coarse_db]
+        mesh_error_db = float(np.sqrt(np.mean(changes_db**2)))
+        if mesh_error_db < MESH_TOLERANCE_DB:
+            break
+    return mesh_error_db
+
+
+def _misfit_paths(system: System, scatter_db: float) -> set[str]:
+    """The paths that have a profile which the map does not explain."""
+    limit_db = max(_MISFIT_SCATTERS * scatter_db, _MISFIT_SHARE * system.settings.max_noise_db)
+    return {
+        transect.placed.path
+        for transect in system.transects
+        if len(transect.residual_db) and np.quantile(np.abs(transect.residual_db), 0.68) > limit_db
+    }
+
+
 def _in_scores(parameter: Parameter, score: float, share: float) -> float:
-    """A share of a parameter's value, as a change of its score."""
+    """By how much a parameter's score falls when its value falls by this share."""
     return float(score - parameter.to_score((1 - share) * parameter.from_score(score)))
 
 
-def _with_leads(system: System, state: State, origin_m: FloatArray) -> tuple[State, tuple[float, State] | None, Hiding]:
-    """Features are added while the evidence grows. One that falls a little short is kept as a rival."""
+def _add_features(
+    system: System, state: MapState, origin_m: FloatArray
+) -> tuple[MapState, Candidate | None, LeadSensitivity]:
+    """Add features while each makes the map more probable: "Thin ice" in docs/maps.md.
+
+    Also returns the map with the next feature if that fell only a little short, and the last search's sensitivity.
+    """
     for _ in range(_MOST_FEATURES):
         system.features = state.features
-        starts, hiding = look_for_leads(system, state, origin_m)
+        starts, sensitivity = look_for_leads(system, state, origin_m)
         if not starts:
             break
-        if system.fineness < FINENESS:
-            system.select(state.coefficients, math.inf, FINENESS)
-            state = state._replace(coefficients=descend(system, state.prior, state.coefficients, STEPS)[0])
-        found, log_odds = max((fit_lead(system, state, start) for start in starts), key=lambda own: own[1])
-        if log_odds < 0:
-            return state, (float(expit(log_odds)), found) if log_odds > _LEAST_LOG_ODDS else None, hiding
-        state = found
-    return state, None, hiding
+        if system.fineness < FEATURE_FINENESS:
+            system.select(state.coefficients, math.inf, FEATURE_FINENESS)
+            state = state._replace(coefficients=descend(system, state.prior, state.coefficients, STEPS).coefficients)
+        candidates = [fit_lead(system, state, start) for start in starts]
+        best = max(candidates, key=lambda candidate: candidate.log_odds)
+        if best.log_odds < 0:
+            runner_up = best if best.log_odds > _LEAST_RIVAL_LOG_ODDS else None
+            return state, runner_up, sensitivity
+        state = best.state
+    return state, None, sensitivity
 
 
-def _fields(system: System, state: State, main_variance: float) -> tuple[Fields, Validation]:
-    system.features, prior = state.features, state.prior.cautious()
-    _, curvature, information = system.evaluate(state.coefficients)
-    validation = cross_validate(system, state.coefficients, prior.posterior(curvature, information)[1])
-    covariance, probing = (own.posterior(_EFFICIENCY * curvature, information)[1] for own in (prior, prior.probing()))
+def _with_errors(system: System, state: MapState, main_variance: float) -> tuple[Fields, Validation]:
+    """A fitted map with its covariance, and the cross-validation that may widen it: "The errors" in docs/maps.md."""
+    system.features = state.features
+    prior = state.prior.cautious()
+    _, curvature, downhill = system.evaluate(state.coefficients)
+    # Only the posteriors' covariances are used, and those do not depend on `downhill`.
+    validation = cross_validate(system, state.coefficients, prior.posterior(curvature, downhill).covariance)
+    covariance = prior.posterior(_EFFICIENCY * curvature, downhill).covariance
+    probing_covariance = prior.probing().posterior(_EFFICIENCY * curvature, downhill).covariance
     covariance *= validation.widening**2
-    covariance[(prior.spans[system.ground.main_index].start,) * 2] += main_variance
-    return Fields(
-        system.ground, prior, state.coefficients, covariance, probing, state.features, system.prior_mean
-    ), validation
+    main_constant = prior.spans[system.ground.main_index].start
+    covariance[main_constant, main_constant] += main_variance
+    fields = Fields(
+        system.ground, prior, state.coefficients, covariance, probing_covariance, state.features, system.prior_mean
+    )
+    return fields, validation
 
 
 def _reach_m(basis: Basis, points: Sequence[PlacedPoint]) -> float:
-    """Far enough, too, to close the gaps in a sparse grid of soundings."""
-    places = np.unique([place for place, _ in points], axis=0)
-    spacing_m = float(np.median(KDTree(places).query(places, 2)[0][:, 1])) if len(places) > 8 else 0.0
+    """How far the map reaches from the data: a share of the extent, or enough to join up sparse points."""
+    places_m = np.unique([place_m for place_m, _ in points], axis=0)
+    spacing_m = 0.0
+    if len(places_m) > 8:
+        distances_m, _ = KDTree(places_m).query(places_m, 2)
+        spacing_m = float(np.median(distances_m[:, 1]))
     return max(judgement.MAP_REACH * basis.extent_m, _REACH_OF_SPACING * spacing_m)

@@ -1,4 +1,4 @@
-"""What the paths' own fits hand on to the map."""
+"""What the map takes from the paths' own fits: its start, its optional parts, the faults and any thin ice."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,20 +17,24 @@ from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile
 from surfimp.mapping.tomography.scene import Places
 from surfimp.physics.constants import FloatArray
+from surfimp.physics.layers import Layer
 
-# A stretch is thin if it is surely under this share of another on its path.
+# A stretch is thin if the top of its thickness's interval is under this share of the bottom of another's on its path.
 _FAR_THINNER = 0.6
 
 
 class MapSurvey(NamedTuple):
+    """The paths, made ready for `solve.fit_map`."""
+
     ground: Ground
-    """With the optional parts that most paths have."""
+    """The campaign's ground, with only those optional parts that most paths have."""
     profiles: list[PlacedProfile]
     start: FloatArray
-    """The scores of a typical path."""
+    """[field]: the median of the paths' scores."""
     main_variance: float
     """What doubt about the optional parts adds to the variance of a typical path's main score."""
     screened: list[str]
+    """Paths that are left out, because slush hides the ice under it."""
     suspected: list[str]
     """Paths whose own fit found a fault of the gear."""
     thin: list[ThinStretch]
@@ -38,66 +42,116 @@ class MapSurvey(NamedTuple):
 
 
 def map_survey(
-    whole: Ground, fits: Sequence[tuple[PathData, LayerFit, Places]], prior_mean: PriorMean | None = None
+    stated: Ground, fits: Sequence[tuple[PathData, LayerFit, Places]], prior_mean: PriorMean | None = None
 ) -> MapSurvey:
-    """`prior_mean` is for all of the whole ground's parameters."""
-    screened = [path.name for path, fit, _ in fits if any(row.reason == SCREENED for row in fit.estimates)]
-    fits = [own for own in fits if own[0].name not in screened]
-    gear = {source.cause for source in SOURCES}
-    suspected = [path.name for path, fit, _ in fits if any(own.cause in gear for own in fit.findings)]
-    chances = [fit.chances(whole) for _, fit, _ in fits]
-    ground = whole.variant([own.key for own in whole.optional if sum(c[own.key] for c in chances) > len(fits) / 2])
-    profiles, centres, added, thin = [], [], [], []
-    for path, fit, places in fits:
-        centres.append(fit.moments(whole, ground)[0])
-        thin += _thin_stretches(fit, ground, places)
-        added.append(_added_variance(whole, ground, fit))
-        for profile, own, place in zip(path.profiles, fit.profiles, places, strict=True):
-            if place is not None and (usable := ~own.at_floor & np.isfinite(place[1][:, 0])).any():
-                known = tuple(
-                    (
-                        stretch.end_m,
-                        []
-                        if stretch.region == 0
-                        else section.ground.layers(fit.samples.weights @ section.scores, profile.frequency_hz),
-                    )
-                    for stretch, section in zip(path.stretches, fit.sections, strict=False)
-                )
-                profiles.append(
-                    PlacedProfile(path.name, profile, *place, usable, known, (own.bin_of, own.fault_modes_db))
-                )
-    kept = [[own.key for own in whole.free].index(own.key) for own in ground.free]
-    prior_mean = prior_mean and replace(prior_mean, scores=prior_mean.scores[kept], spreads=prior_mean.spreads[kept])
+    """Gather the input of "Tomography" in docs/maps.md from each path, its own fit and its places on the plane.
+
+    `stated` is the ground with all its optional parts, and `prior_mean` has a field for each of its free parameters.
+    """
+    screened = [path.name for path, fit, _ in fits if _is_screened(fit)]
+    fits = [(path, fit, places) for path, fit, places in fits if path.name not in screened]
+    ground = _majority_variant(stated, [fit for _, fit, _ in fits])
+    if prior_mean:
+        stated_keys = [parameter.key for parameter in stated.free]
+        kept = [stated_keys.index(parameter.key) for parameter in ground.free]
+        prior_mean = replace(prior_mean, scores=prior_mean.scores[kept], spreads=prior_mean.spreads[kept])
     if not fits:
         return MapSurvey(ground, [], np.zeros(len(ground.free)), 0.0, screened, [], [], prior_mean)
-    # A path's score of a gridded parameter counts the grid's standard deviations.
+    suspected = [path.name for path, fit, _ in fits if _has_gear_fault(fit)]
+    profiles, mean_scores, added_variances, thin = [], [], [], []
+    for path, fit, places in fits:
+        mean, _ = fit.moments(stated, ground)
+        mean_scores.append(mean)
+        thin += _thin_stretches(fit, ground, places)
+        added_variances.append(_added_variance(stated, ground, fit))
+        profiles += _placed_profiles(path, fit, places)
+    # In a path's own fit, the score of a gridded parameter is in units of the grid's standard deviation.
     scale = np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(ground.free))
-    start, variance = scale * np.median(centres, axis=0), float(np.median(added) * scale[ground.main_index] ** 2)
-    return MapSurvey(ground, profiles, start, variance, screened, suspected, thin, prior_mean)
+    start = scale * np.median(mean_scores, axis=0)
+    main_variance = float(np.median(added_variances) * scale[ground.main_index] ** 2)
+    return MapSurvey(ground, profiles, start, main_variance, screened, suspected, thin, prior_mean)
+
+
+def _is_screened(fit: LayerFit) -> bool:
+    return any(estimate.reason == SCREENED for estimate in fit.estimates)
+
+
+def _has_gear_fault(fit: LayerFit) -> bool:
+    gear_causes = {source.cause for source in SOURCES}
+    return any(finding.cause in gear_causes for finding in fit.findings)
+
+
+def _majority_variant(stated: Ground, fits: list[LayerFit]) -> Ground:
+    """The ground with each optional part whose mean probability over the paths is above a half."""
+    chances_by_path = [fit.chances(stated) for fit in fits]
+    present = []
+    for part in stated.optional:
+        if sum(chances[part.key] for chances in chances_by_path) > len(fits) / 2:
+            present.append(part.key)
+    return stated.variant(present)
+
+
+def _placed_profiles(path: PathData, fit: LayerFit, places: Places) -> list[PlacedProfile]:
+    """Those profiles of a path that have a reading with a position, above the noise floor."""
+    placed = []
+    for profile, profile_fit, place in zip(path.profiles, fit.profiles, places, strict=True):
+        if place is None:
+            continue
+        transmitter_m, readings_m = place
+        usable = ~profile_fit.at_floor & np.isfinite(readings_m[:, 0])
+        if usable.any():
+            known = _known_stretches(path, fit, profile.frequency_hz)
+            faults = profile_fit.bin_of, profile_fit.fault_modes_db
+            placed.append(PlacedProfile(path.name, profile, transmitter_m, readings_m, usable, known, faults))
+    return placed
+
+
+def _known_stretches(path: PathData, fit: LayerFit, frequency_hz: float) -> tuple[tuple[float, list[Layer]], ...]:
+    """Where each stated stretch ends, and its layers as the path fitted them; [] for the ground that is mapped."""
+    known = []
+    for stretch, section in zip(path.stretches, fit.sections, strict=False):
+        layers = []
+        if stretch.region != 0:
+            layers = section.ground.layers(fit.samples.weights @ section.scores, frequency_hz)
+        known.append((stretch.end_m, layers))
+    return tuple(known)
 
 
 def _thin_stretches(fit: LayerFit, ground: Ground, places: Places) -> list[ThinStretch]:
-    placed = [own for own in places if own is not None and np.isfinite(own[1]).any()]
+    """The sections that a path's own fit found far thinner than another, placed on the line to its farthest reading."""
+    placed = [(mast_m, readings_m) for mast_m, readings_m in filter(None, places) if np.isfinite(readings_m).any()]
     if ground.main_thickness is None or len(fit.sections) < 2 or not placed:
         return []
     mast_m, readings_m = placed[0]
-    way = readings_m[np.isfinite(readings_m[:, 0])][-1] - mast_m
-    way, key = way / np.linalg.norm(way), ground.main_thickness.key
-    rows = [(own, row) for own in fit.sections for row in own.estimates if (row.layer, row.parameter) == key]
-    rows = [(own, row) for own, row in rows if row.status not in ("misfit", "fixed")]
+    to_farthest_m = readings_m[np.isfinite(readings_m[:, 0])][-1] - mast_m
+    heading = to_farthest_m / np.linalg.norm(to_farthest_m)
+    thicknesses = []
+    for section in fit.sections:
+        for estimate in section.estimates:
+            is_main = (estimate.layer, estimate.parameter) == ground.main_thickness.key
+            if is_main and estimate.status not in ("misfit", "fixed"):
+                thicknesses.append((section, estimate))
+    thickest_m = max((estimate.value_lo for _, estimate in thicknesses), default=0.0)
     return [
-        ThinStretch(mast_m + own.start_m * way, mast_m + own.end_m * way, row.value_lo)
-        for own, row in rows
-        if row.value_hi < _FAR_THINNER * max(other.value_lo for _, other in rows)
+        ThinStretch(mast_m + section.start_m * heading, mast_m + section.end_m * heading, estimate.value_lo)
+        for section, estimate in thicknesses
+        if estimate.value_hi < _FAR_THINNER * thickest_m
     ]
 
 
-def _added_variance(whole: Ground, ground: Ground, fit: LayerFit) -> float:
-    columns = [whole.free.index(own) for own in whole.optional]
-    wanted = [any(own.key == kept.key for kept in ground.free) for own in whole.optional]
-    alike = ((fit.scores[:, columns] > ABSENT) == wanted).all(axis=1) * fit.samples.weights
-    if not columns or not alike.any():
+def _added_variance(stated: Ground, ground: Ground, fit: LayerFit) -> float:
+    """What doubt about the optional parts adds to the variance of one path's main score.
+
+    It is the mean square of all samples, less that of the samples that have just the parts of `ground`, both about
+    the mean of the latter.
+    """
+    columns = [stated.free.index(part) for part in stated.optional]
+    mapped_keys = {parameter.key for parameter in ground.free}
+    is_in_map = [part.key in mapped_keys for part in stated.optional]
+    has_same_parts = ((fit.scores[:, columns] > ABSENT) == is_in_map).all(axis=1)
+    alike_weights = has_same_parts * fit.samples.weights
+    if not columns or not alike_weights.any():
         return 0.0
-    main_index = fit.scores[:, whole.main_index]
-    squares = (main_index - alike @ main_index / alike.sum()) ** 2
-    return max(float(fit.samples.weights @ squares - alike @ squares / alike.sum()), 0.0)
+    main_scores = fit.scores[:, stated.main_index]
+    squares = (main_scores - alike_weights @ main_scores / alike_weights.sum()) ** 2
+    return max(float(fit.samples.weights @ squares - alike_weights @ squares / alike_weights.sum()), 0.0)

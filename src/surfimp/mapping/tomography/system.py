@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,33 +12,50 @@ from surfimp.earth.paths import FitSettings
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, point_scatter
 from surfimp.inversion.likelihood.problem import TAIL
-from surfimp.mapping.tomography.features import Feature, feature_jacobian, with_features
+from surfimp.mapping.tomography.features import Feature, feature_jacobian, metres_per_score, with_features
 from surfimp.mapping.tomography.habits import habit_patterns, habits_of
 from surfimp.mapping.tomography.points import PlacedPoint, Points
 from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.prior_mean import PriorMean
-from surfimp.mapping.tomography.rays import PlacedProfile, rays_of
+from surfimp.mapping.tomography.rays import PlacedProfile, Ray, rays_of
 from surfimp.mapping.tomography.walks import Transect, Walk, fault_probabilities, log_odds_of_faults
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance
 
 # Operators past this many bytes are built again each time, and not kept.
 _KEPT_BYTES = 600e6
-# Rays in one call for δ, and paths in one matrix product: enough to be quick, and few enough to save memory.
+# Rays in one call for δ, and paths or points in one matrix product: enough to be quick, and few enough to save memory.
 _RAYS_A_BLOCK, _WALKS_A_BLOCK, _POINTS_A_BLOCK = 100, 16, 100
 # A mesh is made for this much more than the map's greatest |δ|, so that it need not be made again at every step.
 _MESH_MARGIN = 1.25
-# A transect's noise is pulled towards the survey's by this many readings' worth, and is never below the models' error.
-_POOLING, _LEAST_NOISE_DB = 30, 0.05
-# Outliers are clipped at this many standard deviations before the correlation is taken, and that stays short of 1.
-_CLIPPED, _MOST_CORRELATION = 2.5, 0.97
+# In the estimate of a transect's noise, the whole survey's noise counts as this many more readings.
+_POOLED_READINGS = 30
+# The survey's noise is never below the forward model's own error.
+_LEAST_NOISE_DB = 0.05
+# Residuals are clipped at this many standard deviations before their correlation is taken.
+_CLIPPED_SDS = 2.5
+_MOST_CORRELATION = 0.97
 
 Probes = Callable[[FloatArray], FloatArray]
-"""From places to trial changes of the main thickness there, in metres: [place, probe]."""
+"""From places to trial changes of the main thickness there, in metres: [place, probe]. Each adds a Jacobian column."""
+
+
+class DataTerms(NamedTuple):
+    """The data's part of Φ in eq. (M2), with its Gauss–Newton derivatives. J and r are weighted."""
+
+    cost: float
+    curvature: FloatArray
+    """JᵀJ, as [coefficient, coefficient]."""
+    downhill: FloatArray
+    """Jᵀr, as [coefficient]: minus the cost's gradient."""
 
 
 class System:
-    """Holds the noise scales and the choice of readings, which change between Gauss–Newton steps."""
+    """The data's terms of eq. (M2) of docs/maps.md, and their Jacobian, for any coefficients [coefficient].
+
+    It also holds what changes between Gauss–Newton steps: the features, the meshes, the choice of readings, the noise
+    and each path's probability of a fault.
+    """
 
     def __init__(
         self,
@@ -48,178 +66,222 @@ class System:
         settings: FitSettings,
         prior_mean: PriorMean | None = None,
     ) -> None:
-        self.ground, self.basis, self.spans, self.settings = ground, prior.basis, prior.spans, settings
-        self.points, self.prior_mean = Points(ground, points), prior_mean
+        self.ground, self.settings, self.prior_mean = ground, settings, prior_mean
+        self.basis, self.spans = prior.basis, prior.spans
+        self.points = Points(ground, points)
         self.features: tuple[Feature, ...] = ()
         self.fineness = 1.0
+        """The meshes have this many times the usual number of panels."""
         self.transects = [
             Transect(placed, rays_of(placed, settings.earth_radius_m, self.basis.extent_m)) for placed in profiles
         ]
-        self.walks = [Walk(list(own)) for _, own in groupby(self.transects, lambda transect: transect.placed.path)]
-        self.rays = [ray for transect in self.transects for ray in transect.rays]
+        by_path = groupby(self.transects, lambda transect: transect.placed.path)
+        self.walks = [Walk(list(transects)) for _, transects in by_path]
+        self.rays: list[Ray] = []
+        for transect in self.transects:
+            self.rays += transect.rays
         self.habits = habits_of([placed.profile.gear for placed in profiles])
         self.correlation = 0.0
-        """Of each residual with the one before."""
+        """The correlation of each residual with the one before it."""
 
     def smooth_scores(self, places_m: FloatArray, coefficients: FloatArray) -> FloatArray:
+        """The scores [place, field] of eq. (M1) and of any grids, without the features."""
         scores = np.stack([self.basis.combine(places_m, coefficients[span]) for span in self.spans], axis=-1)
         return scores + self.prior_mean.at(places_m) if self.prior_mean else scores
 
     def scores(self, places_m: FloatArray, coefficients: FloatArray) -> FloatArray:
-        scores, main_index = self.smooth_scores(places_m, coefficients), self.ground.main_index
+        """The scores [place, field], features included."""
+        scores = self.smooth_scores(places_m, coefficients)
         if self.features:
-            own = coefficients[self.spans[-1].stop :]
-            scores[:, main_index] = with_features(
-                self.ground.free[main_index], self.features, places_m, scores[:, main_index], own
-            )
+            index = self.ground.main_index
+            of_features = coefficients[self.spans[-1].stop :]
+            main = self.ground.free[index]
+            scores[:, index] = with_features(main, self.features, places_m, scores[:, index], of_features)
         return scores
 
     def deltas(self, coefficients: FloatArray, with_jacobian: bool = False) -> Iterator[ComplexArray]:
-        """For each ray, δₘ at its nodes as a first row; then, if wanted, its slope in each field's score."""
-        size = len(self.spans)
-        steps = stencil(size)[: size + 1 if with_jacobian else 1, None]
+        """For each ray in turn, [row, node]: δₘ, and then if wanted its derivative by each field's score."""
+        field_count = len(self.spans)
+        steps = stencil(field_count) if with_jacobian else np.zeros((1, field_count))
         for start in range(0, len(self.rays), _RAYS_A_BLOCK):
             rays = self.rays[start : start + _RAYS_A_BLOCK]
-            counts = [len(ray.nodes_m) for ray in rays]
-            scores = self.scores(np.vstack([ray.places_m for ray in rays]), coefficients) + steps
-            frequency_hz = np.tile(np.repeat([ray.frequency_hz for ray in rays], counts), len(steps))
-            delta = parabolic_impedance(pole_impedances(self.ground, scores.reshape(-1, size), frequency_hz[:, None]))
-            delta = delta.reshape(len(steps), -1)
-            delta[1:] = derivatives_of(delta)
-            yield from np.split(delta, np.cumsum(counts)[:-1], axis=1)
+            node_counts = [len(ray.nodes_m) for ray in rays]
+            scores = self.scores(np.vstack([ray.places_m for ray in rays]), coefficients) + steps[:, None]
+            frequency_hz = np.tile(np.repeat([ray.frequency_hz for ray in rays], node_counts), len(steps))
+            poles = pole_impedances(self.ground, scores.reshape(-1, field_count), frequency_hz[:, None])
+            deltas = parabolic_impedance(poles).reshape(len(steps), -1)
+            deltas[1:] = derivatives_of(deltas)
+            yield from np.split(deltas, np.cumsum(node_counts)[:-1], axis=1)
 
     def select(self, coefficients: FloatArray, most_beats_rad: float, fineness: float = 0.0) -> float:
-        """Fit the meshes to this map, and take in the readings with few enough beats. Returns their share.
+        """Fit the meshes to this map, and use only the readings within `most_beats_rad` of beat from their mast.
 
-        A `fineness` holds from then on.
+        Returns the share of the readings that are used. A `fineness` other than 0 holds from then on.
         """
         self.fineness = fineness or self.fineness
-        for ray, delta in zip(self.rays, list(self.deltas(coefficients)), strict=True):
-            if np.abs(delta).max() > ray.largest_delta or fineness:
-                ray.remesh(_MESH_MARGIN * np.abs(delta).max(), self.fineness)
-        deltas = self.deltas(coefficients)
+        for ray, ray_deltas in zip(self.rays, list(self.deltas(coefficients)), strict=True):
+            largest_delta = np.abs(ray_deltas).max()
+            if largest_delta > ray.largest_delta or fineness:
+                ray.remesh(_MESH_MARGIN * largest_delta, self.fineness)
+        deltas_by_ray = self.deltas(coefficients)
         for transect in self.transects:
-            transect.included = np.concatenate(
-                [ray.numerical_distance(next(deltas)[0]) <= most_beats_rad for ray in transect.rays]
-            )
+            beats_rad = [ray.numerical_distance(next(deltas_by_ray)[0]) for ray in transect.rays]
+            transect.included = np.concatenate(beats_rad) <= most_beats_rad
+        # The first entry gives a survey of points alone a share of 1.
         return float(np.concatenate([[True], *(transect.included for transect in self.transects)]).mean())
 
-    def _residuals(
+    def _transect_residuals(
         self, coefficients: FloatArray, with_jacobian: bool, probes: Probes | None = None
-    ) -> Iterator[tuple[Transect, FloatArray, FloatArray]]:
-        """Each transect's readings less the model, and the model's Jacobian [reading, coefficient or probe]."""
-        deltas, kept_bytes, sizes = self.deltas(coefficients, with_jacobian), 0, coefficients[: len(self.habits)]
-        for transect in self.transects:
-            residuals, jacobian = [], []
-            for ray in transect.rays:
-                delta = next(deltas)
-                kept_bytes += 16 * len(ray.nodes_m) * (len(ray.nodes_m) + len(ray.distance_m))
-                predicted, by_node = ray.predict_db(delta[0], kept_bytes < _KEPT_BYTES, with_jacobian)
-                patterns, stretch = habit_patterns(self.habits, transect, ray, predicted)
-                residuals.append(ray.observed_db - predicted - patterns @ sizes)
-                if by_node is not None:
-                    by_score = (1 + stretch @ sizes) * DB_PER_NEPER * (by_node * delta[1:, None]).real
-                    jacobian.append(self._chain(by_score, ray.places_m, coefficients, probes))
-                    jacobian[-1][:, : len(sizes)] = patterns
-            yield (
-                transect,
-                np.concatenate(residuals),
-                np.vstack(jacobian) if jacobian else np.empty((sum(map(len, residuals)), 0)),
-            )
+    ) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """For each transect, its readings less the model in dB, and the model's Jacobian [reading, column].
 
-    def _chain(
+        The columns are the coefficients and then the probes. There are none unless `with_jacobian`.
+        """
+        deltas_by_ray = self.deltas(coefficients, with_jacobian)
+        habit_sizes = coefficients[: len(self.habits)]
+        operator_bytes = 0
+        for transect in self.transects:
+            residuals: list[FloatArray] = []
+            jacobians: list[FloatArray] = []
+            for ray in transect.rays:
+                deltas = next(deltas_by_ray)
+                operator_bytes += 16 * len(ray.nodes_m) * (len(ray.nodes_m) + len(ray.distance_m))
+                model_db, by_delta = ray.predict_db(deltas[0], operator_bytes < _KEPT_BYTES, with_jacobian)
+                patterns_db, scale_errors = habit_patterns(self.habits, transect, ray, model_db)
+                residuals.append(ray.observed_db - model_db - patterns_db @ habit_sizes)
+                if by_delta is None:
+                    jacobians.append(np.empty((len(model_db), 0)))
+                    continue
+                by_score = (1 + scale_errors @ habit_sizes) * DB_PER_NEPER * (by_delta * deltas[1:, None]).real
+                jacobian = self._by_coefficient(by_score, ray.places_m, coefficients, probes)
+                jacobian[:, : len(self.habits)] = patterns_db
+                jacobians.append(jacobian)
+            yield np.concatenate(residuals), np.vstack(jacobians)
+
+    def _by_coefficient(
         self, by_score: FloatArray, places_m: FloatArray, coefficients: FloatArray, probes: Probes | None
     ) -> FloatArray:
-        """From a Jacobian [field, row, place] in the local scores to one [row, coefficient or probe]."""
-        functions, main_index, more = self.basis.at(places_m), self.ground.main_index, []
-        main, by_score = self.ground.free[main_index], list(by_score)  # type: ignore[assignment]
-        if probes:
-            scores = self.scores(places_m, coefficients)[:, main_index]
-            more.append(
-                by_score[main_index]
-                / (derivatives_of(main.from_score(scores + stencil(1)))[0] + 1e-9)
-                @ probes(places_m)
-            )
+        """The chain rule, from a Jacobian [field, row, place] by the local scores to one [row, column].
+
+        The columns are the habits, which are left at 0, the fields' coefficients, the features' and the probes.
+        """
+        main_index = self.ground.main_index
+        main, by_main = self.ground.free[main_index], by_score[main_index]
+        by_smooth_score = list(by_score)
+        last_columns = []
         if self.features:
-            scores = self.smooth_scores(places_m, coefficients)[:, main_index]
-            shown, by_own = feature_jacobian(main, self.features, places_m, scores, coefficients[self.spans[-1].stop :])
-            more.insert(0, by_score[main_index] @ by_own.T)
-            by_score[main_index] = by_score[main_index] * shown
-        return np.hstack(
-            [
-                np.zeros((len(by_score[0]), len(self.habits))),
-                *(own @ functions[:, : span.stop - span.start] for own, span in zip(by_score, self.spans, strict=True)),
-                *more,
-            ]
-        )
+            smooth_scores = self.smooth_scores(places_m, coefficients)[:, main_index]
+            of_features = coefficients[self.spans[-1].stop :]
+            uncovered, by_feature = feature_jacobian(main, self.features, places_m, smooth_scores, of_features)
+            by_smooth_score[main_index] = by_main * uncovered
+            last_columns.append(by_main @ by_feature.T)
+        if probes:
+            main_scores = self.scores(places_m, coefficients)[:, main_index]
+            by_thickness = by_main / metres_per_score(main, main_scores)
+            last_columns.append(by_thickness @ probes(places_m))
+        functions = self.basis.at(places_m)
+        field_columns = [
+            by_field @ functions[:, : span.stop - span.start]
+            for by_field, span in zip(by_smooth_score, self.spans, strict=True)
+        ]
+        habit_columns = np.zeros((len(by_main), len(self.habits)))
+        return np.hstack([habit_columns, *field_columns, *last_columns])
 
     def predictions_db(self, coefficients: FloatArray) -> FloatArray:
-        """The model less the readings, end to end, levels left in."""
-        return -np.concatenate([np.empty(0), *(residuals for _, residuals, _ in self._residuals(coefficients, False))])
+        """The model less the readings, for all transects end to end. The levels and the faults are not taken out."""
+        transects = self._transect_residuals(coefficients, with_jacobian=False)
+        return -np.concatenate([np.empty(0), *(residuals for residuals, _ in transects)])
 
     def jacobian(self, coefficients: FloatArray) -> FloatArray:
-        """The Jacobian of `predictions_db`."""
-        return np.vstack([jacobian for _, _, jacobian in self._residuals(coefficients, True)])
+        """The Jacobian of `predictions_db`: [reading, coefficient]."""
+        return np.vstack([jacobian for _, jacobian in self._transect_residuals(coefficients, with_jacobian=True)])
 
     def weighted_rows(
         self, coefficients: FloatArray, with_jacobian: bool = True, probes: Probes | None = None
     ) -> Iterator[tuple[float, FloatArray, Walk | None]]:
-        """The cost and the weighted [residual | Jacobian] of each path, and then of blocks of points."""
-        for walk, residuals, jacobian in self._walks(coefficients, with_jacobian, probes):
-            own = walk.weighted(residuals, jacobian)
-            yield self._worth * own.cost, np.sqrt(self._worth) * own.rows, walk
+        """The cost, the weighted rows and the walk of each path; then the same of each block of points, with None.
+
+        The rows are [row, 1 + column]: the residual, and then its Jacobian by the coefficients and by the probes.
+        """
+        for walk, residuals, jacobian in self._walk_residuals(coefficients, with_jacobian, probes):
+            weighted = walk.weighted(residuals, jacobian)
+            yield self._independent_share * weighted.cost, np.sqrt(self._independent_share) * weighted.rows, walk
         for start in range(0, len(self.points.places_m), _POINTS_A_BLOCK):
             span = slice(start, start + _POINTS_A_BLOCK)
             places_m = self.points.places_m[span]
             residuals, by_score = self.points.residuals(span, self.scores(places_m, coefficients))
-            excess, rows = 1 + residuals**2 / (2 * TAIL), residuals[:, None]
+            rows = residuals[:, None]
             if with_jacobian:
-                where = np.repeat(np.eye(len(places_m)), 2, axis=0)
-                rows = np.c_[residuals, self._chain(by_score[..., None] * where, places_m, coefficients, probes)]
+                # [row, place]: each point's two rows depend on its own place alone.
+                is_at = np.repeat(np.eye(len(places_m)), 2, axis=0)
+                jacobian = self._by_coefficient(by_score[..., None] * is_at, places_m, coefficients, probes)
+                rows = np.c_[residuals, jacobian]
+            # A Student-t likelihood too, with twice the readings' degrees of freedom.
+            excess = 1 + residuals**2 / (2 * TAIL)
             yield float((TAIL + 0.5) * np.log(excess).sum()), rows / np.sqrt(excess)[:, None], None
 
-    def evaluate(self, coefficients: FloatArray, with_jacobian: bool = True) -> tuple[float, FloatArray, FloatArray]:
-        """The robust cost of the data; and, if wanted, its Gauss–Newton curvature and downhill gradient."""
+    def evaluate(self, coefficients: FloatArray, with_jacobian: bool = True) -> DataTerms:
+        """All of eq. (M2) but its last term. The derivatives are empty unless `with_jacobian`."""
         size = len(coefficients) if with_jacobian else 0
-        cost, products, parts = 0.0, np.zeros((size + 1, size + 1)), self.weighted_rows(coefficients, with_jacobian)
-        while some := list(islice(parts, _WALKS_A_BLOCK)):
-            block = np.vstack([rows for _, rows, _ in some])
-            cost, products = cost + sum(own for own, _, _ in some), products + block.T @ block
-        return cost, products[1:, 1:], products[1:, 0]
+        total_cost = 0.0
+        products = np.zeros((size + 1, size + 1))
+        terms = self.weighted_rows(coefficients, with_jacobian)
+        while block := list(islice(terms, _WALKS_A_BLOCK)):
+            block_rows = np.vstack([rows for _, rows, _ in block])
+            total_cost += sum(cost for cost, _, _ in block)
+            products += block_rows.T @ block_rows
+        return DataTerms(total_cost, products[1:, 1:], products[1:, 0])
 
     @property
-    def _worth(self) -> float:
-        """Correlated residuals count for fewer readings: their long-run variance is greater."""
+    def _independent_share(self) -> float:
+        """What one reading counts for: the mean of correlated residuals has the variance of fewer independent ones."""
         return (1 - self.correlation) / (1 + self.correlation)
 
-    def _walks(
+    def _walk_residuals(
         self, coefficients: FloatArray, with_jacobian: bool, probes: Probes | None = None
     ) -> Iterator[tuple[Walk, FloatArray, FloatArray]]:
-        parts = self._residuals(coefficients, with_jacobian, probes)
+        """Each walk, with the residuals and the Jacobian of its transects end to end."""
+        transects = self._transect_residuals(coefficients, with_jacobian, probes)
         for walk in self.walks:
-            _, residuals, jacobian = zip(*islice(parts, len(walk.transects)), strict=True)
-            yield walk, np.concatenate(residuals), np.vstack(jacobian)
+            residuals, jacobians = zip(*islice(transects, len(walk.transects)), strict=True)
+            yield walk, np.concatenate(residuals), np.vstack(jacobians)
 
     def weigh_faults(self, coefficients: FloatArray, covariance: FloatArray) -> None:
-        weighted = (walk.weighted(*own) for walk, *own in self._walks(coefficients, True))
-        log_odds = np.array([log_odds_of_faults(own, covariance, self._worth) for own in weighted])
-        for walk, probability in zip(self.walks, fault_probabilities(log_odds), strict=True):
+        """Set each walk's probability of a fault, given a map with these coefficients and this posterior covariance."""
+        log_odds = [
+            log_odds_of_faults(walk.weighted(residuals, jacobian), covariance, self._independent_share)
+            for walk, residuals, jacobian in self._walk_residuals(coefficients, with_jacobian=True)
+        ]
+        for walk, probability in zip(self.walks, fault_probabilities(np.array(log_odds)), strict=True):
             walk.fault_probability = float(probability)
 
     def update_noise(self, with_correlation: bool) -> tuple[float, float]:
-        """Take the noise from the last residuals. Returns their spread and their point-to-point scatter, in dB."""
+        """Estimate each transect's noise from the latest residuals, and if wanted their correlation.
+
+        Returns the robust standard deviation of all residuals, and their scatter from one reading to the next, in dB.
+        """
         series = [transect.residual_db for transect in self.transects if len(transect.residual_db) > 4]
         if not series:
             return self.settings.typical_noise_db, self.settings.typical_noise_db
-        pooled = max(MAD_TO_SD * float(np.median(np.abs(np.concatenate(series)))), _LEAST_NOISE_DB)
+        pooled_db = max(float(_robust_sd(np.concatenate(series))), _LEAST_NOISE_DB)
         for transect in self.transects:
             count = len(transect.residual_db)
-            own = MAD_TO_SD * np.median(np.abs(transect.residual_db)) if count else 0.0
-            transect.scale_db = float(np.sqrt((count * own**2 + _POOLING * pooled**2) / (count + _POOLING)))
+            sd_db = _robust_sd(transect.residual_db) if count else 0.0
+            variance = (count * sd_db**2 + _POOLED_READINGS * pooled_db**2) / (count + _POOLED_READINGS)
+            transect.noise_db = float(np.sqrt(variance))
         if with_correlation:
-            clipped = [
-                np.clip(own / (MAD_TO_SD * np.median(np.abs(own)) + 0.01), -_CLIPPED, _CLIPPED) for own in series
-            ]
-            alike = sum(own[1:] @ own[:-1] for own in clipped) / (sum(own @ own for own in clipped) + 1e-9)
-            self.correlation = float(np.clip(alike, 0, _MOST_CORRELATION))
-        return pooled, float(np.median([point_scatter(own) for own in series]))
+            self.correlation = _neighbour_correlation(series)
+        return pooled_db, float(np.median([point_scatter(residual_db) for residual_db in series]))
+
+
+def _robust_sd(residual_db: FloatArray) -> np.floating:
+    return MAD_TO_SD * np.median(np.abs(residual_db))
+
+
+def _neighbour_correlation(series: list[FloatArray]) -> float:
+    """The correlation of each residual with the one before it, over all transects."""
+    scaled = [residual_db / (_robust_sd(residual_db) + 0.01) for residual_db in series]
+    clipped = [np.clip(residuals, -_CLIPPED_SDS, _CLIPPED_SDS) for residuals in scaled]
+    lagged = sum(residuals[1:] @ residuals[:-1] for residuals in clipped)
+    squares = sum(residuals @ residuals for residuals in clipped)
+    return float(np.clip(lagged / (squares + 1e-9), 0, _MOST_CORRELATION))

@@ -1,4 +1,4 @@
-"""One path's readings against the map: their levels, their noise and their receiver's faults."""
+"""One path's terms of eq. (M2) of docs/maps.md: its profiles' levels, their noise and the faults of its gear."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,112 +9,153 @@ import numpy as np
 from scipy.special import expit, logit
 
 from surfimp.earth import judgement
+from surfimp.earth.paths import Profile
 from surfimp.inversion.likelihood.problem import LEAST_LEVEL_SD_DB, TAIL
 from surfimp.mapping.tomography.rays import PlacedProfile, Ray
 from surfimp.physics.constants import FloatArray
 
-# The first round is unweighted, since a step would otherwise be taken for outliers.
+# Rounds of reweighted least squares. The first takes no reading for an outlier, or a gain step would be taken for many.
 _REWEIGHTINGS = 4
+# Rounds in which the survey's share of faulty walks and each walk's probability of a fault update one another.
 _LEARNING_ROUNDS = 30
 
 
 @dataclass
 class Transect:
-    """One profile's rays, which share a level and a noise scale."""
+    """One profile's rays, which share a level and a noise. Its arrays are [reading], ray after ray."""
 
     placed: PlacedProfile
     rays: list[Ray]
-    scale_db: float = 1.0
+    noise_db: float = 1.0
+    """The noise of one unbinned reading. A bin's σᵢ is this times the root of its `Ray.variance`."""
     included: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=bool))
+    """Which readings the fit uses at present."""
     residual_db: FloatArray = field(default_factory=lambda: np.empty(0))
+    """The latest residuals of those, each scaled to one unbinned reading."""
 
     @cached_property
-    def _ends(self) -> tuple[float, float]:
-        order = np.concatenate([ray.walked for ray in self.rays])
-        return float(order.min()), max(float(np.ptp(order)), 1e-9)
+    def _start_and_duration(self) -> tuple[float, float]:
+        walked = np.concatenate([ray.walked for ray in self.rays])
+        return float(walked.min()), max(float(np.ptp(walked)), 1e-9)
 
-    def progress(self, ray: Ray) -> FloatArray:
-        """Of each reading, from 0 at the walk's start to 1 at its end."""
-        return (ray.walked - self._ends[0]) / self._ends[1]
+    def share_walked(self, ray: Ray) -> FloatArray:
+        """How far through the walk each of a ray's readings was taken, from 0 at its start to 1 at its end."""
+        start, duration = self._start_and_duration
+        return (ray.walked - start) / duration
 
-    def swing_db(self, ray: Ray, model_db: FloatArray) -> FloatArray:
-        """The modelled field about that of a typical reading, which goes into the level."""
+    def above_typical_db(self, ray: Ray, model_db: FloatArray) -> FloatArray:
+        """The modelled field [reading] less that of a typical reading: what a meter's error of scale multiplies."""
         field_db = model_db - 20 * np.log10(ray.distance_m)
         return field_db - self._typical_db
 
     @cached_property
     def _typical_db(self) -> float:
-        """Where the level is free any value serves, and where it is stated this is the readings' mean."""
+        """The readings' mean field, less any stated level. A free level absorbs this value, so any would serve."""
         fields_db = np.concatenate([ray.observed_db - 20 * np.log10(ray.distance_m) for ray in self.rays])
         return float(fields_db.mean()) - (self.placed.profile.level_db or 0.0)
 
 
-class Weighted(NamedTuple):
+class WeightedWalk(NamedTuple):
+    """A path's part of the least-squares system, once its levels and its faults are fitted."""
+
     cost: float
     rows: FloatArray
-    """[residual | Jacobian], weighted and free of the levels and the faults."""
-    sizes: FloatArray
-    """The faults' best sizes, then their Jacobian."""
-    covariance: FloatArray
-    """Of those sizes, for a given map."""
+    """[row, 1 + coefficient]: the weighted residual, and then its Jacobian. The last rows are the priors' terms."""
+    faults: FloatArray
+    """[mode, 1 + coefficient]: the faults' best sizes b, and then their Jacobian."""
+    fault_covariance: FloatArray
+    """[mode, mode]: the covariance of those sizes, for a given map."""
 
 
 class Walk:
     """The transects of one path, which share its faults.
 
-    A path's own fit cannot tell a smooth fault from smoothly changing ice, so it hands on only what the faults may
-    look like. The map decides how large they are.
+    A path's own fit cannot tell a smooth fault from smoothly changing ice. So the map takes from it only the patterns
+    that its faults could add to the readings, and fits their sizes, b of eq. (M2), with the help of the other paths.
     """
 
     def __init__(self, transects: Sequence[Transect]) -> None:
-        self.transects, self.fault_probability = transects, 1.0
-        rays = [ray for transect in transects for ray in transect.rays]
+        self.transects = transects
+        self.path = transects[0].placed.path
+        self.fault_probability = 1.0
+        """It scales the prior variance of the faults."""
+        rays: list[Ray] = []
+        reading_counts = []
+        for transect in transects:
+            rays += transect.rays
+            reading_counts.append(sum(len(ray.variance) for ray in transect.rays))
         self._variance = np.concatenate([ray.variance for ray in rays])
         self._modes_db = np.hstack([ray.fault_modes_db for ray in rays]).T
-        self._owner = np.repeat(
-            np.arange(len(transects)), [sum(len(ray.variance) for ray in t.rays) for t in transects]
-        )
-        levels = [
-            (0.0, 1e-9)
-            if profile.level_db is None
-            else (profile.level_db, max(profile.level_sd_db, LEAST_LEVEL_SD_DB) ** -2)
-            for profile in (transect.placed.profile for transect in transects)
-        ]
-        self._mean, self._precision = np.array([*levels, *[(0.0, 1.0)] * self._modes_db.shape[1]]).T
+        self._transect_of = np.repeat(np.arange(len(transects)), reading_counts)
+        # The walk's own unknowns are each transect's level, and then each fault's standard normal size.
+        level_priors = [_level_prior(transect.placed.profile) for transect in transects]
+        fault_priors = [(0.0, 1.0)] * self._modes_db.shape[1]
+        self._prior_mean, self._prior_precision = np.array([*level_priors, *fault_priors]).T
 
-    def weighted(self, residuals: FloatArray, jacobian: FloatArray) -> Weighted:
-        """Under the Student-t likelihood. It leaves each transect its residuals."""
-        chosen, count = np.concatenate([transect.included for transect in self.transects]), len(self.transects)
-        owner, variance, rows = self._owner[chosen], self._variance[chosen], np.c_[residuals, jacobian][chosen]
-        design = np.c_[owner[:, None] == np.arange(count), np.sqrt(self.fault_probability) * self._modes_db[chosen]]
-        spread = TAIL * np.array([transect.scale_db for transect in self.transects])[owner] ** 2 * variance
-        residual = np.zeros(len(owner))
+    def weighted(self, residuals: FloatArray, jacobian: FloatArray) -> WeightedWalk:
+        """Fit the levels and the faults under the Student-t likelihood, and project them out of the system.
+
+        `residuals` [reading] are the readings less the model, and `jacobian` [reading, coefficient] is the model's.
+        Each transect's `residual_db` is set to what is then left.
+        """
+        included = np.concatenate([transect.included for transect in self.transects])
+        transect_of, variance = self._transect_of[included], self._variance[included]
+        rows = np.c_[residuals, jacobian][included]
+        level_count = len(self.transects)
+        modes_db = np.sqrt(self.fault_probability) * self._modes_db[included]
+        design = np.c_[transect_of[:, None] == np.arange(level_count), modes_db]
+        noise_db = np.array([transect.noise_db for transect in self.transects])[transect_of]
+        # 4σᵢ² of eq. (M2).
+        spread = TAIL * noise_db**2 * variance
+
+        remainder = np.zeros(len(transect_of))
         for _ in range(_REWEIGHTINGS):
-            weight = (TAIL + 1) / (spread + residual**2)
-            covariance = np.linalg.inv((design.T * weight) @ design + np.diag(self._precision))
-            best = covariance @ ((design.T * weight) @ rows[:, 0] + self._precision * self._mean)
-            residual = rows[:, 0] - design @ best
+            weight = (TAIL + 1) / (spread + remainder**2)
+            weighted_design = design.T * weight
+            covariance = np.linalg.inv(weighted_design @ design + np.diag(self._prior_precision))
+            best = covariance @ (weighted_design @ rows[:, 0] + self._prior_precision * self._prior_mean)
+            remainder = rows[:, 0] - design @ best
         for index, transect in enumerate(self.transects):
-            transect.residual_db = (residual / np.sqrt(variance))[owner == index]
-        cost = (TAIL + 1) / 2 * np.log1p(residual**2 / spread).sum() + self._precision @ (best - self._mean) ** 2 / 2
-        sizes = np.c_[best, covariance @ ((design.T * weight) @ rows[:, 1:])]
-        rows = (rows - design @ sizes) * np.sqrt(weight)[:, None]
-        sizes[:, 0] -= self._mean
-        rows = np.vstack([rows, sizes * np.sqrt(self._precision)[:, None]])
-        return Weighted(float(cost), rows, sizes[count:], covariance[count:, count:])
+            transect.residual_db = (remainder / np.sqrt(variance))[transect_of == index]
+        data_cost = (TAIL + 1) / 2 * np.log1p(remainder**2 / spread).sum()
+        prior_cost = self._prior_precision @ (best - self._prior_mean) ** 2 / 2
+
+        # [unknown, 1 + coefficient]: the levels and the faults, and how they follow the map.
+        unknowns = np.c_[best, covariance @ (weighted_design @ rows[:, 1:])]
+        data_rows = (rows - design @ unknowns) * np.sqrt(weight)[:, None]
+        unknowns[:, 0] -= self._prior_mean
+        prior_rows = unknowns * np.sqrt(self._prior_precision)[:, None]
+        return WeightedWalk(
+            cost=float(data_cost + prior_cost),
+            rows=np.vstack([data_rows, prior_rows]),
+            faults=unknowns[level_count:],
+            fault_covariance=covariance[level_count:, level_count:],
+        )
 
 
-def log_odds_of_faults(own: Weighted, map_covariance: FloatArray, worth: float) -> float:
-    """ln of a walk's Bayes factor for faults: the Savage–Dickey ratio, with the map integrated out."""
-    sizes, jacobian = own.sizes[:, 0], own.sizes[:, 1:]
-    covariance = own.covariance + worth * jacobian @ map_covariance @ jacobian.T
-    return float(worth * sizes @ np.linalg.solve(covariance, sizes) + np.linalg.slogdet(covariance)[1]) / 2
+def _level_prior(profile: Profile) -> tuple[float, float]:
+    """The mean in dB and the precision of a profile's level. One that is not stated is all but free."""
+    if profile.level_db is None:
+        return 0.0, 1e-9
+    return profile.level_db, max(profile.level_sd_db, LEAST_LEVEL_SD_DB) ** -2
+
+
+def log_odds_of_faults(walk: WeightedWalk, map_covariance: FloatArray, independent_share: float) -> float:
+    """ln of a walk's Bayes factor for faults: the Savage–Dickey ratio, with the map integrated out.
+
+    `independent_share` is what a reading counts for, given that neighbouring residuals are correlated.
+    """
+    sizes, jacobian = walk.faults[:, 0], walk.faults[:, 1:]
+    covariance = walk.fault_covariance + independent_share * jacobian @ map_covariance @ jacobian.T
+    _, log_determinant = np.linalg.slogdet(covariance)
+    return float(independent_share * sizes @ np.linalg.solve(covariance, sizes) + log_determinant) / 2
 
 
 def fault_probabilities(log_odds: FloatArray) -> FloatArray:
-    """Of each walk. How often this survey's gear is at fault is learnt from them all."""
-    share, weight = judgement.ANY_FAULT, judgement.WALKS_TO_LEARN_FROM
+    """The probability [walk] of a fault, from ln of each Bayes factor. The share of faulty walks is learnt from all."""
+    faulty_share = judgement.ANY_FAULT
+    prior_walks = judgement.WALKS_TO_LEARN_FROM
     for _ in range(_LEARNING_ROUNDS):
-        probabilities = expit(log_odds + logit(share))
-        share = (weight * judgement.ANY_FAULT + probabilities.sum()) / (weight + len(log_odds))
+        probabilities = expit(log_odds + logit(faulty_share))
+        faulty_share = (prior_walks * judgement.ANY_FAULT + probabilities.sum()) / (prior_walks + len(log_odds))
     return probabilities
