@@ -11,17 +11,23 @@ from surfimp.mapping.stated import StatedGround
 
 @dataclass(frozen=True)
 class Forecast:
+    """One entry of the campaign's `coverage`, with its defaults filled in. See "Coverage" in docs/coverage.md."""
+
     name: str
     stem: str
+    """The name as it appears in the names of files."""
     frequency_hz: float
     emrp_w: float
     disc: Disc
+    """The mast's position, and the range of the map."""
     earth_radius_m: float
     radials: int | None
+    """None for as many as are needed."""
     contours_dbuv_m: list[float]
     grid: Grid
     stated_ground: StatedGround
     points: list[tuple[str, float, float]]
+    """The name, latitude and longitude of each point that gets a row of the table."""
     gains: Gains = ()
     """The mast's pattern, in dB from `emrp_w`."""
     elevation: Elevation | None = None

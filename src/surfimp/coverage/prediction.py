@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from surfimp.campaign.limits import MAX_RADIALS
-from surfimp.coverage.course import Course
+from surfimp.coverage.course import MappedGround
 from surfimp.coverage.forecast import Forecast
-from surfimp.coverage.radials import TOLERANCE_DB, Radials, surfaces_of
+from surfimp.coverage.radials import TOLERANCE_DB, Fan, Radials, even_azimuths_deg, surfaces_of
 from surfimp.earth import judgement
 from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP
 from surfimp.earth.ground_map import GroundMap
@@ -34,120 +34,183 @@ _SEA = [Layer(math.inf, 70.0, 5.0)]
 # A gap of up to this many cells, as between a grid's own coast and a region's, is still mapped.
 _BRIDGED_CELLS = 3.0
 # Points beyond the map share a mesh while their distances are within this factor.
-_FARTHER = 3.0
-_DOUBT_RADIALS, _CHUNK = 720, 200_000
+_MESH_RANGE_RATIO = 3.0
+# The radials along which unknown ground and steep slopes are sought.
+_DOUBT_RADIALS = 720
+# This bounds the memory.
+_CELLS_A_CHUNK = 200_000
 
 
 class Predicted(NamedTuple):
     bands: dict[str, FloatArray]
-    """For each quantity, its value and its standard deviation in every cell."""
+    """Each quantity as [2, cell]: its value and its standard deviation."""
     points: pd.DataFrame
+    """The rows of coverage.csv."""
     over: str
+    """Words for the ground that was used, such as "the fitted map and 2 regions"."""
     notes: list[str]
 
 
+class _DoubtsFrom(NamedTuple):
+    """The distances [radial] from which a prediction is in doubt; inf if it never is."""
+
+    unknown_m: FloatArray
+    """Where the ground or its elevation is first unknown."""
+    steep_m: FloatArray
+    """Where the slope is first too steep for eq. (W11) of docs/physics.md."""
+
+
 def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalMap | None) -> Predicted | Failure:
-    """`surveyed` are the maps that the readings gave. `typical` is what the paths found, if there are any."""
-    maps = [own for own in surveyed if own.gives(forecast.frequency_hz)]
+    """A transmitter's field, delay and gain over open water, in each cell of its map and at each of its points.
+
+    The field is eq. (W3) of docs/physics.md, with W from eq. (W10), or from eq. (W11) over relief. `surveyed` are the
+    maps that the readings gave. `typical` is the paths' typical ground, if there are paths.
+    """
+    survey_maps = [ground_map for ground_map in surveyed if ground_map.gives(forecast.frequency_hz)]
     stated = forecast.stated_ground.with_typical(typical.ground if typical else None)
-    told = typical is not None and typical.ground != stated.patches[0].ground
-    # With no map, the whole range is shown, and flagged wherever the paths do not reach.
-    shown = list(maps)
-    if typical and told and not maps and stated.patches[0].surveyed_alone:
+    main_patch = stated.patches[0]
+    paths_gave_ground = typical is not None and typical.ground != main_patch.ground
+    maps = survey_maps
+    if typical and paths_gave_ground and not survey_maps and main_patch.surveyed_alone:
         maps = [typical]
     try:
         with np.errstate(all="ignore"):
-            found = _Prediction(forecast, stated, maps).result(shown)
+            # The typical ground does not limit the cells: all are shown, and flagged wherever the paths do not reach.
+            predicted = _Prediction(forecast, stated, maps).compute(shown_on=survey_maps)
     except ValueError as error:
         return Failure(str(error))
-    if stated.patches[0].surveyed_alone and not (maps or told):
-        found.notes.append("No path gave the ground, so it is only the middle of the stated ranges, and known nowhere.")
-    return found
+    if main_patch.surveyed_alone and not (maps or paths_gave_ground):
+        predicted.notes.append(
+            "No path gave the ground, so it is only the middle of the stated ranges, and known nowhere."
+        )
+    return predicted
 
 
 class _Prediction:
+    """The steps of `predict`. `logs` are ln W [place], and `errors` hold the sd of its real and imaginary parts."""
+
     def __init__(self, forecast: Forecast, stated: StatedGround, maps: list[GroundMap]) -> None:
         self._forecast, self._stated, self._maps = forecast, stated, maps
+        self._mast = forecast.disc.latitude, forecast.disc.longitude
 
-    def _out_to(self, length_m: float) -> tuple[Course, Radials]:
-        """Each length has its own samples and mesh, so that a far point does not coarsen what is near."""
-        own = self._forecast
-        course = Course(self._stated, self._maps, own.disc._replace(radius_m=length_m), own.frequency_hz, own.elevation)
-        cell_m = own.grid.cell_m * length_m / own.disc.radius_m
-        return course, Radials(course, own.frequency_hz, own.earth_radius_m, length_m, cell_m)
+    def compute(self, shown_on: list[GroundMap]) -> Predicted:
+        """A cell is given only where one of the maps `shown_on`, or the stated ground, knows the ground."""
+        ground, radials = self._out_to(self._forecast.disc.radius_m)
+        fan, change_db = radials.fan(self._forecast.radials, MAX_RADIALS)
+        bands = self._cell_bands(ground, fan, radials.errors(), shown_on)
+        notes = [] if ground.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
+        notes += self._accuracy_notes(change_db, radials.mesh_error_db)
+        notes += self._assumption_notes()
+        return Predicted(bands, self._point_table(ground, radials), self._ground_words(), notes)
 
-    def result(self, shown_near: list[GroundMap]) -> Predicted:
-        forecast, (course, radials) = self._forecast, self._out_to(self._forecast.disc.radius_m)
-        fan, change_db = radials.fan(forecast.radials, MAX_RADIALS)
-        errors, azimuths = radials.errors(), 360 * np.arange(_DOUBT_RADIALS) / _DOUBT_RADIALS
-        known_m, (x, y) = self._sound_until_m(course, azimuths), (part.ravel() for part in forecast.grid.centres())
+    def _out_to(self, length_m: float) -> tuple[MappedGround, Radials]:
+        """The ground and its solver for one range. A far point gets its own, so that it does not coarsen the map."""
+        forecast = self._forecast
+        disc = forecast.disc._replace(radius_m=length_m)
+        ground = MappedGround(self._stated, self._maps, disc, forecast.frequency_hz, forecast.elevation)
+        cell_m = forecast.grid.cell_m * length_m / forecast.disc.radius_m
+        return ground, Radials(ground, forecast.frequency_hz, forecast.earth_radius_m, length_m, cell_m)
+
+    def _cell_bands(
+        self, ground: MappedGround, fan: Fan, error_fan: Fan, shown_on: list[GroundMap]
+    ) -> dict[str, FloatArray]:
+        """Each quantity as [2, cell]; NaN beyond the range, and far from known ground."""
+        grid = self._forecast.grid
+        doubts = self._doubts_from(ground, even_azimuths_deg(_DOUBT_RADIALS))
+        x, y = (coordinate.ravel() for coordinate in grid.centres())
         bands: dict[str, FloatArray] = {}
-        for some in np.array_split(np.arange(len(x)), 1 + len(x) // _CHUNK):
-            latitude, longitude = unprojector(forecast.grid.crs)(x[some], y[some])
-            distance_m, azimuth = distance_and_azimuth(*forecast.disc[:2], latitude, longitude)
-            shown = distance_m <= forecast.disc.radius_m
-            shown[shown] = self._is_near_known(latitude[shown], longitude[shown], shown_near)
-            place = azimuth[shown], np.maximum(distance_m[shown], forecast.grid.cell_m / 4)
-            until_m = known_m[:, np.round(place[0] * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS]
-            logs = self._on_the_soil(course, latitude[shown], longitude[shown], fan.at(*place), errors.at(*place))
-            for name, own in self._quantities(*place, *logs, until_m).items():
-                bands.setdefault(name, np.full((2, len(x)), np.nan, dtype=np.float32))[:, some[shown]] = own
-        notes = [] if course.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
-        if change_db > TOLERANCE_DB and not forecast.elevation:
+        for chunk in np.array_split(np.arange(len(x)), 1 + len(x) // _CELLS_A_CHUNK):
+            latitude, longitude = unprojector(grid.crs)(x[chunk], y[chunk])
+            distance_m, azimuth_deg = distance_and_azimuth(*self._mast, latitude, longitude)
+            shown = distance_m <= self._forecast.disc.radius_m
+            shown[shown] = self._is_near_known(latitude[shown], longitude[shown], shown_on)
+            azimuth_deg = azimuth_deg[shown]
+            distance_m = np.maximum(distance_m[shown], grid.cell_m / 4)
+            logs, errors = fan.at(azimuth_deg, distance_m), error_fan.at(azimuth_deg, distance_m)
+            logs, errors = self._under_canopy(ground, latitude[shown], longitude[shown], logs, errors)
+            nearest = np.round(azimuth_deg * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS
+            cell_doubts = _DoubtsFrom(doubts.unknown_m[nearest], doubts.steep_m[nearest])
+            for name, values in self._quantities(azimuth_deg, distance_m, logs, errors, cell_doubts).items():
+                if name not in bands:
+                    bands[name] = np.full((2, len(x)), np.nan, dtype=np.float32)
+                bands[name][:, chunk[shown]] = values
+        return bands
+
+    def _accuracy_notes(self, change_db: float, mesh_error_db: float) -> list[str]:
+        notes = []
+        if change_db > TOLERANCE_DB and not self._forecast.elevation:
             notes.append(f"More radials may still change it by {change_db:.1f} dB in places.")
-        if radials.mesh_error_db > TOLERANCE_DB:
-            notes.append(
-                f"The solver's mesh may be off by {radials.mesh_error_db:.1g} dB in places, which the errors include."
-            )
-        if not forecast.elevation and not all(own.ground.is_water for own in self._stated.patches):
+        if mesh_error_db > TOLERANCE_DB:
+            notes.append(f"The solver's mesh may be off by {mesh_error_db:.1g} dB in places, which the errors include.")
+        return notes
+
+    def _assumption_notes(self) -> list[str]:
+        grounds = [patch.ground for patch in self._stated.patches]
+        notes = []
+        if not self._forecast.elevation and not all(ground.is_water for ground in grounds):
             notes.append(
                 "The land is taken as level. Hills move the field by some decibels: give them under `elevation`."
             )
-        if any(own.ground.variant().wooded for own in self._stated.patches):
+        if any(ground.variant().wooded for ground in grounds):
             notes.append("Among trees, both antennas stand on the soil.")
-        if optional := [own.name for patch in self._stated.patches for own in patch.ground.optional]:
+        optional: list[str] = []
+        for ground in grounds:
+            optional += [parameter.name for parameter in ground.optional]
+        if optional:
             notes.append(
                 f"What only has a `chance` is taken as absent, unless the survey found it: {', '.join(optional)}."
             )
-        return Predicted(bands, self._table(course, radials), self._over(), notes)
+        return notes
 
-    def _sound_until_m(self, course: Course, azimuths_deg: FloatArray) -> FloatArray:
-        """Where each radial first meets unknown ground, and where it first grows too steep; inf if it never does."""
-        found_m = np.array([course.known_until_m(azimuths_deg), np.full(len(azimuths_deg), np.inf)])
-        if course.elevation:
-            surfaces, known = surfaces_of(course, self._forecast.frequency_hz, azimuths_deg)
-            steps_m = np.linspace(0, surfaces[0].length_m, known.shape[1])
-            steep = np.array([np.abs(own.slopes(steps_m)) > judgement.STEEPEST_SLOPE for own in surfaces])
-            found_m = np.minimum(found_m, np.where([~known, steep], steps_m, np.inf).min(axis=-1))
-        return found_m
+    def _doubts_from(self, ground: MappedGround, azimuths_deg: FloatArray) -> _DoubtsFrom:
+        unknown_m = ground.known_until_m(azimuths_deg)
+        if not ground.elevation:
+            return _DoubtsFrom(unknown_m, np.full(len(azimuths_deg), np.inf))
+        surfaces, has_elevation = surfaces_of(ground, self._forecast.frequency_hz, azimuths_deg)
+        steps_m = np.linspace(0, surfaces[0].length_m, has_elevation.shape[1])
+        steep = np.array([np.abs(surface.slopes(steps_m)) > judgement.STEEPEST_SLOPE for surface in surfaces])
+        no_elevation_m = np.where(has_elevation, np.inf, steps_m).min(axis=-1)
+        return _DoubtsFrom(np.minimum(unknown_m, no_elevation_m), np.where(steep, steps_m, np.inf).min(axis=-1))
 
-    def _on_the_soil(
-        self, course: Course, latitude: FloatArray, longitude: FloatArray, logs: ComplexArray, errors: ComplexArray
+    def _under_canopy(
+        self,
+        ground: MappedGround,
+        latitude: FloatArray,
+        longitude: FloatArray,
+        logs: ComplexArray,
+        errors: ComplexArray,
     ) -> tuple[ComplexArray, ComplexArray]:
-        """ln W and its errors, with both antennas under any canopy. The trees are much alike at the two."""
+        """ln W and its errors, with the gain of any canopy over the mast and over each place."""
         mast = self._forecast.disc
-        gains, spreads = course.floor_logs(np.r_[mast.latitude, latitude], np.r_[mast.longitude, longitude])
-        both = spreads[0] + spreads[1:]
-        return logs + gains[0] + gains[1:], np.hypot(errors.real, both.real) + 1j * np.hypot(errors.imag, both.imag)
+        gains, gain_errors = ground.log_canopy_gains(np.r_[mast.latitude, latitude], np.r_[mast.longitude, longitude])
+        # The trees are much alike at the two ends, so their errors add in full.
+        both_ends = gain_errors[0] + gain_errors[1:]
+        joint_errors = np.hypot(errors.real, both_ends.real) + 1j * np.hypot(errors.imag, both_ends.imag)
+        return logs + gains[0] + gains[1:], joint_errors
 
-    def _over(self) -> str:
-        patch, areas = self._stated.patches[0], self._stated.areas
-        maps = [*self._maps, *[patch] * bool(patch.fields or not self._maps)]
-        return " and ".join(
-            [
-                *(own.words for own in maps),
-                *[count_text(len(areas), "region")] * bool(areas),
-                *["the relief"] * bool(self._forecast.elevation),
-            ]
-        )
+    def _ground_words(self) -> str:
+        main_patch = self._stated.patches[0]
+        words = [ground_map.words for ground_map in self._maps]
+        if main_patch.fields or not self._maps:
+            words.append(main_patch.words)
+        if self._stated.areas:
+            words.append(count_text(len(self._stated.areas), "region"))
+        if self._forecast.elevation:
+            words.append("the relief")
+        return " and ".join(words)
 
     def _is_near_known(self, latitude: FloatArray, longitude: FloatArray, maps: list[GroundMap]) -> np.ndarray:
-        owners, near = self._stated.owners(latitude, longitude), np.zeros(latitude.shape, dtype=bool)
+        """Whether each place is on one of the survey's `maps`, or within a few cells of what its patch's grids know."""
+        owners = self._stated.owners(latitude, longitude)
+        near = np.zeros(latitude.shape, dtype=bool)
         for number, patch in enumerate(self._stated.patches):
-            own, surveyed = owners == number, maps * (number == 0)
-            places = latitude[own], longitude[own]
-            stated = [patch.sample(*places).away <= _BRIDGED_CELLS] * bool(patch.fields or not surveyed)
-            near[own] = np.any([*stated, *(one.knows(*places) for one in surveyed)], axis=0)
+            in_patch = owners == number
+            places = latitude[in_patch], longitude[in_patch]
+            survey_maps = maps if number == 0 else []
+            masks = [ground_map.knows(*places) for ground_map in survey_maps]
+            if patch.fields or not survey_maps:
+                masks.append(patch.sample(*places).away <= _BRIDGED_CELLS)
+            near[in_patch] = np.any(masks, axis=0)
         return near
 
     def _quantities(
@@ -156,55 +219,64 @@ class _Prediction:
         distance_m: FloatArray,
         logs: ComplexArray,
         errors: ComplexArray,
-        until_m: FloatArray,
+        doubts: _DoubtsFrom,
     ) -> dict[str, FloatArray]:
-        own, ns_per_rad = self._forecast, 1e9 / (2 * math.pi * self._forecast.frequency_hz)
-        free = field_dbuv_m(
-            distance_m, near_field_factor(own.frequency_hz, distance_m), 10 * math.log10(own.emrp_w / 1e3)
-        )
-        over_water = attenuation(own.frequency_hz, self._open_water(), distance_m, earth_radius_m=own.earth_radius_m)
-        doubt = LEAVES_KNOWN_GROUND * (distance_m > until_m[0]) + TOO_STEEP * (distance_m > until_m[1])
-        doubt += SKY_WAVE * (distance_m > sky_wave_range_m(own.frequency_hz))
-        level_db, sd_db = DB_PER_NEPER * logs.real, DB_PER_NEPER * errors.real
+        """Each quantity of a coverage map as [2, place]: its value and its standard deviation."""
+        forecast, frequency_hz = self._forecast, self._forecast.frequency_hz
+        power_db = 10 * math.log10(forecast.emrp_w / 1e3)
+        over_conductor_dbuv_m = field_dbuv_m(distance_m, near_field_factor(frequency_hz, distance_m), power_db)
+        water_delta = self._open_water_delta()
+        w_over_water = attenuation(frequency_hz, water_delta, distance_m, earth_radius_m=forecast.earth_radius_m)
+        w_db, sd_db = DB_PER_NEPER * logs.real, DB_PER_NEPER * errors.real
+        ns_per_rad = 1e9 / (2 * math.pi * frequency_hz)
+        flags = np.where(distance_m > doubts.unknown_m, LEAVES_KNOWN_GROUND, 0)
+        flags += np.where(distance_m > doubts.steep_m, TOO_STEEP, 0)
+        flags += np.where(distance_m > sky_wave_range_m(frequency_hz), SKY_WAVE, 0)
         return {
-            "field_dbuv_m": np.array([free + gain_db(own.gains, azimuth_deg) + level_db, sd_db]),
+            "field_dbuv_m": np.array([over_conductor_dbuv_m + gain_db(forecast.gains, azimuth_deg) + w_db, sd_db]),
             "delay_ns": ns_per_rad * np.array([logs.imag, errors.imag]),
-            "gain_db": np.array([level_db - 20 * np.log10(np.abs(over_water)), sd_db]),
-            "doubt": np.array([doubt, 0 * doubt]),
+            "gain_db": np.array([w_db - 20 * np.log10(np.abs(w_over_water)), sd_db]),
+            "doubt": np.array([flags, np.zeros_like(flags)]),
         }
 
-    def _open_water(self) -> complex:
-        local, hertz = (
-            self._stated.patches[0].at(*np.array(self._forecast.disc[:2])[:, None]),
-            self._forecast.frequency_hz,
-        )
-        base = local.ground.variant().stack(local.best, hertz)[-1]
-        water = [Layer(math.inf, float(np.mean(base.permittivity)), float(np.mean(base.conductivity_s_m)))]
-        return complex(
-            parabolic_impedance(pole_impedance(hertz, water if local.ground.strata[-1].role == WATER else _SEA))
-        )
+    def _open_water_delta(self) -> complex:
+        """δₘ of the half-space under the mast if that is water, and else of sea water."""
+        frequency_hz = self._forecast.frequency_hz
+        local = self._stated.patches[0].at(*np.array(self._mast)[:, None])
+        water = _SEA
+        if local.ground.strata[-1].role == WATER:
+            bottom = local.ground.variant().stack(local.best, frequency_hz)[-1]
+            water = [Layer(math.inf, float(np.mean(bottom.permittivity)), float(np.mean(bottom.conductivity_s_m)))]
+        return complex(parabolic_impedance(pole_impedance(frequency_hz, water)))
 
-    def _table(self, course: Course, radials: Radials) -> pd.DataFrame:
-        """`course` and `radials` serve the points within the map's range."""
-        own, table = self._forecast, pd.DataFrame(self._forecast.points, columns=["point", "latitude", "longitude"])
-        distance_m, azimuth = distance_and_azimuth(*own.disc[:2], *table[["latitude", "longitude"]].to_numpy(float).T)
+    def _point_table(self, map_ground: MappedGround, map_radials: Radials) -> pd.DataFrame:
+        """One row for each of the forecast's points. Those within the map's range use its ground and its solver."""
+        forecast = self._forecast
+        table = pd.DataFrame(forecast.points, columns=["point", "latitude", "longitude"])
+        distance_m, azimuth_deg = distance_and_azimuth(*self._mast, *table[["latitude", "longitude"]].to_numpy(float).T)
         table = table.assign(
-            transmitter=own.name, frequency_hz=own.frequency_hz, distance_m=distance_m, azimuth_deg=azimuth
+            transmitter=forecast.name,
+            frequency_hz=forecast.frequency_hz,
+            distance_m=distance_m,
+            azimuth_deg=azimuth_deg,
         )
         distance_m = np.maximum(distance_m, 1.0)
-        for step, rows in table.groupby(np.ceil(np.log(distance_m / own.disc.radius_m) / math.log(_FARTHER)).clip(0)):
-            at_m, towards = distance_m[rows.index], azimuth[rows.index]
-            ground, solver = self._out_to(float(at_m.max())) if step else (course, radials)
+        # Ring 0 is the map, and each further ring reaches `_MESH_RANGE_RATIO` times as far.
+        rings = np.ceil(np.log(distance_m / forecast.disc.radius_m) / math.log(_MESH_RANGE_RATIO)).clip(0)
+        for ring, rows in table.groupby(rings):
+            ring_m, ring_deg = distance_m[rows.index], azimuth_deg[rows.index]
+            ground, radials = self._out_to(float(ring_m.max())) if ring else (map_ground, map_radials)
             places = rows["latitude"].to_numpy(float), rows["longitude"].to_numpy(float)
-            logs = self._on_the_soil(ground, *places, *solver.at_points(towards, at_m))
-            found = self._quantities(towards, at_m, *logs, self._sound_until_m(ground, towards))
-            table.loc[rows.index, "doubt"] = found.pop("doubt")[0]
-            for name, (value, sd) in found.items():
-                columns = [name + end for end in ("", "_sd", "_lo", "_hi")]
-                table.loc[rows.index, columns] = np.c_[value, sd, value - WIDTH_95 / 2 * sd, value + WIDTH_95 / 2 * sd]
-        doubt = table.pop("doubt").astype(int) if len(table) else 0
+            logs, errors = self._under_canopy(ground, *places, *radials.at_points(ring_deg, ring_m))
+            quantities = self._quantities(ring_deg, ring_m, logs, errors, self._doubts_from(ground, ring_deg))
+            table.loc[rows.index, "doubt"] = quantities.pop("doubt")[0]
+            for name, (value, sd) in quantities.items():
+                columns = [name, f"{name}_sd", f"{name}_lo", f"{name}_hi"]
+                half_width = WIDTH_95 / 2 * sd
+                table.loc[rows.index, columns] = np.c_[value, sd, value - half_width, value + half_width]
+        flags = table.pop("doubt").astype(int) if len(table) else 0
         return table.assign(
-            leaves_known_ground=doubt & LEAVES_KNOWN_GROUND > 0,
-            sky_wave_likely=doubt & SKY_WAVE > 0,
-            too_steep=doubt & TOO_STEEP > 0,
+            leaves_known_ground=(flags & LEAVES_KNOWN_GROUND) > 0,
+            sky_wave_likely=(flags & SKY_WAVE) > 0,
+            too_steep=(flags & TOO_STEEP) > 0,
         )
