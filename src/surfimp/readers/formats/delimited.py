@@ -4,8 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from surfimp.campaign import limits
 from surfimp.campaign.loading import DataFile
@@ -23,18 +23,32 @@ _HEAD_LINES = 200
 Splitter = Callable[[str], list[str]]
 
 
+class _Layout(NamedTuple):
+    rank: tuple[int, bool, int]
+    """How well the delimiter suits the file. The greatest is best."""
+    delimiter: str
+    header_index: int
+    """The line of the first header, counted from 0."""
+
+
 def read(file: DataFile) -> list[Sheet]:
+    """One sheet, split by the delimiter that gives the best header, or else the most numbers."""
     text, encodings = read_text(file.path, file.name, file.source.encoding)
     if text.count("\n") > limits.MAX_ROWS:
         raise InputError(f"{file.name}: more rows than the limit of {limits.MAX_ROWS:,}")
     head = [line[:20_000] for line in islice(io.StringIO(text[:2_000_000]), _HEAD_LINES)]
-    delimiter, start = _layout(head, header_scorer(file.source))
+    score = header_scorer(file.source)
+    layouts = [_layout(head, candidate, score) for candidate in (*_DELIMITERS, "  ", " ")]
+    _, delimiter, header_index = max(layouts, key=lambda layout: layout.rank)
     if delimiter in _DELIMITERS and '"' in text:
         text = _without_bare_quotes(text, delimiter)
     lines = io.StringIO(text)
     del text
     aligned = delimiter not in _DELIMITERS
-    rows = _aligned(lines, start, _splitter(delimiter)) if aligned else _delimited(file.name, lines, delimiter, start)
+    if aligned:
+        rows = _aligned_rows(lines, header_index, _splitter(delimiter))
+    else:
+        rows = _delimited_rows(file.name, lines, delimiter, header_index)
     sheet = Sheet(file.name, f"{encodings[0]}, {_DELIMITERS.get(delimiter, 'spaces')}", encodings=encodings)
     return [read_blocks(sheet, rows, file.source, aligned)]
 
@@ -42,29 +56,36 @@ def read(file: DataFile) -> list[Sheet]:
 def _splitter(delimiter: str) -> Splitter:
     if delimiter in _DELIMITERS:
         return lambda line: next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True), [])
-    return _words if delimiter == " " else lambda line: re.split(r"\s{2,}", line.strip())
+    if delimiter == " ":
+        return _words
+    return lambda line: re.split(r"\s{2,}", line.strip())
 
 
-def _layout(head: list[str], score: Scorer) -> tuple[str, int]:
-    """The delimiter that gives the best header, or else the most numbers; and the first header's line."""
-    ranked: list[tuple[tuple, int, str, int]] = []
-    for delimiter in (*_DELIMITERS, "  ", " "):
-        lines = [_splitter(delimiter)(line) if delimiter in line else [line] * bool(line.strip()) for line in head]
-        headers = {index: known for index, cells in enumerate(lines) if (known := score(cells)) >= 2}
-        fitting = [index for index in headers if len(lines[index]) in map(len, lines[index + 1 : index + 8])]
-        numbers = sum(bool(NUMBER.fullmatch(cell)) and " " not in cell.strip() for cells in lines for cell in cells[1:])
-        ranks = [(known, index in fitting, delimiter in _DELIMITERS) for index, known in headers.items()]
-        # Prose holds known words too, so spaces make a header only over numbers.
-        ranks = ranks if delimiter in _DELIMITERS or (fitting and numbers) or len(lines) == 1 else []
-        ranked.append(
-            (
-                max(ranks, default=(0, delimiter in ";\t|" and numbers > 0, numbers)),
-                -len(ranked),
-                delimiter,
-                min(fitting or headers, default=0),
-            )
-        )
-    return max(ranked)[2:]
+def _layout(head: list[str], delimiter: str, score: Scorer) -> _Layout:
+    """How the file's first lines read with this delimiter."""
+    lines = [_cells_of(line, delimiter) for line in head]
+    header_scores = {index: known for index, known in enumerate(map(score, lines)) if known >= 2}
+    # A header fits if one of the next few lines has as many cells.
+    fitting = [index for index in header_scores if len(lines[index]) in map(len, lines[index + 1 : index + 8])]
+    number_count = sum(_count_numbers(cells[1:]) for cells in lines)
+    is_mark = delimiter in _DELIMITERS
+    rank: tuple[int, bool, int]
+    # Prose holds known words too, so spaces make a header only over numbers.
+    if header_scores and (is_mark or (fitting and number_count) or len(lines) == 1):
+        rank = max((known, index in fitting, is_mark) for index, known in header_scores.items())
+    else:
+        rank = (0, delimiter in ";\t|" and number_count > 0, number_count)
+    return _Layout(rank, delimiter, min(fitting or header_scores, default=0))
+
+
+def _cells_of(line: str, delimiter: str) -> list[str]:
+    if delimiter in line:
+        return _splitter(delimiter)(line)
+    return [line] if line.strip() else []
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(NUMBER.fullmatch(cell)) and " " not in cell.strip() for cell in cells)
 
 
 def _without_bare_quotes(text: str, delimiter: str) -> str:
@@ -86,33 +107,47 @@ def _words(line: str) -> list[str]:
     return words
 
 
-def _delimited(name: str, lines: Iterator[str], delimiter: str, start: int) -> Rows:
+def _delimited_rows(name: str, lines: Iterator[str], delimiter: str, header_index: int) -> Rows:
     # A quotation mark in a title or a comment must not swallow the rows after it.
-    yield from enumerate(map(_splitter(delimiter), (line[:100_000] for line in islice(lines, start))), start=1)
-    tidy = (line.replace('"', "") if line.startswith(COMMENT) and line.count('"') % 2 else line for line in lines)
-    reader, row = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True), start + 1
+    split = _splitter(delimiter)
+    for row, line in enumerate(islice(lines, header_index), start=1):
+        yield row, split(line[:100_000])
+    balanced = (line.replace('"', "") if line.startswith(COMMENT) and line.count('"') % 2 else line for line in lines)
+    reader = csv.reader(balanced, delimiter=delimiter, skipinitialspace=True)
+    row = header_index + 1
     try:
         for cells in reader:
-            if start + reader.line_num > row and any(map(partial(_holds_rows, delimiter), cells)):
+            last_row = header_index + reader.line_num
+            if last_row > row and any(_holds_rows(cell, delimiter) for cell in cells):
                 raise csv.Error("a quotation mark is never closed")
             yield row, cells
-            row = start + reader.line_num + 1
+            row = last_row + 1
     except (csv.Error, ValueError) as error:
         raise InputError(f"{name}, row {row}: {error}") from None
 
 
-def _holds_rows(delimiter: str, cell: str) -> bool:
-    """Whether a cell of several lines is rather readings that a stray quotation mark has taken in."""
-    lines = [line.split(delimiter) for line in cell.split("\n")] if "\n" in cell else []
-    return any(1 < sum(bool(NUMBER.fullmatch(part)) for part in parts) >= len(parts) / 3 for parts in lines)
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Whether a cell of several lines is really readings that a stray quotation mark has taken in."""
+    if "\n" not in cell:
+        return False
+    for line in cell.split("\n"):
+        parts = line.split(delimiter)
+        number_count = sum(bool(NUMBER.fullmatch(part)) for part in parts)
+        if number_count > 1 and number_count >= len(parts) / 3:
+            return True
+    return False
 
 
-def _aligned(lines: Iterator[str], start: int, split: Splitter) -> Rows:
+def _aligned_rows(lines: Iterator[str], header_index: int, split: Splitter) -> Rows:
+    """A line with as many words as the header has cells is split on any space, and the rest by `split`."""
     width = -1
     for row, line in enumerate(lines, start=1):
-        cells = line.split()
-        if len(cells) != width or '"' in line or row == start + 1:
-            # A header may be commented out, and any other line that is keeps its mark.
-            cells = split(line.lstrip("#/% ") if row == start + 1 else line)
-        width = len(cells) if row == start + 1 else width
+        if row == header_index + 1:
+            # A header may be commented out. Any other comment keeps its mark.
+            cells = split(line.lstrip("#/% "))
+            width = len(cells)
+        else:
+            cells = line.split()
+            if len(cells) != width or '"' in line:
+                cells = split(line)
         yield row, cells

@@ -17,6 +17,7 @@ def read(name: str, frame: "pd.DataFrame", source: FileSpec) -> list[Sheet]:
     header = [" ".join(map(str, column)) if isinstance(column, tuple) else str(column) for column in frame.columns]
     if not "".join(header).strip():
         raise InputError(f"{name}: the DataFrame has no columns")
-    values = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    rows = enumerate([header, *([as_text(value) for value in row] for row in values)], start=1)
+    records = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    text_records = [list(map(as_text, record)) for record in records]
+    rows = enumerate([header, *text_records], start=1)
     return [read_table(Sheet(name, "DataFrame"), rows, source)]

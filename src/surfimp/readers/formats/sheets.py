@@ -11,49 +11,67 @@ from surfimp.readers.tables.blocks import read_blocks
 from surfimp.readers.tables.cells import Rows, Sheet, as_text
 from surfimp.readers.text.numbers import UNCOMPUTED
 
-HIDDEN, NOT_NAMED = "a hidden sheet, which is read only if `sheet` names it", "not the sheet that the campaign names"
+HIDDEN = "a hidden sheet, which is read only if `sheet` names it"
+NOT_NAMED = "not the sheet that the campaign names"
 
 
 def read(file: DataFile) -> list[Sheet]:
+    """Every worksheet. One that is not to be read has each of its rows listed as passed over."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+    wanted = file.source.sheet
     try:
-        scans, wanted = scan_workbook(file.path, file.name), file.source.sheet
+        scans = scan_workbook(file.path, file.name)
         with file.path.open("rb") as stream:
             book = CalamineWorkbook.from_filelike(stream)
         if wanted and wanted not in book.sheet_names:
             raise InputError(f"{file.name}: no sheet {wanted!r}; it has {', '.join(book.sheet_names)}")
         sheets = []
-        for own in (own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet):
-            name = f"{file.name}[{own.name}]" if len(book.sheet_names) > 1 else file.name
-            sheet, scan = Sheet(name, f"sheet {own.name}", own.name, typed=set()), scans.get(own.name, Scan())
-            rows = _rows(book.get_sheet_by_name(own.name), scan, sheet)
-            hidden = scan.hidden or own.visible != SheetVisibleEnum.Visible
-            if reason := (NOT_NAMED * (own.name != wanted) if wanted else HIDDEN * hidden):
+        for tab in book.sheets_metadata:
+            if tab.typ != SheetTypeEnum.WorkSheet:
+                continue
+            name = f"{file.name}[{tab.name}]" if len(book.sheet_names) > 1 else file.name
+            sheet = Sheet(name, f"sheet {tab.name}", tab.name, typed=set())
+            scan = scans.get(tab.name, Scan())
+            rows = _rows(book.get_sheet_by_name(tab.name), scan, sheet)
+            hidden = scan.hidden or tab.visible != SheetVisibleEnum.Visible
+            if reason := _why_passed_over(tab.name, wanted, hidden):
                 sheet.passed = {row: reason for row, cells in rows if "".join(cells).strip()}
-            sheets.append(sheet if reason else read_blocks(sheet, rows, file.source))
+            else:
+                read_blocks(sheet, rows, file.source)
+            sheets.append(sheet)
     except (CalamineError, zipfile.BadZipFile, ParseError, KeyError) as error:
         raise InputError(f"{file.name}: not a readable spreadsheet ({error})") from None
     return sheets
 
 
-def _rows(source: Any, scan: Scan, sheet: Sheet) -> Rows:
-    """A cell that is merged downward is given to each of its rows."""
-    if source.start is None:
+def _why_passed_over(title: str, wanted: str | None, hidden: bool) -> str:
+    """The reason not to read this sheet, or "" if it is read."""
+    if wanted:
+        return "" if title == wanted else NOT_NAMED
+    return HIDDEN if hidden else ""
+
+
+def _rows(worksheet: Any, scan: Scan, sheet: Sheet) -> Rows:
+    """The rows that are not empty, as text. A cell that is merged downward is given to each of its rows."""
+    if worksheet.start is None:
         return
-    left = source.start[1]
-    merges: dict[int, list[tuple[int, int]]] = {}
-    for (top, column), (bottom, _) in (*(source.merged_cell_ranges or ()), *scan.merged):
-        merges.setdefault(top, []).append((column, bottom))
-    carried: list[tuple[int, int, str]] = []
-    for index, values in enumerate(source.iter_rows()):
+    first_column = worksheet.start[1]
+    merges_by_top: dict[int, list[tuple[int, int]]] = {}
+    for (top, column), (bottom, _) in (*(worksheet.merged_cell_ranges or ()), *scan.merged):
+        merges_by_top.setdefault(top, []).append((column, bottom))
+    merged_texts: list[tuple[int, int, str]] = []
+    for index, values in enumerate(worksheet.iter_rows()):
         if values.count("") == len(values):
             continue
-        sheet.typed.update(own.strip() for own in values if isinstance(own, str) and "." in own)  # type: ignore[union-attr]
-        cells = [""] * left + [as_text(value) for value in values]
-        carried = [own for own in carried if own[1] >= index]
-        carried += [(column, bottom, cells[column]) for column, bottom in merges.get(index, ()) if column < len(cells)]
-        for column, _, text in carried:
+        typed_with_point = (value.strip() for value in values if isinstance(value, str) and "." in value)
+        sheet.typed.update(typed_with_point)  # type: ignore[union-attr]
+        cells = [""] * first_column + [as_text(value) for value in values]
+        merged_texts = [(column, bottom, text) for column, bottom, text in merged_texts if bottom >= index]
+        for column, bottom in merges_by_top.get(index, ()):
+            if column < len(cells):
+                merged_texts.append((column, bottom, cells[column]))
+        for column, _, text in merged_texts:
             cells[column] = cells[column] or text
         for column in scan.uncomputed.get(index, ()):
             cells += [""] * (column + 1 - len(cells))

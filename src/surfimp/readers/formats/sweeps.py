@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,52 +22,64 @@ _HEADER = ["date", "time", "frequency_hz", "level_db", "noise_floor"]
 _TUNING_ERROR, _LEAST_BINS_OFF = 1e-4, 1
 # The carrier leaks into this many bins each side. The floor is taken from the next ones out.
 _LEAK_BINS, _FLOOR_BINS = 2, 16
-_COUNTED, _PRINTED_TO_HZ = 50, 0.0051
+# The bins are counted in this many sweeps.
+_SWEEPS_COUNTED = 50
+# The bin width is printed to two decimals.
+_STEP_ROUNDING_HZ = 0.0051
+
+
+class _Band(NamedTuple):
+    low_hz: float
+    high_hz: float
+    step_hz: float
+
+
+class _Sweep(NamedTuple):
+    row: int
+    start: re.Match[str]
+    """The match of _START: the line up to its levels."""
+
+    def levels_text(self) -> str:
+        return self.start.string[self.start.end() :]
 
 
 def recognises(head: bytes) -> bool:
     lines = [line for line in head.decode("utf-8-sig", "replace").splitlines() if line.strip() and line[0] != "#"]
-    found = _START.match(lines[0]) if lines else None
-    return bool(found and 0 < float(found[5]) <= float(found[4]) - float(found[3]))
+    start = _START.match(lines[0]) if lines else None
+    if start is None:
+        return False
+    band = _band_of(start)
+    return 0 < band.step_hz <= band.high_hz - band.low_hz
+
+
+def _band_of(start: re.Match[str]) -> _Band:
+    return _Band(float(start[3]), float(start[4]), float(start[5]))
 
 
 def read(file: DataFile) -> list[Sheet]:
+    """One table, with the level of each of the campaign's carriers in each sweep that covers it."""
     lines = read_text(file.path, file.name, file.source.encoding)[0].split("\n")
     if len(lines) > limits.MAX_ROWS:
         raise InputError(f"{file.name}: more rows than the limit of {limits.MAX_ROWS:,}")
-    sheet, bands = Sheet(file.name, "spectrum sweeps"), defaultdict(list)
+    sheet = Sheet(file.name, "spectrum sweeps")
+    sweeps_by_band = defaultdict(list)
     for row, line in enumerate(lines, start=1):
-        if found := _START.match(line):
-            bands[tuple(map(float, found.groups()[2:5]))].append((row, found))
+        if start := _START.match(line):
+            sweeps_by_band[_band_of(start)].append(_Sweep(row, start))
         elif line.startswith("#"):
             sheet.notes.append(row)
         elif line.strip():
             sheet.passed[row] = "not a whole sweep"
     records = []
-    for (low_hz, high_hz, step_hz), sweeps in bands.items():
-        wanted = [hertz for hertz in file.frequencies_hz if low_hz <= hertz < high_hz and step_hz > 0]
-        sheet.passed |= {row: OTHER_BAND for row, _ in sweeps if not wanted}
-        bins = _bins(high_hz - low_hz, step_hz, sweeps) if wanted else 1
-        places = [round((hertz - low_hz) * bins / (high_hz - low_hz)) for hertz in wanted]
-        for index, (hertz, place) in enumerate(zip(wanted, places, strict=True)):
-            reach = max(round(_TUNING_ERROR * hertz / step_hz), _LEAST_BINS_OFF)
-            apart = min((abs(own - place) for own in places[:index] + places[index + 1 :]), default=bins)
-            said = f"{file.name}, row {sweeps[0][0]}: the carrier at {hertz / 1e3:g} kHz"
-            if apart == 0:
-                raise InputError(f"{said} shares its bin with another; log with narrower bins, or name one of them")
-            sheet.warnings += [f"{said} lies so near another that it may leak into its bin"] * (apart <= _LEAK_BINS)
-            # A carrier is sought no farther than half way to the next.
-            reach = min(reach, (apart - 1) // 2)
-            first = max(place - reach - _LEAK_BINS - _FLOOR_BINS, 0)
-            count = 2 * place + 1 - 2 * first + _FLOOR_BINS
-            levels = np.array([_levels(found, first, count, bins) for _, found in sweeps])
-            level_db, floor_db = _carrier(levels, place - first, reach)
-            records += [
-                (row, found[1], found[2], f"{hertz:.1f}", f"{own:.6g}", f"{floor_db:.6g}")
-                for (row, found), own in zip(sweeps, level_db, strict=True)
-            ]
+    for band, sweeps in sweeps_by_band.items():
+        carriers_hz = [hertz for hertz in file.frequencies_hz if band.low_hz <= hertz < band.high_hz]
+        if carriers_hz and band.step_hz > 0:
+            records += _band_records(sheet, band, sweeps, carriers_hz)
+        else:
+            sheet.passed |= {sweep.row: OTHER_BAND for sweep in sweeps}
     if not records:
-        low_hz, high_hz = (choose(band[end] for band in bands) for end, choose in enumerate((min, max)))
+        low_hz = min(band.low_hz for band in sweeps_by_band)
+        high_hz = max(band.high_hz for band in sweeps_by_band)
         raise InputError(
             f"{file.name}, row 1: these sweeps cover {low_hz / 1e3:g} to {high_hz / 1e3:g} kHz, and the campaign has "
             "no frequency there; name the carriers for this file, as in `frequencies_khz: "
@@ -78,31 +91,68 @@ def read(file: DataFile) -> list[Sheet]:
     return [sheet]
 
 
-def _bins(span_hz: float, step_hz: float, sweeps: list[tuple[int, re.Match[str]]]) -> int:
+def _band_records(sheet: Sheet, band: _Band, sweeps: list[_Sweep], carriers_hz: list[float]) -> list[tuple]:
+    """For each carrier in each sweep: the row, then the cells under _HEADER. Warnings go to the sheet."""
+    span_hz = band.high_hz - band.low_hz
+    bin_count = _bin_count(span_hz, band.step_hz, sweeps)
+    carrier_bins = [round((carrier_hz - band.low_hz) * bin_count / span_hz) for carrier_hz in carriers_hz]
+    records = []
+    for index, (carrier_hz, carrier_bin) in enumerate(zip(carriers_hz, carrier_bins, strict=True)):
+        other_bins = carrier_bins[:index] + carrier_bins[index + 1 :]
+        bins_apart = min((abs(other - carrier_bin) for other in other_bins), default=bin_count)
+        subject = f"{sheet.name}, row {sweeps[0].row}: the carrier at {carrier_hz / 1e3:g} kHz"
+        if bins_apart == 0:
+            raise InputError(f"{subject} shares its bin with another; log with narrower bins, or name one of them")
+        if bins_apart <= _LEAK_BINS:
+            sheet.warnings.append(f"{subject} lies so near another that it may leak into its bin")
+        tuning_bins = max(round(_TUNING_ERROR * carrier_hz / band.step_hz), _LEAST_BINS_OFF)
+        # A carrier is sought no farther than half way to the next.
+        search_bins = min(tuning_bins, (bins_apart - 1) // 2)
+        first_bin = max(carrier_bin - search_bins - _LEAK_BINS - _FLOOR_BINS, 0)
+        window_bins = 2 * carrier_bin + 1 - 2 * first_bin + _FLOOR_BINS
+        window_db = np.array([_levels_db(sweep, first_bin, window_bins, bin_count) for sweep in sweeps])
+        levels_db, floor_db = _carrier_and_floor_db(window_db, carrier_bin - first_bin, search_bins)
+        for sweep, level_db in zip(sweeps, levels_db, strict=True):
+            date, time = sweep.start.group(1, 2)
+            records.append((sweep.row, date, time, f"{carrier_hz:.1f}", f"{level_db:.6g}", f"{floor_db:.6g}"))
+    return records
+
+
+def _bin_count(span_hz: float, step_hz: float, sweeps: list[_Sweep]) -> int:
     """The step is printed to two decimals, so the levels are counted. rtl_power writes its last one twice."""
-    written = max(found.string[found.end() :].rstrip(", \t").count(",") + 1 for _, found in sweeps[:_COUNTED])
-    fitting = [own for own in (written, written - 1) if own and abs(span_hz / own - step_hz) <= _PRINTED_TO_HZ]
-    return min(fitting, key=lambda own: own % 2, default=max(round(span_hz / step_hz), 1))
+    written = max(sweep.levels_text().rstrip(", \t").count(",") + 1 for sweep in sweeps[:_SWEEPS_COUNTED])
+    fitting = [
+        count for count in (written, written - 1) if count and abs(span_hz / count - step_hz) <= _STEP_ROUNDING_HZ
+    ]
+    # If both fit, the even one is taken.
+    return min(fitting, key=lambda count: count % 2, default=max(round(span_hz / step_hz), 1))
 
 
-def _levels(found: re.Match[str], first: int, count: int, bins: int) -> FloatArray:
-    """NaN for what is not a finite level. A line that was cut short gives none, since its last level may be cut too."""
-    cells, levels = found.string[found.end() :].split(","), np.full(count, np.nan)
-    for index, cell in enumerate(cells[first : first + count] if len(cells) >= bins else ()):
+def _levels_db(sweep: _Sweep, first_bin: int, window_bins: int, bin_count: int) -> FloatArray:
+    """A window of one sweep's levels, with NaN for any that is not a finite number."""
+    cells = sweep.levels_text().split(",")
+    levels_db = np.full(window_bins, np.nan)
+    # A line that was cut short gives no levels, since its last one may be cut too.
+    if len(cells) < bin_count:
+        return levels_db
+    for index, cell in enumerate(cells[first_bin : first_bin + window_bins]):
         try:
-            levels[index] = float(cell)
+            levels_db[index] = float(cell)
         except ValueError:
             continue
-    return np.where(np.isfinite(levels), levels, np.nan)
+    return np.where(np.isfinite(levels_db), levels_db, np.nan)
 
 
-def _carrier(levels_db: FloatArray, place: int, reach: int) -> tuple[FloatArray, float]:
-    """One bin serves the whole log: the strongest of each sweep would be biased upward by the noise."""
-    known, bins = np.isfinite(levels_db), np.arange(levels_db.shape[1])
-    typical = np.array(
-        [np.median(own[good]) if good.any() else -np.inf for own, good in zip(levels_db.T, known.T, strict=True)]
-    )
-    peak = int(np.argmax(np.where(np.abs(bins - place) <= reach, typical, -np.inf)))
-    away = np.where(np.isfinite(typical), np.abs(bins - peak), 0)
-    beside = away > min(_LEAK_BINS, max(away.max() - 1, 0))
-    return levels_db[:, peak], float(np.median(typical[beside])) if beside.any() else np.nan
+def _carrier_and_floor_db(levels_db: FloatArray, expected_bin: int, search_bins: int) -> tuple[FloatArray, float]:
+    """The carrier's level in each sweep, and the noise floor beside it, from levels as [sweep, bin].
+
+    One bin serves the whole log: the strongest of each sweep would be biased upward by the noise.
+    """
+    bins = np.arange(levels_db.shape[1])
+    finite_by_bin = (bin_db[np.isfinite(bin_db)] for bin_db in levels_db.T)
+    median_db = np.array([np.median(finite_db) if finite_db.size else -np.inf for finite_db in finite_by_bin])
+    peak = int(np.argmax(np.where(np.abs(bins - expected_bin) <= search_bins, median_db, -np.inf)))
+    bins_from_peak = np.where(np.isfinite(median_db), np.abs(bins - peak), 0)
+    beside = bins_from_peak > min(_LEAK_BINS, max(bins_from_peak.max() - 1, 0))
+    floor_db = float(np.median(median_db[beside])) if beside.any() else np.nan
+    return levels_db[:, peak], floor_db

@@ -28,16 +28,27 @@ def read(file: DataFile) -> list[Sheet]:
     reader = csv.reader(io.StringIO(text), delimiter=start[1] if start else ",")
     try:
         rows = [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
-        logger, (row, header), (unit_row, units), sampling, *values = rows
+        (logger_row, _), (header_row, header), (unit_row, units), (sampling_row, _), *records = rows
     except (csv.Error, ValueError):
         raise InputError(f"{file.name}, row {reader.line_num}: not a whole TOA5 table") from None
     mapped = dict(mapped_columns(header, file.source).values())
     for index, (name, unit) in enumerate(zip(header, units, strict=False)):
-        if (sense := mapped.get(index)) and sense.unit and (own := unit_in(unit, sense.role)) not in (None, sense.unit):
+        if index not in mapped:
+            header[index] = _with_unit(name, unit)
+            continue
+        sense = mapped[index]
+        logged_unit = unit_in(unit, sense.role)
+        if sense.unit and logged_unit not in (None, sense.unit):
             raise InputError(
-                f"{file.name}, row {unit_row}: {name} is in {own}, which contradicts its name in `columns`"
+                f"{file.name}, row {unit_row}: {name} is in {logged_unit}, which contradicts its name in `columns`"
             )
-        if index not in mapped and (sense := meaning(name)) and not stated_unit(name, sense.role):
-            header[index] = f"{name} {unit}" if unit and meaning(f"{name} {unit}") else name
-    sheet = Sheet(file.name, f"{encodings[0]}, TOA5", notes=[logger[0], unit_row, sampling[0]], encodings=encodings)
-    return [read_table(sheet, iter([(row, header), *values]), file.source)]
+    sheet = Sheet(file.name, f"{encodings[0]}, TOA5", notes=[logger_row, unit_row, sampling_row], encodings=encodings)
+    return [read_table(sheet, iter([(header_row, header), *records]), file.source)]
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """The column's name with its unit added, if the name is known, states no unit, and is still known with it."""
+    sense = meaning(name)
+    if sense and not stated_unit(name, sense.role) and unit and meaning(f"{name} {unit}"):
+        return f"{name} {unit}"
+    return name

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -31,68 +32,100 @@ class TrackFile:
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Waypoints by name."""
     remark: str = ""
-    """What was left out."""
+    """A note for the user on the fixes that were left out."""
 
     def add(self, fixes: Iterable[Sequence[float]]) -> None:
-        if sound := [(*fix, math.nan)[:4] for fix in fixes if (fix[1] or fix[2]) and abs(fix[1]) <= 90]:
-            self.tracks.append(np.array(sound))
+        """Add one track, less any fix at 0°, 0° or beyond a pole. A fix may lack its altitude."""
+        valid_fixes = []
+        for fix in fixes:
+            seconds, latitude, longitude, altitude_m = (*fix, math.nan)[:4]
+            if (latitude or longitude) and abs(latitude) <= 90:
+                valid_fixes.append((seconds, latitude, longitude, altitude_m))
+        if valid_fixes:
+            self.tracks.append(np.array(valid_fixes))
 
 
 def read_track(path: Path) -> TrackFile:
-    result = TrackFile(path.name)
+    """The tracks and waypoints of a file, whose content shows its format."""
+    track_file = TrackFile(path.name)
     check_size(path, path.name, MAX_TRACK_BYTES)
     if is_nmea(path):
-        # Every sentence is ASCII, so this reads UTF-16 too, and passes over binary frames.
-        log = read_log(path.read_bytes().replace(b"\0", b"").decode("latin-1"))
-        result.add(log.fixes)
-        result.dated = log.dated
-        result.remark = f"{log.lost} of its {log.lost + len(log.fixes)} fixes are marked void or are damaged" * bool(
-            log.lost
-        )
+        _add_nmea(path, track_file)
+        return track_file
+    text = read_markup(path, path.name)
+    if is_kml(text):
+        _add_kml(text, track_file)
     else:
-        text = read_markup(path, path.name)
-        (_kml if is_kml(text) else _gpx)(text, result)
-    return result
+        _add_gpx(text, track_file)
+    return track_file
+
+
+def _add_nmea(path: Path, track_file: TrackFile) -> None:
+    # Every sentence is ASCII, so this reads UTF-16 too, and passes over binary frames.
+    log = read_log(path.read_bytes().replace(b"\0", b"").decode("latin-1"))
+    track_file.add(log.fixes)
+    track_file.dated = log.dated
+    if log.lost:
+        track_file.remark = f"{log.lost} of its {log.lost + len(log.fixes)} fixes are marked void or are damaged"
 
 
 def _seconds(time: datetime.datetime) -> float:
+    """Seconds since 1970. A time with no zone is in UTC."""
     return time.replace(tzinfo=time.tzinfo or datetime.UTC).timestamp()
 
 
-def _gpx(text: str, result: TrackFile) -> None:
+def _add_gpx(text: str, track_file: TrackFile) -> None:
+    """If no track has times, the timed waypoints make the track."""
     import gpxpy
     import gpxpy.gpx
 
     try:
         gpx = gpxpy.parse(text)
     except (gpxpy.gpx.GPXException, ValueError) as error:
-        raise InputError(f"{result.name}: not a readable GPX, KML or NMEA file ({error})") from None
-    marks: list[Any] = [*gpx.waypoints, *(point for route in gpx.routes for point in route.points)]
-    tracks = [[point for segment in track.segments for point in segment.points] for track in gpx.tracks]
-    for points in tracks if any(point.time for own in tracks for point in own) else [marks]:
-        result.add(
-            (_seconds(own.time), own.latitude, own.longitude, math.nan if own.elevation is None else own.elevation)
-            for own in points
-            if own.time
-        )
-    result.places = {point.name: (point.latitude, point.longitude) for point in marks if point.name}
+        raise InputError(f"{track_file.name}: not a readable GPX, KML or NMEA file ({error})") from None
+    waypoints: list[Any] = list(gpx.waypoints)
+    for route in gpx.routes:
+        waypoints += route.points
+    tracks = [_gpx_points(track) for track in gpx.tracks]
+    if not any(point.time for point in chain.from_iterable(tracks)):
+        tracks = [waypoints]
+    for points in tracks:
+        track_file.add(_gpx_fix(point) for point in points if point.time)
+    track_file.places = {point.name: (point.latitude, point.longitude) for point in waypoints if point.name}
 
 
-def _kml(text: str, result: TrackFile) -> None:
-    def fix(when: str | None, place: str | None) -> tuple[float, float, float, float]:
-        longitude, latitude, *rest = map(float, re.split(r"[\s,]+", (place or "").strip())[:3])
-        seconds = _seconds(datetime.datetime.fromisoformat((when or "1970-01-01").strip()))
-        return seconds, latitude, longitude, rest[0] if rest else math.nan
+def _gpx_points(track: Any) -> list[Any]:
+    return list(chain.from_iterable(segment.points for segment in track.segments))
 
+
+def _gpx_fix(point: Any) -> tuple[float, float, float, float]:
+    altitude_m = math.nan if point.elevation is None else point.elevation
+    return _seconds(point.time), point.latitude, point.longitude, altitude_m
+
+
+def _add_kml(text: str, track_file: TrackFile) -> None:
+    """If the file has no track, its timed placemarks make one."""
+    placemark_fixes = []
     try:
-        root, marks = ElementTree.fromstring(text), []
+        root = ElementTree.fromstring(text)
         for track in root.iterfind(".//{*}Track"):
-            pairs = zip(track.findall("{*}when"), track.findall("{*}coord"), strict=True)
-            result.add([fix(when.text, place.text) for when, place in pairs if (place.text or "").strip()])
-        for mark in root.iterfind(".//{*}Placemark"):
-            if place := mark.findtext("{*}Point/{*}coordinates"):
-                result.places[(mark.findtext("{*}name") or "").strip()] = fix(None, place)[1:3]
-                marks += [fix(when, place)] if (when := mark.findtext("{*}TimeStamp/{*}when")) else []
+            timed_places = zip(track.findall("{*}when"), track.findall("{*}coord"), strict=True)
+            track_file.add(
+                _kml_fix(when.text, place.text) for when, place in timed_places if (place.text or "").strip()
+            )
+        for placemark in root.iterfind(".//{*}Placemark"):
+            if coordinates := placemark.findtext("{*}Point/{*}coordinates"):
+                _, latitude, longitude, _ = _kml_fix(None, coordinates)
+                track_file.places[(placemark.findtext("{*}name") or "").strip()] = (latitude, longitude)
+                if timestamp := placemark.findtext("{*}TimeStamp/{*}when"):
+                    placemark_fixes.append(_kml_fix(timestamp, coordinates))
     except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{result.name}: not a readable KML file ({error})") from None
-    result.add([] if result.tracks else marks)
+        raise InputError(f"{track_file.name}: not a readable KML file ({error})") from None
+    if not track_file.tracks:
+        track_file.add(placemark_fixes)
+
+
+def _kml_fix(timestamp: str | None, coordinates: str | None) -> tuple[float, float, float, float]:
+    longitude, latitude, *altitude_m = map(float, re.split(r"[\s,]+", (coordinates or "").strip())[:3])
+    seconds = _seconds(datetime.datetime.fromisoformat((timestamp or "1970-01-01").strip()))
+    return seconds, latitude, longitude, altitude_m[0] if altitude_m else math.nan
