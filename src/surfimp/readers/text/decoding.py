@@ -8,7 +8,7 @@ from surfimp.campaign.limits import MAX_FILE_BYTES
 from surfimp.errors import InputError
 from surfimp.readers.text.encodings import candidates
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,7 +27,7 @@ def check_size(path: Path, name: str, max_bytes: int = MAX_FILE_BYTES) -> None:
 def read_text(
     path: Path, name: str, encoding: str | None = None, max_bytes: int = MAX_FILE_BYTES
 ) -> tuple[str, tuple[str, ...]]:
-    """The file's text with plain line ends; and the encoding that was used, then any others that suit it as well."""
+    """The file's text with plain line ends, and its encodings: the one used, then any others that suit it as well."""
     check_size(path, name, max_bytes)
     content = path.read_bytes()
     encoding = encoding or _unicode_form(content, name)
@@ -43,18 +43,19 @@ def read_text(
     text = re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name}, row {text.count(chr(10), 0, text.index(chr(0))) + 1}: holds binary data")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, row {row}: holds binary data")
     return text, encodings
 
 
 def _unicode_form(content: bytes, name: str) -> str:
-    """Which one, or "" for a code page."""
-    for mark, encoding in _MARKS:
+    """The Unicode encoding that these bytes are in, or "" if they are in a code page."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[:4000:2].count(0), content[1:4000:2].count(0)
-    if max(even, odd) > min(len(content), 4000) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    even_zeros, odd_zeros = content[:4000:2].count(0), content[1:4000:2].count(0)
+    if max(even_zeros, odd_zeros) > min(len(content), 4000) / 8:
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     if content.isascii():
         return "utf-8"
     try:
@@ -64,7 +65,7 @@ def _unicode_form(content: bytes, name: str) -> str:
         pass
     if b"\0" in content:
         raise InputError(f"{name}, row 1: holds binary data, not a table")
-    sound = len(re.findall(rb"[\xc2\xc3\xd0\xd1][\x80-\xbf]", content))
-    if sound >= max(2, content.decode("utf-8", "replace").count("\ufffd")):
+    valid_letters = len(re.findall(rb"[\xc2\xc3\xd0\xd1][\x80-\xbf]", content))
+    if valid_letters >= max(2, content.decode("utf-8", "replace").count("\ufffd")):
         return "utf-8"  # Damaged UTF-8: let the decoder name the row.
     return ""

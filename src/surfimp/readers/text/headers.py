@@ -8,45 +8,49 @@ from functools import lru_cache
 from surfimp.readers.text.units import HERTZ_PER
 
 
-def _table(**spellings: str) -> dict[str, str]:
-    return {word: meaning for meaning, words in spellings.items() for word in words.split()}
+def _by_spelling(**spellings: str) -> dict[str, str]:
+    """From each name's spellings, parted by spaces, to the name for each spelling."""
+    names: dict[str, str] = {}
+    for name, words in spellings.items():
+        names |= dict.fromkeys(words.split(), name)
+    return names
 
 
-_LENGTH = _table(
+_LENGTH = _by_spelling(
     m="m meter meters metre metres м", km="km kilometers kilometres км", mi="mi mile miles мили миль",
     cm="cm см", mm="mm мм", ft="ft feet", nmi="nmi",
 )  # fmt: skip
-_ANGLE = _table(deg="deg degree degrees dd dms град градусы n e degn dege wgs84 сш вд")
-_PARTS = _table(
+_ANGLE = _by_spelling(deg="deg degree degrees dd dms град градусы n e degn dege wgs84 сш вд")
+_ANGLE_PARTS = _by_spelling(
     min="min mins minute minutes мин",
     sec="sec secs second seconds сек",
     ddmm="ddmm dddmm ddmmmm ddmmmmm ddmmmmmm dddmmmm dddmmmmm dddmmmmmm nmea",
 )
-_NUMBERED = _table(name="no nr number num name id номер")
-_DB = _table(db="db дб dbm дбм")
+_NUMBERED = _by_spelling(name="no nr number num name id номер")
+_DB = _by_spelling(db="db дб dbm дбм")
 UNITS = {
-    "frequency": _table(hz="hz гц", khz="khz кгц kc kcs", mhz="mhz мгц mc mcs"),
-    "field": _table(
+    "frequency": _by_spelling(hz="hz гц", khz="khz кгц kc kcs", mhz="mhz мгц mc mcs"),
+    "field": _by_spelling(
         dbuv_m="dbuvm dbu дбмквм", dbmv_m="dbmvm дбмвм", dbv_m="dbvm дбвм", dbua_m="dbuam дбмкам",
         v_m="vm вм", mv_m="mvm мвм", uv_m="uvm мквм", dbm="dbm дбм", dbuv="dbuv дбмкв",
         db="db дб dbrel reldb relativedb dbrelative дботн отндб", w="w absw wabs", w_db="wdb",
     ),
     "distance": _LENGTH, "thickness": _LENGTH, "snow": _LENGTH, "thickness_sd": _LENGTH, "rx_height": _LENGTH,
     "tx_height": _LENGTH, "takeoff_height": _LENGTH, "altitude": _LENGTH,
-    "tx_latitude": _ANGLE, "tx_longitude": _ANGLE, "heading": _table(deg="deg degree degrees"),
-    "easting": _table(m="m м"), "northing": _table(m="m м"),
-    "latitude": _ANGLE | _PARTS | _table(negative="s degs south юш"),
-    "longitude": _ANGLE | _PARTS | _table(negative="w degw west зд"),
-    "azimuth": _ANGLE | _table(deg="true degtrue degt"),
-    "path": _NUMBERED | _table(name="deg degrees true degtrue град"), "site": _NUMBERED, "point": _NUMBERED,
-    "phase": _table(deg="deg degree degrees град градусы aste", rad="rad рад", mrad="mrad milliradians мрад"),
-    "phase_sd": _table(deg="deg град"),
+    "tx_latitude": _ANGLE, "tx_longitude": _ANGLE, "heading": _by_spelling(deg="deg degree degrees"),
+    "easting": _by_spelling(m="m м"), "northing": _by_spelling(m="m м"),
+    "latitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="s degs south юш"),
+    "longitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="w degw west зд"),
+    "azimuth": _ANGLE | _by_spelling(deg="true degtrue degt"),
+    "path": _NUMBERED | _by_spelling(name="deg degrees true degtrue град"), "site": _NUMBERED, "point": _NUMBERED,
+    "phase": _by_spelling(deg="deg degree degrees град градусы aste", rad="rad рад", mrad="mrad milliradians мрад"),
+    "phase_sd": _by_spelling(deg="deg град"),
     "sd": _DB, "antenna_factor": _DB,
-    "resistivity": _table(ohm_m="ohmm ωm омм ohmim"),
-    "time": _table(utc="utc gmt z", local="local", s="s unix", ms="ms unixms", hhmmss="hhmmss hhmm"),
+    "resistivity": _by_spelling(ohm_m="ohmm ωm омм ohmim"),
+    "time": _by_spelling(utc="utc gmt z", local="local", s="s unix", ms="ms unixms", hhmmss="hhmmss hhmm"),
 }  # fmt: skip
 
-_NAMES = _table(
+_ROLES = _by_spelling(
     path="path pathid pathname radial line profile route transect трасса радиал профиль маршрут "
     "profil perfil ligne linie trasse",
     site="site station пункт",
@@ -88,16 +92,19 @@ _NAMES = _table(
     layer="layer слой",
     polarisation="polarisation polarization",
 )
-_WHOLE = {"sdm": ("thickness_sd", "m"), "sdcm": ("thickness_sd", "cm"), "utc": ("time", "utc")}
-_WHOLE |= dict.fromkeys(("relativedb", "reldb", "relativefielddb", "relativeleveldb"), ("field", "db"))
-_WHOLE |= dict.fromkeys(("attenuationfunction", "функцияослабления", "модульфункцииослабления"), ("field", "w"))
-_WHOLE |= {word: ("distance", _LENGTH[word]) for word in ["km", "км", "kilometers", "kilometres", "miles"]}
+# Headers that give a role and a unit in one word.
+_WHOLE_HEADERS = {"sdm": ("thickness_sd", "m"), "sdcm": ("thickness_sd", "cm"), "utc": ("time", "utc")}
+_WHOLE_HEADERS |= dict.fromkeys(("relativedb", "reldb", "relativefielddb", "relativeleveldb"), ("field", "db"))
+_WHOLE_HEADERS |= dict.fromkeys(("attenuationfunction", "функцияослабления", "модульфункцииослабления"), ("field", "w"))
+_WHOLE_HEADERS |= {word: ("distance", _LENGTH[word]) for word in ["km", "км", "kilometers", "kilometres", "miles"]}
 _ZONE = re.compile(r"(?:utc|gmt)\s*([-+−]\d\d?)(?::?(\d\d)|([.,]\d+))?", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[\s_]*([kmкм]?hz|[км]?гц)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Meaning:
+    """What a column holds. Only a wide table's columns have a frequency, and only a time has a zone."""
+
     role: str
     unit: str | None = None
     frequency_hz: float | None = None
@@ -112,59 +119,78 @@ def squash(text: str) -> str:
 
 @lru_cache(4096)
 def meaning(header: str) -> Meaning | None:
-    """None if the header is not one that surfimp knows."""
+    """What a header says that its column holds. None if it is not one that surfimp knows."""
     # A column in per cent, such as %Rho, holds an error and not the thing itself.
     if len(header) > 80 or "%" in header:
         return None
-    if tuned := _FREQUENCY.search(header):
-        rest = header[: tuned.start()] + " " + header[tuned.end() :]
-        rest = re.sub(r"\b(at|на)\b", "", rest)
-        inner = meaning(rest) if squash(rest) else Meaning("field")
-        if inner is None or inner.role not in ("field", "sd", "phase"):
-            return None
-        hertz = float(tuned[1].replace(",", ".")) * HERTZ_PER[UNITS["frequency"][squash(tuned[2])]]
-        return Meaning(inner.role, inner.unit, hertz)
+    if frequency := _FREQUENCY.search(header):
+        return _meaning_at_frequency(header, frequency)
     if zone := _ZONE.search(header):
         rest = header[: zone.start()] + header[zone.end() :]
-        timed = not squash(rest) or (meaning(rest) or Meaning("")).role == "time"
-        return Meaning("time", utc_offset_h=zone_offset_h(zone[0])) if timed else None
+        is_time = not squash(rest) or (meaning(rest) or Meaning("")).role == "time"
+        return Meaning("time", utc_offset_h=zone_offset_h(zone[0])) if is_time else None
     word = squash(header)
-    if word in _WHOLE:
-        return Meaning(*_WHOLE[word])
+    if word in _WHOLE_HEADERS:
+        return Meaning(*_WHOLE_HEADERS[word])
     for role in ("field", "frequency"):
         if word in UNITS[role]:
             return Meaning(role, UNITS[role][word])
+    return _meaning_of_name_and_unit(word)
+
+
+def _meaning_at_frequency(header: str, frequency: re.Match[str]) -> Meaning | None:
+    """For a wide table's header, such as `E at 900 kHz`. A frequency alone heads a field strength."""
+    rest = header[: frequency.start()] + " " + header[frequency.end() :]
+    rest = re.sub(r"\b(at|на)\b", "", rest)
+    sense = meaning(rest) if squash(rest) else Meaning("field")
+    if sense is None or sense.role not in ("field", "sd", "phase"):
+        return None
+    number, unit = frequency.groups()
+    frequency_hz = float(number.replace(",", ".")) * HERTZ_PER[UNITS["frequency"][squash(unit)]]
+    return Meaning(sense.role, sense.unit, frequency_hz)
+
+
+def _meaning_of_name_and_unit(word: str) -> Meaning | None:
+    """Split a squashed header into the longest known name that is followed by nothing, or by one of its units."""
     for length in range(len(word), 0, -1):
-        role, rest = _NAMES.get(word[:length], ""), word[length:]
+        name, rest = word[:length], word[length:]
+        role = _ROLES.get(name, "")
         if role and (not rest or rest in UNITS.get(role, {})):
             unit = UNITS[role][rest] if rest else None
-            if word[:length] == "power" and unit == "w":
+            # This W is watts, and not the attenuation function.
+            if name == "power" and unit == "w":
                 return None
             return Meaning(f"{role}_{unit}") if unit in ("min", "sec") else Meaning(role, unit)
     return None
 
 
 def zone_offset_h(text: str) -> float:
-    """Of a zone such as UTC+5:30 or UTC−3.5."""
+    """Hours ahead of UTC, for a zone such as UTC+5:30 or UTC−3.5."""
     zone = _ZONE.fullmatch(text)
     assert zone is not None
-    part_h = int(zone[2]) / 60 if zone[2] else float((zone[3] or "0").replace(",", "."))
-    return (abs(int(zone[1][1:])) + part_h) * (1 if zone[1][0] == "+" else -1)
+    signed_hours, minutes, decimals = zone.groups()
+    fraction_h = int(minutes) / 60 if minutes else float((decimals or "0").replace(",", "."))
+    sign = 1 if signed_hours.startswith("+") else -1
+    return (abs(int(signed_hours[1:])) + fraction_h) * sign
 
 
 def unit_in(header: str, role: str) -> str | None:
     """The unit that any header states for this role, in brackets or at its end."""
     bracketed = re.findall(r"[(\[]([^()\[\]]*)[)\]]", header)
-    ends = [header[found.end() :] for found in re.finditer(r"^|[\s,_/]", header)]
-    return next((UNITS[role][word] for word in map(squash, (*bracketed, *ends)) if word in UNITS.get(role, {})), None)
+    endings = [header[separator.end() :] for separator in re.finditer(r"^|[\s,_/]", header)]
+    for word in map(squash, (*bracketed, *endings)):
+        if word in UNITS.get(role, {}):
+            return UNITS[role][word]
+    return None
 
 
 @lru_cache(4096)
 def guessed(header: str) -> Meaning | None:
     """What an unknown header's unit suggests. It is only ever offered to the user."""
-    for role in (
-        ("resistivity", "field", "frequency", "distance", "phase") if len(header) <= 80 and header[:1].isalpha() else ()
-    ):
-        if (unit := unit_in(header, role)) and unit not in ("w", "cm", "mm") and squash(header) not in UNITS[role]:
+    if len(header) > 80 or not header[:1].isalpha():
+        return None
+    for role in ("resistivity", "field", "frequency", "distance", "phase"):
+        unit = unit_in(header, role)
+        if unit and unit not in ("w", "cm", "mm") and squash(header) not in UNITS[role]:
             return Meaning(role, unit)
     return None

@@ -12,19 +12,20 @@ from surfimp.readers.text.decoding import read_text
 
 
 def unzipped(path: Path, name: str, suffixes: tuple[str, ...]) -> dict[str, bytes]:
-    """The first file with the first suffix, and those of the same name with the others; by their suffixes."""
+    """By suffix, the contents of the first file with the first suffix, and of its namesakes with the others."""
+    main_suffix = suffixes[0]
     try:
         with zipfile.ZipFile(path) as archive:
-            inside = {own.filename.lower(): own for own in archive.infolist() if "__MACOSX" not in own.filename}
-            stems = [own.removesuffix(suffixes[0]) for own in inside if own.endswith(suffixes[0])]
+            members = {info.filename.lower(): info for info in archive.infolist() if "__MACOSX" not in info.filename}
+            stems = [filename.removesuffix(main_suffix) for filename in members if filename.endswith(main_suffix)]
+            if not stems:
+                return {}
             if len(stems) > 1 and len(suffixes) > 1:
-                raise InputError(f"{name}: holds {len(stems)} {suffixes[0]} files; unpack it, and name one")
-            found = {
-                suffix: inside[stem + suffix] for stem in stems[:1] for suffix in suffixes if stem + suffix in inside
-            }
-            if sum(own.file_size for own in found.values()) > MAX_TRACK_BYTES:
+                raise InputError(f"{name}: holds {len(stems)} {main_suffix} files; unpack it, and name one")
+            wanted = {suffix: members[stems[0] + suffix] for suffix in suffixes if stems[0] + suffix in members}
+            if sum(info.file_size for info in wanted.values()) > MAX_TRACK_BYTES:
                 raise InputError(f"{name}: unpacks to more than the limit of {MAX_TRACK_BYTES / 1e6:g} MB")
-            return {suffix: archive.read(own) for suffix, own in found.items()}
+            return {suffix: archive.read(info) for suffix, info in wanted.items()}
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError) as error:
@@ -32,11 +33,11 @@ def unzipped(path: Path, name: str, suffixes: tuple[str, ...]) -> dict[str, byte
 
 
 def read_markup(path: Path, name: str) -> str:
-    """Without its declaration, since it is decoded already."""
+    """The XML of a file or a KMZ, checked against the limits, and without its declaration: it is decoded already."""
     if not zipfile.is_zipfile(path):
         text = read_text(path, name, max_bytes=MAX_TRACK_BYTES)[0]
-    elif inside := unzipped(path, name, (".kml",)):
-        text = inside[".kml"].decode("utf-8-sig", "replace")
+    elif contents := unzipped(path, name, (".kml",)):
+        text = contents[".kml"].decode("utf-8-sig", "replace")
     else:
         raise InputError(f"{name}: holds no KML")
     if "<!ENTITY" in text:
@@ -49,22 +50,25 @@ def read_markup(path: Path, name: str) -> str:
 
 
 def is_kml(text: str) -> bool:
-    """By its first element."""
-    first = re.search(r"<([\w:]+)", re.sub(r"<!--.*?-->", "", text[:65536], flags=re.DOTALL))
-    return bool(first and first[1].rpartition(":")[2] == "kml")
+    """Whether the first element is <kml>."""
+    first_tag = re.search(r"<([\w:]+)", re.sub(r"<!--.*?-->", "", text[:65536], flags=re.DOTALL))
+    return bool(first_tag and first_tag[1].rpartition(":")[2] == "kml")
 
 
 def _check_depth(text: str, name: str) -> None:
-    parser, depth = expat.ParserCreate(), 0
+    parser = expat.ParserCreate()
+    depth = 0
 
     def step(change: int) -> None:
         nonlocal depth
-        if (depth := depth + change) > MAX_XML_DEPTH:
+        depth += change
+        if depth > MAX_XML_DEPTH:
             raise InputError(
                 f"{name}, line {parser.CurrentLineNumber}: nested deeper than the limit of {MAX_XML_DEPTH}"
             )
 
-    parser.StartElementHandler, parser.EndElementHandler = (lambda *_: step(1)), (lambda _: step(-1))
+    parser.StartElementHandler = lambda *_: step(1)
+    parser.EndElementHandler = lambda _: step(-1)
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:

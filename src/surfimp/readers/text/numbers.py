@@ -32,13 +32,13 @@ _MISSING = frozenset(_MISSING_WORDS.split())
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
-_DECIMAL = {mark: re.compile(rf"[-+]?[\d{other} ]*\{mark}\d+(e[-+]?\d+)?") for mark, other in (",.", ".,")}
+_DECIMAL = {mark: re.compile(rf"[-+]?[\d{other} ]*\{mark}\d+(e[-+]?\d+)?") for mark, other in ((",", "."), (".", ","))}
 _HEMISPHERE = {"n": 1, "e": 1, "s": -1, "w": -1, "с": 1, "в": 1, "ю": -1, "з": -1}
 _LETTERS_OF = {"latitude": "nsсю", "longitude": "ewвз"}
 
 
 def tidy(cell: str) -> str:
-    """One spelling for minus signs, spaces and digits."""
+    """The cell in lower case, with one spelling for minus signs, spaces and digits."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).replace("\u200b", "")
         cell = re.sub(r"[−–‑](?=[\d.,])", "-", cell)
@@ -52,37 +52,37 @@ def is_missing(cell: str) -> bool:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A cell such as `1.2 km` as its number and what follows it."""
-    found = re.fullmatch(r"([-+]?[\d.,][\d.,'’ ]*?(?:e[-+]?\d+)?)\s*([^\d\s.,][^\d]*)", tidy(cell))
-    return (found[1], found[2]) if found else (cell, "")
+    match = re.fullmatch(r"([-+]?[\d.,][\d.,'’ ]*?(?:e[-+]?\d+)?)\s*([^\d\s.,][^\d]*)", tidy(cell))
+    return (match[1], match[2]) if match else (cell, "")
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells prove to be decimal; None if they prove neither, or both."""
-    proven = {
-        mark
-        for cell in (tidy(own if own[-1:].isdigit() else split_unit(own)[0]) for own in cells)
-        for mark in ",."
-        if mark in cell and _DECIMAL[mark].fullmatch(cell) and not _GROUPED[mark].fullmatch(cell)
-    }
+    proven = set()
+    for cell in cells:
+        number = tidy(cell if cell[-1:].isdigit() else split_unit(cell)[0])
+        for mark in ",.":
+            if mark in number and _DECIMAL[mark].fullmatch(number) and not _GROUPED[mark].fullmatch(number):
+                proven.add(mark)
     return proven.pop() if len(proven) == 1 else None
 
 
 def is_grouped(cell: str) -> bool:
-    """Whether its point could mark thousands."""
+    """Whether the cell's point could mark thousands, as in 1.480."""
     return bool(_GROUPED["."].fullmatch(tidy(split_unit(cell)[0])))
 
 
 def parse_number(cell: str, decimal: str | None) -> float:
-    """NaN for a missing value. ValueError, with the cause, for anything that is not surely one number."""
+    """The cell's number, or NaN for a missing value. ValueError, with the cause, if it is not surely one number."""
     text = tidy(cell)
     if is_missing(text):
         return math.nan
     if re.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?", text):
         text = re.sub("[ '’]", "", text)
     if "," in text and "." in text:
-        group = "," if text.rindex(",") < text.rindex(".") else "."
-        if _GROUPED[group].fullmatch(text[: max(text.rindex(","), text.rindex("."))]):
-            text = text.replace(group, "")
+        thousands_mark = "," if text.rindex(",") < text.rindex(".") else "."
+        if _GROUPED[thousands_mark].fullmatch(text[: max(text.rindex(","), text.rindex("."))]):
+            text = text.replace(thousands_mark, "")
     elif _GROUPED[","].fullmatch(text) and (decimal != "," or text.count(",") > 1):
         if decimal is None and text.count(",") == 1:
             raise ValueError("has a comma that could mark decimals or thousands; set `decimal` to ',' or '.'")
@@ -105,18 +105,20 @@ def parse_angle_deg(cell: str, role: str) -> float:
     text = re.sub(r"(?<=[сювз])\.?\s*[шд]\.?", "", text)
     if re.fullmatch(r".*\dd\s*\d+m\s*[\d.]+s.*", text):
         text = re.sub(r"(?<=\d)[dms]", " ", text, count=3)
-    form = re.fullmatch(r"([nsewсювз]?)\s*([-+]?)(\d[\d.:°'\"′″’”\s-]*?)\s*([nsewсювз]?)", text)
-    parts = re.findall(r"\d+\.?\d*", form[3]) if form else []
-    if not form or len(parts) > 3 or any("." in part for part in parts[:-1]):
+    match = re.fullmatch(
+        r"(?P<before>[nsewсювз]?)\s*(?P<sign>[-+]?)(?P<digits>\d[\d.:°'\"′″’”\s-]*?)\s*(?P<after>[nsewсювз]?)", text
+    )
+    parts = re.findall(r"\d+\.?\d*", match["digits"]) if match else []
+    if not match or len(parts) > 3 or any("." in part for part in parts[:-1]):
         raise ValueError("is not an angle in degrees, or degrees, minutes and seconds")
     # A logger that rounds writes 60.00 seconds.
     if any(float(part) > 60 for part in parts[1:]):
         raise ValueError("has more than 60 minutes or seconds")
-    letter = form[1] + form[4]
-    if letter and (len(letter) > 1 or letter not in _LETTERS_OF.get(role, "")):
+    hemisphere = match["before"] + match["after"]
+    if hemisphere and (len(hemisphere) > 1 or hemisphere not in _LETTERS_OF.get(role, "")):
         raise ValueError(f"has a hemisphere that does not suit a {role}; are latitude and longitude swapped?")
-    if letter and form[2] == "-":
+    if hemisphere and match["sign"] == "-":
         raise ValueError("has both a minus sign and a hemisphere")
     # The sign is taken from the text, since -0:07:28 has no negative degrees to carry it.
-    sign = -1 if form[2] == "-" else _HEMISPHERE.get(letter, 1)
+    sign = -1 if match["sign"] == "-" else _HEMISPHERE.get(hemisphere, 1)
     return sign * sum(float(part) / 60**place for place, part in enumerate(parts))

@@ -9,28 +9,29 @@ METRES_PER = {"m": 1.0, "km": 1e3, "mi": 1609.344, "cm": 0.01, "mm": 0.001, "ft"
 HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
 _DEGREES_PER = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi}
 
-_OF_THE_FIELD = {"dbuv_m": 0.0, "dbmv_m": 60.0, "dbv_m": 120.0, "uv_m": 0.0, "mv_m": 60.0, "v_m": 120.0}
+_FIELD_OFFSETS_DB = {"dbuv_m": 0.0, "dbmv_m": 60.0, "dbv_m": 120.0, "uv_m": 0.0, "mv_m": 60.0, "v_m": 120.0}
 # At the receiver's 50 Ω input; the antenna factor is still to be added.
 AT_THE_RECEIVER = {"dbuv": 0.0, "dbm": 90 + 10 * math.log10(50)}
-_TO_DBUV_M = _OF_THE_FIELD | AT_THE_RECEIVER | {"dbua_m": 20 * math.log10(376.730313), "db": 0.0, "w": 0.0, "w_db": 0.0}
+_TO_DBUV_M = (
+    _FIELD_OFFSETS_DB | AT_THE_RECEIVER | {"dbua_m": 20 * math.log10(376.730313), "db": 0.0, "w": 0.0, "w_db": 0.0}
+)
 LINEAR_FIELD_UNITS = ("uv_m", "mv_m", "v_m", "w")
 
 
 def to_dbuv_m(value: Any, unit: str) -> Any:
-    """NaN where a linear value is not above zero."""
-    return _TO_DBUV_M[unit] + (
-        20 * np.log10(np.where(value > 0, value, np.nan)) if unit in LINEAR_FIELD_UNITS else value
-    )
+    """A level in this unit as dB(µV/m). NaN where a linear value is not above zero."""
+    level_db = 20 * np.log10(np.where(value > 0, value, np.nan)) if unit in LINEAR_FIELD_UNITS else value
+    return _TO_DBUV_M[unit] + level_db
 
 
 def convert(value: float, unit: str, wanted: str) -> float:
-    """ValueError if the two units measure different things."""
+    """The value in the wanted unit. ValueError if the two units measure different things."""
     if unit == wanted:
         return value
     for sizes in (METRES_PER, HERTZ_PER, _DEGREES_PER):
         if unit in sizes and wanted in sizes:
             return value * sizes[unit] / sizes[wanted]
-    if not any(unit in own and wanted in own for own in (_OF_THE_FIELD, AT_THE_RECEIVER)):
+    if not any(unit in family and wanted in family for family in (_FIELD_OFFSETS_DB, AT_THE_RECEIVER)):
         raise ValueError("is in a unit of another kind than the rest of its column")
     level_db = float(to_dbuv_m(value, unit)) - _TO_DBUV_M[wanted]
     return 10 ** (min(level_db, 1e3) / 20) if wanted in LINEAR_FIELD_UNITS else level_db
