@@ -14,6 +14,7 @@ from surfimp.readers.tables.header_rows import (
     NUMBER,
     PLACE_ROLES,
     VALUE_ROLES,
+    Header,
     Line,
     find_header,
     header_scorer,
@@ -24,14 +25,18 @@ from surfimp.readers.text.numbers import is_missing
 from surfimp.readers.text.remarks import unused_frequency
 
 NO_HEADER = "no header with known column names above it"
-COMMENTED, TEXT, TOTAL = "commented out", "a line of text, not a reading", "a total or a mean, not a reading"
+COMMENTED = "commented out"
+TEXT = "a line of text, not a reading"
+TOTAL = "a total or a mean, not a reading"
 
 _TOTALS = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
-_NAMING = {"path", "site", "point", "transmitter", "receiver", "layer", "date", "time", "hemisphere"}
+_TEXT_ROLES = {"path", "site", "point", "transmitter", "receiver", "layer", "date", "time", "hemisphere"}
 _DIGITS = frozenset("0123456789")
 _VALUE = re.compile(r"\s*[-+−<>≤≥'’]?\s*[.,]?\d")
-# Rows are turned into columns this many at a time, and a header is sought among this many lines above a table.
-_BATCH, _HEADER_WITHIN = 20_000, 200
+# Rows are turned into columns this many at a time.
+_BATCH = 20_000
+# A header is sought among this many lines above a table.
+_HEADER_WITHIN = 200
 
 
 def read_blocks(sheet: Sheet, rows: Rows, source: FileSpec, aligned: bool = False) -> Sheet:
@@ -41,46 +46,56 @@ def read_blocks(sheet: Sheet, rows: Rows, source: FileSpec, aligned: bool = Fals
 
 
 def read_table(sheet: Sheet, rows: Rows, source: FileSpec) -> Sheet:
-    """For rows whose first is known to be the header."""
-    sorter, (row, header) = _Sorter(sheet, source, False), next(rows)
+    """Fill the sheet from rows whose first is known to be the header."""
+    sorter = _Sorter(sheet, source, aligned=False)
+    row, header = next(rows)
     sorter.open(header, (row,), "", row)
     sorter.sort(rows)
     return sheet
 
 
 class _Sorter:
-    """Lines that hold no values wait for the next row that does. Only then is it clear what they are."""
+    """Sorts rows, one by one, into a sheet's tables and notes.
+
+    Lines that hold no values wait for the next row that does: only then is it clear whether they are a header.
+    """
 
     def __init__(self, sheet: Sheet, source: FileSpec, aligned: bool) -> None:
-        self._sheet, self._source, self._aligned, self._score = sheet, source, aligned, header_scorer(source)
+        self._sheet = sheet
+        self._source = source
+        self._aligned = aligned
+        self._score = header_scorer(source)
         self._table: Cells | None = None
+        """The table that rows are being added to."""
         self._waiting: list[Line] = []
         self._batch: list[list[str]] = []
-        self._numeric: list[int] = []
+        """The table's rows that are not yet in its columns."""
+        self._numeric_columns: list[int] = []
         self._roles: set[str] = set()
-        self._previous = 0
+        self._last_kept_row = 0
 
     def sort(self, rows: Rows) -> None:
         is_plain = self._plain_test()
         for row, cells in rows:
-            if row == self._previous + 1 and is_plain(cells):
+            if row == self._last_kept_row + 1 and is_plain(cells):
                 self._keep(row, cells)
             elif "".join(cells).strip():
                 self._sort_row(row, cells)
                 is_plain = self._plain_test()
-        self._settle(None)
+        self._sort_waiting(None)
         self._leave_table(for_another=False)
         for table in self._sheet.tables:
-            _mark_rows(table)
+            _set_aside_totals_and_comments(table)
 
     def _plain_test(self) -> Callable[[list[str]], bool]:
-        """A quick test that passes most readings, and nothing else."""
-        if self._table is None or self._waiting or not self._numeric:
+        """A quick test of a row's cells that passes most readings of the current table, and nothing else."""
+        if self._table is None or self._waiting or not self._numeric_columns:
             return lambda cells: False
-        first, last, most = self._numeric[0], self._numeric[-1], len(self._table.header)
-        least = most if self._aligned else last + 1
+        first, last = self._numeric_columns[0], self._numeric_columns[-1]
+        most_cells = len(self._table.header)
+        fewest_cells = most_cells if self._aligned else last + 1
         return lambda cells: (
-            least <= len(cells) <= most
+            fewest_cells <= len(cells) <= most_cells
             and cells[first][-1:] in _DIGITS
             and cells[last][-1:] in _DIGITS
             and not cells[last][0].isalpha()
@@ -91,8 +106,8 @@ class _Sorter:
         if not self._holds_values(cells):
             self._waiting.append((row, cells))
             return
-        after_gap = not self._waiting and row > self._previous + 1
-        self._settle(cells)
+        after_gap = not self._waiting and row > self._last_kept_row + 1
+        self._sort_waiting(cells)
         if self._table is None:
             self._sort_loose(row, cells)
             return
@@ -101,6 +116,7 @@ class _Sorter:
         self._add(row, cells)
 
     def _holds_values(self, cells: list[str]) -> bool:
+        """Whether a row is data, and not a header, a title or a label with its value."""
         filled = [cell.strip() for cell in cells[: limits.MAX_COLUMNS] if cell.strip()] or [""]
         values = [cell for cell in filled if _VALUE.match(cell) and (NUMBER.fullmatch(cell) or not meaning(cell))]
         width = len(self._table.header) if self._table and not self._waiting else None
@@ -109,79 +125,95 @@ class _Sorter:
         if len(values) == 1 and self._aligned and facts_of([" ".join(filled)]):
             return False
         if filled[0].startswith(COMMENT):
-            return len(cells) == width or (
-                len(values) == len(filled) - 1 > 1 and not self._aligned and bool(filled[0][1:])
-            )
-        # `Frequency:,1530` or `Radial 45`, unless the row is as full as a reading of a path that is called Line.
-        return not (
-            is_label(filled[0])
-            and (filled[0][-1] in ":=" or len(values) < 2 or (self._aligned and len(cells) != width))
-        )
+            # It may be a reading that is commented out, or one of a path whose name starts with the mark.
+            name_then_values = len(values) == len(filled) - 1 > 1 and len(filled[0]) > 1
+            return len(cells) == width or (name_then_values and not self._aligned)
+        if not is_label(filled[0]):
+            return True
+        # `Frequency:,1530` or `Radial 45` is no data, but a full reading of a path that is called Line is.
+        return filled[0][-1] not in ":=" and len(values) >= 2 and (not self._aligned or len(cells) == width)
 
     def _sort_loose(self, row: int, cells: list[str]) -> None:
-        """A row of values that has no header above it."""
-        numbers = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
-        if numbers < 2 or is_label(cells[0].strip()):
+        """Sort a row of values that has no header above it. It opens a table only if `columns` numbers the columns."""
+        number_count = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
+        if number_count < 2 or is_label(cells[0].strip()):
             self._note(row, cells)
-        elif any(word.isdigit() for pair in self._source.columns.items() for word in pair):
+        elif any(name.isdigit() or cell.isdigit() for name, cell in self._source.columns.items()):
             self.open([f"column {number}" for number in range(1, len(cells) + 1)], (), "", row)
             self._add(row, cells)
         else:
             self._sheet.passed[row] = NO_HEADER
 
-    def _settle(self, following: list[str] | None) -> None:
+    def _sort_waiting(self, following: list[str] | None) -> None:
         """Sort the lines that have been waiting. `following` is the next row of values, if there is one."""
         lines, self._waiting = self._waiting, []
-        skip, width = max(len(lines) - _HEADER_WITHIN, 0), len(following) if following and self._aligned else None
-        found = find_header(self._sheet.name, lines[skip:], self._score, width)
-        if found and self._table and self._table.rows and not self._replaces(found.cells, following):
-            found = None
-        if found:
-            above, own, lines = (
-                lines[: skip + found.first],
-                lines[skip + found.first : skip + found.last + 1],
-                lines[skip + found.last + 1 :],
-            )
-            self._leave_table(for_another=True)
-            titles = [title for line in above if (title := self._note(*line))]
-            self._sheet.facts |= facts_of(found.beside)
-            self.open(found.cells, tuple(row for row, _ in own), titles[-1] if titles else "", own[0][0])
+        offset = max(len(lines) - _HEADER_WITHIN, 0)
+        width = len(following) if following and self._aligned else None
+        header = find_header(self._sheet.name, lines[offset:], self._score, width)
+        if header and self._table and self._table.rows and not self._is_new_header(header.cells, following):
+            header = None
+        if header:
+            first, end = offset + header.first, offset + header.last + 1
+            self._open_under(header, above=lines[:first], header_rows=tuple(row for row, _ in lines[first:end]))
+            lines = lines[end:]
         for row, cells in lines:
             if self._table is None:
                 self._note(row, cells)
             else:
                 self._sort_inside(row, cells, following is not None)
 
-    def _replaces(self, header: list[str], following: list[str] | None) -> bool:
-        """Prose and rows of names, such as a path E from the transmitter tx, may hold known words too."""
+    def _open_under(self, header: Header, above: list[Line], header_rows: tuple[int, ...]) -> None:
+        """Turn to the table of this header. The last line above it that states no fact is its title."""
+        self._leave_table(for_another=True)
+        title = ""
+        for row, cells in above:
+            title = self._note(row, cells) or title
+        self._sheet.facts |= facts_of(header.beside)
+        self.open(header.cells, header_rows, title, header_rows[0])
+
+    def _is_new_header(self, header: list[str], following: list[str] | None) -> bool:
+        """Whether a line of known words, under a table's rows, is really a header.
+
+        Prose and rows of names, such as a path E from the transmitter tx, may hold known words too.
+        """
         assert self._table is not None
-        if header == self._table.header or "".join(header).startswith(COMMENT):
-            return header == self._table.header
-        fits = following is None or not self._aligned or len(following) == len(header)
-        return fits and (
+        if header == self._table.header:
+            return True
+        if "".join(header).startswith(COMMENT):
+            return False
+        if self._aligned and following is not None and len(following) != len(header):
+            return False
+        return (
             bool(roles_of(header) & PLACE_ROLES)
             or not self._roles & VALUE_ROLES
             or len(header) != len(self._table.header)
         )
 
     def _note(self, row: int, cells: list[str]) -> str:
-        """Take in what the line states. If it states nothing, its text is returned."""
+        """Keep a line as a note, and take in the facts that it states. Returns its text if it could be a title."""
         self._sheet.notes.append(row)
-        cells = [" ".join(cells)] if self._aligned else cells
-        facts, text = facts_of(cells), " ".join(filter(None, map(str.strip, cells)))
+        if self._aligned:
+            cells = [" ".join(cells)]
+        facts = facts_of(cells)
+        text = " ".join(filter(None, map(str.strip, cells)))
         self._sheet.facts |= facts
-        if "frequency" not in facts and not self._roles & {"frequency"}:
+        if "frequency" not in facts and "frequency" not in self._roles:
             self._sheet.warnings += unused_frequency(self._sheet.name, row, text)
-        return "" if facts or text.startswith(COMMENT) or not squash(text) or ":" in text else text[:60]
+        if facts or text.startswith(COMMENT) or not squash(text) or ":" in text:
+            return ""
+        return text[:60]
 
     def _sort_inside(self, row: int, cells: list[str], more_follow: bool) -> None:
-        """A line with no values, within a table or just after it."""
-        table, filled = self._table, [cell.strip() for cell in cells if cell.strip()]
+        """Sort a line with no values, within a table or just after it: a note, a line of text, or a row of gaps."""
+        table = self._table
         assert table is not None
-        words = [i for i in self._numeric if i < len(cells) and not is_missing(cells[i]) and not _VALUE.match(cells[i])]
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        numeric_cells = [cells[column] for column in self._numeric_columns if column < len(cells)]
+        words = [cell for cell in numeric_cells if not is_missing(cell) and not _VALUE.match(cell)]
         alone = len(filled) == 1 and bool(cells[0].strip())
-        titled = (alone or is_label(filled[0]) or self._aligned) and self._states(cells)
-        if titled or filled[0].startswith(COMMENT) or filled[0].endswith(":") or not "".join(filled).strip("-=+|_: "):
+        is_fact = (alone or is_label(filled[0]) or self._aligned) and self._states_a_fact(cells)
+        is_ruled_line = not "".join(filled).strip("-=+|_: ")
+        if is_fact or filled[0].startswith(COMMENT) or filled[0].endswith(":") or is_ruled_line:
             self._note(row, cells)
             self._start_block(table.blocks[-1].header_rows, "", headed=False)
         elif len(words) > 1 and more_follow and not (self._aligned and len(cells) != len(table.header)):
@@ -198,12 +230,13 @@ class _Sorter:
         else:
             self._add(row, cells)
 
-    def _states(self, cells: list[str]) -> bool:
+    def _states_a_fact(self, cells: list[str]) -> bool:
         """Whether a line gives a fact that the table has no column for."""
         roles = self._roles | ({"name"} if "path" in self._roles else set())
         return bool(facts_of([" ".join(cells)] if self._aligned else cells).keys() - roles)
 
-    def open(self, header: list[str], rows: tuple[int, ...], title: str, row: int) -> None:
+    def open(self, header: list[str], header_rows: tuple[int, ...], title: str, row: int) -> None:
+        """Start a block in the table with this header, which is made if the sheet has none. An error names `row`."""
         if len(header) > limits.MAX_COLUMNS:
             raise InputError(f"{self._sheet.name}, row {row}: more columns than the limit of {limits.MAX_COLUMNS}")
         self._table = next((table for table in self._sheet.tables if table.header == header), None)
@@ -211,32 +244,43 @@ class _Sorter:
             self._table = Cells(header, [], columns=[[] for _ in header])
             self._sheet.tables.append(self._table)
         meanings = meanings_of(header, self._source)
-        self._roles = {sense.role for sense in meanings.values()} | {
-            "frequency" for s in meanings.values() if s.frequency_hz
-        }
-        self._numeric = sorted(index for index, sense in meanings.items() if sense.role not in _NAMING)
-        self._start_block(rows, title, headed=True)
+        self._roles = {sense.role for sense in meanings.values()}
+        if any(sense.frequency_hz for sense in meanings.values()):
+            self._roles.add("frequency")
+        self._numeric_columns = sorted(index for index, sense in meanings.items() if sense.role not in _TEXT_ROLES)
+        self._start_block(header_rows, title, headed=True)
 
     def _start_block(self, header_rows: tuple[int, ...], title: str, headed: bool) -> None:
         assert self._table is not None
-        blocks, start = self._table.blocks, len(self._table.rows)
+        blocks = self._table.blocks
+        start = len(self._table.rows)
         if blocks and blocks[-1].start == start:
-            last = blocks.pop()
-            self._sheet.notes += [row for row in last.header_rows if row not in header_rows and last.headed]
-            title, headed = title or last.title, headed or last.headed
+            # A block that has no rows is merged into this one.
+            empty = blocks.pop()
+            if empty.headed:
+                self._sheet.notes += [row for row in empty.header_rows if row not in header_rows]
+            title = title or empty.title
+            headed = headed or empty.headed
         if headed or title or not blocks or blocks[-1].facts != self._sheet.facts:
             blocks.append(Block(start, header_rows, dict(self._sheet.facts), title, headed))
 
     def _leave_table(self, for_another: bool) -> None:
-        """One row under a header such as `Date, Frequency, Transmitter` speaks of the table that follows."""
+        """Finish the current table.
+
+        A lone row under a header such as `Date, Frequency, Transmitter` gives facts about the table that follows.
+        """
         self._flush()
         table = self._table
-        if table and table.rows and table.blocks[-1].start == len(table.rows):
-            last = table.blocks.pop()
-            self._sheet.notes += last.header_rows if last.headed else ()
-        if table and len(table.rows) == 1 and not self._roles & {*VALUE_ROLES, "distance"}:
+        if table is None:
+            return
+        if table.rows and table.blocks[-1].start == len(table.rows):
+            empty = table.blocks.pop()
+            if empty.headed:
+                self._sheet.notes += empty.header_rows
+        if len(table.rows) == 1 and not self._roles & {*VALUE_ROLES, "distance"}:
             for header, (cell,) in zip(table.header, table.columns, strict=True):
-                self._sheet.facts |= facts_of([f"{header}: {cell}"]) if cell and meaning(header) else {}
+                if cell and meaning(header):
+                    self._sheet.facts |= facts_of([f"{header}: {cell}"])
             # With cells beyond its header, the row may be a stray reading, and must not pass for a note.
             if for_another and not table.beside:
                 self._sheet.notes += [*table.blocks[0].header_rows, *table.rows]
@@ -244,13 +288,14 @@ class _Sorter:
                 self._table = None
 
     def _add(self, row: int, cells: list[str]) -> None:
+        """Add a row to the table, after checking that its cells line up with the header."""
         table = self._table
         assert table is not None
         width = len(table.header)
         if "".join(cells[width:]).strip() and not cells[width].lstrip().startswith("#"):
             # A comma within a number or a name would push a value past the end, or into the notes.
             shifted = _VALUE.match(cells[width]) or (
-                width - 1 not in self._numeric and NUMBER.fullmatch(cells[width - 1])
+                width - 1 not in self._numeric_columns and NUMBER.fullmatch(cells[width - 1])
             )
             if self._sheet.typed is None and cells[width].strip() and shifted:
                 raise InputError(
@@ -259,9 +304,11 @@ class _Sorter:
                 )
             table.beside.append(row)
             if len(table.blocks) == 1 and ":" in "".join(cells[width:]):
-                stated = {role: fact for role, fact in facts_of(cells[width:]).items() if role not in self._sheet.facts}
-                table.blocks[0].facts.update(stated)
-                self._sheet.facts |= stated
+                new_facts = {
+                    role: fact for role, fact in facts_of(cells[width:]).items() if role not in self._sheet.facts
+                }
+                table.blocks[0].facts.update(new_facts)
+                self._sheet.facts |= new_facts
         elif len(cells) < width and self._aligned:
             table.unreadable[row] = f"{len(cells)} cells under a header of {width}, so its columns are not certain"
         self._keep(row, cells[:width])
@@ -269,35 +316,38 @@ class _Sorter:
     def _keep(self, row: int, cells: list[str]) -> None:
         self._table.rows.append(row)  # type: ignore[union-attr]
         self._batch.append(cells)
-        self._previous = row
+        self._last_kept_row = row
         if len(self._batch) == _BATCH:
             self._flush()
 
     def _flush(self) -> None:
-        if self._table and self._batch:
-            blank = ("",) * len(self._batch)
-            for column, cells in zip_longest(
-                self._table.columns, zip_longest(*self._batch, fillvalue=""), fillvalue=blank
-            ):
-                # Repeated text is stored once.
-                distinct = {cell: cell.strip() for cell in set(cells)}
-                column.extend(map(distinct.__getitem__, cells))  # type: ignore[union-attr]
-            self._batch.clear()
+        """Move the batch of rows into the table's columns."""
+        if not self._table or not self._batch:
+            return
+        blank = ("",) * len(self._batch)
+        batch_columns = zip_longest(*self._batch, fillvalue="")
+        for column, cells in zip_longest(self._table.columns, batch_columns, fillvalue=blank):
+            # Repeated text is stored once.
+            stripped = {cell: cell.strip() for cell in set(cells)}
+            column.extend(map(stripped.__getitem__, cells))  # type: ignore[union-attr]
+        self._batch.clear()
 
 
-def _mark_rows(table: Cells) -> None:
-    """Totals, and rows that are commented out."""
-    marks = {
-        cell: COMMENTED if cell.startswith(COMMENT) else TOTAL
-        for cell in set(table.columns[0])
-        if cell.startswith(COMMENT) or cell.casefold() in _TOTALS
+def _set_aside_totals_and_comments(table: Cells) -> None:
+    """Mark as unreadable the rows whose first cell shows a total, or is commented out."""
+    first_cells = table.columns[0]
+    cause_of_cell = {}
+    for cell in set(first_cells):
+        if cell.startswith(COMMENT):
+            cause_of_cell[cell] = COMMENTED
+        elif cell.casefold() in _TOTALS:
+            cause_of_cell[cell] = TOTAL
+    if not cause_of_cell:
+        return
+    causes = {
+        row: cause_of_cell[cell] for row, cell in zip(table.rows, first_cells, strict=True) if cell in cause_of_cell
     }
-    found = (
-        {row: marks[cell] for row, cell in zip(table.rows, table.columns[0], strict=True) if cell in marks}
-        if marks
-        else {}
-    )
     # Where most rows start with the mark, it is part of their path's name.
-    if sum(cause == COMMENTED for cause in found.values()) > len(table.rows) / 2:
-        found = {row: cause for row, cause in found.items() if cause != COMMENTED}
-    table.unreadable |= found
+    if sum(cause == COMMENTED for cause in causes.values()) > len(table.rows) / 2:
+        causes = {row: cause for row, cause in causes.items() if cause != COMMENTED}
+    table.unreadable |= causes

@@ -53,7 +53,10 @@ class Cells:
 
     @property
     def header_row(self) -> int:
-        return next(iter(self.blocks[0].header_rows), self.rows[0] if self.rows else 1)
+        """The row that an error about the header names. With no header, it is the table's first row."""
+        if self.blocks[0].header_rows:
+            return self.blocks[0].header_rows[0]
+        return self.rows[0] if self.rows else 1
 
 
 @dataclass
@@ -69,7 +72,7 @@ class Sheet:
     passed: dict[int, str] = field(default_factory=dict)
     """Rows that belong to no table, and why."""
     facts: dict[str, Any] = field(default_factory=dict)
-    """As they stand at its end."""
+    """What its notes have stated so far, by role. A later statement replaces an earlier one."""
     first_line: str = ""
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -78,17 +81,19 @@ class Sheet:
     typed: set[str] | None = None
     """In a workbook, the cells with a point that were typed as text. Any other point is a decimal one."""
     encodings: tuple[str, ...] = ()
-    """The one that was used, then any others that suit the bytes as well."""
+    """The encoding that was used, then any others that suit the bytes as well."""
 
 
 def as_text(value: Any) -> str:
+    """A cell of a spreadsheet or a DataFrame as it would stand in a text file."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else repr(float(value))
     if isinstance(value, datetime.date) and value.year <= 1900:
         value = datetime.datetime.fromisoformat(value.isoformat()).replace(tzinfo=None) - _DAY_ZERO
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(abs(value).total_seconds(), 3), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return str(value)

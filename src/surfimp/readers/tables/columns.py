@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from surfimp.campaign.schema import FileSpec
 from surfimp.readers.text.headers import Meaning, guessed, meaning, squash, unit_in
@@ -12,81 +13,99 @@ HEMISPHERES = {
     "longitude": {"e": 1, "east": 1, "в": 1, "вд": 1, "w": -1, "west": -1, "з": -1, "зд": -1},
 }
 _HEMISPHERE_HEADER = re.compile(r"^(ns|ew)$|hem|^l(at|on).*(dir|ref|sign|ns|ew)|полушар")
-_PARTS = {"min": ("min", "minutes", "m", "мин", "'", "′"), "sec": ("sec", "seconds", "s", "сек", '"', "″")}
+_PART_HEADERS = {"min": ("min", "minutes", "m", "мин", "'", "′"), "sec": ("sec", "seconds", "s", "сек", '"', "″")}
 
 
 def mapped_columns(header: Sequence[str], source: FileSpec) -> dict[tuple[str, str], tuple[int, Meaning]]:
-    """For each pair of `columns` that this header has: its column and stated meaning. A number counts from 1."""
-    names = [squash(cell) for cell in header]
-    found: dict[tuple[str, str], tuple[int, Meaning]] = {}
-    for pair in source.columns.items():
+    """For each entry of `columns` that this header has: its column and stated meaning."""
+    squashed = [squash(cell) for cell in header]
+    mapped: dict[tuple[str, str], tuple[int, Meaning]] = {}
+    for entry in source.columns.items():
         # The map is understood either way round.
-        for name, cell in (pair, pair[::-1]):
-            numbered = int(cell) - 1 if cell.isdigit() and 0 < int(cell[:9]) <= len(header) else None
-            index = (
-                header.index(cell)
-                if cell in header
-                else names.index(squash(cell))
-                if squash(cell) in names
-                else numbered
-            )
-            if (sense := meaning(name)) and index is not None:
-                found.setdefault(pair, (index, sense))
-    return found
+        for name, cell in (entry, entry[::-1]):
+            index = _column_index(cell, header, squashed)
+            sense = meaning(name)
+            if sense and index is not None:
+                mapped.setdefault(entry, (index, sense))
+    return mapped
+
+
+def _column_index(cell: str, header: Sequence[str], squashed: list[str]) -> int | None:
+    """The column that `cell` names: exactly, or by its letters and digits, or by its number counted from 1."""
+    if cell in header:
+        return header.index(cell)
+    if squash(cell) in squashed:
+        return squashed.index(squash(cell))
+    if cell.isdigit() and 0 < int(cell[:9]) <= len(header):
+        return int(cell) - 1
+    return None
 
 
 def meanings_of(header: Sequence[str], source: FileSpec) -> dict[int, Meaning]:
-    stated = {}
+    """Each known column's meaning. A role that `columns` gives to one column is taken from any other."""
+    mapped = {}
     for index, sense in mapped_columns(header, source).values():
-        own = meaning(header[index])
-        if own and own.role == sense.role and not sense.unit:
-            sense = Meaning(own.role, own.unit, sense.frequency_hz or own.frequency_hz, own.utc_offset_h)
-        stated[index] = sense
-    taken = {(sense.role, sense.frequency_hz) for sense in stated.values()}
-    found = {index: meaning(cell) for index, cell in enumerate(header)}
-    return {i: s for i, s in found.items() if s and (s.role, s.frequency_hz) not in taken} | stated
+        by_header = meaning(header[index])
+        if by_header and by_header.role == sense.role and not sense.unit:
+            mapped[index] = replace(by_header, frequency_hz=sense.frequency_hz or by_header.frequency_hz)
+        else:
+            mapped[index] = sense
+    taken = {(sense.role, sense.frequency_hz) for sense in mapped.values()}
+    recognised = {}
+    for index, by_header in enumerate(map(meaning, header)):
+        if by_header and (by_header.role, by_header.frequency_hz) not in taken:
+            recognised[index] = by_header
+    return recognised | mapped
 
 
 def companions(header: Sequence[str], columns: Sequence[list[str]], meanings: dict[int, Meaning]) -> dict[int, Meaning]:
     """Columns that complete a latitude or a longitude: its minutes, its seconds and its hemisphere."""
-    found = {}
-    for index, role in ((index, sense.role) for index, sense in meanings.items() if sense.role in HEMISPHERES):
-        end = index
-        whole = all(re.fullmatch(r"[-+−]?\d*°?", cell) for cell in columns[index][:200])
-        for part, names in _PARTS.items():
-            if end + 1 < len(header) and meanings.get(end + 1) == Meaning(f"{role}_{part}"):
-                end += 1
-            elif (
-                whole and end + 1 < len(header) and header[end + 1].casefold() in ("", *names) and any(columns[end + 1])
-            ):
-                found[end := end + 1] = Meaning(f"{role}_{part}")
+    added = {}
+    for index, sense in meanings.items():
+        role = sense.role
+        if role not in HEMISPHERES:
+            continue
+        whole_degrees = all(re.fullmatch(r"[-+−]?\d*°?", cell) for cell in columns[index][:200])
+        following = index + 1
+        for part, names in _PART_HEADERS.items():
+            if following >= len(header):
+                break
+            if meanings.get(following) == Meaning(f"{role}_{part}"):
+                following += 1
+            elif whole_degrees and header[following].casefold() in ("", *names) and any(columns[following]):
+                added[following] = Meaning(f"{role}_{part}")
+                following += 1
         for other, cell in enumerate(header):
-            beside = other in (index - 1, end + 1) and other not in meanings
-            if beside or _HEMISPHERE_HEADER.search(squash(cell)):
-                letters = {squash(own) for own in set(columns[other][:2000])} - {""}
-                if letters and letters <= HEMISPHERES[role].keys():
-                    found[other] = Meaning("hemisphere", role)
-    return found
+            beside = other in (index - 1, following) and other not in meanings
+            if (beside or _HEMISPHERE_HEADER.search(squash(cell))) and _holds_hemispheres(columns[other], role):
+                added[other] = Meaning("hemisphere", role)
+    return added
+
+
+def _holds_hemispheres(cells: list[str], role: str) -> bool:
+    words = {squash(cell) for cell in set(cells[:2000])} - {""}
+    return bool(words) and words <= HEMISPHERES[role].keys()
 
 
 def columns_hint(header: Sequence[str], source: FileSpec, taken: Sequence[int] = ()) -> str:
     """The file's `columns`, with each unknown header whose unit suggests a role; or "" if that adds nothing."""
-    known, added = meanings_of(header, source), {}
+    known = meanings_of(header, source)
+    added = {}
     roles = {sense.role for index, sense in known.items() if index not in taken}
     for index, cell in enumerate(header):
         if index not in known and (sense := guessed(cell)) and sense.role not in roles:
             roles.add(sense.role)
             added[f"{sense.role}_{sense.unit}"] = cell
-    # Other tables have angles of many kinds.
+    # An angle is suggested as a phase only beside a resistivity: other tables have angles of many kinds.
     if "resistivity" not in roles:
         added = {name: cell for name, cell in added.items() if not name.startswith("phase")}
     return mapping_text(source, added) if added else ""
 
 
 def mapping_text(source: FileSpec, added: dict[str, str]) -> str:
-    """In backticks, as a campaign takes it."""
-    pairs = {name: cell for name, cell in source.columns.items() if cell not in added.values()} | added
-    return "`columns: {" + ", ".join(f"{_quoted(name)}: {_quoted(cell)}" for name, cell in pairs.items()) + "}`"
+    """The file's `columns` setting with these entries added, in backticks, ready to paste into a campaign."""
+    entries = {name: cell for name, cell in source.columns.items() if cell not in added.values()} | added
+    return "`columns: {" + ", ".join(f"{_quoted(name)}: {_quoted(cell)}" for name, cell in entries.items()) + "}`"
 
 
 def stated_unit(header: str, role: str) -> str | None:

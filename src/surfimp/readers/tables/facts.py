@@ -1,6 +1,7 @@
 """What a line above a table says of it, as in `Frequency: 1530 kHz` or `Radial 45`."""
 
 import re
+from collections import deque
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +10,7 @@ from surfimp.readers.text.numbers import parse_number, split_unit
 from surfimp.readers.text.remarks import states_the_carrier
 from surfimp.readers.text.units import HERTZ_PER
 
-_STATED = ("frequency", "path", "site", "transmitter", "azimuth", "date")
+_FACT_ROLES = ("frequency", "path", "site", "transmitter", "azimuth", "date")
 # A path's word, then a number, a compass point or a short code in capitals.
 _TITLE = re.compile(
     r"(?i:\b(?:radial|line|path|profile?|route|transect|azimuth|bearing|station|site|трасса|радиал|профиль|маршрут|"
@@ -30,43 +31,69 @@ def is_label(cell: str) -> bool:
 
 
 def facts_of(cells: list[str]) -> dict[str, Any]:
-    """By role. A frequency is in hertz, and the rest are text."""
-    words = [word for cell in cells if (word := cell.strip().lstrip("#/% ")[:200])][:20]
+    """What a line's cells state, by role. A frequency is in hertz, or None if it is doubtful; the rest are text."""
+    trimmed = (cell.strip().lstrip("#/% ")[:200] for cell in cells)
+    pending = deque([cell for cell in trimmed if cell][:20])
     facts: dict[str, Any] = {}
-    loose, index = [], 0
-    while index < len(words):
-        word, index = words[index], index + 1
-        key, *value = re.split(r"\s*[:=]\s*", word, maxsplit=1)
-        sense, inline = meaning(key), value[0] if value else ""
-        if sense and sense.role in _STATED and (inline or (index < len(words) and is_label(word))):
-            text, index = (inline, index) if inline else (words[index], index + 1)
-            following = words[index] if index < len(words) else ""
-            if sense.role == "frequency":
-                # `1,53 MHz` in a file of commas has been cut in two.
-                cut = text[-1].isdigit() and following[:1].isdigit()
-                facts["frequency"] = None if cut else _hertz(text, sense.unit or following)
-                index += cut
-            elif sense.role != "path" or value or not meaning(text):
-                stated = _TITLE.fullmatch(f"{key} {text}") and (sense.role == "azimuth" or not value)
-                facts |= {"name": f"{key} {text}"} if stated else {sense.role: text}
+    unlabelled = []
+    while pending:
+        cell = pending.popleft()
+        labelled_fact = _take_labelled_fact(cell, pending)
+        if labelled_fact is not None:
+            facts |= labelled_fact
             continue
-        if title := _TITLE.search(word):
-            facts["name"], word = title[0], word[: title.start()] + ";" + word[title.end() :]
-        loose.append(word)
+        if title := _TITLE.search(cell):
+            facts["name"] = title[0]
+            cell = cell[: title.start()] + ";" + cell[title.end() :]
+        unlabelled.append(cell)
     # A comma between digits may be a decimal one, and is put back so that half a number is not taken for the whole.
-    text = "".join(word + ("," if word[-1].isdigit() else "; ") for word in loose)
-    named = {
-        _hertz(own[1], own[2]) for own in _HERTZ.finditer(text) if not _NOT_THE_CARRIER.search(text[: own.start()])
-    }
-    if len(named) == 1 and states_the_carrier(text):
-        facts.setdefault("frequency", named.pop())
+    text = "".join(cell + ("," if cell[-1].isdigit() else "; ") for cell in unlabelled)
+    frequencies_hz = _frequencies_in(text)
+    if len(frequencies_hz) == 1 and states_the_carrier(text):
+        facts.setdefault("frequency", frequencies_hz.pop())
     return facts
 
 
-def _hertz(text: str, unit: str) -> float | None:
-    """None unless the text is surely one frequency."""
-    number, own = split_unit(text)
-    unit = UNITS["frequency"].get(squash(own or unit), "")
+def _take_labelled_fact(cell: str, pending: deque[str]) -> dict[str, Any] | None:
+    """The fact in `label: value`, or in a label and the next cell, which is taken off `pending`. None if no label."""
+    label, *after_separator = re.split(r"\s*[:=]\s*", cell, maxsplit=1)
+    has_separator = bool(after_separator)
+    sense = meaning(label)
+    if sense is None or sense.role not in _FACT_ROLES:
+        return None
+    text = "".join(after_separator)
+    if not text:
+        if not pending or not is_label(cell):
+            return None
+        text = pending.popleft()
+    if sense.role == "frequency":
+        following = pending[0] if pending else ""
+        if text[-1].isdigit() and following[:1].isdigit():
+            # `1,53 MHz` in a file of commas has been cut in two.
+            pending.popleft()
+            return {"frequency": None}
+        return {"frequency": _hertz(text, sense.unit or following)}
+    # `Path, Distance` is a header, and names no path.
+    if sense.role == "path" and not has_separator and meaning(text):
+        return {}
+    if _TITLE.fullmatch(f"{label} {text}") and (sense.role == "azimuth" or not has_separator):
+        return {"name": f"{label} {text}"}
+    return {sense.role: text}
+
+
+def _frequencies_in(text: str) -> set[float | None]:
+    """The frequencies in free text, in hertz, less any that follow a word such as `bandwidth` or end a range."""
+    frequencies_hz = set()
+    for match in _HERTZ.finditer(text):
+        if not _NOT_THE_CARRIER.search(text[: match.start()]):
+            frequencies_hz.add(_hertz(*match.groups()))
+    return frequencies_hz
+
+
+def _hertz(text: str, default_unit: str) -> float | None:
+    """The frequency in hertz, or None unless the text is surely one frequency."""
+    number, written_unit = split_unit(text)
+    unit = UNITS["frequency"].get(squash(written_unit or default_unit), "")
     with suppress(ValueError):
         return parse_number(number, None) * HERTZ_PER[unit] if unit else None
     return None

@@ -13,39 +13,63 @@ DITTO = "〃"
 _DITTO = re.compile(
     r"""[-–—\s]*(["”“„″〃»«]{1,2}|''|,,|//|\|\|)[-–—\s]*|ditto|do\.?|same|idem|то ?же|dito""", re.IGNORECASE
 )
-_CARRIED = ("path", "site", "transmitter", "receiver", "frequency", "azimuth", "date", "layer")
+_CARRIED_ROLES = ("path", "site", "transmitter", "receiver", "frequency", "azimuth", "date", "layer")
 # Where a name heads its rows, each has two or more, so about half the cells are blank.
 _LEAST_BLANK = 0.4
-_OF_A_STATION = ("point", "latitude", "longitude", "easting", "northing")
+_STATION_ROLES = ("point", "latitude", "longitude", "easting", "northing")
 
 
 def fill_down(cells: Cells, meanings: dict[int, Meaning], source: FileSpec, by_station: bool) -> list[str]:
-    """Fill the columns in place, and say which were filled."""
+    """Fill the columns in place, and return a note for each that was filled.
+
+    With `by_station`, a station has several rows, so its position too may be written on the first alone.
+    """
+    carried_roles = (*_CARRIED_ROLES, *_STATION_ROLES) if by_station else _CARRIED_ROLES
     notes = []
     for index, sense in meanings.items():
         column = cells.columns[index]
-        distinct = {cell for cell in column if not cell[-1:].isdigit()}
-        dittos = set(filter(_DITTO.fullmatch, distinct))
-        stated = {"frequency": source.default_frequency_hz, "azimuth": source.azimuth_deg}.get(
-            sense.role, getattr(source, sense.role, None)
+        non_numbers = {cell for cell in column if not cell[-1:].isdigit()}
+        dittos = set(filter(_DITTO.fullmatch, non_numbers))
+        fills_blanks = (
+            "" in non_numbers
+            and sense.role in carried_roles
+            and _file_default(source, sense.role) is None
+            and _is_written_once(column, len(cells.unreadable))
         )
-        carried = "" in distinct and stated is None and sense.role in (*_CARRIED, *_OF_A_STATION * by_station)
-        # Among values that are written out on row after row, a blank is a gap.
-        carried = carried and column.count("") - len(cells.unreadable) >= _LEAST_BLANK * (
-            len(column) - len(cells.unreadable)
-        )
-        carried = carried and not any(a and a == b for a, b in pairwise(column))
-        if not dittos and not carried:
+        if not dittos and not fills_blanks:
             continue
-        starts = {*cells.gaps, *(block.start for block in cells.blocks if block.headed)}
-        aside = set(np.searchsorted(cells.rows, list(cells.unreadable)).tolist())
-        above, count = "", 0
-        for place, cell in enumerate(column):
-            if place in aside:
-                continue
-            if cell in dittos or (carried and not cell and place not in starts):
-                column[place], count = above, count + bool(above)
-            above = column[place]
-        if count:
+        if count := _fill_column(cells, column, dittos, fills_blanks):
             notes.append(f"{cells.header[index]}: {count:,} blank or ditto cells take the value above them")
     return notes
+
+
+def _file_default(source: FileSpec, role: str) -> object:
+    """The value that the file's settings give to the blank cells of this role, or None."""
+    if role == "frequency":
+        return source.default_frequency_hz
+    if role == "azimuth":
+        return source.azimuth_deg
+    return getattr(source, role, None)
+
+
+def _is_written_once(column: list[str], unreadable_count: int) -> bool:
+    """Whether each value stands on its first row only. Among values that repeat on every row, a blank is a gap."""
+    many_blanks = column.count("") - unreadable_count >= _LEAST_BLANK * (len(column) - unreadable_count)
+    return many_blanks and not any(above and above == below for above, below in pairwise(column))
+
+
+def _fill_column(cells: Cells, column: list[str], dittos: set[str], fills_blanks: bool) -> int:
+    """Fill one column, and count the cells that took a value. A blank under a header or an empty row stays blank."""
+    starts = {*cells.gaps, *(block.start for block in cells.blocks if block.headed)}
+    unreadable = set(np.searchsorted(cells.rows, list(cells.unreadable)).tolist())
+    above = ""
+    count = 0
+    for index, cell in enumerate(column):
+        if index in unreadable:
+            continue
+        if cell in dittos or (fills_blanks and not cell and index not in starts):
+            column[index] = above
+            if above:
+                count += 1
+        above = column[index]
+    return count
