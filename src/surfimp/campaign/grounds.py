@@ -18,59 +18,78 @@ def ground_of(layers: Sequence[LayerSpec]) -> Ground:
 
 
 def campaign_warnings(campaign: Campaign) -> list[str]:
-    own = [
-        [*(path.ground or []), *(layer for part in path.stretches for layer in part.ground)]
-        for path in campaign.paths.values()
-    ]
-    own += [region.ground for region in campaign.regions]
-    return list(dict.fromkeys(warning for layers in (campaign.ground, *own) for warning in ground_warnings(layers)))
+    """The warnings about every ground in the campaign, each once."""
+    layers = list(campaign.ground)
+    for path in campaign.paths.values():
+        layers += path.ground or []
+        for stretch in path.stretches:
+            layers += stretch.ground
+    for region in campaign.regions:
+        layers += region.ground
+    return list(dict.fromkeys(ground_warnings(layers)))
 
 
 def ground_warnings(layers: Sequence[LayerSpec]) -> list[str]:
-    found = [
-        (layer.name, freezing_warning(layer.quantities["salinity_psu"], layer.quantities["temperature_c"].value or 0.0))
-        for layer in layers
-        if MATERIALS[layer.material].from_salinity
-        and "salinity_psu" in layer.quantities
-        and not is_gridded_water(layer)
-    ]
-    return [f"layer {name!r}: {warning}" for name, warning in found if warning]
+    """A warning for each layer of water that is stated to be colder than its freezing point."""
+    warnings = []
+    for layer in layers:
+        quantities = layer.quantities
+        if MATERIALS[layer.material].from_salinity and "salinity_psu" in quantities and not is_gridded_water(layer):
+            warning = freezing_warning(quantities["salinity_psu"], quantities["temperature_c"].value or 0.0)
+            if warning:
+                warnings.append(f"layer {layer.name!r}: {warning}")
+    return warnings
 
 
 def is_gridded_water(layer: LayerSpec) -> bool:
-    """Its conductivity follows from a grid of salinity or of temperature."""
-    own = (layer.quantities.get(name) for name in ("salinity_psu", "temperature_c"))
-    return MATERIALS[layer.material].from_salinity and any(part and part.grid for part in own)
+    """Whether the layer's conductivity follows from a grid of salinity or of temperature."""
+    quantities = (layer.quantities.get(name) for name in ("salinity_psu", "temperature_c"))
+    return MATERIALS[layer.material].from_salinity and any(quantity and quantity.grid for quantity in quantities)
 
 
 def _stratum(layer: LayerSpec) -> Stratum:
     material = MATERIALS[layer.material]
-    given = {
-        name: Quantity.model_validate(own.default) for name, own in material.own.items() if own.default is not None
-    } | layer.quantities
-    if is_gridded_water(layer):
-        given["conductivity_s_m"] = Quantity(grid="salinity")
-    elif material.from_salinity and "salinity_psu" in given:
-        given["conductivity_s_m"] = conductivity_from_salinity(
-            given["salinity_psu"], given["temperature_c"].value or 0.0
-        )
-    for name, depth in COVER_OF.items():
-        if depth in given:
-            low, high = ADDITIONS[depth].ranges[name]
-            # A cover that is stated to be absent leaves nothing to fit.
-            absent = given[depth].fixed and given[depth].value == 0
-            given[name] = Quantity(value=low) if absent else given.get(name, Quantity(min=low, max=high))
-    if "thickness_m" in given and given["thickness_m"].fixed and given["thickness_m"].value == 0:
-        # Nor does a layer that is stated to be absent.
-        given |= {
-            name: Quantity(value=own.value) for name, own in given.items() if own.sd and name not in layer.quantities
-        }
-    names = [name for name in material.names if name in given or name == "thickness_m"]
-    parameters = tuple(_parameter(layer.name, name, given.get(name), material) for name in names)
+    quantities = _completed_quantities(layer, material)
+    names = [name for name in material.names if name in quantities or name == "thickness_m"]
+    parameters = tuple(_parameter(layer.name, name, quantities.get(name), material) for name in names)
     return Stratum(layer.name, layer.material, parameters, layer.role or "")
 
 
+def _completed_quantities(layer: LayerSpec, material: Material) -> dict[str, Quantity]:
+    """What the layer states, with the material's defaults, water's conductivity and the properties of any cover."""
+    defaults = {
+        name: Quantity.model_validate(definition.default)
+        for name, definition in material.own.items()
+        if definition.default is not None
+    }
+    quantities = defaults | layer.quantities
+    if is_gridded_water(layer):
+        quantities["conductivity_s_m"] = Quantity(grid="salinity")
+    elif material.from_salinity and "salinity_psu" in quantities:
+        temperature_c = quantities["temperature_c"].value or 0.0
+        quantities["conductivity_s_m"] = conductivity_from_salinity(quantities["salinity_psu"], temperature_c)
+    for name, depth in COVER_OF.items():
+        if depth in quantities:
+            low, high = ADDITIONS[depth].ranges[name]
+            # A cover that is stated to be absent leaves nothing to fit.
+            if _is_zero(quantities[depth]):
+                quantities[name] = Quantity(value=low)
+            else:
+                quantities.setdefault(name, Quantity(min=low, max=high))
+    if "thickness_m" in quantities and _is_zero(quantities["thickness_m"]):
+        # A layer that is stated to be absent has its default priors fixed at their means.
+        for name, quantity in quantities.items():
+            if quantity.sd and name not in layer.quantities:
+                quantities[name] = Quantity(value=quantity.value)
+    return quantities
+
+
+def _is_zero(quantity: Quantity) -> bool:
+    return quantity.fixed and quantity.value == 0
+
+
 def _parameter(layer: str, name: str, quantity: Quantity | None, material: Material) -> Parameter:
+    """A quantity as a parameter within the material's range. No quantity stands for the half-space's thickness."""
     if quantity is None:
         return Parameter(layer, name, math.inf, math.inf)
     if quantity.value is not None and quantity.sd is None:

@@ -16,7 +16,7 @@ from pydantic import (
 from surfimp.campaign.limits import MAX_LAYERS
 from surfimp.earth.additions import ADDITIONS
 from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES
-from surfimp.earth.materials.base import CONCENTRATION, COVER_OF, OF_SALT_WATER
+from surfimp.earth.materials.base import CONCENTRATION, COVER_OF, OF_SALT_WATER, Material
 from surfimp.earth.roles import ROLES
 
 Positive = Annotated[float, Field(gt=0)]
@@ -49,21 +49,25 @@ class Quantity(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_number(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("grid") is not None:
-            given = {"grid_sd" if key == "sd" else key: own for key, own in given.items() if own is not None}
-            return given | {
-                key: str(given[key]) for key in ("grid", "grid_sd", "variable", "time", "crs", "unit") if key in given
+    def _bare_number(cls, raw: Any) -> Any:
+        """A bare number is the `value`. A grid's `sd` is kept as `grid_sd`, and its names are read as text."""
+        if isinstance(raw, dict) and raw.get("grid") is not None:
+            settings = {
+                "grid_sd" if key == "sd" else key: setting for key, setting in raw.items() if setting is not None
             }
-        return given if isinstance(given, dict | Quantity) else {"value": given}
+            for key in ("grid", "grid_sd", "variable", "time", "crs", "unit"):
+                if key in settings:
+                    settings[key] = str(settings[key])
+            return settings
+        return raw if isinstance(raw, dict | Quantity) else {"value": raw}
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if self.grid and (self.value is not None or self.shared or self.chance < 1):
             raise ValueError("a grid takes variable, time, level, unit, crs, thickness_of, sd, min and max")
-        of_a_grid = (self.variable, self.time, self.level, self.unit, self.crs, self.thickness_of, self.grid_sd)
-        if not self.grid and any(own is not None for own in of_a_grid):
+        grid_settings = (self.variable, self.time, self.level, self.unit, self.crs, self.thickness_of, self.grid_sd)
+        if not self.grid and any(setting is not None for setting in grid_settings):
             raise ValueError("variable, time, level, unit, crs and thickness_of go with `grid`")
         if self.sd is None and self.value is not None and bounds:
             raise ValueError("no starting value is needed: remove `value`, or add `sd` to make it a prior")
@@ -95,8 +99,9 @@ class _LayerBase(Settings):
 
     @field_validator("thickness_m", mode="before", check_fields=False)
     @classmethod
-    def _endless(cls, given: Any) -> Any:
-        return None if str(given).lstrip(".").lower() == "inf" else given
+    def _endless(cls, raw: Any) -> Any:
+        """A thickness of `inf` is the same as none: the layer is a half-space."""
+        return None if str(raw).lstrip(".").lower() == "inf" else raw
 
     @field_validator("material")
     @classmethod
@@ -108,52 +113,44 @@ class _LayerBase(Settings):
     @field_validator("role")
     @classmethod
     def _known_role(cls, role: str | None, info: Any) -> str | None:
-        role, own = role and role.replace(" ", "_"), MATERIALS[info.data.get("material", PLAIN)].role
+        role = role and role.replace(" ", "_")
+        material_role = MATERIALS[info.data.get("material", PLAIN)].role
         if role is not None and role not in ROLES:
             raise ValueError(f"unknown role {role!r}; use {', '.join(ROLES)}")
-        if role and own and role != own:
-            raise ValueError(f"a layer of {info.data['material']} has the role {own}, not {role}")
+        if role and material_role and role != material_role:
+            raise ValueError(f"a layer of {info.data['material']} has the role {material_role}, not {role}")
         return role
 
     @field_validator(*PROPERTIES, check_fields=False)
     @classmethod
     def _physical(cls, quantity: Quantity | None, info: Any) -> Quantity | None:
-        material, name = MATERIALS[info.data.get("material", PLAIN)], info.field_name
-        low, high = material.range_of(name) if name in (*material.names, *OF_SALT_WATER) else (-math.inf, math.inf)
-        if quantity and quantity.chance < 1 and (info.field_name not in ADDITIONS or quantity.shared or quantity.fixed):
+        if quantity is None:
+            return None
+        name = info.field_name
+        if quantity.chance < 1 and (name not in ADDITIONS or quantity.shared or quantity.fixed):
             raise ValueError(f"`chance` is for a range or a prior, not shared, of {', '.join(ADDITIONS)}")
-        for number in (quantity.min, quantity.max, quantity.value) if quantity else ():
+        material = MATERIALS[info.data.get("material", PLAIN)]
+        low, high = material.range_of(name) if name in (*material.names, *OF_SALT_WATER) else (-math.inf, math.inf)
+        for number in (quantity.min, quantity.max, quantity.value):
             if number is not None and not low <= number <= high:
                 raise ValueError(f"must be from {low:g} to {high:g}, not {number:g}")
         return quantity
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        material, given = MATERIALS[self.material], self.quantities
-        names, conductivity = set(given), given.get("conductivity_s_m")
+        material = MATERIALS[self.material]
+        names = set(self.quantities)
         if material.from_salinity:
-            if (conductivity and "salinity_psu" in names) or not (
-                conductivity or "salinity_psu" in names or material.own["conductivity_s_m"].default
-            ):
-                raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
-            if ("salinity_psu" in names) != ("temperature_c" in names):
-                raise ValueError("salinity_psu and temperature_c go together")
-            if (cold := given.get("temperature_c")) and not (
-                cold.grid or (cold.fixed and (cold.value or 0) >= COLDEST_WATER_C)
-            ):
-                raise ValueError(
-                    f"temperature_c of water must be one number, from {COLDEST_WATER_C:g} to 40, or a grid"
-                )
-            if conductivity and conductivity.chance < 1:
-                raise ValueError("only the conductivity of lake_ice may have a `chance`")
+            _check_water(material, self.quantities)
             names = names - {"salinity_psu", "temperature_c"} | {"conductivity_s_m"}
-        if missing := {name for name, own in material.own.items() if own.required} - names:
+        required = {name for name, definition in material.own.items() if definition.required}
+        if missing := required - names:
             raise ValueError(f"{min(missing)} is required")
         if foreign := names - set(material.names):
             raise ValueError(f"{self.material} has no {min(foreign)}; it takes {', '.join(material.names)}")
-        for own, depth in COVER_OF.items():
-            if own in names and depth not in names:
-                raise ValueError(f"{own} needs {depth}")
+        for cover_property, depth in COVER_OF.items():
+            if cover_property in names and depth not in names:
+                raise ValueError(f"{cover_property} needs {depth}")
         return self
 
     @field_serializer("temperature_c", check_fields=False)
@@ -166,6 +163,23 @@ class _LayerBase(Settings):
         return {name: getattr(self, name) for name in PROPERTIES if getattr(self, name) is not None}
 
 
+def _check_water(material: Material, quantities: dict[str, Quantity]) -> None:
+    """Water takes either a conductivity, or a salinity with a temperature."""
+    conductivity = quantities.get("conductivity_s_m")
+    temperature = quantities.get("temperature_c")
+    has_salinity = "salinity_psu" in quantities
+    has_both = conductivity and has_salinity
+    has_neither = not (conductivity or has_salinity or material.own["conductivity_s_m"].default)
+    if has_both or has_neither:
+        raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
+    if has_salinity != (temperature is not None):
+        raise ValueError("salinity_psu and temperature_c go together")
+    if temperature and not temperature.grid and not (temperature.fixed and (temperature.value or 0) >= COLDEST_WATER_C):
+        raise ValueError(f"temperature_c of water must be one number, from {COLDEST_WATER_C:g} to 40, or a grid")
+    if conductivity and conductivity.chance < 1:
+        raise ValueError("only the conductivity of lake_ice may have a `chance`")
+
+
 if TYPE_CHECKING:
     LayerSpec = _LayerBase
 else:
@@ -174,6 +188,7 @@ else:
 
 
 def check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
+    """The layers, top down, unchanged. ValueError if they do not make a ground."""
     if layers is None:
         return None
     if not 1 <= len(layers) <= MAX_LAYERS:
@@ -185,12 +200,17 @@ def check_stack(layers: list[LayerSpec] | None) -> list[LayerSpec] | None:
             raise ValueError(f"layer {layer.name!r} needs thickness_m: only the last layer is a half-space")
     if "thickness_m" in layers[-1].quantities:
         raise ValueError(f"the last layer, {layers[-1].name!r}, is a half-space: remove its thickness_m")
+    _check_canopy_and_concentration(layers)
+    return layers
+
+
+def _check_canopy_and_concentration(layers: list[LayerSpec]) -> None:
     for index, layer in enumerate(layers):
-        if (layer.material == FOREST) + ("canopy_m" in layer.quantities) > (index == 0):
+        canopy_count = sum((layer.material == FOREST, "canopy_m" in layer.quantities))
+        if canopy_count > (1 if index == 0 else 0):
             raise ValueError(f"layer {layer.name!r}: there can be one canopy, and only at the top")
     if layers[-1].material == FOREST:
         raise ValueError("a forest needs soil under it")
-    broken = [layer for layer in layers if CONCENTRATION in layer.quantities]
-    if len(broken) > 1 or layers[-1] in broken:
+    with_concentration = [layer for layer in layers if CONCENTRATION in layer.quantities]
+    if len(with_concentration) > 1 or layers[-1] in with_concentration:
         raise ValueError("only one layer may have a concentration, and not the last: give it to the lowest ice")
-    return layers

@@ -11,11 +11,12 @@ MAX_YAML_VALUES = 200_000
 MAX_MAP_CELLS = 4_000_000
 MAX_LAYERS = 10
 MAX_GRID_CELLS = 16_000_000
-"""Of the window that is read."""
+"""Cells in the window of a grid that is read."""
 MAX_GRID_SIDE = 2_000_000
 MAX_BLOCK_CELLS = 200_000_000
-"""Of a tile, a strip or a chunk, which is unpacked whole."""
-MAX_XML_TAGS, MAX_XML_DEPTH = 5_000_000, 100
+"""Cells in a tile, a strip or a chunk, which is unpacked whole."""
+MAX_XML_TAGS = 5_000_000
+MAX_XML_DEPTH = 100
 MAX_EDI_FREQUENCIES = 10_000
 MAX_COVERAGE_KM = 3000
 MAX_RADIALS = 16_384

@@ -23,6 +23,7 @@ TRACK_SUFFIXES = (".gpx", ".kml", ".kmz", ".nmea", ".nma")
 KINDS = {"measurements": "measurement", "soundings": "sounding", "drill_holes": "drill_hole"}
 
 Key = tuple[str | int, ...]
+"""The way to a setting in the campaign, such as ("ground", 0, "thickness_m")."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,9 @@ class DataFile:
     frame: Any = None
     """A DataFrame that stands in for the file."""
     frequencies_hz: tuple[float, ...] = ()
-    """Those to take from a log of whole spectra."""
+    """The carriers to take from a log of whole spectra."""
     tx_tracks: Mapping[str, Sequence[Path]] = field(default_factory=dict)
-    """Of each transmitter that has any."""
+    """The track files of each transmitter that has any, by its id."""
 
 
 @dataclass(frozen=True)
@@ -65,63 +66,85 @@ class LoadedCampaign:
         if pattern in self.frames:
             return [literal]
         matches = [pattern] if literal.is_file() else glob.glob(pattern, root_dir=self.path.parent, recursive=True)
-        found = [Path(os.path.abspath(self.path.parent / match)) for match in sorted(matches)]
-        found = [path for path in found if path.is_file() and not path.name.startswith("~$")]
-        found = found if literal.is_file() else [path for path in found if not _is_result(path)]
-        if not found:
+        paths = [Path(os.path.abspath(self.path.parent / match)) for match in sorted(matches)]
+        paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+        if not literal.is_file():
+            paths = [path for path in paths if not _is_result(path)]
+        if not paths:
             self.refuse(key, f"no file matches {pattern!r} (looked in {self.path.parent})")
-        return found
+        return paths
 
     def data_files(self) -> list[DataFile]:
         """Every table to be read, once. A file named outright keeps those settings, whatever globs match it."""
         files: dict[tuple[Any, ...], DataFile] = {}
         tx_tracks = self.transmitter_tracks()
-        of_transmitters = {path for paths in tx_tracks.values() for path in paths}
-        for section, kind in KINDS.items():
-            sources: list[FileSpec] = getattr(self.spec, section)
-            matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
-            stated = [self.find((section, n, "track"), own.track) if own.track else [] for n, own in enumerate(sources)]
-            listed = [path for paths in matches for path in paths if is_track(path) and path not in of_transmitters]
-            named = {self.path.parent.absolute() / source.file for source in sources}
-            of_relief = [file.path for file in self.elevation_files()]
-            no_readings = {self.path.absolute(), *listed, *of_transmitters}
-            for source, paths, own_tracks in zip(sources, matches, stated, strict=True):
-                for path in paths:
-                    outright = self.path.parent.absolute() / source.file == path
-                    if path in no_readings or (not outright and (path in named or path in chain(of_relief, *stated))):
-                        continue
-                    frame, tracks = self.frames.get(source.file), own_tracks or listed
-                    if not tracks and frame is None:
-                        tracks = _tracks_beside(path, of_transmitters)
-                    name, hertz = self.relative_name(path), self._carriers_hz(source)
-                    own = DataFile(kind, path, name, source, tuple(tracks), frame, hertz, tx_tracks)
-                    files.setdefault((kind, path, source.sheet, tuple(source.columns.items())), own)
+        for section in KINDS:
+            for file in self._section_files(section, tx_tracks):
+                files.setdefault((file.kind, file.path, file.source.sheet, tuple(file.source.columns.items())), file)
         return list(files.values())
 
+    def _section_files(self, section: str, tx_tracks: dict[str, list[Path]]) -> Iterator[DataFile]:
+        """The tables that one section lists, such as `measurements`, each with the tracks that may place its rows."""
+        folder = self.path.parent.absolute()
+        sources: list[FileSpec] = getattr(self.spec, section)
+        matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
+        stated_tracks = [
+            self.find((section, index, "track"), source.track) if source.track else []
+            for index, source in enumerate(sources)
+        ]
+        tx_track_paths = set(chain(*tx_tracks.values()))
+        listed_tracks = [path for path in chain(*matches) if is_track(path) and path not in tx_track_paths]
+        never_tables = {self.path.absolute(), *listed_tracks, *tx_track_paths}
+        # A glob passes over any file that the campaign names for itself, or for another use.
+        not_for_globs = {folder / source.file for source in sources}
+        not_for_globs.update(file.path for file in self.elevation_files())
+        not_for_globs.update(*stated_tracks)
+        for source, paths, source_tracks in zip(sources, matches, stated_tracks, strict=True):
+            frame = self.frames.get(source.file)
+            for path in paths:
+                named_outright = folder / source.file == path
+                if path in never_tables or (not named_outright and path in not_for_globs):
+                    continue
+                tracks = source_tracks or listed_tracks
+                if not tracks and frame is None:
+                    tracks = _tracks_beside(path, tx_track_paths)
+                name = self.relative_name(path)
+                yield DataFile(
+                    KINDS[section], path, name, source, tuple(tracks), frame, self._carriers_hz(source), tx_tracks
+                )
+
     def transmitter_tracks(self) -> dict[str, list[Path]]:
-        every = enumerate(self.spec.transmitters)
-        return {own.id: self.find(("transmitters", index, "track"), own.track) for index, own in every if own.track}
+        return {
+            transmitter.id: self.find(("transmitters", index, "track"), transmitter.track)
+            for index, transmitter in enumerate(self.spec.transmitters)
+            if transmitter.track
+        }
 
     def _carriers_hz(self, source: FileSpec) -> tuple[float, ...]:
-        """The file's own, or else the campaign's, or else those that its other files are set to."""
-        own, *others = (
-            [*(1e3 * khz for khz in one.frequencies_khz), *filter(None, [one.default_frequency_hz])]
-            for one in (source, *self.spec.measurements)
-        )
-        return tuple(sorted({*(own or [1e3 * khz for khz in self.spec.frequencies_khz] or chain(*others))}))
+        """The frequencies that the file is set to, or else the campaign's, or else those of its other files."""
+        carriers_hz = _set_frequencies_hz(source) or [1e3 * khz for khz in self.spec.frequencies_khz]
+        if not carriers_hz:
+            for other in self.spec.measurements:
+                carriers_hz += _set_frequencies_hz(other)
+        return tuple(sorted(set(carriers_hz)))
 
     def region_files(self) -> list[Path]:
-        return [self.one_file(("regions", n, own.file[0]), own.file[1]) for n, own in enumerate(self.spec.regions)]
+        paths = []
+        for index, region in enumerate(self.spec.regions):
+            key, pattern = region.file
+            paths.append(self.one_file(("regions", index, key), pattern))
+        return paths
 
     def elevation_files(self) -> list[DataFile]:
-        """A glob's matches, less the side files of any of them."""
+        """The files under `elevation`. A glob's matches leave out the side files of any of them."""
         files = []
         for index, source in enumerate(self.spec.elevation):
-            paths, frame = self.find(("elevation", index), source.file), self.frames.get(source.file)
-            beside = {own for path in paths for own in side_files(path)} if len(paths) > 1 else set()
-            files += [
-                DataFile("", own, self.relative_name(own), source, (), frame) for own in paths if own not in beside
-            ]
+            paths = self.find(("elevation", index), source.file)
+            if len(paths) > 1:
+                beside = set(chain.from_iterable(map(side_files, paths)))
+                paths = [path for path in paths if path not in beside]
+            frame = self.frames.get(source.file)
+            files += [DataFile("", path, self.relative_name(path), source, (), frame) for path in paths]
         return files
 
     def outline_file(self) -> Path | None:
@@ -130,27 +153,38 @@ class LoadedCampaign:
 
     def input_files(self) -> list[Path]:
         """Every file that the results can depend on."""
-        found = [path for file in self.data_files() for path in (file.path, *file.tracks)]
-        found += chain(*self.transmitter_tracks().values())
-        found += [
-            self.one_file(("coverage", index, "points"), own.points_file)
-            for index, own in enumerate(self.spec.coverage)
-            if own.points_file
-        ]
-        mapped = list(filter(None, [self.outline_file()]))
-        mapped += [*self.region_files(), *(file.path for file in self.elevation_files() if file.frame is None)]
+        paths = [self.path.absolute()]
+        for file in self.data_files():
+            paths += [file.path, *file.tracks]
+        paths += chain(*self.transmitter_tracks().values())
+        for index, coverage in enumerate(self.spec.coverage):
+            if coverage.points_file:
+                paths.append(self.one_file(("coverage", index, "points"), coverage.points_file))
+        for path in self._map_files():
+            paths += [path, *side_files(path)]
+        return list(dict.fromkeys(paths))
+
+    def _map_files(self) -> list[Path]:
+        """The outlines and grids: of the map, the regions, the elevation and the layers' parameters."""
+        outline = self.outline_file()
+        paths = [outline] if outline else []
+        paths += self.region_files()
+        paths += [file.path for file in self.elevation_files() if file.frame is None]
         for key, layers in self.grounds():
             for index, layer in enumerate(layers):
-                for name, own in layer.quantities.items():
-                    mapped += [self.one_file((*key, index, name, "grid"), own.grid)] if own.grid else []
-                    mapped += filter(None, [self.error_file(own)])
-        found += [own for path in mapped for own in (path, *side_files(path))]
-        return list(dict.fromkeys([self.path.absolute(), *found]))
+                for name, quantity in layer.quantities.items():
+                    if quantity.grid:
+                        paths.append(self.one_file((*key, index, name, "grid"), quantity.grid))
+                    if error_file := self.error_file(quantity):
+                        paths.append(error_file)
+        return paths
 
     def one_file(self, key: Key, pattern: str) -> Path:
-        if len(found := self.find(key, pattern)) > 1:
-            self.refuse(key, f"{len(found)} files match {pattern!r}; name one")
-        return found[0]
+        """The file that this name or glob matches. More than one is refused."""
+        paths = self.find(key, pattern)
+        if len(paths) > 1:
+            self.refuse(key, f"{len(paths)} files match {pattern!r}; name one")
+        return paths[0]
 
     def error_file(self, quantity: Quantity) -> Path | None:
         """The file that a grid's `sd` names, if it names one."""
@@ -160,34 +194,45 @@ class LoadedCampaign:
     def grounds(self) -> Iterator[tuple[Key, list[LayerSpec]]]:
         """Every list of layers, with its key."""
         yield ("ground",), self.spec.ground
-        yield from ((("regions", index, "ground"), own.ground) for index, own in enumerate(self.spec.regions))
+        for index, region in enumerate(self.spec.regions):
+            yield ("regions", index, "ground"), region.ground
         for name, path in self.spec.paths.items():
             yield ("paths", name, "ground"), path.ground or []
-            yield from ((("paths", name, "stretches", n, "ground"), own.ground) for n, own in enumerate(path.stretches))
+            for index, stretch in enumerate(path.stretches):
+                yield ("paths", name, "stretches", index, "ground"), stretch.ground
+
+
+def _set_frequencies_hz(source: FileSpec) -> list[float]:
+    """The frequencies in a file's settings."""
+    frequencies_hz = [1e3 * khz for khz in source.frequencies_khz]
+    if source.default_frequency_hz:
+        frequencies_hz.append(source.default_frequency_hz)
+    return frequencies_hz
 
 
 def is_track(path: Path) -> bool:
-    """By its name; or for NMEA, which loggers save under any name, by its first lines."""
-    if path.suffix.lower() in TRACK_SUFFIXES or not path.is_file():
-        return path.suffix.lower() in TRACK_SUFFIXES
-    return is_nmea(path, least=2)
+    """Whether a file is a track: by its suffix, or for NMEA, which loggers save under any name, by its first lines."""
+    if path.suffix.lower() in TRACK_SUFFIXES:
+        return True
+    return path.is_file() and is_nmea(path, least=2)
 
 
 def is_nmea(path: Path, least: int = 1) -> bool:
-    """In any encoding, and with binary frames between its sentences. A table may quote one, but not start with it."""
+    """Whether a file's start holds at least this many NMEA sentences, in any encoding, and even among binary frames."""
     with path.open("rb") as stream:
         head = stream.read(65536).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     sentence = rb"\$[A-Z]{2}(?:RMC|GGA|GLL|GSV|GSA|VTG|ZDA|TXT),"
-    # Beside field files, a log is one that has sentences at the starts of lines, or after bytes that are no text.
+    # A table may quote sentences. To tell a log from one, they must start a line, or follow bytes that are no text.
     start = rb"(?:^|[\x01-\x08\x0a-\x1f\x7f-\xff].?.?)" if least > 1 else b""
     return not head.startswith((b"<", b"PK")) and len(re.findall(start + sentence, head)) >= least
 
 
 def _tracks_beside(path: Path, taken: set[Path]) -> list[Path]:
-    """A KML file beside a GPX file is mostly a drawing, or the same walk again."""
+    """The track files in this file's folder, less those that are `taken`."""
     names = sorted(name for name in os.listdir(path.parent) if name.lower().endswith(TRACK_SUFFIXES))
-    names = [name for name in names if path.parent / name not in taken]
-    return [path.parent / name for name in [name for name in names if name.lower().endswith(".gpx")] or names]
+    tracks = [path.parent / name for name in names if path.parent / name not in taken]
+    # A KML file beside a GPX file is mostly a drawing, or the same walk again.
+    return [track for track in tracks if track.name.lower().endswith(".gpx")] or tracks
 
 
 def _is_result(path: Path) -> bool:
@@ -198,6 +243,7 @@ def _is_result(path: Path) -> bool:
 
 
 def validate_campaign(content: dict[str, Any], path: Path, lines: dict[Key, int]) -> LoadedCampaign:
+    """The content as a valid campaign. An InputError lists its first problems, each with its line."""
     try:
         return LoadedCampaign(Campaign.model_validate(content), path, lines)
     except ValidationError as error:
@@ -223,19 +269,27 @@ def _explain(path: Path, lines: dict[Key, int], problem: Any) -> str:
 
 
 def _message(path: Path, lines: dict[Key, int], key: Key, cause: str) -> str:
-    known = max((key[:length] for length in range(len(key) + 1) if key[:length] in lines), key=len, default=key)
-    shown = known if key[-1:] == ("value",) else key
+    """The cause, after the key's name and the line of the nearest key above it that has one."""
+    prefixes = [key[:length] for length in range(len(key) + 1)]
+    located = max((prefix for prefix in prefixes if prefix in lines), key=len, default=key)
+    # A bare number is validated as `value`, a key that the user did not write.
+    shown = located if key[-1:] == ("value",) else key
     name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in shown).lstrip(".")
-    return (f"{path}, line {lines[known]}: " if known in lines else "") + (f"{name}: {cause}" if name else cause)
+    message = f"{name}: {cause}" if name else cause
+    return f"{path}, line {lines[located]}: {message}" if located in lines else message
 
 
 def _keys_at(key: Key) -> list[str]:
+    """The keys that the schema allows under this one."""
     model: type[BaseModel] = Campaign
     for part in key:
-        pending = [model.model_fields[part].annotation] if isinstance(part, str) and part in model.model_fields else []
+        if not isinstance(part, str) or part not in model.model_fields:
+            continue
+        # The model may be wrapped, as in `list[LayerSpec] | None`.
+        pending = [model.model_fields[part].annotation]
         while pending:
-            kind = pending.pop()
-            pending += typing.get_args(kind)
-            if not typing.get_args(kind) and isinstance(kind, type) and issubclass(kind, BaseModel):
-                model = kind
+            annotation = pending.pop()
+            pending += typing.get_args(annotation)
+            if not typing.get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+                model = annotation
     return list(model.model_fields)

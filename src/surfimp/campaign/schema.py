@@ -29,15 +29,19 @@ Convention = Literal["exp(-iwt)", "exp(+jwt)"]
 Antenna = Literal["whip", "loop"]
 
 
-def _checked_pattern(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    if len({angle % 360 for angle, _ in pairs}) < 3 or any(abs(gain_db) > 60 for _, gain_db in pairs):
+def _as_list(raw: Any) -> list[Any]:
+    return raw if isinstance(raw, list) else [raw]
+
+
+def _checked_pattern(gains: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    if len({angle % 360 for angle, _ in gains}) < 3 or any(abs(gain_db) > 60 for _, gain_db in gains):
         raise ValueError("needs three or more pairs [degrees, dB], at different angles and within ±60 dB")
-    return pairs
+    return gains
 
 
 Pattern = Annotated[
     dict[float, Annotated[list[tuple[float, float]], AfterValidator(_checked_pattern)]],
-    BeforeValidator(lambda given: {0: given} if isinstance(given, list) else given),
+    BeforeValidator(lambda raw: {0: raw} if isinstance(raw, list) else raw),
 ]
 """Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
 
@@ -50,7 +54,7 @@ class Moving(Settings):
     """What logged altitudes count from. Without it they are not used."""
     surface_altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
     takeoff_height_m: Annotated[float, Field(ge=-20, le=MAX_HEIGHT_M)] = 0.0
-    """Of the antenna over the surface, where the altitude is that of the take-off."""
+    """The antenna's height over the surface at take-off."""
 
     @model_validator(mode="after")
     def _one_zero(self) -> Self:
@@ -83,11 +87,16 @@ class Transmitter(Moving):
 
 
 def _known_faults(causes: Any) -> Any:
+    """The faults as a list, from `all`, one name or a list of names."""
     known = list(FAULT_PROBABILITIES)
-    causes = known if causes == "all" else [causes] if isinstance(causes, str) else causes
-    for cause in causes if isinstance(causes, list) else ():
-        if cause not in known:
-            raise ValueError(f"unknown fault {cause!r}; use `all`, or any of {', '.join(known)}")
+    if causes == "all":
+        return known
+    if isinstance(causes, str):
+        causes = [causes]
+    if isinstance(causes, list):
+        for cause in causes:
+            if cause not in known:
+                raise ValueError(f"unknown fault {cause!r}; use `all`, or any of {', '.join(known)}")
     return causes
 
 
@@ -112,11 +121,15 @@ class Meter(Settings):
 
     @field_validator("calibration")
     @classmethod
-    def _rising(cls, pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
-        pairs = sorted(pairs)
-        if len(pairs) == 1 or any(a[0] >= b[0] or a[1] >= b[1] for a, b in itertools.pairwise(pairs)):
+    def _rising(cls, calibration: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        calibration = sorted(calibration)
+        rises = all(
+            shown_db < next_shown_db and true_db < next_true_db
+            for (shown_db, true_db), (next_shown_db, next_true_db) in itertools.pairwise(calibration)
+        )
+        if len(calibration) == 1 or not rises:
             raise ValueError("needs two or more pairs [shown, true] in dB, that rise together")
-        return pairs
+        return calibration
 
     @model_validator(mode="after")
     def _one_calibration(self) -> Self:
@@ -167,10 +180,10 @@ class FileSpec(Moving):
 
     @model_validator(mode="before")
     @classmethod
-    def _short_forms(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("defaults"), dict):
-            return given["defaults"] | {key: value for key, value in given.items() if key != "defaults"}
-        return {"file": given} if isinstance(given, str) else given
+    def _short_forms(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and isinstance(raw.get("defaults"), dict):
+            return raw["defaults"] | {key: value for key, value in raw.items() if key != "defaults"}
+        return {"file": raw} if isinstance(raw, str) else raw
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -180,16 +193,19 @@ class FileSpec(Moving):
 
     @field_validator("columns", mode="before")
     @classmethod
-    def _in_order(cls, given: Any) -> Any:
+    def _in_order(cls, raw: Any) -> Any:
         """A list names the columns from the first on; a dash passes one over."""
-        if not isinstance(given, list):
-            return given
-        return {name: str(number) for number, name in enumerate(given, start=1) if name not in (None, "", "-")}
+        if not isinstance(raw, list):
+            return raw
+        return {name: str(number) for number, name in enumerate(raw, start=1) if name not in (None, "", "-")}
 
     @property
     def default_frequency_hz(self) -> float | None:
-        stated = ((self.frequency_hz, 1), (self.frequency_khz, 1e3), (self.frequency_mhz, 1e6))
-        return next((value * scale for value, scale in stated if value is not None), None)
+        """The frequency for rows that have none, in whichever unit it was set."""
+        for frequency, hertz_per_unit in ((self.frequency_hz, 1), (self.frequency_khz, 1e3), (self.frequency_mhz, 1e6)):
+            if frequency is not None:
+                return frequency * hertz_per_unit
+        return None
 
 
 class ElevationSpec(FileSpec):
@@ -242,20 +258,22 @@ class MapSettings(Settings):
     bounds: tuple[Longitude, Latitude, Longitude, Latitude] | None = None
     """West, south, east and north."""
     time: datetime.datetime | None = None
-    """At which a drifting floe is mapped; in UTC unless it has a zone."""
+    """The time at which a drifting floe is mapped; in UTC unless it has a zone."""
     frequencies_khz: list[Kilohertz] = []
 
     @field_validator("bounds")
     @classmethod
     def _south_first(cls, bounds: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if bounds and (bounds[1] >= bounds[3] or bounds[0] == bounds[2]):
-            raise ValueError("give [west, south, east, north], in degrees")
+        if bounds:
+            west, south, east, north = bounds
+            if south >= north or west == east:
+                raise ValueError("give [west, south, east, north], in degrees")
         return bounds
 
     @model_validator(mode="before")
     @classmethod
-    def _switch(cls, given: Any) -> Any:
-        return given if isinstance(given, dict | MapSettings) else {"enabled": given}
+    def _switch(cls, raw: Any) -> Any:
+        return raw if isinstance(raw, dict | MapSettings) else {"enabled": raw}
 
 
 class Span(Settings):
@@ -265,9 +283,9 @@ class Span(Settings):
     max: float | None = None
 
     def holds(self, value: Any) -> Any:
-        return (value >= (-math.inf if self.min is None else self.min)) & (
-            value < (math.inf if self.max is None else self.max)
-        )
+        low = -math.inf if self.min is None else self.min
+        high = math.inf if self.max is None else self.max
+        return (value >= low) & (value < high)
 
 
 class RegionSpec(Settings):
@@ -279,7 +297,7 @@ class RegionSpec(Settings):
     grid: Name | None = None
     attribute: Name | None = None
     values: list[str] | Span = []
-    """Those of the grid, or of the polygons' attribute, that belong to it."""
+    """The values of the grid, or of the polygons' attribute, that belong to the region."""
     variable: Name | None = None
     crs: str | None = None
 
@@ -287,10 +305,8 @@ class RegionSpec(Settings):
 
     @field_validator("values", mode="before")
     @classmethod
-    def _as_text(cls, given: Any) -> Any:
-        return (
-            given if isinstance(given, dict | Span) else list(map(str, given if isinstance(given, list) else [given]))
-        )
+    def _as_text(cls, raw: Any) -> Any:
+        return raw if isinstance(raw, dict | Span) else list(map(str, _as_list(raw)))
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -306,7 +322,7 @@ class RegionSpec(Settings):
 
     @property
     def file(self) -> tuple[str, str]:
-        """Its key, and its name."""
+        """The key that names the region's file, "grid" or "outline", and the file's name."""
         return ("grid", self.grid) if self.grid else ("outline", self.outline or "")
 
 
@@ -325,24 +341,24 @@ class Coverage(Place):
     range_km: Annotated[float, Field(ge=0.1, le=MAX_COVERAGE_KM)] | None = None
     cell_m: Positive | None = None
     radials: Annotated[int, Field(ge=8, le=MAX_RADIALS)] | None = None
-    contour_dbuv_m: Annotated[list[float], BeforeValidator(lambda own: own if isinstance(own, list) else [own])] = []
+    contour_dbuv_m: Annotated[list[float], BeforeValidator(_as_list)] = []
     points: list[Place] = []
     points_file: Name | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _file_of_points(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("points"), str):
-            return given | {"points": [], "points_file": given["points"]}
-        return given
+    def _file_of_points(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and isinstance(raw.get("points"), str):
+            return raw | {"points": [], "points_file": raw["points"]}
+        return raw
 
     @property
     def stem(self) -> str:
-        """The id is the user's text, and must not reach outside the folder."""
+        """The start of its files' names. The id is the user's text, and must not reach outside the folder."""
         return "coverage_" + re.sub(r"[^\w-]", "_", self.id)[:60]
 
 
-_ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+_ONE_OR_MORE = BeforeValidator(_as_list)
 Sources = Annotated[list[FileSpec], _ONE_OR_MORE]
 
 
@@ -382,9 +398,11 @@ class Campaign(Settings):
 
     @property
     def gridded(self) -> bool:
-        """Its ground can be mapped with no readings: by a parameter's grid, or by classes."""
-        classed = any(own.values for own in self.regions)
-        return classed or any(own.grid for layer in self.ground for own in layer.quantities.values())
+        """Whether its ground can be mapped with no readings: by a parameter's grid, or by regions with `values`."""
+        if any(region.values for region in self.regions):
+            return True
+        quantities = itertools.chain.from_iterable(layer.quantities.values() for layer in self.ground)
+        return any(quantity.grid for quantity in quantities)
 
     @field_validator("format")
     @classmethod
@@ -415,7 +433,7 @@ class Campaign(Settings):
             self.measurements or self.soundings or self.coverage or (self.map.frequencies_khz and self.map.enabled)
         ):
             raise ValueError("with no readings, say what to predict: `map: {frequencies_khz: [...]}`, or `coverage`")
-        if len({own.stem.casefold() for own in self.coverage}) < len(self.coverage):
+        if len({transmitter.stem.casefold() for transmitter in self.coverage}) < len(self.coverage):
             raise ValueError("coverage: two transmitters have ids that would name the same files")
         if not self.ground and (self.measurements or self.drill_holes or self.coverage or self.regions):
             raise ValueError("ground: this key is required, unless the campaign has only soundings")

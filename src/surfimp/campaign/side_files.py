@@ -2,17 +2,24 @@
 
 from pathlib import Path
 
-_OF_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg")
-# After a GeoTIFF's whole name; and in place of its suffix.
-_ADDED, _IN_PLACE = (
-    (".aux.xml", ".msk", ".ovr", ".msk.ovr", ".aux"),
-    (".tfw", ".tifw", ".tiffw", ".wld", ".tab", ".aux"),
-)
+_SHAPEFILE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
+# A GeoTIFF's side files add a suffix to its whole name, or replace its suffix.
+_ADDED_SUFFIXES = (".aux.xml", ".msk", ".ovr", ".msk.ovr", ".aux")
+_REPLACING_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab", ".aux")
 
 
 def side_files(path: Path) -> list[Path]:
-    """Those that exist. They are inputs as much as the file itself."""
-    added, in_place = ((), _OF_A_SHAPEFILE) if path.suffix.lower() == ".shp" else (_ADDED, _IN_PLACE)
-    endings = [(path.name, own) for own in added] + [(path.stem, own) for own in in_place]
-    spellings = ([path.with_name(stem + own) for own in (suffix, suffix.upper())] for stem, suffix in endings)
-    return [found for own in spellings if (found := next(filter(Path.is_file, own), None))]
+    """The side files that exist, with a suffix in lower or upper case. They are inputs as much as the file itself."""
+    if path.suffix.lower() == ".shp":
+        names = [(path.stem, suffix) for suffix in _SHAPEFILE_SUFFIXES]
+    else:
+        names = [(path.name, suffix) for suffix in _ADDED_SUFFIXES]
+        names += [(path.stem, suffix) for suffix in _REPLACING_SUFFIXES]
+    existing = []
+    for stem, suffix in names:
+        for spelling in (suffix, suffix.upper()):
+            side_file = path.with_name(stem + spelling)
+            if side_file.is_file():
+                existing.append(side_file)
+                break
+    return existing
