@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 
 import openpyxl
 import pandas as pd
@@ -54,7 +55,8 @@ def survey(folder, files, body="measurements: ['**/*.csv']"):
             {("az045", 900): 2, ("az048", 900): 2},
         ),
         (
-            "Station,kHz,km,dBuV/m\n" + "".join(f"{s},900,{d},{90 - d}\n" for s in "XY" for d in (1, 2, 3)),
+            "Station,kHz,km,dBuV/m\n"
+            + "".join(f"{s},900,{d},{90 - d}\n" for s, d in itertools.product("XY", (1, 2, 3))),
             {("m X", 900): 3, ("m Y", 900): 3},
         ),
         ("Station,kHz,km,dBuV/m\n" + "".join(f"{d},900,{d},{90 - d}\n" for d in (1, 2, 3)), {("m", 900): 3}),
@@ -90,8 +92,8 @@ def test_columns_by_number(tmp_path):
 
 
 def test_files_stay_apart_unless_they_add_to_one_radial(tmp_path):
-    found = survey(tmp_path / ".", {"a/log.csv": f"900 kHz\n{HEAD}{NEAR}", "b/log.csv": f"900 kHz\n{HEAD}{OTHER}"})
-    assert profiles(found.rows) == {("a/log", 900): 3, ("b/log", 900): 3}
+    two_logs = survey(tmp_path / ".", {"a/log.csv": f"900 kHz\n{HEAD}{NEAR}", "b/log.csv": f"900 kHz\n{HEAD}{OTHER}"})
+    assert profiles(two_logs.rows) == {("a/log", 900): 3, ("b/log", 900): 3}
 
     def radial(khz, level):
         return "kHz,Lat,Lon,dBuV/m\n" + "".join(f"{khz},{51.36 + n / 100},106.56,{level - n}\n" for n in range(1, 7))
@@ -116,7 +118,7 @@ def test_files_stay_apart_unless_they_add_to_one_radial(tmp_path):
     ],
 )
 def test_warnings(tmp_path, content, warning):
-    assert [warning in own for own in survey(tmp_path, {"m.csv": content}).warnings] == [True]
+    assert [warning in message for message in survey(tmp_path, {"m.csv": content}).warnings] == [True]
 
 
 def test_a_workbook_of_readings_and_holes_is_read_whole_once_both_are_listed(tmp_path, cli):
@@ -126,25 +128,28 @@ def test_a_workbook_of_readings_and_holes_is_read_whole_once_both_are_listed(tmp
         pd.DataFrame({"path": ["A"], "thickness_cm": 80}).to_excel(book, sheet_name="Holes", index=False)
     assert "under `drill_holes` too" in survey(tmp_path, {}, "measurements: m.xlsx").warnings[0]
     cli("init", "c", "m.xlsx")
-    found = read_survey(load_campaign(tmp_path / "c"))
-    assert (found.rows["kind"].tolist(), found.warnings) == (["measurement"] * 2 + ["drill_hole"] + ["other"] * 2, [])
+    workbook = read_survey(load_campaign(tmp_path / "c"))
+    assert (workbook.rows["kind"].tolist(), workbook.warnings) == (
+        ["measurement"] * 2 + ["drill_hole"] + ["other"] * 2,
+        [],
+    )
 
 
 def test_an_ods_with_merged_cells_a_hidden_sheet_or_a_row_repeated_without_end(tmp_path):
     from odf import opendocument, style, table, text
 
     def sheet(name, rows, **more):
-        own = table.Table(name=name, **more)
+        ods_table = table.Table(name=name, **more)
         for cells, attributes in rows:
-            own.addElement(row := table.TableRow(**attributes))
+            ods_table.addElement(row := table.TableRow(**attributes))
             for cell in cells:
                 spans = {"numberrowsspanned": 2} if cell == "A" else {}
                 row.addElement(
-                    made := table.TableCell(valuetype="string", **spans) if cell else table.CoveredTableCell()
+                    ods_cell := table.TableCell(valuetype="string", **spans) if cell else table.CoveredTableCell()
                 )
                 if cell:
-                    made.addElement(text.P(text=cell))
-        book.spreadsheet.addElement(own)
+                    ods_cell.addElement(text.P(text=cell))
+        book.spreadsheet.addElement(ods_table)
 
     book, hidden = opendocument.OpenDocumentSpreadsheet(), style.Style(name="h", family="table")
     hidden.addElement(style.TableProperties(display="false"))
@@ -154,8 +159,8 @@ def test_an_ods_with_merged_cells_a_hidden_sheet_or_a_row_repeated_without_end(t
     sheet("shown", rows)
     sheet("old", rows, stylename="h")
     book.save(tmp_path / "m.ods")
-    found = read_rows(tmp_path, None, name="m.ods")
-    assert (profiles(found), found["reason"].str.contains("hidden").sum()) == ({("A", 900): 2, ("B", 900): 2}, 5)
+    readings = read_rows(tmp_path, None, name="m.ods")
+    assert (profiles(readings), readings["reason"].str.contains("hidden").sum()) == ({("A", 900): 2, ("B", 900): 2}, 5)
     sheet("vast", [(["x" * 5000] * 4, {"numberrowsrepeated": 900_000})])
     book.save(tmp_path / "m.ods")
     with pytest.raises(InputError, match=r"vast.*limit"):
@@ -217,13 +222,10 @@ def test_every_row_is_accounted_for_once(tmp_path_factory, sheets, place, as_wor
         return
     assert ((rows["fate"] == "used") | (rows["reason"] != "")).all()
     for name, lines in zip(names, sheets, strict=True):
-        own = rows[rows["file"] == name]
-        headers = {int(row) for cell in own["header_rows"] for row in cell.split()}
-        notes = [int(row) for cell in own["note_rows"] for row in cell.split()]
-        assert sorted([*own["row"], *headers, *notes]) == [row for row, cells in enumerate(lines, 1) if cells]
-        assert not any(
-            isinstance(cell, float)
-            for row in (*headers, *notes)
-            for cell in lines[row - 1]
-            if lines[row - 1][0] != "#A"
-        )
+        sheet_rows = rows[rows["file"] == name]
+        headers = {int(row) for row in " ".join(sheet_rows["header_rows"]).split()}
+        notes = [int(row) for row in " ".join(sheet_rows["note_rows"]).split()]
+        assert sorted([*sheet_rows["row"], *headers, *notes]) == [row for row, cells in enumerate(lines, 1) if cells]
+        for row in (*headers, *notes):
+            cells = lines[row - 1]
+            assert cells[0] == "#A" or not any(isinstance(cell, float) for cell in cells)

@@ -91,9 +91,14 @@ NAMES = {
 }
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"), [(encoding, name) for encoding, names in NAMES.items() for name in names]
-)
+def encodings_and_names():
+    cases = []
+    for encoding, names in NAMES.items():
+        cases += [(encoding, name) for name in names]
+    return cases
+
+
+@pytest.mark.parametrize(("encoding", "name"), encodings_and_names())
 def test_a_name_is_read_rightly_or_its_encoding_is_asked_for(tmp_path, encoding, name):
     content = f"path,kHz,km,dBuV/m\n{name},900,1,90\n".encode(encoding)
     try:

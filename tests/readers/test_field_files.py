@@ -97,7 +97,7 @@ def test_refused_with_a_hint_that_works(cli, tmp_path, case):
         folder = shutil.copytree(CASES / case, tmp_path / "copy")
         (name,) = (path.name for path in folder.glob("field/*.csv"))
         text, hint = (folder / "campaign.yaml").read_text(), re.search(r"`(\w+: [^`]+)`", message)[1]
-        crs = "".join(f"{own}, " for own in re.findall(r"crs: EPSG:\d+", text))
+        crs = "".join(f"{setting}, " for setting in re.findall(r"crs: EPSG:\d+", text))
         entry = f"{{file: field/{name}, {crs}{hint}}}"
         text = re.sub(rf"(?m)(?<=  - ).*{name}.*$|field/\*", lambda _: entry, text)
         (folder / "campaign.yaml").write_text(text, encoding="utf-8")

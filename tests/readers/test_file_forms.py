@@ -20,9 +20,15 @@ COLUMNS = ["path", "frequency_hz", "distance_m", "field_dbuv_m"]
 
 def text(header=HEADER, rows=ROWS, delimiter=",", decimal=".", end="\n"):
     stream = io.StringIO()
-    cells = [[cell if isinstance(cell, str) else repr(cell).replace(".", decimal) for cell in row] for row in rows]
-    csv.writer(stream, delimiter=delimiter, lineterminator=end).writerows([header, *cells])
+    writer = csv.writer(stream, delimiter=delimiter, lineterminator=end)
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow([cell if isinstance(cell, str) else repr(cell).replace(".", decimal) for cell in row])
     return stream.getvalue()
+
+
+def aligned(row):
+    return "".join(f"{cell!s:>16}" for cell in row)
 
 
 def used(rows):
@@ -41,7 +47,7 @@ FORMS = {
     "cp1252": (
         "Relevé du lac\n" + text(["Radial", "Freq (kHz)", "Distance (km)", "Field Strength (dBµV/m)"], delimiter=";")
     ).encode("cp1252"),
-    "aligned": "\n".join("".join(f"{cell!s:>16}" for cell in row) for row in [HEADER, *ROWS]),
+    "aligned": "\n".join(aligned(row) for row in [HEADER, *ROWS]),
     "aligned, spaces in headers": "Radial  Freq (kHz)  Distance (km)  Field Strength (dBuV/m)\n"
     + text(["#"], delimiter=" "),
     "single spaces": "Radial Freq (kHz) Distance (km) Field Strength (dBuV/m)\n" + text(["#"], delimiter=" "),
@@ -244,7 +250,9 @@ readings = st.tuples(
 def test_any_mix_of_forms_is_read_rightly_or_refused_for_a_setting(
     tmp_path_factory, rows, order, header, delimiter, decimal, encoding, title
 ):
-    shuffled = [[row[index] for index in order] for row in [header, *rows]]
+    shuffled = []
+    for row in [header, *rows]:
+        shuffled.append([row[index] for index in order])
     try:
         read = read_rows(
             tmp_path_factory.mktemp("t"), (title + text(shuffled[0], shuffled[1:], delimiter, decimal)).encode(encoding)

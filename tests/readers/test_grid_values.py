@@ -17,27 +17,27 @@ WATER = {"name": "water", "material": "sea_water"}
 def write(path, times=None, **variables):
     """Each variable is its values, as one number or a row of six, and its attributes."""
     with netCDF4.Dataset(path, "w") as file:
-        for name, own in {
+        for name, axis in {
             "lat": np.arange(70.0, 74),
             "lon": np.arange(10.0, 16),
             **({"time": times[0]} if times else {}),
         }.items():
-            file.createDimension(name, len(own))
-            file.createVariable(name, "f8", name)[:] = own
+            file.createDimension(name, len(axis))
+            file.createVariable(name, "f8", name)[:] = axis
         if times:
             file.createDimension("ends", 2)
             file["time"].setncatts({"units": "days since 2021-01-01", "bounds": "spans"})
             file.createVariable("spans", "f8", ("time", "ends"))[:] = times[1]
         for name, (values, attributes) in variables.items():
-            own = file.createVariable(name, "f4", ("time", "lat", "lon")[not times :])
-            own.setncatts(attributes)
-            own[:] = np.broadcast_to(values, own.shape)
+            variable = file.createVariable(name, "f4", ("time", "lat", "lon") if times else ("lat", "lon"))
+            variable.setncatts(attributes)
+            variable[:] = np.broadcast_to(values, variable.shape)
 
 
 def read(folder, water=WATER, **ice):
     ground = [{"name": "ice", "material": "sea_ice", "thickness_m": 1} | ice, water]
-    found = planned(folder, ground=ground, map={"frequencies_khz": [100]})
-    return found.layout.stated_ground.patches[0].fields, " ".join(found.plan["provenance"]["warnings"])
+    ingested = planned(folder, ground=ground, map={"frequencies_khz": [100]})
+    return ingested.layout.stated_ground.patches[0].fields, " ".join(ingested.plan["provenance"]["warnings"])
 
 
 def row(field):
@@ -74,8 +74,8 @@ def test_frozen_water_is_told_of_in_a_grid_and_in_a_region(tmp_path):
     cold = WATER | {"salinity_psu": {"grid": "g.nc", "sd": 0.1}, "temperature_c": -6}
     assert "so it cannot be at -6 °C" in read(tmp_path, cold)[1]
     regions = [{"outline": "a.json", "ground": [cold | {"name": "bay", "salinity_psu": 5}]}]
-    found = planned(tmp_path, ground=[cold | {"temperature_c": 0}], regions=regions, map={"frequencies_khz": [100]})
-    assert "layer 'bay': water of salinity 5 freezes" in found.plan["provenance"]["warnings"][0]
+    ingested = planned(tmp_path, ground=[cold | {"temperature_c": 0}], regions=regions, map={"frequencies_khz": [100]})
+    assert "layer 'bay': water of salinity 5 freezes" in ingested.plan["provenance"]["warnings"][0]
 
 
 @given(st.sampled_from([0, 0.5, 1]), st.sampled_from(["2021-02", "2021-02-03", "2021-02-28T23"]))
@@ -92,9 +92,14 @@ def test_the_bounds_decide_the_month_wherever_the_stamp_lies(tmp_path_factory, s
     st.sampled_from([("m", 0.5), ("cm", 50), ("%", 25), ("m2", 0.25)]),
 )
 def test_a_files_errors_are_used_or_named(tmp_path_factory, error, amount):
-    folder, (name, said), (unit, size) = tmp_path_factory.mktemp("error"), error, amount
-    own = {"units": "m", "standard_name": "sea_ice_thickness", "ancillary_variables": "u flag"}
-    write(folder / "g.nc", h=(2, own), flag=(0, {"long_name": "error flag"}), **{name: (size, said | {"units": unit})})
+    folder, (name, error_attributes), (unit, size) = tmp_path_factory.mktemp("error"), error, amount
+    thickness_attributes = {"units": "m", "standard_name": "sea_ice_thickness", "ancillary_variables": "u flag"}
+    write(
+        folder / "g.nc",
+        h=(2, thickness_attributes),
+        flag=(0, {"long_name": "error flag"}),
+        **{name: (size, error_attributes | {"units": unit})},
+    )
     fields, warnings = read(folder, thickness_m={"grid": "g.nc", "variable": "h"})
     used = row(fields["ice", "thickness_m"])[1] == pytest.approx(0.5)
     assert (used, f"its errors, {name}," in warnings) == (unit != "m2", unit == "m2")

@@ -52,11 +52,11 @@ def write_polar(path, shift_m=0.0, with_places=True, unit="cm", order=("time", "
         truth = 100 * slope_m(*np.meshgrid(x_m, y_m))
         truth[0, :2] = -0.02, -999
         for name, values in (("h", np.array([truth + 50, truth])), ("h_error", np.array([truth * 0 + 7] * 2))):
-            own = file.createVariable(name, "i2", order, fill_value=-32767)
-            own.setncatts(
+            variable = file.createVariable(name, "i2", order, fill_value=-32767)
+            variable.setncatts(
                 {"scale_factor": 0.01, "add_offset": 200, "grid_mapping": "crs", **({"units": unit} if unit else {})}
             )
-            own[:] = np.ma.masked_less(values, -500).transpose([("time", "y", "x").index(axis) for axis in order])
+            variable[:] = np.ma.masked_less(values, -500).transpose([("time", "y", "x").index(axis) for axis in order])
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,8 @@ def test_a_polar_netcdf(tmp_path, form):
     assert value[:4] == pytest.approx([*slope_m(x_m, y_m)[:3], 0], abs=1e-3)
     assert sd[:3] == pytest.approx(0.07)
     assert away == pytest.approx([0, 0, 0, 0, 1, 5.5], abs=0.01)
-    assert ["25 km from its own latitudes" in own or "26 km" in own for own in warnings] == [True] * ("shift_m" in form)
+    names_the_shift = ["25 km from its own latitudes" in warning or "26 km" in warning for warning in warnings]
+    assert names_the_shift == ([True] if "shift_m" in form else [])
 
 
 @pytest.mark.parametrize(
@@ -179,7 +180,7 @@ def test_a_region_across_180(rings):
 
 
 def test_a_ring_round_the_pole_a_hole_and_the_outside():
-    cap = Area([[np.array([(own, 85.0) for own in range(-170, 180, 20)])]])
+    cap = Area([[np.array([(longitude, 85.0) for longitude in range(-170, 180, 20)])]])
     assert cap.contains(np.array([90, 87, 80]), np.array([0, 180, 0])).tolist() == [True, True, False]
     lake = [[np.array(box(0, -2, 4, 2), dtype=float), np.array(box(2, -1, 3, 1), dtype=float)]]
     assert Horizon([Area(lake, outside=True)], Disc(0, 1, 500e3)).stretches(90)[1].tolist() == [0, 1, 0, 1]

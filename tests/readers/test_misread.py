@@ -115,7 +115,7 @@ def test_either_thickness_gives_the_same_broken_ice_and_freeboard_is_none(cli, t
     for name in ("sithick", "sivol"):
         campaign.write_text(text.replace("sithick", name))
         bands.append(
-            [own.bands for own in ingest(load_campaign(campaign)).layout.stated_ground.patches[0].fields.values()]
+            [field.bands for field in ingest(load_campaign(campaign)).layout.stated_ground.patches[0].fields.values()]
         )
     np.testing.assert_allclose(*bands, rtol=1e-6)
     campaign.write_text(text.replace("sithick", "sifb"))

@@ -61,20 +61,22 @@ def survey(folder, files, body, head=MAST_YAML):
     ids=["from take-off", "stated surface", "from a deck", "relative", "kml", "a drone's table", "any table"],
 )
 def test_a_log_takes_its_heights_from_the_flight(tmp_path, name, track, settings, extra_m):
-    found = survey(tmp_path, {"m.csv": LOG, name: track}, f"measurements: [{{file: m.csv, track: {name}, {settings}}}]")
-    assert found.rows["height_m"].tolist() == pytest.approx([25 + extra_m, 80 + extra_m])
-    assert found.rows["distance_m"].tolist() == pytest.approx([1112.6] * 2, abs=0.1) and not found.warnings
+    surveyed = survey(
+        tmp_path, {"m.csv": LOG, name: track}, f"measurements: [{{file: m.csv, track: {name}, {settings}}}]"
+    )
+    assert surveyed.rows["height_m"].tolist() == pytest.approx([25 + extra_m, 80 + extra_m])
+    assert surveyed.rows["distance_m"].tolist() == pytest.approx([1112.6] * 2, abs=0.1) and not surveyed.warnings
 
 
 @pytest.mark.parametrize(("heights_m", "warned"), [([0, 6, -4, 9, 3], False), ([0, 10, 40, 80, 120], True)])
 def test_an_altitude_is_never_a_height_unasked(tmp_path, heights_m, warned):
     files = {"m.csv": LOG.replace("08:01:30", "08:00:00"), "f.gpx": gpx(heights_m=heights_m)}
     files["n.csv"] = "distance_m,frequency_khz,field_dbuv_m,altitude\n" + "".join(
-        f"{900 + index},5000,80,{700 + own}\n" for index, own in enumerate(heights_m)
+        f"{900 + index},5000,80,{700 + height_m}\n" for index, height_m in enumerate(heights_m)
     )
-    found = survey(tmp_path, files, "measurements: [m.csv, n.csv]")
-    assert (found.rows["height_m"] == 0).all()
-    assert sum("If this was a flight" in own for own in found.warnings) == 2 * warned
+    surveyed = survey(tmp_path, files, "measurements: [m.csv, n.csv]")
+    assert (surveyed.rows["height_m"] == 0).all()
+    assert sum("If this was a flight" in warning for warning in surveyed.warnings) == 2 * warned
 
 
 @pytest.mark.parametrize(
@@ -125,18 +127,18 @@ def test_a_floe_is_laid_out_as_it_lay_at_one_time(tmp_path, by_track):
     files = {
         "holes.csv": "time,latitude,longitude,thickness_m\n2026-03-01T10:00Z,{},{},1\n".format(*moved(MAST, 0, 720))
     }
-    head = "transmitters: [{id: tx" + ", track: buoy.csv" * by_track + "}]\n"
+    head = "transmitters: [{id: tx, track: buoy.csv}]\n" if by_track else "transmitters: [{id: tx}]\n"
     files["buoy.csv"] = rows[["time", "tx_latitude", "tx_longitude"]].to_csv(index=False).replace("tx_", "")
-    files["m.csv"] = rows.drop(columns=["tx_latitude", "tx_longitude"] * by_track).to_csv(index=False)
+    files["m.csv"] = rows.drop(columns=["tx_latitude", "tx_longitude"] if by_track else []).to_csv(index=False)
     body = "measurements: [m.csv]\ndrill_holes: [holes.csv]\nmap: {time: 2026-03-01T09:00:00Z}"
-    found = survey(tmp_path, files, body, head)
-    then, (walk, hole) = moved(MAST, 0, 360), (found.rows[:-1], found.rows.iloc[-1])
+    surveyed = survey(tmp_path, files, body, head)
+    then, (walk, hole) = moved(MAST, 0, 360), (surveyed.rows[:-1], surveyed.rows.iloc[-1])
     assert walk["distance_m"].to_numpy() == pytest.approx(distance_m, abs=0.01)
     assert (
         pytest.approx(np.array(moved(then, 90, distance_m)), abs=1e-6) == walk[["latitude", "longitude"]].to_numpy().T
     )
     assert [hole["latitude"], hole["longitude"]] == pytest.approx(then, abs=1e-6)
-    assert "as it lay at 2026-03-01 09:00 UTC" in found.frame[0] and not found.warnings
+    assert "as it lay at 2026-03-01 09:00 UTC" in surveyed.frame[0] and not surveyed.warnings
     with pytest.raises(InputError, match=r"map.time: no mast's position is known"):
         survey(tmp_path, files, body.replace("03-01", "03-05"), head)
 
@@ -144,15 +146,15 @@ def test_a_floe_is_laid_out_as_it_lay_at_one_time(tmp_path, by_track):
 def test_a_mast_that_is_carried_between_walks_is_no_floe(tmp_path):
     places = [MAST, moved(MAST, 0, 900)]
     frames = [
-        floe(path=name)[0].assign(tx_latitude=own[0], tx_longitude=own[1])
-        for name, own in zip("ab", places, strict=True)
+        floe(path=name)[0].assign(tx_latitude=latitude, tx_longitude=longitude)
+        for name, (latitude, longitude) in zip("ab", places, strict=True)
     ]
-    found = ingest(
+    ingested = ingest(
         load_campaign(write_campaign(tmp_path, "measurements: [m.csv]", {"m.csv": pd.concat(frames).to_csv()}))
     )
-    assert np.array(list(found.readings.masts.values())) == pytest.approx(np.array(places))
-    assert found.readings.rows["latitude"].to_numpy() == pytest.approx(pd.concat(frames)["latitude"].to_numpy())
-    assert not found.plan["provenance"]["notes"]
+    assert np.array(list(ingested.readings.masts.values())) == pytest.approx(np.array(places))
+    assert ingested.readings.rows["latitude"].to_numpy() == pytest.approx(pd.concat(frames)["latitude"].to_numpy())
+    assert not ingested.plan["provenance"]["notes"]
 
 
 def test_returns_to_a_mark_reveal_the_drift(tmp_path):
@@ -163,9 +165,9 @@ def test_returns_to_a_mark_reveal_the_drift(tmp_path):
     campaign = write_campaign(tmp_path, "measurements: [m.csv]", files)
     lake = read_survey(load_campaign(campaign))
     campaign.write_text(campaign.read_text().replace("name: water,", "name: water, material: sea_water,"))
-    found = read_survey(load_campaign(campaign))
-    assert found.rows["distance_m"].to_numpy() == pytest.approx(np.r_[distance_m, 300, 300, 300], abs=0.1)
-    assert "drifted 720 m" in found.warnings[0] and found.rows["reason"].iloc[-1].startswith("base station")
+    sea = read_survey(load_campaign(campaign))
+    assert sea.rows["distance_m"].to_numpy() == pytest.approx(np.r_[distance_m, 300, 300, 300], abs=0.1)
+    assert "drifted 720 m" in sea.warnings[0] and sea.rows["reason"].iloc[-1].startswith("base station")
     assert np.abs(lake.rows["distance_m"][:13] - distance_m).max() > 50
 
 
@@ -186,7 +188,7 @@ def test_a_stated_pattern_is_taken_off_and_a_radial_keeps_no_directions(tmp_path
     head = MAST_YAML.replace("}]", ", pattern: {5000: [[0, 0], [90, -6], [180, 0], [270, 6]]}}]")
     files = {"m.csv": pd.concat(frames).to_csv(index=False)}
     paths = ingest(load_campaign(write_campaign(tmp_path, "measurements: [m.csv]", files, head))).paths
-    bent, straight = (own.profiles[0] for own in paths.values())
+    bent, straight = (path.profiles[0] for path in paths.values())
     assert bent.field_dbuv_m == pytest.approx(80 - distance_m / 100 + np.linspace(-3, 3, 12))
     assert np.ptp(bent.azimuth_deg) == pytest.approx(90) and bent.gear.ruled_out == ("mast_pattern",)
     assert straight.azimuth_deg is None and straight.heading_deg is None

@@ -22,7 +22,7 @@ def sentences(second, mode, talker, version, kinds):
         "GGA": f"{when:%H%M%S}.00,{place},{QUALITIES[mode]},11,0.8,81.0,M,18.0,M,,",
     }
     texts = [f"{talker}{kind},{bodies[kind]}" for kind in kinds]
-    return [f"${own}*{reduce(int.__xor__, own.encode()):02X}" for own in texts]
+    return [f"${text}*{reduce(int.__xor__, text.encode()):02X}" for text in texts]
 
 
 @given(
@@ -32,16 +32,16 @@ def sentences(second, mode, talker, version, kinds):
     st.sampled_from(["GP", "GN", "IN", "BD", "II"]),
     st.sampled_from([2.3, 4.1]),
     st.sampled_from(["utf-8", "utf-16", "utf-16-be"]),
-    st.one_of(st.just(b""), st.binary(max_size=12).map(lambda own: b"\xb5b" + own)),
+    st.one_of(st.just(b""), st.binary(max_size=12).map(lambda payload: b"\xb5b" + payload)),
 )
 def test_any_log(tmp_path_factory, fixes, talker, version, encoding, frame):
     fixes, path = [*fixes, ("A", ("RMC",))], tmp_path_factory.mktemp("log") / "walk.txt"
-    lines = [
-        line for second, (mode, kinds) in enumerate(fixes) for line in sentences(second, mode, talker, version, kinds)
-    ]
+    lines = []
+    for second, (mode, kinds) in enumerate(fixes):
+        lines += sentences(second, mode, talker, version, kinds)
     path.write_bytes(b"".join(frame + f"{line}\r\n".encode(encoding) for line in lines))
     track, good = read_track(path), [second for second, (mode, _) in enumerate(fixes) if mode in "ADR"]
     assert track.tracks[0][:, :3].tolist() == [
-        pytest.approx([START + own, 61 + own / 60, -26], abs=1e-6) for own in good
+        pytest.approx([START + second, 61 + second / 60, -26], abs=1e-6) for second in good
     ]
     assert track.remark.startswith(f"{len(fixes) - len(good)} of its {len(fixes)} ") == (len(good) < len(fixes))

@@ -31,10 +31,10 @@ def field_of(path, **settings):
 def write_netcdf(path, y, x, values, flips, transposed, **attributes):
     """`y` and `x` are each a name, values and attributes."""
     with netCDF4.Dataset(path, "w") as file:
-        for (name, own, said), flip in zip((y, x), flips, strict=True):
-            file.createDimension(name, len(own))
-            file.createVariable(name, "f8", name).setncatts(said)
-            file[name][:] = own[::flip]
+        for (name, axis, axis_attributes), flip in zip((y, x), flips, strict=True):
+            file.createDimension(name, len(axis))
+            file.createVariable(name, "f8", name).setncatts(axis_attributes)
+            file[name][:] = axis[::flip]
         values = values[:: flips[0], :: flips[1]]
         file.createVariable("h", "f4", (y[0], x[0])[:: -1 if transposed else 1])[:] = values.T if transposed else values
         file["h"].units = "m"
@@ -56,7 +56,9 @@ FLIPS = st.tuples(*[st.sampled_from([1, -1])] * 2)
 def test_a_projected_grid(tmp_path_factory, unit, stated_by, flips, transposed):
     path, size_m = tmp_path_factory.mktemp("grid") / "g.nc", 1e3 if unit == "km" else 1.0
     x_m, y_m = 3e6 + np.arange(7) * 2e4, 1e6 + np.arange(5) * 2e4
-    parameters = {key: own for key, own in UPS.to_cf().items() if key != "crs_wkt" and not key.endswith("_name")}
+    parameters = {
+        key: setting for key, setting in UPS.to_cf().items() if key != "crs_wkt" and not key.endswith("_name")
+    }
     parameters |= {"grid_mapping_name": "polar_stereographic"}
     forms = {
         "wkt": {"mapping": {"crs_wkt": UPS.to_wkt()}},
@@ -65,7 +67,7 @@ def test_a_projected_grid(tmp_path_factory, unit, stated_by, flips, transposed):
         "global": {"proj_crs_code": "EPSG:5041"},
         "key": {},
     }
-    axes = [(name, own / size_m, {"units": unit} if unit else {}) for name, own in (("y", y_m), ("x", x_m))]
+    axes = [(name, axis_m / size_m, {"units": unit} if unit else {}) for name, axis_m in (("y", y_m), ("x", x_m))]
     write_netcdf(path, *axes, (x_m - 3e6) / 1e5 + (y_m[:, None] - 1e6) / 5e4, flips, transposed, **forms[stated_by])
     if not unit and stated_by.startswith("cf"):
         with pytest.raises(GridError, match="`crs: EPSG"):
@@ -115,8 +117,8 @@ def test_an_outline_in_any_format_and_crs(tmp_path, name, crs):
     if not path.exists():
         parts = list(tmp_path.iterdir())
         with zipfile.ZipFile(path, "w") as archive:
-            for own in parts:
-                archive.write(own, own.name)
+            for part in parts:
+                archive.write(part, part.name)
     longitude = np.array([177.5, 179, 180, -178, -176.5, 0])
     assert read_area(path, name).contains(np.full(6, 71), longitude).tolist() == [
         False,
@@ -128,8 +130,8 @@ def test_an_outline_in_any_format_and_crs(tmp_path, name, crs):
     ]
 
 
-DENSE = [(own, 75.0) for own in range(100, -101, -5)]
-WAVY = [(own, 80 + np.cos(np.radians(own))) for own in range(-180, 181, 10)]
+DENSE = [(longitude, 75.0) for longitude in range(100, -101, -5)]
+WAVY = [(longitude, 80 + np.cos(np.radians(longitude))) for longitude in range(-180, 181, 10)]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +160,10 @@ def test_an_edge_that_may_run_either_way_is_asked_about(tmp_path):
 
 def test_empty_polygons_are_passed_over_and_open_lines_are_told(tmp_path):
     shapes = [("Polygon", []), ("MultiPolygon", [[], [[]], [box(0, 0, 1, 1)]]), ("LineString", [(0, 0), (2, 2)])]
-    content = {"type": "GeometryCollection", "geometries": [{"type": kind, "coordinates": own} for kind, own in shapes]}
+    content = {
+        "type": "GeometryCollection",
+        "geometries": [{"type": kind, "coordinates": coordinates} for kind, coordinates in shapes],
+    }
     (tmp_path / "a.json").write_text(json.dumps(content))
     area = read_area(tmp_path / "a.json", "a")
     assert (area.contains(0.5, 0.5), area.notes) == (True, ["a: 1 line not closed, and left out"])
@@ -170,11 +175,11 @@ def test_a_maps_outline_and_a_region_read_a_file_alike(cli, tmp_path):
     ground = [{"name": "soil", "permittivity": 9, "conductivity_s_m": {"grid": "g.tif", "unit": "mS/m", "sd": "9%"}}]
     settings = {"frequencies_khz": [100], "bounds": [102, 72, 118, 78], "outline": "a.json"}
     mast = {"id": "=t", "latitude": 74, "longitude": 110, "frequency_khz": 100, "emrp_w": 1, "range_km": 50}
-    found = planned(
+    ingested = planned(
         tmp_path, ground=ground, map=settings, regions=[{"outline": "a.json", "ground": ground}], coverage=[mast]
     )
-    _, latitude, longitude = found.layout.places()
+    _, latitude, longitude = ingested.layout.places()
     assert latitude.max() == pytest.approx(75, abs=0.01)
-    assert found.layout.stated_ground.owners(latitude, longitude).all()
+    assert ingested.layout.stated_ground.owners(latitude, longitude).all()
     assert "the transmitter '=t' would run as a formula" in cli("check", tmp_path, "--plot", "check.png")
     assert (tmp_path / "check.png").stat().st_size > 20_000

@@ -34,7 +34,9 @@ def edi_text(z=None, info="", yx_sign=-1, variances=(0.25,) * 4):
     blocks |= {"ZYXR": yx_sign * z.real, "ZYXI": yx_sign * z.imag, "ZYX.VAR": variances}
     text = f'>HEAD\n DATAID="A 1"\n LAT=-0:30:00\n LONG=109:37:48\n EMPTY=-999\n>INFO\n {info}\n>=MTSECT\n>!a note!\n'
     for name, values in blocks.items():
-        text += f">{name} ROT=ZROT //4\n" + "".join(f" {own:.6E}" + "\n" * (n % 2) for n, own in enumerate(values))
+        text += f">{name} ROT=ZROT //4\n" + "".join(
+            f" {number:.6E}" + ("\n" if n % 2 else "") for n, number in enumerate(values)
+        )
     return text + ">END\n"
 
 
@@ -80,15 +82,15 @@ def test_each_comments_frequency_holds_for_the_rows_under_it(tmp_path):
         edi_text(np.sqrt(2 * math.pi * HERTZ * 4e-7 * math.pi * 100) * np.exp(0.25j * math.pi), "Z_UNITS=ohm"),
         edi_text().split(">ZXXR")[0]
         + "".join(
-            f">RHO{own} //4\n100 100 100 100\n>PHS{own} //4\n{f'{deg} ' * 4}\n"
-            for own, deg in (("XY", 45), ("YX", -135))
+            f">RHO{polarisation} //4\n100 100 100 100\n>PHS{polarisation} //4\n{f'{deg} ' * 4}\n"
+            for polarisation, deg in (("XY", 45), ("YX", -135))
         ),
     ],
 )
 def test_edi(tmp_path, text):
     rows = read(tmp_path, text, "a.edi")
-    found, hertz = deltas(rows)
-    assert found == pytest.approx(half_space(hertz), rel=1e-5)
+    read_deltas, hertz = deltas(rows)
+    assert read_deltas == pytest.approx(half_space(hertz), rel=1e-5)
     assert sorted(rows["polarisation"]) == ["xy"] * 4 + ["yx"] * 4
     assert set(rows.loc[rows["frequency_hz"] == 100, "reason"]) == {"its frequency is outside 1 kHz to 100 MHz"}
     assert (rows["latitude"].iloc[0], rows["longitude"].iloc[0]) == pytest.approx((-0.5, 109.63))
@@ -128,7 +130,7 @@ def test_the_measured_surveys(shared):
     files = sorted((shared / "outside/keivitsa").glob("*.xyz"))
     columns = ["easting", "northing", "station", "resistivity", "phase_deg"]
     result = surfimp.fit(
-        [{"file": own, "crs": "EPSG:2393", "columns": columns, "frequency_khz": 23.4} for own in files[:3:2]]
+        [{"file": file, "crs": "EPSG:2393", "columns": columns, "frequency_khz": 23.4} for file in files[:3:2]]
     )
     assert (result.readings["fate"] == "used").sum() == 722 + 158
     assert result.stations["latitude"].between(67.6, 67.8).all()
