@@ -17,7 +17,7 @@ _STRAY_DEG, _WRONG_ZONE_DEG = 1.5, 7.0
 
 
 class MixUp(NamedTuple):
-    """Where the rows would be, had this mistake been made."""
+    """A mistake that a table's coordinates may have, and where its rows lie once that is undone."""
 
     words: str
     remedy: str
@@ -25,14 +25,17 @@ class MixUp(NamedTuple):
     longitude: FloatArray
 
 
-class Stated(NamedTuple):
+class StatedPositions(NamedTuple):
     latitude: FloatArray
     longitude: FloatArray
     mix_ups: list[MixUp]
 
 
-def stated_positions(table: Table, needed: bool) -> Stated | None:
-    """Projected coordinates with no CRS are passed over unless they are `needed`."""
+def stated_positions(table: Table, needed: bool) -> StatedPositions | None:
+    """The positions in the table's own columns, in degrees; None if it has none.
+
+    Projected coordinates with no CRS are passed over unless they are `needed`.
+    """
     if table.find("latitude") is not None or table.find("longitude") is not None:
         return _geographic(table)
     easting, northing = table.find("easting"), table.find("northing")
@@ -41,105 +44,123 @@ def stated_positions(table: Table, needed: bool) -> Stated | None:
     return _projected(table, easting, northing)
 
 
-def _exchange(table: Table, **columns: int) -> str:
+def _columns_setting(table: Table, **columns: int) -> str:
+    """The text of the `columns` setting that gives these roles to these columns."""
     return mapping_text(table.source, {role: table.cells.header[column] for role, column in columns.items()})
 
 
-def _geographic(table: Table) -> Stated:
-    north, east = (table.require(role, "name it with `columns`") for role in ("latitude", "longitude"))
-    lat, lon = table.numbers(north), table.numbers(east)
-    packed = any(table.meanings[own].unit == "ddmm" for own in (north, east))
+def _geographic(table: Table) -> StatedPositions:
+    lat_column = table.require("latitude", "name it with `columns`")
+    lon_column = table.require("longitude", "name it with `columns`")
+    lat, lon = table.numbers(lat_column), table.numbers(lon_column)
+    stated_as_nmea = any(table.meanings[column].unit == "ddmm" for column in (lat_column, lon_column))
     # No longitude passes 360, so a latitude that does is no swap.
-    beyond = (np.fmax(np.abs(lat), np.abs(lon)) > 360)[np.isfinite(lat + lon) & (lat != 0)]
-    if packed or (beyond.size and beyond.all()):
-        for column, own, most in ((north, lat, 9000), (east, lon, 18000)):
-            cause = "is neither degrees nor NMEA's ddmm.mmmm; projected coordinates go under `easting` and `northing`"
-            table.refuse_cells(column, (np.abs(own) > most) | (np.abs(own) % 100 >= 60), cause)
-            own[:] = np.sign(own) * (np.abs(own) // 100 + np.abs(own) % 100 / 60)
+    too_large = (np.fmax(np.abs(lat), np.abs(lon)) > 360)[np.isfinite(lat + lon) & (lat != 0)]
+    if stated_as_nmea or (too_large.size and too_large.all()):
+        lat = _from_nmea(table, lat_column, lat, most=9000)
+        lon = _from_nmea(table, lon_column, lon, most=18000)
         table.notes.append("positions are in NMEA's form, ddmm.mmmm")
-    lat, lon = _completed(table, north, lat), _completed(table, east, lon)
-    exchange = _exchange(table, latitude=east, longitude=north)
+    lat, lon = _completed(table, lat_column, lat), _completed(table, lon_column, lon)
+    exchange = _columns_setting(table, latitude=lon_column, longitude=lat_column)
     table.refuse_cells(
-        north, np.abs(lat) > 90, f"is beyond 90°; if latitude and longitude are swapped, write {exchange}"
+        lat_column, np.abs(lat) > 90, f"is beyond 90°; if latitude and longitude are swapped, write {exchange}"
     )
-    table.refuse_cells(east, (lon < -180) | (lon > 360), "is outside −180° to 360°")
-    west, south = (
-        mapping_text(table.source, {name: table.cells.header[own]})
-        for name, own in (("longitude_west", east), ("latitude_south", north))
-    )
-    both = mapping_text(
-        table.source, {"latitude_south": table.cells.header[north], "longitude_west": table.cells.header[east]}
-    )
-    return Stated(
-        lat,
-        lon,
-        [
-            MixUp("latitude and longitude swapped", f"exchange them with {exchange}", lon, lat),
-            MixUp("the longitude's sign changed", f"if these are west, write {west}", lat, -lon),
-            MixUp("the latitude's sign changed", f"if these are south, write {south}", -lat, lon),
-            MixUp("both signs changed", f"if these are south and west, write {both}", -lat, -lon),
-        ],
-    )
+    table.refuse_cells(lon_column, (lon < -180) | (lon > 360), "is outside −180° to 360°")
+    west = _columns_setting(table, longitude_west=lon_column)
+    south = _columns_setting(table, latitude_south=lat_column)
+    south_west = _columns_setting(table, latitude_south=lat_column, longitude_west=lon_column)
+    mix_ups = [
+        MixUp("latitude and longitude swapped", f"exchange them with {exchange}", lon, lat),
+        MixUp("the longitude's sign changed", f"if these are west, write {west}", lat, -lon),
+        MixUp("the latitude's sign changed", f"if these are south, write {south}", -lat, lon),
+        MixUp("both signs changed", f"if these are south and west, write {south_west}", -lat, -lon),
+    ]
+    return StatedPositions(lat, lon, mix_ups)
+
+
+def _from_nmea(table: Table, column: int, ddmm: FloatArray, most: float) -> FloatArray:
+    """Degrees, from NMEA's form ddmm.mmmm."""
+    degrees, minutes = np.abs(ddmm) // 100, np.abs(ddmm) % 100
+    cause = "is neither degrees nor NMEA's ddmm.mmmm; projected coordinates go under `easting` and `northing`"
+    table.refuse_cells(column, (np.abs(ddmm) > most) | (minutes >= 60), cause)
+    return np.sign(ddmm) * (degrees + minutes / 60)
 
 
 def _completed(table: Table, column: int, degrees: FloatArray) -> FloatArray:
-    """With minutes, seconds and a hemisphere from other columns or from the header."""
+    """The degrees, with any minutes, seconds and hemisphere from other columns or from the header."""
     role = table.meanings[column].role
-    for part, per_degree in (("min", 60), ("sec", 3600)):
-        if (own := table.find(f"{role}_{part}")) is not None:
-            values = table.numbers(own, 0.0 if part == "sec" else None)
-            table.refuse_cells(own, np.abs(values) > 60, "is outside 0 to 60")
-            # Some loggers give every part the sign, and 0° can carry it only so.
-            table.refuse_cells(own, (values < 0) & (degrees > 0), f"is negative, and the {role}'s degrees are not")
-            degrees = np.copysign(np.abs(degrees) + np.abs(values) / per_degree, np.where(values < 0, -1, degrees))
+    for suffix, per_degree, default in (("min", 60, None), ("sec", 3600, 0.0)):
+        part_column = table.find(f"{role}_{suffix}")
+        if part_column is None:
+            continue
+        parts = table.numbers(part_column, default)
+        table.refuse_cells(part_column, np.abs(parts) > 60, "is outside 0 to 60")
+        # Some loggers give every part the sign, and 0° can carry it only so.
+        table.refuse_cells(part_column, (parts < 0) & (degrees > 0), f"is negative, and the {role}'s degrees are not")
+        degrees = np.copysign(np.abs(degrees) + np.abs(parts) / per_degree, np.where(parts < 0, -1, degrees))
     signs = np.full(len(degrees), -1.0 if table.meanings[column].unit == "negative" else 0.0)
-    for own in (index for index, sense in table.meanings.items() if sense == Meaning("hemisphere", role)):
-        signs = np.array([HEMISPHERES[role].get(squash(cell), np.nan) for cell in table.text(own)])
-        table.refuse_cells(own, (signs > 0) & (degrees < 0), f"contradicts the minus sign of the {role}")
-        degrees = degrees + 0 * signs
+    for sign_column, meaning in table.meanings.items():
+        if meaning == Meaning("hemisphere", role):
+            signs = np.array([HEMISPHERES[role].get(squash(cell), np.nan) for cell in table.text(sign_column)])
+            table.refuse_cells(sign_column, (signs > 0) & (degrees < 0), f"contradicts the minus sign of the {role}")
+            # A row whose hemisphere is unknown becomes NaN.
+            degrees = degrees + 0 * signs
     return np.where(signs < 0, -np.abs(degrees), degrees)
 
 
-def _projected(table: Table, easting: int, northing: int) -> Stated:
+def _projected(table: Table, easting: int, northing: int) -> StatedPositions:
+    """Positions from the columns of projected coordinates, checked against the area of their CRS."""
+    crs = _stated_crs(table)
+    x, y = table.numbers(easting), table.numbers(northing)
+    no_fix = (x == 0) & (y == 0)
+    transformer = Transformer.from_crs(crs, 4326, always_xy=True)
+    lon, lat = transformer.transform(*np.where(no_fix, np.nan, (x, y)))
+    swapped_lon, swapped_lat = transformer.transform(*np.where(no_fix, np.nan, (y, x)))
+    headers = f"{table.cells.header[easting]} and {table.cells.header[northing]}"
+    exchange = f"exchange them with {_columns_setting(table, easting=northing, northing=easting)}"
+
+    placed = ~no_fix & np.isfinite(x + y)
+    beyond_deg = _beyond_deg(crs, lat, lon)
+    outside = beyond_deg > _STRAY_DEG
+    inside_if_swapped = _beyond_deg(crs, swapped_lat, swapped_lon) <= _STRAY_DEG
+    if placed.any() and outside[placed].mean() > 0.5 and inside_if_swapped[placed].mean() > 0.5:
+        first_axis = crs.axis_info[0]
+        north_first = f" ({first_axis.abbrev} is north in it)" if first_axis.direction == "north" else ""
+        table.refuse_rows(
+            placed, lambda _: f"{headers} look swapped: only so do they lie within {crs.name}{north_first}; {exchange}"
+        )
+
+    def outside_text(index: int) -> str:
+        where = f" at {lat[index]:.1f}°, {lon[index]:.1f}°," if abs(lat[index]) <= 90 else ""
+        return f"{headers} lie{where} outside the area of {crs.name}; check the zone in `crs`, and any zone prefix"
+
+    wrong_zone = placed & (beyond_deg > _WRONG_ZONE_DEG)
+    if wrong_zone.sum() > placed.sum() / 2:
+        table.refuse_rows(wrong_zone, outside_text)
+    table.skip(wrong_zone, f"its position lies far outside the area of {crs.name}")
+    table.warn_rows(placed & outside, outside_text)
+    table.notes.append(f"positions are in {crs.name}")
+    return StatedPositions(
+        latitude=np.where(no_fix, 0, np.where(wrong_zone, np.nan, lat)),
+        longitude=np.where(no_fix, 0, np.where(wrong_zone, np.nan, lon)),
+        mix_ups=[MixUp(f"{headers} swapped", exchange, swapped_lat, swapped_lon)],
+    )
+
+
+def _stated_crs(table: Table) -> CRS:
     if table.source.crs is None:
         table.refuse_header("projected coordinates need their CRS; set it for this file, as in `crs: EPSG:32648`")
     try:
-        crs = CRS.from_user_input(table.source.crs)
+        return CRS.from_user_input(table.source.crs)
     except CRSError:
         table.refuse_header(f"unknown crs {table.source.crs!r}")
-    x, y, transformer = table.numbers(easting), table.numbers(northing), Transformer.from_crs(crs, 4326, always_xy=True)
-    no_fix = (x == 0) & (y == 0)
-    (lon, lat), (other_lon, other_lat) = (
-        transformer.transform(*np.where(no_fix, np.nan, own)) for own in ((x, y), (y, x))
-    )
-    names = " and ".join(table.cells.header[own] for own in (easting, northing))
-    exchange = f"exchange them with {_exchange(table, easting=northing, northing=easting)}"
-    beyond, other = (_beyond_deg(crs, *own) for own in ((lat, lon), (other_lat, other_lon)))
-    given = ~no_fix & np.isfinite(x + y)
-    if given.any() and (beyond[given] > _STRAY_DEG).mean() > 0.5 and (other[given] <= _STRAY_DEG).mean() > 0.5:
-        north_first = f" ({crs.axis_info[0].abbrev} is north in it)" * (crs.axis_info[0].direction == "north")
-        table.refuse_rows(
-            given, lambda _: f"{names} look swapped: only so do they lie within {crs.name}{north_first}; {exchange}"
-        )
-    wrong = given & (beyond > _WRONG_ZONE_DEG)
-
-    def outside(index: int) -> str:
-        where = f" at {lat[index]:.1f}°, {lon[index]:.1f}°," if abs(lat[index]) <= 90 else ""
-        return f"{names} lie{where} outside the area of {crs.name}; check the zone in `crs`, and any zone prefix"
-
-    if wrong.sum() > given.sum() / 2:
-        table.refuse_rows(wrong, outside)
-    table.skip(wrong, f"its position lies far outside the area of {crs.name}")
-    table.warn_rows(given & (beyond > _STRAY_DEG), outside)
-    table.notes.append(f"positions are in {crs.name}")
-    lat, lon = (np.where(no_fix, 0, np.where(wrong, np.nan, own)) for own in (lat, lon))
-    return Stated(lat, lon, [MixUp(f"{names} swapped", exchange, other_lat, other_lon)])
 
 
 def _beyond_deg(crs: CRS, lat: Any, lon: Any) -> FloatArray:
-    """How far outside the area for which the CRS is meant."""
+    """How far each position lies outside the area for which the CRS is meant; negative inside it."""
     west, south, east, north = crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
-    half = ((east - west) % 360 or 360) / 2
+    half_width_deg = ((east - west) % 360 or 360) / 2
     with np.errstate(invalid="ignore"):
-        beyond = np.maximum.reduce([south - lat, lat - north, np.abs(wrap_deg(lon - west - half)) - half])
-    return np.where(np.abs(lat) <= 90, beyond, np.inf)
+        east_or_west_deg = np.abs(wrap_deg(lon - west - half_width_deg)) - half_width_deg
+        beyond_deg = np.maximum.reduce([south - lat, lat - north, east_or_west_deg])
+    return np.where(np.abs(lat) <= 90, beyond_deg, np.inf)

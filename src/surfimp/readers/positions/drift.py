@@ -12,32 +12,40 @@ _SPEED_OVER_S = 600.0
 
 
 class Drift:
-    """From rows of seconds, latitude and longitude. With no times, it stays at the first."""
+    """A point's position against time, from fixes: rows of seconds, latitude and longitude.
+
+    If no fix has a time, the point stays at the first.
+    """
 
     def __init__(self, fixes: FloatArray) -> None:
         timed = fixes[np.isfinite(fixes[:, 0])]
-        fixes = timed[np.unique(timed[:, 0], return_index=True)[1]] if len(timed) else fixes[:1]
-        self._time_s, self._vectors = fixes[:, 0], unit_vectors(fixes[:, 1], fixes[:, 2])
+        if len(timed):
+            _, first_at_each_time = np.unique(timed[:, 0], return_index=True)
+            fixes = timed[first_at_each_time]
+        else:
+            fixes = fixes[:1]
+        self._time_s = fixes[:, 0]
+        self._vectors = unit_vectors(fixes[:, 1], fixes[:, 2])
 
     def covers(self, time_s: Any) -> Any:
         return (time_s >= self._time_s[0]) & (time_s <= self._time_s[-1])
 
     def at(self, time_s: Any) -> tuple[Any, Any]:
-        """Latitude and longitude; outside its times, those of the nearer end."""
+        """Latitude and longitude at these times. Before the first fix or after the last, they are that fix's."""
         return from_unit_vectors(self._between(time_s))
 
     def _between(self, time_s: Any) -> FloatArray:
         known_s, time_s = np.nan_to_num(self._time_s), np.nan_to_num(time_s)
-        return np.stack([np.interp(time_s, known_s, part) for part in self._vectors.T], axis=-1)
+        return np.stack([np.interp(time_s, known_s, component) for component in self._vectors.T], axis=-1)
 
     @property
     def speed_m_s(self) -> float:
-        """Its usual one."""
+        """The median speed, each taken over ten minutes from a fix."""
         steps = np.linalg.norm(self._between(self._time_s + _SPEED_OVER_S) - self._vectors, axis=1)
         return float(EARTH_RADIUS_M * np.median(steps) / _SPEED_OVER_S)
 
 
 def span_m(places: FloatArray) -> float:
-    """The size of a cloud of latitudes and longitudes [place, 2], less a few strays."""
+    """The size of a cloud of latitudes and longitudes [place, 2], without the outermost 5 % on each side."""
     low, high = np.quantile(unit_vectors(*places.T), (0.05, 0.95), axis=0)
     return float(EARTH_RADIUS_M * np.linalg.norm(high - low))

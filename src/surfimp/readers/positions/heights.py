@@ -1,5 +1,7 @@
 """An antenna's height above the surface, from what a drone logs. A bare altitude is used only if that is asked for."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from surfimp.campaign.schema import Moving
@@ -14,57 +16,95 @@ _UNDER_M = 6.0
 _FLOWN_M = 25.0
 
 
+class _SurfaceLevel(NamedTuple):
+    """Where the surface lies on the scale of a log's altitudes."""
+
+    altitude_m: float | FloatArray
+    words: str
+    """What the heights count from, for the table's notes."""
+    remedy: str
+    """What to check if a height comes out impossible."""
+
+
 def logged_altitudes(table: Table, moving: Moving, time_s: FloatArray) -> Fixes | None:
-    """From the table's own columns, if it has one that says what it counts from, or if its altitudes are asked for."""
-    roles = ("rx_height", "takeoff_height", *["altitude"] * bool(moving.altitude))
-    if (role := next((own for own in roles if own in table.roles), None)) is None:
+    """The altitudes in the table's own columns; None if it has none to use.
+
+    A column that does not say what it counts from is used only if the setting `altitude` asks for it.
+    """
+    roles = ["rx_height", "takeoff_height"]
+    if moving.altitude:
+        roles.append("altitude")
+    role = next((role for role in roles if role in table.roles), None)
+    if role is None:
         return None
-    values_m, nowhere = table.lengths_m(table.require(role, "")), np.empty(0)
-    first_m = np.full(len(values_m), first_altitude_m(time_s, values_m))
-    return Fixes(nowhere, nowhere, values_m, first_m, role * (role != "altitude"))
+    altitude_m = table.lengths_m(table.require(role, ""))
+    takeoff_m = np.full(len(altitude_m), first_altitude_m(time_s, altitude_m))
+    no_positions = np.empty(0)
+    return Fixes(no_positions, no_positions, altitude_m, takeoff_m, zero="" if role == "altitude" else role)
 
 
 def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = "") -> FloatArray | None:
-    """None if no height is logged. Rows that have none get NaN."""
+    """Each row's height above the surface, or NaN where it has none. None if no height is logged at all.
+
+    `whose` goes into the messages, as in " of the transmitter".
+    """
     if fixes is None or fixes.altitude_m is None or not (fixes.zero or moving.altitude):
         if moving.altitude:
             table.refuse_header(f"`altitude` is set{whose}, but there is no column of altitudes, and no timed `track`")
         return None
     if moving.altitude and np.isnan(fixes.altitude_m).all() and (table.reasons == "").any():
         table.refuse_header(f"`altitude` is set{whose}, but the log has no altitudes with a unit; NMEA's are not read")
-    from_takeoff = "above the take-off" + f", which was {moving.takeoff_height_m:g} m up" * bool(
-        moving.takeoff_height_m
-    )
-    zero_m: float | FloatArray
-    if fixes.zero == "rx_height":
-        zero_m, how, fix = 0.0, "", ""
-    elif fixes.zero or moving.altitude == "above_takeoff":
-        zero_m, how, fix = -moving.takeoff_height_m, from_takeoff, "; check `altitude` and `takeoff_height_m`"
-    elif moving.surface_altitude_m is not None:
-        zero_m, how = moving.surface_altitude_m, f"above a surface at {moving.surface_altitude_m:g} m"
-        fix = "; check `surface_altitude_m`, and whether the log counts from the sea or from the ellipsoid"
-    else:
-        assert fixes.takeoff_m is not None
-        zero_m, how = fixes.takeoff_m - moving.takeoff_height_m, f"{from_takeoff}, taken as the log's first altitude"
-        fix = "; if the log starts in the air, state `surface_altitude_m`"
-    found_m = fixes.altitude_m - zero_m
-    # One height for all is no barometer's.
-    least_m = -_UNDER_M if len(np.unique(found_m[np.isfinite(found_m)])) > 2 else 0.0
+    surface = _surface_level(fixes, moving)
+    height_m = fixes.altitude_m - surface.altitude_m
+    # Only one or two distinct heights were typed in, and cannot be a barometer's scatter.
+    scattered = len(np.unique(height_m[np.isfinite(height_m)])) > 2
+    least_m = -_UNDER_M if scattered else 0.0
     table.refuse_rows(
-        (found_m < least_m) | (found_m > MAX_HEIGHT_M),
-        lambda i: f"the height{whose}, {found_m[i]:.4g} m, is outside 0 to {MAX_HEIGHT_M:g} m{fix}",
+        (height_m < least_m) | (height_m > MAX_HEIGHT_M),
+        lambda i: f"the height{whose}, {height_m[i]:.4g} m, is outside 0 to {MAX_HEIGHT_M:g} m{surface.remedy}",
     )
-    table.notes += [f"heights{whose} are {how}"] * bool(how)
-    if under := int((found_m < 0).sum()):
-        table.notes.append(f"{under} heights{whose} are up to {-np.nanmin(found_m):.1f} m under 0, and are taken as 0")
-    return np.maximum(found_m, 0)
+    if surface.words:
+        table.notes.append(f"heights{whose} are {surface.words}")
+    negative_count = int((height_m < 0).sum())
+    if negative_count:
+        table.notes.append(
+            f"{negative_count} heights{whose} are up to {-np.nanmin(height_m):.1f} m under 0, and are taken as 0"
+        )
+    return np.maximum(height_m, 0)
+
+
+def _surface_level(fixes: Fixes, moving: Moving) -> _SurfaceLevel:
+    if fixes.zero == "rx_height":
+        return _SurfaceLevel(0.0, "", "")
+    above_takeoff = "above the take-off"
+    if moving.takeoff_height_m:
+        above_takeoff += f", which was {moving.takeoff_height_m:g} m up"
+    if fixes.zero or moving.altitude == "above_takeoff":
+        return _SurfaceLevel(-moving.takeoff_height_m, above_takeoff, "; check `altitude` and `takeoff_height_m`")
+    if moving.surface_altitude_m is not None:
+        return _SurfaceLevel(
+            moving.surface_altitude_m,
+            f"above a surface at {moving.surface_altitude_m:g} m",
+            "; check `surface_altitude_m`, and whether the log counts from the sea or from the ellipsoid",
+        )
+    assert fixes.takeoff_m is not None
+    return _SurfaceLevel(
+        fixes.takeoff_m - moving.takeoff_height_m,
+        f"{above_takeoff}, taken as the log's first altitude",
+        "; if the log starts in the air, state `surface_altitude_m`",
+    )
 
 
 def warn_if_flown(table: Table, fixes: Fixes | None, whose: str = "this file") -> None:
-    """Ice is level, so altitudes that change by much over it are a flight's."""
-    altitude_m, read_as = None if fixes is None else fixes.altitude_m, table.read_as.copy()
+    """Warn if altitudes that are not used vary as a flight's do. Over level ice, a walker's would not."""
+    altitude_m = None if fixes is None else fixes.altitude_m
+    # A look at the column must not list it as used.
+    read_as = table.read_as.copy()
     with table.optional():
-        altitude_m = table.numbers(column) if (column := table.find("altitude")) is not None else altitude_m
+        column = table.find("altitude")
+        if column is not None:
+            altitude_m = table.numbers(column)
+
     table.read_as = read_as
     if altitude_m is not None and np.isfinite(altitude_m).any():
         low_m, high_m = np.nanquantile(altitude_m, (0.03, 0.97))

@@ -16,14 +16,15 @@ from surfimp.readers.tables.table import Table
 from surfimp.readers.tables.times import times_s
 
 HEIGHT_ROLES = ("rx_height", "takeoff_height", "altitude")
-"""The plainest first."""
+"""The roles of columns that give a height, in order of preference."""
 
 
 class Tracks:
     """The tracks that go with one file. Each is read when it is first needed."""
 
     def __init__(self, file: DataFile) -> None:
-        self._file, self._read = file, cache(read_any_track)
+        self._file = file
+        self._read = cache(read_any_track)
 
     def of_receiver(self) -> list[TrackFile]:
         return [self._read(path) for path in self._file.tracks]
@@ -33,6 +34,7 @@ class Tracks:
 
 
 def is_track_table(table: Table) -> bool:
+    """Whether the table has timed positions, and no readings."""
     return not table.kind and {"time", "latitude", "longitude"} <= table.roles and "field_" not in table.hint()
 
 
@@ -41,26 +43,33 @@ def read_any_track(path: Path) -> TrackFile:
         head = stream.read(64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if is_track(path) or is_nmea(path) or head.startswith(b"<"):
         return read_track(path)
-    source, result = FileSpec(file=path.name), TrackFile(path.name)
+    source = FileSpec(file=path.name)
+    track_file = TrackFile(path.name)
     for sheet in read_sheets(DataFile("", path, path.name, source, ())):
-        for table in (Table(sheet, cells, source) for cells in sheet.tables):
+        for cells in sheet.tables:
+            table = Table(sheet, cells, source)
             if table.find("time") is not None and table.find("latitude") is not None:
-                _add(table, result)
-    if not result.tracks:
+                _add_track(table, track_file)
+    if not track_file.tracks:
         raise InputError(f"{path.name}, row 1: a track needs columns of time, latitude and longitude, with rows")
-    return result
+    return track_file
 
 
-def _add(table: Table, result: TrackFile) -> None:
-    """Times with no zone are taken as UTC, as in any other track."""
-    placed, times = stated_positions(table, needed=True), times_s(table, np.empty(0))
-    assert placed is not None
-    role, altitude_m = next((own for own in HEIGHT_ROLES if own in table.roles), ""), np.full(len(table.rows), np.nan)
-    # A walker's altitude must not stop a run.
-    with table.optional() if role == "altitude" else nullcontext():
-        altitude_m = table.lengths_m(table.require(role, "")) if role else altitude_m
-    fixes = np.c_[times.seconds, placed.latitude, placed.longitude, altitude_m]
-    sound = np.isfinite(fixes[:, :3]).all(axis=1) & (table.reasons == "")
-    result.add(fixes[sound].tolist())
-    result.dated, result.zero = times.dated, role * (role != "altitude")
-    result.remark = f"{(~sound).sum()} of its {len(sound)} rows have no time or no position" * bool((~sound).any())
+def _add_track(table: Table, track_file: TrackFile) -> None:
+    """Add the table's rows to the file as one track. Times with no zone are taken as UTC, as in any other track."""
+    positions = stated_positions(table, needed=True)
+    assert positions is not None
+    times = times_s(table, np.empty(0))
+    height_role = next((role for role in HEIGHT_ROLES if role in table.roles), "")
+    altitude_m = np.full(len(table.rows), np.nan)
+    if height_role:
+        # A bare altitude may be a walker's, and must not stop a run if it cannot be read.
+        with table.optional() if height_role == "altitude" else nullcontext():
+            altitude_m = table.lengths_m(table.require(height_role, ""))
+    fixes = np.c_[times.seconds, positions.latitude, positions.longitude, altitude_m]
+    usable = np.isfinite(fixes[:, :3]).all(axis=1) & (table.reasons == "")
+    track_file.add(fixes[usable].tolist())
+    track_file.dated = times.dated
+    track_file.zero = "" if height_role == "altitude" else height_role
+    lost_count = (~usable).sum()
+    track_file.remark = f"{lost_count} of its {len(usable)} rows have no time or no position" if lost_count else ""

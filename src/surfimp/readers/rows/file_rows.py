@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -35,114 +36,159 @@ class SheetRead:
 
     @property
     def header_rows(self) -> list[int]:
-        return sorted({row for table, _ in self.tables for block in table.cells.blocks for row in block.header_rows})
+        rows: set[int] = set()
+        for table, _ in self.tables:
+            rows.update(_header_rows_of(table))
+        return sorted(rows)
 
 
 def tables_of(file: DataFile) -> list[tuple[Sheet, list[Table]]]:
+    """Each sheet of the file, with its tables."""
     sheets = read_sheets(file)
-    # A cover sheet may state the frequency for the rest.
-    covers = {
-        sheet.facts.get("frequency") for sheet in sheets if not any(len(own.rows) > 1 for own in sheet.tables)
-    } - {None}
-    for block in (
-        (block for sheet in sheets for cells in sheet.tables for block in cells.blocks) if len(covers) == 1 else ()
-    ):
-        block.facts.setdefault("frequency", next(iter(covers)))
-    return [(sheet, [Table(sheet, cells, file.source) for cells in sheet.tables]) for sheet in sheets]
+    _share_cover_frequency(sheets)
+    sheet_tables = []
+    for sheet in sheets:
+        tables = [Table(sheet, cells, file.source) for cells in sheet.tables]
+        sheet_tables.append((sheet, tables))
+    return sheet_tables
 
 
-def sections_of(found: list[tuple[Sheet, list[Table]]]) -> list[str]:
+def _share_cover_frequency(sheets: list[Sheet]) -> None:
+    """If the cover sheets state one frequency, give it to every block that states none."""
+    frequencies_hz = {sheet.facts.get("frequency") for sheet in sheets if _is_cover(sheet)} - {None}
+    if len(frequencies_hz) != 1:
+        return
+    frequency_hz = frequencies_hz.pop()
+    for sheet in sheets:
+        for cells in sheet.tables:
+            for block in cells.blocks:
+                block.facts.setdefault("frequency", frequency_hz)
+
+
+def _is_cover(sheet: Sheet) -> bool:
+    return all(len(cells.rows) <= 1 for cells in sheet.tables)
+
+
+def all_tables(sheet_tables: list[tuple[Sheet, list[Table]]]) -> list[Table]:
+    """The tables of all the sheets, in one list."""
+    return list(chain.from_iterable(tables for _, tables in sheet_tables))
+
+
+def sections_of(sheet_tables: list[tuple[Sheet, list[Table]]]) -> list[str]:
     """The sections of a campaign in which a file with these tables belongs, by their headers."""
-    kinds = {table.kind for _, tables in found for table in tables}
+    kinds = {table.kind for table in all_tables(sheet_tables)}
     return [section for section, kind in KINDS.items() if kind in kinds] or ["measurements"]
 
 
 def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
-    found = tables_of(file)
-    every = [table for _, tables in found for table in tables]
-    if not every:
-        raise _no_table(file.name, [sheet for sheet, _ in found])
-    _check_mapping(file, every)
-    # If no table is of the kind that was asked for, the fullest is read as one, and its reader says what it lacks.
-    wanted = [table for table in every if table.kind == file.kind] or [max(every, key=lambda own: len(own.rows))]
-    if file.kind == "drill_hole":
-        wanted += [
-            t for t in every if t not in wanted and {s.role for s in t.meanings.values()} & {"thickness", "snow"}
-        ]
-    tracks, results = Tracks(file), []
-    for sheet, tables in found:
-        results.append(SheetRead(sheet, file.kind))
+    """Read the tables of the kind that the file is listed as, and give a reason for each row that is passed over."""
+    sheet_tables = tables_of(file)
+    file_tables = all_tables(sheet_tables)
+    if not file_tables:
+        raise _no_table_error(file.name, [sheet for sheet, _ in sheet_tables])
+    _check_mapping(file, file_tables)
+    wanted = _tables_to_read(file_tables, file.kind)
+    tracks = Tracks(file)
+    sheet_reads = []
+    for sheet, tables in sheet_tables:
+        sheet_read = SheetRead(sheet, file.kind)
         for table in tables:
-            if table in wanted and (len(table.rows) or not any(len(own.rows) for own in wanted)):
-                results[-1].tables.append((table, _READERS[file.kind](table, tracks, campaign)))
+            if table in wanted:
+                sheet_read.tables.append((table, _READERS[file.kind](table, tracks, campaign)))
             else:
-                sheet.passed |= dict.fromkeys(_rows_of(table), _why_not(table, file.kind))
-        if not results[-1].tables:
-            sheet.passed, sheet.notes = dict.fromkeys(sheet.notes, NO_TABLE) | sheet.passed, []
-    name_parts(file.name, [own for result in results for own in result.tables])
-    for result in results:
-        _mark_other_rows(result)
-    return results
+                rows = [*_header_rows_of(table), *table.cells.rows]
+                sheet.passed |= dict.fromkeys(rows, _why_not_read(table, file.kind))
+        if not sheet_read.tables:
+            sheet.passed = dict.fromkeys(sheet.notes, NO_TABLE) | sheet.passed
+            sheet.notes = []
+        sheet_reads.append(sheet_read)
+    name_parts(file.name, list(chain.from_iterable(sheet_read.tables for sheet_read in sheet_reads)))
+    for sheet_read in sheet_reads:
+        _add_header_rows(sheet_read)
+        _add_note_rows(sheet_read)
+    return sheet_reads
 
 
-def _rows_of(table: Table) -> Iterator[int]:
-    yield from (row for block in table.cells.blocks for row in block.header_rows)
-    yield from table.cells.rows
+def _tables_to_read(tables: list[Table], kind: str) -> list[Table]:
+    """The tables of this kind. One with no rows is read only if none has any."""
+    # If no table is of the kind that was asked for, the fullest is read as one, and its reader says what it lacks.
+    wanted = [table for table in tables if table.kind == kind] or [_fullest(tables)]
+    if kind == "drill_hole":
+        wanted += [table for table in tables if table not in wanted and table.roles & {"thickness", "snow"}]
+    return [table for table in wanted if len(table.rows)] or wanted
 
 
-def _why_not(table: Table, kind: str) -> str:
+def _fullest(tables: list[Table]) -> Table:
+    return max(tables, key=lambda table: len(table.rows))
+
+
+def _header_rows_of(table: Table) -> Iterator[int]:
+    for block in table.cells.blocks:
+        yield from block.header_rows
+
+
+def _why_not_read(table: Table, kind: str) -> str:
     if not len(table.rows):
         return "a header with no rows under it"
     if table.kind:
-        return (
-            f"a table of {_SECTIONS[table.kind].replace('_', ' ')}; to use it, list the file under "
-            f"`{_SECTIONS[table.kind]}` too"
-        )
+        section = _SECTIONS[table.kind]
+        return f"a table of {section.replace('_', ' ')}; to use it, list the file under `{section}` too"
     hint = f"; name them with {table.hint()}" if table.hint() else ""
-    return (
-        NO_TABLE
-        if len(table.rows) == 1 and not hint
-        else f"the header in row {table.cells.header_row} names no {kind.replace('_', ' ')} values{hint}"
-    )
+    if len(table.rows) == 1 and not hint:
+        return NO_TABLE
+    return f"the header in row {table.cells.header_row} names no {kind.replace('_', ' ')} values{hint}"
 
 
-def _no_table(name: str, sheets: list[Sheet]) -> InputError:
+def _no_table_error(name: str, sheets: list[Sheet]) -> InputError:
     for sheet in sheets:
-        for row in (row for row, reason in sheet.passed.items() if reason == NO_HEADER):
-            return InputError(
-                f"{sheet.name}, row {row}: no header with known column names (the file starts "
-                f"{sheet.first_line[:80]!r}); add "
-                "a header row, or name the columns with `columns`, by header or by number, such as "
-                "{distance_km: 1, field_dbuv_m: 2}"
-            )
-    first = next((sheet.first_line for sheet in sheets if sheet.first_line), "")
+        for row, reason in sheet.passed.items():
+            if reason == NO_HEADER:
+                return InputError(
+                    f"{sheet.name}, row {row}: no header with known column names (the file starts "
+                    f"{sheet.first_line[:80]!r}); add a header row, or name the columns with `columns`, by header or "
+                    "by number, such as {distance_km: 1, field_dbuv_m: 2}"
+                )
     if any(sheet.passed for sheet in sheets):
         return InputError(f"{name}, row 1: no table is on a sheet that is read; name the sheet with `sheet`")
-    return NoTableError(
-        f"{name}, row 1: "
-        + (f"no header, and no rows of numbers (the file starts {first[:80]!r})" if first else "the file is empty")
-    )
+    first_line = next((sheet.first_line for sheet in sheets if sheet.first_line), "")
+    if first_line:
+        return NoTableError(f"{name}, row 1: no header, and no rows of numbers (the file starts {first_line[:80]!r})")
+    return NoTableError(f"{name}, row 1: the file is empty")
 
 
 def _check_mapping(file: DataFile, tables: list[Table]) -> None:
-    matched = {pair for table in tables for pair in mapped_columns(table.cells.header, file.source)}
-    for left, right in file.source.columns.items() if not tables[0].cells.fixed else ():
+    """Refuse an entry of the `columns` setting that matches no column of any table."""
+    matched: set[tuple[str, str]] = set()
+    for table in tables:
+        matched.update(mapped_columns(table.cells.header, file.source))
+    if tables[0].cells.fixed:
+        return
+    for left, right in file.source.columns.items():
         if (left, right) not in matched:
-            table = max(tables, key=lambda own: len(own.rows))
-            table.refuse_header(
+            fullest = _fullest(tables)
+            fullest.refuse_header(
                 f"`columns` pairs {left!r} with {right!r}, but one must be a name that surfimp knows, such as "
-                f"field_dbuv_m, and the other a header or its number: {', '.join(table.cells.header)}"
+                f"field_dbuv_m, and the other a header or its number: {', '.join(fullest.cells.header)}"
             )
 
 
-def _mark_other_rows(result: SheetRead) -> None:
-    """Each reading names its header's rows. A note is named by the next reading, or else by the last."""
-    for table, frame in result.tables:
+def _add_header_rows(sheet_read: SheetRead) -> None:
+    """Give each reading the row numbers of its header, in the column `header_rows`."""
+    for table, frame in sheet_read.tables:
         headers = np.array([" ".join(map(str, block.header_rows)) for block in table.cells.blocks], dtype=object)
         frame["header_rows"] = headers[table.block_of[np.searchsorted(table.rows, frame["row"])]]
-    rows = np.sort(np.concatenate([np.empty(0, dtype=int), *(table.rows for table, _ in result.tables)]))
-    notes: dict[int, list[str]] = {}
-    for row in sorted(result.sheet.notes) if len(rows) else ():
-        notes.setdefault(int(rows[min(int(np.searchsorted(rows, row)), len(rows) - 1)]), []).append(str(row))
-    for _, frame in result.tables if notes else ():
-        frame["note_rows"] = frame["row"].map({row: " ".join(own) for row, own in notes.items()})
+
+
+def _add_note_rows(sheet_read: SheetRead) -> None:
+    """Give the row number of each note to the next reading, or else to the last, in the column `note_rows`."""
+    rows_by_table = [table.rows for table, _ in sheet_read.tables]
+    reading_rows = np.sort(np.concatenate([np.empty(0, dtype=int), *rows_by_table]))
+    if not len(reading_rows) or not sheet_read.sheet.notes:
+        return
+    notes_by_reading: dict[int, list[str]] = {}
+    for note_row in sorted(sheet_read.sheet.notes):
+        following = min(int(np.searchsorted(reading_rows, note_row)), len(reading_rows) - 1)
+        notes_by_reading.setdefault(int(reading_rows[following]), []).append(str(note_row))
+    texts = {row: " ".join(note_rows) for row, note_rows in notes_by_reading.items()}
+    for _, frame in sheet_read.tables:
+        frame["note_rows"] = frame["row"].map(texts)

@@ -29,103 +29,128 @@ _RULER_SD_M = 0.02
 
 def read_measurements(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFrame:
     """Field strengths. A table with a column for each frequency gives a row for each of its cells."""
-    tuned = sorted({s.frequency_hz for s in table.meanings.values() if s.role == "field" and s.frequency_hz})
-    if not tuned:
+    field_meanings = [meaning for meaning in table.meanings.values() if meaning.role == "field"]
+    header_frequencies_hz = sorted({meaning.frequency_hz for meaning in field_meanings if meaning.frequency_hz})
+    if not header_frequencies_hz:
         table.require("field", "name it and its unit with `columns`, such as {field_dbuv_m: ...} or {field_mv_m: ...}")
-    common, joined = common_values(table, tracks, campaign, "measurement")
-    default = table.source.receiver or campaign.receiver.id or ""
-    common |= {"receiver": table.text(table.find("receiver"), default)}
-    logged_m = _logged_heights_m(table, tracks, campaign, joined, common["time_s"])
+    common, track_fixes = common_values(table, tracks, campaign, "measurement")
+    default_receiver = table.source.receiver or campaign.receiver.id or ""
+    common["receiver"] = table.text(table.find("receiver"), default_receiver)
+    logged_m = _logged_heights_m(table, tracks, campaign, track_fixes, common["time_s"])
     with table.optional():
-        common |= {} if (column := table.find("heading")) is None else {"heading_deg": table.numbers(column)}
-    shared_reasons, frames = table.reasons, []
-    for frequency_hz in tuned or [None]:  # type: ignore[list-item]
+        heading_column = table.find("heading")
+        if heading_column is not None:
+            common["heading_deg"] = table.numbers(heading_column)
+    shared_reasons = table.reasons
+    frames = []
+    for frequency_hz in header_frequencies_hz or [None]:  # type: ignore[list-item]
+        # A gap at one frequency does not skip the row at the others.
         table.reasons = shared_reasons.copy()
-        values = common | {"frequency_hz": frequencies_hz(table, frequency_hz)}
-        values |= _fields(table, campaign, values, frequency_hz)
-        values["height_m"] = _heights_m(table, campaign, values, logged_m)
-        frames.append(pd.DataFrame(values | {"reason": table.reasons}))
+        columns = common | {"frequency_hz": frequencies_hz(table, frequency_hz)}
+        columns |= _field_columns(table, campaign, columns, frequency_hz)
+        columns["height_m"] = _receiver_heights_m(table, campaign, columns, logged_m)
+        frames.append(pd.DataFrame(columns | {"reason": table.reasons}))
     return pd.concat(frames).sort_values("row", kind="stable")
 
 
 def _logged_heights_m(
-    table: Table, tracks: Tracks, campaign: Campaign, joined: Fixes | None, time_s: FloatArray
+    table: Table, tracks: Tracks, campaign: Campaign, track_fixes: Fixes | None, time_s: FloatArray
 ) -> FloatArray | None:
-    """The receiver's, from the table's own columns, or else from its track."""
+    """The receiver's heights, from the table's own columns or else from its track; None if neither logs any."""
     source = table.source
-    fixes = logged_altitudes(table, source, time_s) or joined
+    fixes = logged_altitudes(table, source, time_s) or track_fixes
     if fixes is None and source.altitude and table.find("time") is not None and tracks.of_receiver():
         fixes = by_time(table, tracks.of_receiver())
-    found_m = heights_m(table, fixes, source)
-    if found_m is None and source.rx_height_m is None and ICE in ground_of(campaign.ground).roles.values():
+    logged_m = heights_m(table, fixes, source)
+    if logged_m is None and source.rx_height_m is None and ICE in ground_of(campaign.ground).roles.values():
         warn_if_flown(table, fixes)
-    return found_m
+    return logged_m
 
 
-def _heights_m(table: Table, campaign: Campaign, values: dict[str, Any], logged_m: FloatArray | None) -> Any:
-    """A gap in a profile that was flown is no reading on the ground."""
+def _receiver_heights_m(table: Table, campaign: Campaign, columns: dict[str, Any], logged_m: FloatArray | None) -> Any:
+    """The logged heights in profiles that were flown, and the stated height elsewhere.
+
+    A flown reading with no height is skipped, since it was not taken on the ground.
+    """
     usual_m = campaign.receiver.height_m if table.source.rx_height_m is None else table.source.rx_height_m
     if logged_m is None:
         return usual_m
     aloft = pd.Series(np.isfinite(logged_m) & (logged_m != usual_m))
-    flown = aloft.groupby([values["path"], np.nan_to_num(values["frequency_hz"])]).transform("any").to_numpy()
+    flown = aloft.groupby([columns["path"], np.nan_to_num(columns["frequency_hz"])]).transform("any").to_numpy()
     table.skip(flown & np.isnan(logged_m), "no height")
     return np.where(flown | aloft, logged_m, usual_m)
 
 
-def _fields(table: Table, campaign: Campaign, values: dict[str, Any], frequency_hz: float | None) -> dict[str, Any]:
-    source, column = table.source, table.find("field", frequency_hz)
-    assert column is not None
-    unit, field = table.unit(column), table.numbers(column)
-    table.skip(np.isnan(field), "no field strength")
-    if unit in LINEAR_FIELD_UNITS:
-        table.refuse_cells(column, field < 0, "is negative, which only a value in dB can be")
-        table.skip(field == 0, "the field strength is zero")
-    field = to_dbuv_m(field, unit)
-    if unit in AT_THE_RECEIVER:
-        if table.find("antenna_factor") is None and source.antenna_factor_db is None:
-            table.refuse_header(
-                f"{table.cells.header[column]!r} is a level at the receiver; set `antenna_factor_db` for this file, "
-                "to 0 if it is not known"
-            )
-        field += table.numbers(table.find("antenna_factor"), source.antenna_factor_db)
-        table.skip(np.isnan(field), "no antenna factor")
-    _check_fields(table, column, unit, field, values["distance_m"], values["frequency_hz"])
+def _field_columns(
+    table: Table, campaign: Campaign, columns: dict[str, Any], frequency_hz: float | None
+) -> dict[str, Any]:
+    """The field in dBµV/m, with its error, phase and noise floor. `frequency_hz` is that of its header, if any."""
+    source = table.source
+    field_column = table.find("field", frequency_hz)
+    assert field_column is not None
+    unit = table.unit(field_column)
+    field_db = _field_in_db(table, field_column, unit)
+    _check_fields(table, field_column, unit, field_db, columns["distance_m"], columns["frequency_hz"])
     antenna = source.antenna or campaign.receiver.antenna or ("loop" if unit == "dbua_m" else "whip")
     if unit in ("w", "w_db"):
-        distance = np.where(values["distance_m"] > 0, values["distance_m"], np.nan)
-        levels = {transmitter.id: transmitter.known_level_db or 0.0 for transmitter in campaign.transmitters}
-        level = np.array([levels.get(name, 0.0) for name in values["transmitter"]])
+        # The attenuation function W is relative to the field over a perfect conductor.
+        distance_m = np.where(columns["distance_m"] > 0, columns["distance_m"], np.nan)
+        levels_db = {transmitter.id: transmitter.known_level_db or 0.0 for transmitter in campaign.transmitters}
+        level_db = np.array([levels_db.get(name, 0.0) for name in columns["transmitter"]])
         with np.errstate(invalid="ignore"):
-            field += field_dbuv_m(distance, near_field_factor(values["frequency_hz"], distance, antenna), level)
+            near_field = near_field_factor(columns["frequency_hz"], distance_m, antenna)
+            field_db += field_dbuv_m(distance_m, near_field, level_db)
 
     sd_column = table.find("sd", frequency_hz)
-    sd_column = table.find("sd") if sd_column is None else sd_column
+    if sd_column is None:
+        sd_column = table.find("sd")
     if sd_column is not None and table.meanings[sd_column].unit is None and unit in LINEAR_FIELD_UNITS:
         table.refuse_header(f"the column {table.cells.header[sd_column]!r} has no unit; give errors in dB, as sd_db")
-    floor = campaign.receiver.noise_floor_dbuv_m if source.noise_floor_dbuv_m is None else source.noise_floor_dbuv_m
-    floors = table.numbers(table.find("floor"), floor)
+    floor_db = campaign.receiver.noise_floor_dbuv_m if source.noise_floor_dbuv_m is None else source.noise_floor_dbuv_m
+    floors_db = table.numbers(table.find("floor"), floor_db)
     return {
-        "field_dbuv_m": field,
+        "field_dbuv_m": field_db,
         "sd_db": positive(table, sd_column, source.sd_db),
         "phase_deg": phases_deg(table, table.find("phase", frequency_hz)) * phase_sign(table, campaign),
         "antenna": antenna,
         "relative": unit == "db",
-        "noise_floor_dbuv_m": floors,
+        "noise_floor_dbuv_m": floors_db,
     }
 
 
+def _field_in_db(table: Table, column: int, unit: str) -> FloatArray:
+    """The column in decibels, with the antenna factor added to a level that was read at the receiver."""
+    readings = table.numbers(column)
+    table.skip(np.isnan(readings), "no field strength")
+    if unit in LINEAR_FIELD_UNITS:
+        table.refuse_cells(column, readings < 0, "is negative, which only a value in dB can be")
+        table.skip(readings == 0, "the field strength is zero")
+    field_db = to_dbuv_m(readings, unit)
+    if unit in AT_THE_RECEIVER:
+        factor_column = table.find("antenna_factor")
+        if factor_column is None and table.source.antenna_factor_db is None:
+            table.refuse_header(
+                f"{table.cells.header[column]!r} is a level at the receiver; set `antenna_factor_db` for this file, "
+                "to 0 if it is not known"
+            )
+        field_db += table.numbers(factor_column, table.source.antenna_factor_db)
+        table.skip(np.isnan(field_db), "no antenna factor")
+    return field_db
+
+
 def _check_fields(
-    table: Table, column: int, unit: str, field_db: FloatArray, distance_m: FloatArray, hertz: FloatArray
+    table: Table, column: int, unit: str, field_db: FloatArray, distance_m: FloatArray, frequency_hz: FloatArray
 ) -> None:
+    """Refuse fields that are impossible, and warn of those that are stronger than any transmitter gives."""
     if unit in ("w", "w_db"):
-        fix = f", as in {hint}" if (hint := table.hint(taken=[column])) else ""
+        hint = table.hint(taken=[column])
+        example = f", as in {hint}" if hint else ""
         table.refuse_cells(
-            column, field_db > _MOST_W_DB, f"is impossible for |W|; name the field's column with `columns`{fix}"
+            column, field_db > _MOST_W_DB, f"is impossible for |W|; name the field's column with `columns`{example}"
         )
     near_m = np.fmax(distance_m, 1)
     with np.errstate(invalid="ignore"):
-        strongest_db = field_dbuv_m(near_m, near_field_factor(hertz, near_m), _MOST_LEVEL_DB)
+        strongest_db = field_dbuv_m(near_m, near_field_factor(frequency_hz, near_m), _MOST_LEVEL_DB)
     # Within metres of the mast, a model's near field passes what any receiver stands.
     most_db = _FARTHEST_DB if unit == "db" else np.fmax(_MOST_DBUV_M, strongest_db)
     table.refuse_impossible(
@@ -143,34 +168,55 @@ def _check_fields(
 
 def read_drill_holes(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFrame:
     """Thicknesses at points. A column of snow depths gives rows of its own."""
-    values = common_values(table, tracks, campaign, "drill_hole")[0]
-    table.skip((values["path"] == "") & np.isnan(values["latitude"]), "neither a path nor a position")
-    grounds = [campaign.ground, *(path.ground or [] for path in campaign.paths.values())]
-    names = sorted({top.name for ground in grounds for top in ground[:-1]})
-    snow = next(iter(snow_layers(campaign)), None)
+    common, _ = common_values(table, tracks, campaign, "drill_hole")
+    table.skip((common["path"] == "") & np.isnan(common["latitude"]), "neither a path nor a position")
+    layer_names = _layers_with_thickness(campaign)
+    layers_by_column = _layers_by_column(table, campaign, layer_names)
+    sd_column = table.find("thickness_sd")
+    sd_m = positive(table, sd_column)
+    if sd_column is not None:
+        sd_m = sd_m * METRES_PER[table.unit(sd_column)]
+    shared_reasons = table.reasons
+    frames = []
+    for column, layers in layers_by_column.items():
+        table.reasons = shared_reasons.copy()
+        thickness_m = table.lengths_m(column)
+        table.refuse_cells(column, thickness_m < 0, "is negative")
+        table.skip(np.isnan(thickness_m), "no thickness")
+        _refuse_unknown_layers(table, layers, layer_names)
+        holes = {"layer": layers, "thickness_m": thickness_m, "thickness_sd_m": np.nan_to_num(sd_m, nan=_RULER_SD_M)}
+        frames.append(pd.DataFrame(common | holes | {"reason": table.reasons}))
+    return pd.concat(frames).sort_values("row", kind="stable")
+
+
+def _layers_with_thickness(campaign: Campaign) -> list[str]:
+    """The names of the layers above the half-space, in all the campaign's grounds."""
+    names = {layer.name for layer in campaign.ground[:-1]}
+    for path in campaign.paths.values():
+        if path.ground:
+            names.update(layer.name for layer in path.ground[:-1])
+    return sorted(names)
+
+
+def _layers_by_column(table: Table, campaign: Campaign, layer_names: list[str]) -> dict[int, np.ndarray]:
+    """For each column of thicknesses, the layer that each row measures."""
+    snow_names = snow_layers(campaign)
     # Unless it is named, a hole is in the top layer that is not snow.
     strata = ground_of(campaign.ground).strata
-    drilled = next((top for top in strata[:-1] if top.role != SNOW), strata[0]).name
-    columns = {}
-    if snow and (column := table.find("snow")) is not None:
-        columns[column] = np.full(len(table.rows), snow, dtype=object)
-    if not columns or table.find("thickness") is not None:
+    default_layer = next((stratum for stratum in strata[:-1] if stratum.role != SNOW), strata[0]).name
+    layers_by_column = {}
+    snow_column = table.find("snow") if snow_names else None
+    if snow_column is not None:
+        layers_by_column[snow_column] = np.full(len(table.rows), snow_names[0], dtype=object)
+    if snow_column is None or table.find("thickness") is not None:
         column = table.require("thickness", "add thickness_m, or for snow depths a layer named snow to `ground`")
-        stated = table.text(table.find("layer"), table.source.layer or drilled)
-        spellings = {name.casefold(): name for name in names}
-        columns[column] = np.array([spellings.get(name.casefold(), name) for name in stated], dtype=object)
-    sd_column = table.find("thickness_sd")
-    sd = positive(table, sd_column) * (1 if sd_column is None else METRES_PER[table.unit(sd_column)])
-    shared_reasons, frames = table.reasons, []
-    for column, layer in columns.items():
-        table.reasons = shared_reasons.copy()
-        thickness = table.lengths_m(column)
-        table.refuse_cells(column, thickness < 0, "is negative")
-        table.skip(np.isnan(thickness), "no thickness")
-        table.refuse_rows(
-            ~np.isin(layer, names),
-            lambda i, own=layer: f"{own[i]!r} is not a layer of `ground` that has a thickness",  # type: ignore[misc]
-        )
-        own = {"layer": layer, "thickness_m": thickness, "thickness_sd_m": np.nan_to_num(sd, nan=_RULER_SD_M)}
-        frames.append(pd.DataFrame(values | own | {"reason": table.reasons}))
-    return pd.concat(frames).sort_values("row", kind="stable")
+        stated = table.text(table.find("layer"), table.source.layer or default_layer)
+        spellings = {name.casefold(): name for name in layer_names}
+        layers_by_column[column] = np.array([spellings.get(name.casefold(), name) for name in stated], dtype=object)
+    return layers_by_column
+
+
+def _refuse_unknown_layers(table: Table, layers: np.ndarray, layer_names: list[str]) -> None:
+    table.refuse_rows(
+        ~np.isin(layers, layer_names), lambda i: f"{layers[i]!r} is not a layer of `ground` that has a thickness"
+    )

@@ -28,72 +28,95 @@ _PHASE_GAPS = (999.0, 9999.0)
 def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -> tuple[dict[str, Any], Fixes | None]:
     """Origin, path, transmitter, place and time of each row; and its track's fixes, if the place is from one."""
     needs_distance = kind == "measurement"
-    known = {transmitter.id: transmitter for transmitter in campaign.transmitters}
-    only = next(iter(known)) if len(known) == 1 else ""
-    default: Any = table.source.transmitter or only
-    stated = [own or "" for own in table.facts("transmitter")]
-    if table.find("transmitter") is None and (len(set(stated)) > 1 or not default) and not table.source.transmitter:
+    transmitters = _transmitter_names(table, campaign, required=needs_distance)
+    masts = transmitter_places(table, transmitters, tracks if needs_distance else None, campaign)
+    paths = _path_names(table, kind)
+    place, track_fixes = locate(table, masts["mast_latitude"], masts["mast_longitude"], tracks, needs_distance)
+    origin = {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": transmitters}
+    return {**origin, **place, **masts, "time_s": reading_times_s(table)}, track_fixes
+
+
+def _transmitter_names(table: Table, campaign: Campaign, required: bool) -> np.ndarray:
+    """Each row's transmitter: from its column, the file's setting, the lines above its block, or the only one."""
+    known = [transmitter.id for transmitter in campaign.transmitters]
+    only_one = known[0] if len(known) == 1 else ""
+    default: Any = table.source.transmitter or only_one
+    column = table.find("transmitter")
+    above_blocks = [name or "" for name in table.facts("transmitter")]
+    if column is None and not table.source.transmitter and (len(set(above_blocks)) > 1 or not only_one):
         spellings = {squash(name): name for name in known}
-        default = np.array([spellings.get(squash(own), own) for own in stated], dtype=object)[table.block_of]
-    names = table.text(table.find("transmitter"), default)
-    listed = ", ".join(known)
+        default = np.array([spellings.get(squash(name), name) for name in above_blocks], dtype=object)[table.block_of]
+    names = table.text(column, default)
     if known:
+        listed = ", ".join(known)
         unknown = ~pd.Series(names).isin([*known, ""]).to_numpy()
         table.refuse_rows(unknown, lambda i: f"transmitter {names[i]!r} is not in the campaign, which has {listed}")
-        if needs_distance and table.find("transmitter") is None and len(names) and not (names != "").any():
-            table.refuse_header(f"no transmitter column; set `transmitter` for this file to one of {listed}")
-        table.skip((names == "") & needs_distance, "no transmitter")
-    masts = transmitter_places(table, names, tracks if needs_distance else None, campaign)
-    path_column = table.find("path")
-    if path_column is None and not needs_distance:
-        path_column = table.find("site")
-    stated = [
-        table.source.path or own or (site if kind == "sounding" else "") or ""
-        for own, site in zip(table.facts("path"), table.facts("site"), strict=True)
-    ]
-    paths = table.text(path_column, np.array(stated, dtype=object)[table.block_of])
-    if path_column is not None and kind != "drill_hole":
+        if required:
+            if column is None and len(names) and (names == "").all():
+                table.refuse_header(f"no transmitter column; set `transmitter` for this file to one of {listed}")
+            table.skip(names == "", "no transmitter")
+    return names
+
+
+def _path_names(table: Table, kind: str) -> np.ndarray:
+    """Each row's path: from its column, the file's setting, or the lines above its block. It may be empty."""
+    column = table.find("path")
+    if column is None and kind != "measurement":
+        column = table.find("site")
+    block_defaults = []
+    for path, site in zip(table.facts("path"), table.facts("site"), strict=True):
+        sounding_site = site if kind == "sounding" else None
+        block_defaults.append(table.source.path or path or sounding_site or "")
+    paths = table.text(column, np.array(block_defaults, dtype=object)[table.block_of])
+    if column is not None and kind != "drill_hole":
         table.skip(paths == "", "no path name")
-    place, joined = locate(table, masts["mast_latitude"], masts["mast_longitude"], tracks, needs_distance)
-    origin = {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": names}
-    return {**origin, **place, **masts, "time_s": reading_times_s(table)}, joined
+    return paths
 
 
 def frequencies_hz(table: Table, from_header_hz: float | None) -> FloatArray:
+    """Each row's frequency: from the field column's header, a column of its own, or what is stated for the file."""
     column = None if from_header_hz else table.find("frequency")
-    default: Any = from_header_hz or (
-        None if column is not None and table.cells.fixed else table.source.default_frequency_hz
-    )
-    if column is None and not from_header_hz:
-        default = _stated_hz(table, default)
-    hertz = table.numbers(column) * (1 if column is None else HERTZ_PER[table.unit(column)])
+    default_hz: Any
+    if from_header_hz:
+        default_hz = from_header_hz
+    elif column is None:
+        default_hz = _stated_hz(table, table.source.default_frequency_hz)
+    elif table.cells.fixed:
+        default_hz = None
+    else:
+        default_hz = table.source.default_frequency_hz
+    hertz = table.numbers(column)
+    if column is not None:
+        hertz = hertz * HERTZ_PER[table.unit(column)]
+    if default_hz is not None:
+        hertz = np.where(np.isnan(hertz), default_hz, hertz)
     # Rounded, so that 0.279 MHz and 279 kHz are one frequency.
-    hertz = np.round(np.where(np.isnan(hertz), np.nan if default is None else default, hertz), 1)
+    hertz = np.round(hertz, 1)
     table.skip(np.isnan(hertz), "no frequency")
-    beyond = (hertz < MIN_FREQUENCY_HZ) | (hertz > MAX_FREQUENCY_HZ)
+    out_of_band = (hertz < MIN_FREQUENCY_HZ) | (hertz > MAX_FREQUENCY_HZ)
     # A sounding's band may run on past ours. With none inside it, the unit is more likely wrong.
-    if table.kind == "sounding" and (table.cells.fixed or (~beyond & ~np.isnan(hertz)).any()):
-        table.skip(beyond, OUT_OF_BAND)
+    if table.kind == "sounding" and (table.cells.fixed or (~out_of_band & ~np.isnan(hertz)).any()):
+        table.skip(out_of_band, OUT_OF_BAND)
     table.refuse_rows(
-        beyond,
+        out_of_band,
         lambda i: f"the frequency, {hertz[i] / 1e3:g} kHz, is outside 1 kHz to 100 MHz",
     )
     return hertz
 
 
 def _stated_hz(table: Table, setting_hz: float | None) -> Any:
-    """From the lines above each block. The file's setting overrules them, unless they differ among themselves."""
-    stated = table.facts("frequency")
-    distinct = sorted(set(stated) - {None})
-    listed = ", ".join(f"{own / 1e3:g} kHz" for own in distinct)
-    if setting_hz and len(distinct) < 2:
-        if distinct and not math.isclose(distinct[0], setting_hz, rel_tol=1e-3):
+    """The frequency from the lines above each block. The file's setting overrules them, unless they differ."""
+    blocks_hz = table.facts("frequency")
+    distinct_hz = sorted(set(blocks_hz) - {None})
+    listed = ", ".join(f"{block_hz / 1e3:g} kHz" for block_hz in distinct_hz)
+    if setting_hz and len(distinct_hz) < 2:
+        if distinct_hz and not math.isclose(distinct_hz[0], setting_hz, rel_tol=1e-3):
             table.warnings.append(
                 f"{table.name}: the file says {listed}, but its setting, {setting_hz / 1e3:g} kHz, is used"
             )
         return setting_hz
-    hertz = np.array([own or setting_hz or np.nan for own in stated])[table.block_of]
-    if not distinct:
+    hertz = np.array([block_hz or setting_hz or np.nan for block_hz in blocks_hz])[table.block_of]
+    if not distinct_hz:
         table.require("frequency", "or set `frequency_khz` for this file, as in `frequency_khz: 1530`")
     table.refuse_rows(
         np.isnan(hertz), lambda _: "no frequency is stated above these rows; set `frequency_khz` for them"
@@ -103,6 +126,7 @@ def _stated_hz(table: Table, setting_hz: float | None) -> Any:
 
 
 def positive(table: Table, column: int | None, default: float | None = None) -> FloatArray:
+    """The column's numbers, which are refused unless they are above zero."""
     values = table.numbers(column, default)
     if column is not None:
         table.refuse_cells(column, values <= 0, "must be above zero")
@@ -110,26 +134,27 @@ def positive(table: Table, column: int | None, default: float | None = None) -> 
 
 
 def phases_deg(table: Table, column: int | None, most_deg: float = math.inf) -> FloatArray:
-    values = table.numbers(column)
+    """The column's phases in degrees. With no stated unit, they are refused unless they can only be degrees."""
+    phases = table.numbers(column)
     if column is None:
-        return values
+        return phases
+    header = table.cells.header[column]
     unit = table.known_unit(column)
     if unit == "mrad":
-        return np.degrees(values / 1e3)
-    beyond = (np.abs(values) > most_deg / 2) & ~np.isin(values, _PHASE_GAPS)
-    if unit is None and 2 * beyond.sum() > np.isfinite(values).sum() and (np.abs(values[beyond]) > most_deg).any():
-        hint = mapping_text(table.source, {"phase_mrad": table.cells.header[column]})
-        table.refuse_header(
-            f"{table.cells.header[column]!r} is too large for degrees; if it is in milliradians, write {hint}"
-        )
-    table.refuse_impossible(column, (np.abs(values) > most_deg) | np.isin(values, _PHASE_GAPS), "a turn is 360°")
-    if unit is None and not np.nanmax(np.abs(values), initial=0) > 2 * math.pi:
-        table.refuse_header(
-            f"{table.cells.header[column]!r} could be in degrees or radians; "
-            f"say which, as in {mapping_text(table.source, {'phase_deg': table.cells.header[column]})}"
-        )
-    return np.degrees(values) if unit == "rad" else values
+        return np.degrees(phases / 1e3)
+    is_gap = np.isin(phases, _PHASE_GAPS)
+    large = (np.abs(phases) > most_deg / 2) & ~is_gap
+    mostly_large = 2 * large.sum() > np.isfinite(phases).sum()
+    if unit is None and mostly_large and (np.abs(phases[large]) > most_deg).any():
+        hint = mapping_text(table.source, {"phase_mrad": header})
+        table.refuse_header(f"{header!r} is too large for degrees; if it is in milliradians, write {hint}")
+    table.refuse_impossible(column, (np.abs(phases) > most_deg) | is_gap, "a turn is 360°")
+    if unit is None and not np.nanmax(np.abs(phases), initial=0) > 2 * math.pi:
+        hint = mapping_text(table.source, {"phase_deg": header})
+        table.refuse_header(f"{header!r} could be in degrees or radians; say which, as in {hint}")
+    return np.degrees(phases) if unit == "rad" else phases
 
 
 def phase_sign(table: Table, campaign: Campaign) -> int:
+    """The sign that brings the table's phases into the exp(−iωt) convention."""
     return -1 if (table.source.time_convention or campaign.time_convention) == "exp(+jwt)" else 1

@@ -1,4 +1,4 @@
-"""Snow depths that were measured by position, and the paths that they speak for."""
+"""Snow depths that were measured by position, and the paths for which they are used."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from surfimp.earth.materials import MATERIALS
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors
 from surfimp.earth.roles import SNOW
 
-# Snow that was measured this many path lengths away says nothing.
+# Snow that was measured this many path lengths away is not used.
 _FARTHEST_LENGTHS = 3.0
 # A depth lies on a path if it is within this share of the path's length from a reading, or this many metres.
 _ON_PATH_SHARE, _ON_PATH_M = 0.05, 100.0
@@ -19,10 +19,14 @@ _NEAREST_OFF_PATH = 3
 
 
 def snow_layers(campaign: Campaign) -> list[str]:
-    """Of dry snow, which is what a table of snow depths holds."""
+    """The names of the layers of dry snow in all the campaign's grounds. A table of snow depths is of such a layer."""
     grounds = [campaign.ground, *(path.ground or [] for path in campaign.paths.values())]
-    tops = [own for ground in grounds for own in ground_of(ground).strata[:-1]]
-    return [own.name for own in tops if own.role == SNOW and not MATERIALS[own.material].screens]
+    names = []
+    for ground in grounds:
+        for stratum in ground_of(ground).strata[:-1]:
+            if stratum.role == SNOW and not MATERIALS[stratum.material].screens:
+                names.append(stratum.name)
+    return names
 
 
 def depths_near(
@@ -32,11 +36,12 @@ def depths_near(
     placed = np.isfinite(latitude)
     if depths.empty or not placed.any():
         return depths[:0], judgement.SNOW_UNEVENNESS
-    away_m, near_m = nearest_readings(depths, latitude[placed], longitude[placed])[0], reach_m(length_m)
-    if (away_m <= near_m).any():
-        return depths[away_m <= near_m], judgement.SNOW_UNEVENNESS
+    away_m, _ = nearest_readings(depths, latitude[placed], longitude[placed])
+    on_path_m = reach_m(length_m)
+    if (away_m <= on_path_m).any():
+        return depths[away_m <= on_path_m], judgement.SNOW_UNEVENNESS
     nearest = np.argsort(away_m, kind="stable")[:_NEAREST_OFF_PATH]
-    nearest = nearest[away_m[nearest] < _FARTHEST_LENGTHS * near_m / _ON_PATH_SHARE]
+    nearest = nearest[away_m[nearest] < _FARTHEST_LENGTHS * on_path_m / _ON_PATH_SHARE]
     return depths.iloc[nearest], judgement.SNOW_UNEVENNESS_OFF_PATH
 
 
