@@ -4,7 +4,6 @@ import re
 import shlex
 from contextlib import suppress
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,10 +11,14 @@ import typer
 
 from surfimp.campaign.presets import PRESETS, preset_text
 from surfimp.errors import InputError
+from surfimp.readers.survey.drafting import DraftedFile, add_questions, draft_files
 from surfimp.readers.survey.template import campaign_text
 
 Preset = StrEnum("Preset", {name: name for name in PRESETS})  # type: ignore[misc]
 _EMPTY_TABLE = "path,frequency_khz,latitude,longitude,field_dbuv_m\n"
+
+_Transmitter = tuple[str, float | None, float | None]
+"""Its id, latitude and longitude."""
 
 
 def command(
@@ -48,42 +51,75 @@ def command(
     """Write a commented campaign for a set of field files, and say what it still needs."""
     from surfimp.campaign.loading import validate_campaign
     from surfimp.files import write_whole
-    from surfimp.readers.campaign_file import load_campaign, parse_campaign
-    from surfimp.readers.survey.drafting import Entry, ask, draft_entries
-    from surfimp.readers.survey.survey import read_survey
+    from surfimp.readers.campaign_file import parse_campaign
 
     target = folder / "campaign.yaml"
     if target.exists():
         raise InputError(f"{target} exists already; edit it, or choose another folder")
     preset = ground.value if ground else "lake-ice"
     layers: str | None = preset_text(preset, snow_m, thaw_m)
-    entries, names = draft_entries(folder, files or [], elevation or [])
-    if ground is None and snow_m is None and {entry.of_land for entry in entries if not entry.left_out} == {True}:
+    drafts, names_in_files = draft_files(folder, files or [], elevation or [])
+    listed = [draft for draft in drafts if not draft.left_out]
+    if ground is None and snow_m is None and listed and all(draft.of_land for draft in listed):
         layers = None
-    placed = [_parse_transmitter(text, names[0] if len(names) == 1 else "tx") for text in transmitter or []]
-    if len({identifier for identifier, _, _ in placed}) < len(placed):
-        raise InputError("give each --transmitter its own ID, as ID,LAT,LON")
-    unplaced = [(name, None, None) for name in names or ["tx"] * (not placed) if name not in [own[0] for own in placed]]
-    draft = partial(campaign_text, folder.resolve().name, entries, [*placed, *unplaced], layers)
-    if any(not entry.left_out for entry in entries):
+    transmitters = _transmitters(transmitter or [], names_in_files)
+    name = folder.resolve().name
+    if listed:
         folder.mkdir(parents=True, exist_ok=True)
         with suppress(InputError):
-            ask(entries, validate_campaign(*parse_campaign(target, draft())))
-    if all(entry.left_out for entry in entries):
-        entries.append(Entry("measurements.csv"))
+            first_text = campaign_text(name, drafts, transmitters, layers)
+            add_questions(drafts, validate_campaign(*parse_campaign(target, first_text)))
+    if all(draft.left_out for draft in drafts):
+        drafts.append(DraftedFile("measurements.csv"))
         if not (folder / "measurements.csv").exists():
             write_whole(folder / "measurements.csv", _EMPTY_TABLE)
-    write_whole(target, draft())
-    print(
-        f"Wrote {target}, with "
-        f"{f'the {preset} preset' if layers else 'no ground: δ is mapped, and no layers are fitted'}."
-    )
-    for entry in entries:
-        if entry.left_out:
-            print(f"Left out {entry.name}: {entry.left_out}. It is listed as a comment.")
+    write_whole(target, campaign_text(name, drafts, transmitters, layers))
+    ground_text = f"the {preset} preset" if layers else "no ground: δ is mapped, and no layers are fitted"
+    print(f"Wrote {target}, with {ground_text}.")
+    _print_next_steps(target, drafts, has_ground=bool(layers))
+
+
+def _transmitters(options: list[str], names_in_files: list[str]) -> list[_Transmitter]:
+    """The transmitters that the options place, and then those that only the files name. There is at least one."""
+    default_id = names_in_files[0] if len(names_in_files) == 1 else "tx"
+    placed = [_parse_transmitter(text, default_id) for text in options]
+    placed_ids = {identifier for identifier, _, _ in placed}
+    if len(placed_ids) < len(placed):
+        raise InputError("give each --transmitter its own ID, as ID,LAT,LON")
+    if not placed and not names_in_files:
+        return [("tx", None, None)]
+    unplaced = [(name, None, None) for name in names_in_files if name not in placed_ids]
+    return [*placed, *unplaced]
+
+
+def _parse_transmitter(text: str, default_id: str) -> _Transmitter:
+    from surfimp.readers.text.numbers import parse_angle_deg
+
+    both_with_commas = re.search(r"(^|,)\s*[-+]?\d+,\d+\s*[,; ]\s*[-+]?\d+,\d+$", text)
+    latitude_with_comma = re.fullmatch(r"[-+]?\d+,\d+\s*,\s*[-+]?\d+", text)
+    if both_with_commas or latitude_with_comma:
+        raise InputError(f"--transmitter {text!r} seems to have decimal commas; write points, as in 60.1,18.5")
+    try:
+        *before, latitude, longitude = text.rsplit(",", 2)
+        identifier = before[0] if before else default_id
+        return identifier, parse_angle_deg(latitude, "latitude"), parse_angle_deg(longitude, "longitude")
+    except ValueError:
+        raise InputError(f"--transmitter {text!r} must be LAT,LON or ID,LAT,LON, in degrees") from None
+
+
+def _print_next_steps(target: Path, drafts: list[DraftedFile], has_ground: bool) -> None:
+    """Say which files were left out, and what the new campaign needs before it can run."""
+    from surfimp.readers.campaign_file import load_campaign
+    from surfimp.readers.survey.survey import read_survey
+
+    for draft in drafts:
+        if draft.left_out:
+            print(f"Left out {draft.name}: {draft.left_out}. It is listed as a comment.")
     check = f"surfimp check {shlex.quote(str(target))}"
-    if asked := [entry for entry in entries if entry.questions]:
-        print(*(f"Still to do: {entry.name}, {entry.questions[0][0]}" for entry in asked), sep="\n")
+    unsettled = [draft for draft in drafts if draft.questions]
+    if unsettled:
+        for draft in unsettled:
+            print(f"Still to do: {draft.name}, {draft.questions[0].message}")
         print(f"The campaign has a commented stub for each. Correct its values and remove its #. Then: {check}")
         return
     try:
@@ -91,23 +127,6 @@ def command(
     except InputError as error:
         print(f"Still to do: {error}\nThen: {check}")
     else:
-        print(*(f"warning: {warning}\n" for warning in survey.warnings), sep="", end="")
-        print(f"It reads {len(survey.rows):,} rows. {'Check its ground, then' if layers else 'Next'}: {check}")
-
-
-def _parse_transmitter(text: str, default_id: str) -> tuple[str, float | None, float | None]:
-    from surfimp.readers.text.numbers import parse_angle_deg
-
-    if re.search(r"(^|,)\s*[-+]?\d+,\d+\s*[,; ]\s*[-+]?\d+,\d+$", text) or re.fullmatch(
-        r"[-+]?\d+,\d+\s*,\s*[-+]?\d+", text
-    ):
-        raise InputError(f"--transmitter {text!r} seems to have decimal commas; write points, as in 60.1,18.5")
-    try:
-        *identifier, latitude, longitude = text.rsplit(",", 2)
-        return (
-            next(iter(identifier), default_id),
-            parse_angle_deg(latitude, "latitude"),
-            parse_angle_deg(longitude, "longitude"),
-        )
-    except ValueError:
-        raise InputError(f"--transmitter {text!r} must be LAT,LON or ID,LAT,LON, in degrees") from None
+        for warning in survey.warnings:
+            print(f"warning: {warning}")
+        print(f"It reads {len(survey.rows):,} rows. {'Check its ground, then' if has_ground else 'Next'}: {check}")

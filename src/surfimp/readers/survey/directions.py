@@ -1,4 +1,4 @@
-"""The azimuths and headings of a track that is no radial, and the patterns that the campaign states for them."""
+"""The azimuths and headings along a track that is not a straight radial, and the antenna patterns that they select."""
 
 from dataclasses import replace
 
@@ -12,53 +12,84 @@ from surfimp.earth.places.geodesy import wrap_deg
 from surfimp.errors import InputError
 from surfimp.physics.constants import ComplexArray, FloatArray
 
-# The share of a track that must depart from a plain radial for that to count; and a turn that does, in degrees.
-_SOME, _TURNED_DEG = 0.1, 45.0
+# A track is crooked, or its receiver turns, only if more than this share of its readings show it.
+_LEAST_SHARE = 0.1
+# A heading this far from the mean heading counts as turned.
+_TURNED_DEG = 45.0
 
 
 def with_directions(
     profile: Profile, columns: dict[str, np.ndarray], transmitter: Transmitter, meter: Meter
 ) -> Profile:
-    """A plain radial keeps none, and so costs nothing more to fit. Stated patterns are taken off the readings."""
-    azimuth_deg, logged_deg, beacon = columns["azimuth_deg"], columns["heading_deg"], bool(columns["beacon"][0])
-    of_mast, of_receiver = (gains_at(own.pattern, profile.frequency_hz) for own in (transmitter, meter))
+    """The profile with its azimuths and headings, and with any stated antenna patterns taken off its readings.
+
+    A straight radial keeps neither azimuths nor headings, and so costs nothing more to fit.
+    """
+    azimuth_deg = columns["azimuth_deg"]
+    transmitter_pattern = gains_at(transmitter.pattern, profile.frequency_hz)
+    receiver_pattern = gains_at(meter.pattern, profile.frequency_hz)
+    has_pattern = bool(transmitter_pattern or receiver_pattern)
     if not np.isfinite(azimuth_deg).all():
-        if of_mast or of_receiver:
-            at = int(np.argmax(np.isnan(azimuth_deg)))
+        if has_pattern:
+            first_gap = int(np.argmax(np.isnan(azimuth_deg)))
             raise InputError(
-                f"{columns['file'][at]}, row {columns['row'][at]}: a stated `pattern` needs each reading's position or "
-                "azimuth"
+                f"{columns['file'][first_gap]}, row {columns['row'][first_gap]}: a stated `pattern` needs each "
+                "reading's position or azimuth"
             )
         return profile
-    turn_deg = wrap_deg(azimuth_deg - azimuth_deg[len(azimuth_deg) // 2])
-    off_deg = np.abs(turn_deg - np.median(turn_deg))
-    off = (off_deg > judgement.CROOKED_DEG) & (np.radians(off_deg) * profile.distance_m > judgement.CROOKED_M)
-    crooked, logged = off.mean() > _SOME, np.isfinite(logged_deg).all()
-    heading_deg = wrap_deg(logged_deg - azimuth_deg) if logged else np.zeros(len(off))
-    if not logged and (crooked or profile.time_s is not None):
-        heading_deg = _travelled_deg(profile, azimuth_deg)
-    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(heading_deg)).sum()))
-    turns = np.ptp(heading_deg) > 0 and (
-        crooked or (np.abs(wrap_deg(heading_deg - mean_deg)) > _TURNED_DEG).mean() > _SOME
-    )
+
+    middle_deg = azimuth_deg[len(azimuth_deg) // 2]
+    swing_deg = wrap_deg(azimuth_deg - middle_deg)
+    crooked = _is_crooked(swing_deg, profile.distance_m)
+    heading_deg = _headings_deg(profile, azimuth_deg, columns["heading_deg"], crooked)
+    turns = np.ptp(heading_deg) > 0 and (crooked or _turns_often(heading_deg))
     profile = replace(
         profile,
-        azimuth_deg=azimuth_deg[len(azimuth_deg) // 2] + turn_deg if crooked else None,
+        azimuth_deg=middle_deg + swing_deg if crooked else None,
         heading_deg=heading_deg if turns else None,
     )
-    if not (of_mast or of_receiver):
+    if not has_pattern:
         return profile
-    # A fixed receiver's pattern is against true north, and a beacon's against its own heading.
-    fixed, moving = (of_receiver, of_mast) if beacon else (of_mast, of_receiver)
-    stated_db = gain_db(fixed, azimuth_deg) + gain_db(moving, 180 - heading_deg)
-    known = {"mast_pattern": fixed, "heading_gain": moving}
-    ruled_out = tuple(sorted({*profile.gear.ruled_out, *(cause for cause in known if known[cause])}))
+
+    # The fixed end's pattern is against true north, and the moving end's against its own heading.
+    if columns["beacon"][0]:
+        fixed_pattern, moving_pattern = receiver_pattern, transmitter_pattern
+    else:
+        fixed_pattern, moving_pattern = transmitter_pattern, receiver_pattern
+    pattern_db = gain_db(fixed_pattern, azimuth_deg) + gain_db(moving_pattern, 180 - heading_deg)
+    ruled_out = set(profile.gear.ruled_out)
+    if fixed_pattern:
+        ruled_out.add("mast_pattern")
+    if moving_pattern:
+        ruled_out.add("heading_gain")
     return replace(
         profile,
-        field_dbuv_m=profile.field_dbuv_m - stated_db,
-        calibration_db=stated_db + (0 if profile.calibration_db is None else profile.calibration_db),
-        gear=replace(profile.gear, ruled_out=ruled_out),
+        field_dbuv_m=profile.field_dbuv_m - pattern_db,
+        calibration_db=pattern_db + (0 if profile.calibration_db is None else profile.calibration_db),
+        gear=replace(profile.gear, ruled_out=tuple(sorted(ruled_out))),
     )
+
+
+def _is_crooked(swing_deg: FloatArray, distance_m: FloatArray) -> bool:
+    """Whether many readings lie off the median azimuth, both in angle and in metres."""
+    off_deg = np.abs(swing_deg - np.median(swing_deg))
+    off_line = (off_deg > judgement.CROOKED_DEG) & (np.radians(off_deg) * distance_m > judgement.CROOKED_M)
+    return bool(off_line.mean() > _LEAST_SHARE)
+
+
+def _headings_deg(profile: Profile, azimuth_deg: FloatArray, logged_deg: FloatArray, crooked: bool) -> FloatArray:
+    """Each reading's heading, where 0 is straight away from the mast: as logged, or else the direction of travel."""
+    if np.isfinite(logged_deg).all():
+        return wrap_deg(logged_deg - azimuth_deg)
+    if crooked or profile.time_s is not None:
+        return _travelled_deg(profile, azimuth_deg)
+    return np.zeros(len(azimuth_deg))
+
+
+def _turns_often(heading_deg: FloatArray) -> bool:
+    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(heading_deg)).sum()))
+    turned = np.abs(wrap_deg(heading_deg - mean_deg)) > _TURNED_DEG
+    return bool(turned.mean() > _LEAST_SHARE)
 
 
 def _travelled_deg(profile: Profile, azimuth_deg: FloatArray) -> FloatArray:
@@ -66,18 +97,21 @@ def _travelled_deg(profile: Profile, azimuth_deg: FloatArray) -> FloatArray:
     order = np.argsort(profile.distance_m if profile.time_s is None else profile.time_s, kind="stable")
     places_m = np.asarray(profile.distance_m * np.exp(1j * np.radians(azimuth_deg)), dtype=complex)[order]
     heading_deg = np.empty(len(order))
-    behind_m, ahead_m = -_steps_m(places_m[::-1])[::-1], _steps_m(places_m)
+    behind_m = -_steps_m(places_m[::-1])[::-1]
+    ahead_m = _steps_m(places_m)
     # The tangent of the parabola through three places, in which the shorter step counts for more.
-    tangent = sum(np.divide(1, own.conj(), out=0 * own, where=own != 0) for own in (behind_m, ahead_m))
+    tangent = sum(np.divide(1, step_m.conj(), out=0 * step_m, where=step_m != 0) for step_m in (behind_m, ahead_m))
     heading_deg[order] = np.degrees(np.angle(tangent / places_m))
     return heading_deg
 
 
 def _steps_m(places_m: ComplexArray) -> ComplexArray:
-    """From each place to a later one, far enough on for a GPS to tell the way; 0 if there is none."""
-    steps_m, reach = np.zeros_like(places_m), 1
-    while reach < len(places_m) and not steps_m[:-reach].all():
-        new_m = places_m[reach:] - places_m[:-reach]
-        np.copyto(steps_m[:-reach], new_m, where=(steps_m[:-reach] == 0) & (np.abs(new_m) > 2 * judgement.CROOKED_M))
-        reach += 1 + reach // 2
+    """The step from each place to a later one that is far enough for a GPS to give its direction; 0 if none is."""
+    steps_m = np.zeros_like(places_m)
+    lag = 1
+    while lag < len(places_m) and not steps_m[:-lag].all():
+        lagged_m = places_m[lag:] - places_m[:-lag]
+        long_enough = np.abs(lagged_m) > 2 * judgement.CROOKED_M
+        np.copyto(steps_m[:-lag], lagged_m, where=(steps_m[:-lag] == 0) & long_enough)
+        lag += 1 + lag // 2
     return steps_m

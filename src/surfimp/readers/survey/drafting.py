@@ -1,11 +1,13 @@
-"""A campaign's list of files, each with the settings that it still needs."""
+"""The list of files for a new campaign, each with its section and the settings that it still needs."""
 
 import os
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -14,117 +16,156 @@ from surfimp.campaign.schema import Campaign, FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.formats import FORMATS
 from surfimp.readers.positions.track_files import is_track_table
-from surfimp.readers.rows.file_rows import read_file, sections_of, tables_of
+from surfimp.readers.rows.file_rows import all_tables, read_file, sections_of, tables_of
 from surfimp.readers.tables.cells import NoTableError
+from surfimp.readers.tables.table import Table
 
-SUFFIXES = tuple(suffix for form in FORMATS for suffix in form.suffixes)
+_SUFFIXES = tuple(chain.from_iterable(file_format.suffixes for file_format in FORMATS))
 # Each hint that is followed may bring up another.
 _MOST_HINTS = 5
-_PLACING = {"latitude", "easting", "distance"}
+_POSITION_ROLES = {"latitude", "easting", "distance"}
+
+
+class OpenQuestion(NamedTuple):
+    """Something that stops a file from being read."""
+
+    message: str
+    hint: str
+    """The setting that the message offers, as a line of YAML; "" if it offers none."""
 
 
 @dataclass
-class Entry:
+class DraftedFile:
+    """A file as `surfimp init` lists it in a new campaign."""
+
     name: str
     sections: list[str] = field(default_factory=lambda: ["measurements"])
     left_out: str = ""
-    """Why it is no field file."""
+    """Why it is listed only as a comment; "" if it is in use."""
     track: str = ""
-    """A table of timed positions, for a log that has none."""
+    """The name of a table of timed positions, for a log that has no positions."""
     of_land: bool = False
     """It holds apparent resistivities or an impedance tensor, as surveys of land do."""
-    questions: list[tuple[str, str]] = field(default_factory=list)
-    """What stops it from being read, and the setting that the message offers, if any."""
+    questions: list[OpenQuestion] = field(default_factory=list)
 
 
-def draft_entries(
-    folder: Path, given: Sequence[Path], elevations: Sequence[Path] = ()
-) -> tuple[list[Entry], list[str]]:
-    """An entry for every file, in the section that its headers suggest; and the transmitters that they name."""
-    entries: dict[str, Entry] = {}
+def draft_files(
+    folder: Path, field_paths: Sequence[Path], elevation_paths: Sequence[Path] = ()
+) -> tuple[list[DraftedFile], list[str]]:
+    """Every file under these paths, in the sections that its headers suggest; and the transmitters that they name."""
+    drafts: dict[str, DraftedFile] = {}
     transmitters: set[str] = set()
-    unplaced, tracks = [], []
-    of_relief = list(_files(elevations))
-    for path, asked in [*_files(given), *of_relief]:
+    unplaced_logs, tracks = [], []
+    elevation_files = list(_files_under(elevation_paths))
+    for path, named_by_user in [*_files_under(field_paths), *elevation_files]:
         name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-        entry, file = entries.setdefault(name, Entry(name)), DataFile("", path, name, FileSpec(file=name), ())
-        if (path, asked) in of_relief:
-            entry.sections = ["elevation"]
-        if is_track(path) or entry.sections == ["elevation"]:
+        draft = drafts.setdefault(name, DraftedFile(name))
+        file = DataFile("", path, name, FileSpec(file=name), ())
+        if (path, named_by_user) in elevation_files:
+            draft.sections = ["elevation"]
+        if is_track(path) or draft.sections == ["elevation"]:
             continue
-        if not asked and path.suffix.lower() not in SUFFIXES:
-            entry.left_out = "no kind of file that surfimp reads"
+        if not named_by_user and path.suffix.lower() not in _SUFFIXES:
+            draft.left_out = "no kind of file that surfimp reads"
             continue
-        try:
-            found = tables_of(file)
-            entry.sections, every = sections_of(found), [table for _, tables in found for table in tables]
-            if every and all({"path", "distance", "altitude"} <= own.roles and not own.kind for own in every):
-                entry.sections = ["elevation"]
-            tracks += [entry] * bool(every and all(map(is_track_table, every)))
-            unplaced += [entry] * any(
-                own.kind == "measurement" and "time" in own.roles and not own.roles & _PLACING for own in every
-            )
-            entry.of_land = entry.sections == ["soundings"] and all(
-                table.cells.fixed or not {"delta_abs", "delta_re"} & {own.role for own in table.meanings.values()}
-                for _, tables in found
-                for table in tables
-            )
-            for table in (table for _, tables in found for table in tables if table.kind):
-                transmitters |= set(table.text(table.find("transmitter"))[table.reasons == ""]) - {""}
-                transmitters |= stated if len(stated := set(table.facts("transmitter")) - {None}) > 1 else set()
-        except InputError:
-            continue
-    # Several tables could each be any log's, or a mast's, so the user must choose among them.
-    for entry in tracks if unplaced or len(tracks) < len(entries) else ():
-        entry.left_out = "it is a track, which a log or a transmitter names with `track`"
-    for entry in unplaced if len(tracks) == 1 else ():
-        entry.track = tracks[0].name
-    return list(entries.values()), sorted(transmitters)
+        with suppress(InputError):
+            sheets = tables_of(file)
+            tables = all_tables(sheets)
+            draft.sections = sections_of(sheets)
+            if tables and all(map(_holds_elevations, tables)):
+                draft.sections = ["elevation"]
+            if tables and all(map(is_track_table, tables)):
+                tracks.append(draft)
+            if any(map(_needs_track, tables)):
+                unplaced_logs.append(draft)
+            draft.of_land = draft.sections == ["soundings"] and all(map(_is_of_land, tables))
+            for table in tables:
+                transmitters |= _transmitters_named(table)
+    _assign_tracks(tracks, unplaced_logs, len(drafts))
+    return list(drafts.values()), sorted(transmitters)
 
 
-def _files(given: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
-    """Each file, and whether it was named itself."""
-    for argument in given:
+def _holds_elevations(table: Table) -> bool:
+    return {"path", "distance", "altitude"} <= table.roles and not table.kind
+
+
+def _needs_track(table: Table) -> bool:
+    """Whether the table has readings with times, but neither positions nor distances."""
+    return table.kind == "measurement" and "time" in table.roles and not table.roles & _POSITION_ROLES
+
+
+def _is_of_land(table: Table) -> bool:
+    """Whether soundings come from an instrument's own format or as resistivities, and not as δ."""
+    return table.cells.fixed or not {"delta_abs", "delta_re"} & table.roles
+
+
+def _transmitters_named(table: Table) -> set[str]:
+    """The names in the table's column of transmitters, and those above its blocks if they differ."""
+    if not table.kind:
+        return set()
+    in_column = set(table.text(table.find("transmitter"))[table.reasons == ""]) - {""}
+    above_blocks = set(table.facts("transmitter")) - {None}
+    return in_column | above_blocks if len(above_blocks) > 1 else in_column
+
+
+def _assign_tracks(tracks: list[DraftedFile], unplaced_logs: list[DraftedFile], file_count: int) -> None:
+    """Leave tables of timed positions out of the sections, and give a single one to the logs that need it."""
+    if unplaced_logs or len(tracks) < file_count:
+        for track in tracks:
+            track.left_out = "it is a track, which a log or a transmitter names with `track`"
+    # Of several tracks, each could be any log's or a mast's, so the user must choose among them.
+    if len(tracks) == 1:
+        for log in unplaced_logs:
+            log.track = tracks[0].name
+
+
+def _files_under(arguments: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
+    """Each file that is named or lies in a named folder, and whether it was named itself."""
+    for argument in arguments:
         if not argument.exists():
             raise InputError(f"{argument}: no such file")
-        for path in sorted(argument.rglob("*")) if argument.is_dir() else [argument]:
+        paths = sorted(argument.rglob("*")) if argument.is_dir() else [argument]
+        for path in paths:
             hidden = any(part[0] in ".~" for part in path.relative_to(argument).parts)
             if path.is_file() and not hidden:
                 yield path, path == argument
 
 
-def ask(entries: Sequence[Entry], campaign: LoadedCampaign) -> None:
-    """Read each file on its own, follow each hint as far as it leads, and keep the questions."""
-    by_name = {entry.name: entry for entry in entries}
+def add_questions(drafts: Sequence[DraftedFile], campaign: LoadedCampaign) -> None:
+    """Read each file on its own, and note in its draft what stops it from being read."""
+    by_name = {draft.name: draft for draft in drafts}
     for file in campaign.data_files():
-        entry = by_name.get(file.name)
-        if entry and file.kind == KINDS.get(entry.sections[0]):
-            _ask(entry, file, campaign.spec)
+        draft = by_name.get(file.name)
+        if draft and file.kind == KINDS.get(draft.sections[0]):
+            _follow_hints(draft, file, campaign.spec)
 
 
-def _ask(entry: Entry, file: DataFile, spec: Campaign) -> None:
+def _follow_hints(draft: DraftedFile, file: DataFile, spec: Campaign) -> None:
+    """Read the file again with each setting that an error message offers, so that later errors come up too."""
     settings: dict[str, Any] = {"file": file.name, "track": file.source.track}
     for _ in range(_MOST_HINTS):
         try:
             read_file(replace(file, source=FileSpec.model_validate(settings)), spec)
             return
         except NoTableError:
-            entry.left_out = "it holds no table"
+            draft.left_out = "it holds no table"
             return
         except InputError as error:
             message = str(error).removeprefix(file.name).lstrip(",: ")
         except ValueError:
             return
-        if "under `transmitters`" in message or any(message == own for own, _ in entry.questions):
+        if "under `transmitters`" in message or any(message == question.message for question in draft.questions):
             return
-        hint = next(iter(re.findall(r"`(\w+: [^`]+)`", message)), "")
-        # A later `columns` holds the earlier one.
-        entry.questions = [
-            (own, "" if hint and old.split(":")[0] == hint.split(":")[0] else old) for own, old in entry.questions
-        ]
-        entry.questions.append((message, hint))
-        if not hint:
+        offer = re.search(r"`(\w+: [^`]+)`", message)
+        if offer is None:
+            draft.questions.append(OpenQuestion(message, ""))
             return
+        hint = offer.group(1)
+        # A later hint for the same setting, such as `columns`, includes the earlier one.
+        for index, question in enumerate(draft.questions):
+            if question.hint.split(":")[0] == hint.split(":")[0]:
+                draft.questions[index] = question._replace(hint="")
+        draft.questions.append(OpenQuestion(message, hint))
         settings |= yaml.load(hint, yaml.BaseLoader)
         if file.kind == "sounding" and hint.startswith("crs"):
             # The hint's zone is only an example. This plane takes any coordinates, so the other questions come up.

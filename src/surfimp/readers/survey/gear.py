@@ -14,84 +14,97 @@ from surfimp.readers.tables.times import DAY_S
 
 # A bench calibration that states no error is taken to be this good.
 _SCALE_SD = 0.005
-# Its readings count from this share of the walk's duration before the walk, to as long after it.
-_MARGIN = 0.5
+# A base station's readings count from this share of the walk's duration before the walk, to as long after it.
+_MARGIN_SHARE = 0.5
 # A fixed monitor's log is thinned to this many readings, which show any drift.
 _MOST_BASE_READINGS = 30
 BASE_STATION = "base station: shows the receiver's gain while other paths are walked"
 
 
 def meter_of(campaign: Campaign, receiver: str) -> Meter:
-    return next((own for own in campaign.receivers if own.id == receiver), campaign.receiver)
+    """The settings of the receiver with this id, or else those of the campaign's default receiver."""
+    return next((meter for meter in campaign.receivers if meter.id == receiver), campaign.receiver)
 
 
 def with_gear(profile: Profile, receivers: np.ndarray, campaign: Campaign, ruled_out: list[str]) -> Profile:
-    """The profile with any stated calibration applied. `receivers` names each reading's."""
-    names, shown = sorted(set(receivers)), profile.field_dbuv_m
-    meters = [meter_of(campaign, name) for name in names]
-    true, absent, errors = shown.copy(), [], [0.0]
-    for name, meter in zip(names, meters, strict=True):
-        own, causes = receivers == name, set(meter.ruled_out)
+    """The profile with its `gear`, and with any stated calibration applied. `receivers` has each reading's id."""
+    names = sorted(set(receivers))
+    shown_db = profile.field_dbuv_m
+    true_db = shown_db.copy()
+    ruled_out_by_meter = []
+    scale_sds = [0.0]
+    for name in names:
+        meter = meter_of(campaign, name)
+        of_meter = receivers == name
+        meter_db = shown_db[of_meter]
+        causes = set(meter.ruled_out)
         if meter.calibration:
             # Beyond its ends the table says nothing of the scale, so its last correction holds.
-            marks, truths = np.transpose(meter.calibration)
-            true[own] -= np.interp(shown[own], marks, marks - truths)
-            if marks[0] <= shown[own].min() and shown[own].max() <= marks[-1]:
+            table_shown_db, table_true_db = np.transpose(meter.calibration)
+            true_db[of_meter] -= np.interp(meter_db, table_shown_db, table_shown_db - table_true_db)
+            if table_shown_db[0] <= meter_db.min() and meter_db.max() <= table_shown_db[-1]:
                 causes |= {"meter_scale", "overload"}
-                errors.append(_SCALE_SD)
+                scale_sds.append(_SCALE_SD)
         elif meter.scale and meter.scale.value:
-            middle = np.median(shown[own])
-            true[own] = middle + (shown[own] - middle) / meter.scale.value
+            median_db = np.median(meter_db)
+            true_db[of_meter] = median_db + (meter_db - median_db) / meter.scale.value
             causes.add("meter_scale")
-            errors.append((meter.scale.sd or _SCALE_SD) / meter.scale.value)
-        absent.append(causes)
+            scale_sds.append((meter.scale.sd or _SCALE_SD) / meter.scale.value)
+        ruled_out_by_meter.append(causes)
     gear = Gear(
-        names[0] if len(names) == 1 else "", tuple(sorted(set.intersection(*absent) | set(ruled_out))), max(errors)
+        receiver=names[0] if len(names) == 1 else "",
+        ruled_out=tuple(sorted(set.intersection(*ruled_out_by_meter) | set(ruled_out))),
+        scale_sd=max(scale_sds),
     )
-    if max(errors) == 0 and np.array_equal(true, shown):
+    if gear.scale_sd == 0 and np.array_equal(true_db, shown_db):
         return replace(profile, gear=gear)
-    floor = profile.noise_floor_dbuv_m
-    if floor is not None:
-        floor -= float((shown - true)[np.argmin(np.abs(shown - floor))])
-    return replace(profile, field_dbuv_m=true, gear=gear, calibration_db=shown - true, noise_floor_dbuv_m=floor)
+    calibration_db = shown_db - true_db
+    floor_db = profile.noise_floor_dbuv_m
+    if floor_db is not None:
+        # The noise floor was read on the same meter, so it is corrected as the reading nearest to it is.
+        floor_db -= float(calibration_db[np.argmin(np.abs(shown_db - floor_db))])
+    return replace(profile, field_dbuv_m=true_db, gear=gear, calibration_db=calibration_db, noise_floor_dbuv_m=floor_db)
 
 
 def mark_base_stations(rows: pd.DataFrame) -> None:
-    """A path that stays at one place, with times, while the same receiver walks others."""
+    """Mark each path that stays at one place while the same receiver walks other paths of its transmitter."""
     live = live_readings(rows, "path", "transmitter", "receiver", "distance_m", "height_m", "time_s")
     if live["time_s"].isna().all():
         return
-    paths, setup = live.groupby("path"), ["transmitter", "receiver"]
+    paths = live.groupby("path")
     still = paths["distance_m"].transform("max") < judgement.ONE_PLACE * paths["distance_m"].transform("min")
     still &= paths["height_m"].transform("max") < judgement.ONE_HEIGHT_M + paths["height_m"].transform("min")
     still &= paths["time_s"].transform("nunique") > 1
-    walked = pd.MultiIndex.from_frame(live.loc[~still & live["time_s"].notna(), setup])
-    rows.loc[live.index[still & pd.MultiIndex.from_frame(live[setup]).isin(walked)], "reason"] = BASE_STATION
+    setup = ["transmitter", "receiver"]
+    walked_setups = pd.MultiIndex.from_frame(live.loc[~still & live["time_s"].notna(), setup])
+    setup_is_walked = pd.MultiIndex.from_frame(live[setup]).isin(walked_setups)
+    rows.loc[live.index[still & setup_is_walked], "reason"] = BASE_STATION
 
 
 def base_stations(rows: pd.DataFrame) -> list[pd.DataFrame]:
     """The readings of each base station at each frequency."""
     still = rows[(rows["reason"] == BASE_STATION) & rows["time_s"].notna()]
-    return [own.sort_values("time_s") for _, own in still.groupby(["path", "frequency_hz", "receiver"]) if len(own) > 1]
+    stations = still.groupby(["path", "frequency_hz", "receiver"])
+    return [readings.sort_values("time_s") for _, readings in stations if len(readings) > 1]
 
 
 def base_of(profile: Profile, file: str, stations: list[pd.DataFrame]) -> tuple[FloatArray, FloatArray] | None:
     """Times and readings of the station that saw most of this walk, with the same transmitter and receiver."""
     if profile.time_s is None or profile.geometry.at_one_place:
         return None
-    first, last, found = profile.time_s.min(), profile.time_s.max(), []
-    for own in stations:
-        head = own.iloc[0]
-        same = (head["frequency_hz"], head["transmitter"], head["receiver"]) == (
-            profile.frequency_hz,
-            profile.transmitter,
-            profile.gear.receiver,
-        )
+    start_s, end_s = profile.time_s.min(), profile.time_s.max()
+    margin_s = _MARGIN_SHARE * (end_s - start_s)
+    dated = start_s > 2 * DAY_S
+    setup = (profile.frequency_hz, profile.transmitter, profile.gear.receiver)
+    candidates = []
+    for station in stations:
+        first_row = station.iloc[0]
+        same_setup = (first_row["frequency_hz"], first_row["transmitter"], first_row["receiver"]) == setup
         # Times with no date compare only within their own file.
-        if same and (head["file"] == file or first > 2 * DAY_S):
-            found.append(own[own["time_s"].between(first - _MARGIN * (last - first), last + _MARGIN * (last - first))])
-    best = max(found, key=len, default=pd.DataFrame())
-    if len(best) < 2:
+        if same_setup and (first_row["file"] == file or dated):
+            candidates.append(station[station["time_s"].between(start_s - margin_s, end_s + margin_s)])
+    fullest = max(candidates, key=len, default=pd.DataFrame())
+    if len(fullest) < 2:
         return None
-    best = best[:: 1 + len(best) // (_MOST_BASE_READINGS + 1)]
-    return best["time_s"].to_numpy(), best["field_dbuv_m"].to_numpy()
+    thinned = fullest[:: 1 + len(fullest) // (_MOST_BASE_READINGS + 1)]
+    return thinned["time_s"].to_numpy(), thinned["field_dbuv_m"].to_numpy()

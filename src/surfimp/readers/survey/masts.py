@@ -10,4 +10,5 @@ Masts = dict[tuple[str, str], tuple[float, float]]
 
 def masts_of(rows: pd.DataFrame) -> Masts:
     live = live_readings(rows, "path", "transmitter", "mast_latitude", "mast_longitude").dropna()
-    return {(path, name): (lat, lon) for path, name, lat, lon in live.drop_duplicates(["path", "transmitter"]).values}
+    first_rows = live.drop_duplicates(["path", "transmitter"]).values
+    return {(path, transmitter): (latitude, longitude) for path, transmitter, latitude, longitude in first_rows}

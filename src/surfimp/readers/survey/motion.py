@@ -21,125 +21,200 @@ from surfimp.readers.positions.drift import Drift, span_m
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.returns import follow_returns
+from surfimp.readers.tables.times import DAY_S
 from surfimp.wording import names_text
 
 PLACE, MAST = ["latitude", "longitude"], ["mast_latitude", "mast_longitude"]
 # Both ends of a path drift alike, so a beacon is the end that moves this many times as far.
-_FARTHER = 1.5
+_BEACON_SPAN_RATIO = 1.5
 
 
 class Motion(NamedTuple):
+    """What the user is told about masts that move."""
+
     notes: list[str]
     """What a reader of the maps must know."""
     warnings: list[str]
 
 
+class _Mast(NamedTuple):
+    """The fixed end of some paths."""
+
+    kind: str
+    """`transmitter`, or `receiver` if the transmitter is a moving beacon."""
+    name: str
+
+
 def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
-    spec, ground, found = campaign.spec, ground_of(campaign.spec.ground), Motion([], [])
+    """Make the fixed end of each path its mast, and take the drift of a floe out of the positions in `rows`."""
+    spec = campaign.spec
+    ground = ground_of(spec.ground)
+    motion = Motion(notes=[], warnings=[])
     if ground.at_sea and spec.floe is not False:
-        found.warnings.extend(follow_returns(rows))
+        motion.warnings.extend(follow_returns(rows))
     live = live_readings(rows, "origin", "transmitter", "path", "mast_logged", "mast_height_m")
     if not live["mast_logged"].any() and live.groupby("transmitter")["mast_height_m"].nunique().le(1).all():
-        return found
-    drifting: dict[tuple[str, str], list[pd.Index]] = {}
-    still: dict[tuple[str, str], list[pd.Index]] = {}
-    for (file, transmitter, _), index in live.groupby(["origin", "transmitter", "path"]).groups.items():
-        if _is_beacon(rows.loc[index]):
-            _exchange_ends(rows, index)
-        if live.loc[index, "mast_logged"].all():
-            receiver = rows.at[index[0], "receiver"] or file
-            mast = ("receiver", receiver) if rows.at[index[0], "beacon"] else ("transmitter", transmitter)
-            moved = span_m(rows.loc[index, MAST].to_numpy()) > judgement.MOVED_M
-            (drifting if moved else still).setdefault(mast, []).append(index)
-    for index in (index for mast, own in still.items() if mast not in drifting for index in own):
-        rows.loc[index, MAST] = rows.loc[index[len(index) // 2], MAST].to_numpy(float)
-    masts = {mast: own[0].append([*own[1:], *still.get(mast, ())]) for mast, own in drifting.items()}
-    if masts and (ICE in ground.roles.values() if spec.floe is None else spec.floe):
-        _into_the_floes_frame(rows, masts, campaign, found)
-    elif masts:
-        for index in masts.values():
-            rows.loc[index, MAST] = np.nan
-        found.warnings.append(
-            f"both ends of the paths of {names_text(name for _, name in masts)} move, so they are fitted but not mapped"
-        )
-    return found
+        return motion
+    drifting_rows = _settle_masts(rows, live)
+    if not drifting_rows:
+        return motion
+    on_floe = ICE in ground.roles.values() if spec.floe is None else spec.floe
+    if on_floe:
+        _into_the_floes_frame(rows, drifting_rows, campaign, motion)
+    else:
+        for mast_rows in drifting_rows.values():
+            rows.loc[mast_rows, MAST] = np.nan
+        names = names_text(mast.name for mast in drifting_rows)
+        motion.warnings.append(f"both ends of the paths of {names} move, so they are fitted but not mapped")
+    return motion
 
 
-def _is_beacon(rows: pd.DataFrame) -> bool:
-    """Only one end may change its height, since a path is solved from its mast outward."""
-    flown = [rows.groupby("frequency_hz")[name].nunique().max() > 1 for name in ("mast_height_m", "height_m")]
-    if all(flown):
-        row = rows.iloc[0]
+def _settle_masts(rows: pd.DataFrame, live: pd.DataFrame) -> dict[_Mast, pd.Index]:
+    """Exchange the ends of beacons' paths, and give each still mast one position. Returns each drifting mast's rows."""
+    drifting_paths: dict[_Mast, list[pd.Index]] = {}
+    still_paths: dict[_Mast, list[pd.Index]] = {}
+    for (file, transmitter, _), path_rows in live.groupby(["origin", "transmitter", "path"]).groups.items():
+        if _is_beacon(rows.loc[path_rows]):
+            _exchange_ends(rows, path_rows)
+        if not live.loc[path_rows, "mast_logged"].all():
+            continue
+        if rows.at[path_rows[0], "beacon"]:
+            mast = _Mast("receiver", rows.at[path_rows[0], "receiver"] or file)
+        else:
+            mast = _Mast("transmitter", transmitter)
+        if span_m(rows.loc[path_rows, MAST].to_numpy()) > judgement.MOVED_M:
+            drifting_paths.setdefault(mast, []).append(path_rows)
+        else:
+            still_paths.setdefault(mast, []).append(path_rows)
+
+    for mast, paths in still_paths.items():
+        if mast not in drifting_paths:
+            for path_rows in paths:
+                _hold_mast_at_middle_fix(rows, path_rows)
+
+    # A mast that drifts during any path is on a floe during all of its paths.
+    drifting_rows = {}
+    for mast, (first_path, *other_paths) in drifting_paths.items():
+        drifting_rows[mast] = first_path.append([*other_paths, *still_paths.get(mast, ())])
+    return drifting_rows
+
+
+def _hold_mast_at_middle_fix(rows: pd.DataFrame, path_rows: pd.Index) -> None:
+    rows.loc[path_rows, MAST] = rows.loc[path_rows[len(path_rows) // 2], MAST].to_numpy(float)
+
+
+def _is_beacon(readings: pd.DataFrame) -> bool:
+    """Whether the transmitter is the end of this path that moves.
+
+    Only one end may change its height, since a path is solved from its mast outward.
+    """
+    profiles = readings.groupby("frequency_hz")
+    transmitter_climbs = profiles["mast_height_m"].nunique().max() > 1
+    receiver_climbs = profiles["height_m"].nunique().max() > 1
+    if transmitter_climbs and receiver_climbs:
+        row = readings.iloc[0]
         raise InputError(
             f"{row['file']}, row {row['row']}: both antennas change their height along one path, and only one may"
         )
-    if any(flown) or not rows["by_position"].all():
-        return flown[0]
-    return span_m(rows[MAST].to_numpy()) > _FARTHER * span_m(rows[PLACE].to_numpy()) + judgement.MOVED_M
+    if transmitter_climbs or receiver_climbs or not readings["by_position"].all():
+        return transmitter_climbs
+    transmitter_span_m = span_m(readings[MAST].to_numpy())
+    receiver_span_m = span_m(readings[PLACE].to_numpy())
+    return transmitter_span_m > _BEACON_SPAN_RATIO * receiver_span_m + judgement.MOVED_M
 
 
-def _exchange_ends(rows: pd.DataFrame, index: pd.Index) -> None:
-    """The field is the same either way. A path that has only distances keeps its positions."""
-    rows.loc[index, "beacon"] = True
-    rows.loc[index, ["height_m", "mast_height_m"]] = rows.loc[index, ["mast_height_m", "height_m"]].to_numpy()
-    if rows.loc[index, "by_position"].all():
-        rows.loc[index, [*PLACE, *MAST]] = rows.loc[index, [*MAST, *PLACE]].to_numpy()
-        rows.loc[index, "mast_logged"] = True
-        _aim(rows, index)
+def _exchange_ends(rows: pd.DataFrame, path_rows: pd.Index) -> None:
+    """Make the receiver the mast, which by reciprocity leaves the field as it is.
+
+    A path that has only distances exchanges its heights, and keeps its positions.
+    """
+    rows.loc[path_rows, "beacon"] = True
+    rows.loc[path_rows, ["height_m", "mast_height_m"]] = rows.loc[path_rows, ["mast_height_m", "height_m"]].to_numpy()
+    if rows.loc[path_rows, "by_position"].all():
+        rows.loc[path_rows, [*PLACE, *MAST]] = rows.loc[path_rows, [*MAST, *PLACE]].to_numpy()
+        rows.loc[path_rows, "mast_logged"] = True
+        _update_azimuths(rows, path_rows)
 
 
-def _aim(rows: pd.DataFrame, index: pd.Index) -> None:
-    rows.loc[index, "azimuth_deg"] = distance_and_azimuth(*rows.loc[index, [*MAST, *PLACE]].to_numpy().T)[1]
+def _update_azimuths(rows: pd.DataFrame, index: pd.Index) -> None:
+    _, azimuth_deg = distance_and_azimuth(*rows.loc[index, [*MAST, *PLACE]].to_numpy().T)
+    rows.loc[index, "azimuth_deg"] = azimuth_deg
 
 
 def _into_the_floes_frame(
-    rows: pd.DataFrame, masts: dict[tuple[str, str], pd.Index], campaign: LoadedCampaign, found: Motion
+    rows: pd.DataFrame, drifting_rows: dict[_Mast, pd.Index], campaign: LoadedCampaign, motion: Motion
 ) -> None:
-    tracks, drifts = campaign.transmitter_tracks(), {}
-    for (kind, name), index in masts.items():
-        fixes = [rows.loc[index, ["time_s", *MAST]].to_numpy()]
-        for file in map(read_any_track, tracks.get(name, ()) if kind == "transmitter" else ()):
-            fixes += [own[:, :3] for own in file.tracks if file.dated]
-        drifts[kind, name] = Drift(np.vstack(fixes))
-    time_s = _map_time_s(rows.loc[np.concatenate(list(masts.values())), "time_s"].to_numpy(), drifts, campaign)
-    for mast, index in masts.items():
-        drift, then = drifts[mast], drifts[mast].at(time_s)
-        places = carried(rows.loc[index, PLACE].to_numpy().T, rows.loc[index, MAST].to_numpy().T, then)
-        rows.loc[index, PLACE], rows.loc[index, MAST] = np.transpose(places), np.array(then)
-        _aim(rows, index)
-        if len(masts) > 1 and not drift.covers(time_s):
-            found.warnings.append(
-                f"the position of {mast[0]} {mast[1]!r} is not known at the map's time, so its paths may be misplaced "
-                "against the others; give it a `track` that spans the survey"
+    """Move every position to where its piece of ice lay at the map's time, and say so in `motion`."""
+    drifts = _drifts_of(rows, drifting_rows, campaign)
+    reading_times_s = rows.loc[np.concatenate(list(drifting_rows.values())), "time_s"].to_numpy()
+    map_time_s = _map_time_s(reading_times_s, drifts, campaign)
+    for mast, mast_rows in drifting_rows.items():
+        drift = drifts[mast]
+        mast_on_map = drift.at(map_time_s)
+        places = carried(rows.loc[mast_rows, PLACE].to_numpy().T, rows.loc[mast_rows, MAST].to_numpy().T, mast_on_map)
+        rows.loc[mast_rows, PLACE] = np.transpose(places)
+        rows.loc[mast_rows, MAST] = np.array(mast_on_map)
+        _update_azimuths(rows, mast_rows)
+        if len(drifting_rows) > 1 and not drift.covers(map_time_s):
+            motion.warnings.append(
+                f"the position of {mast.kind} {mast.name!r} is not known at the map's time, so its paths may be "
+                "misplaced against the others; give it a `track` that spans the survey"
             )
         if drift.speed_m_s > judgement.FASTEST_FLOE_M_S:
-            found.warnings.append(
-                f"{mast[0]} {mast[1]!r} moves at {drift.speed_m_s:.1f} m/s, which is fast for a floe; if it moved over "
-                "the ice, and not with it, set `floe: false`"
+            motion.warnings.append(
+                f"{mast.kind} {mast.name!r} moves at {drift.speed_m_s:.1f} m/s, which is fast for a floe; if it moved "
+                "over the ice, and not with it, set `floe: false`"
             )
-    drift, spots = next(iter(drifts.values())), (rows["kind"] != "measurement") & rows["latitude"].notna()
-    timed = spots & drift.covers(rows["time_s"].to_numpy())
-    places = carried(rows.loc[timed, PLACE].to_numpy().T, drift.at(rows.loc[timed, "time_s"]), drift.at(time_s))
-    rows.loc[timed, PLACE] = np.transpose(places)
-    if left := int((spots & ~timed).sum()):
-        found.warnings.append(
-            f"{left} soundings or drill holes have no time at which the floe's drift is known, so their positions are "
-            "taken as those at the map's time"
+    first_drift, *_ = drifts.values()
+    unmoved_count = _carry_soundings_and_holes(rows, first_drift, map_time_s)
+    if unmoved_count:
+        motion.warnings.append(
+            f"{unmoved_count} soundings or drill holes have no time at which the floe's drift is known, so their "
+            "positions are taken as those at the map's time"
         )
-    found.notes.append(f"The ice drifts. Positions and maps show it as it lay {_moment(time_s)}, and as not turning.")
+    motion.notes.append(
+        f"The ice drifts. Positions and maps show it as it lay {_moment_text(map_time_s)}, and as not turning."
+    )
 
 
-def _map_time_s(read_s: FloatArray, drifts: dict[tuple[str, str], Drift], campaign: LoadedCampaign) -> float:
-    """As stated, or else the first reading's. NaN if the rows have no times."""
-    if (stated := campaign.spec.map.time) is None:
-        return float(np.fmin.reduce(read_s))
+def _drifts_of(
+    rows: pd.DataFrame, drifting_rows: dict[_Mast, pd.Index], campaign: LoadedCampaign
+) -> dict[_Mast, Drift]:
+    """Each mast's drift, from its positions in the rows and from any dated track that it has."""
+    track_paths = campaign.transmitter_tracks()
+    drifts = {}
+    for mast, mast_rows in drifting_rows.items():
+        fixes = [rows.loc[mast_rows, ["time_s", *MAST]].to_numpy()]
+        if mast.kind == "transmitter":
+            for file in map(read_any_track, track_paths.get(mast.name, ())):
+                if file.dated:
+                    fixes += [track[:, :3] for track in file.tracks]
+        drifts[mast] = Drift(np.vstack(fixes))
+    return drifts
+
+
+def _carry_soundings_and_holes(rows: pd.DataFrame, drift: Drift, map_time_s: float) -> int:
+    """Move those whose times the drift covers to where they lay at the map's time. Returns the count of the others."""
+    placed = (rows["kind"] != "measurement") & rows["latitude"].notna()
+    timed = placed & drift.covers(rows["time_s"].to_numpy())
+    places = carried(rows.loc[timed, PLACE].to_numpy().T, drift.at(rows.loc[timed, "time_s"]), drift.at(map_time_s))
+    rows.loc[timed, PLACE] = np.transpose(places)
+    return int((placed & ~timed).sum())
+
+
+def _map_time_s(reading_times_s: FloatArray, drifts: dict[_Mast, Drift], campaign: LoadedCampaign) -> float:
+    """The time at which the map shows the ice: as stated, or else the first reading's. NaN if no row has a time."""
+    stated = campaign.spec.map.time
+    if stated is None:
+        return float(np.fmin.reduce(reading_times_s))
     time_s = stated.replace(tzinfo=stated.tzinfo or datetime.UTC).timestamp()
-    if not any(own.covers(time_s) for own in drifts.values()):
+    if not any(drift.covers(time_s) for drift in drifts.values()):
         campaign.refuse(("map", "time"), "no mast's position is known at this time; choose one within the survey")
     return time_s
 
 
-def _moment(time_s: float) -> str:
-    if not time_s > 2 * 86400:
+def _moment_text(time_s: float) -> str:
+    dated = time_s > 2 * DAY_S
+    if not dated:
         return "at the first reading"
     return datetime.datetime.fromtimestamp(time_s, datetime.UTC).strftime("at %Y-%m-%d %H:%M UTC")

@@ -10,11 +10,15 @@ import pandas as pd
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign, PathSpec, Transmitter
 from surfimp.earth import judgement
+from surfimp.earth.ground import Ground
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sounding, Stretch
-from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M
+from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.directions import with_directions
 from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, meter_of, with_gear
+
+# Rows are sorted by their values, so that a fit does not depend on the order of files or lines.
+_ORDER = ["frequency_hz", "distance_m", "height_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
 
 
 def settings_of(campaign: Campaign) -> FitSettings:
@@ -32,50 +36,85 @@ def settings_of(campaign: Campaign) -> FitSettings:
 def paths_of(
     campaign: Campaign, rows: pd.DataFrame, without: Collection[str] = ()
 ) -> Iterator[tuple[PathData, list[np.ndarray]]]:
-    """Each path by name, with the positions in `rows` of each profile's readings.
+    """Each path in order of name, with the positions in `rows` of each profile's readings.
 
-    Rows are put in an order of their own, so that a fit does not depend on the order of files or lines.
+    Base stations and the paths named in `without` are left out.
     """
-    ground = ground_of(campaign.ground)
+    default_ground = ground_of(campaign.ground)
     transmitters = {transmitter.id: transmitter for transmitter in campaign.transmitters}
-    order = ["frequency_hz", "distance_m", "height_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
-    used = rows.loc[rows.loc[rows["fate"] == "used", order].sort_values(order).index]
+    used = rows.loc[rows.loc[rows["fate"] == "used", _ORDER].sort_values(_ORDER).index]
     columns = {name: used[name].to_numpy() for name in used.columns} | {"position": used.index.to_numpy()}
-    members = used.groupby("path").indices
-    stations, snow = base_stations(used), snow_layers(campaign)
-    surveyed = used.loc[used["kind"] != "drill_hole", "path"].unique()
-    depths = used[used["layer"].isin(snow) & ~used["path"].isin(surveyed) & used["latitude"].notna()]
+    members_by_path = used.groupby("path").indices
+    stations = base_stations(used)
+    snow = snow_layers(campaign)
+    loose_depths = _snow_depths_on_no_path(used, snow)
     names = set(rows.loc[rows["kind"] != "drill_hole", "path"].unique())
-    for name in sorted(names - {"", *without, *used.loc[used["reason"] == BASE_STATION, "path"].unique()}):
-        own = members.get(name, np.empty(0, dtype=int))
-        readings, soundings, holes = (
-            own[columns["kind"][own] == kind] for kind in ("measurement", "sounding", "drill_hole")
-        )
-        frequency_hz = columns["frequency_hz"][readings]
-        groups = [readings[frequency_hz == value] for value in np.unique(frequency_hz)]
-        groups = [
-            own[np.argsort(columns["distance_m"][own] + columns["height_m"][own], kind="stable")] for own in groups
-        ]
-        spec = campaign.paths.get(name) or campaign.paths.get(columns["line"][own[0]] if len(own) else "", PathSpec())
-        own_ground = ground if spec.ground is None else ground_of(spec.ground)
-        stretches = tuple(Stretch(stretch.end_m, ground_of(stretch.ground)) for stretch in spec.stretches)
-        if stretches and len(readings) and columns["distance_m"][readings].max() <= stretches[0].end_m:
-            own_ground, stretches = stretches[0].ground, ()
-        profiles = []
-        for group in groups:
-            cells = {key: values[group] for key, values in columns.items()}
-            transmitter = transmitters.get(cells["transmitter"][0], Transmitter(id="unknown"))
-            profile = with_gear(_profile(cells, transmitter), cells["receiver"], campaign, spec.ruled_out)
-            profile = with_directions(profile, cells, transmitter, meter_of(campaign, cells["receiver"][0]))
-            profiles.append(replace(profile, base=base_of(profile, columns["file"][group[0]], stations)))
-        drilled = [drill_hole_of(used.iloc[index], snow) for index in holes]
-        if len(depths) and not any(hole.layer in snow for hole in drilled):
-            length_m = np.nanmax(np.r_[0, columns["distance_m"][readings]])
-            near, unevenness = depths_near(depths, columns["latitude"][own], columns["longitude"][own], length_m)
-            drilled += [replace(drill_hole_of(row, snow), unevenness=unevenness) for _, row in near.iterrows()]
-        sounded = tuple(sounding_of(used.iloc[index]) for index in soundings)
-        path = PathData(name, own_ground, tuple(profiles), sounded, tuple(drilled), stretches)
-        yield path, [columns["position"][group] for group in groups]
+    base_station_names = used.loc[used["reason"] == BASE_STATION, "path"].unique()
+    for name in sorted(names - {"", *without, *base_station_names}):
+        members = members_by_path.get(name, np.empty(0, dtype=int))
+        kinds = columns["kind"][members]
+        readings = members[kinds == "measurement"]
+        distance_m = columns["distance_m"][readings]
+
+        line = columns["line"][members[0]] if len(members) else ""
+        spec = campaign.paths.get(name) or campaign.paths.get(line, PathSpec())
+        ground, stretches = _ground_and_stretches(spec, default_ground, distance_m)
+
+        profiles, positions = [], []
+        for profile_rows in _split_by_frequency(readings, columns):
+            profile_columns = {key: values[profile_rows] for key, values in columns.items()}
+            transmitter = transmitters.get(profile_columns["transmitter"][0], Transmitter(id="unknown"))
+            profiles.append(_corrected_profile(profile_columns, transmitter, campaign, spec, stations))
+            positions.append(profile_columns["position"])
+
+        holes = [drill_hole_of(used.iloc[index], snow) for index in members[kinds == "drill_hole"]]
+        if len(loose_depths) and not any(hole.layer in snow for hole in holes):
+            length_m = np.nanmax(np.r_[0, distance_m])
+            latitude, longitude = columns["latitude"][members], columns["longitude"][members]
+            depths, unevenness = depths_near(loose_depths, latitude, longitude, length_m)
+            holes += [replace(drill_hole_of(row, snow), unevenness=unevenness) for _, row in depths.iterrows()]
+        soundings = tuple(sounding_of(used.iloc[index]) for index in members[kinds == "sounding"])
+        yield PathData(name, ground, tuple(profiles), soundings, tuple(holes), stretches), positions
+
+
+def _snow_depths_on_no_path(used: pd.DataFrame, snow: Sequence[str]) -> pd.DataFrame:
+    """The rows of snow depths that have a position, and name no surveyed path."""
+    surveyed = used.loc[used["kind"] != "drill_hole", "path"].unique()
+    return used[used["layer"].isin(snow) & ~used["path"].isin(surveyed) & used["latitude"].notna()]
+
+
+def _ground_and_stretches(
+    spec: PathSpec, default_ground: Ground, distance_m: FloatArray
+) -> tuple[Ground, tuple[Stretch, ...]]:
+    """A path's ground and its stated stretches. If every reading lies on the first stretch, that is its ground."""
+    ground = default_ground if spec.ground is None else ground_of(spec.ground)
+    stretches = tuple(Stretch(stretch.end_m, ground_of(stretch.ground)) for stretch in spec.stretches)
+    if stretches and len(distance_m) and distance_m.max() <= stretches[0].end_m:
+        return stretches[0].ground, ()
+    return ground, stretches
+
+
+def _split_by_frequency(readings: np.ndarray, columns: dict[str, np.ndarray]) -> Iterator[np.ndarray]:
+    """The indices of each frequency's readings, in order outward and upward."""
+    frequencies_hz = columns["frequency_hz"][readings]
+    for frequency_hz in np.unique(frequencies_hz):
+        profile_rows = readings[frequencies_hz == frequency_hz]
+        out_and_up_m = columns["distance_m"][profile_rows] + columns["height_m"][profile_rows]
+        yield profile_rows[np.argsort(out_and_up_m, kind="stable")]
+
+
+def _corrected_profile(
+    columns: dict[str, np.ndarray],
+    transmitter: Transmitter,
+    campaign: Campaign,
+    spec: PathSpec,
+    stations: list[pd.DataFrame],
+) -> Profile:
+    """The profile of these readings, with the stated calibration and patterns applied, and its base station."""
+    receivers = columns["receiver"]
+    profile = with_gear(_profile_as_read(columns, transmitter), receivers, campaign, spec.ruled_out)
+    profile = with_directions(profile, columns, transmitter, meter_of(campaign, receivers[0]))
+    return replace(profile, base=base_of(profile, columns["file"][0], stations))
 
 
 def sounding_of(row: pd.Series) -> Sounding:
@@ -88,18 +127,19 @@ def drill_hole_of(row: pd.Series, snow: Sequence[str]) -> DrillHole:
     return DrillHole(row["layer"], float(row["thickness_m"]), float(row["thickness_sd_m"]), unevenness)
 
 
-def _profile(columns: dict[str, np.ndarray], transmitter: Transmitter) -> Profile:
+def _profile_as_read(columns: dict[str, np.ndarray], transmitter: Transmitter) -> Profile:
     def optional(name: str) -> np.ndarray | None:
         return columns[name] if np.isfinite(columns[name]).any() else None
 
-    name, relative, floors = (columns["transmitter"][0], bool(columns["relative"][0]), optional("noise_floor_dbuv_m"))
+    relative = bool(columns["relative"][0])
+    floors_db = optional("noise_floor_dbuv_m")
     return Profile(
         frequency_hz=float(columns["frequency_hz"][0]),
         distance_m=columns["distance_m"],
         field_dbuv_m=columns["field_dbuv_m"],
         sd_db=optional("sd_db"),
         phase_deg=optional("phase_deg"),
-        transmitter=name,
+        transmitter=columns["transmitter"][0],
         tx_height_m=float(columns["mast_height_m"][0]),
         rx_height_m=columns["height_m"] if np.ptp(columns["height_m"]) else float(columns["height_m"][0]),
         antenna=columns["antenna"][0],
@@ -107,6 +147,6 @@ def _profile(columns: dict[str, np.ndarray], transmitter: Transmitter) -> Profil
         level_sd_db=transmitter.level_sd_db,
         relative=relative,
         time_s=columns["time_s"] if np.ptp(columns["time_s"]) > 0 else None,
-        noise_floor_dbuv_m=None if floors is None else float(np.nanmax(floors)),
+        noise_floor_dbuv_m=None if floors_db is None else float(np.nanmax(floors_db)),
         mast_taken_as_still=bool((columns["by_position"] & ~columns["mast_logged"]).any()),
     )

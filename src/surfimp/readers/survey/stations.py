@@ -7,46 +7,72 @@ from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors
 
 # Soundings of one name are at one station within this: wide if it is a station's name, and narrow if it is a line's.
 _STATION_M, _LINE_M = 100.0, 15.0
-# On such a line, soundings this near each other are at one station.
+# Along a line that is longer than that, soundings this near each other are at one station.
 _TOGETHER_M = 3.0
 
 
 def name_stations(rows: pd.DataFrame) -> None:
     """Fill `line` and `station`. Each station is a path of its own, unless it lies on a path that was also walked."""
-    own = rows[(rows["kind"] == "sounding") & (rows["reason"] == "")]
-    placed, label = own["latitude"].notna(), own["station"]
-    line = own["path"].where(own["named_line"] & (own["path"] != ""), own["title"])
-    # A site's name stands on its own. With none, a place does, and with no place the file and a point's number.
-    alone = own["path"].mask(own["path"] == "", line)
-    by_place = pd.Series(
-        [f"site {lat:.5f} {lon:.5f}" for lat, lon in own[["latitude", "longitude"]].to_numpy()], own.index, dtype=object
-    )
-    label = label.mask(placed & (alone == "") & ~own["named_site"].astype(bool), "")
-    line = line.mask((alone == "") & ~placed & ((label != "") | own["distance_m"].notna()), own["part"])
-    name = alone.mask(alone == "", by_place.where(placed, own["part"]))
-    label = label.mask((label == "") & ~placed & own["distance_m"].notna(), own["distance_m"].map("{:g} m".format))
-    several = label.groupby(line).transform("nunique") > 1
-    name = name.mask((line != "") & (label != "") & (several | ~own["named_line"]), line + "/" + label)
-    for text, members in own[placed].groupby(name[placed]).indices.items():
-        if len(members) > 1:
-            index = own.index[placed][members]
-            places = _places(own.loc[index], _STATION_M if (label[index] != "").all() else _LINE_M)
-            name[index] = [f"{text}/{place + 1}" for place in places] if places.any() else text
-            line[index] = text if places.any() and (line[index] == "").all() else line[index]
-    walked = own["path"].isin(rows.loc[rows["kind"] == "measurement", "path"].unique()) & (own["path"] != "")
-    rows.loc[own.index, ["line", "station", "path"]] = np.c_[line, name, name.mask(walked, own["path"])]
-    rows.loc[own.index, "stated_path"] = own["path"].where(own["whole_path"] & (line == own["path"]), "")
+    soundings = rows[(rows["kind"] == "sounding") & (rows["reason"] == "")]
+    line, label, station = _stated_names(soundings)
+
+    # Soundings that share a name but lie apart are numbered as separate stations along a line of that name.
+    placed = soundings["latitude"].notna()
+    for name, members in soundings[placed].groupby(station[placed]).indices.items():
+        if len(members) < 2:
+            continue
+        index = soundings.index[placed][members]
+        one_within_m = _STATION_M if (label[index] != "").all() else _LINE_M
+        place_numbers = _place_numbers(soundings.loc[index], one_within_m)
+        if place_numbers.any():
+            station[index] = [f"{name}/{number + 1}" for number in place_numbers]
+            if (line[index] == "").all():
+                line[index] = name
+
+    path = soundings["path"]
+    walked_paths = rows.loc[rows["kind"] == "measurement", "path"].unique()
+    on_walked_path = path.isin(walked_paths) & (path != "")
+    rows.loc[soundings.index, ["line", "station", "path"]] = np.c_[line, station, station.mask(on_walked_path, path)]
+    rows.loc[soundings.index, "stated_path"] = path.where(soundings["whole_path"] & (line == path), "")
 
 
-def _places(rows: pd.DataFrame, one_within_m: float) -> np.ndarray:
-    """Each row's place, numbered in the order in which they first come."""
-    points = EARTH_RADIUS_M * unit_vectors(rows["latitude"], rows["longitude"])
-    if np.linalg.norm(np.ptp(points, axis=0)) <= one_within_m:
-        return np.zeros(len(rows), dtype=int)
+def _stated_names(soundings: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Each sounding's line, its label along that line, and its station's name, from what its file says.
+
+    A station is named `line/label` where it has both. Otherwise it takes the name of its site or line; with no name,
+    its position; and with no position, its part of the file.
+    """
+    path, distance_m = soundings["path"], soundings["distance_m"]
+    placed = soundings["latitude"].notna()
+    line = path.where(soundings["named_line"] & (path != ""), soundings["title"])
+    stated_name = path.mask(path == "", line)
+    nameless = stated_name == ""
+
+    # A position tells nameless soundings apart better than a point's number does.
+    label = soundings["station"].mask(placed & nameless & ~soundings["named_site"].astype(bool), "")
+    line = line.mask(nameless & ~placed & ((label != "") | distance_m.notna()), soundings["part"])
+    label = label.mask((label == "") & ~placed & distance_m.notna(), distance_m.map("{:g} m".format))
+
+    positions = soundings[["latitude", "longitude"]].to_numpy()
+    position_names = pd.Series([f"site {lat:.5f} {lon:.5f}" for lat, lon in positions], soundings.index, dtype=object)
+    station = stated_name.mask(nameless, position_names.where(placed, soundings["part"]))
+    several_labels = label.groupby(line).transform("nunique") > 1
+    along_line = (line != "") & (label != "") & (several_labels | ~soundings["named_line"])
+    return line, label, station.mask(along_line, line + "/" + label)
+
+
+def _place_numbers(soundings: pd.DataFrame, one_within_m: float) -> np.ndarray:
+    """The number of each sounding's cluster, in order of appearance; all 0 if they lie within `one_within_m`."""
+    points_m = EARTH_RADIUS_M * unit_vectors(soundings["latitude"], soundings["longitude"])
+    if np.linalg.norm(np.ptp(points_m, axis=0)) <= one_within_m:
+        return np.zeros(len(soundings), dtype=int)
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    distinct, back = np.unique(points.round(1), axis=0, return_inverse=True)
-    tree, reach_m = KDTree(distinct), _TOGETHER_M if one_within_m == _LINE_M else one_within_m / 2
-    near = tree.sparse_distance_matrix(tree, reach_m, output_type="coo_matrix")
-    return pd.factorize(connected_components(near, directed=False)[1][back.ravel()])[0]
+    distinct_m, point_of_row = np.unique(points_m.round(1), axis=0, return_inverse=True)
+    reach_m = _TOGETHER_M if one_within_m == _LINE_M else one_within_m / 2
+    tree = KDTree(distinct_m)
+    neighbours = tree.sparse_distance_matrix(tree, reach_m, output_type="coo_matrix")
+    _, cluster_of_point = connected_components(neighbours, directed=False)
+    numbers, _ = pd.factorize(cluster_of_point[point_of_row.ravel()])
+    return numbers

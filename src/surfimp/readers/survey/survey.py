@@ -1,6 +1,8 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
 from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,8 +37,10 @@ _TEXT = (
     "note_rows",
 )
 # Needed only until every row has its path.
-_NAMING, _FLAGS = ("origin", "part", "title"), ("stated_azimuth", "named_site", "named_line", "whole_path")
-_OF_MOTION = ("by_position", "mast_logged", "beacon")
+_NAMING_TEXT = ("origin", "part", "title")
+_NAMING_FLAGS = ("stated_azimuth", "named_site", "named_line", "whole_path")
+
+_MOTION_FLAGS = ("by_position", "mast_logged", "beacon")
 _NUMBERS = [
     "row",
     "frequency_hz",
@@ -75,6 +79,8 @@ class TableSummary:
 
 @dataclass(frozen=True)
 class SheetSummary:
+    """How one sheet was read. `passed` has the reason for each row that was passed over, by its number."""
+
     name: str
     kind: str
     form: str
@@ -86,43 +92,28 @@ class SheetSummary:
 
 @dataclass(frozen=True)
 class Survey:
-    """`rows` has the columns of _TEXT, _NUMBERS and _OF_MOTION, and `fate`: `used` or `skipped`."""
+    """All of a campaign's rows, and an account of how they were read.
+
+    `rows` has the columns of _TEXT, _NUMBERS and _MOTION_FLAGS, and `fate`: `used` or `skipped`.
+    """
 
     rows: pd.DataFrame
     sheets: list[SheetSummary]
     notes: list[str]
     warnings: list[str]
     frame: list[str]
-    """What must be said with any position, if the ice drifts."""
+    """If the ice drifts, a note of the time for which the positions hold."""
 
 
 def read_survey(campaign: LoadedCampaign) -> Survey:
     """Read every file that the campaign names. Bad input raises InputError."""
-    frames: list[pd.DataFrame] = []
-    sheets, warnings, count = [], [], 0
-    files = campaign.data_files()
-    walked = {file.name for file in files if file.kind == "measurement"}
-    for file in files:
-        for result in read_file(file, campaign.spec):
-            if file.name not in walked and any(table.kind == "measurement" for table, _ in result.tables):
-                warnings.append(f"{file.name} has field strengths, which are not used; list it under `measurements`")
-            sheets.append(_summary(result, count))
-            count += sum(len(frame) for _, frame in result.tables)
-            frames += [frame for _, frame in result.tables]
-            warnings += [warning for table, _ in result.tables for warning in table.warnings]
-        result.tables.clear()
-    predicting = not campaign.spec.measurements and not campaign.spec.soundings
-    if not frames and not predicting:
+    frames, sheets, file_warnings = _read_files(campaign)
+    if not frames and (campaign.spec.measurements or campaign.spec.soundings):
         campaign.refuse(("measurements",), "names no table of readings")
-    frames += _other_rows(sheets, frames)
+    frames += _passed_rows(sheets, frames)
     rows = pd.concat(frames or [pd.DataFrame({"row": []})], ignore_index=True)
-    del frames
-    rows = pd.DataFrame(
-        {name: _text(rows, name) for name in (*_TEXT, *_NAMING)}
-        | {name: rows[name].astype(int if name == "row" else float) if name in rows else np.nan for name in _NUMBERS}
-        | {name: rows[name].eq(True) if name in rows else False for name in (*_FLAGS, *_OF_MOTION)},
-        copy=False,
-    )
+    del frames  # A long log must not be held twice.
+    rows = _with_every_column(rows)
     rows["unnamed"] = rows["path"] == ""
     notes = settle_frequencies(rows)
     motion = settle_motion(rows, campaign)
@@ -134,49 +125,90 @@ def read_survey(campaign: LoadedCampaign) -> Survey:
     _note_repeats(rows)
     mark_base_stations(rows)
     _check_paths(rows, campaign)
-    warnings = [*dict.fromkeys(warnings), *motion.warnings, *doubts(rows), *campaign_warnings(campaign.spec)]
-    return Survey(rows.drop(columns=[*_NAMING, *_FLAGS, "unnamed"]), sheets, notes, warnings, motion.notes)
+    warnings = [*dict.fromkeys(file_warnings), *motion.warnings, *doubts(rows), *campaign_warnings(campaign.spec)]
+    return Survey(rows.drop(columns=[*_NAMING_TEXT, *_NAMING_FLAGS, "unnamed"]), sheets, notes, warnings, motion.notes)
 
 
-def _text(rows: pd.DataFrame, name: str) -> pd.Series:
+def _read_files(campaign: LoadedCampaign) -> tuple[list[pd.DataFrame], list[SheetSummary], list[str]]:
+    """The rows of each table, a summary of each sheet, and the warnings that reading them gave."""
+    frames, sheets, warnings = [], [], []
+    row_count = 0
+    files = campaign.data_files()
+    measurement_files = {file.name for file in files if file.kind == "measurement"}
+    for file in files:
+        for sheet_read in read_file(file, campaign.spec):
+            has_fields = any(table.kind == "measurement" for table, _ in sheet_read.tables)
+            if has_fields and file.name not in measurement_files:
+                warnings.append(f"{file.name} has field strengths, which are not used; list it under `measurements`")
+            sheets.append(_summary(sheet_read, row_count))
+            row_count += sum(len(frame) for _, frame in sheet_read.tables)
+            frames += [frame for _, frame in sheet_read.tables]
+            warnings += chain.from_iterable(table.warnings for table, _ in sheet_read.tables)
+        # The tables need not stay in memory while the next file is read.
+        sheet_read.tables.clear()
+    return frames, sheets, warnings
+
+
+def _with_every_column(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with each column in its own type. A column that no file has is "", NaN or False."""
+    columns: dict[str, Any] = {name: _text_column(rows, name) for name in (*_TEXT, *_NAMING_TEXT)}
+    for name in _NUMBERS:
+        dtype = int if name == "row" else float
+        columns[name] = rows[name].astype(dtype) if name in rows else np.nan
+    for name in (*_NAMING_FLAGS, *_MOTION_FLAGS):
+        columns[name] = rows[name].eq(True) if name in rows else False
+    return pd.DataFrame(columns, copy=False)
+
+
+def _text_column(rows: pd.DataFrame, name: str) -> pd.Series:
     return rows[name].astype(object).fillna("") if name in rows else pd.Series("", rows.index, dtype=object)
 
 
-def _summary(result: SheetRead, start: int) -> SheetSummary:
-    sheet, tables = result.sheet, []
-    for table, frame in result.tables:
+def _summary(sheet_read: SheetRead, start: int) -> SheetSummary:
+    """How a sheet was read. `start` is the position of its first row in the survey."""
+    sheet = sheet_read.sheet
+    tables = []
+    for table, frame in sheet_read.tables:
         columns = [(header, table.read_as.get(index, "not used")) for index, header in enumerate(table.cells.header)]
-        notes = [*sheet.remarks, *dict.fromkeys(table.notes), *["no rows under the header"] * (not len(frame))]
-        notes += (
-            [f"cells to the right of the header are not read: {rows_text(table.cells.beside)}"]
-            if table.cells.beside
-            else []
-        )
-        tables.append(TableSummary(columns, notes, slice(start, start := start + len(frame))))
+        notes = [*sheet.remarks, *dict.fromkeys(table.notes)]
+        if not len(frame):
+            notes.append("no rows under the header")
+        if table.cells.beside:
+            notes.append(f"cells to the right of the header are not read: {rows_text(table.cells.beside)}")
+        tables.append(TableSummary(columns, notes, slice(start, start + len(frame))))
+        start += len(frame)
     return SheetSummary(
-        sheet.name, result.kind, sheet.form, tables, result.header_rows, sorted(sheet.notes), sheet.passed
+        sheet.name, sheet_read.kind, sheet.form, tables, sheet_read.header_rows, sorted(sheet.notes), sheet.passed
     )
 
 
-def _other_rows(sheets: list[SheetSummary], frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """The rows that were passed over, once each. A file may be listed twice, and what one entry reads is not lost."""
-    others = []
+def _passed_rows(sheets: list[SheetSummary], frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """The rows that were passed over, once each, as rows of the kind `other`.
+
+    A file may be listed twice. A row that either listing reads is then taken out of both sheets' `passed`.
+    """
+    passed_frames = []
     for name in dict.fromkeys(sheet.name for sheet in sheets if sheet.passed):
-        own = [sheet for sheet in sheets if sheet.name == name]
-        taken = {row for sheet in own for row in (*sheet.header_rows, *sheet.note_rows)}
-        for frame in frames if len(own) > 1 else ():
-            taken.update(frame["row"] if len(frame) and frame["file"].iloc[0] == name else ())
-        for sheet in own:
-            for row in taken & sheet.passed.keys():
+        listings = [sheet for sheet in sheets if sheet.name == name]
+        accounted_for: set[int] = set()
+        for sheet in listings:
+            accounted_for.update(sheet.header_rows, sheet.note_rows)
+        if len(listings) > 1:
+            for frame in frames:
+                if len(frame) and frame["file"].iloc[0] == name:
+                    accounted_for.update(frame["row"])
+        for sheet in listings:
+            for row in accounted_for & sheet.passed.keys():
                 del sheet.passed[row]
-            taken |= sheet.passed.keys()
-            passed = sorted(sheet.passed.items())
-            others += [pd.DataFrame(passed, columns=["row", "reason"]).assign(file=name, kind="other")] * bool(passed)
-    return others
+            accounted_for |= sheet.passed.keys()
+            if sheet.passed:
+                passed = pd.DataFrame(sorted(sheet.passed.items()), columns=["row", "reason"])
+                passed_frames.append(passed.assign(file=name, kind="other"))
+    return passed_frames
 
 
 def _skip_copies(rows: pd.DataFrame) -> None:
-    """A reading entered twice is no more evidence than one."""
+    """Skip exact copies of a reading, since one that is entered twice is no more evidence than one."""
     live = live_readings(
         rows, "path", "transmitter", "frequency_hz", "distance_m", "height_m", "field_dbuv_m", "time_s"
     )
@@ -184,6 +216,7 @@ def _skip_copies(rows: pd.DataFrame) -> None:
 
 
 def _note_repeats(rows: pd.DataFrame) -> None:
+    """Note the readings with no time that share a position, which the fits merge."""
     place = ["path", "frequency_hz", "distance_m", "height_m"]
     live = live_readings(rows, *place, "time_s")
     repeated = live.duplicated(place, keep=False) & live["time_s"].isna()
@@ -191,45 +224,65 @@ def _note_repeats(rows: pd.DataFrame) -> None:
 
 
 def _check_profiles(rows: pd.DataFrame) -> None:
-    """A profile has one level and one mast."""
-    causes = {"transmitter": "transmitter", "antenna": "antenna", "relative": "kind of level"}
-    causes |= {"beacon": "end that moves", "mast_height_m": "height of the mast"}
-    live = live_readings(rows, "file", "row", "path", "frequency_hz", *causes)
+    """Refuse a profile whose readings do not all have the same level and the same mast."""
+    nouns = {
+        "transmitter": "transmitter",
+        "antenna": "antenna",
+        "relative": "kind of level",
+        "beacon": "end that moves",
+        "mast_height_m": "height of the mast",
+    }
+    live = live_readings(rows, "file", "row", "path", "frequency_hz", *nouns)
     profiles = live.groupby(["path", "frequency_hz"], sort=False)
-    for column, cause in causes.items():
+    for column, noun in nouns.items():
         differing = live[live[column] != profiles[column].transform("first")]
         if len(differing):
             row = differing.iloc[0]
             raise InputError(
                 f"{row['file']}, row {row['row']}: path {row['path']!r} at {row['frequency_hz'] / 1e3:g} kHz already "
-                f"has readings with another {cause}; give these a path name of their own"
+                f"has readings with another {noun}; give these a path name of their own"
             )
 
 
 def _check_paths(rows: pd.DataFrame, campaign: LoadedCampaign) -> None:
-    data = rows.loc[
+    """Check the readings and soundings against the campaign, and settle the drill holes that are on no path."""
+    surveyed = rows.loc[
         rows["kind"].isin(["measurement", "sounding"]),
         ["file", "row", "path", "line", "receiver", "latitude", "fate", "reason"],
     ]
-    if not (data["fate"] == "used").any() and (campaign.spec.measurements or campaign.spec.soundings):
-        if len(data):
-            row = data.iloc[0]
+    _refuse_if_none_usable(surveyed, campaign)
+    _refuse_unused_settings(surveyed, campaign)
+    _settle_holes_on_no_path(rows, surveyed, campaign)
+
+
+def _refuse_if_none_usable(surveyed: pd.DataFrame, campaign: LoadedCampaign) -> None:
+    if not (surveyed["fate"] == "used").any() and (campaign.spec.measurements or campaign.spec.soundings):
+        if len(surveyed):
+            row = surveyed.iloc[0]
             raise InputError(f"{row['file']}, row {row['row']}: {row['reason']}, and no other row is usable either")
         names = ", ".join(file.name for file in campaign.data_files())
         raise InputError(f"{names}: no rows under the header")
+
+
+def _refuse_unused_settings(surveyed: pd.DataFrame, campaign: LoadedCampaign) -> None:
+    """Refuse settings for a receiver or a path that no row names, which is likely a misspelling."""
     for index, meter in enumerate(campaign.spec.receivers):
-        if not (data["receiver"] == meter.id).any():
+        if not (surveyed["receiver"] == meter.id).any():
             campaign.refuse(("receivers", index, "id"), "no row names this receiver; set `receiver` for its files")
-    names_used = set(data["path"].unique())
+    path_names = set(surveyed["path"].unique())
     for name in campaign.spec.paths:
-        if name not in names_used and not (data["line"] == name).any():
+        if name not in path_names and not (surveyed["line"] == name).any():
             campaign.refuse(("paths", name), "no file has a path of this name")
+
+
+def _settle_holes_on_no_path(rows: pd.DataFrame, surveyed: pd.DataFrame, campaign: LoadedCampaign) -> None:
+    """Give such holes their use: snow depths serve the nearest paths, and the rest serve the map or are skipped."""
     holes = (rows["kind"] == "drill_hole") & (rows["fate"] == "used")
-    stray = holes & ~rows["path"].isin(names_used)
-    snow = stray & rows["layer"].isin(snow_layers(campaign.spec)) & rows["latitude"].notna()
-    if data["latitude"].notna().any():
-        rows.loc[snow, "reason"] = "snow depth by position: used for the paths nearest to it"
-        stray &= ~snow
-    rows.loc[stray, "reason"] = "on no surveyed path: used for the map only"
-    unused = stray & (rows["latitude"].isna() | (not campaign.spec.map.enabled))
+    on_no_path = holes & ~rows["path"].isin(set(surveyed["path"].unique()))
+    snow_depths = on_no_path & rows["layer"].isin(snow_layers(campaign.spec)) & rows["latitude"].notna()
+    if surveyed["latitude"].notna().any():
+        rows.loc[snow_depths, "reason"] = "snow depth by position: used for the paths nearest to it"
+        on_no_path &= ~snow_depths
+    rows.loc[on_no_path, "reason"] = "on no surveyed path: used for the map only"
+    unused = on_no_path & (rows["latitude"].isna() | (not campaign.spec.map.enabled))
     rows.loc[unused, ["fate", "reason"]] = ["skipped", "on no surveyed path, and on no map"]
