@@ -112,10 +112,10 @@ def test_init_then_check(cli, tmp_path, preset):
 
 def test_commands_take_materials(cli, tmp_path):
     layers = ["--layer", "snow,0.3,density_kg_m3=250", "--layer", "fresh_ice,1", "--layer", "water,conductivity_s_m=2"]
-    found = json.loads(cli("derive", "-f", 4000, *layers, "--json"))
+    derived = json.loads(cli("derive", "-f", 4000, *layers, "--json"))
     # Thin layers add up: δ = δ_water − i k0 Σ h (1 − 1/ε), where the water's own δ lies at −45°.
     reduced_m = 0.3 * (1 - 1 / (1 + 1.7 * 0.25 + 0.7 * 0.25**2)) + 1 - 1 / 3.19
-    assert -found["delta_im"] - found["delta_re"] == pytest.approx(reduced_m * 8e6 * math.pi / 299792458, rel=0.03)
+    assert -derived["delta_im"] - derived["delta_re"] == pytest.approx(reduced_m * 8e6 * math.pi / 299792458, rel=0.03)
     assert "field_dbuv_m" in cli("predict", "-f", 3000, "--layer", "sea_ice,1.2", "--layer", "sea_water", "--exact")
     assert "ice thickness" in cli("plan", "-f", 3000, "-f", 7000, *layers)
     cli("simulate", "a", "--paths", 1, "--readings", 20, *layers)

@@ -41,18 +41,26 @@ Frequencies = Annotated[
 
 
 def parse_ground(texts: list[str]) -> Ground:
-    """Plain layers are fixed. A material keeps the priors of what is not given."""
+    """The ground that the --layer options spell out. Plain layers are fixed, and a material keeps its other priors."""
     strata: list[Stratum] = []
     for number, text in enumerate(texts, start=1):
-        name = "base" if number == len(texts) else "top" if number == 1 else f"layer{number}"
-        if names_material(text):
-            strata.append(_material(text, name, [own.name for own in strata]))
+        is_last = number == len(texts)
+        if is_last:
+            name = "base"
+        elif number == 1:
+            name = "top"
         else:
-            strata.append(_plain(text, name))
-        if math.isfinite(strata[-1].parameters[0].high) == (number == len(texts)):
-            if number == len(texts):
-                raise InputError(f"the last layer, {text!r}, is a half-space: give it no thickness, as in EPS,SIGMA")
+            name = f"layer{number}"
+        if names_material(text):
+            stratum = _material_stratum(text, name, [above.name for above in strata])
+        else:
+            stratum = _plain_stratum(text, name)
+        has_thickness = math.isfinite(stratum.parameters[0].high)
+        if is_last and has_thickness:
+            raise InputError(f"the last layer, {text!r}, is a half-space: give it no thickness, as in EPS,SIGMA")
+        if not is_last and not has_thickness:
             raise InputError(f"the layer {text!r} needs a thickness: only the last layer is a half-space")
+        strata.append(stratum)
     ground = Ground.of(strata)
     check_layers(ground.central().stated_layers(1e6))
     return ground
@@ -62,16 +70,19 @@ def names_material(text: str) -> bool:
     return bool(re.match(r"(?!inf\b)[A-Za-z_]{2}", text.strip()))
 
 
-def _plain(text: str, name: str) -> Stratum:
+def _plain_stratum(text: str, name: str) -> Stratum:
     try:
         numbers = [float(part) for part in text.split(",")]
-        values = zip(_PLAIN_KEYS, [math.inf] * (len(numbers) == 2) + numbers, strict=True)
+        if len(numbers) == 2:
+            numbers.insert(0, math.inf)
+        values = zip(_PLAIN_KEYS, numbers, strict=True)
         return Stratum(name, PLAIN, tuple(Parameter(name, key, value, value) for key, value in values))
     except ValueError:
         raise InputError(f"the layer {text!r} must be H,EPS,SIGMA, or EPS,SIGMA for the half-space") from None
 
 
-def _material(text: str, place: str, taken: list[str]) -> Stratum:
+def _material_stratum(text: str, fallback_name: str, taken_names: list[str]) -> Stratum:
+    """A layer from MATERIAL,H,KEY=VALUE,... It is named by its material's last word, unless that name is taken."""
     from pydantic import ValidationError
 
     from surfimp.campaign.grounds import ground_of, ground_warnings
@@ -79,19 +90,23 @@ def _material(text: str, place: str, taken: list[str]) -> Stratum:
 
     material, *parts = (part.strip() for part in text.split(","))
     name = material.rpartition("_")[2]
-    given = {key or "thickness_m": value for key, _, value in (part.rpartition("=") for part in parts)}
-    if len(given) < len(parts):
+    if name in (*taken_names, PLAIN):
+        name = fallback_name
+    settings = {}
+    for part in parts:
+        key, _, value = part.rpartition("=")
+        settings[key or "thickness_m"] = value
+    if len(settings) < len(parts):
         raise InputError(f"the layer {text!r} must be MATERIAL,H,KEY=VALUE,... with each key once")
     try:
-        spec = LayerSpec.model_validate(
-            given | {"name": place if name in (*taken, PLAIN) else name, "material": material}
-        )
+        spec = LayerSpec.model_validate(settings | {"name": name, "material": material})
     except ValidationError as error:
         problem = error.errors()[0]
         cause = problem["msg"].removeprefix("Value error, ")
         if problem["type"] == "extra_forbidden":
             cause = f"unknown key; use {', '.join(MATERIALS[material].names)}"
-        raise InputError(f"the layer {text!r}: " + "".join(f"{key}: " for key in problem["loc"][:1]) + cause) from None
+        where = f"{problem['loc'][0]}: " if problem["loc"] else ""
+        raise InputError(f"the layer {text!r}: {where}{cause}") from None
     for warning in ground_warnings([spec]):
         print(f"warning: {warning}", file=sys.stderr)
     # A plain layer's role depends on its neighbours too.
@@ -101,8 +116,8 @@ def _material(text: str, place: str, taken: list[str]) -> Stratum:
 def parse_delta(text: str) -> complex:
     try:
         if "@" in text:
-            size, degrees = map(float, text.split("@"))
-            return cmath.rect(size, math.radians(degrees))
+            modulus, degrees = map(float, text.split("@"))
+            return cmath.rect(modulus, math.radians(degrees))
         return complex(text.replace(" ", "").replace("−", "-").replace("i", "j"))
     except ValueError:
         raise InputError(f"{text!r} is not an impedance such as 0.003-0.008j or 0.0086@-70") from None
@@ -115,6 +130,7 @@ def parse_surface(layers: list[str] | None, delta: str | None) -> Ground | compl
 
 
 def positive(**values: float) -> None:
+    """Refuse any of these options that is not a finite number above zero."""
     for name, value in values.items():
         if not 0 < value < math.inf:
             raise InputError(f"--{name.replace('_', '-')} must be above zero, not {value:g}")

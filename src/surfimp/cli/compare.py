@@ -1,7 +1,8 @@
 """`surfimp compare`."""
 
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,18 +23,23 @@ def command(
     changes, sentences = compare_results(old, new, out)
     if changes["simulated"].any():
         print(SIMULATED)
-    layers = changes[(changes["layer"] != "") & (changes["parameter"] != "reduced_thickness_m")]
+    layer_changes = changes[(changes["layer"] != "") & (changes["parameter"] != "reduced_thickness_m")]
     # Soundings need no ground, and then δ is all there is to compare.
-    for (layer, parameter), rows in (changes if layers.empty else layers).groupby(["layer", "parameter"]):
-        counts = rows["verdict"].value_counts()
-        print(
-            f"{quantity_text(layer, parameter)}, paths: "
-            + ", ".join(f"{count} {verdict}" for verdict, count in counts.items())
-        )
-        changed, unit = rows[rows["verdict"].isin(["increased", "decreased"])], QUANTITIES[parameter][1]
+    shown = changes if layer_changes.empty else layer_changes
+    for (layer, parameter), rows in shown.groupby(["layer", "parameter"]):
+        counts = ", ".join(f"{count} {verdict}" for verdict, count in rows["verdict"].value_counts().items())
+        print(f"{quantity_text(layer, parameter)}, paths: {counts}")
+        _, unit = QUANTITIES[parameter]
+        changed = rows[rows["verdict"].isin(["increased", "decreased"])]
         for row in changed.head(_MOST_LINES).itertuples():
-            size = finding_text(row.change, row.change_lo, row.change_hi, "resolved", unit=unit)
-            least = with_unit(f"by at least {number_text(min(abs(row.change_lo), abs(row.change_hi)))}", unit)
-            at = "" if layer else f" at {frequency_text(row.frequency_hz)}"
-            print(f"    {row.path}{at}: {row.verdict} {size if row.change == row.change else least}")
+            at_frequency = "" if layer else f" at {frequency_text(row.frequency_hz)}"
+            print(f"    {row.path}{at_frequency}: {row.verdict} {_change_text(row, unit)}")
     print(*sentences, f"Wrote {out / 'changes.csv'}, with any maps beside it.", sep="\n")
+
+
+def _change_text(row: Any, unit: str) -> str:
+    """The change with its interval, or its least size if only a bound is known."""
+    if math.isnan(row.change):
+        least = min(abs(row.change_lo), abs(row.change_hi))
+        return with_unit(f"by at least {number_text(least)}", unit)
+    return finding_text(row.change, row.change_lo, row.change_hi, "resolved", unit=unit)

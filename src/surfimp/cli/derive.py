@@ -25,24 +25,36 @@ def command(
     Example: surfimp derive -f 279 --delta 0.0086@-70
     """
     surface = parse_surface(layer, delta)
-    for frequency_hz in [checked_frequency(1e3 * khz) for khz in frequency_khz]:
-        pole = complex(checked_deltas(surface) if isinstance(surface, complex) else _pole(surface, frequency_hz))
-        values = {"frequency_hz": frequency_hz, "delta_re": pole.real, "delta_im": pole.imag, "delta_abs": abs(pole)}
-        values["delta_phase_deg"] = math.degrees(math.atan2(pole.imag, pole.real))
-        values |= {name: value.item() for name, value in vars(surface_wave(frequency_hz, pole)).items()}
-        wavenumber = values.pop("wavenumber_eff_rad_m")
-        values |= {"wavenumber_eff_re_rad_m": wavenumber.real, "wavenumber_eff_im_rad_m": wavenumber.imag}
-        if not isinstance(surface, complex):
-            grazing = complex(grazing_impedance(frequency_hz, surface.stated_layers(frequency_hz)))
-            values |= {
-                "group_velocity_over_c": float(group_velocity_of(partial(_pole, surface), frequency_hz)),
-                "grazing_re": grazing.real,
-                "grazing_im": grazing.imag,
-            }
+    frequencies_hz = [checked_frequency(1e3 * khz) for khz in frequency_khz]
+    for frequency_hz in frequencies_hz:
+        quantities = _quantities(surface, frequency_hz)
         if as_json:
-            print(json.dumps({name: value if math.isfinite(value) else None for name, value in values.items()}))
+            print(json.dumps({name: value if math.isfinite(value) else None for name, value in quantities.items()}))
         else:
-            print(*(f"{name:<26}{_text(name, value)}" for name, value in values.items()), "", sep="\n")
+            print(*(f"{name:<26}{_text(name, value)}" for name, value in quantities.items()), "", sep="\n")
+
+
+def _quantities(surface: Ground | complex, frequency_hz: float) -> dict[str, float]:
+    """δ and what follows from it, by name. Layers also give the group velocity and the grazing impedance."""
+    pole = complex(checked_deltas(surface) if isinstance(surface, complex) else _pole(surface, frequency_hz))
+    quantities = {
+        "frequency_hz": frequency_hz,
+        "delta_re": pole.real,
+        "delta_im": pole.imag,
+        "delta_abs": abs(pole),
+        "delta_phase_deg": math.degrees(math.atan2(pole.imag, pole.real)),
+    }
+    quantities |= {name: value.item() for name, value in vars(surface_wave(frequency_hz, pole)).items()}
+    wavenumber = quantities.pop("wavenumber_eff_rad_m")
+    quantities |= {"wavenumber_eff_re_rad_m": wavenumber.real, "wavenumber_eff_im_rad_m": wavenumber.imag}
+    if not isinstance(surface, complex):
+        grazing = complex(grazing_impedance(frequency_hz, surface.stated_layers(frequency_hz)))
+        quantities |= {
+            "group_velocity_over_c": float(group_velocity_of(partial(_pole, surface), frequency_hz)),
+            "grazing_re": grazing.real,
+            "grazing_im": grazing.imag,
+        }
+    return quantities
 
 
 def _pole(ground: Ground, frequency_hz: float) -> complex:

@@ -25,7 +25,7 @@ class Display:
         )
         self._bars = Progress(*columns, console=Console(), transient=True, refresh_per_second=4)
         self._bars.disable = not self._bars.console.is_terminal
-        self._said_at = time.monotonic()
+        self._last_line_s = time.monotonic()
         self._quarters: dict[str, int] = {}
         self._unchanged: Counter[str] = Counter()
 
@@ -38,29 +38,33 @@ class Display:
             self._bars.stop()
 
     def takes(self, line: str) -> bool:
-        """Show this line of a job's output if it reports progress."""
+        """Show this line of a job's output if it reports progress. Returns whether it does."""
         if not line.startswith(MARK):
             return False
         activity, advance, total, unchanged = line.removeprefix(MARK).split("\t")
         if activity not in self._quarters:
             self._quarters[activity] = 0
             self._bars.add_task(activity, total=float(total))
-        task = next(own for own in self._bars.tasks if own.description == activity)
+        task = next(task for task in self._bars.tasks if task.description == activity)
         self._unchanged[activity] += int(unchanged)
         self._bars.advance(task.id, float(advance) + int(unchanged))
         self._bars.update(task.id, visible=task.percentage < 99.9)
         quarter = int(_PARTS * task.percentage / 100)
-        due = self._quarters[activity] < quarter < _PARTS and time.monotonic() > self._said_at + _QUIET_S
+        due = self._quarters[activity] < quarter < _PARTS and time.monotonic() > self._last_line_s + _QUIET_S
         if self._bars.disable and due:
             self._quarters[activity] = quarter
             self.say(f"{activity}: {task.percentage:.0f} % done")
-        if task.finished and float(total) > 1 and (done := round(task.completed) - self._unchanged[activity]):
-            self.say(
-                f"{activity}: {done:,} done"
-                + f", {self._unchanged[activity]:,} unchanged" * bool(self._unchanged[activity])
-            )
+        if task.finished and float(total) > 1:
+            self._say_finished(activity, round(task.completed))
         return True
 
+    def _say_finished(self, activity: str, completed: int) -> None:
+        unchanged = self._unchanged[activity]
+        done = completed - unchanged
+        if done:
+            unchanged_text = f", {unchanged:,} unchanged" if unchanged else ""
+            self.say(f"{activity}: {done:,} done{unchanged_text}")
+
     def say(self, line: str) -> None:
-        self._said_at = time.monotonic()
+        self._last_line_s = time.monotonic()
         print(line, flush=True)

@@ -31,7 +31,8 @@ def build_app(arguments: list[str]) -> typer.Typer:
     """The application, holding only the command asked for, so that it starts quickly."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+    names = arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS
+    for name in names:
         app.command(name)(import_module(f"surfimp.cli.{name}").command)
     return app
 
@@ -42,7 +43,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments[:1] == ["check"] and "--plot" in arguments:
         # The option's value may be left out, which typer cannot express.
         after = arguments.index("--plot") + 1
-        if not "".join(arguments[after : after + 1]).lower().endswith((".png", ".pdf", ".svg", ".jpg")):
+        next_word = arguments[after] if after < len(arguments) else ""
+        if not next_word.lower().endswith((".png", ".pdf", ".svg", ".jpg")):
             arguments = [*arguments[:after], "check.png", *arguments[after:]]
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show δ must not stop the work.

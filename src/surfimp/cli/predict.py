@@ -78,24 +78,26 @@ def command(
         raise InputError("--from-km must not be beyond --to-km")
     changes = [_parse_change(text) for text in then or []]
     prediction = Prediction(
-        [parse_surface(layer, delta), *(surface for _, surface in changes)],
-        [boundary_m for boundary_m, _ in changes],
-        smooth,
-        exact,
-        math.inf if earth is Earth.flat else 1e3 * earth_radius_km,
-        tx_height_m,
-        rx_height_m,
-        "loop" if loop else "whip",
-        10 * math.log10(power_w / 1000),
+        surfaces=[parse_surface(layer, delta), *(surface for _, surface in changes)],
+        boundaries_m=[boundary_m for boundary_m, _ in changes],
+        smooth=smooth,
+        exact=exact,
+        earth_radius_m=math.inf if earth is Earth.flat else 1e3 * earth_radius_km,
+        tx_height_m=tx_height_m,
+        rx_height_m=rx_height_m,
+        antenna="loop" if loop else "whip",
+        level_db=10 * math.log10(power_w / 1000),
     )
     frequencies_hz = sorted({1e3 * khz for khz in frequency_khz})
-    curves = pd.concat([prediction.curves(hz, 1e3 * np.linspace(from_km, to_km, points)) for hz in frequencies_hz])
-    if 1e3 * to_km > (reach_m := sky_wave_range_m(frequencies_hz[-1])):
+    distance_m = 1e3 * np.linspace(from_km, to_km, points)
+    curves = pd.concat([prediction.curves(hertz, distance_m) for hertz in frequencies_hz])
+    reach_m = sky_wave_range_m(frequencies_hz[-1])
+    if 1e3 * to_km > reach_m:
         print(
             f"warning: sky wave, which is not predicted, is likely beyond about {reach_m / 1e3:.0f} km", file=sys.stderr
         )
     for hertz in frequencies_hz:
-        gap_db, at_m = prediction.asymptotic_error_db(hertz, 1e3 * np.linspace(from_km, to_km, points))
+        gap_db, at_m = prediction.asymptotic_error_db(hertz, distance_m)
         if gap_db > _NOTICED_DB:
             print(
                 f"warning: at {hertz / 1e3:g} kHz the asymptotic field is off by up to {gap_db:.1f} dB, near "
@@ -107,8 +109,8 @@ def command(
         from surfimp.report.figures.style import save_figure
 
         # The height profile is for uniform flat ground, so it is taken before the first change and the horizon.
-        at_m = min(1e3 * to_km, 20e3, *prediction.boundaries_m)
-        heights = None if smooth else pd.concat([prediction.heights(hz, at_m) for hz in frequencies_hz])
+        ascent_at_m = min(1e3 * to_km, 20e3, *prediction.boundaries_m)
+        heights = None if smooth else pd.concat([prediction.heights(hertz, ascent_at_m) for hertz in frequencies_hz])
         save_figure(prediction_figure(curves, heights, prediction.boundaries_m), plot, dpi=150)
     if out:
         write_csv(out, curves)
@@ -119,11 +121,12 @@ def command(
 
 
 def _parse_change(text: str) -> tuple[float, Ground | complex]:
+    """The distance in metres and the new surface, from a --then option."""
     distance, _, ground = text.partition("=")
     try:
         boundary_m = 1e3 * float(distance)
     except ValueError:
         raise InputError(f"--then {text!r} must be KM=GROUND, such as 6=80,2 or 6=0.01-0.01j") from None
-    return boundary_m, parse_ground(ground.split("/")).central() if "," in ground or names_material(
-        ground
-    ) else parse_delta(ground)
+    if "," in ground or names_material(ground):
+        return boundary_m, parse_ground(ground.split("/")).central()
+    return boundary_m, parse_delta(ground)

@@ -40,43 +40,45 @@ def command(
 
     Run it again after new data, a change or a crash: only what is missing is done.
     """
-    extra = snakemake_args or []
-    out, shown, root, looking = (
-        out.resolve(),
-        out,
-        workflow_root(),
-        bool(_ONLY_LOOKING & {word.split("=")[0] for word in extra}),
-    )
     from surfimp.readers.campaign_file import load_campaign
     from surfimp.workflow.launch import MOST_BATCHES
 
+    extra = snakemake_args or []
+    only_looking = any(word.split("=")[0] in _ONLY_LOOKING for word in extra)
+    out_as_typed = out
+    out = out.resolve()
+    root = workflow_root()
     loaded = load_campaign(campaign)
     with tempfile.TemporaryDirectory() as scratch:
         # A look at what would be done must leave nothing behind.
-        work = out / WORK if not looking or (out / WORK).is_dir() else Path(scratch, WORK)
-        if not looking:
+        work = out / WORK if not only_looking or (out / WORK).is_dir() else Path(scratch, WORK)
+        if not only_looking:
             check_inputs_are_safe(loaded.input_files(), out)
             lock(out)
             lead()
         # A file, since Snakemake would read a path given with --config as YAML.
-        config = Path(scratch, "config.json") if looking else work / "config.json"
-        settings = {"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}
-        write_whole(config, json.dumps(settings | ({"batches": MOST_BATCHES} if slurm else {})))
+        config = Path(scratch, "config.json") if only_looking else work / "config.json"
+        settings: dict[str, object] = {"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}
+        if slurm:
+            settings["batches"] = MOST_BATCHES
+        write_whole(config, json.dumps(settings))
         options = ["--snakefile", root / "Snakefile", "--directory", work, "--configfile", config]
         options += ["--cores", cores or os.cpu_count() or 1, "--workflow-profile", root / "profiles" / "default"]
-        options += ["--profile", root / "workflow" / "profiles" / "slurm"] * slurm
-        log_file = Path(scratch, "log") if looking else out / "logs" / "snakemake.log"
-        _follow([sys.executable, "-m", "snakemake", *map(str, options), *extra], log_file, bool(extra) or slurm)
-    if not looking and (out / "summary.txt").exists():
+        if slurm:
+            options += ["--profile", root / "workflow" / "profiles" / "slurm"]
+        log_file = Path(scratch, "log") if only_looking else out / "logs" / "snakemake.log"
+        arguments = [sys.executable, "-m", "snakemake", *map(str, options), *extra]
+        _run_snakemake(arguments, log_file, verbose=bool(extra) or slurm)
+    if not only_looking and (out / "summary.txt").exists():
         summary = (out / "summary.txt").read_text(encoding="utf-8")
-        print(f"\n{summary}All of it, with figures: {shown / 'report.html'}")
+        print(f"\n{summary}All of it, with figures: {out_as_typed / 'report.html'}")
 
 
-def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
+def _run_snakemake(arguments: list[str], log_file: Path, verbose: bool) -> None:
     """Show the stages' own lines, and keep Snakemake's in the log unless the user is driving it."""
     log_file.parent.mkdir(exist_ok=True)
     errors: list[str] = []
-    refused: list[str] = []
+    system_errors: list[str] = []
     tail: deque[str] = deque(maxlen=25)
     # The work folder may be someone else's, so no Python that starts in it may import from it.
     environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", WANTED: "1"}
@@ -98,15 +100,16 @@ def _follow(arguments: list[str], log_file: Path, verbose: bool) -> None:
             with suppress(OSError):
                 log.write(line.encode())
             tail.append(line)
-            own = line.removeprefix("surfimp: ")
-            # Such as a full disk, on which Snakemake cannot write its own log.
-            refused += [line.partition("] ")[2].strip()] * line.startswith("OSError: [Errno")
-            if own.startswith("error: "):
-                errors.append(own.removeprefix("error: ").rstrip())
-            elif verbose or own != line:
-                display.say(own.rstrip("\n"))
+            if line.startswith("OSError: [Errno"):
+                # Such as a full disk, on which Snakemake cannot write its own log.
+                system_errors.append(line.partition("] ")[2].strip())
+            message = line.removeprefix("surfimp: ")
+            if message.startswith("error: "):
+                errors.append(message.removeprefix("error: ").rstrip())
+            elif verbose or line.startswith("surfimp: "):
+                display.say(message.rstrip("\n"))
             elif line.startswith("Nothing to be done"):
                 display.say("Nothing to be done: the results are up to date.")
     if process.returncode:
-        cause = "\n".join(dict.fromkeys(errors or refused)) or "the workflow stopped:\n" + "".join(tail)
+        cause = "\n".join(dict.fromkeys(errors or system_errors)) or "the workflow stopped:\n" + "".join(tail)
         raise InputError(f"{cause}\nThe run did not finish, and any earlier results are as they were.")

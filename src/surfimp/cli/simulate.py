@@ -44,26 +44,25 @@ def command(
     positive(length_km=length_km)
     if fly_m and climb_m:
         raise InputError("give --fly-m or --climb-m, not both")
-    ground = (parse_ground(layer or LAKE).central(), sorted({1e3 * khz for khz in frequency_khz}))
-    write_campaign(
-        folder,
-        Simulation(
-            *ground,
-            1e3 * length_km,
-            paths,
-            transmitters,
-            readings,
-            noise_db,
-            outliers,
-            variation,
-            latitude,
-            longitude,
-            seed,
-            lead_m,
-            fly_m,
-            climb_m,
-        ),
+    simulation = Simulation(
+        ground=parse_ground(layer or LAKE).central(),
+        frequencies_hz=sorted({1e3 * khz for khz in frequency_khz}),
+        length_m=1e3 * length_km,
+        paths=paths,
+        transmitters=transmitters,
+        readings=readings,
+        noise_db=noise_db,
+        outliers=outliers,
+        variation=variation,
+        latitude=latitude,
+        longitude=longitude,
+        seed=seed,
+        lead_m=lead_m,
+        fly_m=fly_m,
+        climb_m=climb_m,
     )
+    write_campaign(folder, simulation)
+
     print(
         f"Wrote a simulated campaign. Next: surfimp run {shlex.quote(str(folder / 'campaign.yaml'))} --out "
         f"{shlex.quote(str(folder / 'results'))}"
