@@ -17,28 +17,31 @@ from surfimp.campaign.layers import Quantity
 from surfimp.campaign.side_files import side_files
 from surfimp.earth.places.cells import unprojector
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, settled_crs
+from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, Reader, settled_crs
 
 
 @contextmanager
 def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
-    """A file `of_errors` takes from `wanted` only the band that it has, and the CRS that it lacks."""
-    beside = side_files(path)
-    for own in beside:
-        _refuse_links(own)
+    """Open one band of a GeoTIFF.
+
+    A file `of_errors` holds another grid's errors. The band and CRS in `wanted` then apply only where needed.
+    """
+    side_paths = side_files(path)
+    for side_path in side_paths:
+        _refuse_links(side_path)
     # GDAL looks for side files only if there are some, and then only under their usual names.
     settings = {
-        "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE" if beside else "EMPTY_DIR",
+        "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE" if side_paths else "EMPTY_DIR",
         "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     }
     with warnings.catch_warnings(), rasterio.Env(**settings):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         with rasterio.open(path, driver="GTiff") as file:
-            yield _source(file, wanted, of_errors)
+            yield _grid_file(file, wanted, of_errors)
 
 
 def _refuse_links(side: Path) -> None:
-    """GDAL would follow these to other files, or to the network."""
+    """Refuse a side file that would lead GDAL to other files, or to the network."""
     with side.open("rb") as stream:
         content = stream.read(limits.MAX_TRACK_BYTES if side.suffix.lower() == ".xml" else 2)
     if side.suffix.lower() in (".msk", ".ovr") and content not in (b"II", b"MM"):
@@ -47,50 +50,74 @@ def _refuse_links(side: Path) -> None:
         raise GridError(f"its side file {side.name} names overviews in another file; remove that entry")
 
 
-def _source(file: rasterio.DatasetReader, wanted: Quantity, of_errors: bool) -> GridFile:
+def _grid_file(file: rasterio.DatasetReader, wanted: Quantity, of_errors: bool) -> GridFile:
     if file.transform.is_identity:
         raise GridError("it states no position; give it one, as with `gdal_edit -a_ullr`")
-    own_crs = CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
-    if (crs := settled_crs(own_crs, None if of_errors and own_crs else wanted.crs)) is None:
+    file_crs = CRS.from_wkt(file.crs.to_wkt()) if file.crs else None
+    crs = settled_crs(file_crs, None if of_errors and file_crs else wanted.crs)
+    if crs is None:
         raise GridError(f"it states no CRS; {NO_CRS}")
     if (wanted.time or wanted.level is not None) and not of_errors:
         raise GridError("a GeoTIFF has no times or levels; choose its band with `variable`")
     if max(file.shape) > limits.MAX_GRID_SIDE or math.prod(file.block_shapes[0]) > limits.MAX_BLOCK_CELLS:
         raise GridError(f"the limits are {limits.MAX_GRID_SIDE:,} cells a side and {limits.MAX_BLOCK_CELLS:,} a block")
+
+    values, errors = _chosen_bands(file, wanted, of_errors)
+    source = GridFile(file.shape, values, crs.to_wkt(), errors=errors, description=values.name.lower())
+    affine = file.transform
+    if affine.is_rectilinear and not affine.b:
+        y = affine.f + affine.e * (np.arange(file.height) + 0.5)
+        x = affine.c + affine.a * (np.arange(file.width) + 0.5)
+        source.axes = y, x
+    else:
+        source.places = _rotated_places(file, source.crs)
+    return source
+
+
+def _chosen_bands(file: rasterio.DatasetReader, wanted: Quantity, of_errors: bool) -> tuple[Band, Band | None]:
+    """The band of the values, and that of their standard deviations if there is one."""
     names = [name or str(number) for number, name in enumerate(file.descriptions, start=1)]
-
-    def number_of(text: str | None) -> int | None:
-        numbered = int(text) if text and text.isdecimal() and 0 < int(text) <= file.count else None
-        return names.index(text) + 1 if text in names else numbered
-
-    def read(number: int, rows: slice, columns: slice) -> FloatArray:
-        values = file.read(number, window=Window.from_slices(rows, columns), masked=True, out_dtype="float64")
-        return values.filled(np.nan) * file.scales[number - 1] + file.offsets[number - 1]
 
     def band(number: int) -> Band:
         unit = file.units[number - 1] or file.tags(number).get("units") or None
-        return Band(partial(read, number), unit, names[number - 1])
+        return Band(partial(_read_band, file, number), unit, names[number - 1])
 
-    with_errors = names[1:] == ["standard deviation"]
-    alone = file.count == 1 + with_errors and (of_errors or not wanted.variable)
-    if (number := 1 if alone else number_of(wanted.variable)) is None:
+    second_is_sd = names[1:] == ["standard deviation"]
+    has_one_quantity = file.count == 1 or second_is_sd
+    number = 1 if has_one_quantity and (of_errors or not wanted.variable) else _band_number(wanted.variable, names)
+    if number is None:
         raise GridError(f"say which band to take, as in `variable: {names[0]}`; it has {', '.join(names[:20])}")
-    source, turn = (
-        GridFile(file.shape, band(number), crs.to_wkt(), description=names[number - 1].lower()),
-        file.transform,
-    )
     # A bare number under `sd` is an error, and never a band's number.
-    if errors := number_of(wanted.grid_sd) if not (wanted.grid_sd or "1").isdecimal() else 2 * with_errors:
-        source.errors = band(errors)
-    if turn.is_rectilinear and not turn.b:
-        source.axes = turn.f + turn.e * (np.arange(file.height) + 0.5), turn.c + turn.a * (np.arange(file.width) + 0.5)
-        return source
-    to_earth = unprojector(source.crs)
+    if wanted.grid_sd and not wanted.grid_sd.isdecimal():
+        sd_number = _band_number(wanted.grid_sd, names)
+    else:
+        sd_number = 2 if second_is_sd else None
+    return band(number), band(sd_number) if sd_number else None
 
-    def place(part: int, rows: slice, columns: slice) -> FloatArray:
+
+def _band_number(name_or_number: str | None, names: list[str]) -> int | None:
+    """Counted from 1. None if there is no such band."""
+    if name_or_number in names:
+        return names.index(name_or_number) + 1
+    if name_or_number and name_or_number.isdecimal() and 0 < int(name_or_number) <= len(names):
+        return int(name_or_number)
+    return None
+
+
+def _read_band(file: rasterio.DatasetReader, number: int, rows: slice, columns: slice) -> FloatArray:
+    values = file.read(number, window=Window.from_slices(rows, columns), masked=True, out_dtype="float64")
+    return values.filled(np.nan) * file.scales[number - 1] + file.offsets[number - 1]
+
+
+def _rotated_places(file: rasterio.DatasetReader, crs: str) -> tuple[Reader, Reader]:
+    """Readers of the cells' latitudes and longitudes, for a grid whose rows do not run along x."""
+    affine = file.transform
+    to_earth = unprojector(crs)
+
+    def places(rows: slice, columns: slice) -> tuple[FloatArray, FloatArray]:
         column, row = np.meshgrid(np.arange(file.width)[columns] + 0.5, np.arange(file.height)[rows] + 0.5)
-        x, y = turn.c + turn.a * column + turn.b * row, turn.f + turn.d * column + turn.e * row
-        return to_earth(x, y)[part]
+        x = affine.c + affine.a * column + affine.b * row
+        y = affine.f + affine.d * column + affine.e * row
+        return to_earth(x, y)
 
-    source.places = partial(place, 0), partial(place, 1)
-    return source
+    return (lambda rows, columns: places(rows, columns)[0]), (lambda rows, columns: places(rows, columns)[1])

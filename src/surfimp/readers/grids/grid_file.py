@@ -15,7 +15,7 @@ NO_CRS = "give its CRS, as in `crs: EPSG:3413`"
 
 
 class GridError(ValueError):
-    """The cause alone. Whoever opened the file adds its name and the campaign's line."""
+    """Why a grid cannot be used. Whoever opened the file adds its name and the campaign's line to the message."""
 
 
 class Band(NamedTuple):
@@ -27,7 +27,7 @@ class Band(NamedTuple):
 
 @dataclass
 class GridFile:
-    """Placed by `places`, its own latitudes and longitudes; or else by `axes`, its cells' y and x in `crs`."""
+    """An open grid, located by `places`, its cells' latitudes and longitudes; or else by `axes`, y and x in `crs`."""
 
     shape: tuple[int, int]
     values: Band
@@ -35,7 +35,7 @@ class GridFile:
     axes: tuple[FloatArray, FloatArray] | None = None
     places: tuple[Reader, Reader] | None = None
     errors: Band | None = None
-    """Its own standard deviations."""
+    """The values' standard deviations, if the file has them."""
     concentration: Band | None = None
     """The share of each cell that ice covers."""
     thickness_of: str | None = None
@@ -45,12 +45,14 @@ class GridFile:
     notes: list[str] = field(default_factory=list)
 
 
-def settled_crs(own: CRS | None, stated: str | None) -> CRS | None:
-    """The file's own, or else the campaign's."""
+def settled_crs(file_crs: CRS | None, stated: str | None) -> CRS | None:
+    """The file's CRS, or else the one that the campaign states. If there are both, they must agree."""
     try:
-        given = CRS.from_user_input(stated) if stated else None
+        stated_crs = CRS.from_user_input(stated) if stated else None
     except CRSError:
         raise GridError(f"`crs: {stated}` is no known CRS") from None
-    if own and given and not own.equals(given, ignore_axis_order=True) and (own.to_epsg(20) or 0) != given.to_epsg():
-        raise GridError(f"`crs: {stated}` contradicts the file's own, {own.name}")
-    return own or given
+    if file_crs and stated_crs:
+        equal = file_crs.equals(stated_crs, ignore_axis_order=True)
+        if not equal and (file_crs.to_epsg(min_confidence=20) or 0) != stated_crs.to_epsg():
+            raise GridError(f"`crs: {stated}` contradicts the file's own, {file_crs.name}")
+    return file_crs or stated_crs

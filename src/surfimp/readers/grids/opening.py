@@ -1,4 +1,4 @@
-"""A grid file of either kind, told by its first bytes."""
+"""Opening a grid, which its first bytes show to be a GeoTIFF or a NetCDF file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,9 +21,10 @@ def kind_of(path: Path) -> str:
 
 @contextmanager
 def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> Iterator[GridFile]:
-    """Whatever stops it from being read, now or later, raises GridError."""
+    """Open a grid of either kind. Whatever stops it from being read, also within the `with` block, raises GridError."""
     try:
-        if not (kind := kind_of(path)):
+        kind = kind_of(path)
+        if not kind:
             raise GridError("it is neither a GeoTIFF nor a NetCDF file")
         if kind == "geotiff":
             from surfimp.readers.grids.geotiff import opened as opener

@@ -1,4 +1,4 @@
-"""A grid's unit. It is never guessed, and values that belie it are questioned."""
+"""A grid's unit. It is never guessed, and a grid with no unit is refused if its values are implausible."""
 
 import numpy as np
 
@@ -23,32 +23,45 @@ _UNITS = {
     "": {"1 01 none dimensionless fraction": 1.0, "percent": 0.01},
 }
 _KELVIN = ("k", "kelvin", "degk")
-# With no unit stated, a tenth of the cells may not pass these: the thickest floating ice, the saltiest brine, and all
-# of a cell. Each goes with the unit that is likelier then.
+# A grid with no unit is refused if a tenth of its cells exceed these: the thickest floating ice, the saltiest brine,
+# and full cover. Beside each is the unit that the message suggests.
 _MOST = {"thickness_m": (20.0, "cm"), "conductivity_s_m": (30.0, "mS/m"), CONCENTRATION: (1.5, "percent")}
 
 
 def word_of(unit: str | None) -> str:
+    """A unit as `_UNITS` spells it."""
     return squash((unit or "").replace("%", "percent"))
 
 
-def conversion(own: str | None, stated: str | None, parameter: str) -> tuple[float, float]:
-    """Scale and offset. A GeoTIFF that names no unit is in that of the parameter's own name, as any number there is."""
+def conversion(file_unit: str | None, stated_unit: str | None, parameter: str) -> tuple[float, float]:
+    """The scale and the offset from a grid's unit, as its file or the campaign states it, to the parameter's.
+
+    A GeoTIFF that names no unit has None for `file_unit`, and is taken to be in the parameter's unit.
+    """
     unit = PROPERTIES[parameter].unit
-    sizes = {word: size for words, size in _UNITS[unit].items() for word in words.split()}
-    found = [(sizes[word], -ZERO_C_K * (word in _KELVIN)) for word in map(word_of, (stated, own)) if word in sizes]
-    if stated and word_of(stated) not in sizes:
-        raise GridError(f"`unit: {stated}` is no unit of this parameter; use {unit or 1}, or another of its kind")
-    if len(set(found)) > 1:
-        raise GridError(f"`unit: {stated}` contradicts the file's own, {own}")
-    if not found and own is not None and (own or unit):
-        told = f"its unit, {own!r}, is not one of this parameter" if own else "it states no unit"
-        raise GridError(f"{told}; check `variable`, or give the unit, as in `unit: {unit or 1}`")
-    return found[0] if found else (1.0, 0.0)
+    sizes: dict[str, float] = {}
+    for spellings, size in _UNITS[unit].items():
+        sizes |= dict.fromkeys(spellings.split(), size)
+    if stated_unit and word_of(stated_unit) not in sizes:
+        raise GridError(f"`unit: {stated_unit}` is no unit of this parameter; use {unit or 1}, or another of its kind")
+
+    conversions = []
+    for word in (word_of(stated_unit), word_of(file_unit)):
+        if word in sizes:
+            zero = ZERO_C_K if word in _KELVIN else 0.0
+            conversions.append((sizes[word], -zero))
+    if len(set(conversions)) > 1:
+        raise GridError(f"`unit: {stated_unit}` contradicts the file's own, {file_unit}")
+    if conversions:
+        return conversions[0]
+    if file_unit is not None and (file_unit or unit):
+        cause = f"its unit, {file_unit!r}, is not one of this parameter" if file_unit else "it states no unit"
+        raise GridError(f"{cause}; check `variable`, or give the unit, as in `unit: {unit or 1}`")
+    return 1.0, 0.0
 
 
 def question_missing_unit(values: FloatArray, parameter: str) -> None:
-    """Of a file that states none. `values` are its known ones."""
+    """Refuse a grid with no unit whose known `values` are too large to be in the parameter's unit."""
     most, likelier = _MOST.get(parameter.removeprefix("vertical_"), (np.inf, ""))
     if len(values) and np.quantile(values, 0.9) > most:
         raise GridError(

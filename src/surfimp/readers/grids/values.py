@@ -15,7 +15,7 @@ from surfimp.earth.places.gridded import Field
 from surfimp.earth.roles import ICE, SNOW, WATER
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import Band, GridError, GridFile
-from surfimp.readers.grids.marks import marked
+from surfimp.readers.grids.marks import is_no_data_mark
 from surfimp.readers.grids.opening import opened
 from surfimp.readers.grids.units import conversion, question_missing_unit, word_of
 from surfimp.readers.grids.window import Window, window_of
@@ -34,7 +34,7 @@ class Wanted(NamedTuple):
     quantity: Quantity
     parameter: str
     role: str
-    """Of its layer."""
+    """The role of the parameter's layer."""
     allowed: tuple[float, float]
     """The range that a typed number would be held to."""
     disc: Disc | None
@@ -48,46 +48,55 @@ class ReadGrid(NamedTuple):
     concentration: Field | None
     """On the same cells, if the file has one and it is not the parameter itself."""
     thickness_of: str | None
+    """`floes` or `cell`, if the file says over what a thickness is a mean."""
 
 
 def read_grid(path: Path, name: str, wanted: Wanted, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
-    """None if it has no value on the disc. It adds to `notes` what a user should know. Bad input raises GridError."""
+    """Read one parameter's grid, or return None if it has no value on the disc. Bad input raises GridError.
+
+    What a user should know is added to `notes`. A file `of_errors` holds the standard deviations of another grid.
+    """
     with opened(path, name, wanted.quantity, of_errors) as source:
         window = window_of(source, wanted.disc)
-        found = window and _read(source, window, name, wanted, of_errors)
+        grid = _read_window(source, window, name, wanted, of_errors) if window else None
     notes += source.notes
-    return found
+    return grid
 
 
 def with_errors(field: Field, errors: Field, parameter: str, notes: list[str]) -> Field:
-    """With the values of another file, taken at the same places, as its errors."""
-    sd, _, away = errors.at(*field.places())
+    """The field with another file's values as its errors. Where that file has none, the usual errors are assumed."""
+    sd, _, cells_away = errors.at(*field.places())
     known = field.gaps == 0
-    if not (covered := away == 0)[known].any():
+    covered = cells_away == 0
+    if not covered[known].any():
         raise GridError(f"its `sd`, {errors.name}, has no values where it has")
-    if missing := int((known & ~covered).sum()):
+    missing = int((known & ~covered).sum())
+    if missing:
         notes.append(f"{errors.name} leaves out {count_text(missing, 'cell')}, so there {_usual_text(parameter)}")
-    return field.with_cells(field.bands[0], np.where(covered, sd, _usual_errors(field.bands[0], parameter)), known)
+    values, _ = field.bands
+    return field.with_cells(values, np.where(covered, sd, _usual_errors(values, parameter)), known)
 
 
-def _read(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors: bool) -> ReadGrid | None:
-    quantity, parameter, notes = wanted.quantity, wanted.parameter, source.notes
-    of_ice = parameter == "thickness_m" and wanted.role == ICE and not of_errors
-    if of_ice and (_NO_THICKNESS.search(source.description) or "surface_snow" in source.description):
+def _read_window(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors: bool) -> ReadGrid | None:
+    is_ice_thickness = wanted.parameter == "thickness_m" and wanted.role == ICE and not of_errors
+    if is_ice_thickness and (_NO_THICKNESS.search(source.description) or "surface_snow" in source.description):
         raise GridError(f"{source.values.name} is a freeboard, a draught or a depth of snow; name the ice's thickness")
-    blank = window.field(source, name)
-    unit = source.values.unit or quantity.unit
+    blank = window.blank_field(source, name)
+    unit = source.values.unit or wanted.quantity.unit
+    raw = window.read(source.values.read)
     if of_errors:
-        # Its own unit comes first, and a difference of kelvins needs no offset.
-        values = window.read(source.values.read) * conversion(unit, None, parameter)[0]
-        values = np.where(marked(values, False) | (values < 0), np.nan, values)
+        # The file's unit takes precedence, and a difference of kelvins needs no offset.
+        scale, _ = conversion(unit, None, wanted.parameter)
+        values = raw * scale
+        values = np.where(is_no_data_mark(values) | (values < 0), np.nan, values)
+        errors = values * 0
     else:
-        values = _values(window.read(source.values.read), source.values.unit, wanted, notes)
+        values = _checked_values(raw, source.values.unit, wanted, source.notes)
+        errors = _errors(values, source, window, wanted)
     known = np.isfinite(values) & blank.placed
-    errors = values * 0 if of_errors else _errors(values, source, window, wanted)
     concentration = None
-    if of_ice and source.concentration:
-        concentration = _concentration(source.concentration, window, blank, notes)
+    if is_ice_thickness and source.concentration:
+        concentration = _concentration(source.concentration, window, blank, source.notes)
     if not known.any() and concentration is None:
         return None
     return ReadGrid(blank.with_cells(values, errors, known), unit, concentration, source.thickness_of)
@@ -96,7 +105,7 @@ def _read(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors
 def _concentration(band: Band, window: Window, blank: Field, notes: list[str]) -> Field | None:
     wanted = Wanted(Quantity(grid=band.name), CONCENTRATION, ICE, (0, 1), None)
     try:
-        shares = _values(window.read(band.read), band.unit, wanted, notes)
+        shares = _checked_values(window.read(band.read), band.unit, wanted, notes)
     except GridError as error:
         notes.append(f"its concentration, {band.name}, is not used: {error}")
         return None
@@ -104,43 +113,55 @@ def _concentration(band: Band, window: Window, blank: Field, notes: list[str]) -
     return blank.with_cells(shares, _usual_errors(shares, CONCENTRATION), known) if known.any() else None
 
 
-def _values(raw: FloatArray, own_unit: str | None, wanted: Wanted, notes: list[str]) -> FloatArray:
-    """In SI units, with NaN for whatever is no value, and held to the range that a typed number would be."""
-    quantity, parameter, own = wanted.quantity, wanted.parameter, PROPERTIES[wanted.parameter]
-    scale, offset = conversion(own_unit, quantity.unit, parameter)
-    wild = marked(raw, zero_is_a_mark=wanted.role == WATER and own.unit in ("psu", "S/m"))
-    values, slack = raw * scale + offset, _NOISE.get(parameter, 0.0)
-    if not (own_unit or quantity.unit) and (parameter != "thickness_m" or wanted.role in (ICE, SNOW)):
-        question_missing_unit(values[np.isfinite(values) & ~wild], parameter)
-    wild |= np.isfinite(values) & ~((values >= own.least - slack) & (values <= own.greatest + slack))
-    if wild.any():
-        notes.append(f"{wild.sum():,} cells hold impossible values, such as {raw[wild][0]:g}, and are taken as gaps")
-        if not (np.isfinite(values) & ~wild).any():
-            raise GridError(f"{notes[-1]}; check its `unit`")
-    values[wild] = np.nan
-    if (
-        own.unit == "S/m"
-        and wanted.role != WATER
-        and not (own_unit or quantity.unit)
-        and not (values < _WETTEST_LAND_S_M).any()
-    ):
+def _checked_values(raw: FloatArray, file_unit: str | None, wanted: Wanted, notes: list[str]) -> FloatArray:
+    """The values in SI units and within the layer's range, with NaN for marks and for what is impossible."""
+    parameter = wanted.parameter
+    physical = PROPERTIES[parameter]
+    scale, offset = conversion(file_unit, wanted.quantity.unit, parameter)
+    values = raw * scale + offset
+    impossible = is_no_data_mark(raw, zero_is_a_mark=wanted.role == WATER and physical.unit in ("psu", "S/m"))
+    has_no_unit = not (file_unit or wanted.quantity.unit)
+    if has_no_unit and (parameter != "thickness_m" or wanted.role in (ICE, SNOW)):
+        question_missing_unit(values[np.isfinite(values) & ~impossible], parameter)
+
+    slack = _NOISE.get(parameter, 0.0)
+    impossible |= np.isfinite(values) & ~((values >= physical.least - slack) & (values <= physical.greatest + slack))
+    if impossible.any():
+        note = (
+            f"{impossible.sum():,} cells hold impossible values, such as {raw[impossible][0]:g}, and are taken as gaps"
+        )
+        notes.append(note)
+        if not (np.isfinite(values) & ~impossible).any():
+            raise GridError(f"{note}; check its `unit`")
+    values[impossible] = np.nan
+
+    is_land_conductivity = physical.unit == "S/m" and wanted.role != WATER
+    if has_no_unit and is_land_conductivity and not (values < _WETTEST_LAND_S_M).any():
         notes.append("it states no unit, and all of it conducts like sea water; if it is in mS/m, add `unit: mS/m`")
-    low, high = max(wanted.allowed[0], quantity.low), min(wanted.allowed[1], quantity.high)
-    clipped = (values < wanted.allowed[0] - slack) & (quantity.low < low) | (values > wanted.allowed[1] + slack) & (
-        quantity.high > high
-    )
-    if clipped.any():
-        span = with_unit(f"{low:g} to {high:g}", own.unit)
+    return _clipped(values, wanted, slack, notes)
+
+
+def _clipped(values: FloatArray, wanted: Wanted, slack: float, notes: list[str]) -> FloatArray:
+    """Clip to the material's range and the campaign's. Only a limit that the user did not state gets a note."""
+    least, greatest = wanted.allowed
+    low, high = max(least, wanted.quantity.low), min(greatest, wanted.quantity.high)
+    too_low = (values < least - slack) & (wanted.quantity.low < low)
+    too_high = (values > greatest + slack) & (wanted.quantity.high > high)
+    outside = too_low | too_high
+    if outside.any():
+        span = with_unit(f"{low:g} to {high:g}", PROPERTIES[wanted.parameter].unit)
         notes.append(
-            f"{clipped.sum():,} cells, such as {values[clipped][0]:.3g}, are clipped to this layer's range, {span}"
+            f"{outside.sum():,} cells, such as {values[outside][0]:.3g}, are clipped to this layer's range, {span}"
         )
     return np.clip(values, low, high)
 
 
 def _errors(values: FloatArray, source: GridFile, window: Window, wanted: Wanted) -> FloatArray:
+    """Each cell's standard deviation: the number or percentage under `sd`, or else the file's, or else the usual."""
     stated, parameter = wanted.quantity.grid_sd, wanted.parameter
-    if number := re.fullmatch(r"(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(%?)", stated or ""):
-        return float(number[1]) * (np.abs(values) / 100 if number[2] else np.ones(values.shape))
+    if match := re.fullmatch(r"(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(%?)", stated or ""):
+        number, percent_sign = match.groups()
+        return float(number) * (np.abs(values) / 100 if percent_sign else np.ones(values.shape))
     usual = _usual_errors(values, parameter)
     if source.errors is None and stated:
         raise GridError(f"`sd: {stated}` is no number, percentage, variable of this file, or other file")
@@ -156,21 +177,26 @@ def _errors(values: FloatArray, source: GridFile, window: Window, wanted: Wanted
             raise GridError(f"`sd: {stated}`: {error}") from None
         source.notes.append(f"its errors, {source.errors.name}, are in {unit!r} and not used: {_usual_text(parameter)}")
         return usual
-    own = window.read(source.errors.read)
-    return np.where((own >= 0) & ~marked(own, False), own * scale, usual)
+    raw_sd = window.read(source.errors.read)
+    return np.where((raw_sd >= 0) & ~is_no_data_mark(raw_sd), raw_sd * scale, usual)
 
 
-def _usual(parameter: str) -> tuple[float, float]:
+def _usual_share_and_least(parameter: str) -> tuple[float, float]:
+    """The error that is assumed for a grid that states none: a share of the value, and the least that it may be."""
     usual = judgement.GRID_ERRORS
     return usual.get(parameter) or usual.get(PROPERTIES[parameter].unit) or (judgement.GRID_ERROR_SHARE, 0.0)
 
 
 def _usual_errors(values: FloatArray, parameter: str) -> FloatArray:
-    share, least = _usual(parameter)
+    share, least = _usual_share_and_least(parameter)
     return np.maximum(share * np.abs(values), least)
 
 
 def _usual_text(parameter: str) -> str:
-    share, least = _usual(parameter)
-    parts = [f"{100 * share:g} %" * bool(share), with_unit(f"{least:g}", PROPERTIES[parameter].unit) * bool(least)]
-    return f"{' and at least '.join(filter(None, parts))} is assumed; give one with `sd`"
+    share, least = _usual_share_and_least(parameter)
+    parts = []
+    if share:
+        parts.append(f"{100 * share:g} %")
+    if least:
+        parts.append(with_unit(f"{least:g}", PROPERTIES[parameter].unit))
+    return f"{' and at least '.join(parts)} is assumed; give one with `sd`"

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import netCDF4
 import numpy as np
@@ -14,43 +14,59 @@ from surfimp.wording import names_text
 _YEAR_ZERO = "0000-01-01T00:00:00"
 
 
+class _Bounds(NamedTuple):
+    """The period over which one value is a mean, as ISO times."""
+
+    start: str
+    middle: str
+    end: str
+
+
 def time_index(file: Any, dimension: str, wanted: str, variable: Any, notes: list[str]) -> int:
-    """A mean belongs to the middle of its bounds, wherever its stamp lies."""
-    count, text = len(file.dimensions[dimension]), wanted.replace(" ", "T").removesuffix("Z").removesuffix("+00:00")
-    if text.isdecimal() and int(text) < count:
+    """The index of the time that the campaign asks for, by its number or by the beginning of an ISO time.
+
+    A mean that has bounds goes by their middle, wherever its stamp lies.
+    """
+    text = wanted.replace(" ", "T").removesuffix("Z").removesuffix("+00:00")
+    if text.isdecimal() and int(text) < len(file.dimensions[dimension]):
         return int(text)
-    stamps, spans = _stamps(file, dimension)
-    names = [middle for _, middle, _ in spans] or stamps
-    found = [index for index, name in enumerate(names) if name.startswith(text) and (len(text) >= 4 or not text)]
-    if not found and text in stamps:
-        found = [stamps.index(text)]
-    if not found and len(text) >= 4:
+    stamps, bounds = _stamps_and_bounds(file, dimension)
+    times = [period.middle for period in bounds] or stamps
+    has_year = len(text) >= 4
+    matches = [index for index, time in enumerate(times) if time.startswith(text) and (has_year or not text)]
+    if not matches and text in stamps:
+        matches = [stamps.index(text)]
+    if not matches and has_year:
         moment = text + _YEAR_ZERO[len(text) :]
-        found = [index for index, (start, _, end) in enumerate(spans) if start <= moment < end]
-    if len(found) != 1:
-        some = [names[index] for index in found] or names
-        raise GridError(
-            f"say which one of its times to take, as in `time: {next(iter(some), 0)}`; it has {names_text(some)}"
-        )
+        matches = [index for index, period in enumerate(bounds) if period.start <= moment < period.end]
+    if len(matches) != 1:
+        choices = [times[index] for index in matches] or times
+        example = choices[0] if choices else 0
+        raise GridError(f"say which one of its times to take, as in `time: {example}`; it has {names_text(choices)}")
+
+    stamp = stamps[matches[0]]
     is_mean = re.search(r"time:\s*(\w+:\s*)*mean", text_of(variable, "cell_methods"))
-    if is_mean and not spans and len(text) == len("2021-03") and stamps[found[0]].endswith(_YEAR_ZERO[7:]):
-        notes.append(f"its mean stamped {stamps[found[0]][:10]} has no bounds, and may be that of the month before")
-    return found[0]
+    asks_for_month = len(text) == len("2021-03")
+    if is_mean and not bounds and asks_for_month and stamp.endswith("-01T00:00:00"):
+        notes.append(f"its mean stamped {stamp[:10]} has no bounds, and may be that of the month before")
+    return matches[0]
 
 
-def _stamps(file: Any, dimension: str) -> tuple[list[str], list[tuple[str, str, str]]]:
-    """Each time; and the start, the middle and the end of its bounds, if it has any."""
-
-    def texts(numbers: Any) -> list[str]:
-        dates: Any = netCDF4.num2date(numbers, own.units, text_of(own, "calendar") or "standard")
-        return [date.strftime("%Y-%m-%dT%H:%M:%S") for date in dates]
-
-    stamps, spans = [str(index) for index in range(len(file.dimensions[dimension]))], []
+def _stamps_and_bounds(file: Any, dimension: str) -> tuple[list[str], list[_Bounds]]:
+    """Each time in ISO form, or its index if it cannot be read as a date; and its bounds, if the file has any."""
+    stamps = [str(index) for index in range(len(file.dimensions[dimension]))]
+    bounds = []
     with suppress(ValueError, AttributeError, LookupError, OverflowError):
-        own = file[dimension]
-        stamps = texts(own[:])
-        bounds = file.variables[text_of(own, "bounds")]
-        if bounds.shape == (len(stamps), 2):
-            start, end = np.sort(bounds[:], axis=1).T
-            spans = list(zip(texts(start), texts((start + end) / 2), texts(end), strict=True))
-    return stamps, spans
+        axis = file[dimension]
+        stamps = _iso_times(axis[:], axis)
+        limits = file.variables[text_of(axis, "bounds")]
+        if limits.shape == (len(stamps), 2):
+            start, end = np.sort(limits[:], axis=1).T
+            starts, middles, ends = (_iso_times(numbers, axis) for numbers in (start, (start + end) / 2, end))
+            bounds = [_Bounds(*period) for period in zip(starts, middles, ends, strict=True)]
+    return stamps, bounds
+
+
+def _iso_times(numbers: Any, axis: Any) -> list[str]:
+    dates: Any = netCDF4.num2date(numbers, axis.units, text_of(axis, "calendar") or "standard")
+    return [date.strftime("%Y-%m-%dT%H:%M:%S") for date in dates]

@@ -22,80 +22,81 @@ from surfimp.readers.grids.netcdf.placing import axes_of, degrees_or_numbers
 from surfimp.readers.grids.netcdf.times import time_index
 from surfimp.wording import names_text
 
+_PLACE_ROLES = ("latitude", "longitude")
+
 
 @contextmanager
 def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
-    """A file `of_errors` takes from `wanted` only the variable, the time and the level that it has."""
+    """Open one variable of a NetCDF file.
+
+    A file `of_errors` holds another grid's errors. It need not have the variable or the time that `wanted` names.
+    """
     _refuse_other_files(path)
     with netCDF4.Dataset(path) as file:
-        yield _source(file, wanted, of_errors)
+        yield _grid_file(file, wanted, of_errors)
 
 
 def _refuse_other_files(path: Path) -> None:
-    """No hash would cover them, and one that is missing reads as zeros."""
+    """Refuse a file that keeps data in other files: no hash would cover those, and a missing one reads as zeros."""
     with path.open("rb") as stream:
         if stream.read(3) == b"CDF":
             return
     import h5py
 
-    def elsewhere(name: str, link: Any) -> str | None:
-        own = file[name] if isinstance(link, h5py.HardLink) else None
-        outside = isinstance(own, h5py.Dataset) and (own.is_virtual or own.external)
+    def name_if_external(name: str, link: Any) -> str | None:
+        target = file[name] if isinstance(link, h5py.HardLink) else None
+        outside = isinstance(target, h5py.Dataset) and (target.is_virtual or target.external)
         return name if outside or isinstance(link, h5py.ExternalLink) else None
 
     with h5py.File(path, locking=False) as file:
-        if name := file.visititems_links(elsewhere):
+        if name := file.visititems_links(name_if_external):
             raise GridError(f"{name} keeps its data in other files; save it whole, as with `nccopy`")
 
 
-def _source(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
-    data, notes = _data(file), list[str]()
-    variable = _chosen(data, wanted.variable, of_errors)
+def _grid_file(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
+    grids = _grid_variables(file)
+    variable = _chosen_variable(grids, wanted.variable, of_errors)
     if max(variable.shape) > limits.MAX_GRID_SIDE:
         raise GridError(f"an axis has {max(variable.shape):,} cells, above the limit of {limits.MAX_GRID_SIDE:,}")
     roles = {name: role_of(file[name]) if name in file.variables else name.lower() for name in variable.dimensions}
-    places = _places(file, variable)
-    across = [
-        next((name for name in roles if roles[name] in own), "") for own in (("y", "latitude"), ("x", "longitude"))
-    ]
-    if not all(across):
-        across = list((places[0] if places else variable).dimensions[-2:])
-    chosen = {
-        name: time_index(file, name, wanted.time or "", variable, notes)
-        if role == "time"
-        else _level(file, name, wanted)
-        for name, role in roles.items()
-        if name not in across
-    }
-    if wanted.time and "time" not in map(roles.get, chosen) and not of_errors:
+    places = _place_variables(file, variable)
+    horizontal = _horizontal_dimensions(roles, places[0] if places else variable)
+
+    # Each other dimension is held at one time or level.
+    notes: list[str] = []
+    fixed_indices = {}
+    for name, role in roles.items():
+        if name in horizontal:
+            continue
+        if role == "time":
+            fixed_indices[name] = time_index(file, name, wanted.time or "", variable, notes)
+        else:
+            fixed_indices[name] = _level_index(file, name, wanted)
+    has_times = any(roles[name] == "time" for name in fixed_indices)
+    if wanted.time and not has_times and not of_errors:
         raise GridError(f"{variable.name} has no times to choose from; remove `time`")
 
-    def band(own: Any) -> Band:
-        if not set(across) <= set(own.dimensions) <= roles.keys():
-            raise GridError(f"{own.name} is not on the same grid as {variable.name}")
-        if isinstance(own.chunking(), list) and math.prod(own.chunking()) > limits.MAX_BLOCK_CELLS:
-            raise GridError(f"{own.name} is stored in chunks of over {limits.MAX_BLOCK_CELLS:,} cells; rechunk it")
-        return Band(partial(_read, own, across, chosen), text_of(own, "units"), own.name)
-
-    shape = len(file.dimensions[across[0]]), len(file.dimensions[across[1]])
+    band = partial(_band, variable, horizontal, fixed_indices)
+    row_count, column_count = (len(file.dimensions[name]) for name in horizontal)
     source = GridFile(
-        shape,
+        (row_count, column_count),
         band(variable),
         thickness_of=companions.thickness_of(variable),
         description=words_of(variable),
         notes=notes,
     )
-    if (
-        errors := data.get(wanted.grid_sd) if wanted.grid_sd else companions.errors_of(variable, data, notes)
-    ) is not None:
+    errors = grids.get(wanted.grid_sd) if wanted.grid_sd else companions.errors_of(variable, grids, notes)
+    if errors is not None:
         source.errors = band(errors)
-    if len(
-        shares := [own for own in companions.concentrations_of(variable, data) if set(across) <= set(own.dimensions)]
-    ):
-        source.concentration = band(min(shares, key=lambda own: len(own.name)))
+    concentrations = [
+        other for other in companions.concentrations_of(variable, grids) if set(horizontal) <= set(other.dimensions)
+    ]
+    if concentrations:
+        source.concentration = band(min(concentrations, key=lambda other: len(other.name)))
     if places:
-        source.places = band(places[0]).read, band(places[1]).read
-    source.crs, source.axes = axes_of(file, variable, across, None if of_errors and places else wanted.crs)
+        latitude, longitude = places
+        source.places = band(latitude).read, band(longitude).read
+    source.crs, source.axes = axes_of(file, variable, horizontal, None if of_errors and places else wanted.crs)
     if source.places is None and source.axes is None:
         raise GridError(
             f"{variable.name} has neither latitudes and longitudes, nor axes with a unit and a CRS; {NO_CRS}"
@@ -103,42 +104,71 @@ def _source(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
     return source
 
 
-def _data(file: Any) -> dict[str, Any]:
-    bounds = {text_of(own, "bounds") for own in file.variables.values()}
-    return {
-        name: own
-        for name, own in file.variables.items()
-        if own.ndim >= 2 and name not in bounds and getattr(own.dtype, "kind", "U") in "iuf"
-        if role_of(own) not in ("latitude", "longitude")
-    }
+def _horizontal_dimensions(roles: dict[str, str], fallback: Any) -> list[str]:
+    """The dimensions of the rows and the columns: by their roles, or else the last two of the variable `fallback`."""
+    along_y = [name for name, role in roles.items() if role in ("y", "latitude")]
+    along_x = [name for name, role in roles.items() if role in ("x", "longitude")]
+    if along_y and along_x:
+        return [along_y[0], along_x[0]]
+    return list(fallback.dimensions[-2:])
 
 
-def _chosen(data: dict[str, Any], name: str | None, of_errors: bool) -> Any:
-    if name in data:
-        return data[name]
-    if len(data) == 1 and (of_errors or not name):
-        return next(iter(data.values()))
-    listed = (f"{name} ({words})" if (words := text_of(own, "standard_name")) else name for name, own in data.items())
+def _band(main: Any, horizontal: list[str], fixed_indices: dict[str, int], variable: Any) -> Band:
+    """A variable as a band, at the time and level that were chosen for the `main` one, whose grid it must share."""
+    if not set(horizontal) <= set(variable.dimensions) <= set(main.dimensions):
+        raise GridError(f"{variable.name} is not on the same grid as {main.name}")
+    if isinstance(variable.chunking(), list) and math.prod(variable.chunking()) > limits.MAX_BLOCK_CELLS:
+        raise GridError(f"{variable.name} is stored in chunks of over {limits.MAX_BLOCK_CELLS:,} cells; rechunk it")
+    return Band(partial(_read, variable, horizontal, fixed_indices), text_of(variable, "units"), variable.name)
+
+
+def _grid_variables(file: Any) -> dict[str, Any]:
+    """The numeric variables of two dimensions or more that are neither positions nor bounds."""
+    bounds = {text_of(variable, "bounds") for variable in file.variables.values()}
+    grids = {}
+    for name, variable in file.variables.items():
+        is_numeric = getattr(variable.dtype, "kind", "U") in "iuf"
+        if is_numeric and variable.ndim >= 2 and name not in bounds and role_of(variable) not in _PLACE_ROLES:
+            grids[name] = variable
+    return grids
+
+
+def _chosen_variable(grids: dict[str, Any], wanted_name: str | None, of_errors: bool) -> Any:
+    if wanted_name in grids:
+        return grids[wanted_name]
+    if len(grids) == 1 and (of_errors or not wanted_name):
+        (only,) = grids.values()
+        return only
+    choices = []
+    for name, variable in grids.items():
+        standard_name = text_of(variable, "standard_name")
+        choices.append(f"{name} ({standard_name})" if standard_name else name)
     ask = "it must have one variable, or one named as the grid's" if of_errors else "name its variable with `variable`"
-    raise GridError(f"{ask}; it has {names_text(listed, 30) or 'none of two dimensions'}")
+    raise GridError(f"{ask}; it has {names_text(choices, 30) or 'none of two dimensions'}")
 
 
-def _places(file: Any, variable: Any) -> list[Any]:
-    """Its own latitudes and longitudes for every cell, if it has both."""
+def _place_variables(file: Any, variable: Any) -> tuple[Any, Any] | None:
+    """The variables that hold each cell's latitude and longitude, preferring those that `coordinates` names."""
     named = text_of(variable, "coordinates").split()
-    planes = [own for own in file.variables.values() if own.ndim == 2 and set(own.dimensions) <= {*variable.dimensions}]
-    planes.sort(key=lambda own: own.name not in named)
-    found = [next((own for own in planes if role_of(own) == role), None) for role in ("latitude", "longitude")]
-    return [] if any(own is None for own in found) else found
+    dimensions = set(variable.dimensions)
+    planes = [other for other in file.variables.values() if other.ndim == 2 and set(other.dimensions) <= dimensions]
+    planes.sort(key=lambda plane: plane.name not in named)
+    latitudes = [plane for plane in planes if role_of(plane) == "latitude"]
+    longitudes = [plane for plane in planes if role_of(plane) == "longitude"]
+    return (latitudes[0], longitudes[0]) if latitudes and longitudes else None
 
 
-def _read(variable: Any, across: list[str], chosen: dict[str, int], rows: slice, columns: slice) -> FloatArray:
-    index = chosen | dict(zip(across, (rows, columns), strict=True))
+def _read(
+    variable: Any, horizontal: list[str], fixed_indices: dict[str, int], rows: slice, columns: slice
+) -> FloatArray:
+    """The values as [row, column], in whichever order the file stores them."""
+    index = fixed_indices | dict(zip(horizontal, (rows, columns), strict=True))
     values = degrees_or_numbers(variable, tuple(index[name] for name in variable.dimensions))
-    return values if [name for name in variable.dimensions if name in across] == across else values.T
+    stored_order = [name for name in variable.dimensions if name in horizontal]
+    return values if stored_order == horizontal else values.T
 
 
-def _level(file: Any, name: str, wanted: Quantity) -> int:
+def _level_index(file: Any, name: str, wanted: Quantity) -> int:
     count = len(file.dimensions[name])
     if count == 1 or (wanted.level is not None and wanted.level < count):
         return min(wanted.level or 0, count - 1)
