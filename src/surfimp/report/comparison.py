@@ -29,16 +29,16 @@ def compare_results(old: Path, new: Path, out: Path) -> tuple[pd.DataFrame, list
     simulated = any(json.loads((folder / "provenance.json").read_bytes())["simulated"] for folder in (old, new))
     changes = change_table(_estimates(old), _estimates(new)).assign(simulated=simulated)
     lines = path_lines({name: read_csv(new / "tables" / f"{name}.csv") for name in ("readings", "paths")})
-    for earlier in (*out.glob("change_*.tif"), *out.glob("change_*.png")):
-        earlier.unlink()
+    for stale_file in (*out.glob("change_*.tif"), *out.glob("change_*.png")):
+        stale_file.unlink()
     write_csv(out / "changes.csv", changes)
     sentences = []
-    for path in _common_maps(old, new):
-        change = replace(_difference(read_raster(old / "maps" / path.name), read_raster(path)), simulated=simulated)
+    for file in _common_maps(old, new):
+        change = replace(_difference(read_raster(old / "maps" / file.name), read_raster(file)), simulated=simulated)
         value, sd = change.bands[:, np.isfinite(change.bands[0])]
         if value.size:
-            write_raster(out / f"change_{path.name}", change)
-            save_figure(map_figure(change, lines.values(), is_change=True), out / f"change_{path.stem}.png", simulated)
+            write_raster(out / f"change_{file.name}", change)
+            save_figure(map_figure(change, lines.values(), is_change=True), out / f"change_{file.stem}.png", simulated)
             sentences.append(
                 f"Map of the {change.title}: up on {np.mean(value > 1.96 * sd):.0%} and down on "
                 f"{np.mean(value < -1.96 * sd):.0%} of the ground that both surveys resolve."
@@ -55,9 +55,9 @@ def compare_results(old: Path, new: Path, out: Path) -> tuple[pd.DataFrame, list
 
 def _common_maps(old: Path, new: Path) -> list[Path]:
     """The maps of layer parameters that both have; or, as for soundings with no ground, those of δ."""
-    common = [path for path in sorted((new / "maps").glob("*.tif")) if (old / "maps" / path.name).is_file()]
-    layers = [path for path in common if path.name.endswith(_PARAMETER_FILES) and "_reduced_" not in path.name]
-    return layers or [path for path in common if path.name.startswith(("delta_abs_", "delta_phase_deg_"))]
+    common = [file for file in sorted((new / "maps").glob("*.tif")) if (old / "maps" / file.name).is_file()]
+    of_layers = [file for file in common if file.name.endswith(_PARAMETER_FILES) and "_reduced_" not in file.name]
+    return of_layers or [file for file in common if file.name.startswith(("delta_abs_", "delta_phase_deg_"))]
 
 
 def _estimates(folder: Path) -> pd.DataFrame:
@@ -67,54 +67,54 @@ def _estimates(folder: Path) -> pd.DataFrame:
     for name in ("delta_abs", "delta_phase_deg"):
         renamed = impedance.rename(columns={name + end: "value" + end for end in ("", "_lo", "_hi")})
         parts.append(renamed.assign(layer="", parameter=name))
-    return pd.concat([part[[*_KEYS, "value", "value_lo", "value_hi", "status"]] for part in parts]).astype(
-        dict.fromkeys(("frequency_hz", "value", "value_lo", "value_hi"), float)
-    )
+    estimates = pd.concat([part[[*_KEYS, "value", "value_lo", "value_hi", "status"]] for part in parts])
+    return estimates.astype(dict.fromkeys(("frequency_hz", "value", "value_lo", "value_hi"), float))
 
 
 def change_table(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     """New less old. The errors are taken as independent, which is cautious where both share a prior."""
-    names = ("value", "value_lo", "value_hi", "status")
-    sides = [
-        frame.rename(
-            columns={name: name.replace("value", side) if "value" in name else f"{side}_{name}" for name in names}
-        )
-        for side, frame in (("old", old), ("new", new))
-    ]
-    both = sides[0].merge(sides[1], on=_KEYS, how="outer")
+    both = _named_for_side(old, "old").merge(_named_for_side(new, "new"), on=_KEYS, how="outer")
     resolved = (both["old_status"] == "resolved") & (both["new_status"] == "resolved")
     trusted = both["old_status"].isin(_TRUSTED) & both["new_status"].isin(_TRUSTED)
     change = (both["new"] - both["old"]).where(resolved)
+    error_below = np.hypot(both["new"] - both["new_lo"], both["old_hi"] - both["old"])
+    error_above = np.hypot(both["new_hi"] - both["new"], both["old"] - both["old_lo"])
     # Without two resolved values, only intervals that do not overlap show a change.
-    low = (change - np.hypot(both["new"] - both["new_lo"], both["old_hi"] - both["old"])).fillna(
-        both["new_lo"] - both["old_hi"]
-    )
-    high = (change + np.hypot(both["new_hi"] - both["new"], both["old"] - both["old_lo"])).fillna(
-        both["new_hi"] - both["old_lo"]
-    )
-    tests = [both["old_status"].isna(), both["new_status"].isna(), trusted & (low > 0), trusted & (high < 0), resolved]
-    verdict = np.select(
-        tests, ["only in new", "only in old", "increased", "decreased", "no change seen"], "cannot tell"
-    )
+    low = (change - error_below).fillna(both["new_lo"] - both["old_hi"])
+    high = (change + error_above).fillna(both["new_hi"] - both["old_lo"])
+    conditions = {
+        "only in new": both["old_status"].isna(),
+        "only in old": both["new_status"].isna(),
+        "increased": trusted & (low > 0),
+        "decreased": trusted & (high < 0),
+        "no change seen": resolved,
+    }
+    verdict = np.select(list(conditions.values()), list(conditions), "cannot tell")
     for side in ("old", "new"):
         both[side] = both[side].where(both[f"{side}_status"].isin(["resolved", "prior"]))
     return both.assign(change=change, change_lo=low.where(trusted), change_hi=high.where(trusted), verdict=verdict)
 
 
+def _named_for_side(estimates: pd.DataFrame, side: str) -> pd.DataFrame:
+    names = {"value": side, "value_lo": f"{side}_lo", "value_hi": f"{side}_hi", "status": f"{side}_status"}
+    return estimates.rename(columns=names)
+
+
 def _difference(old: Raster, new: Raster) -> Raster:
-    before = np.full_like(new.bands, np.nan)
-    source = {"src_transform": old.grid.transform, "src_crs": old.grid.crs, "src_nodata": np.nan}
+    """New less old, on the new map's cells."""
+    resampled = np.full_like(new.bands, np.nan)
     reproject(
         old.bands,
-        before,
-        **source,
+        resampled,
+        src_transform=old.grid.transform,
+        src_crs=old.grid.crs,
+        src_nodata=np.nan,
         dst_transform=new.grid.transform,
         dst_crs=new.grid.crs,
         dst_nodata=np.nan,
         resampling=Resampling.bilinear,
     )
-    return replace(
-        new,
-        bands=np.array([new.bands[0] - before[0], np.hypot(new.bands[1], before[1])]),
-        title=f"change in {new.title}",
-    )
+    old_value, old_sd = resampled
+    new_value, new_sd = new.bands
+    bands = np.array([new_value - old_value, np.hypot(new_sd, old_sd)])
+    return replace(new, bands=bands, title=f"change in {new.title}")

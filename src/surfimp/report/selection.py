@@ -1,4 +1,4 @@
-"""Which rows of the result tables speak for a campaign."""
+"""Picks from the result tables the layers, paths and rows that a report is about."""
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,13 @@ def ice_layer(layers: pd.DataFrame) -> str | None:
 
 
 def noun(tables: dict[str, pd.DataFrame]) -> str:
+    """What the report calls a path: `station` if the campaign has only soundings, and else `path`."""
     kinds = tables["paths"]["kind"]
     return "station" if len(kinds) and kinds.isin(["station", "line"]).all() else "path"
 
 
 def always_there(layers: pd.DataFrame) -> pd.DataFrame:
-    """Less the parts that may be absent, of which the findings speak."""
+    """Leave out the parts of the ground that may be absent. The findings report those."""
     names = layers["layer"] + " " + layers["parameter"]
     return layers[~names.isin(names[layers["reason"].str.contains(PART_ODDS)])]
 
@@ -42,22 +43,22 @@ def changing(sections: pd.DataFrame) -> pd.DataFrame:
 def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
     """The paths that are a `misfit` or have `failed`, less those whose sections or flag say why."""
     paths, stations = tables["paths"], tables["stations"]
-    own = paths[(paths["status"] == status) & ~paths["reason"].str.startswith(GROUND_CHANGES)]
-    return own[~own["path"].isin(stations.loc[stations["flag"] != "", "path"])]
+    with_status = paths[(paths["status"] == status) & ~paths["reason"].str.startswith(GROUND_CHANGES)]
+    return with_status[~with_status["path"].isin(stations.loc[stations["flag"] != "", "path"])]
 
 
 def is_flown(readings: pd.DataFrame) -> bool:
-    """Of one path's readings."""
+    """Whether one path's readings were taken at more than one height."""
     return bool(readings["height_m"].max() - readings["height_m"].min() > ONE_HEIGHT_M)
 
 
 def is_ascent(readings: pd.DataFrame) -> bool:
-    """Whether they run more upward than outward."""
+    """Whether one path's readings span more in height than in distance."""
     used = readings[readings["fate"] != "skipped"]
     return is_flown(used) and bool(np.ptp(used["height_m"]) > np.ptp(used["distance_m"]))
 
 
 def fitted_heights_m(derived: pd.DataFrame, path: str) -> dict[float, float]:
     """The surface wave's 1/e height by frequency, where the path's layers resolve it."""
-    own = derived[(derived["path"] == path) & (derived["source"] == "layers") & (derived["status"] == "resolved")]
-    return own.set_index("frequency_hz")["height_in_air_m"].dropna().to_dict()
+    rows = derived[(derived["path"] == path) & (derived["source"] == "layers") & (derived["status"] == "resolved")]
+    return rows.set_index("frequency_hz")["height_in_air_m"].dropna().to_dict()

@@ -12,7 +12,7 @@ from surfimp.report.answer.holes import holes_sentence
 from surfimp.report.answer.ice_limit import assumptions, ice_sentences
 from surfimp.report.answer.land import land_sentences
 from surfimp.report.answer.next_steps import next_steps
-from surfimp.report.answer.shown_tables import Table, impedance_table, layers_table
+from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
 from surfimp.wording import SIMULATED
 
 MOST_STEPS = 5
@@ -23,8 +23,8 @@ _PREDICTED = "PREDICTED, not measured: this campaign has no readings."
 class Answer:
     title: str
     banners: list[str]
-    impedance: Table
-    layers: Table
+    impedance: ShownTable
+    layers: ShownTable
     ice: list[str]
     assumptions: list[str]
     steps: list[str]
@@ -40,26 +40,35 @@ def answer_of(
     limit_map: Sequence[str] = (),
     highlights: Sequence[str] = (),
 ) -> Answer:
-    """`limit_map` and `highlights` are what the maps have to say of the least thickness, and of anything else."""
-    tables, warnings = without_lines(tables), provenance.get("warnings", [])
+    """Put the result tables into words.
+
+    `limit_map` holds the sentences on the map of the ice's lower limit, and `highlights` those on any other map.
+    """
+    tables = without_lines(tables)
+    warnings = provenance.get("warnings", [])
     steps = next_steps(tables, warnings)
+    banners = []
+    if provenance["simulated"]:
+        banners.append(SIMULATED)
+    if tables["readings"].empty:
+        banners.append(_PREDICTED)
     return Answer(
-        title,
-        [SIMULATED] * provenance["simulated"] + [_PREDICTED] * tables["readings"].empty,
-        impedance_table(tables),
-        layers_table(tables),
-        [*ice_sentences(tables), *land_sentences(tables), *limit_map],
-        assumptions(tables),
-        steps[:MOST_STEPS],
-        [
+        title=title,
+        banners=banners,
+        impedance=impedance_table(tables),
+        layers=layers_table(tables),
+        ice=[*ice_sentences(tables), *land_sentences(tables), *limit_map],
+        assumptions=assumptions(tables),
+        steps=steps[:MOST_STEPS],
+        highlights=[
             *holes_sentence(tables["holes"]),
             *highlights,
             *stations_sentence(tables["stations"]),
             *provenance.get("notes", []),
             *rows_sentence(tables["readings"]),
         ],
-        [
-            *(f"Warning: {own}." for own in warnings),
+        details=[
+            *(f"Warning: {warning}." for warning in warnings),
             *details(tables),
             *steps[MOST_STEPS:],
         ],

@@ -17,87 +17,103 @@ from surfimp.wording import (
 
 
 def details(tables: dict[str, pd.DataFrame]) -> list[str]:
-    """Sentences, the most important first."""
-    layers, paths, kind = tables["layers"], tables["paths"], noun(tables)
-    sentences = []
-    fitted = always_there(layers[~layers["status"].isin(["fixed", "failed"])])
-    main = (main_layer(layers), "thickness_m")
-    for (layer, parameter), rows in sorted(
-        fitted.groupby(["layer", "parameter"], sort=False), key=lambda own: own[0] != main
-    ):
-        # What is still the prior on every path is no news. The budget says what it costs.
-        if (layer, parameter) != main and rows["status"].isin(["prior", "misfit"]).all():
-            continue
-        thickness = fitted[(fitted["layer"] == layer) & (fitted["parameter"] == "thickness_m")]
-        # h(1 − 1/ε) is news only where it is known better than the thickness.
-        if parameter != REDUCED or (rows["status"] == "resolved").sum() > (thickness["status"] == "resolved").sum():
-            sentences.append(_parameter(layer, parameter, rows, kind))
-    sentences += _findings(tables["findings"])
-    sectioned = paths[paths["stretches"].fillna(0) > 1]
-    if len(sectioned):
-        sentences.append(
-            f"The ground changes along {count_text(len(sectioned), 'path')}: "
-            f"{names_text(sectioned['path'])}.{_thinnest_stretch(tables)}"
-        )
-    for status, verdict in (("misfit", "The model does not explain"), ("failed", "No fit was possible for")):
-        if len(own := unexplained(tables, status)):
-            sentences.append(
-                f"{verdict} {count_text(len(own), kind)}: {names_text(own['path'])}. On {own['path'].iloc[0]}, "
-                f"{own['reason'].iloc[0]}."
-            )
-    tested = paths["surface_wave_seen"].dropna()
-    if len(tested):
-        seen = f"{tested.sum()} of the {count_text(len(tested), 'path')} tested"
-        sentences.append(f"A slow surface wave, which no uniform ground carries, shows on {seen}.")
+    """Sentences on the parameters, the findings and the paths that were not explained, the most important first."""
+    sentences = [
+        *_parameter_sentences(tables),
+        *_finding_sentences(tables["findings"]),
+        *_changing_ground_sentence(tables),
+        *_unexplained_sentences(tables),
+        *_surface_wave_sentence(tables["paths"]),
+    ]
     return [sentence for sentence in sentences if sentence]
 
 
+def _parameter_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """A sentence on each fitted parameter that the data say something of, the main thickness first."""
+    layers = tables["layers"]
+    path_noun = noun(tables)
+    fitted = always_there(layers[~layers["status"].isin(["fixed", "failed"])])
+    main_thickness = (main_layer(layers), "thickness_m")
+    rows_by_parameter = dict(list(fitted.groupby(["layer", "parameter"], sort=False)))
+    sentences = []
+    for layer, parameter in sorted(rows_by_parameter, key=lambda key: key != main_thickness):
+        rows = rows_by_parameter[layer, parameter]
+        # A parameter that keeps its prior on every path is left to the error budget.
+        if (layer, parameter) != main_thickness and rows["status"].isin(["prior", "misfit"]).all():
+            continue
+        thickness = fitted[(fitted["layer"] == layer) & (fitted["parameter"] == "thickness_m")]
+        # h(1 − 1/ε) is worth a sentence only if more paths resolve it than resolve the thickness.
+        if parameter != REDUCED or (rows["status"] == "resolved").sum() > (thickness["status"] == "resolved").sum():
+            sentences.append(_parameter_sentence(layer, parameter, rows, path_noun))
+    return sentences
+
+
 def rows_sentence(readings: pd.DataFrame) -> list[str]:
+    """How many of the input's rows were used, set aside and skipped."""
+    if len(readings) == 0:
+        return []
     fates = readings["fate"].value_counts()
     return [
         f"Of {count_text(len(readings), 'row')}: {fates.get('used', 0):,} used, {fates.get('outlier', 0):,} set "
         f"aside as outliers, {fates.get('skipped', 0):,} skipped."
-    ] * bool(len(readings))
+    ]
 
 
-def _findings(findings: pd.DataFrame) -> list[str]:
+def _finding_sentences(findings: pd.DataFrame) -> list[str]:
+    """A sentence on each cause, in the words of the path on which it is most likely."""
     sentences = []
-    for _, own in findings.groupby("cause", sort=False):
-        row = next(own.nlargest(1, "probability").itertuples())
-        others = [name for name in own["path"].unique() if name != row.path]
-        also = f" The like shows on {names_text(others)}." if others else ""
+    for _, cause_rows in findings.groupby("cause", sort=False):
+        likeliest = next(cause_rows.nlargest(1, "probability").itertuples())
+        other_paths = [path for path in cause_rows["path"].unique() if path != likeliest.path]
+        elsewhere = f" The like shows on {names_text(other_paths)}." if other_paths else ""
+        percent = 100 * min(likeliest.probability, 0.99)
         sentences.append(
-            f"On {row.path} ({100 * min(row.probability, 0.99):.0f} % likely): {row.finding}{also} {row.remedy}"
+            f"On {likeliest.path} ({percent:.0f} % likely): {likeliest.finding}{elsewhere} {likeliest.remedy}"
         )
     return sentences
 
 
-def _parameter(layer: str, parameter: str, rows: pd.DataFrame, noun: str) -> str:
-    name, unit = quantity_text(layer, parameter), QUANTITIES[parameter][1]
-    name, total, rows = name[0].upper() + name[1:], len(rows), rows[rows["status"] != "misfit"]
-    resolved = rows[rows["status"] == "resolved"]
-    if len(rows) == 0:
+def _parameter_sentence(layer: str, parameter: str, rows: pd.DataFrame, path_noun: str) -> str:
+    """Where one parameter is resolved, and to what. Empty if every path is a misfit."""
+    quantity = quantity_text(layer, parameter)
+    subject = quantity[0].upper() + quantity[1:]
+    unit = QUANTITIES[parameter][1]
+    explained = rows[rows["status"] != "misfit"]
+    resolved = explained[explained["status"] == "resolved"]
+    if len(explained) == 0:
         return ""
-    if len(rows) == 1:
-        row = next(rows.itertuples())
-        tail = "" if row.status == "resolved" else f" Status {row.status}: {row.reason}."
-        return f"{name} on {row.path}: {estimate_text(row)}.{tail}"
+    if len(explained) == 1:
+        row = next(explained.itertuples())
+        caveat = "" if row.status == "resolved" else f" Status {row.status}: {row.reason}."
+        return f"{subject} on {row.path}: {estimate_text(row)}.{caveat}"
     if resolved.empty:
-        common = rows["reason"].mode().iloc[0]
-        return f"{name} is not resolved on any {noun}: {common}."
+        commonest_reason = explained["reason"].mode().iloc[0]
+        return f"{subject} is not resolved on any {path_noun}: {commonest_reason}."
     least = next(resolved.nsmallest(1, "value").itertuples())
     if len(resolved) == 1:
-        return f"{name} is resolved on 1 of {total:,} {noun}s, {least.path}: {estimate_text(least)}."
+        return f"{subject} is resolved on 1 of {len(rows):,} {path_noun}s, {least.path}: {estimate_text(least)}."
     span = with_unit(f"{number_text(least.value)} to {number_text(resolved['value'].max())}", unit)
     text = (
-        f"{name} is resolved on {len(resolved):,} of {total:,} {noun}s, whose "
-        f"{'means' if noun == 'path' else 'values'} run from {span}."
+        f"{subject} is resolved on {len(resolved):,} of {len(rows):,} {path_noun}s, whose "
+        f"{'means' if path_noun == 'path' else 'values'} run from {span}."
     )
     if parameter == "thickness_m":
         text += f" The thinnest of them is {least.path}, at {estimate_text(least)}."
-        if len(thinner := rows[(rows["status"] != "resolved") & (rows["value_lo"] < least.value_lo)]):
+        thinner = explained[(explained["status"] != "resolved") & (explained["value_lo"] < least.value_lo)]
+        if len(thinner):
             text += f" It may be thinner on {names_text(thinner['path'])}, where it is not resolved."
     return text
+
+
+def _changing_ground_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
+    paths = tables["paths"]
+    sectioned = paths[paths["stretches"].fillna(0) > 1]
+    if len(sectioned) == 0:
+        return []
+    return [
+        f"The ground changes along {count_text(len(sectioned), 'path')}: "
+        f"{names_text(sectioned['path'])}.{_thinnest_stretch(tables)}"
+    ]
 
 
 def _thinnest_stretch(tables: dict[str, pd.DataFrame]) -> str:
@@ -111,19 +127,39 @@ def _thinnest_stretch(tables: dict[str, pd.DataFrame]) -> str:
     return f" The thinnest stretch is {where}: {estimate_text(row)}."
 
 
-def stations_sentence(stations: pd.DataFrame) -> list[str]:
-    """At the frequency that the most stations have."""
-    if stations["station"].nunique() <= 3:
+def _unexplained_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
+    sentences = []
+    for status, verdict in (("misfit", "The model does not explain"), ("failed", "No fit was possible for")):
+        paths = unexplained(tables, status)
+        if len(paths):
+            sentences.append(
+                f"{verdict} {count_text(len(paths), noun(tables))}: {names_text(paths['path'])}. "
+                f"On {paths['path'].iloc[0]}, {paths['reason'].iloc[0]}."
+            )
+    return sentences
+
+
+def _surface_wave_sentence(paths: pd.DataFrame) -> list[str]:
+    seen = paths["surface_wave_seen"].dropna()
+    if len(seen) == 0:
         return []
-    own = stations[stations["frequency_hz"] == stations["frequency_hz"].mode().iloc[-1]]
-    modulus, phase, resistivity = (
-        " to ".join(map(number_text, own[name].quantile([0.05, 0.95])))
-        for name in ("delta_abs", "delta_phase_deg", "apparent_resistivity_ohm_m")
-    )
+    where = f"{seen.sum()} of the {count_text(len(seen), 'path')} tested"
+    return [f"A slow surface wave, which no uniform ground carries, shows on {where}."]
+
+
+def stations_sentence(stations: pd.DataFrame) -> list[str]:
+    """The range of the soundings at the frequency that the most stations have, if there are over three stations."""
+    station_count = stations["station"].nunique()
+    if station_count <= 3:
+        return []
+    soundings = stations[stations["frequency_hz"] == stations["frequency_hz"].mode().iloc[-1]]
+
+    def range_text(column: str) -> str:
+        return " to ".join(map(number_text, soundings[column].quantile([0.05, 0.95])))
+
     return [
-        f"There are {stations['station'].nunique():,} sounding stations. At "
-        f"{frequency_text(own['frequency_hz'].iloc[0])}, "
-        f"nine in ten have |δ| from {modulus}, a phase from {phase}°, and an apparent resistivity from {resistivity} "
-        "Ω m. "
-        f"The ground is strongly inductive at {100 * own['strongly_inductive'].mean():.0f} % of them."
+        f"There are {station_count:,} sounding stations. At {frequency_text(soundings['frequency_hz'].iloc[0])}, "
+        f"nine in ten have |δ| from {range_text('delta_abs')}, a phase from {range_text('delta_phase_deg')}°, "
+        f"and an apparent resistivity from {range_text('apparent_resistivity_ohm_m')} Ω m. "
+        f"The ground is strongly inductive at {100 * soundings['strongly_inductive'].mean():.0f} % of them."
     ]

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from surfimp.report.answer.shown_tables import Table
+from surfimp.report.answer.shown_tables import ShownTable
 
 _LATEX = {
-    **{own: "\\" + own for own in "&%$#_{}"},
+    **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -34,16 +34,17 @@ _LATEX = {
 _SPECIAL = re.compile("|".join(map(re.escape, sorted(_LATEX, key=len, reverse=True))))
 
 
-def csv_text(table: Table) -> str:
-    """A spreadsheet would run a name that starts as a formula does, so such a name gets an apostrophe."""
+def csv_text(table: ShownTable) -> str:
+    """The table's numbers as CSV. A name that a spreadsheet would run as a formula gets an apostrophe."""
     numbers = table.numbers.copy()
-    for name in numbers.columns[[not pd.api.types.is_numeric_dtype(own) for own in numbers.dtypes]]:
-        numbers[name] = numbers[name].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
+    is_text = [not pd.api.types.is_numeric_dtype(dtype) for dtype in numbers.dtypes]
+    for column in numbers.columns[is_text]:
+        numbers[column] = numbers[column].str.replace(r"^(?=[=+\-@\t\r])", "'", regex=True)
     return numbers.to_csv(index=False, lineterminator="\n", float_format="%.10g")
 
 
-def latex_text(table: Table, simulated: bool) -> str:
-    """It needs no package. Each row's spreads go on a line of their own."""
+def latex_text(table: ShownTable, simulated: bool) -> str:
+    """The table as LaTeX that needs no package. Each row's spreads go on a line of their own."""
 
     def line(texts: list[str]) -> str:
         return " & ".join(map(_escaped, texts)) + r" \\"
@@ -52,11 +53,12 @@ def latex_text(table: Table, simulated: bool) -> str:
     for row in table.rows:
         body.append(line([cell.text for cell in row]))
         if any(cell.spread for cell in row):
-            body.append(line([f"({cell.spread})" * bool(cell.spread) for cell in row]))
+            body.append(line([f"({cell.spread})" if cell.spread else "" for cell in row]))
+    simulated_note = " Simulated data." if simulated else ""
     return "\n".join(
         [
             r"\begin{table}",
-            rf"\caption{{{_escaped(table.caption)}.{' Simulated data.' * simulated}}}",
+            rf"\caption{{{_escaped(table.caption)}.{simulated_note}}}",
             r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
             rf"\begin{{tabular}}{{l{'c' * (len(table.header) - 1)}}}",
             r"\hline",
@@ -72,4 +74,4 @@ def latex_text(table: Table, simulated: bool) -> str:
 
 
 def _escaped(text: str) -> str:
-    return _SPECIAL.sub(lambda found: _LATEX[found[0]], text)
+    return _SPECIAL.sub(lambda match: _LATEX[match[0]], text)

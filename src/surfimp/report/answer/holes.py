@@ -1,8 +1,10 @@
 """The drill holes beside the radio's thickness from a fit without them."""
 
+from typing import Any
+
 import pandas as pd
 
-from surfimp.report.answer.shown_tables import Cell, Table
+from surfimp.report.answer.shown_tables import Cell, ShownTable
 from surfimp.wording import count_text, number_text
 
 _MOST_ROWS = 300
@@ -16,29 +18,36 @@ def holes_sentence(holes: pd.DataFrame) -> list[str]:
         return [f"The radio gives no thickness to set beside the {count_text(len(holes), 'drill hole')}."]
     text = f"Fitted without them, the radio agrees with {tested['agrees'].sum()} of "
     text += count_text(len(tested), "drill hole")
-    if len(ratios := (tested["radio_m"] / tested["thickness_m"].where(tested["thickness_m"] > 0)).dropna()):
-        percent, median = 100 * (ratios.median() - 1), "a median " * (len(ratios) > 1)
+    drilled_m = tested["thickness_m"].where(tested["thickness_m"] > 0)
+    ratios = (tested["radio_m"] / drilled_m).dropna()
+    if len(ratios):
+        percent = 100 * (ratios.median() - 1)
+        median = "a median " if len(ratios) > 1 else ""
         text += f", and reads {median}{abs(percent):.0f} % {'thicker' if percent > 0 else 'thinner'}"
     return [f"{text}."]
 
 
-def holes_table(holes: pd.DataFrame) -> Table:
-    cells = [
-        [
-            Cell(f"{row.file}, row {row.row}"),
-            Cell(row.path or "—"),
-            Cell(row.layer),
-            Cell(number_text(row.thickness_m)),
-            Cell(
-                "—" if pd.isna(row.radio_m) else number_text(row.radio_m),
-                "" if pd.isna(row.radio_m_lo) else f"{number_text(row.radio_m_lo)} to {number_text(row.radio_m_hi)}",
-            ),
-            Cell(row.status or row.reason),
-            Cell("—" if pd.isna(row.agrees) else "yes" if row.agrees else "no"),
-        ]
-        for row in holes.head(_MOST_ROWS).itertuples()
-    ]
+def holes_table(holes: pd.DataFrame) -> ShownTable:
+    listed = holes.head(_MOST_ROWS)
     caption = "Drilled thickness, and the radio's with its 95 % interval"
-    caption += f"; the first {_MOST_ROWS}" * (len(holes) > _MOST_ROWS)
+    if len(holes) > _MOST_ROWS:
+        caption += f"; the first {_MOST_ROWS}"
     header = ["hole", "path", "layer", "drilled, m", "radio, m", "status", "agrees"]
-    return Table(caption, header, cells, holes.head(_MOST_ROWS))
+    return ShownTable(caption, header, [_hole_cells(hole) for hole in listed.itertuples()], listed)
+
+
+def _hole_cells(hole: Any) -> list[Cell]:
+    radio = "—" if pd.isna(hole.radio_m) else number_text(hole.radio_m)
+    interval = "" if pd.isna(hole.radio_m_lo) else f"{number_text(hole.radio_m_lo)} to {number_text(hole.radio_m_hi)}"
+    agrees = "—"
+    if pd.notna(hole.agrees):
+        agrees = "yes" if hole.agrees else "no"
+    return [
+        Cell(f"{hole.file}, row {hole.row}"),
+        Cell(hole.path or "—"),
+        Cell(hole.layer),
+        Cell(number_text(hole.thickness_m)),
+        Cell(radio, interval),
+        Cell(hole.status or hole.reason),
+        Cell(agrees),
+    ]

@@ -14,7 +14,7 @@ _RULED_OUT = " was ruled out in the campaign"
 
 
 def least_by_path(tables: dict[str, pd.DataFrame]) -> pd.Series:
-    """What the ice exceeds on each path, and on every stretch of it. NaN if the data set no limit."""
+    """The thickness in metres that the ice exceeds on every stretch of each path. NaN if the data set no limit."""
     sections = changing(tables["sections"])
     rows = pd.concat([tables["layers"][~tables["layers"]["path"].isin(sections["path"])], sections])
     rows = rows[(rows["layer"] == ice_layer(tables["layers"])) & (rows["parameter"] == "thickness_m")]
@@ -23,41 +23,61 @@ def least_by_path(tables: dict[str, pd.DataFrame]) -> pd.Series:
 
 
 def rounded_down(value: float) -> float:
-    """To two digits."""
+    """Round down to two significant digits, so that a lower limit is never overstated."""
     step = 10.0 ** (math.floor(math.log10(value)) - 1)
     return math.floor(value / step + 1e-9) * step
 
 
 def ice_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
-    layers, stated, kind = tables["layers"], tables["layer_summary"], noun(tables)
-    if (layer := ice_layer(layers)) is None:
-        if (stated["role"] == ICE).any():
-            return ["The ice's thickness is stated, and no reading tests it, so no least thickness is given."]
-        unclear = (layers.loc[layers["layer"] == main_layer(layers), "role"] == UNCLEAR).any()
-        return [f"What the layer {main_layer(layers)!r} is, is not clear: give it a `role` in the campaign."] * int(
-            unclear
-        )
-    least_m, sentences = least_by_path(tables), []
-    name = "ice" if layer.casefold() == ICE else f"ice ({layer})"
-    if len(known := least_m.dropna()):
-        where = f"each of {len(known):,} {kind}s; least on {known.idxmin()}" if len(known) > 1 else known.index[0]
-        where = f", as a mean along {where}" if kind == "path" else f" at {where}"
-        sentences.append(f"The {name} very probably ({SURE}) exceeds {rounded_down(known.min()):g} m{where}.")
-    if len(open_paths := least_m.index[least_m.isna()]):
-        where = f"{count_text(len(open_paths), kind)}: {names_text(open_paths, 3)}"
-        sentences.append(f"No least thickness of {name} can be given on {where}.")
+    """The least thickness of the ice over all paths, and the paths that give none."""
+    layer = ice_layer(tables["layers"])
+    if layer is None:
+        return _no_fitted_ice_sentence(tables)
+    path_noun = noun(tables)
+    ice_name = "ice" if layer.casefold() == ICE else f"ice ({layer})"
+    least_m = least_by_path(tables)
+    sentences = []
+    known_m = least_m.dropna()
+    if len(known_m):
+        paths = known_m.index[0]
+        if len(known_m) > 1:
+            paths = f"each of {len(known_m):,} {path_noun}s; least on {known_m.idxmin()}"
+        where = f", as a mean along {paths}" if path_noun == "path" else f" at {paths}"
+        sentences.append(f"The {ice_name} very probably ({SURE}) exceeds {rounded_down(known_m.min()):g} m{where}.")
+    without_limit = least_m.index[least_m.isna()]
+    if len(without_limit):
+        where = f"{count_text(len(without_limit), path_noun)}: {names_text(without_limit, 3)}"
+        sentences.append(f"No least thickness of {ice_name} can be given on {where}.")
     return sentences
 
 
+def _no_fitted_ice_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """Why no least thickness is given, if the ground has ice or may have."""
+    if (tables["layer_summary"]["role"] == ICE).any():
+        return ["The ice's thickness is stated, and no reading tests it, so no least thickness is given."]
+    layers = tables["layers"]
+    layer = main_layer(layers)
+    if (layers.loc[layers["layer"] == layer, "role"] == UNCLEAR).any():
+        return [f"What the layer {layer!r} is, is not clear: give it a `role` in the campaign."]
+    return []
+
+
 def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
-    """Each once, in the words of the path on which its effect is typical."""
-    rows, texts = tables["budget"][tables["budget"]["kind"] == "assumption"], []
+    """Each assumption of the error budget once, in the words of the path on which its effect is the median."""
+    budget = tables["budget"]
+    rows = budget[budget["kind"] == "assumption"]
     ruled_out = rows["description"].str.endswith(_RULED_OUT)
-    kinds = rows["description"].str.replace(r"[-+]?[\d.]+(e[-+]\d+)?", "", regex=True)
-    for _, own in rows[~ruled_out].groupby(kinds, sort=False):
-        text = own.sort_values("shift", kind="stable")["description"].iloc[len(own) // 2]
-        texts.append(text if len(own) == rows["path"].nunique() else f"{text} ({count_text(len(own), noun(tables))})")
-    if len(faults := rows.loc[ruled_out, "description"].unique()):
+    # Descriptions that differ only in their numbers are of the same assumption.
+    without_numbers = rows["description"].str.replace(r"[-+]?[\d.]+(e[-+]\d+)?", "", regex=True)
+    texts = []
+    for _, assumption_rows in rows[~ruled_out].groupby(without_numbers, sort=False):
+        path_count = len(assumption_rows)
+        text = assumption_rows.sort_values("shift", kind="stable")["description"].iloc[path_count // 2]
+        if path_count != rows["path"].nunique():
+            text = f"{text} ({count_text(path_count, noun(tables))})"
+        texts.append(text)
+    faults = rows.loc[ruled_out, "description"].unique()
+    if len(faults):
         causes = ", ".join(rows.loc[ruled_out, "source"].unique()).replace("_", " ")
         texts.append(faults[0] if len(faults) == 1 else f"ruled out: {causes}")
     return texts

@@ -8,23 +8,28 @@ from surfimp.wording import with_unit
 
 
 def extent_sentence(raster: Raster) -> str:
+    """The range of a map's values, its area and its typical error."""
     value, sd = raster.bands[:, np.isfinite(raster.bands[0])]
-    span = with_unit("{:.3g} to {:.3g}".format(*np.quantile(value, [0.01, 0.99])), raster.unit)
+    low, high = np.quantile(value, [0.01, 0.99])
+    span = with_unit(f"{low:.3g} to {high:.3g}", raster.unit)
     area_km2 = float(f"{len(value) * raster.grid.cell_m**2 / 1e6:.3g}")
+    subject = "The map, which the grids fill in," if raster.origin == "mixed" else "The map"
+    typical_sd = with_unit(f"{np.median(sd):.2g}", raster.unit)
     return (
-        f"The map{', which the grids fill in,' * (raster.origin == 'mixed')} shows {raster.title} from {span} over "
-        f"{area_km2:,.10g} km², with a typical standard deviation of {with_unit(f'{np.median(sd):.2g}', raster.unit)}."
+        f"{subject} shows {raster.title} from {span} over {area_km2:,.10g} km², "
+        f"with a typical standard deviation of {typical_sd}."
     )
 
 
-def limit_sentence(limit: Raster, hidden: Raster) -> str:
-    """Of the ice's lower limit. Where that is the stated minimum, the data give none."""
-    mapped = np.isfinite(limit.bands[0])
-    given = mapped & ~limit.at_floor
-    if not given.any():
+def limit_sentence(limit: Raster, hidden_lead: Raster) -> str:
+    """The ice's typical lower limit, and the width of a lead that could hide, over the cells that have a limit."""
+    # A cell at the stated minimum has no limit from the data.
+    has_limit = np.isfinite(limit.bands[0]) & ~limit.at_floor
+    if not has_limit.any():
         return "The map gives no lower limit: a lead could hide anywhere on it."
-    least_m, hidden_m = (float(np.median(own.bands[0][given])) for own in (limit, hidden))
+    least_m = float(np.median(limit.bands[0][has_limit]))
+    lead_width_m = float(np.median(hidden_lead.bands[0][has_limit]))
     return (
         f"Plan by the map of its lower limit: typically {rounded_down(least_m):g} m, where a lead "
-        f"{float(f'{hidden_m:.2g}'):g} m wide could hide."
+        f"{float(f'{lead_width_m:.2g}'):g} m wide could hide."
     )

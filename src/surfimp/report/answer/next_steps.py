@@ -14,18 +14,26 @@ _SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z\d])")
 
 
 def next_steps(tables: dict[str, pd.DataFrame], warnings: Sequence[str]) -> list[str]:
-    steps = (
-        [f"Read {len(warnings)} warnings. First: {warnings[0]}."]
-        if len(warnings) > 1
-        else [f"Warning: {own}." for own in warnings]
-    )
+    if len(warnings) > 1:
+        steps = [f"Read {len(warnings)} warnings. First: {warnings[0]}."]
+    else:
+        steps = [f"Warning: {warning}." for warning in warnings]
     for cause, paths, action in _causes(tables):
-        if len(paths := list(dict.fromkeys(paths))):
-            counted = count_text(len(paths), noun(tables))
-            places = [names_text(paths)] * (len(paths) <= 3) + [counted]
-            lines = [f"{f'{cause} on' if cause else 'On'} {place}: {action[0].lower()}{action[1:]}" for place in places]
-            steps.append(next((line for line in lines if len(line) <= LINE_WIDTH - 2), lines[-1]))
-    return [*steps, *_assumed(tables)]
+        distinct_paths = list(dict.fromkeys(paths))
+        if distinct_paths:
+            steps.append(_step_line(cause, distinct_paths, action, noun(tables)))
+    return [*steps, *_assumption_remedies(tables)]
+
+
+def _step_line(cause: str, paths: list[str], action: str, path_noun: str) -> str:
+    """Name the paths if they are few and fit on the line; else count them."""
+    opening = f"{cause} on" if cause else "On"
+    clause = action[0].lower() + action[1:]
+    if len(paths) <= 3:
+        line = f"{opening} {names_text(paths)}: {clause}"
+        if len(line) <= LINE_WIDTH - 2:
+            return line
+    return f"{opening} {count_text(len(paths), path_noun)}: {clause}"
 
 
 def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, str]]:
@@ -36,35 +44,40 @@ def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, s
     yield "No layers fit", stations.loc[stations["flag"] != "", "station"], "See each one's flag in stations.csv."
     changing = paths.loc[paths["stretches"].fillna(0) > 1, "path"]
     yield "The ground changes", changing, "Use sections.csv or the map, and not the path's mean."
-    for cause, own in sorted(tables["findings"].groupby("cause"), key=lambda own: -own[1]["probability"].sum()):
-        remedy = _SENTENCE_END.split(own["remedy"].mode().iloc[0])[0]
-        yield f"Likely {cause.replace('_', ' ')}", own["path"], remedy
+    findings_by_cause = dict(list(tables["findings"].groupby("cause")))
+    for cause in sorted(findings_by_cause, key=lambda cause: -findings_by_cause[cause]["probability"].sum()):
+        findings = findings_by_cause[cause]
+        remedy = _first_sentence(findings["remedy"].mode().iloc[0])
+        yield f"Likely {cause.replace('_', ' ')}", findings["path"], remedy
     steep = paths.loc[paths["steepest_slope"] > STEEPEST_SLOPE, "path"]
     yield "Too steep", steep, "Trust the lowest frequency, or choose a gentler path."
-    yield from _left_open(tables)
-    yield (
-        "Likely sky wave",
-        profiles.loc[profiles["warning"].str.contains("sky wave"), "path"],
-        "Read the far end by day.",
-    )
+    yield from _advice_on_unresolved(tables)
+    sky_wave = profiles.loc[profiles["warning"].str.contains("sky wave"), "path"]
+    yield "Likely sky wave", sky_wave, "Read the far end by day."
 
 
-def _left_open(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, str]]:
+def _advice_on_unresolved(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, str]]:
     """The planner's commonest advice on each parameter, the main thickness first."""
     advice = tables["paths"].set_index("path")["advice"]
     sentences = advice[advice != ""].map(_SENTENCE_END.split).explode().astype(str)
-    keys, main = tables["layer_summary"][["layer", "parameter"]], (main_layer(tables["layers"]), "thickness_m")
-    for key in sorted(keys.itertuples(index=False, name=None), key=lambda key: key != main):
-        if len(own := sentences[sentences.str.contains(f"give {quantity_text(*key)}", regex=False)]):
-            yield "", own.index.to_series(), own.mode().iloc[0]
+    keys = tables["layer_summary"][["layer", "parameter"]].itertuples(index=False, name=None)
+    main_thickness = (main_layer(tables["layers"]), "thickness_m")
+    for layer, parameter in sorted(keys, key=lambda key: key != main_thickness):
+        on_parameter = sentences[sentences.str.contains(f"give {quantity_text(layer, parameter)}", regex=False)]
+        if len(on_parameter):
+            yield "", on_parameter.index.to_series(), on_parameter.mode().iloc[0]
 
 
-def _assumed(tables: dict[str, pd.DataFrame]) -> list[str]:
-    """How to be rid of the assumptions behind the main value."""
+def _assumption_remedies(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """How to be rid of the assumptions behind the main value. Snow that is stated or measured needs no remedy."""
     budget, layers = tables["budget"], tables["layer_summary"]
-    rows = budget[
-        (budget["kind"] == "assumption") & budget["source"].isin(["snow", "permittivity", "mast_drift", "level_ground"])
-    ]
-    stated = ((layers["role"] == SNOW) & (layers["parameter"] == "thickness_m") & (layers["status"] == "fixed")).any()
-    known = (rows["source"] == "snow") & (stated | rows["description"].str.contains("as measured"))
-    return [_SENTENCE_END.split(own)[0] for own in rows.loc[~known, "remedy"].unique()]
+    has_remedy = budget["source"].isin(["snow", "permittivity", "mast_drift", "level_ground"])
+    rows = budget[(budget["kind"] == "assumption") & has_remedy]
+    snow_depths = layers[(layers["role"] == SNOW) & (layers["parameter"] == "thickness_m")]
+    snow_is_stated = (snow_depths["status"] == "fixed").any()
+    known_snow = (rows["source"] == "snow") & (snow_is_stated | rows["description"].str.contains("as measured"))
+    return [_first_sentence(remedy) for remedy in rows.loc[~known_snow, "remedy"].unique()]
+
+
+def _first_sentence(text: str) -> str:
+    return _SENTENCE_END.split(text)[0]

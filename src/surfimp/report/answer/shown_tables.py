@@ -29,7 +29,7 @@ _LAYER_COLUMNS = {
     "permittivity": "permittivity",
     "conductivity_s_m": "conductivity, S/m",
 }
-# Where several sources resolve δ on as many paths, the first of these speaks.
+# Where several sources resolve δ on as many paths, the first of these is shown.
 _SOURCES = {
     "sounding": "soundings",
     "layers": "fitted layers",
@@ -44,7 +44,7 @@ class Cell(NamedTuple):
     """Goes under the text, or after it in brackets."""
 
 
-class Table(NamedTuple):
+class ShownTable(NamedTuple):
     caption: str
     header: list[str]
     rows: list[list[Cell]]
@@ -59,96 +59,120 @@ def leading_rows(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def spread_ends(row: Any, name: str) -> tuple[float, float]:
-    """The range over the paths or cells; or, if there is only one path, its 95 % interval."""
-    alone = (row["paths"] or row["paths_tried"]) == 1 or math.isnan(row[name])
-    low, high = ("_lo", "_hi") if alone else ("_min", "_max")
-    return row[name + low], row[name + high]
+    """The range of a summary's column over the paths or cells; or, if there is only one path, its 95 % interval."""
+    if (row["paths"] or row["paths_tried"]) == 1 or math.isnan(row[name]):
+        return row[f"{name}_lo"], row[f"{name}_hi"]
+    return row[f"{name}_min"], row[f"{name}_max"]
 
 
-def impedance_table(tables: dict[str, pd.DataFrame]) -> Table:
-    rows, kind = leading_rows(tables["summary"]), noun(tables)
+def impedance_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
+    """δ and what follows from it, with a row for each frequency."""
+    rows = leading_rows(tables["summary"])
     predicted = (rows["source"] == "predicted").any()
-    counted = not predicted and rows[["paths", "paths_tried"]].stack().nunique() > 1
-    given = rows.dropna(subset="delta_abs") if rows["delta_abs"].notna().any() else rows
-    sources = " and ".join(words for name, words in _SOURCES.items() if name in set(given["source"]))
+    # If every path resolves every frequency, the caption counts them, and no column need.
+    with_counts = not predicted and rows[["paths", "paths_tried"]].stack().nunique() > 1
     if predicted:
         caption = "Impedance, predicted: the median and range of the map, outside any regions"
-    elif (given["paths"].where(given["paths"] > 0, given["paths_tried"]) == 1).all() or given["delta_abs"].isna().all():
-        caption = f"Impedance from {sources}, with its 95 % interval"
     else:
-        which = f"the {kind}s" if counted else count_text(rows["paths"].max(), kind)
-        caption = f"Impedance from {sources}: the median and range of {which}"
+        caption = _measured_impedance_caption(rows, noun(tables), with_counts)
+    header = ["frequency", *DELTA_COLUMNS.values(), "strongly inductive"]
+    if with_counts:
+        header.append("resolved")
+    cells = [_impedance_cells(row, with_counts) for row in rows.to_dict("records")]
+    columns = ["frequency_hz", "source", "status", "paths", "paths_tried"]
+    for name in DELTA_COLUMNS:
+        columns += [name + end for end in ("", "_min", "_max", "_lo", "_hi")]
+    columns += ["strongly_inductive", "simulated"]
+    return ShownTable(caption, header, cells, rows[columns])
+
+
+def _measured_impedance_caption(rows: pd.DataFrame, path_noun: str, with_counts: bool) -> str:
+    has_values = rows["delta_abs"].notna().any()
+    described = rows.dropna(subset="delta_abs") if has_values else rows
+    sources = " and ".join(words for source, words in _SOURCES.items() if source in set(described["source"]))
+    path_counts = described["paths"].where(described["paths"] > 0, described["paths_tried"])
+    if (path_counts == 1).all() or not has_values:
+        return f"Impedance from {sources}, with its 95 % interval"
+    paths = f"the {path_noun}s" if with_counts else count_text(rows["paths"].max(), path_noun)
+    return f"Impedance from {sources}: the median and range of {paths}"
+
+
+def _impedance_cells(row: dict[str, Any], with_counts: bool) -> list[Cell]:
     cells = [
-        [
-            Cell(frequency_text(row["frequency_hz"])),
-            *(_delta_cell(row, name) for name in DELTA_COLUMNS),
-            Cell(_inductive_text(row["strongly_inductive_share"])),
-            *[Cell(f"{row['paths']:,}", f"of {row['paths_tried']:,}" * (row["paths"] < row["paths_tried"]))] * counted,
-        ]
-        for row in rows.to_dict("records")
+        Cell(frequency_text(row["frequency_hz"])),
+        *(_delta_cell(row, name) for name in DELTA_COLUMNS),
+        Cell(_inductive_text(row["strongly_inductive_share"])),
     ]
-    header = ["frequency", *DELTA_COLUMNS.values(), "strongly inductive", *["resolved"] * counted]
-    values = [name + end for name in DELTA_COLUMNS for end in ("", "_min", "_max", "_lo", "_hi")]
-    numbers = rows[
-        ["frequency_hz", "source", "status", "paths", "paths_tried", *values, "strongly_inductive", "simulated"]
-    ]
-    return Table(caption, header, cells, numbers)
+    if with_counts:
+        out_of = f"of {row['paths_tried']:,}" if row["paths"] < row["paths_tried"] else ""
+        cells.append(Cell(f"{row['paths']:,}", out_of))
+    return cells
 
 
 def _delta_cell(row: dict[str, Any], name: str) -> Cell:
     low, high = (value_text(name, end) for end in spread_ends(row, name))
-    absent = row["status"] if name == "delta_abs" else "—"
-    return Cell(absent if math.isnan(row[name]) else value_text(name, row[name]), f"{low} to {high}" * (low != high))
+    spread = "" if low == high else f"{low} to {high}"
+    if math.isnan(row[name]):
+        return Cell(row["status"] if name == "delta_abs" else "—", spread)
+    return Cell(value_text(name, row[name]), spread)
 
 
 def _inductive_text(share: float) -> str:
     if math.isnan(share):
         return "—"
-    return "yes" if share == 1 else "no" if share == 0 else f"{min(max(100 * share, 1), 99):.0f} %"
+    if share == 1:
+        return "yes"
+    if share == 0:
+        return "no"
+    return f"{min(max(100 * share, 1), 99):.0f} %"
 
 
-def layers_table(tables: dict[str, pd.DataFrame]) -> Table:
-    summary, kind, cells = tables["layer_summary"], noun(tables), []
-    for (layer, role), rows in summary.groupby(["layer", "role"], sort=False):
-        own = {row["parameter"]: row for row in rows.to_dict("records")}
-        absent = {"thickness_m": Cell("half-space")}
-        cells.append(
-            [
-                Cell(layer),
-                Cell("not known" if role == UNCLEAR else role.replace("_", " ")),
-                *(
-                    _layer_cell(own[name]) if name in own else absent.get(name, Cell("by material"))
-                    for name in _LAYER_COLUMNS
-                ),
-            ]
-        )
-    most = int(summary["paths_tried"].max()) if len(summary) else 0
-    caption = (
-        "Layers, as stated: a grid's median and range"
-        if (summary["status"] == "predicted").any()
-        else "Layers, as stated"
-    )
-    if most:
-        caption = (
-            "Layers, with 95 % intervals" if most == 1 else f"Layers: the median and range of {count_text(most, kind)}"
-        )
-    return Table(caption, ["layer", "role", *_LAYER_COLUMNS.values()], cells, summary)
+def layers_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
+    """Each layer's role, thickness, permittivity and conductivity, over all paths."""
+    summary = tables["layer_summary"]
+    cells = [_layer_cells(layer, role, rows) for (layer, role), rows in summary.groupby(["layer", "role"], sort=False)]
+    header = ["layer", "role", *_LAYER_COLUMNS.values()]
+    return ShownTable(_layers_caption(summary, noun(tables)), header, cells, summary)
 
 
-def _layer_cell(row: dict[str, Any]) -> Cell:
+def _layers_caption(summary: pd.DataFrame, path_noun: str) -> str:
+    path_count = int(summary["paths_tried"].max()) if len(summary) else 0
+    if path_count == 1:
+        return "Layers, with 95 % intervals"
+    if path_count:
+        return f"Layers: the median and range of {count_text(path_count, path_noun)}"
+    if (summary["status"] == "predicted").any():
+        return "Layers, as stated: a grid's median and range"
+    return "Layers, as stated"
+
+
+def _layer_cells(layer: str, role: str, rows: pd.DataFrame) -> list[Cell]:
+    row_by_parameter = {row["parameter"]: row for row in rows.to_dict("records")}
+    cells = [Cell(layer), Cell("not known" if role == UNCLEAR else role.replace("_", " "))]
+    for parameter in _LAYER_COLUMNS:
+        if parameter in row_by_parameter:
+            cells.append(_parameter_cell(row_by_parameter[parameter]))
+        else:
+            cells.append(Cell("half-space" if parameter == "thickness_m" else "by material"))
+    return cells
+
+
+def _parameter_cell(row: dict[str, Any]) -> Cell:
     status, value = row["status"], row["value"]
     if status in ("resolved", "predicted"):
         low, high = map(number_text, spread_ends(row, "value"))
-        some = f"; {row['paths']:,} of {row['paths_tried']:,}" * (row["paths"] < row["paths_tried"])
-        return Cell(number_text(value), f"{low} to {high}{some}")
+        spread = f"{low} to {high}"
+        if row["paths"] < row["paths_tried"]:
+            spread += f"; {row['paths']:,} of {row['paths_tried']:,}"
+        return Cell(number_text(value), spread)
     if status == "prior":
-        # What has only a chance of being there has no value, and the layer is then its bare material.
-        return (
-            Cell("by material")
-            if math.isnan(value)
-            else Cell(f"{value:.2g}", f"prior: {row['value_lo']:.2g} to {row['value_hi']:.2g}")
-        )
+        # A part that may be absent has no value, and the layer is then its bare material.
+        if math.isnan(value):
+            return Cell("by material")
+        return Cell(f"{value:.2g}", f"prior: {row['value_lo']:.2g} to {row['value_hi']:.2g}")
     if status in ("fixed", "bounded"):
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
-        return Cell(text, "fixed" * (status == "fixed"))
-    return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}" * (status == "unresolved"))
+        return Cell(text, "fixed" if status == "fixed" else "")
+    if status == "unresolved":
+        return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}")
+    return Cell(status)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from cmcrameri import cm
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -9,6 +10,7 @@ from matplotlib.patches import Patch
 from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, CoverageMap
 from surfimp.earth.places.cells import projector
 from surfimp.earth.places.geodesy import destination
+from surfimp.earth.places.rasters import Raster
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, draw_band, draw_coasts, draw_frame
 from surfimp.report.figures.style import new_figure, styled
@@ -16,60 +18,77 @@ from surfimp.wording import frequency_text
 
 # Beside the mast the field has no bound, and far out over land no floor.
 _TAILS = (0.01, 0.995)
-_MOST_NAMED, _MOST_PIXELS = 12, 400
+_MOST_NAMED = 12
+_MOST_PIXELS = 400
 
 
 @styled
 def coverage_figure(coverage: CoverageMap) -> Figure:
-    grid, figure = coverage.rasters["doubt"].grid, new_figure(12, 7.6)
-    project, some = projector(grid.crs), (slice(None, None, 1 + grid.rows // _MOST_PIXELS),) * 2
-    x, y = (part[some] for part in grid.centres())
-    doubt = np.nan_to_num(coverage.rasters["doubt"].bands[0][some]).astype(int)
-    unknown, steep = doubt & LEAVES_KNOWN_GROUND, doubt & TOO_STEEP > 0
-    sky = project(
-        *destination(
-            coverage.disc.latitude, coverage.disc.longitude, np.arange(361), sky_wave_range_m(coverage.frequency_hz)
-        )
-    )
-    points, field = coverage.points, coverage.rasters["field_dbuv_m"].bands[0][some]
-    levels = [own for own in coverage.contours_dbuv_m if np.nanmin(field) < own < np.nanmax(field)]
+    """The field, the delay and the gain in the top row, and the errors of the first two below them."""
+    rasters, disc, points = coverage.rasters, coverage.disc, coverage.points
+    grid = rasters["doubt"].grid
+    project = projector(grid.crs)
+    step = 1 + grid.rows // _MOST_PIXELS
+    x, y = (coordinate[::step, ::step] for coordinate in grid.centres())
+    field = rasters["field_dbuv_m"].bands[0][::step, ::step]
+    doubt = np.nan_to_num(rasters["doubt"].bands[0][::step, ::step]).astype(int)
+    unknown = doubt & LEAVES_KNOWN_GROUND
+    steep = (doubt & TOO_STEEP) > 0
+    sky_wave_m = sky_wave_range_m(coverage.frequency_hz)
+    sky_wave_circle = project(*destination(disc.latitude, disc.longitude, np.arange(361), sky_wave_m))
+
+    figure = new_figure(12, 7.6)
     panels = figure.subplots(2, 3)
-    for column, name in zip(panels.T, ("field_dbuv_m", "delay_ns", "gain_db"), strict=True):
-        raster, (value, sd) = coverage.rasters[name], coverage.rasters[name].bands
-        low, high = np.nanquantile(value, _TAILS)
-        limits = (-max(-low, high, 0.1), max(-low, high, 0.1)) if name == "gain_db" else (low, high)
-        draw_band(column[0], grid, value, cm.vik if name == "gain_db" else VALUE_COLOURS, limits, raster.unit)
-        column[0].set_title(raster.title)
-        if name == "gain_db":
-            column[1].remove()
-        else:
-            draw_band(
-                column[1],
-                grid,
-                sd,
-                ERROR_COLOURS,
-                (0, np.nanquantile(sd, 0.98) + 1e-3),
-                raster.unit.replace("µV/m", ""),
-            )
-            column[1].set_title("its standard deviation")
-    for axes in panels.flat[:5]:
+    (field_axes, delay_axes, gain_axes), (field_sd_axes, delay_sd_axes, legend_axes) = panels
+    _draw_with_error(field_axes, field_sd_axes, rasters["field_dbuv_m"])
+    _draw_with_error(delay_axes, delay_sd_axes, rasters["delay_ns"])
+    _draw_gain(gain_axes, rasters["gain_db"])
+    legend_axes.remove()
+    for axes in (field_axes, delay_axes, gain_axes, field_sd_axes, delay_sd_axes):
         draw_coasts(axes, grid, coverage.coasts)
-        axes.plot(*sky.T, "--", color="#e4002b", lw=1)
-        axes.plot(*project(*coverage.disc[:2]), "^", ms=7, mfc="white", mec="black")
+        axes.plot(*sky_wave_circle.T, "--", color="#e4002b", lw=1)
+        axes.plot(*project(disc.latitude, disc.longitude), "^", ms=7, mfc="white", mec="black")
         axes.plot(*project(points["latitude"], points["longitude"]).T, "o", ms=4, mfc="white", mec="black")
         if unknown.any():
             axes.contourf(x, y, unknown, [0.5, 1.5], colors="none", hatches=["///"])
         if steep.any():
-            axes.contourf(x, y, 1 * steep, [0.5, 1.5], colors="none", hatches=[".."])
+            axes.contourf(x, y, steep.astype(int), [0.5, 1.5], colors="none", hatches=[".."])
         draw_frame(axes, grid, [])
+    levels = [level for level in coverage.contours_dbuv_m if np.nanmin(field) < level < np.nanmax(field)]
     if levels:
-        panels[0, 0].clabel(
-            panels[0, 0].contour(x, y, field, levels, colors="white", linewidths=1), fmt="%g", fontsize=8
-        )
-    for row in points.itertuples() if len(points) <= _MOST_NAMED else ():
-        panels[0, 0].annotate(
-            row.point[:18], project(row.latitude, row.longitude), (4, 4), textcoords="offset points", fontsize=8
-        )
+        contours = field_axes.contour(x, y, field, levels, colors="white", linewidths=1)
+        field_axes.clabel(contours, fmt="%g", fontsize=8)
+    if len(points) <= _MOST_NAMED:
+        for row in points.itertuples():
+            place = project(row.latitude, row.longitude)
+            field_axes.annotate(row.point[:18], place, (4, 4), textcoords="offset points", fontsize=8)
+    _draw_legend(figure, with_steep=bool(steep.any()))
+    figure.suptitle(
+        f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W: predicted, not measured"
+    )
+    return figure
+
+
+def _draw_with_error(value_axes: Axes, sd_axes: Axes, raster: Raster) -> None:
+    value, sd = raster.bands
+    low, high = np.nanquantile(value, _TAILS)
+    draw_band(value_axes, raster.grid, value, VALUE_COLOURS, (low, high), raster.unit)
+    value_axes.set_title(raster.title)
+    sd_limits = (0, np.nanquantile(sd, 0.98) + 1e-3)
+    draw_band(sd_axes, raster.grid, sd, ERROR_COLOURS, sd_limits, raster.unit.replace("µV/m", ""))
+    sd_axes.set_title("its standard deviation")
+
+
+def _draw_gain(axes: Axes, raster: Raster) -> None:
+    """The colour scale is centred on zero."""
+    gain_db = raster.bands[0]
+    low_db, high_db = np.nanquantile(gain_db, _TAILS)
+    reach_db = max(-low_db, high_db, 0.1)
+    draw_band(axes, raster.grid, gain_db, cm.vik, (-reach_db, reach_db), raster.unit)
+    axes.set_title(raster.title)
+
+
+def _draw_legend(figure: Figure, with_steep: bool) -> None:
     keys = {
         "transmitter": Line2D([], [], marker="^", ls="", mfc="white", mec="black"),
         "listed point": Line2D([], [], marker="o", ls="", mfc="white", mec="black"),
@@ -77,9 +96,6 @@ def coverage_figure(coverage: CoverageMap) -> Figure:
         "sky wave is likely beyond this": Line2D([], [], ls="--", color="#e4002b"),
         "the path leaves known ground": Patch(facecolor="white", hatch="///"),
     }
-    keys |= {"the path crosses too steep a slope": Patch(facecolor="white", hatch="..")} if steep.any() else {}
+    if with_steep:
+        keys["the path crosses too steep a slope"] = Patch(facecolor="white", hatch="..")
     figure.legend(keys.values(), keys, loc="center", bbox_to_anchor=(0.83, 0.26))
-    figure.suptitle(
-        f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W: predicted, not measured"
-    )
-    return figure

@@ -24,23 +24,37 @@ from surfimp.wording import quantity_text
 
 VALUE_COLOURS, ERROR_COLOURS = cm.batlow, cm.lajolla_r
 _NO_DATA = "#f1f2f4"
-_MOST_OF_USUAL, _FRINGE_SHARE = 6.0, 0.03
+# A colour scale ends at this many times the median magnitude.
+_MOST_OF_USUAL = 6.0
+# This share of a lower limit's cells, the lowest, is left off its colour scale.
+_FRINGE_SHARE = 0.03
+_VERDICT_COLOURS = {"increased": COLOURS[0], "decreased": COLOURS[1], "no change seen": GREY, "cannot tell": "#e8d9a8"}
 
 
 def colour_ranges(raster: Raster) -> list[tuple[float, float]]:
-    """For the value and its error. The first spans several errors, so that noise does not look like structure."""
+    """The ends of the colour scales of a map's value and of its error.
+
+    The value's scale spans several errors, so that noise does not look like structure.
+    """
     value, sd = raster.bands
-    if raster.floor is not None and np.isfinite(given := np.where(raster.at_floor, np.nan, value)).any():
-        # A limit falls steeply to its floor at the fringe of a survey.
-        value = np.maximum(given, np.nanquantile(given, _FRINGE_SHARE))
-    middle, reach = float(np.nanmedian(value)), 3 * float(np.nanmedian(sd)) + 1e-12
-    (least, most), positive = _without_tails(value), np.nanmin(value) >= 0
-    low, high = min(least, middle - reach), max(most, middle + reach)
-    return [(max(low, 0) if positive else low, high), (0, _without_tails(sd)[1] + 1e-12)]
+    if raster.floor is not None:
+        above_floor = np.where(raster.at_floor, np.nan, value)
+        if np.isfinite(above_floor).any():
+            # A limit falls steeply to its floor at the fringe of a survey.
+            value = np.maximum(above_floor, np.nanquantile(above_floor, _FRINGE_SHARE))
+    middle = float(np.nanmedian(value))
+    reach = 3 * float(np.nanmedian(sd)) + 1e-12
+    least, greatest = _without_tails(value)
+    low = min(least, middle - reach)
+    high = max(greatest, middle + reach)
+    if np.nanmin(value) >= 0:
+        low = max(low, 0)
+    _, greatest_sd = _without_tails(sd)
+    return [(low, high), (0, greatest_sd + 1e-12)]
 
 
 def _without_tails(band: FloatArray) -> tuple[float, float]:
-    """A few values that are many times the usual one would leave the rest one colour. None near zero is cut off."""
+    """The band's range, less any values of many times the usual size, which would leave the rest one colour."""
     reach = _MOST_OF_USUAL * float(np.nanmedian(np.abs(band))) or math.inf
     return max(float(np.nanmin(band)), -reach), min(float(np.nanmax(band)), reach)
 
@@ -53,41 +67,36 @@ def map_figure(
     stations: FloatArray | None = None,
     coasts: Sequence[FloatArray] = (),
 ) -> Figure:
-    """`lines` hold latitude and longitude; `stations` those, and 0 if no layers explain them.
+    """A map's value, beside its standard deviation if it has one.
 
-    A change is drawn about zero, hatched where it is within its error.
+    Each row of a line holds a latitude and a longitude. Each row of `stations` holds those, and 0 if no layers
+    explain the station. A change is drawn about zero, hatched where it is within its error.
     """
-    grid, (value, sd) = raster.grid, np.where(raster.at_floor, np.nan, raster.bands)
-    values, errors = colour_ranges(raster)
-    reach = float(np.abs(values).max())
-    panels: list[tuple[FloatArray, Colormap, tuple[float, float], str]] = [
-        (value, cm.vik_r, (-reach, reach), raster.title) if is_change else (value, VALUE_COLOURS, values, raster.title),
-        (sd, ERROR_COLOURS, errors, "standard deviation"),
-    ]
+    grid = raster.grid
+    value, sd = np.where(raster.at_floor, np.nan, raster.bands)
+    value_limits, sd_limits = colour_ranges(raster)
+    value_colours = VALUE_COLOURS
+    if is_change:
+        reach = float(np.abs(value_limits).max())
+        value_colours, value_limits = cm.vik_r, (-reach, reach)
+    bands = [(value, value_colours, value_limits, raster.title)]
+    if (sd > 0).any():
+        bands.append((sd, ERROR_COLOURS, sd_limits, "standard deviation"))
     project = projector(grid.crs)
-    drawn = [project(*line.T) for line in lines]
-    panels = panels[: 1 + bool((sd > 0).any())]
-    figure = new_figure(5 * len(panels), float(np.clip(0.9 + 3.7 * grid.rows / grid.columns, 2.6, 7)))
-    for axes, (band, colours, limits, title) in zip(
-        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
-    ):
+    lines_m = [project(*line.T) for line in lines]
+    figure = new_figure(5 * len(bands), float(np.clip(0.9 + 3.7 * grid.rows / grid.columns, 2.6, 7)))
+    panels = figure.subplots(1, len(bands), squeeze=False)[0]
+    for axes, (band, colours, limits, title) in zip(panels, bands, strict=True):
         draw_band(axes, grid, band, colours, limits, raster.unit)
         draw_coasts(axes, grid, coasts)
         if is_change and band is value:
-            axes.contourf(
-                *grid.centres(),
-                np.ma.masked_invalid(np.abs(value) / (sd + 1e-30)),
-                [0, 1.96],
-                colors="none",
-                hatches=["////"],
-            )
+            change_in_sds = np.ma.masked_invalid(np.abs(value) / (sd + 1e-30))
+            axes.contourf(*grid.centres(), change_in_sds, [0, 1.96], colors="none", hatches=["////"])
         if raster.at_floor.any():
             axes.contourf(*grid.centres(), raster.at_floor, [0.5, 1.5], colors="white", hatches=["/////"])
-        draw_frame(axes, grid, drawn)
+        draw_frame(axes, grid, lines_m)
         if stations is not None and len(stations):
-            places, size = project(*stations[:, :2].T), float(np.clip(60 / np.sqrt(len(stations)), 0.4, 3))
-            axes.plot(*places.T, "o", mfc="black", mec="white", ms=size, mew=size / 5)
-            axes.plot(*places[stations[:, 2] == 0].T, "x", color="#e4002b", ms=1.7 * size)
+            _draw_stations(axes, project(*stations[:, :2].T), not_layered=stations[:, 2] == 0)
         axes.set_title(title)
     if raster.at_floor.any():
         key = Patch(
@@ -97,13 +106,25 @@ def map_figure(
     return figure
 
 
+def _draw_stations(axes: Axes, places_m: FloatArray, not_layered: np.ndarray) -> None:
+    size = float(np.clip(60 / np.sqrt(len(places_m)), 0.4, 3))
+    axes.plot(*places_m.T, "o", mfc="black", mec="white", ms=size, mew=size / 5)
+    axes.plot(*places_m[not_layered].T, "x", color="#e4002b", ms=1.7 * size)
+
+
 def draw_band(
     axes: Axes, grid: Grid, band: FloatArray, colours: Colormap, limits: tuple[float, float], unit: str
 ) -> None:
-    image = axes.imshow(band, colours, vmin=limits[0], vmax=limits[1], extent=_extent(grid), interpolation="nearest")
-    ends = ("neither", "min", "max", "both")[int((band < limits[0]).any()) + 2 * int((band > limits[1]).any())]
-    label, ticks = unit.replace("°", "degrees"), MaxNLocator(6, min_n_ticks=3)
-    axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, extend=ends, label=label, ticks=ticks)
+    """The band's image and its colour bar, which has an arrow at each end that some values pass."""
+    low, high = limits
+    image = axes.imshow(band, colours, vmin=low, vmax=high, extent=_extent(grid), interpolation="nearest")
+    if (band < low).any():
+        arrows = "both" if (band > high).any() else "min"
+    else:
+        arrows = "max" if (band > high).any() else "neither"
+    label = unit.replace("°", "degrees")
+    ticks = MaxNLocator(6, min_n_ticks=3)
+    axes.figure.colorbar(image, ax=axes, shrink=0.8, pad=0.02, extend=arrows, label=label, ticks=ticks)
 
 
 def draw_coasts(axes: Axes, grid: Grid, coasts: Sequence[FloatArray]) -> None:
@@ -117,28 +138,41 @@ def _extent(grid: Grid) -> tuple[float, float, float, float]:
 
 def draw_frame(axes: Axes, grid: Grid, lines: list[FloatArray]) -> None:
     """Paths and their transmitters, the graticule and the scale bar. `lines` are in the grid's coordinates."""
+    _draw_paths(axes, lines)
+    _draw_graticule(axes, grid)
+    _draw_scale_bar(axes, grid)
     left, right, bottom, top = _extent(grid)
-    paths, points = [line for line in lines if len(line) > 1], [line[0] for line in lines if len(line) == 1]
+    axes.set(xlim=(left, right), ylim=(bottom, top), facecolor=_NO_DATA, aspect="equal")
+    axes.spines[:].set_visible(True)
+
+
+def _draw_paths(axes: Axes, lines: list[FloatArray]) -> None:
+    """A line of one point is a sounding."""
+    paths = [line for line in lines if len(line) > 1]
+    transmitters = [line[0] for line in paths]
+    soundings = [line[0] for line in lines if len(line) == 1]
+    opacity = min(0.85, 0.05 + 25 / (len(paths) + 1))
     # A dark line on a pale one shows on any colour.
     for colour, width in (("white", 1.5), ("#1b1f24", 0.6)):
-        axes.add_collection(
-            LineCollection(paths, colors=colour, linewidths=width, alpha=min(0.85, 0.05 + 25 / (len(paths) + 1)))
-        )
-    for places, marker, size in (([line[0] for line in paths], "^", 7), (points, "o", 3)):
+        axes.add_collection(LineCollection(paths, colors=colour, linewidths=width, alpha=opacity))
+    for places, marker, size in ((transmitters, "^", 7), (soundings, "o", 3)):
         if places:
             axes.plot(*np.unique(places, axis=0).T, marker, ms=size, mfc="white", mec="black", mew=0.8)
-    _draw_graticule(axes, grid)
-    decade = 10 ** math.floor(math.log10((right - left) / 4))
-    bar_m = max(step * decade for step in (1, 2, 5) if step * decade <= (right - left) / 4)
-    x, y = left + 0.04 * (right - left), bottom + 0.04 * min(top - bottom, right - left)
+
+
+def _draw_scale_bar(axes: Axes, grid: Grid) -> None:
+    left, right, bottom, top = _extent(grid)
+    width_m = right - left
+    decade = 10 ** math.floor(math.log10(width_m / 4))
+    bar_m = max(step * decade for step in (1, 2, 5) if step * decade <= width_m / 4)
+    x = left + 0.04 * width_m
+    y = bottom + 0.04 * min(top - bottom, width_m)
     halo = [withStroke(linewidth=4, foreground="white")]
     axes.plot([x, x + bar_m], [y, y], color="black", lw=2.5, solid_capstyle="butt", path_effects=halo)
     label = f"{bar_m / 1e3:g} km" if bar_m >= 1e3 else f"{bar_m:g} m"
     axes.annotate(
         label, (x + bar_m / 2, y), (0, 5), textcoords="offset points", ha="center", fontsize=8, path_effects=halo
     )
-    axes.set(xlim=(left, right), ylim=(bottom, top), facecolor=_NO_DATA, aspect="equal")
-    axes.spines[:].set_visible(True)
 
 
 def _draw_graticule(axes: Axes, grid: Grid) -> None:
@@ -146,61 +180,88 @@ def _draw_graticule(axes: Axes, grid: Grid) -> None:
     left, right, bottom, top = _extent(grid)
     x, y = np.meshgrid(np.linspace(left, right, 61), np.linspace(bottom, top, 61))
     longitude, latitude = Transformer.from_crs(grid.crs, "EPSG:4326", always_xy=True).transform(x, y)
-    longitude = longitude[30, 30] + wrap_deg(longitude - longitude[30, 30])
+    centre_longitude = longitude[30, 30]
+    longitude = centre_longitude + wrap_deg(longitude - centre_longitude)
+    around_pole = np.ptp(longitude) > 200
     meridians = (
-        np.arange(-180, 180, 30)
-        if np.ptp(longitude) > 200
-        else MaxNLocator(4).tick_values(longitude.min(), longitude.max())
+        np.arange(-180, 180, 30) if around_pole else MaxNLocator(4).tick_values(longitude.min(), longitude.max())
     )
     parallels = [tick for tick in MaxNLocator(5).tick_values(latitude.min(), latitude.max()) if abs(tick) < 90]
+    along_meridian = np.clip(_steps_across(latitude), -90, 90)
+    along_parallel = _steps_across(longitude)
     project = projector(grid.crs)
-    up, across = (np.linspace(part.min(), part.max(), 200) for part in (latitude, longitude))
-    up = np.clip(up.mean() + 1.1 * (up - up.mean()), -90, 90)
-    across = across.mean() + 1.1 * (across - across.mean())
-    for axis, ticks, side, edge, letters in (
-        (axes.xaxis, meridians, 1, bottom, "WE"),
-        (axes.yaxis, parallels, 0, left, "SN"),
-    ):
-        labels = {}
-        for tick in ticks:
-            curve = project(up, np.full(200, tick)) if side else project(np.full(200, tick), across)
-            axes.plot(*curve.T, color="#555b63", lw=0.4, ls=":")
-            if not side and np.ptp(longitude) > 200:
-                # Around the pole a parallel need not cross the frame.
-                axes.annotate(f"{abs(tick):.8g}°{letters[bool(tick > 0)]}", curve[100], fontsize=7)
-            for index in np.flatnonzero(np.diff(np.sign(curve[:, side] - edge)))[:1]:
-                first, second = curve[index : index + 2]
-                place = first + (second - first) * (edge - first[side]) / (second[side] - first[side])
-                angle = round(float(wrap_deg(tick)), 8)
-                labels[place[1 - side]] = f"{abs(angle):.8g}°" + ("" if abs(angle) in (0, 180) else letters[angle > 0])
-        axis.set_ticks(list(labels), list(labels.values()), fontsize=7.5)
+
+    bottom_labels = {}
+    for meridian in meridians:
+        x, y = project(along_meridian, np.full_like(along_meridian, meridian)).T
+        axes.plot(x, y, color="#555b63", lw=0.4, ls=":")
+        crossing_x = _first_crossing(x, y, bottom)
+        if crossing_x is not None:
+            bottom_labels[crossing_x] = _angle_text(float(meridian), "W", "E")
+    axes.xaxis.set_ticks(list(bottom_labels), list(bottom_labels.values()), fontsize=7.5)
+
+    left_labels = {}
+    for parallel in parallels:
+        x, y = project(np.full_like(along_parallel, parallel), along_parallel).T
+        axes.plot(x, y, color="#555b63", lw=0.4, ls=":")
+        if around_pole:
+            # Around the pole a parallel need not cross the frame.
+            middle = len(x) // 2
+            axes.annotate(f"{abs(parallel):.8g}°{'N' if parallel > 0 else 'S'}", (x[middle], y[middle]), fontsize=7)
+        crossing_y = _first_crossing(y, x, left)
+        if crossing_y is not None:
+            left_labels[crossing_y] = _angle_text(parallel, "S", "N")
+    axes.yaxis.set_ticks(list(left_labels), list(left_labels.values()), fontsize=7.5)
+
+
+def _steps_across(angles_deg: FloatArray) -> FloatArray:
+    """Even steps over the range of the angles, and a little beyond each end."""
+    steps_deg = np.linspace(angles_deg.min(), angles_deg.max(), 200)
+    return steps_deg.mean() + 1.1 * (steps_deg - steps_deg.mean())
+
+
+def _first_crossing(along: FloatArray, across: FloatArray, edge: float) -> float | None:
+    """A curve's coordinate `along` an edge of the frame, where its coordinate `across` first passes `edge`."""
+    crossings = np.flatnonzero(np.diff(np.sign(across - edge)))
+    if len(crossings) == 0:
+        return None
+    before = crossings[0]
+    after = before + 1
+    return along[before] + (along[after] - along[before]) * (edge - across[before]) / (across[after] - across[before])
+
+
+def _angle_text(angle_deg: float, negative: str, positive: str) -> str:
+    angle_deg = round(float(wrap_deg(angle_deg)), 8)
+    text = f"{abs(angle_deg):.8g}°"
+    if abs(angle_deg) in (0, 180):
+        return text
+    return text + (positive if angle_deg > 0 else negative)
 
 
 @styled
 def path_changes_figure(changes: pd.DataFrame, lines: dict[str, FloatArray]) -> Figure | None:
     """Each path where it lies, coloured by the verdict on its thickness, or else its first layer parameter."""
-    rows = changes[
-        (changes["layer"] != "") & changes["path"].isin(list(lines)) & ~changes["verdict"].str.startswith("only")
-    ]
+    in_both_surveys = ~changes["verdict"].str.startswith("only")
+    rows = changes[(changes["layer"] != "") & changes["path"].isin(list(lines)) & in_both_surveys]
     if rows.empty:
         return None
     first = rows.iloc[int(np.argmax(rows["parameter"] == "thickness_m"))]
     rows = rows[(rows["layer"] == first["layer"]) & (rows["parameter"] == first["parameter"])]
     crs, project = local_plane(*np.vstack(list(lines.values())).T)
-    drawn = {name: project(*line.T) for name, line in lines.items()}
-    every = np.vstack(list(drawn.values()))
-    side_m, centre = (1.2 * max(float(np.ptp(every, axis=0).max()), 100.0), (every.min(axis=0) + every.max(axis=0)) / 2)
+    lines_m = {name: project(*line.T) for name, line in lines.items()}
+    vertices_m = np.vstack(list(lines_m.values()))
+    side_m = 1.2 * max(float(np.ptp(vertices_m, axis=0).max()), 100.0)
+    centre_x, centre_y = (vertices_m.min(axis=0) + vertices_m.max(axis=0)) / 2
     figure = new_figure(6.5, 6.3)
     axes = figure.subplots()
-    for verdict, colour in {
-        "increased": COLOURS[0],
-        "decreased": COLOURS[1],
-        "no change seen": GREY,
-        "cannot tell": "#e8d9a8",
-    }.items():
-        own = [np.vstack([drawn[name], [np.nan] * 2]) for name in rows.loc[rows["verdict"] == verdict, "path"]]
-        axes.plot(*np.vstack([np.empty((0, 2)), *own]).T, ".-", color=colour, lw=3, label=f"{verdict} ({len(own)})")
-    draw_frame(axes, Grid(crs, centre[0] - side_m / 2, centre[1] + side_m / 2, side_m, 1, 1), list(drawn.values()))
+    for verdict, colour in _VERDICT_COLOURS.items():
+        names = rows.loc[rows["verdict"] == verdict, "path"]
+        # A row of NaN after each path breaks the line there.
+        pieces = [np.vstack([lines_m[name], [np.nan, np.nan]]) for name in names]
+        x, y = np.vstack([np.empty((0, 2)), *pieces]).T
+        axes.plot(x, y, ".-", color=colour, lw=3, label=f"{verdict} ({len(names)})")
+    one_cell = Grid(crs, centre_x - side_m / 2, centre_y + side_m / 2, side_m, 1, 1)
+    draw_frame(axes, one_cell, list(lines_m.values()))
     axes.set_title(f"Mean {quantity_text(first['layer'], first['parameter'])} of each path")
     figure.legend(loc="outside upper center", ncols=4, fontsize=8)
     return figure

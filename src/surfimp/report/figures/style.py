@@ -34,7 +34,7 @@ _SETTINGS: Any = {
 
 
 def styled(draw: Draw) -> Draw:
-    """For all that draws, so that a notebook's own settings stay as they are."""
+    """Decorate a function that draws. The style holds only while it runs, so a notebook keeps its settings."""
     return matplotlib.rc_context(_SETTINGS)(draw)
 
 
@@ -52,9 +52,14 @@ def new_figure(width_in: float, height_in: float) -> Figure:
 def plain_log_ticks(axis: matplotlib.axis.Axis, sparse: bool = False) -> None:
     """Numbers on a logarithmic axis without the mathematical text that is switched off above."""
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(
-        LogLocator(subs=(1,) if high > (20 if sparse else 300) * low else (1, 2, 5) if high > 4 * low else range(1, 10))
-    )
+    decades_only_ratio = 20 if sparse else 300
+    if high > decades_only_ratio * low:
+        multiples = [1]
+    elif high > 4 * low:
+        multiples = [1, 2, 5]
+    else:
+        multiples = list(range(1, 10))
+    axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -73,14 +78,15 @@ def label_simulated(figure: Figure) -> Figure:
 
 
 @styled
-def _rendered(figure: Figure, form: str, dpi: int) -> bytes:
+def _rendered(figure: Figure, file_format: str, dpi: int) -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         # With a layout engine, matplotlib would draw the figure twice.
-        if engine := figure.get_layout_engine():
+        engine = figure.get_layout_engine()
+        if engine:
             engine.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(stream, format=form, dpi=dpi)
+        figure.savefig(stream, format=file_format, dpi=dpi)
         figure.set_layout_engine(engine)
     return stream.getvalue()

@@ -8,39 +8,43 @@ from surfimp.report.answer.shown_tables import leading_rows, spread_ends
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 from surfimp.wording import frequency_text, number_text
 
-_MOST_CURVES, _MOST_TICKS = 4, 9
+_MOST_CURVES = 4
+_MOST_TICKS = 9
 # The curves run out to this many of the greatest 1/e lengths.
 _REACH = 2.5
 
 
 @styled
 def impedance_figure(summary: pd.DataFrame) -> Figure | None:
-    """The rows of the answer's table. Bars are its spreads."""
+    """The modulus and phase of δ against frequency, as in the answer's table. The bars are its spreads."""
     rows = leading_rows(summary).dropna(subset="delta_abs")
     if rows.empty:
         return None
     figure = new_figure(3.7, 4.4)
     modulus, phase = figure.subplots(2, sharex=True)
-    scale, unit = (1e6, "MHz") if rows["frequency_hz"].max() >= 1e6 else (1e3, "kHz")
-    x = rows["frequency_hz"] / scale
+    unit_hz, unit = (1e6, "MHz") if rows["frequency_hz"].max() >= 1e6 else (1e3, "kHz")
+    frequency = rows["frequency_hz"] / unit_hz
     for axes, name in ((modulus, "delta_abs"), (phase, "delta_phase_deg")):
         low, high = np.array([spread_ends(row, name) for row in rows.to_dict("records")]).T
-        axes.vlines(x, low, high, COLOURS[0], lw=2 if len(rows) < 15 else 0.6, alpha=0.45)
-        axes.plot(x, rows[name], "o-", color=COLOURS[0], ms=5 if len(rows) < 15 else 2.5, lw=1)
+        axes.vlines(frequency, low, high, COLOURS[0], lw=2 if len(rows) < 15 else 0.6, alpha=0.45)
+        axes.plot(frequency, rows[name], "o-", color=COLOURS[0], ms=5 if len(rows) < 15 else 2.5, lw=1)
         axes.grid(alpha=0.25)
-    modulus.set(ylabel="|δ|", xscale="log", yscale="log", xlim=(x.min() / 1.4, x.max() * 1.4))
-    modulus.set_ylim(modulus.get_ylim()[0] / 1.2, modulus.get_ylim()[1] * 1.2)
+    modulus.set(ylabel="|δ|", xscale="log", yscale="log", xlim=(frequency.min() / 1.4, frequency.max() * 1.4))
+    least, greatest = modulus.get_ylim()
+    modulus.set_ylim(least / 1.2, greatest * 1.2)
     phase.axhspan(-90, -45, color=COLOURS[2], alpha=0.14, lw=0)
     phase.text(
         0.98, -47, "strongly inductive", transform=phase.get_yaxis_transform(), ha="right", va="top", color="#00664a"
     )
-    top = max(-30, 15 * np.ceil(phase.get_ylim()[1] / 15))
-    phase.set(xlabel=f"frequency, {unit}", ylabel="phase of δ, °", ylim=(-92, top))
-    phase.set_yticks(np.arange(-90, top + 1, 15 if top <= 0 else 45))
+    top_deg = max(-30, 15 * np.ceil(phase.get_ylim()[1] / 15))
+    phase.set(xlabel=f"frequency, {unit}", ylabel="phase of δ, °", ylim=(-92, top_deg))
+    phase.set_yticks(np.arange(-90, top_deg + 1, 15 if top_deg <= 0 else 45))
     plain_log_ticks(modulus.yaxis)
     plain_log_ticks(phase.xaxis, sparse=True)
-    if np.all(np.diff(np.log(x)) > np.log(x.max() / x.min() * 2) / _MOST_TICKS):
-        phase.set_xticks(x)
+    # Each frequency gets a tick if there is room between them for the labels.
+    least_gap = np.log(frequency.max() / frequency.min() * 2) / _MOST_TICKS
+    if np.all(np.diff(np.log(frequency)) > least_gap):
+        phase.set_xticks(frequency)
         phase.set_xticks([], minor=True)
     return figure
 

@@ -8,7 +8,9 @@ from surfimp.earth.places.rasters import Raster
 
 
 def dataset_of(raster: Raster) -> xr.Dataset:
-    grid, (x, y), (value, sd) = raster.grid, raster.grid.centres(), raster.bands.astype(np.float32)
+    grid = raster.grid
+    x, y = grid.centres()
+    value, sd = raster.bands.astype(np.float32)
     unit = {"units": raster.cf_unit}
     dataset = xr.Dataset(
         {
@@ -18,5 +20,11 @@ def dataset_of(raster: Raster) -> xr.Dataset:
         {"y": ("y", y[:, 0], {"units": "m"}), "x": ("x", x[0], {"units": "m"})},
     )
     dataset = dataset.rio.write_crs(grid.crs).rio.write_transform(grid.transform)
-    facts = {"crs": dataset.rio.crs.to_string(), "origin": raster.origin, "simulated": str(raster.simulated).lower()}
-    return dataset.assign_attrs(facts | ({} if raster.floor is None else {"stated_min": raster.floor}))
+    attributes = {
+        "crs": dataset.rio.crs.to_string(),
+        "origin": raster.origin,
+        "simulated": str(raster.simulated).lower(),
+    }
+    if raster.floor is not None:
+        attributes["stated_min"] = raster.floor
+    return dataset.assign_attrs(attributes)

@@ -38,28 +38,32 @@ def read_raster(path: Path) -> Raster:
     with rasterio.open(path) as file:
         grid = Grid(file.crs.to_wkt(), file.transform.c, file.transform.f, file.transform.a, file.height, file.width)
         unit = {"1": "", "degree": "°"}.get(file.units[0], file.units[0])
-        simulated, origin = file.tags().get("simulated") == "true", file.tags().get("origin", "measured")
-        floor = float(file.tags()["stated_min"]) if "stated_min" in file.tags() else None
+        tags = file.tags()
+        simulated = tags.get("simulated") == "true"
+        origin = tags.get("origin", "measured")
+        floor = float(tags["stated_min"]) if "stated_min" in tags else None
         return Raster(grid, file.read().astype(float), file.descriptions[0], unit, simulated, origin, floor)
 
 
 def write_maps(folder: Path, rasters: dict[str, Raster]) -> None:
-    """A GeoTIFF of each, and xyz.csv of all the cells that have any value."""
+    """Write a GeoTIFF of each map, and xyz.csv of all the cells that have any value."""
     for stem, raster in rasters.items():
         write_raster(folder / f"{stem}.tif", raster)
-    if not rasters:
-        return
-    first, mapped = (
-        next(iter(rasters.values())),
-        np.any([np.isfinite(own.bands[0]) for own in rasters.values()], axis=0),
-    )
-    x, y = (part[mapped] for part in first.grid.centres())
+    if rasters:
+        with whole_file(folder / "xyz.csv") as partial:
+            _xyz_table(rasters).to_csv(partial, index=False, lineterminator="\n")
+
+
+def _xyz_table(rasters: dict[str, Raster]) -> pd.DataFrame:
+    """A row for each cell that any of the maps has a value in. The maps share one grid."""
+    first, *_ = rasters.values()
+    mapped = np.any([np.isfinite(raster.bands[0]) for raster in rasters.values()], axis=0)
+    x, y = (coordinate[mapped] for coordinate in first.grid.centres())
     latitude, longitude = unprojector(first.grid.crs)(x, y)
     columns = {"x_m": x.round(3), "y_m": y.round(3), "latitude": latitude.round(7), "longitude": longitude.round(7)}
     for stem, raster in rasters.items():
         columns[stem], columns[f"{stem}_sd"] = raster.bands[:, mapped]
-    marks = {"predicted": True} if all(own.origin == "predicted" for own in rasters.values()) else {}
-    with whole_file(folder / "xyz.csv") as partial:
-        pd.DataFrame(columns).assign(**marks, simulated=first.simulated).to_csv(
-            partial, index=False, lineterminator="\n"
-        )
+    table = pd.DataFrame(columns)
+    if all(raster.origin == "predicted" for raster in rasters.values()):
+        table = table.assign(predicted=True)
+    return table.assign(simulated=first.simulated)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from surfimp.earth.coverage import SKY_WAVE, TOO_STEEP, CoverageMap
+from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP, CoverageMap
 from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.coverage import coverage_figure
@@ -29,11 +29,12 @@ def coverage_section(coverage: CoverageMap) -> CoverageSection:
     points = [_point_cells(row) for row in coverage.points.head(_MOST_POINTS).itertuples()]
     if np.isnan(coverage.rasters["doubt"].bands[0]).all():
         return CoverageSection(f"No known ground lies within the range of {name}.", "", None, points)
-    return CoverageSection(_headline(name, coverage), _text(coverage), coverage_figure(coverage), points)
+    return CoverageSection(_headline(name, coverage), _caveats(coverage), coverage_figure(coverage), points)
 
 
 def _headline(name: str, coverage: CoverageMap) -> str:
-    (field, field_sd), (delay, delay_sd) = (coverage.rasters[own].bands for own in ("field_dbuv_m", "delay_ns"))
+    field, field_sd = coverage.rasters["field_dbuv_m"].bands
+    delay, delay_sd = coverage.rasters["delay_ns"].bands
     text = (
         f"Predicted for {name}, out to {number_text(coverage.disc.radius_m / 1e3)} km: a typical place gets "
         f"{number_text(np.nanmedian(field))} ± {np.nanmedian(field_sd):.1f} dBµV/m, "
@@ -42,8 +43,8 @@ def _headline(name: str, coverage: CoverageMap) -> str:
     for level in coverage.contours_dbuv_m:
         area_km2 = float(f"{(field >= level).sum() * coverage.rasters['doubt'].grid.cell_m ** 2 / 1e6:.3g}")
         text += f" It reaches {level:g} dBµV/m over {area_km2:,.10g} km² of the map."
-    doubt = coverage.rasters["doubt"].bands[0]
-    if (steep := doubt[np.isfinite(doubt)].astype(int) & TOO_STEEP > 0).any():
+    steep = _in_doubt(coverage, TOO_STEEP)
+    if steep.any():
         text += (
             f" The path crosses slopes above {STEEPEST_SLOPE:g}, where the model is only a guide, on the way to "
             f"{math.ceil(100 * steep.mean())} % of the map."
@@ -51,16 +52,21 @@ def _headline(name: str, coverage: CoverageMap) -> str:
     return text
 
 
-def _text(coverage: CoverageMap) -> str:
+def _in_doubt(coverage: CoverageMap, flag: int) -> np.ndarray:
+    """For each cell that has a prediction, whether it has this flag of doubt."""
     doubt = coverage.rasters["doubt"].bands[0]
-    doubt = doubt[np.isfinite(doubt)].astype(int)
+    return (doubt[np.isfinite(doubt)].astype(int) & flag) > 0
+
+
+def _caveats(coverage: CoverageMap) -> str:
     sentences = [f"It is predicted over {coverage.over}.", *coverage.notes]
-    if (doubt % 2).any():
+    unknown = _in_doubt(coverage, LEAVES_KNOWN_GROUND)
+    if unknown.any():
         sentences.append(
-            f"The path leaves known ground on the way to {math.ceil(100 * (doubt % 2).mean())} % of the map. That "
+            f"The path leaves known ground on the way to {math.ceil(100 * unknown.mean())} % of the map. That "
             "ground is taken to be like the nearest known, and the errors allow for its being land."
         )
-    if (doubt & SKY_WAVE).any():
+    if _in_doubt(coverage, SKY_WAVE).any():
         sentences.append(
             f"Sky wave is likely beyond about {sky_wave_range_m(coverage.frequency_hz) / 1e3:.0f} km, above all at "
             "night."
@@ -73,6 +79,11 @@ def _point_cells(row: Any) -> list[str]:
         f"{getattr(row, name):.1f} ± {getattr(row, f'{name}_sd'):.1f}".replace("-", "−")
         for name in ("field_dbuv_m", "delay_ns", "gain_db")
     ]
-    doubts = ["leaves known ground"] * row.leaves_known_ground + ["sky wave likely"] * row.sky_wave_likely
-    doubts += ["too steep"] * row.too_steep
+    doubts = []
+    if row.leaves_known_ground:
+        doubts.append("leaves known ground")
+    if row.sky_wave_likely:
+        doubts.append("sky wave likely")
+    if row.too_steep:
+        doubts.append("too steep")
     return [row.point, f"{row.distance_m / 1e3:.1f}", *values, ", ".join(doubts)]

@@ -31,7 +31,8 @@ from surfimp.report.page.coverage_section import coverage_section
 from surfimp.report.page.rendering import render
 from surfimp.report.selection import ice_layer, noun
 
-_MOST_FINDINGS, _MOST_ROWS = 50, 5000
+_MOST_FINDINGS = 50
+_MOST_ROWS = 5000
 # More stations than this have a row each, and no plots of their own.
 _MOST_STATIONS = 300
 # The interactive map holds about this many of the frequencies.
@@ -50,115 +51,151 @@ class Contents:
     coverage: list[CoverageMap]
 
 
-class _Maps:
-    """The maps that the page shows. Limits and leads are spoken of for ice alone."""
+class _ShownMaps:
+    """The maps that the page shows. Those of a lower limit or a hidden lead are shown only for ice."""
 
-    def __init__(self, contents: Contents, drawn: dict[str, pd.DataFrame]) -> None:
+    def __init__(self, contents: Contents, drawable: dict[str, pd.DataFrame]) -> None:
         ice = ice_layer(contents.tables["layers"])
-        self.rasters = {
-            stem: own
-            for stem, own in contents.maps.rasters.items()
-            if own.cells and (own.key[1] not in _OF_ICE or own.key[0] == ice)
-        }
-        self.lines, self.coasts = path_lines(drawn) if self.rasters else {}, contents.maps.coasts
+        self.rasters: dict[str, Raster] = {}
+        for stem, raster in contents.maps.rasters.items():
+            layer, quantity, _ = raster.key
+            if raster.cells and (quantity not in _OF_ICE or layer == ice):
+                self.rasters[stem] = raster
+        self.lines = path_lines(drawable) if self.rasters else {}
+        self.coasts = contents.maps.coasts
         stations = contents.tables["stations"].dropna(subset="latitude").drop_duplicates("station")
         self.stations = stations[["latitude", "longitude", "layered"]].to_numpy(float)
-        sizes = [
-            (round(math.log2(own.cells)), own.key[2]) for own in self.rasters.values() if own.key[1] == "delta_abs"
-        ]
-        self.frequency_hz = max(sizes, default=(0, None))[1]
-        """Of the widest map of δ."""
+        self.main_frequency_hz = self._widest_frequency_hz()
+
+    def _widest_frequency_hz(self) -> float | None:
+        """The frequency whose map of δ has the most cells. Of maps that are about as wide, the highest."""
+        candidates = []
+        for raster in self.rasters.values():
+            _, quantity, frequency_hz = raster.key
+            if quantity == "delta_abs":
+                candidates.append((round(math.log2(raster.cells)), frequency_hz))
+        _, widest_hz = max(candidates, default=(0, None))
+        return widest_hz
 
     def printed(self) -> dict[str, Raster]:
-        return {
-            stem: own
-            for stem, own in self.rasters.items()
-            if own.key[1] in _PRINTED or (own.key[2] == self.frequency_hz and own.key[1].startswith("delta"))
-        }
+        """The maps that get a figure: those of the layers, and of δ at the main frequency."""
+        rasters = {}
+        for stem, raster in self.rasters.items():
+            _, quantity, frequency_hz = raster.key
+            if quantity in _PRINTED or (frequency_hz == self.main_frequency_hz and quantity.startswith("delta")):
+                rasters[stem] = raster
+        return rasters
 
     def figure(self, raster: Raster) -> Figure:
         return map_figure(raster, self.lines.values(), stations=self.stations, coasts=self.coasts)
 
     def record(self) -> dict[str, Any] | None:
-        hertz = sorted({own.key[2] for own in self.rasters.values() if own.key[2]})
-        explored = {None, self.frequency_hz, *hertz[:: math.ceil(len(hertz) / _MOST_FREQUENCIES) or 1]}
-        rasters = [own for own in self.rasters.values() if own.key[2] in explored]
-        rasters.sort(key=lambda own: own.key[2] not in (None, self.frequency_hz))
+        """The interactive map's data: first the layers and the main frequency, then some of the other frequencies."""
+        frequencies_hz = sorted(filter(None, {_frequency_hz(raster) for raster in self.rasters.values()}))
+        step = math.ceil(len(frequencies_hz) / _MOST_FREQUENCIES) or 1
+        leading_hz = (None, self.main_frequency_hz)
+        included_hz = {*leading_hz, *frequencies_hz[::step]}
+        rasters = [raster for raster in self.rasters.values() if _frequency_hz(raster) in included_hz]
+        rasters.sort(key=lambda raster: _frequency_hz(raster) not in leading_hz)
         return page_data.map_record(rasters, self.lines, self.stations, self.coasts) if rasters else None
 
     def sentences(self) -> tuple[list[str], list[str]]:
-        """Of the lower limit, and of the first map of a layer."""
-        own = {raster.key[1]: raster for raster in reversed(self.rasters.values()) if raster.key[0]}
-        first = own.get("thickness_m") or next((own[name] for name in reversed(own) if name not in _OF_ICE), None)
-        limit = [limit_sentence(*(own[name] for name in _OF_ICE))] if set(_OF_ICE) <= set(own) else []
-        return limit, [extent_sentence(first)] if first else []
+        """A sentence on the ice's lower limit, and one on the map of a thickness or else of another parameter."""
+        first_by_quantity = {}
+        for raster in reversed(self.rasters.values()):
+            layer, quantity, _ = raster.key
+            if layer:
+                first_by_quantity[quantity] = raster
+        limit = []
+        if LOWER_LIMIT in first_by_quantity and HIDDEN_LEAD in first_by_quantity:
+            limit.append(limit_sentence(first_by_quantity[LOWER_LIMIT], first_by_quantity[HIDDEN_LEAD]))
+        parameters = [quantity for quantity in reversed(first_by_quantity) if quantity not in _OF_ICE]
+        if not parameters:
+            return limit, []
+        described = "thickness_m" if "thickness_m" in parameters else parameters[0]
+        return limit, [extent_sentence(first_by_quantity[described])]
+
+
+def _frequency_hz(raster: Raster) -> float | None:
+    _, _, frequency_hz = raster.key
+    return frequency_hz
 
 
 def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, contents: Contents) -> None:
-    """It draws the maps into the folder `map_figures`, and takes the other figures from the folder `figures`."""
-    tables, simulated = contents.tables, contents.provenance["simulated"]
+    """Write the page and the terminal's summary.
 
-    def embedded(name: str, figure: Figure | None) -> str:
-        return _address(save_figure(figure, map_figures / f"{name}.png", simulated)) if figure else ""
+    The maps are drawn into the folder `map_figures`. The other figures are read from the folder `figures`.
+    """
+    tables = contents.tables
+    simulated = contents.provenance["simulated"]
 
-    drawn = _drawn(tables)
-    maps, paths = _Maps(contents, drawn), paths_table(tables)
-    coverage = [coverage_section(own) for own in contents.coverage]
-    limit, extent = maps.sentences()
-    answer = answer_of(
-        tables, contents.provenance, contents.title, limit, [*(own.headline for own in coverage), *extent]
-    )
-    readings, shown = (
-        tables["readings"],
-        paths._replace(rows=paths.rows[:_MOST_ROWS], numbers=paths.numbers[:_MOST_ROWS]),
-    )
-    exported = {"impedance": answer.impedance, "layers": answer.layers, "paths": shown}
-    exported |= {"holes": holes_table(tables["holes"])} if len(tables["holes"]) else {}
-    text = render(
+    def save_and_embed(stem: str, figure: Figure | None) -> str:
+        return _data_url(save_figure(figure, map_figures / f"{stem}.png", simulated)) if figure else ""
+
+    drawable = _drawable_tables(tables)
+    maps = _ShownMaps(contents, drawable)
+    all_paths = paths_table(tables)
+    listed_paths = all_paths._replace(rows=all_paths.rows[:_MOST_ROWS], numbers=all_paths.numbers[:_MOST_ROWS])
+    coverage_sections = [coverage_section(coverage) for coverage in contents.coverage]
+    limit_sentences, extent_sentences = maps.sentences()
+    highlights = [*(section.headline for section in coverage_sections), *extent_sentences]
+    answer = answer_of(tables, contents.provenance, contents.title, limit_sentences, highlights)
+    exported = {"impedance": answer.impedance, "layers": answer.layers, "paths": listed_paths}
+    if len(tables["holes"]):
+        exported["holes"] = holes_table(tables["holes"])
+    html = render(
         "report.html",
         contents=contents,
         version=__version__,
         answer=answer,
-        images=defaultdict(str, {path.stem: _address(path.read_bytes()) for path in figures.glob("*.png")}),
-        maps=[(own.title, embedded(f"map_{stem}", maps.figure(own))) for stem, own in maps.printed().items()],
-        coverage=[
-            (own, embedded(facts.stem, own.figure)) for own, facts in zip(coverage, contents.coverage, strict=True)
+        images=defaultdict(str, {file.stem: _data_url(file.read_bytes()) for file in figures.glob("*.png")}),
+        maps=[
+            (raster.title, save_and_embed(f"map_{stem}", maps.figure(raster)))
+            for stem, raster in maps.printed().items()
         ],
-        paths=shown,
+        coverage=[
+            (section, save_and_embed(coverage.stem, section.figure))
+            for section, coverage in zip(coverage_sections, contents.coverage, strict=True)
+        ],
+        paths=listed_paths,
         holes=exported.get("holes"),
         holes_sentence=holes_sentence(tables["holes"]),
-        unlisted=len(paths.rows) - len(shown.rows),
+        unlisted=len(all_paths.rows) - len(listed_paths.rows),
         noun=noun(tables),
         has_ice=(tables["layer_summary"]["role"] == ICE).any(),
         walked=(tables["paths"]["kind"] == "walk").any(),
         findings=list(tables["findings"].head(_MOST_FINDINGS).itertuples()),
         more_findings=max(len(tables["findings"]) - _MOST_FINDINGS, 0),
-        aside=[
-            (*key, count)
-            for key, count in readings[readings["fate"] != "used"].groupby(["fate", "reason"]).size().items()
-        ],
+        aside=_unused_row_counts(tables["readings"]),
         data={
             "simulated": simulated,
             "impedanceHeader": page_data.IMPEDANCE_HEADER,
-            "paths": page_data.path_records(drawn, contents.curves),
-            "typical": typical_path(paths, set(drawn["paths"]["path"])),
+            "paths": page_data.path_records(drawable, contents.curves),
+            "typical": typical_path(all_paths, set(drawable["paths"]["path"])),
             "map": maps.record(),
             "exports": {
-                name: {"CSV": csv_text(own), "LaTeX": latex_text(own, simulated)} for name, own in exported.items()
+                name: {"CSV": csv_text(table), "LaTeX": latex_text(table, simulated)}
+                for name, table in exported.items()
             },
         },
     )
     write_whole(summary, screen_text(answer) + "\n")
-    write_whole(page, text)
+    write_whole(page, html)
 
 
-def _address(png: bytes) -> str:
+def _unused_row_counts(readings: pd.DataFrame) -> list[tuple[str, str, int]]:
+    counts = readings[readings["fate"] != "used"].groupby(["fate", "reason"]).size()
+    return [(fate, reason, count) for (fate, reason), count in counts.items()]
+
+
+def _data_url(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
-def _drawn(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """The tables of the paths that the page can draw."""
-    stations = tables["paths"].loc[tables["paths"]["kind"] == "station", "path"]
+def _drawable_tables(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The tables without the stations' rows, if there are too many stations to draw each."""
+    paths = tables["paths"]
+    stations = paths.loc[paths["kind"] == "station", "path"]
     if len(stations) <= _MOST_STATIONS:
         return tables
-    return {name: own[~own["path"].isin(stations)] if "path" in own else own for name, own in tables.items()}
+    return {name: table[~table["path"].isin(stations)] if "path" in table else table for name, table in tables.items()}

@@ -17,5 +17,5 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A result table, with names such as 007 and NA kept as text."""
     columns = pd.read_csv(path, nrows=0).columns
-    numbers = {column: [""] for column in columns if column not in TEXT_COLUMNS}
-    return pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=numbers)
+    missing_numbers = {column: [""] for column in columns if column not in TEXT_COLUMNS}
+    return pd.read_csv(path, dtype=dict.fromkeys(TEXT_COLUMNS, str), keep_default_na=False, na_values=missing_numbers)

@@ -17,12 +17,13 @@ _PREFACE = (
 def write_lmfit(folder: Path, records: Mapping[str, Record | None], simulated: bool) -> None:
     fitted = {name: dict(record) for name, record in records.items() if record}
     reports = [f"## {name}\n{record.pop('report')}\n" for name, record in fitted.items()]
-    write_whole(folder / "lmfit.txt", "\n".join([*[SIMULATED] * simulated, _PREFACE, *reports]))
+    banners = [SIMULATED] if simulated else []
+    write_whole(folder / "lmfit.txt", "\n".join([*banners, _PREFACE, *reports]))
     content = {"simulated": simulated, "paths": fitted}
     write_whole(folder / "lmfit.json", json.dumps(content, ensure_ascii=False, separators=(",", ":")) + "\n")
 
 
 def read_lmfit(folder: Path) -> dict[str, Record]:
-    """Empty for results of a release that kept none."""
+    """Each path's record from lmfit.json. The results of early releases have no such file, and give none."""
     path = folder / "lmfit.json"
     return json.loads(path.read_bytes())["paths"] if path.is_file() else {}

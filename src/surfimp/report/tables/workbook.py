@@ -6,7 +6,7 @@ The XML is built here, a column at a time. Cell-by-cell libraries made this the 
 import math
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -23,7 +23,7 @@ _SCHEMAS = "http://schemas.openxmlformats.org"
 _MAIN = f'xmlns="{_SCHEMAS}/spreadsheetml/2006/main"'
 _RELATION = f"{_SCHEMAS}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
-_WIDE = ("reason", "advice", "warning")
+_WIDE_COLUMNS = ("reason", "advice", "warning")
 # Characters that XML forbids, and text that looks like their escapes.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _STYLES = (
@@ -38,15 +38,25 @@ _STYLES = (
 
 def write_workbook(path: Path, tables: dict[str, pd.DataFrame]) -> None:
     """A sheet for each table, and more where one is too long. Text is stored as text, never as a formula."""
-    sheets = {
-        name if part == 1 else f"{name} {part}": table.iloc[start : start + SHEET_ROWS]
-        for name, table in tables.items()
-        for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1)
-    }
+    sheets = {}
+    for name, table in tables.items():
+        for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), start=1):
+            sheet_name = name if part == 1 else f"{name} {part}"
+            sheets[sheet_name] = table.iloc[start : start + SHEET_ROWS]
+    with whole_file(path) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:
+        for name, pieces in _archive_members(sheets).items():
+            with archive.open(name, "w") as stream:
+                stream.write(b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n')
+                for piece in pieces:
+                    stream.write(piece.encode())
+
+
+def _archive_members(sheets: dict[str, pd.DataFrame]) -> dict[str, Iterable[str]]:
+    """The XML of each file in the workbook, in pieces. A sheet's pieces are built only as they are read."""
     files = [f"worksheets/sheet{number}.xml" for number in range(1, len(sheets) + 1)]
     kinds = {"workbook.xml": "sheet.main", "styles.xml": "styles"} | dict.fromkeys(files, "worksheet")
-    listed = (f'<sheet name="{name}" sheetId="{n}" r:id="r{n}"/>' for n, name in enumerate(sheets, start=1))
-    parts = {
+    sheet_entries = (f'<sheet name="{name}" sheetId="{n}" r:id="r{n}"/>' for n, name in enumerate(sheets, start=1))
+    return {
         "[Content_Types].xml": [
             f'<Types xmlns="{_SCHEMAS}/package/2006/content-types">'
             '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>',
@@ -54,17 +64,15 @@ def write_workbook(path: Path, tables: dict[str, pd.DataFrame]) -> None:
             "</Types>",
         ],
         "_rels/.rels": _relations({"xl/workbook.xml": "officeDocument"}),
-        "xl/workbook.xml": [f'<workbook {_MAIN} xmlns:r="{_RELATION}"><sheets>', *listed, "</sheets></workbook>"],
+        "xl/workbook.xml": [
+            f'<workbook {_MAIN} xmlns:r="{_RELATION}"><sheets>',
+            *sheet_entries,
+            "</sheets></workbook>",
+        ],
         "xl/_rels/workbook.xml.rels": _relations(dict.fromkeys(files, "worksheet") | {"styles.xml": "styles"}),
         "xl/styles.xml": [_STYLES],
         **{f"xl/{name}": _sheet(table) for name, table in zip(files, sheets.values(), strict=True)},
     }
-    with whole_file(path) as partial, zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:
-        for name, pieces in parts.items():
-            with archive.open(name, "w") as stream:
-                stream.write(b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n')
-                for piece in pieces:
-                    stream.write(piece.encode())
 
 
 def _relations(targets: dict[str, str]) -> list[str]:
@@ -79,7 +87,7 @@ def _sheet(table: pd.DataFrame) -> Iterator[str]:
     yield f'<worksheet {_MAIN}><sheetViews><sheetView workbookViewId="0">'
     yield '<pane xSplit="1" ySplit="1" topLeftCell="B2" state="frozen"/></sheetView></sheetViews><cols>'
     for number, name in enumerate(table.columns, start=1):
-        width = 50 if name in _WIDE else max(len(name) + 3, 13)
+        width = 50 if name in _WIDE_COLUMNS else max(len(name) + 3, 13)
         yield f'<col min="{number}" max="{number}" width="{width}" customWidth="1"/>'
     header = "".join(_cell(name).replace("<c ", '<c s="1" ') for name in table.columns)
     yield f'</cols><sheetData><row r="1">{header}</row>'
@@ -102,5 +110,5 @@ def _cell(value: Any) -> str:
     if not isinstance(value, str) and math.isfinite(value):
         return f"<c><v>{value!r}</v></c>"
     text = str(value).encode("utf-16-le", "replace")[: 2 * _CELL_CHARACTERS].decode("utf-16-le", "ignore")
-    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", escape(text))
+    text = _UNWRITABLE.sub(lambda match: f"_x{ord(match[0]):04X}_", escape(text))
     return f'<c t="inlineStr"><is><t xml:space="preserve">{text}</t></is></c>' if text else "<c/>"
