@@ -10,11 +10,17 @@ from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import LayerFit
 from surfimp.inversion.paths.verdict.assumptions import SCREENED
+from surfimp.physics.constants import FloatArray
 
-# On the errors, since the ground is only guessed.
+# The predicted errors are multiplied by this, since the ground is only guessed.
 _MARGIN = 1.6
 # Ordinary gear and an ordinary day: 10 W, a quiet receiver, 40 readings, and this path again or a longer one.
-_LEVEL_DB, _FLOOR_DBUV_M, _READINGS, _SHORTEST_M, _USUAL_M, _LONGER = -20.0, 10.0, 40, 500.0, 5e3, 3
+_LEVEL_DB = -20.0
+_FLOOR_DBUV_M = 10.0
+_READINGS = 40
+_SHORTEST_M = 500.0
+_USUAL_M = 5e3
+_LONGER = 3
 _ADVICE_FREQUENCIES_HZ = (0.5e6, 1e6, 2e6, 4e6, 7e6, 10e6, 15e6)
 
 
@@ -25,36 +31,47 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
     if fit.misfit:
         return "Check the units, the positions and the stated ground, then repeat the profiles that miss."
     statuses = {(estimate.layer, estimate.parameter): estimate.status for estimate in fit.estimates}
-    ground = path.ground.variant([key for key, chance in fit.chances(path.ground).items() if chance > 0.5])
-    always = path.ground.variant().free
-    wanting = [i for i, p in enumerate(ground.free) if p in always and p.sd is None and statuses[p.key] != "resolved"]
-    if not wanting:
+    likely_parts = [key for key, chance in fit.chances(path.ground).items() if chance > 0.5]
+    ground = path.ground.variant(likely_parts)
+    always_there = path.ground.variant().free
+    unresolved = [
+        index
+        for index, parameter in enumerate(ground.free)
+        if parameter in always_there and parameter.sd is None and statuses[parameter.key] != "resolved"
+    ]
+    if not unresolved:
         return ""
     if any(estimate.reason == SCREENED for estimate in fit.estimates):
         return SLUSH.remedy
-    centre, spread = fit.moments(path.ground, ground)
-    before = np.linalg.inv(spread + 1e-9 * np.eye(len(centre)))
+    scores, covariance = fit.moments(path.ground, ground)
+    known_precision = np.linalg.inv(covariance + 1e-9 * np.eye(len(scores)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
-    planner = Planner(ground, centre, noise_db, settings.earth_radius_m, _LEVEL_DB, _FLOOR_DBUV_M)
-    length_m = float(f"{path.length_m or _USUAL_M:.2g}")
-    lengths = sorted({max(length_m, _SHORTEST_M), max(_LONGER * length_m, _USUAL_M)})
-    pairs = list(itertools.pairwise(_ADVICE_FREQUENCIES_HZ))
-    designs = [
-        Design(choice, reach, _READINGS) for reach in lengths for choice in [*zip(_ADVICE_FREQUENCIES_HZ), *pairs]
-    ]
-    sentences = []
-    for index in wanting:
-        parameter = ground.free[index]
-        name = f"{parameter.layer} {PROPERTIES[parameter.name].words}"
-        for design in designs:
-            if all(planner.statuses(design, before, _MARGIN, faults)[index] == "resolved" for faults in (False, True)):
-                error = planner.relative_errors(design, before)[index]
-                where = " and ".join(f"{frequency / 1e6:g}" for frequency in design.frequencies_hz)
-                sentences.append(
-                    f"{_READINGS} readings at {where} MHz out to {design.length_m / 1e3:g} km should give "
-                    f"{name} to ±{200 * error:.0f} %."
-                )
-                break
-        else:
-            sentences.append(f"No profile is likely to give {name}: use {ground.measured_by(parameter)}.")
-    return " ".join(sentences)
+    planner = Planner(ground, scores, noise_db, settings.earth_radius_m, _LEVEL_DB, _FLOOR_DBUV_M)
+    designs = _candidate_designs(path.length_m or _USUAL_M)
+    return " ".join(_advice_on(index, planner, designs, known_precision) for index in unresolved)
+
+
+def _candidate_designs(path_length_m: float) -> list[Design]:
+    """Walks at one frequency and then at two neighbours, first over this path and then over a longer one."""
+    rounded_m = float(f"{path_length_m:.2g}")
+    lengths_m = sorted({max(rounded_m, _SHORTEST_M), max(_LONGER * rounded_m, _USUAL_M)})
+    singles = [(frequency_hz,) for frequency_hz in _ADVICE_FREQUENCIES_HZ]
+    choices = [*singles, *itertools.pairwise(_ADVICE_FREQUENCIES_HZ)]
+    return [Design(choice, length_m, _READINGS) for length_m, choice in itertools.product(lengths_m, choices)]
+
+
+def _advice_on(index: int, planner: Planner, designs: list[Design], known_precision: FloatArray) -> str:
+    """A sentence on the first design that would resolve the free parameter `index`, or on what else measures it."""
+    parameter = planner.ground.free[index]
+    name = f"{parameter.layer} {PROPERTIES[parameter.name].words}"
+    for design in designs:
+        # Faults cost far more to weigh, so each design is first tried without them.
+        statuses = (planner.statuses(design, known_precision, _MARGIN, faults)[index] for faults in (False, True))
+        if all(status == "resolved" for status in statuses):
+            error = planner.relative_errors(design, known_precision)[index]
+            frequencies_mhz = " and ".join(f"{frequency_hz / 1e6:g}" for frequency_hz in design.frequencies_hz)
+            return (
+                f"{_READINGS} readings at {frequencies_mhz} MHz out to {design.length_m / 1e3:g} km should give "
+                f"{name} to ±{200 * error:.0f} %."
+            )
+    return f"No profile is likely to give {name}: use {planner.ground.measured_by(parameter)}."

@@ -27,26 +27,27 @@ Surface = Ground | complex
 
 
 def delta_of(surface: Surface, frequency_hz: float) -> complex:
+    """The surface's pole impedance."""
     checked_frequency(frequency_hz)
-    return complex(
-        checked_deltas(surface)
-        if isinstance(surface, complex)
-        else pole_impedance(frequency_hz, surface.stated_layers(frequency_hz))
-    )
+    if isinstance(surface, complex):
+        return complex(checked_deltas(surface))
+    return complex(pole_impedance(frequency_hz, surface.stated_layers(frequency_hz)))
 
 
 def floor_gain(surface: Surface, frequency_hz: float, height_m: float) -> complex:
     """What any canopy multiplies an antenna's field by."""
     if isinstance(surface, complex):
         return 1
-    return complex(
-        canopy_gain(frequency_hz, surface.stated_layers(frequency_hz), delta_of(surface, frequency_hz), height_m)
-    )
+    layers = surface.stated_layers(frequency_hz)
+    return complex(canopy_gain(frequency_hz, layers, delta_of(surface, frequency_hz), height_m))
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """`smooth` runs δ linearly from each surface to the next, reaching it at its boundary."""
+    """The field along a path over one surface, or over several that meet at `boundaries_m`.
+
+    `smooth` runs δ linearly from each surface to the next, reaching it at its boundary.
+    """
 
     surfaces: Sequence[Surface]
     boundaries_m: Sequence[float]
@@ -59,13 +60,14 @@ class Prediction:
     level_db: float
 
     def curves(self, frequency_hz: float, distance_m: FloatArray) -> pd.DataFrame:
+        """The field, its phase and W at each distance; and the surface wave alone, where uniform ground binds one."""
         w = self._attenuation(frequency_hz, distance_m)
         near_field = near_field_factor(frequency_hz, distance_m, self.antenna)
         delta = delta_of(self.surfaces[0], frequency_hz)
-        surface = np.full(len(distance_m), np.nan)
+        surface_wave = np.full(len(distance_m), np.nan)
         if not self.boundaries_m and -delta.imag > delta.real:
             heights = {"tx_height_m": self.tx_height_m, "rx_height_m": self.rx_height_m}
-            surface = np.abs(surface_wave_term(frequency_hz, delta, distance_m, **heights))
+            surface_wave = np.abs(surface_wave_term(frequency_hz, delta, distance_m, **heights))
         with np.errstate(divide="ignore"):
             columns = {
                 "field_dbuv_m": field_dbuv_m(distance_m, w * near_field, self.level_db),
@@ -73,8 +75,8 @@ class Prediction:
                 "w_abs": np.abs(w),
                 "w_re": w.real,
                 "w_im": w.imag,
-                "surface_wave_dbuv_m": field_dbuv_m(distance_m, surface, self.level_db),
-                "surface_wave_w_abs": surface,
+                "surface_wave_dbuv_m": field_dbuv_m(distance_m, surface_wave, self.level_db),
+                "surface_wave_w_abs": surface_wave,
             }
         return pd.DataFrame({"frequency_hz": frequency_hz, "distance_m": distance_m, **columns})
 
@@ -84,13 +86,12 @@ class Prediction:
         if self.exact:
             if self.boundaries_m or isinstance(self.surfaces[0], complex):
                 raise InputError("--exact needs one uniform ground, given with --layer")
-            fields = exact_field(frequency_hz, self.surfaces[0].stated_layers(frequency_hz), distance_m, **heights)
-            return fields[self.antenna == "loop"] / near_field_factor(frequency_hz, distance_m, self.antenna)
-        at_mast, at_readings = (
-            np.array([floor_gain(own, frequency_hz, height_m) for own in self.surfaces])
-            for height_m in heights.values()
-        )
-        gain = at_mast[0] * at_readings[np.searchsorted(self.boundaries_m, distance_m)]
+            ez, hphi = exact_field(frequency_hz, self.surfaces[0].stated_layers(frequency_hz), distance_m, **heights)
+            field = hphi if self.antenna == "loop" else ez
+            return field / near_field_factor(frequency_hz, distance_m, self.antenna)
+        tx_gains = np.array([floor_gain(surface, frequency_hz, self.tx_height_m) for surface in self.surfaces])
+        rx_gains = np.array([floor_gain(surface, frequency_hz, self.rx_height_m) for surface in self.surfaces])
+        gain = tx_gains[0] * rx_gains[np.searchsorted(self.boundaries_m, distance_m)]
         if not self.boundaries_m:
             return gain * attenuation(
                 frequency_hz, deltas[0], distance_m, earth_radius_m=self.earth_radius_m, **heights
@@ -113,22 +114,16 @@ class Prediction:
         Both are taken on a flat earth, since the gap lies near the mast or is the same on a sphere.
         """
         near_m = distance_m[distance_m <= min(self.boundaries_m, default=math.inf)]
-        if (
-            self.exact
-            or self.smooth
-            or isinstance(self.surfaces[0], complex)
-            or self.surfaces[0].broken
-            or not len(near_m)
-        ):
+        has_exact_field = not isinstance(self.surfaces[0], complex) and not self.surfaces[0].broken
+        if self.exact or self.smooth or not has_exact_field or not len(near_m):
             return 0.0, 0.0
         near_m = np.geomspace(near_m[0], near_m[-1], _CHECKED_POINTS)
         flat = replace(self, surfaces=self.surfaces[:1], boundaries_m=[], earth_radius_m=math.inf)
-        exact, asymptotic = (
-            np.abs(replace(flat, exact=own)._attenuation(frequency_hz, near_m)) for own in (True, False)
-        )
-        # In a null between beats, any shift is many decibels of nothing.
-        filled = maximum_filter1d(exact, 3) - exact
-        gaps_db = np.abs(20 * np.log10((asymptotic + filled) / (exact + filled)))
+        exact = np.abs(replace(flat, exact=True)._attenuation(frequency_hz, near_m))
+        asymptotic = np.abs(replace(flat, exact=False)._attenuation(frequency_hz, near_m))
+        # The nulls between beats are filled in, since the least shift of one is many decibels and does not matter.
+        null_depth = maximum_filter1d(exact, 3) - exact
+        gaps_db = np.abs(20 * np.log10((asymptotic + null_depth) / (exact + null_depth)))
         return float(gaps_db.max()), float(near_m[np.argmax(gaps_db)])
 
     def heights(self, frequency_hz: float, distance_m: float) -> pd.DataFrame:
@@ -136,28 +131,32 @@ class Prediction:
 
         Layers give the exact field. A bare δ gives the asymptotics above, and eq. (24) below.
         """
-        surface, k0 = self.surfaces[0], wavenumber_rad_m(frequency_hz)
+        surface = self.surfaces[0]
+        k0 = wavenumber_rad_m(frequency_hz)
         delta = delta_of(surface, frequency_hz)
-        above = np.linspace(0, min(3 / (k0 * abs(delta) + 1e-12), distance_m / 10, 1e4), 40)
+        above_m = np.linspace(0, min(3 / (k0 * abs(delta) + 1e-12), distance_m / 10, 1e4), 40)
         if isinstance(surface, complex) or surface.broken:
-            inward = k0 * ((1 - delta**2) / delta).imag if delta.imag < 0 else math.nan
-            below = -np.linspace(1e-6, 3, 40) / inward
-            gain = flat_attenuation(frequency_hz, delta, distance_m, self.tx_height_m, above)
-            hphi = np.r_[gain / gain[0], np.exp(inward * below)]
-            ez = hphi * np.r_[np.ones(40), np.full(40, abs(delta**2 / (1 - delta**2)))]
+            decay_per_m = k0 * ((1 - delta**2) / delta).imag if delta.imag < 0 else math.nan
+            below_m = -np.linspace(1e-6, 3, 40) / decay_per_m
+            w = flat_attenuation(frequency_hz, delta, distance_m, self.tx_height_m, above_m)
+            hphi = np.r_[w / w[0], np.exp(decay_per_m * below_m)]
+            ez = hphi * np.r_[np.ones(len(above_m)), np.full(len(below_m), abs(delta**2 / (1 - delta**2)))]
         else:
             layers = surface.stated_layers(frequency_hz)
             skin_m = 1 / (k0 * np.sqrt(layers[-1].complex_permittivity(frequency_hz)).imag + 1e-2)
-            below = -np.linspace(1e-6, min(sum(layer.thickness_m for layer in layers[:-1]) + 3 * skin_m, 1e4), 60)
-            ez, hphi = np.array(
-                [
-                    exact_field(frequency_hz, layers, distance_m, tx_height_m=self.tx_height_m, rx_height_m=z)
-                    for z in (*above, *below)
-                ]
-            ).T
-        levels = {
-            name: 20 * np.log10(np.abs(field / field[0]) + 1e-30) for name, field in (("ez_db", ez), ("hphi_db", hphi))
-        }
+            base_depth_m = sum(layer.thickness_m for layer in layers[:-1])
+            below_m = -np.linspace(1e-6, min(base_depth_m + 3 * skin_m, 1e4), 60)
+            fields = [
+                exact_field(frequency_hz, layers, distance_m, tx_height_m=self.tx_height_m, rx_height_m=height_m)
+                for height_m in (*above_m, *below_m)
+            ]
+            ez, hphi = np.array(fields).T
         return pd.DataFrame(
-            {"frequency_hz": frequency_hz, "distance_m": distance_m, "height_m": np.r_[above, below], **levels}
+            {
+                "frequency_hz": frequency_hz,
+                "distance_m": distance_m,
+                "height_m": np.r_[above_m, below_m],
+                "ez_db": 20 * np.log10(np.abs(ez / ez[0]) + 1e-30),
+                "hphi_db": 20 * np.log10(np.abs(hphi / hphi[0]) + 1e-30),
+            }
         )

@@ -5,6 +5,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,8 +27,13 @@ from surfimp.physics.field import field_dbuv_m
 from surfimp.physics.limits import sky_wave_range_m
 
 # The designs that are searched: steps of about 1.6, finer than the choice matters.
-_READINGS, _LENGTH_SHARES, _MOST_FREQUENCIES = (15, 25, 40, 60, 100, 200), (0.05, 0.1, 0.2, 0.3, 0.5, 0.7), 4
-_TOP_SHARES, _STEEPEST = (0.3, 0.6, 1.0), 0.25
+_WALK_READINGS = (15, 25, 40, 60, 100, 200)
+_ASCENT_READINGS = (15, 25, 40)
+_LENGTH_SHARES = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7)
+_TOP_SHARES = (0.3, 0.6, 1.0)
+_MOST_FREQUENCIES = 4
+# An ascent's height over its distance. Steeper than this, a real antenna's pattern matters.
+_STEEPEST = 0.25
 # Effort: setting up a frequency is worth this many readings, and so is travelling the longest path allowed.
 # The highest ascent is worth a quarter of that.
 _EFFORT_PER_FREQUENCY, _EFFORT_OF_LONGEST = 30, 100
@@ -54,8 +60,26 @@ class Design:
         return replace(self, frequencies_hz=(frequency_hz,))
 
 
+class _PlannedProfile(NamedTuple):
+    """Noise-free readings at one frequency."""
+
+    problem: Problem
+    usable: np.ndarray
+    """Whether each reading counts."""
+    jacobian: FloatArray
+    """Whitened, [score, usable reading]."""
+
+
+class _FaultForms(NamedTuple):
+    """Every form that a fault could take on one profile, in the same order at each frequency."""
+
+    odds: FloatArray
+    information: FloatArray
+    """For each form, the Fisher information of the scores, the fault's mean and its modes."""
+
+
 class Planner:
-    """Precision about an expected ground, with every level unknown.
+    """Predicts the errors that a design would leave in an expected ground's parameters, with every level unknown.
 
     Readings less than 10 dB above `floor_dbuv_m`, within reach of sky wave, or within a third of a wavelength
     of the mast count for nothing. `correlation_m` is the range of the noise along the path. Each fault of the gear
@@ -73,93 +97,115 @@ class Planner:
         correlation_m: float = 0.0,
         ruled_out: Collection[str] = (),
     ) -> None:
-        self.ground, self.scores, self.noise_db, self.earth_radius_m = (ground, scores, noise_db, earth_radius_m)
-        self.level_db, self.floor_dbuv_m, self.correlation_m = level_db, floor_dbuv_m, correlation_m
-        # A step shows at once, and leaves the errors nearly as they were.
-        self._sources = [own for own in SOURCES if own.finding and own.repeats == 1 and own.cause not in ruled_out]
-        self._profile = cache(self._profile_rows)
-        self._faults = cache(self._fault_products)
+        self.ground = ground
+        self.scores = scores
+        self.noise_db = noise_db
+        self.earth_radius_m = earth_radius_m
+        self.level_db = level_db
+        self.floor_dbuv_m = floor_dbuv_m
+        self.correlation_m = correlation_m
+        # Faults that repeat are left out: a step shows at once, and leaves the errors nearly as they were.
+        self._sources = [
+            source for source in SOURCES if source.finding and source.repeats == 1 and source.cause not in ruled_out
+        ]
+        self._profile = cache(self._plan_profile)
+        self._faults = cache(self._fault_forms)
 
-    def _profile_rows(self, design: Design) -> tuple[Problem, np.ndarray, FloatArray]:
-        """A noise-free profile at one frequency, which readings count, and their whitened slopes [score, reading]."""
-        (frequency_hz,), readings = design.frequencies_hz, design.readings
-        steps_m = design.spacing_m * np.arange(1, readings + 1)
-        distance = np.full(readings, design.length_m) if design.top_m else steps_m
-        profile = Profile(frequency_hz, distance, distance, rx_height_m=steps_m if design.top_m else 0.0)
+    def _plan_profile(self, design: Design) -> _PlannedProfile:
+        """The design must have a single frequency."""
+        (frequency_hz,) = design.frequencies_hz
+        count = design.readings
+        steps_m = design.spacing_m * np.arange(1, count + 1)
+        distance_m = np.full(count, design.length_m) if design.top_m else steps_m
+        profile = Profile(frequency_hz, distance_m, distance_m, rx_height_m=steps_m if design.top_m else 0.0)
         model = LayerModel(self.ground, [Line(profile, profile.geometry, self.earth_radius_m)])
-        fields = field_dbuv_m(distance, model.fields(self.scores + stencil(len(self.scores)))[0], self.level_db)
-        usable = (fields[0] > self.floor_dbuv_m + judgement.FLOOR_MARGIN_DB) & (
-            distance <= sky_wave_range_m(frequency_hz)
-        )
-        usable &= distance > SPEED_OF_LIGHT_M_S / frequency_hz / 3
+        relative_fields = model.fields(self.scores + stencil(len(self.scores)))[0]
+        fields_dbuv_m = field_dbuv_m(distance_m, relative_fields, self.level_db)
+        expected_dbuv_m = fields_dbuv_m[0]
+        usable = expected_dbuv_m > self.floor_dbuv_m + judgement.FLOOR_MARGIN_DB
+        usable &= distance_m <= sky_wave_range_m(frequency_hz)
+        usable &= distance_m > SPEED_OF_LIGHT_M_S / frequency_hz / 3
         binned = Binned(
-            profile, profile.geometry, fields[0], np.ones(readings), None, np.arange(readings), usable, None
+            profile, profile.geometry, expected_dbuv_m, np.ones(count), None, np.arange(count), usable, None
         )
-        return Problem(model, [binned], FitSettings()), usable, self._whitened(derivatives_of(fields), steps_m, usable)
+        jacobian = self._whitened(derivatives_of(fields_dbuv_m), steps_m, usable)
+        return _PlannedProfile(Problem(model, [binned], FitSettings()), usable, jacobian)
 
     def _whitened(self, rows: FloatArray, along_m: FloatArray, usable: np.ndarray) -> FloatArray:
-        """Rows [..., reading] in standard deviations, free of the level."""
+        """Rows [..., reading] in units of independent noise, less the part that an unknown level would absorb."""
         if not usable.any():
             return rows[..., usable]
-        rows, level = rows[..., usable] / self.noise_db, np.ones(usable.sum())
+        rows = rows[..., usable] / self.noise_db
+        level = np.ones(usable.sum())
         if self.correlation_m > 0:
-            alike = np.exp(-np.diff(along_m[usable]) / self.correlation_m)
-            for own in (rows, level):
-                own[..., 1:] = (own[..., 1:] - alike * own[..., :-1]) / np.sqrt(1 - alike**2)
+            correlation = np.exp(-np.diff(along_m[usable]) / self.correlation_m)
+            for series in (rows, level):
+                series[..., 1:] = (series[..., 1:] - correlation * series[..., :-1]) / np.sqrt(1 - correlation**2)
         return rows - (rows @ level / (level @ level))[..., None] * level
 
-    def _fault_products(self, design: Design) -> tuple[FloatArray, FloatArray]:
-        """Each form's odds, and the products of [scores, its mean and modes]. Forms line up between frequencies."""
-        (problem, usable, slopes), readings = self._profile(design), design.readings
-        site = Site(problem, self.scores, np.zeros(readings), np.array([self.level_db]))
-        bases = [basis for own in self._sources if own.touches(problem.bins[0].profile) for basis in own.bases(site)]
-        patterns = np.zeros((len(bases), 1 + max((len(basis.modes_db) for basis in bases), default=0), readings))
-        for own, basis in zip(patterns, bases, strict=True):
-            own[0], own[1 : 1 + len(basis.modes_db)] = basis.mean_db, basis.modes_db
-        whitened = self._whitened(patterns, site.along_m, usable)
-        rows = np.concatenate([np.broadcast_to(slopes, (len(bases), *slopes.shape)), whitened], axis=1)
-        return np.array([basis.probability for basis in bases]), rows @ rows.mT
+    def _fault_forms(self, design: Design) -> _FaultForms:
+        """The design must have a single frequency."""
+        problem, usable, jacobian = self._profile(design)
+        site = Site(problem, self.scores, np.zeros(design.readings), np.array([self.level_db]))
+        bases = []
+        for source in self._sources:
+            if source.touches(problem.bins[0].profile):
+                bases.extend(source.bases(site))
+        most_modes = max((len(basis.modes_db) for basis in bases), default=0)
+        patterns_db = np.zeros((len(bases), 1 + most_modes, design.readings))
+        for form, basis in enumerate(bases):
+            patterns_db[form, 0] = basis.mean_db
+            patterns_db[form, 1 : 1 + len(basis.modes_db)] = basis.modes_db
+        whitened = self._whitened(patterns_db, site.along_m, usable)
+        rows = np.concatenate([np.broadcast_to(jacobian, (len(bases), *jacobian.shape)), whitened], axis=1)
+        return _FaultForms(np.array([basis.probability for basis in bases]), rows @ rows.mT)
 
     def _score_errors(self, design: Design, before: FloatArray | None, faults: bool = True) -> FloatArray:
-        size, keys = len(self.scores), [design.at(hertz) for hertz in design.frequencies_hz]
-        before = np.eye(size) if before is None else before
-        plain = before + sum(rows @ rows.T for rows in (self._profile(key)[2] for key in keys))
-        variances = np.diag(np.linalg.inv(plain))
+        """Each score's standard deviation. With `faults`, the variance is averaged over each form and no fault."""
+        score_count = len(self.scores)
+        per_frequency = [design.at(frequency_hz) for frequency_hz in design.frequencies_hz]
+        prior_precision = np.eye(score_count) if before is None else before
+        jacobians = [self._profile(single).jacobian for single in per_frequency]
+        clean_precision = prior_precision + sum(jacobian @ jacobian.T for jacobian in jacobians)
+        clean_variances = np.diag(np.linalg.inv(clean_precision))
         if not faults or not self._sources:
-            return np.sqrt(variances)
-        odds, precisions = self._faults(keys[0])[0], np.sum([self._faults(key)[1] for key in keys], axis=0)
-        precisions += block_diag(before, np.eye(precisions.shape[1] - size))
+            return np.sqrt(clean_variances)
+        forms = [self._faults(single) for single in per_frequency]
+        fault_precisions = np.sum([form.information for form in forms], axis=0)
+        fault_precisions += block_diag(prior_precision, np.eye(fault_precisions.shape[1] - score_count))
         # Occam's factor: what readings that show no fault leave of each form's odds.
-        odds = odds * np.exp((np.linalg.slogdet(plain)[1] - np.linalg.slogdet(precisions)[1]) / 2)
-        own = np.diagonal(np.linalg.inv(precisions), axis1=1, axis2=2)[:, :size]
-        return np.sqrt((variances + odds @ own) / (1 + odds.sum()))
+        log_ratios = np.linalg.slogdet(clean_precision).logabsdet - np.linalg.slogdet(fault_precisions).logabsdet
+        odds = forms[0].odds * np.exp(log_ratios / 2)
+        fault_variances = np.diagonal(np.linalg.inv(fault_precisions), axis1=1, axis2=2)[:, :score_count]
+        return np.sqrt((clean_variances + odds @ fault_variances) / (1 + odds.sum()))
 
     def relative_errors(self, design: Design, before: FloatArray | None = None, faults: bool = True) -> FloatArray:
-        """Each free parameter's standard deviation over its value. `before` is what is known already."""
-        spread = self._score_errors(design, before, faults)
-        ends = [
-            p.from_score(score + np.array([-sd, sd]))
-            for p, score, sd in zip(self.ground.free, self.scores, spread, strict=True)
-        ]
-        return np.array([abs(math.log((abs(high) + 1e-300) / (abs(low) + 1e-300))) / 2 for low, high in ends])
+        """Each free parameter's standard deviation over its value.
+
+        `before` is the precision matrix of the scores from earlier readings. By default it is the prior's.
+        """
+        score_errors = self._score_errors(design, before, faults)
+        errors = []
+        for parameter, score, sd in zip(self.ground.free, self.scores, score_errors, strict=True):
+            low, high = parameter.from_score(score + np.array([-sd, sd]))
+            errors.append(abs(math.log((abs(high) + 1e-300) / (abs(low) + 1e-300))) / 2)
+        return np.array(errors)
 
     def statuses(
         self, design: Design, before: FloatArray | None = None, margin: float = 1.0, faults: bool = True
     ) -> list[str]:
         """The status that each free parameter should get, even with errors `margin` times those predicted."""
-        pairs = zip(
-            self.ground.free,
-            self.relative_errors(design, before, faults),
-            self._score_errors(design, before, faults),
-            strict=True,
-        )
-        return [
-            ("unresolved" if parameter.sd is None else "prior")
-            if margin * score_error > (_UNRESOLVED_SCORE if parameter.sd is None else judgement.PRIOR_SHARE)
-            or WIDTH_95 * margin * error > math.log(USEFUL_RATIO[parameter.name])
-            else "resolved"
-            for parameter, error, score_error in pairs
-        ]
+        errors = self.relative_errors(design, before, faults)
+        score_errors = self._score_errors(design, before, faults)
+        statuses = []
+        for parameter, error, score_error in zip(self.ground.free, errors, score_errors, strict=True):
+            has_prior = parameter.sd is not None
+            little_learnt = margin * score_error > (judgement.PRIOR_SHARE if has_prior else _UNRESOLVED_SCORE)
+            if little_learnt or WIDTH_95 * margin * error > math.log(USEFUL_RATIO[parameter.name]):
+                statuses.append("prior" if has_prior else "unresolved")
+            else:
+                statuses.append("resolved")
+        return statuses
 
     def recommend(
         self, frequencies_hz: Sequence[float], longest_m: float, parameter: int, wanted: float, highest_m: float = 0.0
@@ -168,29 +214,38 @@ class Planner:
 
         With `highest_m` it is an ascent, and else a walk.
         """
-        # One frequency alone often leaves a second solution, which the Fisher information cannot see.
-        sizes = range(min(len(frequencies_hz), 2), min(len(frequencies_hz), _MOST_FREQUENCIES) + 1)
-        choices = [choice for size in sizes for choice in itertools.combinations(sorted(frequencies_hz), size)]
-        lengths = [float(f"{longest_m * share:.2g}") for share in _LENGTH_SHARES] + [longest_m]
-        tops_m = sorted({round(highest_m * share) for share in _TOP_SHARES})
-        shapes = itertools.product(choices, lengths, _READINGS[: 3 if highest_m else None], tops_m)
-        designs = sorted(
-            # Steeper than this, a real antenna's pattern matters.
-            (
-                own
-                for own in itertools.starmap(Design, shapes)
-                if own.top_m < _STEEPEST * own.length_m or own.length_m == longest_m
-            ),
-            key=lambda d: (
-                len(d.frequencies_hz) * (d.readings + _EFFORT_PER_FREQUENCY)
-                + _EFFORT_OF_LONGEST * (d.length_m / longest_m + d.top_m / (4 * highest_m or 1))
-            ),
-        )
-        errors = []
+        designs = _searched_designs(frequencies_hz, longest_m, highest_m)
+        designs.sort(key=lambda design: _effort(design, longest_m, highest_m))
+        clean_errors = []
         for design in designs:
             # Faults only add to the error, and cost far more to weigh.
-            errors.append(self.relative_errors(design, faults=False)[parameter])
-            if errors[-1] <= wanted and self.relative_errors(design)[parameter] <= wanted:
+            clean_error = self.relative_errors(design, faults=False)[parameter]
+            if clean_error <= wanted and self.relative_errors(design)[parameter] <= wanted:
                 return design, True
-        best = [designs[index] for index in np.argsort(errors, kind="stable")[:_SHORTLIST]]
-        return min(best, key=lambda design: self.relative_errors(design)[parameter]), False
+            clean_errors.append(clean_error)
+        shortlist = [designs[index] for index in np.argsort(clean_errors, kind="stable")[:_SHORTLIST]]
+        return min(shortlist, key=lambda design: self.relative_errors(design)[parameter]), False
+
+
+def _searched_designs(frequencies_hz: Sequence[float], longest_m: float, highest_m: float) -> list[Design]:
+    # One frequency alone often leaves a second solution, which the Fisher information cannot see.
+    fewest = min(len(frequencies_hz), 2)
+    most = min(len(frequencies_hz), _MOST_FREQUENCIES)
+    choices: list[tuple[float, ...]] = []
+    for count in range(fewest, most + 1):
+        choices.extend(itertools.combinations(sorted(frequencies_hz), count))
+    lengths_m = [float(f"{longest_m * share:.2g}") for share in _LENGTH_SHARES] + [longest_m]
+    reading_counts = _ASCENT_READINGS if highest_m else _WALK_READINGS
+    tops_m = sorted({round(highest_m * share) for share in _TOP_SHARES})
+    return [
+        Design(choice, length_m, readings, top_m)
+        for choice, length_m, readings, top_m in itertools.product(choices, lengths_m, reading_counts, tops_m)
+        if top_m < _STEEPEST * length_m or length_m == longest_m
+    ]
+
+
+def _effort(design: Design, longest_m: float, highest_m: float) -> float:
+    """The work that a design takes, counted in readings."""
+    measuring = len(design.frequencies_hz) * (design.readings + _EFFORT_PER_FREQUENCY)
+    travel_share = design.length_m / longest_m + design.top_m / (4 * highest_m or 1)
+    return measuring + _EFFORT_OF_LONGEST * travel_share

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -67,8 +68,25 @@ class Simulation:
     @property
     def main(self) -> Parameter:
         """The greatest thickness, which is the one that varies and is fitted."""
-        thicknesses = [own for own in self.ground.parameters if own.name == "thickness_m"]
-        return max(thicknesses[:-1], key=lambda own: own.low, default=thicknesses[0])
+        thicknesses = [parameter for parameter in self.ground.parameters if parameter.name == "thickness_m"]
+        return max(thicknesses[:-1], key=lambda thickness: thickness.low, default=thicknesses[0])
+
+    @property
+    def circle_radius_m(self) -> float:
+        """The radius of the circle on which the transmitters stand; 0 for a single one."""
+        return self.length_m / 2 if self.transmitters > 1 else 0.0
+
+
+class _Radial(NamedTuple):
+    """One simulated path."""
+
+    name: str
+    transmitter: str
+    number: int
+    """Counts its transmitter's paths, from 0."""
+    start: tuple[float, float, float]
+    """The transmitter's latitude and longitude, and the azimuth from it."""
+    length_m: float
 
 
 def write_campaign(folder: Path, simulation: Simulation) -> None:
@@ -77,55 +95,27 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
         raise InputError("a thickness can vary only if there are two layers or more")
     rng = np.random.default_rng(simulation.seed)
     ice = Ice(simulation, rng)
-    radius_m = simulation.length_m / 2 if simulation.transmitters > 1 else 0.0
-    bearings = np.arange(simulation.transmitters) * 360 / simulation.transmitters + 20
-    masts = np.round(destination(simulation.latitude, simulation.longitude, bearings, radius_m), 6).T
-    readings, truths = [], []
-    for number, (latitude, longitude) in enumerate(masts, start=1):
-        inward = float(distance_and_azimuth(latitude, longitude, simulation.latitude, simulation.longitude)[1])
+    bearings_deg = np.arange(simulation.transmitters) * 360 / simulation.transmitters + 20
+    places = destination(simulation.latitude, simulation.longitude, bearings_deg, simulation.circle_radius_m)
+    masts = np.round(places, 6).T
+    profiles, truths = [], []
+    for mast_number, (latitude, longitude) in enumerate(masts, start=1):
         levels_db = rng.uniform(-25, -15, len(simulation.frequencies_hz))
-        for index in range(simulation.paths):
-            turn_deg = 100 * ((index + 0.5) / simulation.paths - 0.5) if radius_m else 0.0
-            azimuth = inward + turn_deg if radius_m else 360 * index / simulation.paths
-            length_m = simulation.length_m * math.cos(math.radians(turn_deg))
-            name = f"t{number}_{index + 1}" if radius_m else f"r{index + 1:02d}"
-
-            along = destination(latitude, longitude, azimuth, np.linspace(0, length_m, 200))
-            truths.append({"path": name, "thickness_m": ice.thickness_m(*along).mean()})
+        for radial in _radials(simulation, mast_number, latitude, longitude):
+            along = destination(*radial.start, np.linspace(0, radial.length_m, 200))
+            truths.append({"path": radial.name, "thickness_m": ice.thickness_m(*along).mean()})
             for frequency_hz, level_db in zip(simulation.frequencies_hz, levels_db, strict=True):
-                shares = (
-                    np.arange(simulation.readings) + rng.uniform(0.7, 1.0, simulation.readings)
-                ) / simulation.readings
-                distance, height = _route(simulation, length_m, shares, index)
-                relative = ice.field((latitude, longitude, azimuth), frequency_hz, distance, height)
-                field = field_dbuv_m(distance, relative)
-                field += level_db + _noise_db(simulation, rng)
-                lat, lon = destination(latitude, longitude, azimuth, distance)
-                labels = {"path": name, "transmitter": f"tx{number}", "frequency_khz": f"{frequency_hz / 1e3:g}"}
-                place = {"latitude": lat.round(6), "longitude": lon.round(6)}
-                place |= {"rx_height_m": height} if height.any() else {}
-                readings.append(pd.DataFrame(labels | place | {"field_dbuv_m": field.round(2)}))
+                profiles.append(_profile(simulation, ice, radial, frequency_hz, level_db, rng))
 
-    base = {
-        "base_conductivity_s_m": simulation.ground.stated_layers(simulation.frequencies_hz[0])[-1].conductivity_s_m,
-        "simulated": True,
-    }
+    base = simulation.ground.stated_layers(simulation.frequencies_hz[0])[-1]
+    truth = pd.DataFrame(truths).round(4).assign(base_conductivity_s_m=base.conductivity_s_m, simulated=True)
     files = {
         "campaign.yaml": _campaign_text(simulation, masts),
-        "measurements.csv": "# Simulated data, not measurements.\n" + pd.concat(readings).to_csv(index=False),
-        "truth.csv": pd.DataFrame(truths).round(4).assign(**base).to_csv(index=False),
+        "measurements.csv": "# Simulated data, not measurements.\n" + pd.concat(profiles).to_csv(index=False),
+        "truth.csv": truth.to_csv(index=False),
     }
     if simulation.varies:
-        east, north = np.meshgrid(*[np.linspace(-1, 1, 41 if simulation.lead_m else 21)] * 2)
-        inside = np.hypot(east, north) <= 1
-        reach_m = 0.8 * (radius_m or simulation.length_m) * np.hypot(east, north)[inside]
-        lat, lon = destination(
-            simulation.latitude, simulation.longitude, np.degrees(np.arctan2(east, north))[inside], reach_m
-        )
-        points = pd.DataFrame(
-            {"latitude": lat, "longitude": lon, "thickness_m": ice.thickness_m(lat, lon).round(4), "simulated": True}
-        )
-        files["truth_map.csv"] = points.round(6).to_csv(index=False)
+        files["truth_map.csv"] = _truth_map(simulation, ice).to_csv(index=False)
     for name in files:
         if (folder / name).exists():
             raise InputError(f"{folder / name} exists already; choose a new folder")
@@ -133,39 +123,104 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
         write_whole(folder / name, text)
 
 
-def _route(simulation: Simulation, length_m: float, shares: FloatArray, path: int) -> tuple[FloatArray, FloatArray]:
-    """Distances and heights, from how far through the work each reading is."""
+def _radials(simulation: Simulation, mast_number: int, latitude: float, longitude: float) -> list[_Radial]:
+    """One transmitter's paths: chords across the circle, or radials all round it if it is the only one."""
+    inward_deg = float(distance_and_azimuth(latitude, longitude, simulation.latitude, simulation.longitude)[1])
+    radials = []
+    for number in range(simulation.paths):
+        if simulation.circle_radius_m:
+            name = f"t{mast_number}_{number + 1}"
+            turn_deg = 100 * ((number + 0.5) / simulation.paths - 0.5)
+            azimuth_deg = inward_deg + turn_deg
+        else:
+            name = f"r{number + 1:02d}"
+            turn_deg = 0.0
+            azimuth_deg = 360 * number / simulation.paths
+        length_m = simulation.length_m * math.cos(math.radians(turn_deg))
+        radials.append(_Radial(name, f"tx{mast_number}", number, (latitude, longitude, azimuth_deg), length_m))
+    return radials
+
+
+def _profile(
+    simulation: Simulation, ice: "Ice", radial: _Radial, frequency_hz: float, level_db: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The rows of measurements.csv for one path at one frequency."""
+    count = simulation.readings
+    shares = (np.arange(count) + rng.uniform(0.7, 1.0, count)) / count
+    distance_m, height_m = _route(simulation, radial, shares)
+    field = field_dbuv_m(distance_m, ice.field(radial.start, frequency_hz, distance_m, height_m))
+    field += level_db + _noise_db(simulation, rng)
+    latitude, longitude = destination(*radial.start, distance_m)
+    columns = {
+        "path": radial.name,
+        "transmitter": radial.transmitter,
+        "frequency_khz": f"{frequency_hz / 1e3:g}",
+        "latitude": latitude.round(6),
+        "longitude": longitude.round(6),
+    }
+    if height_m.any():
+        columns["rx_height_m"] = height_m
+    columns["field_dbuv_m"] = field.round(2)
+    return pd.DataFrame(columns)
+
+
+def _truth_map(simulation: Simulation, ice: "Ice") -> pd.DataFrame:
+    """The true thickness at a square lattice of points, within a disc inside the survey."""
+    steps = np.linspace(-1, 1, 41 if simulation.lead_m else 21)
+    east, north = np.meshgrid(steps, steps)
+    inside = np.hypot(east, north) <= 1
+    distance_m = 0.8 * (simulation.circle_radius_m or simulation.length_m) * np.hypot(east, north)[inside]
+    azimuth_deg = np.degrees(np.arctan2(east, north))[inside]
+    latitude, longitude = destination(simulation.latitude, simulation.longitude, azimuth_deg, distance_m)
+    thickness_m = ice.thickness_m(latitude, longitude).round(4)
+    columns = {"latitude": latitude, "longitude": longitude, "thickness_m": thickness_m, "simulated": True}
+    return pd.DataFrame(columns).round(6)
+
+
+def _route(simulation: Simulation, radial: _Radial, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each reading's distance and height in metres, from the share of the walk, flight or climb that is done."""
     if simulation.climb_m:
-        return np.full(len(shares), length_m), (simulation.climb_m * shares).round(1)
-    swell = np.sin(2 * math.pi * _SWELLS * shares + path) / 2 + 0.5
-    return length_m * shares, (simulation.fly_m * (_LOWEST_SHARE + (1 - _LOWEST_SHARE) * swell)).round(1)
+        return np.full(len(shares), radial.length_m), (simulation.climb_m * shares).round(1)
+    swell = np.sin(2 * math.pi * _SWELLS * shares + radial.number) / 2 + 0.5
+    height_m = simulation.fly_m * (_LOWEST_SHARE + (1 - _LOWEST_SHARE) * swell)
+    return radial.length_m * shares, height_m.round(1)
 
 
 class Ice:
-    """A smooth random field with a correlation length of a quarter of the path, of plane waves; and its lead."""
+    """The true thickness of the main layer over the area, and the field over it.
+
+    ln(thickness) is a sum of random plane waves, with a correlation length of a quarter of a path. A lead may cross it.
+    """
 
     def __init__(self, simulation: Simulation, rng: np.random.Generator) -> None:
         self._simulation = simulation
-        self._waves, self._phases = rng.normal(size=(2, 40)) * 4 / simulation.length_m, rng.uniform(0, 2 * math.pi, 40)
-        self._lead = np.random.default_rng([simulation.seed, 1]).uniform(-1, 1, 5)
+        self._wavevectors_rad_m = rng.normal(size=(2, 40)) * 4 / simulation.length_m
+        self._phases_rad = rng.uniform(0, 2 * math.pi, 40)
+        self._lead_shape = np.random.default_rng([simulation.seed, 1]).uniform(-1, 1, 5)
 
     def _places_m(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+        """Metres east and north of the survey's centre, in the last axis."""
         distance, azimuth = distance_and_azimuth(
             self._simulation.latitude, self._simulation.longitude, latitude, longitude
         )
         return np.stack([distance * np.sin(np.radians(azimuth)), distance * np.cos(np.radians(azimuth))], axis=-1)
 
     def _within_lead_m(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
-        """It bends, meanders, and changes its width by a fifth."""
-        (turn, offset, bend, meander, swell), size_m = self._lead, self._simulation.length_m
+        """How far each place is inside the lead; negative outside it.
+
+        The lead bends, meanders, and changes its width by a fifth.
+        """
+        turn, offset, bend, meander, swell = self._lead_shape
+        size_m = self._simulation.length_m
         turned = self._places_m(latitude, longitude) @ [1, 1j] / size_m * np.exp(1j * math.pi * turn)
-        middle = 0.15 * offset + 0.4 * bend * turned.real**2 + 0.01 * np.sin(15 * turned.real + math.pi * meander)
-        width_m = self._simulation.lead_m * (1 + 0.2 * np.sin(10 * turned.real + math.pi * swell))
-        return width_m / 2 - size_m * np.abs(turned.imag - middle)
+        along, across = turned.real, turned.imag
+        middle = 0.15 * offset + 0.4 * bend * along**2 + 0.01 * np.sin(15 * along + math.pi * meander)
+        width_m = self._simulation.lead_m * (1 + 0.2 * np.sin(10 * along + math.pi * swell))
+        return width_m / 2 - size_m * np.abs(across - middle)
 
     def thickness_m(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
-        swell = np.cos(self._places_m(latitude, longitude) @ self._waves + self._phases).sum(axis=-1)
-        share = np.exp(self._simulation.variation * swell / math.sqrt(len(self._phases) / 2))
+        waves = np.cos(self._places_m(latitude, longitude) @ self._wavevectors_rad_m + self._phases_rad).sum(axis=-1)
+        share = np.exp(self._simulation.variation * waves / math.sqrt(len(self._phases_rad) / 2))
         return self._simulation.main.low * np.where(self._within_lead_m(latitude, longitude) > 0, _LEAD_SHARE, share)
 
     def field(
@@ -177,23 +232,23 @@ class Ice:
     ) -> ComplexArray:
         """W N along a radial, given as its start's latitude and longitude and its azimuth."""
         simulation = self._simulation
-        ground, layers = simulation.ground, simulation.ground.stated_layers(frequency_hz)
-        radius_m = math.inf if simulation.flat else EFFECTIVE_EARTH_RADIUS_M
+        ground = simulation.ground
+        layers = ground.stated_layers(frequency_hz)
+        earth_radius_m = math.inf if simulation.flat else EFFECTIVE_EARTH_RADIUS_M
 
         def delta_at(x_m: FloatArray) -> np.ndarray:
             values = ground.values(np.empty(0)) | {simulation.main.key: self.thickness_m(*destination(*radial, x_m))}
             return parabolic_impedance(pole_impedance(frequency_hz, ground.stack(values, frequency_hz)))
 
-        def within_m(x_m: FloatArray) -> FloatArray:
+        def within_lead_m(x_m: FloatArray) -> FloatArray:
             return self._within_lead_m(*destination(*radial, x_m))
 
         if simulation.varies:
             steps_m = np.linspace(0, distance_m.max(), 2000)
-            edges_m = [
-                brentq(within_m, *steps_m[own : own + 2]) for own in np.flatnonzero(np.diff(within_m(steps_m) > 0))
-            ]
+            crossings = np.flatnonzero(np.diff(within_lead_m(steps_m) > 0))
+            edges_m = [brentq(within_lead_m, steps_m[step], steps_m[step + 1]) for step in crossings]
             w = mixed_attenuation(
-                frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=radius_m, rx_height_m=height_m
+                frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=earth_radius_m, rx_height_m=height_m
             )
         elif simulation.flat and not ground.broken:
             return exact_field(frequency_hz, layers, distance_m, rx_height_m=height_m)[0]
@@ -202,7 +257,7 @@ class Ice:
                 frequency_hz,
                 parabolic_impedance(pole_impedance(frequency_hz, layers)),
                 distance_m,
-                earth_radius_m=radius_m,
+                earth_radius_m=earth_radius_m,
                 rx_height_m=height_m,
             )
         delta = pole_impedance(frequency_hz, layers)
@@ -217,7 +272,7 @@ def _noise_db(simulation: Simulation, rng: np.random.Generator) -> FloatArray:
 
 
 def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
-    """Fits the main thickness and the base's conductivity, within bounds that are not centred on the truth."""
+    """A campaign that fits the main thickness and the base's conductivity, within bounds not centred on the truth."""
     lines = [
         "# Simulated by `surfimp simulate`. Nothing here was measured.",
         "format: 1",
@@ -229,24 +284,28 @@ def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
     ]
     lines += ["measurements: [measurements.csv]", f"earth: {'flat' if simulation.flat else 'sphere'}", "ground:"]
     strata = simulation.ground.strata
-    icy = [stratum.role for stratum in strata] == [ICE, WATER]
+    ice_on_water = [stratum.role for stratum in strata] == [ICE, WATER]
     for number, stratum in enumerate(strata, start=1):
-        name = stratum.role if icy else f"layer{number}"
-        lines += (
-            [f"  - name: {name}"]
-            if stratum.material == PLAIN
-            else [f"  - name: {stratum.name}", f"    material: {stratum.material}"]
-        )
-        for own in stratum.parameters:
-            text = str(own.low) if own.name == "thickness_m" else f"{own.low:g}"
-            if own == simulation.main:
-                text = f"{{min: {min(0.05, own.low / 3):.2g}, max: {max(5, 3 * own.low):.2g}}}"
-            elif number == len(strata) and own.name == "conductivity_s_m":
-                decade = 10.0 ** round(math.log10(max(own.low, 1e-6)))
-                text = (
-                    "{min: 0.1, max: 10}"
-                    if icy and 0.1 < own.low < 8
-                    else f"{{min: {decade / 30:.1g}, max: {decade * 30:g}}}"
-                )
-            lines += [f"    {own.name}: {text}"] * math.isfinite(own.low)
+        if stratum.material == PLAIN:
+            name = stratum.role if ice_on_water else f"layer{number}"
+            lines.append(f"  - name: {name}")
+        else:
+            lines += [f"  - name: {stratum.name}", f"    material: {stratum.material}"]
+        for parameter in stratum.parameters:
+            true_value = parameter.low
+            if parameter == simulation.main:
+                text = f"{{min: {min(0.05, true_value / 3):.2g}, max: {max(5, 3 * true_value):.2g}}}"
+            elif number == len(strata) and parameter.name == "conductivity_s_m":
+                text = _conductivity_bounds_text(true_value, ice_on_water)
+            else:
+                text = str(true_value) if parameter.name == "thickness_m" else f"{true_value:g}"
+            if math.isfinite(true_value):
+                lines.append(f"    {parameter.name}: {text}")
     return "\n".join(lines) + "\n"
+
+
+def _conductivity_bounds_text(conductivity_s_m: float, under_ice: bool) -> str:
+    if under_ice and 0.1 < conductivity_s_m < 8:
+        return "{min: 0.1, max: 10}"
+    decade = 10.0 ** round(math.log10(max(conductivity_s_m, 1e-6)))
+    return f"{{min: {decade / 30:.1g}, max: {decade * 30:g}}}"
