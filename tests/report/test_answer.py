@@ -34,8 +34,8 @@ def fit(layers, ground, frequencies_hz=(2e6, 5e6, 9e6), distance_m=None, **keys)
 
 
 def plain(name, permittivity, thickness_m=(0.05, 5), **more):
-    own = {"name": name, "permittivity": permittivity, "conductivity_s_m": 1e-5, **more}
-    return own | {"thickness_m": dict(zip(("min", "max"), thickness_m, strict=True))}
+    layer = {"name": name, "permittivity": permittivity, "conductivity_s_m": 1e-5, **more}
+    return layer | {"thickness_m": dict(zip(("min", "max"), thickness_m, strict=True))}
 
 
 def least_m(text):
@@ -181,7 +181,7 @@ def test_a_grid_alone_gets_the_same_table_and_no_limit(tmp_path):
     (tmp_path / "campaign.yaml").write_text(f"format: 1\nmap: {{frequencies_khz: [1000]}}\nground: {ground}\n")
     printed = surfimp_cli("run", tmp_path / "campaign.yaml", "--out", tmp_path / "out")
     row = pick(read_csv(tmp_path / "out/tables/summary.csv"), source="predicted", frequency_hz=1e6)
-    thin, thick = (abs(surfimp.pole_impedance(1e6, lake(own))) for own in (1, 2))
+    thin, thick = (abs(surfimp.pole_impedance(1e6, lake(ice_m))) for ice_m in (1, 2))
     assert row[["delta_abs", "delta_abs_min", "delta_abs_max"]].tolist() == pytest.approx([thin, thin, thick])
     assert re.search(rf"1 MHz +{thin:.4f} ", printed)
     assert ("PREDICTED" in printed, "exceeds" in printed) == (True, False)
@@ -190,36 +190,36 @@ def test_a_grid_alone_gets_the_same_table_and_no_limit(tmp_path):
 
 @pytest.fixture(scope="module")
 def three():
-    walks = [frame_of(exact_profiles(lake(own), 2), name) for own, name in ((0.7, "=a_1"), (1.0, "b"), (1.3, "c"))]
+    walks = [frame_of(exact_profiles(lake(ice_m), 2), name) for ice_m, name in ((0.7, "=a_1"), (1.0, "b"), (1.3, "c"))]
     return surfimp.fit(pd.concat(walks), [plain("ice", 3.6), WATER], earth="flat", simulated=True)
 
 
 def test_the_summary_is_the_median_of_the_resolved_paths(three):
     row = pick(three.tables["summary"], source="layers", frequency_hz=7e6)
-    truth = [surfimp.pole_impedance(7e6, lake(own)) for own in (1.0, 0.7, 1.3)]
+    truth = [surfimp.pole_impedance(7e6, lake(ice_m)) for ice_m in (1.0, 0.7, 1.3)]
     assert (row["paths"], row["strongly_inductive"]) == (3, True)
     assert row[["delta_abs", "delta_abs_min", "delta_abs_max"]].tolist() == pytest.approx(np.abs(truth), rel=0.05)
     assert holds(row, math.degrees(cmath.phase(truth[0])), "delta_phase_deg")
     assert row["eps_eff"] == pick(three.derived, path="b", source="layers", frequency_hz=7e6)["eps_eff"]
-    order = [three.summary().index(own) for own in ("|δ|", "Layers", "exceeds", "assumed", "Next")]
+    order = [three.summary().index(heading) for heading in ("|δ|", "Layers", "exceeds", "assumed", "Next")]
     assert order == sorted(order)
     assert three._repr_html_().count("<table>") == 2
 
 
 @pytest.mark.parametrize("frequencies", [1, 3, 6, 60])
 def test_a_thousand_troubled_paths_fit_one_screen(three, frequencies):
-    copies = pd.DataFrame({"copy": [f" of a very long name, \x1b[2J\n number {own}" for own in range(334)]})
+    copies = pd.DataFrame({"copy": [f" of a very long name, \x1b[2J\n number {number}" for number in range(334)]})
     tables = dict(three.tables)
     tables["findings"] = pd.DataFrame(
         {"path": "b", "cause": [*"uvwxyz"], "probability": 0.9, "finding": "It is so.", "remedy": "Mend it. " * 20}
     )
     for name in ("impedance", "derived"):
-        own = tables[name].query("frequency_hz == 7e6")
+        at_one_frequency = tables[name].query("frequency_hz == 7e6")
         tables[name] = pd.concat(
-            [own.assign(frequency_hz=1e6 * (n + 1)) for n in range(frequencies)], ignore_index=True
+            [at_one_frequency.assign(frequency_hz=1e6 * (n + 1)) for n in range(frequencies)], ignore_index=True
         )
     for name in ("paths", "layers", "impedance", "derived", "budget", "findings"):
-        tables[name] = tables[name].merge(copies, how="cross").assign(path=lambda own: own["path"] + own["copy"])
+        tables[name] = tables[name].merge(copies, how="cross").assign(path=lambda rows: rows["path"] + rows["copy"])
     tables |= typed(summaries(tables), True)
     text = surfimp.Result(tables, {"simulated": True, "warnings": ["a doubt " * 40] * 9}, {}).summary()
     assert fits_a_screen(text)

@@ -63,8 +63,8 @@ def test_the_default_example(tmp_path):
 
 def test_load_gives_each_map_as_its_file_holds_it(siberia):
     truth = pd.read_csv(siberia / "truth_map.csv")
-    found = sampled(surfimp.load(siberia / "out").map("ice_thickness_m"), truth["latitude"], truth["longitude"])
-    np.testing.assert_array_equal(found, at_truth(siberia)[1:])
+    loaded = sampled(surfimp.load(siberia / "out").map("ice_thickness_m"), truth["latitude"], truth["longitude"])
+    np.testing.assert_array_equal(loaded, at_truth(siberia)[1:])
     with pytest.raises(ValueError, match="no map 'ice'; there are"):
         surfimp.load(siberia / "out").map("ice")
 
@@ -101,11 +101,9 @@ def test_the_same_survey_across_180_at_80_north(siberia, tmp_path):
     shapes = [
         feature["geometry"] for feature in json.loads((arctic / "out/maps/paths.geojson").read_bytes())["features"]
     ]
-    parts = [
-        part
-        for shape in shapes
-        for part in (shape["coordinates"] if shape["type"] == "MultiLineString" else [shape["coordinates"]])
-    ]
+    parts = []
+    for shape in shapes:
+        parts += shape["coordinates"] if shape["type"] == "MultiLineString" else [shape["coordinates"]]
     assert len(parts) > len(shapes)
     assert max(np.ptp(np.array(part)[:, 0]) for part in parts) < 1
 
@@ -178,7 +176,7 @@ def test_the_table_of_paths_sorts_filters_and_copies(page):
 
     for falling in (False, True):
         page.click("#paths-table th:nth-child(3)")
-        values = [float(own) for own in column(3) if own[0].isdigit()]
+        values = [float(text) for text in column(3) if text[0].isdigit()]
         assert (len(values) > 6, values) == (True, sorted(values, reverse=falling))
     page.fill("#filter", "onerror")
     assert column(1) == [HOSTILE]
@@ -204,7 +202,7 @@ def test_the_interactive_map(page):
     page.locator("#map").scroll_into_view_if_needed()
     assert page.locator("#map-hatched").is_visible()
     # The fringe, at the stated minimum of 0.05 m, takes none of the scale.
-    marks = [float(own) for own in page.locator("#map-key text").all_text_contents()]
+    marks = [float(text) for text in page.locator("#map-key text").all_text_contents()]
     assert (len(marks) > 2, min(marks) > 0.4) == (True, True)
     line = page.locator("#map g.path").first
     assert line.get_attribute("data-path") == HOSTILE
