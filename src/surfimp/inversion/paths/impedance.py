@@ -1,4 +1,4 @@
-"""δ and the level, fitted freely to each profile."""
+"""The free δ: one surface impedance and one level, fitted to each profile alone."""
 
 from dataclasses import replace
 
@@ -10,61 +10,78 @@ from surfimp.inversion.forward.impedance import ImpedanceModel
 from surfimp.inversion.forward.layers import LayerModel, floor_gains, pole_impedances
 from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
-from surfimp.inversion.paths.routine import Effort, best_fit, sampled
+from surfimp.inversion.paths.routine import Effort, Fit, best_fit, sampled
 from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.solvers.search import search, walk_valley
 
-# A coarse net over all passive δ, and a fine one along the inductive edge, where the beats make minima narrow.
-_CANDIDATES = np.concatenate(
-    [
-        np.outer(np.geomspace(3e-4, 0.9, 16), np.exp(1j * np.radians(np.linspace(-80, 80, 9)))).ravel(),
-        np.geomspace(0.02, 0.9, 150) * np.exp(-1j * np.radians(np.resize([87.0, 83.0, 75.0], 150))),
-    ]
-)
+# The search scans a coarse net over all passive δ, and a fine one along the inductive edge, where the beats make minima
+# narrow.
+_COARSE_NET = np.outer(np.geomspace(3e-4, 0.9, 16), np.exp(1j * np.radians(np.linspace(-80, 80, 9)))).ravel()
+_INDUCTIVE_NET = np.geomspace(0.02, 0.9, 150) * np.exp(-1j * np.radians(np.resize([87.0, 83.0, 75.0], 150)))
 # Two parameters need fewer samples than layers, and the path has already said which errors to expect.
 _EFFORT = Effort(samples=250, rounds=5, hypotheses=12, expansions=3)
 _STARTS, _STEPS = 8, 12
+_RANDOM_STREAM = 1
 _SEVERAL_MODES = "the layers guide several modes at this frequency, so no one δ describes the field"
 
 
 def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[ImpedanceFit]:
-    """One fit for each profile.
+    """Weighted samples of δ [sample] for each profile: eq. (F1) of docs/inference.md, with δ itself as θ.
 
-    The exact field needs layers, so its correction is taken from the path's best layers, unless the readings
-    reject them. Those layers also tell outliers, and which errors to expect, better than one profile can.
+    `layered` and `best` are the problem and the solution of `find_best_layers`. The exact field needs layers, so its
+    correction is taken from those. They also tell outliers, and which errors to expect, better than one profile can.
+    None of this is taken from layers that the readings reject.
     """
-    model = layered.model
-    assert isinstance(model, LayerModel)
-    if not model.lines:
+    layer_model = layered.model
+    assert isinstance(layer_model, LayerModel)
+    if not layer_model.lines:
         return []
-    joint = examine(layered, best.minima[0])
-    trusted = not rejection(layered, joint)
-    surplus = model.waves(best.minima[:1])[1][0] * trusted
-    gains = floor_gains(model.ground, best.minima[:1], model.lines).prod(axis=0)[0]
-    implied = pole_impedances(model.ground, best.minima, model.frequency_hz)
+    layer_residuals = examine(layered, best.minima[0])
+    layers_fit = not rejection(layered, layer_residuals)
+    surplus = layer_model.waves(best.minima[:1])[1][0]
+    if not layers_fit:
+        surplus = np.zeros_like(surplus)
+    canopy_gains = floor_gains(layer_model.ground, best.minima[:1], layer_model.lines).prod(axis=0)[0]
+    layer_deltas = pole_impedances(layer_model.ground, best.minima, layer_model.frequency_hz)
     faults_db = layered.fault_db(best.minima[0])
-    several = best.exact & (layer_depths_rad(path, best) > SEVERAL_MODES_RAD)
-    rng, fits = path.random(layered.settings.seed, 1), []
-    for index, (line, binned) in enumerate(zip(model.lines, layered.bins, strict=True)):
-        free = ImpedanceModel(
-            line, surplus[index], best.corrections[index] if trusted and best.corrections else None, gains[index]
-        )
+    depths_rad = layer_depths_rad(path, best)
+    rng = path.random(layered.settings.seed, _RANDOM_STREAM)
+
+    fits = []
+    for index, (line, binned) in enumerate(zip(layer_model.lines, layered.bins, strict=True)):
+        correction = best.corrections[index] if layers_fit and best.corrections else None
+        model = ImpedanceModel(line, surplus[index], correction, canopy_gains[index])
+        problem = Problem(model, [binned], layered.settings)
         channels = np.array([channel.profile == index for channel in layered.channels])
-        columns, problem = channels[layered.channel_of], Problem(free, [binned], layered.settings)
-        if layered.error_covariance and trusted:
-            # The search starts from the path's faults as they stand. The fit then weighs its own.
-            problem = problem.with_error_covariance(
-                ErrorCovariance.known(layered.error_covariance.causes, faults_db[columns])
+        columns = channels[layered.channel_of]
+        if layers_fit and layered.error_covariance:
+            # The search takes the path's faults as known. The fit then weighs the profile's errors anew.
+            known_faults = ErrorCovariance.known(layered.error_covariance.causes, faults_db[columns])
+            problem = problem.with_error_covariance(known_faults)
+
+        candidates = ImpedanceModel.scores(np.r_[layer_deltas[:, index], _COARSE_NET, _INDUCTIVE_NET])
+        minima = search(problem, candidates, _STARTS, _STEPS)[0]
+        minima = walk_valley(problem, minima, model.beats_rad)
+        if layers_fit:
+            joint_residuals = replace(
+                layer_residuals,
+                kept=layer_residuals.kept[columns],
+                counts=layer_residuals.counts[channels],
+                rms_db=layer_residuals.rms_db[channels],
             )
-        minima = search(problem, ImpedanceModel.scores(np.r_[implied[:, index], _CANDIDATES]), _STARTS, _STEPS)[0]
-        minima = walk_valley(problem, minima, free.beats_rad)
-        wider = replace(joint, kept=joint.kept[columns], counts=joint.counts[channels], rms_db=joint.rms_db[channels])
-        learnt, known = (best.learnt, wider) if trusted else (None, None)
-        own = sampled(best_fit(problem, minima, _EFFORT, learnt, known, polished=False), rng, _EFFORT)
-        misfit = _SEVERAL_MODES if several[index] else own.misfit
-        rms_db = (float(own.residuals.rms_db[0]), float(own.raw_rms_db[0]))
-        fits.append(
-            ImpedanceFit(line.frequency_hz, free.deltas(own.posterior.scores), own.samples, misfit, own.doubt, *rms_db)
-        )
+            profile_best = best_fit(problem, minima, _EFFORT, best.learnt, joint_residuals, polished=False)
+        else:
+            profile_best = best_fit(problem, minima, _EFFORT, polished=False)
+        fit = sampled(profile_best, rng, _EFFORT)
+        if best.exact and depths_rad[index] > SEVERAL_MODES_RAD:
+            fit = replace(fit, misfit=_SEVERAL_MODES)
+        fits.append(_impedance_fit(line.frequency_hz, model, fit))
     return fits
+
+
+def _impedance_fit(frequency_hz: float, model: ImpedanceModel, fit: Fit) -> ImpedanceFit:
+    deltas = model.deltas(fit.posterior.scores)
+    rms_db = float(fit.residuals.rms_db[0])
+    raw_rms_db = float(fit.raw_rms_db[0])
+    return ImpedanceFit(frequency_hz, deltas, fit.samples, fit.misfit, fit.doubt, rms_db, raw_rms_db)

@@ -1,4 +1,4 @@
-"""A path's result, from the samples of its rival models."""
+"""A path's result, from the samples of its rival models: "Statuses" and "Findings" in docs/inference.md."""
 
 import math
 from collections.abc import Sequence
@@ -17,172 +17,211 @@ from surfimp.inversion.likelihood.catalogue import CORRELATED
 from surfimp.inversion.likelihood.knowledge import conflict
 from surfimp.inversion.likelihood.sources.unevenness import UNEVENNESS
 from surfimp.inversion.paths.overlay import profile_fits
-from surfimp.inversion.paths.rivals.boundaries import Changing
+from surfimp.inversion.paths.rivals.boundaries import ChangingGround
 from surfimp.inversion.paths.rivals.half_space import layered_log10_odds
-from surfimp.inversion.paths.rivals.sections import Sections
+from surfimp.inversion.paths.rivals.sections import SectionsFit
 from surfimp.inversion.paths.routine import BestFit, Fit
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.paths.verdict.assumptions import SCREENED, assumptions, screened
-from surfimp.inversion.paths.verdict.branches import Branch, merge, probability
+from surfimp.inversion.paths.verdict.branches import Branch, error_probability, merge
 from surfimp.inversion.paths.verdict.budget import error_budget
 from surfimp.inversion.paths.verdict.estimates import layer_estimates, overruled, widened
 from surfimp.inversion.paths.verdict.findings import find_additions, find_faults
 from surfimp.inversion.paths.verdict.geometry import geometry_assumptions
 
-# Slush is worth a look at this probability.
-_POSSIBLE = 0.2
-# A free δ outdoes the layers by this factor and this many dB, which correlated noise does not reach; on enough
-# readings; and at a chance that no path in a campaign meets by luck.
-_OUTDONE_RATIO, _OUTDONE_DB, _FEW_READINGS, _OUTDONE_CHANCE = 2.2, 0.5, 8, 1e-4
+# Above this probability of slush, the reason of a thickness that is not resolved tells the crew to look for it.
+_SLUSH_POSSIBLE = 0.2
+# The layers are rejected if their rms exceeds a free δ's by this factor and by this many dB. Correlated noise does not
+# reach that.
+_OUTDONE_RATIO, _OUTDONE_DB = 2.2, 0.5
+# That takes more readings than this, and a p-value so low that no path in a campaign meets it by luck.
+_FEW_READINGS, _OUTDONE_P_VALUE = 8, 1e-4
 
 
-def misfit_of(task: PathTask, found: BestFit, free: Sequence[ImpedanceFit]) -> str:
-    """Why one ground does not explain the path, or "" if it does."""
-    return found.misfit or _outdone(found, free) or conflict(task.best.ground, task.constraints, found.minima[0])
+def misfit_of(task: PathTask, uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
+    """Why one ground does not explain the path, or "" if it does. "Statuses" in docs/inference.md lists the tests."""
+    return (
+        uniform.misfit
+        or _outdone_by_free_delta(uniform, impedance_fits)
+        or conflict(task.best.ground, task.constraints, uniform.minima[0])
+    )
 
 
-def judge_uniform(task: PathTask, found: Fit, branches: Sequence[Branch], rng: np.random.Generator) -> LayerFit:
-    """The path as one ground: the average of its variants, of which `found` is the likeliest."""
+def judge_uniform(task: PathTask, likeliest: Fit, branches: Sequence[Branch], rng: np.random.Generator) -> LayerFit:
+    """The result for a path of one ground: its values, intervals, statuses, findings and error budget.
+
+    `branches` hold the samples of every variant of the ground, which are merged into scores [sample, parameter].
+    `likeliest` is the fit of the first of them. The rules are those of docs/inference.md, from "Intervals" on.
+    """
     path, best = task.path, task.best
-    scores, samples = merge(path.ground, branches, found.samples, rng)
-    estimates = layer_estimates(path.ground, scores, samples, found.doubt)
-    findings, budget = list(best.suggestions), []
-    if found.misfit:
-        # What a rejected model makes of its residuals is no finding.
-        estimates = overruled(estimates, "misfit", found.misfit)
+    scores, samples = merge(path.ground, branches, likeliest.samples, rng)
+    estimates = layer_estimates(path.ground, scores, samples, likeliest.doubt)
+    findings = list(best.suggestions)
+    budget = []
+    if likeliest.misfit:
+        # The faults that a rejected model infers from its residuals are not reported.
+        estimates = overruled(estimates, "misfit", likeliest.misfit)
     else:
         estimates = [task.shared_prior.pooled.get((row.layer, row.parameter), row) for row in estimates]
-        hidden = screened(path, path.ground.values(scores), samples.weights)
-        slush = sum(own.probability for own in branches if any(p.name == SLUSH.amount for p in own.ground.free))
-        estimates = _with_warnings(estimates, best.ground.main_thickness, best.suggestions, hidden, slush)
-        findings += (additions := find_additions(path.ground, scores, samples.weights))
-        if not (found.doubt or best.suggestions):
-            # A fault may only stand in for ground that the campaign lacks.
-            findings += find_faults(branches, max((own.probability for own in additions), default=0))
-        budget = [*error_budget(path.ground, branches, estimates), *assumptions(path, best.ground, found.minima[0])]
-        budget += geometry_assumptions(best.ground, found)
+        is_screened = screened(path, path.ground.values(scores), samples.weights)
+        slush_probability = sum(branch.probability for branch in branches if _has_slush(branch.ground))
+        estimates = _with_warnings(
+            estimates, best.ground.main_thickness, best.suggestions, is_screened, slush_probability
+        )
+        additions = find_additions(path.ground, scores, samples.weights)
+        findings += additions
+        # With a suggestion, a fault may only stand in for the part of the ground that the campaign lacks.
+        if not (likeliest.doubt or best.suggestions):
+            findings += find_faults(branches, max((addition.probability for addition in additions), default=0))
+        budget += error_budget(path.ground, branches, estimates)
+        budget += assumptions(path, best.ground, likeliest.minima[0])
+        budget += geometry_assumptions(best.ground, likeliest)
     return LayerFit(
         estimates,
         [Section(0.0, path.length_m, (math.nan, math.nan), estimates, path.ground, scores)],
-        profile_fits(found, lambda lines: best.model(best.ground, lines)),
+        profile_fits(likeliest, lambda lines: best.model(best.ground, lines)),
         scores,
         samples,
-        found.misfit,
-        found.doubt,
-        correlated_probability=probability(branches, CORRELATED),
-        uneven_probability=probability(branches, UNEVENNESS.cause),
-        layered_log10_odds=layered_log10_odds(path, found, rng),
-        lmfit=found.lmfit_record(),
+        likeliest.misfit,
+        likeliest.doubt,
+        correlated_probability=error_probability(branches, CORRELATED),
+        uneven_probability=error_probability(branches, UNEVENNESS.cause),
+        layered_log10_odds=layered_log10_odds(path, likeliest, rng),
+        lmfit=likeliest.lmfit_record(),
         findings=tuple(findings),
         budget=tuple(budget),
     )
 
 
-def with_rival(main: Parameter | None, whole: LayerFit, changing: Changing) -> LayerFit:
-    """Changing ground that is less likely than the uniform one, but not by enough to pass over."""
-    chance = float(expit(changing.log_odds))
-    findings = tuple(replace(own, probability=own.probability * (1 - chance)) for own in whole.findings)
-    if main is None:
-        return replace(whole, findings=findings)
-    thickness_m, shares = changing.leader.problem.model.thicknesses_m(changing.leader.minima[:1])
-    mean_m = float(thickness_m[0] @ shares[0])
-    note = f"a thickness that changes along the path fits too ({chance:.0%}), with a mean of {mean_m:.3g} m"
-    estimates = [
-        widened(row, mean_m, mean_m, note)
-        if (row.layer, row.parameter) == main.key and not row.value_lo < mean_m < row.value_hi
-        else row
-        for row in whole.estimates
-    ]
-    return replace(
-        whole, estimates=estimates, sections=[replace(whole.sections[0], estimates=estimates)], findings=findings
+def _has_slush(ground: Ground) -> bool:
+    return any(parameter.name == SLUSH.amount for parameter in ground.free)
+
+
+def with_possible_change(main: Parameter | None, uniform: LayerFit, changing: ChangingGround) -> LayerFit:
+    """Allow for a changing ground that is less likely than the uniform one, but too likely to ignore.
+
+    Each finding's probability is multiplied by that of the uniform ground. The interval of the `main` thickness is
+    widened to hold the changing ground's mean thickness.
+    """
+    change_probability = float(expit(changing.log_odds))
+    findings = tuple(
+        replace(finding, probability=finding.probability * (1 - change_probability)) for finding in uniform.findings
     )
+    if main is None:
+        return replace(uniform, findings=findings)
+    thickness_m, length_shares = changing.leader.problem.model.thicknesses_m(changing.leader.minima[:1])
+    mean_m = float(thickness_m[0] @ length_shares[0])
+    note = f"a thickness that changes along the path fits too ({change_probability:.0%}), with a mean of {mean_m:.3g} m"
+    estimates = []
+    for row in uniform.estimates:
+        if (row.layer, row.parameter) == main.key and not row.value_lo < mean_m < row.value_hi:
+            estimates.append(widened(row, mean_m, mean_m, note))
+        else:
+            estimates.append(row)
+    sections = [replace(uniform.sections[0], estimates=estimates)]
+    return replace(uniform, estimates=estimates, sections=sections, findings=findings)
 
 
-def judge_stated(path: PathData, stated: Sections) -> LayerFit:
-    """Of a path whose stretches the campaign gives."""
-    last = stated.sections[stated.main]
-    reached = last.ground == path.ground.variant()
-    centre = stated.samples.weights @ last.scores
+def judge_stated(path: PathData, stated: SectionsFit) -> LayerFit:
+    """The result for a path whose stretches the campaign states. Its layers are those of the main stretch."""
+    main_section = stated.sections[stated.main_stretch]
+    budget = list(stated.budget)
+    # The path may end before it reaches the ground that the survey is about.
+    if main_section.ground == path.ground.variant() and not stated.misfit:
+        mean_scores = stated.samples.weights @ main_section.scores
+        budget += assumptions(path, main_section.ground, mean_scores)
     return LayerFit(
-        last.estimates,
+        main_section.estimates,
         stated.sections,
         stated.profiles,
-        path.ground.scores_from(last.ground, last.scores),
+        path.ground.scores_from(main_section.ground, main_section.scores),
         stated.samples,
         stated.misfit,
         stated.doubt,
-        True,
+        ground_changes=True,
         lmfit=stated.lmfit,
         findings=stated.findings,
-        budget=(*stated.budget, *(assumptions(path, last.ground, centre) if reached and not stated.misfit else ())),
+        budget=tuple(budget),
     )
 
 
 def _with_warnings(
-    estimates: list[Estimate], main: Parameter | None, suggestions: Sequence[Finding], hidden: bool, slush: float
+    estimates: list[Estimate],
+    main: Parameter | None,
+    suggestions: Sequence[Finding],
+    is_screened: bool,
+    slush_probability: float,
 ) -> list[Estimate]:
-    """The thickness says what its own fit cannot."""
-    hidden |= any(own.cause == SLUSH.cause for own in suggestions)
-    words = [own.words for own in ADDITIONS.values() if any(own.cause == found.cause for found in suggestions)]
-    result = []
-    for row in estimates:
-        if main and row.layer == main.layer and row.parameter in (main.name, REDUCED):
-            if hidden:
-                low = main.low if row.parameter == main.name else 0.0
-                row = Estimate(row.layer, row.parameter, math.nan, low, main.high, "unresolved", SCREENED)
-            elif words:
-                row = replace(row, reason=f"{row.reason}; but the data prefer {' and '.join(words)}: see the findings")
-            elif row.status != "resolved" and slush > _POSSIBLE:
-                row = replace(row, reason=f"{row.reason}; slush may screen the ice ({slush:.0%}), so dig to look")
-        result.append(row)
-    return result
+    """Add to the `main` thickness, and to its h(1 − 1/ε), any warning of slush or of a part that the ground lacks."""
+    suggested_causes = {suggestion.cause for suggestion in suggestions}
+    suggested_parts = [addition.words for addition in ADDITIONS.values() if addition.cause in suggested_causes]
+
+    def warned(row: Estimate) -> Estimate:
+        if main is None or row.layer != main.layer or row.parameter not in (main.name, REDUCED):
+            return row
+        if is_screened or SLUSH.cause in suggested_causes:
+            low = main.low if row.parameter == main.name else 0.0
+            return Estimate(row.layer, row.parameter, math.nan, low, main.high, "unresolved", SCREENED)
+        if suggested_parts:
+            warning = f"but the data prefer {' and '.join(suggested_parts)}: see the findings"
+        elif row.status != "resolved" and slush_probability > _SLUSH_POSSIBLE:
+            warning = f"slush may screen the ice ({slush_probability:.0%}), so dig to look"
+        else:
+            return row
+        return replace(row, reason=f"{row.reason}; {warning}")
+
+    return [warned(row) for row in estimates]
 
 
-def _outdone(found: BestFit, free: Sequence[ImpedanceFit]) -> str:
-    """The layers are rejected where a free δ explains a profile far better."""
-    error_covariance = found.problem.error_covariance
-    # Faults that differ between frequencies could hide a wrong ground, so then both fits are taken without theirs.
-    bare = error_covariance is not None and not error_covariance.common
-    misses_db = found.raw_rms_db if bare else found.residuals.rms_db
-    for index, own in zip(found.problem.amplitudes, free, strict=False):
-        layered, count, rival = misses_db[index], found.residuals.counts[index], own.raw_rms_db if bare else own.rms_db
-        clear = count > _FEW_READINGS and layered > max(_OUTDONE_RATIO * rival, rival + _OUTDONE_DB)
-        # The likelihood-ratio test of the two further parameters.
-        if clear and chdtrc(2, (count - 3) * math.log((layered / max(rival, 1e-6)) ** 2)) < _OUTDONE_CHANCE:
-            return (
-                f"at {own.frequency_hz / 1e3:g} kHz the layers miss the readings by {layered:.1f} dB rms, "
-                f"where a free δ misses by {rival:.1f} dB; the stated ground may be wrong"
-            )
+def _outdone_by_free_delta(uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
+    """The reason to reject the layers if a free δ explains some profile far better; else ""."""
+    error_covariance = uniform.problem.error_covariance
+    # Faults that differ between frequencies could hide a wrong ground, so then neither fit has its faults taken off.
+    faults_left_in = error_covariance is not None and not error_covariance.common
+    channel_rms_db = uniform.raw_rms_db if faults_left_in else uniform.residuals.rms_db
+    for channel, impedance_fit in zip(uniform.problem.amplitudes, impedance_fits, strict=False):
+        layers_db = channel_rms_db[channel]
+        free_db = impedance_fit.raw_rms_db if faults_left_in else impedance_fit.rms_db
+        count = uniform.residuals.counts[channel]
+        if count > _FEW_READINGS and layers_db > max(_OUTDONE_RATIO * free_db, free_db + _OUTDONE_DB):
+            # The likelihood-ratio test of δ's two further parameters.
+            chi_square = (count - 3) * math.log((layers_db / max(free_db, 1e-6)) ** 2)
+            if chdtrc(2, chi_square) < _OUTDONE_P_VALUE:
+                return (
+                    f"at {impedance_fit.frequency_hz / 1e3:g} kHz the layers miss the readings by {layers_db:.1f} dB "
+                    f"rms, where a free δ misses by {free_db:.1f} dB; the stated ground may be wrong"
+                )
     return ""
 
 
-def with_sections(ground: Ground, whole: LayerFit, found: Sections) -> LayerFit:
-    """Stretches of like ice leave the path a mean. Any greater change leaves it none."""
-    if found.misfit:
-        reason = whole.misfit or f"neither one ground nor {len(found.sections)} stretches explain it: {found.misfit}"
-        estimates = overruled(whole.estimates, "misfit", reason)
+def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> LayerFit:
+    """The result for a path that was divided into stretches: "Sections along a path" in docs/maps.md.
+
+    If the stretches are alike in thickness, the uniform estimates stand, and the interval of the main thickness is
+    widened to hold that of the stretches' mean. Otherwise they become a `misfit`, and only the sections describe the
+    path. If the readings reject the stretches too, the path is a `misfit` with no sections.
+    """
+    count = len(divided.sections)
+    if divided.misfit:
+        reason = uniform.misfit or f"neither one ground nor {count} stretches explain it: {divided.misfit}"
+        estimates = overruled(uniform.estimates, "misfit", reason)
+        sections = [replace(uniform.sections[0], estimates=estimates)]
+        return replace(uniform, estimates=estimates, misfit=reason, findings=(), budget=(), sections=sections)
+    layer_fit = replace(uniform, sections=divided.sections, profiles=divided.profiles, findings=divided.findings)
+    if divided.mean_thickness_m is None or uniform.misfit:
+        reason = f"{GROUND_CHANGES} the path, in {count} stretches: see the sections"
         return replace(
-            whole,
-            estimates=estimates,
-            misfit=reason,
-            findings=(),
-            budget=(),
-            sections=[replace(whole.sections[0], estimates=estimates)],
-        )
-    whole = replace(whole, sections=found.sections, profiles=found.profiles, findings=found.findings)
-    if found.mean_thickness_m is None or whole.misfit:
-        reason = f"{GROUND_CHANGES} the path, in {len(found.sections)} stretches: see the sections"
-        return replace(
-            whole,
-            estimates=overruled(whole.estimates, "misfit", reason),
+            layer_fit,
+            estimates=overruled(uniform.estimates, "misfit", reason),
             misfit=reason,
             ground_changes=True,
-            lmfit=found.lmfit,
+            lmfit=divided.lmfit,
             budget=(),
         )
-    main, note = ground.main_thickness, f"this is the mean of {len(found.sections)} stretches"
+    main = ground.main_thickness
+    note = f"this is the mean of {count} stretches"
     estimates = [
-        widened(row, *found.mean_thickness_m, note) if main and (row.layer, row.parameter) == main.key else row
-        for row in whole.estimates
+        widened(row, *divided.mean_thickness_m, note) if main and (row.layer, row.parameter) == main.key else row
+        for row in uniform.estimates
     ]
-    return replace(whole, estimates=estimates)
+    return replace(layer_fit, estimates=estimates)

@@ -1,4 +1,4 @@
-"""A fitted model laid over a profile's own readings."""
+"""A fitted model at each reading of a profile, and as a curve between them. The fit itself sees only bins."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from surfimp.earth.results import ProfileFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel
-from surfimp.inversion.likelihood.binning import MAX_BINS, bin_profile
+from surfimp.inversion.likelihood.binning import MAX_BINS, Binned, bin_profile
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.paths.routine import Fit
 from surfimp.physics.constants import FloatArray
@@ -18,79 +18,120 @@ from surfimp.physics.field import field_dbuv_m
 
 # Enough for a smooth line in the report.
 _CURVE_POINTS = 120
-# Four points to a bin.
+# A denser profile is modelled at this many places only, four to a bin.
 _MOST_POINTS = 4 * MAX_BINS
 # Patterns of less rms than this are lost in a profile's noise.
-_LEAST_MODE_DB, _MOST_MODES = 0.03, 12
+_LEAST_MODE_DB = 0.03
+_MOST_MODES = 12
 
 
 class Overlay(NamedTuple):
-    """A model in dBµV/m. Only readings at one height, over one relief, have a curve between them."""
+    """A model's field in dBµV/m. The curve is empty unless all readings are at one height and over one relief."""
 
     at_readings: FloatArray
+    """[reading]."""
     curve_distance_m: FloatArray
+    """[point]."""
     curve: FloatArray
+    """[point]."""
 
 
 def overlays_at_level_zero(
     problem: Problem, scores: FloatArray, model_on: Callable[[Sequence[Line]], ForwardModel]
 ) -> list[Overlay]:
-    """One for each profile. `model_on` builds the fitted model again at other places."""
-    lines, finer, found = [], [], []
-    for profile in (binned.profile for binned in problem.bins):
-        distance, dense = profile.distance_m, len(profile.distance_m) > _MOST_POINTS
-        if not profile.geometry.on_one_curve:
-            finer.append(bin_profile(profile, most=_MOST_POINTS) if dense else None)
-            geometry = finer[-1].geometry if finer[-1] else profile.geometry
-        else:
-            finer.append(None)
-            exact_at = np.geomspace(distance[0], distance[-1], _MOST_POINTS) if dense else distance
-            geometry = Geometry(np.unique(np.r_[_curve_distances_m(profile), exact_at]), profile.rx_height_m)
-        lines.append(Line(profile, geometry, problem.settings.earth_radius_m))
-    for line, binned, field in zip(lines, finer, model_on(lines).fields(scores[None]), strict=True):
-        profile, size = line.profile, np.abs(field[0]) + 1e-15
-        if not line.geometry.on_one_curve:
-            at_readings = field_dbuv_m(profile.distance_m, binned.at_readings(size) if binned else size)
-            found.append(Overlay(at_readings, np.empty(0), np.empty(0)))
-        else:
-            model, curve_m = (line.distance_m, field_dbuv_m(line.distance_m, size)), _curve_distances_m(profile)
-            found.append(Overlay(np.interp(profile.distance_m, *model), curve_m, np.interp(curve_m, *model)))
-    return found
+    """For each profile, the field of the ground with these `scores` [parameter], with a level of 0 dB and no faults.
+
+    `model_on` builds the fitted model again at other places.
+    """
+    lines = []
+    fine_bins = []
+    for binned in problem.bins:
+        geometry, finely_binned = _places_to_model(binned.profile)
+        lines.append(Line(binned.profile, geometry, problem.settings.earth_radius_m))
+        fine_bins.append(finely_binned)
+    fields = model_on(lines).fields(scores[None])
+    return [
+        _overlay(line, finely_binned, np.abs(field[0]) + 1e-15)
+        for line, finely_binned, field in zip(lines, fine_bins, fields, strict=True)
+    ]
+
+
+def _places_to_model(profile: Profile) -> tuple[Geometry, Binned | None]:
+    """Where to compute the field; and the bins that those places stand for, if a dense profile has no curve."""
+    distance_m = profile.distance_m
+    is_dense = len(distance_m) > _MOST_POINTS
+    if profile.geometry.on_one_curve:
+        if is_dense:
+            distance_m = np.geomspace(distance_m[0], distance_m[-1], _MOST_POINTS)
+        return Geometry(np.unique(np.r_[_curve_distances_m(profile), distance_m]), profile.rx_height_m), None
+    if is_dense:
+        finely_binned = bin_profile(profile, most=_MOST_POINTS)
+        return finely_binned.geometry, finely_binned
+    return profile.geometry, None
+
+
+def _overlay(line: Line, finely_binned: Binned | None, attenuation: FloatArray) -> Overlay:
+    """Carry |W N| [place] from the line's places to its profile's readings and curve."""
+    profile = line.profile
+    if not line.geometry.on_one_curve:
+        if finely_binned:
+            attenuation = finely_binned.at_readings(attenuation)
+        return Overlay(field_dbuv_m(profile.distance_m, attenuation), np.empty(0), np.empty(0))
+    model_dbuv_m = field_dbuv_m(line.distance_m, attenuation)
+    curve_m = _curve_distances_m(profile)
+    at_readings = np.interp(profile.distance_m, line.distance_m, model_dbuv_m)
+    return Overlay(at_readings, curve_m, np.interp(curve_m, line.distance_m, model_dbuv_m))
 
 
 def _curve_distances_m(profile: Profile) -> FloatArray:
+    """Even steps in the root of the distance, so closest near the mast, where the field falls fastest."""
     return np.linspace(profile.distance_m[0] ** 0.5, profile.distance_m[-1] ** 0.5, _CURVE_POINTS) ** 2
 
 
 def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -> list[ProfileFit]:
-    """The model as the receiver would show it: with the likeliest faults, and any stated calibration undone."""
-    problem, residuals, weights = fit.problem, fit.residuals, fit.posterior.weights
+    """For each profile: the best model, residuals and outliers [reading], and the level with its 95 % interval.
+
+    The model is what the receiver would show: it has the likeliest faults, and any stated calibration is undone.
+    `model_on` builds the fitted model again at other places.
+    """
+    problem, residuals = fit.problem, fit.residuals
     if not problem.channels:
         return []
-    overlays, modes_db = overlays_at_level_zero(problem, fit.minima[0], model_on), _fault_modes_db(fit)
+    overlays = overlays_at_level_zero(problem, fit.minima[0], model_on)
+    modes_db = _fault_modes_db(fit)
     faults_db = problem.fault_db(fit.minima[0])
-    levels_db, level_sd_db = fit.noise.levels_db(fit.posterior.residuals_db), fit.noise.white.level_sd_db(residuals)
+    sampled_levels_db = fit.noise.levels_db(fit.posterior.residuals_db)
+    level_sd_db = fit.noise.white.level_sd_db(residuals)
     fits = []
     for index in problem.amplitudes:
         channel = problem.channels[index]
-        binned, (model, curve_m, curve) = problem.bins[channel.profile], overlays[channel.profile]
-        profile, level, at_floor = binned.profile, float(residuals.level_db[index]), binned.bin_of < 0
-        reach = WIDTH_95 / 2 * float(np.sqrt(weights @ (levels_db[:, index] - level) ** 2 + level_sd_db[index] ** 2))
+        binned = problem.bins[channel.profile]
+        profile = binned.profile
+        overlay = overlays[channel.profile]
+
+        # The level varies from one sampled ground to the next, and has an error under each.
+        level_db = float(residuals.level_db[index])
+        between_grounds = fit.posterior.weights @ (sampled_levels_db[:, index] - level_db) ** 2
+        half_width_db = WIDTH_95 / 2 * float(np.sqrt(between_grounds + level_sd_db[index] ** 2))
+
         fault_db = binned.at_readings(faults_db[channel.columns])
-        at_readings = model + level + fault_db
-        stated_db = 0.0 if profile.calibration_db is None else profile.calibration_db
+        model_dbuv_m = overlay.at_readings + level_db + fault_db
+        calibration_db = 0.0 if profile.calibration_db is None else profile.calibration_db
+        gear_db = fault_db + calibration_db
+        at_floor = binned.bin_of < 0
+        is_outlier = ~at_floor & (binned.stray | ~residuals.kept[channel.columns][binned.bin_of])
         fits.append(
             ProfileFit(
                 profile.frequency_hz,
-                at_readings + stated_db,
-                profile.field_dbuv_m - at_readings,
-                fault_db + stated_db,
-                ~at_floor & (binned.stray | ~residuals.kept[channel.columns][binned.bin_of]),
+                model_dbuv_m + calibration_db,
+                profile.field_dbuv_m - model_dbuv_m,
+                gear_db,
+                is_outlier,
                 at_floor,
-                level,
-                (level - reach, level + reach),
-                curve_m,
-                curve + level + np.interp(curve_m, profile.distance_m, fault_db + stated_db),
+                level_db,
+                (level_db - half_width_db, level_db + half_width_db),
+                overlay.curve_distance_m,
+                overlay.curve + level_db + np.interp(overlay.curve_distance_m, profile.distance_m, gear_db),
                 binned.bin_of.astype(np.int16),
                 modes_db[:, channel.columns].astype(np.float32),
             )
@@ -99,16 +140,26 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
 
 
 def _fault_modes_db(fit: Fit) -> FloatArray:
-    """The main patterns [mode, column] of the receiver's faults, given that it has any."""
-    catalogue, problem, rows, total = fit.noise.catalogue, fit.problem, [], 0.0
-    for hypothesis, weight in zip(fit.noise.hypotheses, fit.posterior.hypotheses, strict=True):
-        if choices := tuple(choice for choice in hypothesis.choices if catalogue.entries[choice[0]].source.finding):
-            rows.append(np.sqrt(weight) * np.vstack(catalogue.rows(choices, whitened=False)))
-            total += weight
-    if not total:
+    """The principal components [mode, column] of the gear's faults, given that it has any, the largest first.
+
+    They sum up μ and F in eq. (F2) of docs/inference.md over the hypotheses. A map fits their sizes, in eq. (M2) of
+    docs/maps.md.
+    """
+    catalogue, problem = fit.noise.catalogue, fit.problem
+    weighted_patterns_db = []
+    fault_probability = 0.0
+    for hypothesis, probability in zip(fit.noise.hypotheses, fit.posterior.hypotheses, strict=True):
+        faults = tuple(choice for choice in hypothesis.choices if catalogue.source(choice).finding)
+        if faults:
+            weighted_patterns_db.append(np.sqrt(probability) * np.vstack(catalogue.rows(faults, whitened=False)))
+            fault_probability += probability
+    if not fault_probability:
         return np.empty((0, len(problem.variance)))
-    patterns = np.vstack(rows) / np.sqrt(total)
+    patterns_db = np.vstack(weighted_patterns_db) / np.sqrt(fault_probability)
     # What is constant along a profile goes into its level, unless that is known.
-    patterns -= (patterns @ problem.membership / problem.counts * (problem.level_precision == 0))[:, problem.channel_of]
-    values, vectors = np.linalg.eigh(patterns @ patterns.T)
-    return (vectors[:, values > _LEAST_MODE_DB**2 * patterns.shape[1]].T @ patterns)[::-1][:_MOST_MODES]
+    channel_means_db = patterns_db @ problem.membership / problem.counts
+    patterns_db -= (channel_means_db * (problem.level_precision == 0))[:, problem.channel_of]
+    eigenvalues, eigenvectors = np.linalg.eigh(patterns_db @ patterns_db.T)
+    is_visible = eigenvalues > _LEAST_MODE_DB**2 * patterns_db.shape[1]
+    rising_modes_db = eigenvectors[:, is_visible].T @ patterns_db
+    return rising_modes_db[::-1][:_MOST_MODES]

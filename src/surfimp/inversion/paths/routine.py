@@ -1,4 +1,8 @@
-"""The routine that serves every model: weigh the errors, make the final fit, and sample."""
+"""The steps that every model of a path goes through: weigh the errors, make the final fit, and sample.
+
+They are steps 2 and 3 of "How it is computed" in docs/inference.md. They serve a free δ, uniform layers and sections
+alike. Throughout, `minima` are scores [minimum, parameter], with the best fit first.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,47 +26,64 @@ from surfimp.physics.constants import FloatArray
 _LEAST_EFFECTIVE_SAMPLES = 30
 # Each diagnosis moves the fit, which may change the diagnosis. It seldom does so twice.
 _MOST_DIAGNOSES = 3
-# Plain noise in 100 readings passes this excess of the residuals over their scatter about once in a hundred paths.
+# Residuals whose rms is this many times their point-to-point scatter hold something that the model does not explain.
+# Plain noise in 100 readings passes it about once in a hundred paths.
 UNEXPLAINED = 1.25
+# Two fits are equally good while their rms agrees within this factor: three standard errors of the rms of 40 readings.
+_EQUALLY_GOOD = 1.3
 
 
 class Effort(NamedTuple):
+    """How much work a fit may spend."""
+
     samples: int
+    """The effective number of samples that is wanted."""
     rounds: int
+    """The most times that the sampler may add components to its mixture."""
     hypotheses: int
+    """The most hypotheses about the errors that stand for the sum in eq. (F1) of docs/inference.md."""
     expansions: int
+    """The most sets of error sources to which the search for hypotheses tries adding one more source."""
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The best fit under the likeliest faults, which `problem` allows for; and every hypothesis's weight."""
+    """The best fit under the likeliest faults, and the weight of every hypothesis about the errors."""
 
     problem: Problem
+    """Its error covariance allows for the likeliest faults."""
     minima: FloatArray
+    """Scores [minimum, parameter], the best first."""
     residuals: Residuals
+    """At the best minimum."""
     averaging: ModelAveraging
 
 
 @dataclass(frozen=True)
 class BestFit(Diagnosis):
-    """After lmfit's final fit. `misfit` and `doubt` are reasons, or "" if there is none."""
+    """A diagnosis whose best minimum has had its final fit, and has been tested against the readings."""
 
     lmfit: Any
+    """lmfit's result, or None if lmfit was not run."""
     misfit: str
+    """Why the readings reject the model, or "" if they do not."""
     doubt: str
+    """Why the fit can resolve nothing, such as too few readings; or "" if there is no such reason."""
 
     def lmfit_record(self) -> Record | None:
-        return self.lmfit and record_of(self.lmfit, self.problem.model.stated())
+        return record_of(self.lmfit, self.problem.model.stated()) if self.lmfit else None
 
     @property
     def raw_rms_db(self) -> FloatArray:
-        """Each channel's residuals with the faults left in."""
-        return (examine(self.problem.raw, self.minima[0]) if self.problem.error_covariance else self.residuals).rms_db
+        """The rms of the residuals [channel], with the faults left in."""
+        if self.problem.error_covariance:
+            return examine(self.problem.raw, self.minima[0]).rms_db
+        return self.residuals.rms_db
 
 
 @dataclass(frozen=True)
 class Fit(BestFit):
-    """With its posterior."""
+    """A best fit with weighted samples of its posterior, eq. (F1) of docs/inference.md."""
 
     noise: NoiseModel
     posterior: Posterior
@@ -74,41 +95,59 @@ def diagnose(
     minima: FloatArray,
     expansions: int,
     learnt: Learnt | None = None,
-    search: Callable[[Problem, FloatArray], FloatArray] | None = None,
-    wider: Residuals | None = None,
+    rescan: Callable[[Problem, FloatArray], FloatArray] | None = None,
+    joint_residuals: Residuals | None = None,
 ) -> Diagnosis:
-    """Weigh the errors about the best fit, and move the fit if they have changed.
+    """Weigh the errors at the best of `minima` [minimum, parameter], and refit under the likeliest.
 
-    A fault can lead a search to the wrong minimum, so at a sign of one `search` runs again with broad errors.
-    `wider` is the same channels under a fit to more data, which tells outliers better where it fits as well.
+    Each weight is one term of the evidence in eq. (F1) of docs/inference.md, with the model linear in the scores. The
+    weighing and the refit alternate until the likeliest faults stay the same.
+
+    A fault can lead a search to the wrong minimum. So if the first weighing names one, or leaves smooth residuals,
+    `rescan` searches again with a broad smooth error allowed for. It takes that problem and the minima so far.
+
+    `learnt` is what other data say of each source of error. `joint_residuals` are the same channels' residuals under a
+    fit to more data, which tells outliers better.
     """
-
-    def examined(problem: Problem) -> Residuals:
-        own = examine(problem, minima[0])
-        # 1.3 is three standard errors of the rms of 40 readings.
-        trusted = wider is not None and np.all(wider.rms_db < 1.3 * own.rms_db)
-        return replace(own, kept=wider.kept, counts=wider.counts) if wider and trusted else own
-
     for attempt in range(_MOST_DIAGNOSES):
-        residuals, before = examined(problem), problem.error_covariance
+        residuals = _examined(problem, minima[0], joint_residuals)
+        causes_before = _causes_allowed_for(problem)
         catalogue = Catalogue(problem, residuals, minima[0], learnt)
         averaging = ModelAveraging(catalogue, problem, minima[0], expansions)
         # Too few readings would take on any fault, and leave no residual to judge them by.
-        choices = () if too_few(problem, residuals) else averaging.named()
-        if search and attempt == 0 and (choices or residuals.excess > UNEXPLAINED) and problem.channels:
-            problem = problem.with_error_covariance(catalogue.error_covariance(choices + catalogue.broadest()))
-            minima = search(problem, minima)
+        faults = () if too_few(problem, residuals) else averaging.named()
+        if rescan and attempt == 0 and (faults or residuals.excess > UNEXPLAINED) and problem.channels:
+            problem = problem.with_error_covariance(catalogue.error_covariance(faults + catalogue.broadest()))
+            minima = rescan(problem, minima)
             continue
-        problem = problem.with_error_covariance(catalogue.error_covariance(choices))
-        if (before and before.causes) == (problem.error_covariance and problem.error_covariance.causes):
+        problem = problem.with_error_covariance(catalogue.error_covariance(faults))
+        if _causes_allowed_for(problem) == causes_before:
             break
         minima = descend(problem, minima)[0]
-    return Diagnosis(problem, minima, examined(problem) if before or choices else residuals, averaging)
+    if causes_before is not None or faults:
+        residuals = _examined(problem, minima[0], joint_residuals)
+    return Diagnosis(problem, minima, residuals, averaging)
+
+
+def _examined(problem: Problem, scores: FloatArray, joint_residuals: Residuals | None) -> Residuals:
+    """The residuals at `scores` [parameter]. The joint fit chooses the outliers, if it fits every channel as well."""
+    residuals = examine(problem, scores)
+    if joint_residuals is not None and np.all(joint_residuals.rms_db < _EQUALLY_GOOD * residuals.rms_db):
+        return replace(residuals, kept=joint_residuals.kept, counts=joint_residuals.counts)
+    return residuals
+
+
+def _causes_allowed_for(problem: Problem) -> tuple[str, ...] | None:
+    return None if problem.error_covariance is None else problem.error_covariance.causes
 
 
 def explore(
     averaging: ModelAveraging, minima: FloatArray, rng: np.random.Generator, effort: Effort
 ) -> tuple[NoiseModel, Posterior]:
+    """Sample the posterior, eq. (F1) of docs/inference.md, about `minima` [minimum, parameter].
+
+    The noise model that comes back is the likelihood that was sampled: eq. (F3), summed over a shortlist of hypotheses.
+    """
     noise = NoiseModel(averaging.problem, averaging.catalogue, averaging.shortlist(effort.hypotheses))
     return noise, sample(noise, minima, rng, effort.samples, effort.rounds)
 
@@ -118,27 +157,33 @@ def best_fit(
     minima: FloatArray,
     effort: Effort,
     learnt: Learnt | None = None,
-    wider: Residuals | None = None,
+    joint_residuals: Residuals | None = None,
     constrained: bool = False,
     polished: bool = True,
 ) -> BestFit:
-    """From a search's minima. `constrained` data stand even with few readings.
+    """From a search's `minima` [minimum, parameter]: `diagnose` the errors, make the final fit, and test its residuals.
 
-    A fit that is known only by its samples need not be `polished` by lmfit.
+    This is step 2 of "How it is computed" in docs/inference.md. A fit is `constrained` if other data, such as drill
+    holes, bear on it: few readings are then no reason for doubt. A fit that is reported only through its samples need
+    not be `polished` by lmfit.
     """
-    found = diagnose(problem, minima, effort.expansions, learnt, wider=wider)
-    problem = found.problem
-    best, lmfit = polish(problem, found.minima[0]) if polished else (found.minima[0], None)
-    minima, residuals = np.vstack([best, found.minima[1:]]), examine(problem, best)
+    diagnosis = diagnose(problem, minima, effort.expansions, learnt, joint_residuals=joint_residuals)
+    problem = diagnosis.problem
+    best_scores = diagnosis.minima[0]
+    lmfit = None
+    if polished:
+        best_scores, lmfit = polish(problem, best_scores)
+    minima = np.vstack([best_scores, diagnosis.minima[1:]])
+    residuals = examine(problem, best_scores)
     doubt = "" if constrained else too_few(problem, residuals)
-    return BestFit(problem, minima, residuals, found.averaging, lmfit, rejection(problem, residuals), doubt)
+    return BestFit(problem, minima, residuals, diagnosis.averaging, lmfit, rejection(problem, residuals), doubt)
 
 
 def sampled(best: BestFit, rng: np.random.Generator, effort: Effort) -> Fit:
+    """Add weighted samples [sample, parameter] of eq. (F1) of docs/inference.md, and mark any second solution."""
     noise, posterior = explore(best.averaging, best.minima, rng, effort)
-    minor = split_solutions(best.problem.model.coordinates(posterior.scores), posterior.weights)
+    in_second_solution = split_solutions(best.problem.model.coordinates(posterior.scores), posterior.weights)
     if best.problem.model.size and posterior.effective_size < _LEAST_EFFECTIVE_SAMPLES:
         best = replace(best, doubt=best.doubt or "the posterior is too ragged for its samples to settle")
-    return Fit(
-        **vars(best), noise=noise, posterior=posterior, samples=Samples(posterior.weights, posterior.plausible, minor)
-    )
+    samples = Samples(posterior.weights, posterior.plausible, in_second_solution)
+    return Fit(**vars(best), noise=noise, posterior=posterior, samples=samples)

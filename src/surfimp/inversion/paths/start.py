@@ -1,4 +1,4 @@
-"""The best uniform layers for a path, found with no starting values."""
+"""The global search: the best uniform layers for a path, found with no starting values."""
 
 import math
 from dataclasses import replace
@@ -14,104 +14,127 @@ from surfimp.inversion.likelihood.sources.patterns import EACH, MAST_PATTERN
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem, with_ground
-from surfimp.inversion.paths.search.elsewhere import likeliest_place
+from surfimp.inversion.paths.search.elsewhere import likeliest_minimum
 from surfimp.inversion.paths.search.exact_check import match_exact_field
 from surfimp.inversion.paths.search.floor import flat_tail_dbuv_m, floor_costs, model_at_readings
 from surfimp.inversion.solvers.search import descend, search, walk_valley
 from surfimp.physics.constants import FloatArray
 
-# The scan has this many points for each parameter, up to five, and one that leaves something unexplained has this
-# many times more. Both are the least with which simulated paths in benchmarks/calibration.py found their minimum.
-_SCAN_POINTS, _SCAN_PARAMETERS, _FINER = 200, 5, 6
+# The scan has this many points for each parameter, counting at most five. If it leaves smooth residuals, it is extended
+# to six times as many. Both are the least with which simulated paths in benchmarks/calibration.py found their minimum.
+_SCAN_POINTS_PER_PARAMETER = 200
+_MOST_SCAN_PARAMETERS = 5
+_FINE_SCAN_FACTOR = 6
+_FINE_SCAN_STARTS = 20
 # Before any fit, readings this near a floor are left out. It is less than the final margin, since they scatter.
-_OPENING_MARGIN_DB = 6.0
+_FIRST_FLOOR_MARGIN_DB = 6.0
 _EXPANSIONS = 10
+
+Floors = tuple[float | None, ...]
+"""The receiver's floor in dBµV/m for each profile, or None where there is none."""
 
 
 def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers, Problem]:
-    """The floors, the faults, the forward model and the variant of the ground that the readings ask for."""
-    best, found = _with_floors(path, settings)
+    """Search the whole prior for the layers that fit a path best: step 1 of "How it is computed" in docs/inference.md.
+
+    It settles, in turn, the receiver's floors, the likeliest faults, the forward model (asymptotic, corrected or exact)
+    and which optional parts the ground has. It returns those with the minima [minimum, parameter], and the problem
+    whose minima they are. A path with stated stretches gets only its floors and faults.
+    """
+    best, diagnosis = _search_with_floors(path, settings)
     if path.stretches:
-        return best, found.problem
-    best, problem = match_exact_field(path, best, found.problem, provisional=bool(path.ground.optional))
-    # The weights of the errors stand unless the forward model has changed wholesale.
+        return best, diagnosis.problem
+    best, problem = match_exact_field(path, best, diagnosis.problem, provisional=bool(path.ground.optional))
+    # A correction changes the model too little to change the weights of the errors. The exact field may change them.
     if best.exact:
-        found = diagnose(problem, best.minima, _EXPANSIONS)
-        best, problem = (
-            replace(best, minima=found.minima, error_covariance=found.problem.error_covariance),
-            found.problem,
-        )
-    best, averaging = weigh_variants(path, best, problem, found.averaging)
+        diagnosis = diagnose(problem, best.minima, _EXPANSIONS)
+        problem = diagnosis.problem
+        best = replace(best, minima=diagnosis.minima, error_covariance=problem.error_covariance)
+    best, averaging = weigh_variants(path, best, problem, diagnosis.averaging)
     problem = with_ground(problem, path, best, best.ground).with_error_covariance(best.error_covariance)
+    # The first check was provisional, and of the ground without its optional parts.
     if not best.exact and (best.present or (best.rippled and path.ground.optional)):
         best = replace(best, corrections=())
         best, problem = match_exact_field(path, best, with_ground(problem, path, best, best.ground))
-    return replace(
+    best = replace(
         best,
         learnt=averaging.learnt(),
         log_bayes_factors=averaging.log_bayes_factors() if path.receiver else {},
-        of_pattern=averaging.information_on(MAST_PATTERN, EACH),
-    ), problem
-
-
-def _with_floors(path: PathData, settings: FitSettings) -> tuple[BestLayers, Diagnosis]:
-    floors = tuple(profile.noise_floor_dbuv_m for profile in path.profiles)
-    best, found = _fit_above(path, settings, floors)
-    suspected = tuple(
-        flat_tail_dbuv_m(p) if floor is None else floor for p, floor in zip(path.profiles, floors, strict=True)
+        pattern_information=averaging.information_on(MAST_PATTERN, EACH),
     )
-    if suspected != floors:
-        other = _fit_above(path, settings, suspected)
-        plain, floored = (floor_costs(path, own, fit.problem) for own, fit in ((best, found), other))
-        confirmed = tuple(
-            np.where(
-                floored < plain - judgement.FLOOR_LOG_ODDS,
-                np.array(suspected, dtype=object),
-                np.array(floors, dtype=object),
-            )
-        )
-        if confirmed != floors:
-            best, found = other if confirmed == suspected else _fit_above(path, settings, confirmed)
-    return best, found
+    return best, problem
+
+
+def _search_with_floors(path: PathData, settings: FitSettings) -> tuple[BestLayers, Diagnosis]:
+    """Search above the stated floors, and above any unstated floor that explains a flat tail clearly better."""
+    stated_floors = tuple(profile.noise_floor_dbuv_m for profile in path.profiles)
+    best, diagnosis = _search_above(path, settings, stated_floors)
+    suspected_floors = tuple(
+        flat_tail_dbuv_m(profile) if floor is None else floor
+        for profile, floor in zip(path.profiles, stated_floors, strict=True)
+    )
+    if suspected_floors == stated_floors:
+        return best, diagnosis
+
+    floored_best, floored_diagnosis = _search_above(path, settings, suspected_floors)
+    stated_costs = floor_costs(path, best, diagnosis.problem)
+    suspected_costs = floor_costs(path, floored_best, floored_diagnosis.problem)
+    is_confirmed = suspected_costs < stated_costs - judgement.FLOOR_LOG_ODDS
+    confirmed_floors = tuple(
+        suspected if confirmed else stated
+        for suspected, stated, confirmed in zip(suspected_floors, stated_floors, is_confirmed, strict=True)
+    )
+    if confirmed_floors == stated_floors:
+        return best, diagnosis
+    if confirmed_floors == suspected_floors:
+        return floored_best, floored_diagnosis
+    return _search_above(path, settings, confirmed_floors)
 
 
 def _scan(problem: Problem) -> Diagnosis:
-    """Minima over the whole prior. The scan is repeated, finer, unless the fit is down to the readings' scatter."""
+    """The minima over the whole prior, and the errors about the best. Smooth residuals bring on a finer scan."""
     model = problem.model
     assert isinstance(model, LayerModel)
-    count = _SCAN_POINTS * min(model.size, _SCAN_PARAMETERS) + _SCAN_POINTS // 2
+    point_count = _SCAN_POINTS_PER_PARAMETER * min(model.size, _MOST_SCAN_PARAMETERS) + _SCAN_POINTS_PER_PARAMETER // 2
 
-    def searched(problem: Problem, known: FloatArray) -> FloatArray:
-        return walk_valley(problem, search(problem, prior_scores(count, model.size), known=known)[0], model.beats_rad)
+    def scan_minima(problem: Problem, known_minima: FloatArray) -> FloatArray:
+        minima = search(problem, prior_scores(point_count, model.size), known=known_minima)[0]
+        return walk_valley(problem, minima, model.beats_rad)
 
-    found = diagnose(problem, searched(problem, np.empty((0, model.size))), _EXPANSIONS, search=searched)
-    if model.size and found.residuals.excess > UNEXPLAINED:
-        more = prior_scores(_FINER * count, model.size)[count:]
-        minima = walk_valley(
-            found.problem, search(found.problem, more, starts=20, known=found.minima)[0], model.beats_rad
-        )
-        found = diagnose(found.problem, minima, _EXPANSIONS)
-    return likeliest_place(found, _EXPANSIONS)
+    first_minima = scan_minima(problem, np.empty((0, model.size)))
+    diagnosis = diagnose(problem, first_minima, _EXPANSIONS, rescan=scan_minima)
+    if model.size and diagnosis.residuals.excess > UNEXPLAINED:
+        further_points = prior_scores(_FINE_SCAN_FACTOR * point_count, model.size)[point_count:]
+        minima = search(diagnosis.problem, further_points, starts=_FINE_SCAN_STARTS, known=diagnosis.minima)[0]
+        minima = walk_valley(diagnosis.problem, minima, model.beats_rad)
+        diagnosis = diagnose(diagnosis.problem, minima, _EXPANSIONS)
+    return likeliest_minimum(diagnosis, _EXPANSIONS)
 
 
-def _fit_above(path: PathData, settings: FitSettings, floors: tuple[float | None, ...]) -> tuple[BestLayers, Diagnosis]:
-    """Readings near a floor are chosen by the model in the end: choosing by their own values would bias them."""
+def _search_above(path: PathData, settings: FitSettings, floors: Floors) -> tuple[BestLayers, Diagnosis]:
+    """Search with the readings near these floors left out.
 
-    def clear_of(levels: list[FloatArray], margin_db: float) -> tuple[np.ndarray, ...]:
-        masks = [
-            level > (-math.inf if floor is None else floor + margin_db)
-            for level, floor in zip(levels, floors, strict=True)
-        ]
-        # One reading stays, to carry the level. On its own it cannot move the fit.
-        return tuple(mask if mask.any() else np.arange(len(mask)) == 0 for mask in masks)
-
-    above = clear_of([profile.field_dbuv_m for profile in path.profiles], _OPENING_MARGIN_DB)
-    best = BestLayers((), path.ground.variant(), np.empty(0), floors, above)
-    found = _scan(layer_problem(path, settings, best))
+    The first fit leaves them out by their own values. That biases the rest upward, so the model's values then decide.
+    """
+    measured_dbuv_m = [profile.field_dbuv_m for profile in path.profiles]
+    above_floor = _clear_of_floors(measured_dbuv_m, floors, _FIRST_FLOOR_MARGIN_DB)
+    best = BestLayers((), path.ground.variant(), np.empty(0), floors, above_floor)
+    diagnosis = _scan(layer_problem(path, settings, best))
     if any(floor is not None for floor in floors):
-        best = replace(
-            best, above_floor=clear_of(model_at_readings(found.problem, found.minima[0]), judgement.FLOOR_MARGIN_DB)
-        )
+        modelled_dbuv_m = model_at_readings(diagnosis.problem, diagnosis.minima[0])
+        best = replace(best, above_floor=_clear_of_floors(modelled_dbuv_m, floors, judgement.FLOOR_MARGIN_DB))
         problem = layer_problem(path, settings, best)
-        found = diagnose(problem, descend(problem, found.minima)[0], _EXPANSIONS)
-    return replace(best, minima=found.minima, error_covariance=found.problem.error_covariance), found
+        diagnosis = diagnose(problem, descend(problem, diagnosis.minima)[0], _EXPANSIONS)
+    return replace(best, minima=diagnosis.minima, error_covariance=diagnosis.problem.error_covariance), diagnosis
+
+
+def _clear_of_floors(fields_dbuv_m: list[FloatArray], floors: Floors, margin_db: float) -> tuple[np.ndarray, ...]:
+    """For each profile, a mask [reading] of the fields that lie more than `margin_db` above its floor."""
+    masks = []
+    for field_dbuv_m, floor in zip(fields_dbuv_m, floors, strict=True):
+        is_clear = field_dbuv_m > (-math.inf if floor is None else floor + margin_db)
+        if not is_clear.any():
+            # One reading stays, to carry the level. On its own it cannot move the fit.
+            is_clear = np.arange(len(is_clear)) == 0
+        masks.append(is_clear)
+    return tuple(masks)

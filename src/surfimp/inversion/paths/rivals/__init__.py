@@ -1,1 +1,1 @@
-"""The models that compete with it: optional layers, sections and a slope."""
+"""The models that compete with a path's best uniform layers: optional parts, sections, a slope and a half-space."""

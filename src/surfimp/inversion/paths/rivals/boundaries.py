@@ -1,4 +1,4 @@
-"""Where the ground changes along a path, if it does."""
+"""The search for changes of ground along a path: "Sections along a path" in docs/maps.md."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -24,39 +24,67 @@ from surfimp.inversion.paths.routine import Diagnosis
 from surfimp.inversion.solvers.search import search
 from surfimp.physics.constants import FloatArray
 
+
+class _SearchSize(NamedTuple):
+    """How many candidates are scanned, how many of them descend, and for how many steps."""
+
+    candidates: int
+    starts: int
+    steps: int
+
+
 # A profile of some tens of readings supports no more.
 MAX_STRETCHES = 5
-# Two grounds and a boundary, with as many readings to spare; and more of a span than one ascent's drift.
-_LEAST_BINS, _LEAST_REACH = 12, 1.15
-# Candidates, starts and steps: the least with which the tests' edges and leads were found; and for a slope.
-_SEARCH, _LOOK, _OPENING_SEARCH = (360, 10, 20), (40, 3, 8), (300, 3, 8)
+# Enough distances for two grounds and a boundary, with as many to spare.
+_LEAST_DISTANCES = 12
+# The farthest distance over the nearest: more than the drift of one ascent gives.
+_LEAST_DISTANCE_RATIO = 1.15
+# These are the least with which the tests' edges and leads were found.
+_STRETCH_SEARCH = _SearchSize(candidates=360, starts=10, steps=20)
+_SLOPE_SEARCH = _SearchSize(candidates=40, starts=3, steps=8)
+_UNIFORM_SEARCH = _SearchSize(candidates=300, starts=3, steps=8)
 # One step of thickness lies near the slope that was fitted. On simulated steps this found what the full search did.
-_GLANCE = (60, 3, 8)
-_OPENING_REACHES = (0.25, 0.45, 0.7)
-# A slope follows a step of thickness only roughly, so one that loses by less than this ln is followed up.
-_NEAR_MISS = 6.0
-# Meshes resolve |δ| this much beyond the greatest found so far, up to where one pole no longer serves.
+_ONE_STEP_SEARCH = _SearchSize(candidates=60, starts=3, steps=8)
+# The ground next to the mast is fitted to the readings within each of these quantiles of the distances.
+_NEAR_QUANTILES = (0.25, 0.45, 0.7)
+# A slope follows a step of thickness only roughly, so steps are tried unless it loses by this ln of the odds.
+_SLOPE_LOG_ODDS_TO_GIVE_UP = 6.0
+# Meshes resolve |δ| up to this factor beyond the greatest so far, and no farther than one pole serves.
 MESH_MARGIN, _GREATEST_DELTA = 1.4, 0.8
-# Residuals this near their scatter leave nothing for another stretch.
+# Residuals within this factor of their point-to-point scatter leave nothing for another stretch to explain.
 _EXPLAINED = 1.03
-# New ground mostly lies beyond its boundary, and mostly differs in the main score alone, by a little or a lot.
-_BEYOND, _OTHERS_TOO, _A_LITTLE, _SMALL_STEP, _WIDE_STEP = 0.75, 0.3, 0.4, 0.15, 1.3
-# The root of a lead's width, as a share of what is left of the path.
+# The shares of the candidates whose new ground lies beyond its boundary, and not before it; whose main score takes a
+# small step, and is not drawn afresh; and whose other scores are drawn afresh too.
+_SHARE_BEYOND, _SHARE_SMALL_STEP, _SHARE_OTHER_SCORES = 0.75, 0.4, 0.3
+# The standard deviations of a small step in a score, and of a main score that is drawn afresh.
+_SMALL_STEP_SD, _FRESH_SCORE_SD = 0.15, 1.3
+# A candidate lead's width is a share of what is left of the path. The root of that share is uniform in this range.
 _LEAD_ROOT_WIDTH = (0.15, 0.8)
 _EXPANSIONS = 6
 
-Solution = tuple[FloatArray, FloatArray]
-"""Scores [stretch, parameter], and the boundaries in metres."""
+
+class _Solution(NamedTuple):
+    """A fit from which later searches draw their candidates. A uniform ground has one stretch and no boundary."""
+
+    scores: FloatArray
+    """[stretch, parameter]."""
+    boundaries_m: FloatArray
+    """[boundary]."""
+
+    @classmethod
+    def uniform(cls, scores: FloatArray) -> "_Solution":
+        return cls(scores[None], np.empty(0))
 
 
-class Changing(NamedTuple):
+class ChangingGround(NamedTuple):
     """The likeliest model in which the ground changes along the path."""
 
     leader: Rival
+    """Stretches, or a steady slope of the main thickness."""
     stretches: Rival
-    """The same; or, for a slope, the stretches that follow it best and are reported for it."""
+    """The likeliest stretches. They are what is reported, even if the leader is a slope."""
     log_odds: float
-    """Against one ground, with its faults and unevenness."""
+    """ln of the leader's odds against one ground, which may have faults and be uneven."""
 
     @property
     def slope(self) -> Rival | None:
@@ -64,171 +92,238 @@ class Changing(NamedTuple):
 
 
 def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Constraint:
+    """Apply a constraint on one ground's scores to the stretch with this index."""
     return lambda scores: constraint(model.stretch_scores(scores, index))
 
 
 def _at_middle(constraint: Constraint) -> Constraint:
+    """Apply a constraint on one ground's scores to the middle of a slope, whose last score is the slope itself."""
     return lambda scores: constraint(scores[..., :-1])
 
 
 def weigh_changing_ground(
-    path: PathData, whole: Diagnosis, rng: np.random.Generator, thorough: bool
-) -> Changing | None:
-    """None if the path cannot be divided.
+    path: PathData, uniform: Diagnosis, rng: np.random.Generator, thorough: bool
+) -> ChangingGround | None:
+    """Fit stretches and a slope, and weigh the best against the `uniform` fit, by eq. (F1) of docs/inference.md.
 
-    Unless `thorough`, the uniform ground fits well given its faults, and only a change of thickness can rival that.
+    Unless `thorough`, the uniform ground fits well given its faults. Only a change of thickness can rival that, so no
+    other is tried. None if the path cannot be divided, or if that quick search finds a slope very unlikely.
     """
-    distances = np.unique(np.concatenate([binned.distance_m for binned in whole.problem.bins]))
-    main = path.ground.main_thickness
-    short = len(distances) < _LEAST_BINS or distances[-1] < _LEAST_REACH * distances[0]
-    if short or len({p.transmitter for p in path.profiles}) > 1 or not (main or thorough):
+    distances_m = np.unique(np.concatenate([binned.distance_m for binned in uniform.problem.bins]))
+    has_thickness = path.ground.main_thickness is not None
+    is_short = len(distances_m) < _LEAST_DISTANCES or distances_m[-1] < _LEAST_DISTANCE_RATIO * distances_m[0]
+    transmitters = {profile.transmitter for profile in path.profiles}
+    if is_short or len(transmitters) > 1 or not (has_thickness or thorough):
         return None
-    finder, found = _Finder(path, whole, distances, rng), []
+    finder = _ChangeFinder(path, uniform, distances_m, rng)
     if thorough:
-        finder.open()
-    slopes = [finder.slope()] if main else []
-    if not thorough and finder.log_odds(slopes[0]) < -_NEAR_MISS:
+        finder.add_near_grounds()
+    if not has_thickness:
+        stretches = finder.add_stretches(path.ground)
+        return ChangingGround(stretches, stretches, finder.log_odds(stretches))
+    slope = finder.fit_slope()
+    if not thorough and finder.log_odds(slope) < -_SLOPE_LOG_ODDS_TO_GIVE_UP:
         return None
-    # Only the thicknesses differ from stretch to stretch.
-    even = path.ground.changed({p.key: replace(p, local=False) for p in path.ground.free if p.name != "thickness_m"})
-    if not thorough and finder.log_odds(glance := finder.divide(even, 2, _GLANCE)) < 0:
-        # More stretches only follow what two leave unexplained, and here a smooth fault left nothing.
-        found.append(glance)
-    elif main:
-        found.append(finder.climb(even))
-    if thorough and even != path.ground and not (found and finder.log_odds(found[0]) > 0 and _explained(found[0])):
-        found.append(finder.climb(path.ground))
-    stretches = max(found or [finder.climb(path.ground)], key=finder.log_odds)
-    leader = max([stretches, *slopes], key=finder.log_odds)
-    return Changing(leader, stretches, finder.log_odds(leader))
+    stretches = _likeliest_stretches(finder, path.ground, thorough)
+    leader = max(stretches, slope, key=finder.log_odds)
+    return ChangingGround(leader, stretches, finder.log_odds(leader))
 
 
-def _explained(found: Rival) -> bool:
-    return examine(found.problem, found.minima[0]).excess < _EXPLAINED
+def _likeliest_stretches(finder: "_ChangeFinder", ground: Ground, thorough: bool) -> Rival:
+    """Try stretches that differ in thickness alone. A `thorough` search goes on to the rest if those fall short."""
+    held_alike = {
+        parameter.key: replace(parameter, local=False) for parameter in ground.free if parameter.name != "thickness_m"
+    }
+    thickness_only = ground.changed(held_alike)
+    if not thorough:
+        one_step = finder.fit_stretches(thickness_only, 2, _ONE_STEP_SEARCH)
+        if finder.log_odds(one_step) < 0:
+            # More stretches only follow what two leave unexplained, and here a smooth fault left nothing.
+            return one_step
+    steps = finder.add_stretches(thickness_only)
+    if not thorough or thickness_only == ground or (finder.log_odds(steps) > 0 and _explains_readings(steps)):
+        return steps
+    return max(steps, finder.add_stretches(ground), key=finder.log_odds)
 
 
-class _Finder:
-    def __init__(self, path: PathData, whole: Diagnosis, distances_m: FloatArray, rng: np.random.Generator) -> None:
-        self._path, self._distances_m, self._rng = path, distances_m, rng
-        self._catalogue, uniform = whole.averaging.catalogue, whole.problem
-        self._uniform = uniform.for_other_ground
-        # Constraints on the path's mean have no place here, so the rival is weighed without them too. Snow still holds.
+def _explains_readings(rival: Rival) -> bool:
+    return examine(rival.problem, rival.minima[0]).excess < _EXPLAINED
+
+
+class _ChangeFinder:
+    """Fits models of changing ground to one path. Each fit is kept, and later ones draw their candidates from it."""
+
+    def __init__(self, path: PathData, uniform: Diagnosis, distances_m: FloatArray, rng: np.random.Generator) -> None:
+        self._path = path
+        self._distances_m = distances_m
+        self._rng = rng
+        self._catalogue = uniform.averaging.catalogue
+        self._problem = uniform.problem.for_other_ground
+        model = uniform.problem.model
+
+        # Data on the path's mean apply to no one stretch, so the uniform ground is weighed without them too. The depths
+        # of other layers than the main one, such as the snow, still hold.
         main = path.ground.main_thickness
-        holes = tuple(hole for hole in path.drill_holes if main and hole.layer != main.layer)
-        self._cover = list(constraints_of(replace(path, soundings=(), drill_holes=holes), uniform.settings).values())
-        alone = self._uniform.with_model(uniform.model, self._cover)
-        bare = search(alone, prior_scores(_OPENING_SEARCH[0], uniform.model.size), *_OPENING_SEARCH[1:])[0][0]
-        self._log_evidence = whole.averaging.log_evidence
-        if uniform.constraints:
-            # A wrong constraint has drawn the fit away from what the readings alone would choose.
-            starts = (uniform.with_model(uniform.model, self._cover), whole.minima[0]), (alone, bare)
-            self._log_evidence = max(ModelAveraging(self._catalogue, *own, _EXPANSIONS).log_evidence for own in starts)
-        self._solutions: list[Solution] = [(own[None], np.empty(0)) for own in (whole.minima[0], bare)]
-        self._mesh()
+        cover_holes = tuple(hole for hole in path.drill_holes if main and hole.layer != main.layer)
+        cover_path = replace(path, soundings=(), drill_holes=cover_holes)
+        self._cover_constraints = list(constraints_of(cover_path, uniform.problem.settings).values())
+        unconstrained = self._problem.with_model(model, self._cover_constraints)
+        candidates = prior_scores(_UNIFORM_SEARCH.candidates, model.size)
+        unconstrained_scores = _minima(unconstrained, candidates, _UNIFORM_SEARCH)[0]
+        self._uniform_log_evidence = uniform.averaging.log_evidence
+        if uniform.problem.constraints:
+            # A wrong constraint may have drawn the fit away from what the readings alone would choose.
+            with_faults = uniform.problem.with_model(model, self._cover_constraints)
+            self._uniform_log_evidence = max(
+                ModelAveraging(self._catalogue, with_faults, uniform.minima[0], _EXPANSIONS).log_evidence,
+                ModelAveraging(self._catalogue, unconstrained, unconstrained_scores, _EXPANSIONS).log_evidence,
+            )
+        self._uniform_scores = uniform.minima[0]
+        self._solutions = [_Solution.uniform(self._uniform_scores), _Solution.uniform(unconstrained_scores)]
+        self._remesh()
 
     def log_odds(self, rival: Rival) -> float:
-        return rival.log_weight - self._log_evidence
+        """ln of the rival's odds against the uniform ground."""
+        return rival.log_weight - self._uniform_log_evidence
 
-    def open(self) -> None:
-        openings = _opening_grounds(self._path, self._uniform, self._distances_m, self._solutions[0][0][0])
-        self._solutions += [(own[None], np.empty(0)) for own in openings]
-        self._mesh()
+    def add_near_grounds(self) -> None:
+        """Keep uniform fits to the nearer readings, as starts for the stretch next to the mast."""
+        near_grounds = _near_grounds(self._path, self._problem, self._distances_m, self._uniform_scores)
+        self._solutions += [_Solution.uniform(scores) for scores in near_grounds]
+        self._remesh()
 
-    def _mesh(self) -> None:
-        model = self._uniform.model
+    def _known_grounds(self) -> FloatArray:
+        """The scores [ground, parameter] of every stretch of every solution so far."""
+        return np.vstack([solution.scores for solution in self._solutions])
+
+    def _remesh(self) -> None:
+        """Make each profile's mesh fine enough for the greatest |δ| of the solutions so far."""
+        model = self._problem.model
         assert isinstance(model, LayerModel)
-        deltas = model.waves(np.vstack([scores for scores, _ in self._solutions]))[0]
+        deltas = model.waves(self._known_grounds())[0]
         largest = np.minimum(MESH_MARGIN * np.abs(deltas).max(axis=0), _GREATEST_DELTA)
         self._tracks = [Track(line, delta, np.empty(0)) for line, delta in zip(model.lines, largest, strict=True)]
 
-    def slope(self) -> Rival:
-        """A steady change of thickness. Steps that follow it become starts for `divide`."""
-        ground, length_m = self._path.ground, float(self._distances_m[-1])
+    def fit_slope(self) -> Rival:
+        """Fit a steady change of thickness. Two and three steps that follow it are kept, as starts for stretches."""
+        ground = self._path.ground
+        length_m = float(self._distances_m[-1])
         model = SlopeModel(ground, self._tracks, length_m)
-        problem = self._uniform.with_model(model, [_at_middle(own) for own in self._cover])
-        known = np.vstack([scores for scores, _ in self._solutions])
-        starts = np.c_[known[np.arange(_LOOK[0]) % len(known)], prior_scores(_LOOK[0], 1)]
-        starts[:, model.main_index] += _SMALL_STEP * self._rng.normal(size=len(starts))
-        minima = search(problem, starts, *_LOOK[1:])[0]
+        problem = self._problem.with_model(model, [_at_middle(constraint) for constraint in self._cover_constraints])
+        known_grounds = self._known_grounds()
+        in_turn = np.arange(_SLOPE_SEARCH.candidates) % len(known_grounds)
+        candidates = np.c_[known_grounds[in_turn], prior_scores(_SLOPE_SEARCH.candidates, 1)]
+        candidates[:, model.main_index] += _SMALL_STEP_SD * self._rng.normal(size=len(candidates))
+        minima = _minima(problem, candidates, _SLOPE_SEARCH)
+
+        main = ground.free[model.main_index]
         for count in (2, 3):
-            thickness_m = model.thickness_m(minima[:1], (np.arange(count) + 0.5) / count - 0.5)[0]
-            main, stretches = ground.free[model.main_index], np.tile(minima[0, :-1], (count, 1))
-            stretches[:, model.main_index] = np.clip(main.to_score(thickness_m.clip(main.low, main.high)), -3, 3)
-            self._solutions.append((stretches, length_m * np.arange(1, count) / count))
-        self._mesh()
+            # On a slope, the path runs from −½ to ½.
+            middles = (np.arange(count) + 0.5) / count - 0.5
+            thickness_m = model.thickness_m(minima[:1], middles)[0].clip(main.low, main.high)
+            step_scores = np.tile(minima[0, :-1], (count, 1))
+            step_scores[:, model.main_index] = np.clip(main.to_score(thickness_m), -3, 3)
+            self._solutions.append(_Solution(step_scores, length_m * np.arange(1, count) / count))
+        self._remesh()
         return self._weighed(ground, problem, minima, -judgement.LOG_ODDS_PER_THICKNESS)
 
     def _weighed(self, ground: Ground, problem: Problem, minima: FloatArray, log_prior: float) -> Rival:
         return weigh(ground, problem, minima, self._catalogue, log_prior, _EXPANSIONS, [UNEVENNESS.cause])
 
-    def divide(self, ground: Ground, count: int, effort: tuple[int, int, int] = _SEARCH) -> Rival:
-        model = SectionModel(
-            [ground] * count, self._tracks, (float(self._distances_m[0]), float(self._distances_m[-1]))
-        )
-        problem = self._uniform.with_model(
-            model, [on_stretch(model, own, i) for own in self._cover for i in range(count)]
-        )
-        parents = [solution for solution in self._solutions if count - 2 <= len(solution[0]) <= count]
-        minima = search(problem, _offspring(model, parents, self._rng, effort[0]), *effort[1:])[0]
-        self._solutions += zip(minima[:2, np.array(model.columns)], model.boundaries_m(minima[:2]), strict=True)
-        alone = all(own.name == "thickness_m" for own in ground.free if own.local)
-        cost = judgement.LOG_ODDS_PER_THICKNESS if alone else judgement.LOG_ODDS_PER_GROUND
-        return self._weighed(ground, problem, minima, -cost * (count - 1))
+    def fit_stretches(self, ground: Ground, count: int, size: _SearchSize = _STRETCH_SEARCH) -> Rival:
+        """Fit `count` stretches, which differ in the ground's local parameters. The two best minima are kept."""
+        span_m = (float(self._distances_m[0]), float(self._distances_m[-1]))
+        model = SectionModel([ground] * count, self._tracks, span_m)
+        constraints = []
+        for constraint in self._cover_constraints:
+            constraints += [on_stretch(model, constraint, index) for index in range(count)]
+        problem = self._problem.with_model(model, constraints)
+        parents = [solution for solution in self._solutions if count - 2 <= len(solution.scores) <= count]
+        minima = _minima(problem, _candidates(model, parents, self._rng, size.candidates), size)
 
-    def climb(self, ground: Ground) -> Rival:
-        """Add stretches while the evidence grows."""
-        found, failures = [], 0
+        stretch_scores = minima[:2, np.array(model.columns)]
+        for scores, boundaries_m in zip(stretch_scores, model.boundaries_m(minima[:2]), strict=True):
+            self._solutions.append(_Solution(scores, boundaries_m))
+        thickness_only = all(parameter.name == "thickness_m" for parameter in ground.free if parameter.local)
+        log_odds_per_boundary = judgement.LOG_ODDS_PER_THICKNESS if thickness_only else judgement.LOG_ODDS_PER_GROUND
+        return self._weighed(ground, problem, minima, -log_odds_per_boundary * (count - 1))
+
+    def add_stretches(self, ground: Ground) -> Rival:
+        """Fit two stretches, then three and so on while the odds grow, and return the likeliest."""
+        rivals = []
+        failures = 0
         for count in range(2, MAX_STRETCHES + 1):
-            found.append(self.divide(ground, count))
-            leader = max(found, key=self.log_odds)
-            failures = 0 if leader is found[-1] and self.log_odds(leader) > 0 else failures + 1
+            newest = self.fit_stretches(ground, count)
+            rivals.append(newest)
+            leader = max(rivals, key=self.log_odds)
+            beats_uniform = self.log_odds(leader) > 0
+            failures = 0 if leader is newest and beats_uniform else failures + 1
             # A lead needs two boundaries at once, so one failure does not end the search.
-            if failures == 2 or (self.log_odds(leader) > 0 and _explained(found[-1])):
+            if failures == 2 or (beats_uniform and _explains_readings(newest)):
                 break
         return leader
 
 
-def _opening_grounds(path: PathData, uniform: Problem, distances_m: FloatArray, best: FloatArray) -> FloatArray:
-    """Uniform fits to the nearer readings alone, which no change of ground beyond them can affect."""
-    found = []
-    for reach_m in np.quantile(distances_m, _OPENING_REACHES):
+def _minima(problem: Problem, candidates: FloatArray, size: _SearchSize) -> FloatArray:
+    """The minima [minimum, parameter], best first, that are reached from `candidates` [candidate, parameter]."""
+    return search(problem, candidates, size.starts, size.steps)[0]
+
+
+def _near_grounds(path: PathData, uniform: Problem, distances_m: FloatArray, best_scores: FloatArray) -> FloatArray:
+    """Scores [fit, parameter] of uniform fits to the nearer readings, which no change of ground beyond them affects."""
+    candidates = np.vstack([best_scores, prior_scores(_UNIFORM_SEARCH.candidates, len(best_scores))])
+    near_scores = []
+    for reach_m in np.quantile(distances_m, _NEAR_QUANTILES):
         bins = [
-            bin_profile(b.profile, (b.bin_of >= 0) & (b.profile.distance_m <= reach_m))
-            for b in uniform.bins
-            if b.distance_m.min() < 0.9 * reach_m
+            bin_profile(binned.profile, (binned.bin_of >= 0) & (binned.profile.distance_m <= reach_m))
+            for binned in uniform.bins
+            if binned.distance_m.min() < 0.9 * reach_m
         ]
         lines = [Line(binned.profile, binned.geometry, uniform.settings.earth_radius_m) for binned in bins]
         problem = Problem(LayerModel(path.ground, lines), bins, uniform.settings)
-        found.append(
-            search(problem, np.vstack([best, prior_scores(_OPENING_SEARCH[0], len(best))]), *_OPENING_SEARCH[1:])[0][0]
-        )
-    return np.array(found)
+        near_scores.append(_minima(problem, candidates, _UNIFORM_SEARCH)[0])
+    return np.array(near_scores)
 
 
-def _offspring(model: SectionModel, parents: list[Solution], rng: np.random.Generator, candidates: int) -> FloatArray:
-    """Candidates: a simpler solution with new ground on one side of a new boundary, or between two."""
-    count, main_index = len(model.grounds), model.main_index
-    others = [index for index, own in enumerate(model.grounds[0].free) if own.local and index != main_index]
-    stretches, boundaries = [], []
-    for index in range(candidates):
-        own, cuts = parents[index % len(parents)]
-        if len(own) == count:
-            stretches.append(own + _SMALL_STEP * rng.normal(size=own.shape) * (index >= len(parents)))
-            boundaries.append(cuts)
-            continue
-        added = np.sort(rng.uniform(*model.span_m, count - len(own)))
-        if len(added) == 2:
-            added[1] = added[0] + (model.span_m[1] - added[0]) * rng.uniform(*_LEAD_ROOT_WIDTH) ** 2
-        edges = np.sort(np.r_[cuts, added])
-        ground = own[np.searchsorted(cuts, np.r_[0, edges], side="right")]
-        new = np.searchsorted(edges, added[0]) + (len(added) == 2 or rng.random() < _BEYOND)
-        ground[new, main_index] = (
-            ground[new, main_index] + _SMALL_STEP * rng.normal()
-            if rng.random() < _A_LITTLE
-            else _WIDE_STEP * rng.normal()
-        )
-        if rng.random() < _OTHERS_TOO:
-            ground[new, others] = rng.normal(size=len(others))
-        stretches.append(ground)
-        boundaries.append(edges)
-    return model.pack(list(np.swapaxes(stretches, 0, 1)), np.array(boundaries))
+def _candidates(model: SectionModel, parents: list[_Solution], rng: np.random.Generator, count: int) -> FloatArray:
+    """Scores [candidate, parameter] for the model, drawn from each of the parents in turn.
+
+    A parent with fewer stretches gains one. A parent with as many is taken once as it is, and then with small steps.
+    """
+    stretch_scores = []
+    boundaries_m = []
+    for index in range(count):
+        parent = parents[index % len(parents)]
+        if len(parent.scores) < len(model.grounds):
+            child = _with_new_stretch(model, parent, rng)
+        else:
+            steps = _SMALL_STEP_SD * rng.normal(size=parent.scores.shape)
+            child = parent if index < len(parents) else _Solution(parent.scores + steps, parent.boundaries_m)
+        stretch_scores.append(child.scores)
+        boundaries_m.append(child.boundaries_m)
+    return model.pack(list(np.swapaxes(stretch_scores, 0, 1)), np.array(boundaries_m))
+
+
+def _with_new_stretch(model: SectionModel, parent: _Solution, rng: np.random.Generator) -> _Solution:
+    """The parent with random new ground: on one side of one new boundary, or between two, as a lead is."""
+    new_boundaries_m = np.sort(rng.uniform(*model.span_m, len(model.grounds) - len(parent.scores)))
+    is_lead = len(new_boundaries_m) == 2
+    first_m = new_boundaries_m[0]
+    if is_lead:
+        new_boundaries_m[1] = first_m + (model.span_m[1] - first_m) * rng.uniform(*_LEAD_ROOT_WIDTH) ** 2
+    boundaries_m = np.sort(np.r_[parent.boundaries_m, new_boundaries_m])
+    # Every stretch starts with the ground that the parent has there.
+    scores = parent.scores[np.searchsorted(parent.boundaries_m, np.r_[0, boundaries_m], side="right")]
+
+    new_stretch = np.searchsorted(boundaries_m, first_m)
+    if is_lead or rng.random() < _SHARE_BEYOND:
+        new_stretch += 1
+    if rng.random() < _SHARE_SMALL_STEP:
+        scores[new_stretch, model.main_index] += _SMALL_STEP_SD * rng.normal()
+    else:
+        scores[new_stretch, model.main_index] = _FRESH_SCORE_SD * rng.normal()
+    if rng.random() < _SHARE_OTHER_SCORES:
+        free = model.grounds[0].free
+        others = [index for index, parameter in enumerate(free) if parameter.local and index != model.main_index]
+        scores[new_stretch, others] = rng.normal(size=len(others))
+    return _Solution(scores, boundaries_m)

@@ -16,8 +16,8 @@ from surfimp.inversion.paths.routine import Effort, Fit, explore
 from surfimp.inversion.solvers.sampling import sample
 from surfimp.inversion.solvers.search import search
 
-# Any uniform ground: the rival of the layers.
-_UNIFORM = Ground.plain(
+# Its ranges cover any uniform ground.
+_HALF_SPACE = Ground.plain(
     (
         Parameter("uniform", "thickness_m", math.inf, math.inf),
         Parameter("uniform", "permittivity", 1.5, 100.0),
@@ -25,21 +25,32 @@ _UNIFORM = Ground.plain(
     )
 )
 # For odds that are read to a factor of ten.
-_ODDS_EFFORT, _ROUNDS = Effort(48, 1, 6, 2), 3
+_EFFORT = Effort(samples=48, rounds=1, hypotheses=6, expansions=2)
+_RESAMPLING_ROUNDS = 3
 
 
-def layered_log10_odds(path: PathData, found: Fit, rng: np.random.Generator) -> float:
-    """The Bayes factor against any uniform ground, under the same errors. NaN where that is no fair contest."""
-    problem, log_evidence = found.problem, found.posterior.log_evidence
+def layered_log10_odds(path: PathData, layered: Fit, rng: np.random.Generator) -> float:
+    """log10 of the layers' evidence over that of a uniform half-space, each by eq. (F1) of docs/inference.md.
+
+    Both are weighed on the readings and soundings alone, and under one catalogue of errors. NaN if the path's ground
+    is itself a half-space.
+    """
+    problem = layered.problem
     assert isinstance(problem.model, LayerModel)
     if len(path.ground.layer_names) == 1:
         return math.nan
-    if problem.constraints[bool(path.soundings) :]:
-        # Drill holes and other paths are no evidence of what this path's radio data saw.
-        radio = found.noise.with_problem(problem.with_model(problem.model, problem.constraints[: bool(path.soundings)]))
-        log_evidence = sample(radio, found.minima[:1], rng, _ODDS_EFFORT.samples, _ROUNDS).log_evidence
-    soundings = [sounding_constraint(_UNIFORM, path.soundings)] if path.soundings else []
-    rival = problem.with_model(LayerModel(_UNIFORM, problem.model.lines), soundings)
-    minima = search(rival, prior_scores(_ODDS_EFFORT.samples, 2), starts=2, steps=4)[0]
-    averaging = ModelAveraging(found.averaging.catalogue, rival, minima[0], _ODDS_EFFORT.expansions, [UNEVENNESS.cause])
-    return (log_evidence - explore(averaging, minima, rng, _ODDS_EFFORT)[1].log_evidence) / math.log(10)
+    layers_log_evidence = layered.posterior.log_evidence
+    # The soundings' constraint comes first. Drill holes and other paths are no evidence of what the radio data saw.
+    radio_constraints = problem.constraints[:1] if path.soundings else []
+    if len(problem.constraints) > len(radio_constraints):
+        radio_noise = layered.noise.with_problem(problem.with_model(problem.model, radio_constraints))
+        radio_posterior = sample(radio_noise, layered.minima[:1], rng, _EFFORT.samples, _RESAMPLING_ROUNDS)
+        layers_log_evidence = radio_posterior.log_evidence
+
+    soundings = [sounding_constraint(_HALF_SPACE, path.soundings)] if path.soundings else []
+    half_space = problem.with_model(LayerModel(_HALF_SPACE, problem.model.lines), soundings)
+    minima = search(half_space, prior_scores(_EFFORT.samples, 2), starts=2, steps=4)[0]
+    catalogue = layered.averaging.catalogue
+    averaging = ModelAveraging(catalogue, half_space, minima[0], _EFFORT.expansions, [UNEVENNESS.cause])
+    _, half_space_posterior = explore(averaging, minima, rng, _EFFORT)
+    return (layers_log_evidence - half_space_posterior.log_evidence) / math.log(10)

@@ -12,13 +12,17 @@ from surfimp.physics.constants import FloatArray
 
 @dataclass(frozen=True)
 class Rival:
-    """Uniform layers with some of their optional parts, several stretches, or a slope: `problem.model` says which."""
+    """A fitted model with its prior probability and its evidence, eq. (F1) of docs/inference.md.
+
+    `problem.model` is uniform layers with some of their optional parts, several stretches, or a slope.
+    """
 
     ground: Ground
     problem: Problem
     minima: FloatArray
+    """Scores [minimum, parameter] of `problem.model`, the best first."""
     averaging: ModelAveraging
-    """Over the sources of error. Rivals share one catalogue of those, so that their evidences compare."""
+    """The weights of the errors. A path's rivals share one catalogue of errors, so that their evidences compare."""
     log_prior: float
 
     @property
@@ -36,5 +40,8 @@ def weigh(
     expansions: int,
     without: Collection[str] = (),
 ) -> Rival:
-    """`without` lists sources of error that this model has no use for."""
+    """Weigh the errors about the best of `minima` [minimum, parameter], which gives the model's evidence.
+
+    `without` lists the causes of error that are left out for this model.
+    """
     return Rival(ground, problem, minima, ModelAveraging(catalogue, problem, minima[0], expansions, without), log_prior)

@@ -1,4 +1,8 @@
-"""Which of a ground's optional parts the readings ask for; and which they would, had the ground any."""
+"""Which optional parts the readings ask for: "Rivals" in docs/inference.md.
+
+A *variant* is the ground with some of its optional parts, such as slush or a fresher layer under the ice. A ground
+that was written with none is fitted as written. The parts that the readings would prefer are then only suggested.
+"""
 
 import math
 from dataclasses import replace
@@ -6,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.earth.additions import ADDITIONS, SALTY_ICE
-from surfimp.earth.ground import Ground
+from surfimp.earth.additions import ADDITIONS, SALTY_ICE, Addition
+from surfimp.earth.ground import Ground, Stratum
 from surfimp.earth.materials import MATERIALS, PROPERTIES
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
@@ -23,109 +27,148 @@ from surfimp.inversion.paths.search.best import BestLayers, Variant, with_ground
 from surfimp.inversion.solvers.search import descend, search
 from surfimp.physics.constants import FloatArray
 
-# A variant with less of the probability than this cannot reach a 95 % interval, even if Laplace is off threefold.
-_NEGLIGIBLE = 0.005
-# Each sample of the exact field costs thirty times as much.
-_NEGLIGIBLE_IF_EXACT = 0.03
+# A variant with lower odds than this cannot reach a 95 % interval, even if Laplace's evidence is off threefold.
+_LEAST_ODDS = 0.005
+# Each sample of the exact field costs thirty times as much, so fewer variants are kept.
+_LEAST_ODDS_IF_EXACT = 0.03
 # A small scan of each variant's prior finds what lies far from the plain fit. Slush may, even if that fit is good.
 _SCAN_POINTS, _STARTS, _STEPS = 100, 3, 10
+# A new part is also started at these two scores [start, 1], about the quartiles of its prior.
+_NEW_PART_SCORES = np.array([[-0.7], [0.7]])
 _EXPANSIONS = 1
 
 
 def weigh_variants(
-    path: PathData, best: BestLayers, problem: Problem, plain: ModelAveraging
+    path: PathData, best: BestLayers, problem: Problem, plain_averaging: ModelAveraging
 ) -> tuple[BestLayers, ModelAveraging]:
-    """`best` is the ground without its optional parts, and `plain` the weights of its errors."""
+    """Rank the variants by prior probability times evidence, eq. (F1) of docs/inference.md, by Laplace's method.
+
+    `best` is the fit of the ground without its optional parts, and `plain_averaging` has the weights of its errors.
+    The same two are returned for the likeliest variant, with the runners-up in `others`.
+    """
     if not path.ground.optional:
-        return replace(best, suggestions=_suggestions(path, best, problem, plain) if _questioned(plain) else ()), plain
-    leader, *rest = _ranked(path, path.ground, best, problem, plain)
-    least = leader.log_weight + math.log(_NEGLIGIBLE_IF_EXACT if best.exact else _NEGLIGIBLE)
-    others = tuple(
-        Variant(
-            path.ground.parts_in(own.ground), own.ground, own.minima, odds=math.exp(own.log_weight - leader.log_weight)
+        suggestions = (
+            _suggestions(path, best, problem, plain_averaging) if _errors_may_hide_a_part(plain_averaging) else ()
         )
-        for own in rest
-        if own.log_weight > least
-    )
-    best = replace(
-        best, present=path.ground.parts_in(leader.ground), ground=leader.ground, minima=leader.minima, others=others
-    )
-    if best.present:
-        best = replace(best, error_covariance=plain.catalogue.error_covariance(leader.averaging.named()))
+        return replace(best, suggestions=suggestions), plain_averaging
+    leader, *runners_up = _ranked_variants(path, path.ground, best, problem, plain_averaging)
+    least_log_weight = leader.log_weight + math.log(_LEAST_ODDS_IF_EXACT if best.exact else _LEAST_ODDS)
+    others = []
+    for rival in runners_up:
+        if rival.log_weight > least_log_weight:
+            odds = math.exp(rival.log_weight - leader.log_weight)
+            others.append(Variant(path.ground.parts_in(rival.ground), rival.ground, rival.minima, odds=odds))
+    present = path.ground.parts_in(leader.ground)
+    best = replace(best, present=present, ground=leader.ground, minima=leader.minima, others=tuple(others))
+    if present:
+        best = replace(best, error_covariance=plain_averaging.catalogue.error_covariance(leader.averaging.named()))
     return best, leader.averaging
 
 
-def _questioned(plain: ModelAveraging) -> bool:
-    """Whether the errors could stand in for a part of the ground. One that jumps at every frequency cannot."""
-    catalogue, leader = plain.catalogue, plain.leader
-    jumps = [catalogue.source(choice).abrupt and catalogue.basis(choice).common for choice in leader.choices]
-    return plain.clean_probability < judgement.QUESTIONED_BELOW and not (
-        jumps and all(jumps) and leader.correlation == 0
-    )
+def _errors_may_hide_a_part(averaging: ModelAveraging) -> bool:
+    """Whether the fit needs errors that could stand in for a missing part of the ground.
+
+    Steps in the gain that are alike at every frequency could not.
+    """
+    catalogue, leader = averaging.catalogue, averaging.leader
+    are_common_steps = [catalogue.source(choice).abrupt and catalogue.basis(choice).common for choice in leader.choices]
+    only_common_steps = bool(are_common_steps) and all(are_common_steps) and leader.correlation == 0
+    return averaging.clean_probability < judgement.QUESTIONED_BELOW and not only_common_steps
 
 
-def _ranked(path: PathData, ground: Ground, best: BestLayers, problem: Problem, plain: ModelAveraging) -> list[Rival]:
-    """Parts are added one at a time to the likeliest variant, for as long as one wins."""
+def _ranked_variants(
+    path: PathData, ground: Ground, best: BestLayers, problem: Problem, plain_averaging: ModelAveraging
+) -> list[Rival]:
+    """The variants of `ground` that were tried, the likeliest first.
 
-    def weighed(variant: Ground, own: Problem, minima: FloatArray) -> Rival:
-        log_chance, expansions = (
-            ground.log_chance(ground.parts_in(variant)),
-            _EXPANSIONS + 2 * len(plain.leader.choices),
-        )
-        return weigh(variant, own, minima, plain.catalogue, log_chance, expansions)
-
-    ranked, questioned = [weighed(best.ground, problem, best.minima)], _questioned(plain)
+    Each missing part is added in turn to the likeliest variant. That is repeated for as long as one of them wins.
+    """
+    expansions = _EXPANSIONS + 2 * len(plain_averaging.leader.choices)
+    errors_may_hide_a_part = _errors_may_hide_a_part(plain_averaging)
     # Faults that explain the readings leave a part only two ways to win: by a small change, or in their place.
-    explained = problem.error_covariance is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
+    faults_explain = problem.error_covariance is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
+
+    def weighed(variant: Ground, variant_problem: Problem, minima: FloatArray) -> Rival:
+        log_prior = ground.log_chance(ground.parts_in(variant))
+        return weigh(variant, variant_problem, minima, plain_averaging.catalogue, log_prior, expansions)
+
+    def with_part(parent: Rival, part: Parameter) -> Rival:
+        variant = ground.variant((*ground.parts_in(parent.ground), part.key))
+        variant_problem = with_ground(problem, path, best, variant)
+        scan_points = prior_scores(_SCAN_POINTS, len(variant.free))
+        near_parent = variant.scores_from(parent.ground, parent.minima[[0, 0]], _NEW_PART_SCORES)
+        if best.exact or not (ADDITIONS[part.name].screens or (errors_may_hide_a_part and not faults_explain)):
+            minima = descend(variant_problem, near_parent, _STEPS)[0]
+        else:
+            minima = search(variant_problem, scan_points, _STARTS, _STEPS, near_parent)[0]
+        rivals = [weighed(variant, variant_problem, minima)]
+        if variant_problem.error_covariance is not None and errors_may_hide_a_part and not best.exact:
+            # The faults were chosen without this part, and may stand in its way.
+            faultless_minima = search(variant_problem.raw, scan_points, _STARTS, _STEPS, minima)[0]
+            rivals.append(weighed(variant, variant_problem, faultless_minima))
+        return max(rivals, key=lambda rival: rival.log_weight)
+
+    ranked = [weighed(best.ground, problem, best.minima)]
     while True:
-        parent, present = ranked[0], ground.parts_in(ranked[0].ground)
-        for key in (parameter.key for parameter in ground.optional if parameter.key not in present):
-            variant = ground.variant((*present, key))
-            own, scan = with_ground(problem, path, best, variant), prior_scores(_SCAN_POINTS, len(variant.free))
-            near = variant.scores_from(parent.ground, parent.minima[[0, 0]], np.array([[-0.7], [0.7]]))
-            if best.exact or (not ADDITIONS[key[1]].screens and (explained or not questioned)):
-                found = [descend(own, near, _STEPS)[0]]
-            else:
-                found = [search(own, scan, _STARTS, _STEPS, near)[0]]
-            if own.error_covariance is not None and questioned and not best.exact:
-                # The faults were chosen without this part, and may stand in its way.
-                found.append(search(own.raw, scan, _STARTS, _STEPS, found[0])[0])
-            ranked.append(max((weighed(variant, own, minima) for minima in found), key=lambda own: own.log_weight))
-        ranked.sort(key=lambda own: -own.log_weight)
+        parent = ranked[0]
+        present = ground.parts_in(parent.ground)
+        ranked += [with_part(parent, part) for part in ground.optional if part.key not in present]
+        ranked.sort(key=lambda rival: -rival.log_weight)
         if ranked[0] is parent:
             return ranked
 
 
-def _suggestions(path: PathData, best: BestLayers, problem: Problem, plain: ModelAveraging) -> tuple[Finding, ...]:
-    """What the data prefer, though the ground as written has no place for it."""
-    if best.exact or not path.profiles or not (extra := _unstated_parts(path.ground)):
+def _suggestions(
+    path: PathData, best: BestLayers, problem: Problem, plain_averaging: ModelAveraging
+) -> tuple[Finding, ...]:
+    """A finding for each part that the data prefer, though the ground as written does not allow it."""
+    if best.exact or not path.profiles:
         return ()
-    ground = path.ground.changed(extra)
-    ranked = _ranked(path, ground, best, problem, plain)
-    weights, leader, found = normalised(np.array([own.log_weight for own in ranked])), ranked[0], []
+    unstated_parts = _unstated_parts(path.ground)
+    if not unstated_parts:
+        return ()
+    ground = path.ground.changed(unstated_parts)
+    ranked = _ranked_variants(path, ground, best, problem, plain_averaging)
+    probabilities = normalised(np.array([rival.log_weight for rival in ranked]))
+    leader = ranked[0]
+    suggestions = []
     for key in ground.parts_in(leader.ground):
-        probability = float(weights @ [key in ground.parts_in(own.ground) for own in ranked])
-        addition, size = ADDITIONS[key[1]], float(leader.ground.values(leader.minima[0])[key])
+        probability = float(probabilities @ [key in ground.parts_in(rival.ground) for rival in ranked])
         if probability > judgement.UNSTATED_PART_PREFERRED:
+            layer, name = key
+            addition = ADDITIONS[name]
+            size = float(leader.ground.values(leader.minima[0])[key])
             text = f"{addition.finding.format(size=size)} The ground was fitted as written, without it."
-            remedy = f"Add `{key[1]}` as a range to the layer {key[0]!r}. {addition.remedy}"
-            found.append(Finding(addition.cause, probability, size, PROPERTIES[key[1]].unit, text, remedy))
-    return tuple(found)
+            remedy = f"Add `{name}` as a range to the layer {layer!r}. {addition.remedy}"
+            suggestions.append(Finding(addition.cause, probability, size, PROPERTIES[name].unit, text, remedy))
+    return tuple(suggestions)
 
 
 def _unstated_parts(ground: Ground) -> dict[Key, Parameter]:
-    """The parameters of whatever ice on water may have, and this ground says nothing of."""
-    own, extra = {parameter.key: parameter for parameter in ground.parameters}, {}
-    if (pair := ground.ice_and_water()) is None:
+    """The parameters of each optional part that ice on water may have, and that this ground says nothing of."""
+    ice_and_water = ground.ice_and_water()
+    if ice_and_water is None:
         return {}
-    for addition, layer in ((own, layer) for own in ADDITIONS.values() for layer in pair if layer.role == own.role):
-        stated, brine = own.get((layer.name, addition.amount)), MATERIALS[layer.material].brine
-        unstated = stated is None
-        if addition is SALTY_ICE:
-            # The slight conductivity of a plain layer was not meant as a statement about brine.
-            slight = stated is not None and stated.fixed and stated.high < addition.ranges[addition.amount][0]
-            unstated = brine != "modelled" and (unstated or (slight and brine != "stated"))
-        for name, ends in addition.ranges.items() if unstated else ():
-            chance = addition.chance if name == addition.amount else 1.0
-            extra[layer.name, name] = Parameter(layer.name, name, *ends, chance=chance, local=False)
-    return extra
+    parameters = {}
+    for addition in ADDITIONS.values():
+        for layer in ice_and_water:
+            if layer.role == addition.role and _is_unstated(addition, layer):
+                for name, (low, high) in addition.ranges.items():
+                    chance = addition.chance if name == addition.amount else 1.0
+                    parameters[layer.name, name] = Parameter(layer.name, name, low, high, chance=chance, local=False)
+    return parameters
+
+
+def _is_unstated(addition: Addition, layer: Stratum) -> bool:
+    """Whether the layer, as written, leaves it open whether it has this part."""
+    amount = {parameter.name: parameter for parameter in layer.parameters}.get(addition.amount)
+    if addition is not SALTY_ICE:
+        return amount is None
+    brine = MATERIALS[layer.material].brine
+    if brine == "modelled":
+        return False
+    if amount is None:
+        return True
+    # The slight conductivity of a plain layer was not meant as a statement about brine.
+    least_salty_s_m, _ = addition.ranges[addition.amount]
+    return amount.fixed and amount.high < least_salty_s_m and brine != "stated"

@@ -1,1 +1,1 @@
-"""The best uniform ground for a path, found with no starting values."""
+"""The parts of the global search: its record, the receiver's floor, the exact field, and other minima."""

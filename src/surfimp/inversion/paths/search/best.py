@@ -23,44 +23,58 @@ class Variant:
     """The path's ground with some of its optional parts, and the minima of its fit."""
 
     present: tuple[Key, ...]
+    """The optional parts that it has."""
     ground: Ground
     minima: FloatArray
+    """Scores [minimum, parameter] of `ground`, the best first."""
     odds: float = field(default=1.0, kw_only=True)
     """Against the likeliest variant."""
 
 
 @dataclass(frozen=True)
 class BestLayers(Variant):
-    """The likeliest variant, with all that later stages need to take up the fit again."""
+    """The result of the global search: the likeliest variant, with all that later stages need to resume its fit."""
 
     floors_dbuv_m: tuple[float | None, ...]
+    """For each profile, the receiver's floor, stated or inferred; or None."""
     above_floor: tuple[np.ndarray, ...]
+    """For each profile, a mask [reading] of those far enough above the floor to be fitted."""
     error_covariance: ErrorCovariance | None = None
+    """The likeliest faults, or None if there are none."""
     corrections: tuple[Correction, ...] = ()
+    """For each profile, what corrects the asymptotic field to the exact one. Empty if no correction is needed."""
     asymptotic_errors_db: tuple[float, ...] = ()
+    """For each profile, the largest error of the uncorrected asymptotic field."""
     rippled: bool = False
-    """The gap to the exact field follows the beats."""
+    """The gap between the asymptotic and the exact field ripples with the beats."""
     exact: bool = False
     """The fit is of the exact field itself."""
     others: tuple[Variant, ...] = ()
-    """The variants that are less likely, but not by enough to pass over."""
+    """The variants that are less likely, but likely enough to affect an interval."""
     suggestions: tuple[Finding, ...] = ()
-    """What the data prefer, though the ground as written has no place for it."""
+    """The optional parts that the data prefer, though the ground as written does not allow them."""
     learnt: Learnt = field(default_factory=dict)
-    """What all the profiles together say of each source of error."""
+    """For each source of error, ln of what all the profiles together multiply its odds by. A free δ uses them."""
     log_bayes_factors: Learnt = field(default_factory=dict)
-    """What they say of each form of the receiver's own faults."""
-    of_pattern: FloatArray | None = None
-    """What they say of the mast's pattern, if the track is crooked: [precision | precision × mean]."""
+    """For each form of the receiver's faults, ln of its Bayes factor against none. The receiver's paths pool them."""
+    pattern_information: FloatArray | None = None
+    """On a crooked track, the likelihood of the harmonics of the mast's pattern, as [precision | precision × mean]."""
 
     def model(self, ground: Ground, lines: Sequence[Line]) -> LayerModel:
+        """The forward model that the search settled on, over this ground and these profiles."""
         return ExactModel(ground, lines) if self.exact else LayerModel(ground, lines, self.corrections)
 
 
 def layer_problem(
     path: PathData, settings: FitSettings, best: BestLayers, shared_prior: SharedPrior | None = None
 ) -> Problem:
-    bins = [bin_profile(profile, chosen) for profile, chosen in zip(path.profiles, best.above_floor, strict=True)]
+    """Set the ground and the forward model of `best` against the path's binned readings and its other data.
+
+    The problem's residuals [ground, column] are r in eq. (F2) of docs/inference.md.
+    """
+    bins = [
+        bin_profile(profile, above_floor) for profile, above_floor in zip(path.profiles, best.above_floor, strict=True)
+    ]
     lines = [Line(binned.profile, binned.geometry, settings.earth_radius_m) for binned in bins]
     constraints = list(constraints_of(replace(path, ground=best.ground), settings, shared_prior).values())
     levels = shared_prior.levels if shared_prior else None
@@ -72,7 +86,7 @@ def layer_problem(
 def with_ground(
     problem: Problem, path: PathData, best: BestLayers, ground: Ground, shared_prior: SharedPrior | None = None
 ) -> Problem:
-    """The same readings and outside knowledge over another variant."""
+    """The same readings and other data, set against another variant of the ground."""
     assert isinstance(problem.model, LayerModel)
     constraints = constraints_of(replace(path, ground=ground), problem.settings, shared_prior)
     return problem.with_model(best.model(ground, problem.model.lines), list(constraints.values()))

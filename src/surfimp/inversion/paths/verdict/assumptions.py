@@ -1,4 +1,7 @@
-"""What the thickness of ice rests on that no reading can check, and how far each such thing would move it."""
+"""The assumptions behind a thickness of ice that no reading can check, and how far each could move it.
+
+They are the rows of kind `assumption` in "Findings and the error budget" of docs/inference.md.
+"""
 
 import numpy as np
 
@@ -12,82 +15,129 @@ from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine
 from surfimp.earth.roles import ICE
 from surfimp.inversion.likelihood.sources import SOURCES
+from surfimp.inversion.likelihood.sources.base import ErrorSource
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import Layer, solve_pole
 
+# The changes whose effects are reported: a layer of snow or fresher water this thick, and this much more permittivity.
 _TRIAL_M, _TRIAL_PERMITTIVITY = 0.1, 0.3
+# The step of the derivative by the ice's thickness.
+_STEP_M = 0.01
 _FREE_SPACE_OHM = 376.73
 SCREENED = "a conducting surface, such as salt slush, screens the ice, so the readings give no thickness"
 
 
 def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[BudgetLine]:
-    """`ground` is the variant that was fitted. A shift is what the reported thickness would be too great by."""
+    """A budget line for each fault that the campaign rules out; and, for ice, for each thing assumed of its layers.
+
+    `ground` is the variant that was fitted, and `scores` [parameter] its fit. A line's shift is the amount by which the
+    reported thickness would be too great, if the change that the line describes were real.
+    """
     if not ground.free:
         return []
     main = ground.sought
-    lines = [
-        BudgetLine(*main.key, own.cause, "assumption", f"{own.words} was ruled out in the campaign", own.remedy)
-        for own in SOURCES
-        if any(own.applies(profile.geometry) and not own.touches(profile) for profile in path.profiles)
-    ]
-    frequencies = [own.frequency_hz for own in (*path.profiles, *path.soundings)]  # type: ignore[attr-defined]
+    lines = []
+    for source in SOURCES:
+        if _is_ruled_out(source, path):
+            text = f"{source.words} was ruled out in the campaign"
+            lines.append(BudgetLine(*main.key, source.cause, "assumption", text, source.remedy))
     if ground.ice_thickness is None:
         return lines
-    ice, hertz, values = main.layer, min(frequencies), ground.values(scores)
-    stack = ground.stack(values, hertz)
-    before = solve_pole(hertz, stack).imag
-    per_metre = (
-        solve_pole(hertz, ground.stack(values | {main.key: values[main.key] + 0.01}, hertz)).imag - before
-    ) / 0.01
-
-    def line(source: str, layers: list[Layer], text: str, remedy: str) -> None:
-        shift_m = float((solve_pole(hertz, layers).imag - before) / per_metre)
-        if np.isfinite(shift_m):
-            words = text.format(cm=100 * shift_m, percent=100 * shift_m / max(values[main.key], 1e-3))
-            lines.append(BudgetLine(*main.key, source, "assumption", words, remedy, shift=shift_m))
-
     if ground.broken:
         text = "the ice is broken: its thickness is that of the floes, and there is open water between them"
-        lines.append(
-            BudgetLine(
-                *main.key, CONCENTRATION, "assumption", text, "Take the concentration from an image of that day."
-            )
-        )
-    own = {parameter.key: parameter for parameter in path.ground.parameters}
-    above = ground.strata[: ground.layer_names.index(ice)]
-    covers = [own[stratum.name, "thickness_m"] for stratum in above if stratum.role != ICE]
-    measured = {hole.layer for hole in path.drill_holes}
-    snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": SETTLED_SNOW_KG_M3}, hertz)
-    remedy = "Measure the snow along the path, and state it."
-    if not any(cover.high for cover in covers):
-        line("snow", snow + stack, "no snow was assumed; each 10 cm would read as {cm:.0f} cm of ice", remedy)
-    elif ice not in measured:
-        taken = "as measured" if covers[0].layer in measured else f"as {_range_text(covers[0], 100)} cm deep"
-        line(
-            "snow",
-            snow + stack,
-            f"the snow was taken {taken}; each further 10 cm would read as {{cm:.0f}} cm of ice",
-            remedy,
-        )
-    permittivity = ground.thin_permittivity(ice)
-    if permittivity and ice not in measured:
-        higher = ground.stack(values | {permittivity.key: values[permittivity.key] + _TRIAL_PERMITTIVITY}, hertz)
-        text = f"the ice's permittivity was taken as {_range_text(permittivity)}; "
-        text += "0.3 more would read as {percent:z.0f} % more ice"
-        line("permittivity", higher, text, "Drill one hole on the path: its thickness calibrates the rest.")
-    if (pair := ground.ice_and_water()) is None:
-        return lines
-    fresh = own.get((pair[1].name, FRESH_LAYER.amount))
-    if fresh is None or fresh.high == 0 or (path.stretches and fresh.chance < 1):
-        least_s_m = FRESH_LAYER.ranges["fresh_conductivity_s_m"][0]
-        trial = {(pair[1].name, "fresh_m"): _TRIAL_M, (pair[1].name, "fresh_conductivity_s_m"): least_s_m}
-        layers = ground.fixed_at(trial).stack(values | trial, hertz)
-        text = "no fresher layer under the ice was assumed; each 10 cm would read as up to {cm:.0f} cm of ice"
-        line(FRESH_LAYER.cause, layers, text, FRESH_LAYER.remedy)
-    return lines
+        remedy = "Take the concentration from an image of that day."
+        lines.append(BudgetLine(*main.key, CONCENTRATION, "assumption", text, remedy))
+    ice = _FittedIce(path, ground, scores)
+    layer_lines = [ice.snow_line(), ice.permittivity_line(), ice.fresh_layer_line()]
+    return lines + [line for line in layer_lines if line is not None]
+
+
+def _is_ruled_out(source: ErrorSource, path: PathData) -> bool:
+    return any(source.applies(profile.geometry) and not source.touches(profile) for profile in path.profiles)
+
+
+class _FittedIce:
+    """Turns a trial change of the fitted layers into the thickness of ice that would be mistaken for it.
+
+    That is the thickness which changes Im δ as much, at the path's lowest frequency.
+    """
+
+    def __init__(self, path: PathData, ground: Ground, scores: FloatArray) -> None:
+        self._path = path
+        self._ground = ground
+        self._thickness = ground.sought
+        self._stated = {parameter.key: parameter for parameter in path.ground.parameters}
+        self._drilled_layers = {hole.layer for hole in path.drill_holes}
+        frequencies_hz = [profile.frequency_hz for profile in path.profiles]
+        frequencies_hz += [sounding.frequency_hz for sounding in path.soundings]
+        self._frequency_hz = min(frequencies_hz)
+        self._values = ground.values(scores)
+        self._layers = ground.stack(self._values, self._frequency_hz)
+        self._imag_delta = solve_pole(self._frequency_hz, self._layers).imag
+        self._imag_delta_per_m = self._imag_delta_change(self._layers_with_more(self._thickness, _STEP_M)) / _STEP_M
+
+    def _layers_with_more(self, parameter: Parameter, increase: float) -> list[Layer]:
+        values = self._values | {parameter.key: self._values[parameter.key] + increase}
+        return self._ground.stack(values, self._frequency_hz)
+
+    def _imag_delta_change(self, trial_layers: list[Layer]) -> FloatArray:
+        return solve_pole(self._frequency_hz, trial_layers).imag - self._imag_delta
+
+    def _line(self, source: str, trial_layers: list[Layer], template: str, remedy: str) -> BudgetLine | None:
+        """`template` takes the shift as {cm} or as {percent}. None if the trial layers give no finite shift."""
+        shift_m = float(self._imag_delta_change(trial_layers) / self._imag_delta_per_m)
+        if not np.isfinite(shift_m):
+            return None
+        thickness_m = max(self._values[self._thickness.key], 1e-3)
+        text = template.format(cm=100 * shift_m, percent=100 * shift_m / thickness_m)
+        return BudgetLine(*self._thickness.key, source, "assumption", text, remedy, shift=shift_m)
+
+    def snow_line(self) -> BudgetLine | None:
+        """The effect of more snow. None if the ground has snow and a drill hole pins the ice."""
+        ice = self._thickness.layer
+        above_ice = self._ground.strata[: self._ground.layer_names.index(ice)]
+        covers = [self._stated[stratum.name, "thickness_m"] for stratum in above_ice if stratum.role != ICE]
+        if not any(cover.high for cover in covers):
+            template = "no snow was assumed; each 10 cm would read as {cm:.0f} cm of ice"
+        elif ice in self._drilled_layers:
+            return None
+        else:
+            top = covers[0]
+            taken = "as measured" if top.layer in self._drilled_layers else f"as {_range_text(top, 100)} cm deep"
+            template = f"the snow was taken {taken}; each further 10 cm would read as {{cm:.0f}} cm of ice"
+        snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": SETTLED_SNOW_KG_M3}, self._frequency_hz)
+        return self._line("snow", snow + self._layers, template, "Measure the snow along the path, and state it.")
+
+    def permittivity_line(self) -> BudgetLine | None:
+        """The effect of a higher permittivity. None if the ice has no such parameter, or a drill hole pins it."""
+        permittivity = self._ground.thin_permittivity(self._thickness.layer)
+        if permittivity is None or self._thickness.layer in self._drilled_layers:
+            return None
+        template = f"the ice's permittivity was taken as {_range_text(permittivity)}; "
+        template += "0.3 more would read as {percent:z.0f} % more ice"
+        remedy = "Drill one hole on the path: its thickness calibrates the rest."
+        return self._line("permittivity", self._layers_with_more(permittivity, _TRIAL_PERMITTIVITY), template, remedy)
+
+    def fresh_layer_line(self) -> BudgetLine | None:
+        """The effect of fresher water under the ice. None if there is no water, or the fit allowed for such a layer."""
+        ice_and_water = self._ground.ice_and_water()
+        if ice_and_water is None:
+            return None
+        _, water = ice_and_water
+        fresh = self._stated.get((water.name, FRESH_LAYER.amount))
+        # A path with stated stretches is fitted without its optional parts.
+        was_left_out = fresh is None or fresh.high == 0 or (self._path.stretches and fresh.chance < 1)
+        if not was_left_out:
+            return None
+        least_s_m, _ = FRESH_LAYER.ranges["fresh_conductivity_s_m"]
+        trial = {(water.name, "fresh_m"): _TRIAL_M, (water.name, "fresh_conductivity_s_m"): least_s_m}
+        trial_layers = self._ground.fixed_at(trial).stack(self._values | trial, self._frequency_hz)
+        template = "no fresher layer under the ice was assumed; each 10 cm would read as up to {cm:.0f} cm of ice"
+        return self._line(FRESH_LAYER.cause, trial_layers, template, FRESH_LAYER.remedy)
 
 
 def _range_text(parameter: Parameter, scale: float = 1.0) -> str:
+    """A parameter's fixed value, or the middle 95 % of its prior, times `scale`."""
     if parameter.fixed:
         return f"{scale * parameter.low:g}"
     digits = 0 if scale > 1 else 1
@@ -95,15 +145,22 @@ def _range_text(parameter: Parameter, scale: float = 1.0) -> str:
 
 
 def screened(path: PathData, values: dict[Key, FloatArray], weights: FloatArray) -> bool:
-    """Whether slush probably carries more of the current than the ice under it lets through, at the top frequency."""
-    main, ground = path.ground.ice_thickness, path.ground
-    if main is None or not path.profiles or any(hole.layer == main.layer for hole in path.drill_holes):
+    """Whether slush more likely than not hides the ice from the readings. A drill hole in the ice makes this False.
+
+    It does so if its conductance times the ice's reactance, Z0 k0 h at the highest frequency, exceeds 1: the slush then
+    carries more of the current. `values` and `weights` are [sample].
+    """
+    ground = path.ground
+    ice = ground.ice_thickness
+    if ice is None or not path.profiles or any(hole.layer == ice.layer for hole in path.drill_holes):
         return False
-    siemens = 0.0 * weights
-    for stratum in ground.strata[: ground.layer_names.index(main.layer) + 1]:
-        if MATERIALS[stratum.material].screens and stratum.name != main.layer:
-            siemens += values[stratum.name, "thickness_m"] * values[stratum.name, "conductivity_s_m"]
+    conductance_s = np.zeros(len(weights))
+    for stratum in ground.strata[: ground.layer_names.index(ice.layer) + 1]:
+        if MATERIALS[stratum.material].screens and stratum.name != ice.layer:
+            conductance_s += values[stratum.name, "thickness_m"] * values[stratum.name, "conductivity_s_m"]
         if (stratum.name, SLUSH.amount) in values:
-            siemens += np.prod(np.broadcast_arrays(*(values[stratum.name, name] for name in SLUSH.ranges)), axis=0)
-    reactance = wavenumber_rad_m(max(profile.frequency_hz for profile in path.profiles)) * values[main.key]
-    return bool(weights @ (_FREE_SPACE_OHM * siemens * reactance > 1) > 0.5)
+            slush_m, slush_s_m = (values[stratum.name, name] for name in SLUSH.ranges)
+            conductance_s += slush_m * slush_s_m
+    ice_rad = wavenumber_rad_m(max(profile.frequency_hz for profile in path.profiles)) * values[ice.key]
+    is_screened = _FREE_SPACE_OHM * conductance_s * ice_rad > 1
+    return bool(weights @ is_screened > 0.5)

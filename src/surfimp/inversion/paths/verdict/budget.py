@@ -1,11 +1,13 @@
 """What each source of error and each prior adds to a fitted value's error.
 
-A source's part is the variance that would go if it were known. Parts can overlap, and are then scaled to the whole.
+A source's part is the variance that would go if it were known. Parts can overlap, and are then scaled to the total.
+This is "Findings and the error budget" in docs/inference.md.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,119 +18,190 @@ from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.results import BudgetLine, Estimate
 from surfimp.earth.samples import WIDTH_95
+from surfimp.inversion.likelihood.hypotheses import Hypothesis
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.physics.constants import FloatArray
 
-# The readings' noise is what the rest leave, and never less than this.
+# The share of the readings' noise is what the other sources leave, and never less than this.
 _LEAST_NOISE_SHARE = 0.02
 # A few hundred samples cannot tell a smaller share from none.
 _LEAST_SHARE = 0.005
-_NOISE = ("noise", "noise", "the readings' noise", "Take more readings, go farther, or add a higher frequency.")
 
-Label = tuple[str, str, str, str]
-"""A source's name, kind, description and remedy."""
+
+class _Label(NamedTuple):
+    """The words of one line of the budget."""
+
+    source: str
+    kind: str
+    description: str
+    remedy: str
+
+
+_NOISE = _Label("noise", "noise", "the readings' noise", "Take more readings, go farther, or add a higher frequency.")
 
 
 def error_budget(
     ground: Ground, branches: Sequence[Branch], estimates: Sequence[Estimate], columns: np.ndarray | slice = slice(None)
 ) -> list[BudgetLine]:
-    """`columns` picks the ground's scores out of the samples, if they hold more."""
+    """Split the posterior variance of each free parameter among its sources, the largest first.
+
+    Optional parts get no lines, and a parameter that only repeats its Gaussian prior gets one. `columns` picks the
+    ground's scores out of the branches' [sample, parameter], if those hold more, as for one stretch of several.
+    """
     rows = {(row.layer, row.parameter): row for row in estimates if row.status not in ("misfit", "failed")}
-    always = [parameter for parameter in ground.variant().free if parameter.key in rows]
-    fitted = [parameter for parameter in always if parameter.sd is None or rows[parameter.key].status != "prior"]
     lines = []
-    for parameter in always:
-        if parameter not in fitted:
-            sd = (rows[parameter.key].value_hi - rows[parameter.key].value_lo) / WIDTH_95
+    fitted = []
+    for parameter in ground.variant().free:
+        row = rows.get(parameter.key)
+        if row is None:
+            continue
+        if parameter.sd is not None and row.status == "prior":
+            sd = (row.value_hi - row.value_lo) / WIDTH_95
             lines.append(BudgetLine(*parameter.key, *_label(ground, parameter), sd, 1.0))
+        else:
+            fitted.append(parameter)
     if not fitted:
         return lines
-    ends = np.array([(rows[p.key].value_lo, rows[p.key].value_hi) for p in fitted]).T
-    parts: dict[Label, FloatArray] = defaultdict(lambda: np.zeros(len(fitted)))
-    means, variances = [], []
-    for branch in branches:
-        scores, weights = branch.posterior.scores[:, columns], branch.posterior.weights
-        own = branch.ground.values(scores)
-        # What lies beyond the interval is no part of the stated error.
-        values = np.clip(np.array([own[parameter.key] for parameter in fitted]).T, *ends)
-        means.append(weights @ values)
-        variances.append(weights @ (values - means[-1]) ** 2)
-        found = [
-            *_by_error(branch, values - means[-1]),
-            *_by_parameter(ground, branch, scores, fitted, values - means[-1]),
-        ]
-        for label, variance in found:
-            parts[label] += branch.probability * variance
-    chances = np.array([branch.probability for branch in branches])
-    centred = np.array(means) - chances @ np.array(means)
-    for parameter in ground.optional:
-        there = np.array([any(own.key == parameter.key for own in branch.ground.free) for branch in branches])
-        parts[_label(ground, parameter)] += _between(there, chances, chances[:, None] * centred)
-    total = chances @ (np.array(variances) + centred**2) + 1e-300
-    explained = sum(parts.values(), np.zeros(len(fitted))) / total
-    shares = {
-        label: part / total / np.maximum(explained / (1 - _LEAST_NOISE_SHARE), 1) for label, part in parts.items()
-    }
-    shares[_NOISE] = np.maximum(1 - explained, _LEAST_NOISE_SHARE)
+
+    intervals = np.array([(rows[parameter.key].value_lo, rows[parameter.key].value_hi) for parameter in fitted])
+    parts, total_variance = _variance_parts(ground, branches, fitted, intervals, columns)
+    explained_share = sum(parts.values(), np.zeros(len(fitted))) / total_variance
+    overlap = np.maximum(explained_share / (1 - _LEAST_NOISE_SHARE), 1)
+    shares = {label: part / total_variance / overlap for label, part in parts.items()}
+    shares[_NOISE] = np.maximum(1 - explained_share, _LEAST_NOISE_SHARE)
     for index, parameter in enumerate(fitted):
-        kept = sorted(((float(share[index]), label) for label, share in shares.items()), reverse=True)
-        lines += [
-            BudgetLine(*parameter.key, *label, math.sqrt(share * total[index]), share)
-            for share, label in kept
-            if share > _LEAST_SHARE
-        ]
+        ranked = sorted(((float(share[index]), label) for label, share in shares.items()), reverse=True)
+        for share, label in ranked:
+            if share > _LEAST_SHARE:
+                lines.append(BudgetLine(*parameter.key, *label, math.sqrt(share * total_variance[index]), share))
     return lines
 
 
-def _between(groups: np.ndarray, weights: FloatArray, sums: FloatArray) -> FloatArray:
-    """The variance of the groups' means, from each member's weight and weighted, centred values."""
-    member = (groups == np.unique(groups)[:, None]) * 1.0
-    return ((member @ sums) ** 2 / (member @ weights + 1e-12)[:, None]).sum(axis=0)
+def _variance_parts(
+    ground: Ground,
+    branches: Sequence[Branch],
+    fitted: list[Parameter],
+    intervals: FloatArray,
+    columns: np.ndarray | slice,
+) -> tuple[dict[_Label, FloatArray], FloatArray]:
+    """Each source's part of the variance, and the total variance: each [parameter], over `fitted`.
+
+    `intervals` are [parameter, end]. What lies beyond them is no part of the stated error, so samples are clipped.
+    """
+    parts: dict[_Label, FloatArray] = defaultdict(lambda: np.zeros(len(fitted)))
+    means, variances = [], []
+    for branch in branches:
+        scores = branch.posterior.scores[:, columns]
+        weights = branch.posterior.weights
+        values_by_key = branch.ground.values(scores)
+        values = np.clip(np.array([values_by_key[parameter.key] for parameter in fitted]).T, *intervals.T)
+        mean = weights @ values
+        deviations = values - mean
+        means.append(mean)
+        variances.append(weights @ deviations**2)
+        for label, variance in _by_error(branch, deviations) + _by_parameter(
+            ground, branch, scores, fitted, deviations
+        ):
+            parts[label] += branch.probability * variance
+
+    # An optional part also adds the variance between the branches that have it and those that do not.
+    probabilities = np.array([branch.probability for branch in branches])
+    branch_deviations = np.array(means) - probabilities @ np.array(means)
+    for part in ground.optional:
+        has_part = np.array([part.key in ground.parts_in(branch.ground) for branch in branches])
+        weighted_deviations = probabilities[:, None] * branch_deviations
+        parts[_label(ground, part)] += _between_groups(has_part, probabilities, weighted_deviations)
+    return parts, probabilities @ (np.array(variances) + branch_deviations**2) + 1e-300
 
 
-def _by_error(branch: Branch, centred: FloatArray) -> list[tuple[Label, FloatArray]]:
-    """Which basis a source has, and then how large it is."""
+def _between_groups(groups: np.ndarray, weights: FloatArray, weighted_deviations: FloatArray) -> FloatArray:
+    """The variance [parameter] of the groups' means.
+
+    `groups` and `weights` are [member]. `weighted_deviations` [member, parameter] are each member's weight times its
+    deviation from the mean of all.
+    """
+    membership = (groups == np.unique(groups)[:, None]).astype(float)
+    return ((membership @ weighted_deviations) ** 2 / (membership @ weights + 1e-12)[:, None]).sum(axis=0)
+
+
+def _by_error(branch: Branch, deviations: FloatArray) -> list[tuple[_Label, FloatArray]]:
+    """The variance [parameter] that each source of error explains in `deviations` [sample, parameter].
+
+    It has two terms: one for not knowing which form the source takes, if any, and one for not knowing its size.
+    """
     noise, posterior = branch.noise, branch.posterior
-    weights = posterior.weights[:, None] * posterior.shares
-    totals, sums = weights.sum(axis=0), weights.T @ centred
+    entries = noise.catalogue.entries
+    joint_weights = posterior.weights[:, None] * posterior.shares  # [sample, hypothesis]
+    hypothesis_weights = joint_weights.sum(axis=0)
+    weighted_deviations = joint_weights.T @ deviations
+
+    # The form: the variance between the hypotheses, grouped by the basis that they give this source.
     parts = []
-    for place in range(len(noise.catalogue.entries)):
-        bases = np.array([next((index for own, index in h.choices if own == place), -1) for h in noise.hypotheses])
-        parts.append(_between(bases, totals, sums))
+    for entry_index in range(len(entries)):
+        bases = np.array([_basis_index(hypothesis, entry_index) for hypothesis in noise.hypotheses])
+        parts.append(_between_groups(bases, hypothesis_weights, weighted_deviations))
+
+    # The size: within each hypothesis, what a regression on the sizes of the source's modes explains.
     whitened = noise.white.whiten(posterior.residuals_db, noise.problem.level_mean)
-    for index in np.flatnonzero(branch.probability * totals > _LEAST_SHARE):
-        sizes, left = noise.sizes(int(index), whitened)
-        own = weights[:, index] / totals[index]
-        sizes -= own @ sizes
-        spread, moves, start = left + (sizes.T * own) @ sizes, (sizes.T * own) @ centred, 0
+    for index in np.flatnonzero(branch.probability * hypothesis_weights > _LEAST_SHARE):
+        sizes, covariance_given_ground = noise.sizes(int(index), whitened)
+        sample_weights = joint_weights[:, index] / hypothesis_weights[index]
+        sizes -= sample_weights @ sizes
+        size_covariance = covariance_given_ground + (sizes.T * sample_weights) @ sizes
+        cross_covariance = (sizes.T * sample_weights) @ deviations  # [mode, parameter]
+        first_mode = 0
         for choice in noise.hypotheses[int(index)].choices:
-            span = slice(start, start := start + len(noise.catalogue.basis(choice).modes_db))
-            parts[choice[0]] += totals[index] * (moves[span] * np.linalg.solve(spread[span, span], moves[span])).sum(
-                axis=0
-            )
-    sources = [entry.source for entry in noise.catalogue.entries]
-    return [((own.cause, "error", own.words, own.remedy), part) for own, part in zip(sources, parts, strict=True)]
+            entry_index, _ = choice
+            modes = slice(first_mode, first_mode + len(noise.catalogue.basis(choice).modes_db))
+            slopes = np.linalg.solve(size_covariance[modes, modes], cross_covariance[modes])
+            parts[entry_index] += hypothesis_weights[index] * (cross_covariance[modes] * slopes).sum(axis=0)
+            first_mode = modes.stop
+    labels = [_Label(entry.source.cause, "error", entry.source.words, entry.source.remedy) for entry in entries]
+    return list(zip(labels, parts, strict=True))
+
+
+def _basis_index(hypothesis: Hypothesis, entry_index: int) -> int:
+    """Which basis the hypothesis gives to this entry of the catalogue; −1 if it takes that source as absent."""
+    for chosen_entry, basis_index in hypothesis.choices:
+        if chosen_entry == entry_index:
+            return basis_index
+    return -1
 
 
 def _by_parameter(
-    ground: Ground, branch: Branch, scores: FloatArray, fitted: list[Parameter], centred: FloatArray
-) -> list[tuple[Label, FloatArray]]:
-    """Regression on the other parameters in turn: first those that rest on a prior, then the other fitted ones."""
-    weights, free, keys = branch.posterior.weights, branch.ground.free, [parameter.key for parameter in fitted]
-    root = np.sqrt(weights)[:, None]
-    columns, parts = (scores - weights @ scores) * root, []
-    for target, key in enumerate(keys):
-        others = sorted((i for i, own in enumerate(free) if own.key != key), key=lambda i: free[i].key in keys)
-        along = np.linalg.qr(columns[:, others])[0].T @ (centred[:, target] * root[:, 0])
-        for index, size in zip(others, along, strict=False):
-            parts.append((_label(ground, free[index]), size**2 * np.eye(len(keys))[target]))
+    ground: Ground, branch: Branch, scores: FloatArray, fitted: list[Parameter], deviations: FloatArray
+) -> list[tuple[_Label, FloatArray]]:
+    """The variance [parameter] that each other parameter explains in `deviations` [sample, parameter], over `fitted`.
+
+    Each fitted value is regressed on the other `scores` [sample, parameter] in turn: first those that rest on a prior,
+    then the other fitted ones. Each gets only the variance that those before it left.
+    """
+    weights = branch.posterior.weights
+    free = branch.ground.free
+    fitted_keys = [parameter.key for parameter in fitted]
+    root_weights = np.sqrt(weights)
+    weighted_scores = (scores - weights @ scores) * root_weights[:, None]
+    parts = []
+    for target, target_key in enumerate(fitted_keys):
+        others = [index for index, parameter in enumerate(free) if parameter.key != target_key]
+        others.sort(key=lambda index: free[index].key in fitted_keys)
+        orthonormal, _ = np.linalg.qr(weighted_scores[:, others])
+        projections = orthonormal.T @ (deviations[:, target] * root_weights)
+        for index, projection in zip(others, projections, strict=False):
+            parts.append((_label(ground, free[index]), projection**2 * np.eye(len(fitted))[target]))
     return parts
 
 
-def _label(ground: Ground, parameter: Parameter) -> Label:
-    optional: set[Key] = {own.key for own in ground.optional}
-    if (parameter.layer, name := COVER_OF.get(parameter.name, parameter.name)) in optional:
-        return ADDITIONS[name].cause, "ground", ADDITIONS[name].words, ADDITIONS[name].remedy
-    own, symbol = PROPERTIES[parameter.name], ground.symbols[parameter.key]
-    remedy = f"Measure it, by {ground.measured_by(parameter)}, and state it."
-    return symbol, "ground" if parameter.sd is None else "prior", f"the {own.words} of {parameter.layer}", remedy
+def _label(ground: Ground, parameter: Parameter) -> _Label:
+    """The words for a parameter as a source of error. All the parameters of an optional part share the part's."""
+    optional_keys: set[Key] = {part.key for part in ground.optional}
+    amount = COVER_OF.get(parameter.name, parameter.name)
+    if (parameter.layer, amount) in optional_keys:
+        addition = ADDITIONS[amount]
+        return _Label(addition.cause, "ground", addition.words, addition.remedy)
+    return _Label(
+        source=ground.symbols[parameter.key],
+        kind="ground" if parameter.sd is None else "prior",
+        description=f"the {PROPERTIES[parameter.name].words} of {parameter.layer}",
+        remedy=f"Measure it, by {ground.measured_by(parameter)}, and state it.",
+    )
