@@ -1,1 +1,1 @@
-"""What paths tell each other."""
+"""What a campaign's paths have in common: parameters, levels, a receiver's faults and a mast's pattern."""

@@ -1,6 +1,8 @@
-"""What a mast's crooked paths tell each other of its pattern.
+"""A mast's pattern, learnt from all its crooked paths together.
 
-Each path's likelihood is Gaussian in the sizes of the pattern's harmonics, which have a standard normal prior.
+Each path's likelihood is Gaussian in the sizes of the pattern's harmonics, which have a standard normal prior. Such a
+Gaussian is held as its *information*: the matrix [precision | precision × mean], of shape [harmonic, harmonic + 1].
+Each frequency has harmonics of its own. The product of two Gaussians is the sum of their informations.
 """
 
 from collections import defaultdict
@@ -16,35 +18,58 @@ from surfimp.physics.constants import FloatArray
 
 
 def mast_patterns(paths: Sequence[PathData], informations: Sequence[FloatArray | None]) -> list[PatternPrior | None]:
-    """For each path, the pattern as the others give it. None for all of a mast's, if they are likelier to differ."""
+    """For each path, the prior of `mast_pattern` that the mast's other paths give: "Sharing" in docs/inference.md.
+
+    `informations` has each path's information, or None if it has none to give. A path gets None if it gives none, if
+    it has several masts, if its mast has no other such path, or if that mast's paths are likelier to differ.
+    """
     by_mast: dict[str, dict[int, FloatArray]] = defaultdict(dict)
-    for index, (path, own) in enumerate(zip(paths, informations, strict=True)):
-        if own is not None and len({profile.transmitter for profile in path.profiles}) == 1:
-            by_mast[path.profiles[0].transmitter][index] = own
-    found: list[PatternPrior | None] = [None] * len(paths)
-    for members in (own for own in by_mast.values() if len(own) > 1):
-        hertz = sorted({profile.frequency_hz for index in members for profile in paths[index].profiles})
-        harmonics = 2 * len(judgement.MAST_PATTERN_SD_DB)
-        size, places = harmonics * len(hertz), {}
-        total = np.zeros((size, size + 1))
-        for index, own in members.items():
-            firsts = [harmonics * hertz.index(profile.frequency_hz) for profile in paths[index].profiles]
-            places[index] = np.add.outer(firsts, np.arange(harmonics)).ravel()
-            total[np.ix_(places[index], np.r_[places[index], size])] += own
-        if _log_bayes_factor(total) < sum(map(_log_bayes_factor, members.values())):
-            continue
-        for index, own in members.items():
-            others, at = total.copy(), places[index]
-            others[np.ix_(at, np.r_[at, size])] -= own
-            covariance = np.linalg.inv(np.eye(size) + others[:, :-1])
-            there = expit(logit(judgement.FAULT_PROBABILITIES["mast_pattern"]) + _log_bayes_factor(others))
-            root = np.linalg.cholesky(covariance[np.ix_(at, at)]).T
-            probability = float(np.clip(there, judgement.ODD_PATH, 1 - judgement.ODD_PATH))
-            found[index] = PatternPrior(probability, (covariance @ others[:, -1])[at], root)
-    return found
+    for index, (path, information) in enumerate(zip(paths, informations, strict=True)):
+        if information is not None and len({profile.transmitter for profile in path.profiles}) == 1:
+            by_mast[path.profiles[0].transmitter][index] = information
+    priors: dict[int, PatternPrior] = {}
+    for mast_informations in by_mast.values():
+        if len(mast_informations) > 1:
+            priors |= _priors_of_one_mast(paths, mast_informations)
+    return [priors.get(index) for index in range(len(paths))]
+
+
+def _priors_of_one_mast(paths: Sequence[PathData], informations: dict[int, FloatArray]) -> dict[int, PatternPrior]:
+    """Both mappings are by the path's index. Empty if a pattern for each path has more evidence than one for all."""
+    all_frequencies_hz: set[float] = set()
+    for index in informations:
+        all_frequencies_hz.update(profile.frequency_hz for profile in paths[index].profiles)
+    frequencies_hz = sorted(all_frequencies_hz)
+    per_frequency = 2 * len(judgement.MAST_PATTERN_SD_DB)
+    size = per_frequency * len(frequencies_hz)
+
+    # Where each path's harmonics stand among those of all the mast's frequencies.
+    harmonics_of = {}
+    total = np.zeros((size, size + 1))
+    for index, information in informations.items():
+        firsts = [per_frequency * frequencies_hz.index(profile.frequency_hz) for profile in paths[index].profiles]
+        harmonics = np.add.outer(firsts, np.arange(per_frequency)).ravel()
+        total[np.ix_(harmonics, np.r_[harmonics, size])] += information
+        harmonics_of[index] = harmonics
+    if _log_bayes_factor(total) < sum(map(_log_bayes_factor, informations.values())):
+        return {}
+
+    priors = {}
+    for index, harmonics in harmonics_of.items():
+        others = total.copy()
+        others[np.ix_(harmonics, np.r_[harmonics, size])] -= informations[index]
+        covariance = np.linalg.inv(np.eye(size) + others[:, :-1])
+        mean = covariance @ others[:, -1]
+        root = np.linalg.cholesky(covariance[np.ix_(harmonics, harmonics)]).T
+        probability = expit(logit(judgement.FAULT_PROBABILITIES["mast_pattern"]) + _log_bayes_factor(others))
+        # This path may be an exception, so it is never sure to have the pattern, nor to lack it.
+        probability = float(np.clip(probability, judgement.ODD_PATH, 1 - judgement.ODD_PATH))
+        priors[index] = PatternPrior(probability, mean[harmonics], root)
+    return priors
 
 
 def _log_bayes_factor(information: FloatArray) -> float:
-    """Of a pattern against none."""
-    precision, gradient = np.eye(len(information)) + information[:, :-1], information[:, -1]
-    return float(gradient @ np.linalg.solve(precision, gradient) - np.linalg.slogdet(precision)[1]) / 2
+    """ln of the evidence for a pattern over that for none."""
+    precision = np.eye(len(information)) + information[:, :-1]
+    weighted_mean = information[:, -1]
+    return float(weighted_mean @ np.linalg.solve(precision, weighted_mean) - np.linalg.slogdet(precision)[1]) / 2

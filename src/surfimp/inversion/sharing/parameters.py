@@ -1,13 +1,16 @@
-"""Parameters and levels that several paths have in common.
+"""Parameters and levels that several paths have in common: "Sharing" in docs/inference.md.
 
-Each path's likelihood is made Gaussian about its best fit, with its own parameters integrated out. A path is
-then given the product of all the others. Repeating this moves every path to the joint best fit.
+Each path's likelihood is approximated by a Gaussian about its best fit, and the parameters that it does not share are
+integrated out. Each path is then refitted under the product of all the other paths' Gaussians. Repeating this moves
+every path to the joint best fit.
+
+The *unknowns* are the scores of the shared parameters, and the shared levels in dB. A Gaussian in them is held as its
+*information*: the matrix [precision | precision × mean], of shape [unknown, unknown + 1]. The product of two Gaussians
+is the sum of their informations.
 """
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +35,7 @@ from surfimp.physics.constants import FloatArray
 _ROUNDS = 4
 # If this many paths each contradict the rest, there is no one value to give.
 _MOST_TRIES = 3
-# A summary needs only the leading hypotheses about the errors.
+# A path's Gaussian needs only the leading hypotheses about the errors.
 _HYPOTHESES, _EXPANSIONS = 12, 6
 # A level known to no better than 10 dB is not worth sharing.
 _LEAST_LEVEL_PRECISION = 1e-2
@@ -40,81 +43,116 @@ _LEAST_LEVEL_PRECISION = 1e-2
 
 @dataclass(frozen=True)
 class _Member:
-    """A path, and the place among the shared unknowns of each of its shared parameters and levels."""
+    """A path's problem, and which of the campaign's unknowns it shares."""
 
     problem: Problem
     parameters: dict[int, int]
+    """From the index of each shared parameter among the path's scores to its index among the unknowns."""
     levels: dict[int, int]
+    """From the index of each profile whose level is shared to that level's index among the unknowns."""
     keys: tuple[Key, ...]
+    """The names of the shared parameters."""
 
     @property
-    def places(self) -> list[int]:
+    def unknowns(self) -> list[int]:
         return [*self.parameters.values(), *self.levels.values()]
 
 
 def shared_priors_of(
     paths: Sequence[PathData], bests: Sequence[BestLayers], settings: FitSettings
 ) -> list[SharedPrior]:
-    """For each path, what all the others know. A path that rejects the model lends nothing."""
-    places: dict[Any, int] = defaultdict(lambda: len(places))
-    members = [
-        _Member(
-            layer_problem(path, settings, best),
-            {index: places[parameter] for index, parameter in enumerate(best.ground.free) if parameter.shared},
-            {
-                index: places[_level_key(profile)]
-                for index, profile in enumerate(path.profiles)
-                if settings.shared_level and (profile.level_db is None or profile.level_sd_db > 0)
-            },
-            tuple(parameter.key for parameter in best.ground.free if parameter.shared),
-        )
-        for path, best in zip(paths, bests, strict=True)
-    ]
+    """For each path, what all the others say of its shared parameters and levels, its receiver and its mast.
+
+    That multiplies the path's prior in eq. (F1) of docs/inference.md. `bests` has each path's result from the global
+    search. A path whose residuals reject that best fit gets a prior from the others, but adds nothing to theirs.
+    """
+    unknowns: dict[Hashable, int] = {}
+    members = [_member(path, best, settings, unknowns) for path, best in zip(paths, bests, strict=True)]
+    is_parameter = np.array([isinstance(unknown, Parameter) for unknown in unknowns], dtype=bool)
     minima = [best.minima for best in bests]
-    is_parameter = np.array([not isinstance(key, tuple) for key in places], dtype=bool)
-    lending = [not rejection(m.problem, examine(m.problem, own[0])) for m, own in zip(members, minima, strict=True)]
+    contributes = np.array([_fits(member.problem, best.minima[0]) for member, best in zip(members, bests, strict=True)])
+
     shared_priors: list[SharedPrior] = []
-    for _ in range(_ROUNDS if places else 1):
+    for _ in range(_ROUNDS if unknowns else 1):
         for index, shared_prior in enumerate(shared_priors):
-            minima[index] = descend(layer_problem(paths[index], settings, bests[index], shared_prior), minima[index])[0]
-        messages = [
-            _message(m, own[0], len(places)) * lends for m, own, lends in zip(members, minima, lending, strict=True)
-        ]
-        total = sum(messages)
+            problem = layer_problem(paths[index], settings, bests[index], shared_prior)
+            minima[index] = descend(problem, minima[index])[0]
+        # [path, unknown, unknown + 1]
+        informations = np.array(
+            [_information(member, scores[0], len(unknowns)) for member, scores in zip(members, minima, strict=True)]
+        )
+        informations *= contributes[:, None, None]
+        total = sum(informations)
         shared_priors = [
-            _shared_prior(member, total - message, is_parameter)
-            for member, message in zip(members, messages, strict=True)
+            _shared_prior(member, total - information, is_parameter)
+            for member, information in zip(members, informations, strict=True)
         ]
-    faults = receiver_faults(
-        [path.receiver for path in paths],
-        [best.log_bayes_factors if lends else {} for best, lends in zip(bests, lending, strict=True)],
-    )
-    patterns = mast_patterns(
-        paths, [best.of_pattern if lends else None for best, lends in zip(bests, lending, strict=True)]
-    )
-    shared_priors = [
-        replace(shared_prior, faults=own, pattern=pattern)
-        for shared_prior, own, pattern in zip(shared_priors, faults, patterns, strict=True)
-    ]
-    own_precision = np.array([np.diag(message) for message in messages])
+    shared_priors = _with_gear(shared_priors, paths, bests, contributes)
+
+    precisions = np.array([np.diag(information) for information in informations])
     pooled = {
-        parameter: _pooled(parameter, own_precision[:, place], paths, bests, shared_priors, settings)
-        for parameter, place in places.items()
-        if isinstance(parameter, Parameter)
+        unknown: _pooled_estimate(unknown, precisions[:, index], paths, bests, shared_priors, settings)
+        for unknown, index in unknowns.items()
+        if isinstance(unknown, Parameter)
     }
+    return [_with_pooled(prior, path, pooled) for prior, path in zip(shared_priors, paths, strict=True)]
+
+
+def _member(path: PathData, best: BestLayers, settings: FitSettings, unknowns: dict[Hashable, int]) -> _Member:
+    """Find the path's shared parameters and levels among the numbered `unknowns`, and add those that are new."""
+    parameters = {}
+    for index, parameter in enumerate(best.ground.free):
+        if parameter.shared:
+            parameters[index] = unknowns.setdefault(parameter, len(unknowns))
+    levels = {}
+    for index, profile in enumerate(path.profiles):
+        if settings.shared_level and (profile.level_db is None or profile.level_sd_db > 0):
+            levels[index] = unknowns.setdefault(_level_key(profile), len(unknowns))
+    keys = tuple(parameter.key for parameter in best.ground.free if parameter.shared)
+    return _Member(layer_problem(path, settings, best), parameters, levels, keys)
+
+
+def _fits(problem: Problem, scores: FloatArray) -> bool:
+    return not rejection(problem, examine(problem, scores))
+
+
+def _with_gear(
+    shared_priors: Sequence[SharedPrior],
+    paths: Sequence[PathData],
+    bests: Sequence[BestLayers],
+    contributes: np.ndarray,
+) -> list[SharedPrior]:
+    """Add what the paths that contribute say of each receiver's faults and of each mast's pattern."""
+    log_bayes_factors = []
+    pattern_informations = []
+    for best, path_contributes in zip(bests, contributes, strict=True):
+        log_bayes_factors.append(best.log_bayes_factors if path_contributes else {})
+        pattern_informations.append(best.pattern_information if path_contributes else None)
+    faults_by_path = receiver_faults([path.receiver for path in paths], log_bayes_factors)
+    patterns = mast_patterns(paths, pattern_informations)
     return [
-        replace(shared_prior, pooled={p.key: estimate for p in path.ground.free if (estimate := pooled.get(p))})
-        for path, shared_prior in zip(paths, shared_priors, strict=True)
+        replace(shared_prior, faults=faults, pattern=pattern)
+        for shared_prior, faults, pattern in zip(shared_priors, faults_by_path, patterns, strict=True)
     ]
+
+
+def _with_pooled(shared_prior: SharedPrior, path: PathData, pooled: dict[Parameter, Estimate | None]) -> SharedPrior:
+    """Add the pooled estimates of those parameters that the path has."""
+    estimates = {}
+    for parameter in path.ground.free:
+        estimate = pooled.get(parameter)
+        if estimate is not None:
+            estimates[parameter.key] = estimate
+    return replace(shared_prior, pooled=estimates)
 
 
 def _level_key(profile: Profile) -> tuple:
-    """Readings from an arbitrary zero share a level only with those of the same receiver."""
-    zero = profile.gear.receiver if profile.relative else None
-    return profile.transmitter, profile.frequency_hz, profile.antenna, zero
+    """Profiles with one key share a level. Readings from an arbitrary zero do so only within one receiver."""
+    receiver = profile.gear.receiver if profile.relative else None
+    return profile.transmitter, profile.frequency_hz, profile.antenna, receiver
 
 
-def _pooled(
+def _pooled_estimate(
     parameter: Parameter,
     precisions: FloatArray,
     paths: Sequence[PathData],
@@ -122,72 +160,93 @@ def _pooled(
     shared_priors: Sequence[SharedPrior],
     settings: FitSettings,
 ) -> Estimate | None:
-    """The posterior from all paths: the whole likelihood of the one that tells most, and the summaries of the rest."""
-    lenders = [index for index in np.argsort(-precisions, kind="stable") if precisions[index] > 0]
-    for index in lenders[:_MOST_TRIES] if len(lenders) > 1 else ():
+    """A shared parameter's estimate from all paths, or None if fewer than two bear on it or they disagree.
+
+    `precisions` [path] say how well each path knows it. The best-informed path is sampled in full, under the Gaussians
+    of the rest. If that is a misfit, the next is tried.
+    """
+    contributors = [index for index in np.argsort(-precisions, kind="stable") if precisions[index] > 0]
+    if len(contributors) < 2:
+        return None
+    for index in contributors[:_MOST_TRIES]:
         task = PathTask(paths[index], replace(settings, find_sections=False), bests[index], shared_priors[index])
         fit = fit_layers(task, [])
         if not fit.misfit:
             row = next(row for row in fit.estimates if (row.layer, row.parameter) == parameter.key)
-            return replace(row, reason=f"shared by {len(lenders)} paths; {row.reason}")
+            return replace(row, reason=f"shared by {len(contributors)} paths; {row.reason}")
     return None
 
 
-def _message(member: _Member, scores: FloatArray, count: int) -> FloatArray:
-    """The path's precision over the shared unknowns, with precision × mean as a last column."""
-    own, size = member.problem, len(scores)
-    amplitudes, message = own.amplitudes, np.zeros((count, count + 1))
-    if not member.places:
-        return message
-    residuals = examine(own, scores)
-    levels = {profile: float(residuals.level_db[amplitudes[profile]]) for profile in member.levels}
-    # Pinned, the shared levels become parameters like the rest.
-    pinned = Problem(
-        own.model, own.bins, own.settings, own.constraints, {p: (level, 0.0) for p, level in levels.items()}
-    )
+def _information(member: _Member, scores: FloatArray, unknown_count: int) -> FloatArray:
+    """One path's likelihood of the unknowns, as a Gaussian about `scores` [parameter]: [unknown, unknown + 1].
+
+    The likelihood is eq. (F3) of docs/inference.md, averaged over the leading hypotheses about the errors.
+    """
+    information = np.zeros((unknown_count, unknown_count + 1))
+    if not member.unknowns:
+        return information
+    problem = member.problem
+    score_count = len(scores)
+    residuals = examine(problem, scores)
+    level_channels = [problem.amplitudes[profile] for profile in member.levels]
+    levels_db = [float(residuals.level_db[channel]) for channel in level_channels]
+
+    # The shared levels are pinned, so that they are not integrated out. They follow the scores, as further parameters.
+    pinned_levels = {profile: (level_db, 0.0) for profile, level_db in zip(member.levels, levels_db, strict=True)}
+    pinned = Problem(problem.model, problem.bins, problem.settings, problem.constraints, pinned_levels)
+    level_rows = list(range(score_count, score_count + len(levels_db)))
     catalogue = Catalogue(pinned, residuals, scores)
-    noise = NoiseModel(pinned, catalogue, ModelAveraging(catalogue, pinned, scores, _EXPANSIONS).shortlist(_HYPOTHESES))
-    residuals_db, rows, jacobian, row_jacobian = pinned.linearise(scores[None])
-    level_jacobian = np.zeros((size + len(levels), len(own.channels)))
-    level_jacobian[np.arange(size, size + len(levels)), [amplitudes[profile] for profile in levels]] = 1
-    padding = ((0, 0), (0, len(levels)), (0, 0))
-    gradient, curvature = noise.information(residuals_db, np.pad(jacobian, padding), level_jacobian[None])
-    row_jacobian = np.pad(row_jacobian, padding)[0]
-    # The prior of a shared parameter belongs to all paths at once, and is counted once, by the path that is fitted.
-    row_jacobian[list(member.parameters), [index - size for index in member.parameters]] = 0
-    gradient, curvature = gradient[0] + row_jacobian @ rows[0], curvature[0] + row_jacobian @ row_jacobian.T
-    point = np.r_[scores, list(levels.values())]
-    shared = [*member.parameters, *range(size, size + len(levels))]
-    message[np.ix_(member.places, [*member.places, count])] = _marginal(
-        np.c_[curvature, curvature @ point - gradient], shared
-    )
-    return message
+    hypotheses = ModelAveraging(catalogue, pinned, scores, _EXPANSIONS).shortlist(_HYPOTHESES)
+    noise = NoiseModel(pinned, catalogue, hypotheses)
+    residuals_db, prior_rows, jacobian, prior_jacobian = pinned.linearise(scores[None])
+    level_jacobian = np.zeros((score_count + len(levels_db), len(problem.channels)))
+    level_jacobian[level_rows, level_channels] = 1
+    room_for_levels = ((0, 0), (0, len(levels_db)), (0, 0))
+    gradients, curvatures = noise.information(residuals_db, np.pad(jacobian, room_for_levels), level_jacobian[None])
+
+    # The last of these rows are the scores' own priors. That of a shared parameter belongs to all paths at once, so it
+    # is taken out here, and counted once, by the path that is fitted.
+    prior_jacobian = np.pad(prior_jacobian, room_for_levels)[0]
+    prior_jacobian[list(member.parameters), [index - score_count for index in member.parameters]] = 0
+    gradient = gradients[0] + prior_jacobian @ prior_rows[0]
+    curvature = curvatures[0] + prior_jacobian @ prior_jacobian.T
+
+    path_information = np.c_[curvature, curvature @ np.r_[scores, levels_db] - gradient]
+    shared_information = _marginal(path_information, [*member.parameters, *level_rows])
+    information[np.ix_(member.unknowns, [*member.unknowns, unknown_count])] = shared_information
+    return information
 
 
-def _marginal(system: FloatArray, kept: list[int]) -> FloatArray:
-    """Integrate all but the kept unknowns out of [precision | precision × mean]."""
-    rest = [index for index in range(len(system)) if index not in kept]
-    columns = [*kept, len(system)]
-    through = np.linalg.solve(system[np.ix_(rest, rest)] + 1e-9 * np.eye(len(rest)), system[np.ix_(rest, columns)])
-    return system[np.ix_(kept, columns)] - system[np.ix_(kept, rest)] @ through
+def _marginal(information: FloatArray, kept: list[int]) -> FloatArray:
+    """The information [kept, kept + 1] that is left when all other unknowns are integrated out: a Schur complement."""
+    dropped = [index for index in range(len(information)) if index not in kept]
+    columns = [*kept, len(information)]
+    dropped_precision = information[np.ix_(dropped, dropped)] + 1e-9 * np.eye(len(dropped))
+    regression = np.linalg.solve(dropped_precision, information[np.ix_(dropped, columns)])
+    return information[np.ix_(kept, columns)] - information[np.ix_(kept, dropped)] @ regression
 
 
 def _shared_prior(member: _Member, others: FloatArray, is_parameter: np.ndarray) -> SharedPrior:
-    prior = np.c_[np.diag(is_parameter.astype(float)), np.zeros(len(is_parameter))]
-    own = list(member.parameters.values())
-    system = _marginal(others + prior, own)
-    values, vectors = np.linalg.eigh(system[:, :-1] - np.eye(len(own)))
-    told = values > 1e-6
-    matrix = (vectors[:, told] * np.sqrt(values[told])).T
+    """Turn the other paths' information, `others` [unknown, unknown + 1], into constraints on this path.
+
+    `is_parameter` [unknown] marks the scores, which have a standard normal prior. The rest are levels.
+    """
+    information = others + np.c_[np.diag(is_parameter.astype(float)), np.zeros(len(is_parameter))]
+    of_parameters = _marginal(information, list(member.parameters.values()))
+    # The path's own fit has the prior of its scores, so that is taken off again.
+    precisions, directions = np.linalg.eigh(of_parameters[:, :-1] - np.eye(len(member.parameters)))
+    is_informed = precisions > 1e-6
+    root_precisions = np.sqrt(precisions[is_informed])
+    matrix = (directions[:, is_informed] * root_precisions).T
+    target = of_parameters[:, -1] @ directions[:, is_informed] / root_precisions
+
     levels = {}
-    for index, place in member.levels.items():
-        precision, weighted = _marginal(others + prior, [place])[0]
+    for index, unknown in member.levels.items():
+        precision, weighted_mean = _marginal(information, [unknown])[0]
         profile = member.problem.bins[index].profile
         if profile.level_db is not None:
-            precision, weighted = (
-                precision + profile.level_sd_db**-2,
-                weighted + profile.level_db * profile.level_sd_db**-2,
-            )
+            precision += profile.level_sd_db**-2
+            weighted_mean += profile.level_db * profile.level_sd_db**-2
         if precision > _LEAST_LEVEL_PRECISION:
-            levels[index] = (float(weighted / precision), float(precision**-0.5))
-    return SharedPrior(member.keys, matrix, system[:, -1] @ vectors[:, told] / np.sqrt(values[told]), levels)
+            levels[index] = (float(weighted_mean / precision), float(precision**-0.5))
+    return SharedPrior(member.keys, matrix, target, levels)
