@@ -1,4 +1,4 @@
-"""Whether the misses of what was held out match the stated errors."""
+"""Whether a map's errors match its misses at data that were held out: "Cross-validation" in docs/maps.md."""
 
 from typing import NamedTuple
 
@@ -6,25 +6,36 @@ import numpy as np
 
 from surfimp.physics.constants import FloatArray
 
-# The ratio of a normal error's 95 % point to its standard deviation; and the excess that is put down to chance.
-_95, _BY_CHANCE = 1.96, 1.1
-_ENOUGH = 10
+# 95 % of normal errors lie within this many standard deviations.
+_NORMAL_95 = 1.96
+# Misses that exceed the errors by less than this factor are put down to chance.
+_LEAST_WIDENING = 1.1
+# Fewer misses than this cannot test the errors.
+_LEAST_MISSES = 10
 
 
 class Validation(NamedTuple):
+    """How well a map predicts each path or station that is left out of it."""
+
     held_out: int
+    """How many were left out, one at a time."""
     rms: float
-    """Of what was held out, in the unit of the data."""
+    """Of the misses, in the unit of the data."""
     within_two_sd: float
+    """The share of the misses within two predicted standard deviations; NaN if there are too few."""
     widening: float
     """What the map's errors are multiplied by."""
 
 
-def validation_of(held_out: int, rms: float, scores: FloatArray) -> Validation:
-    """`scores` are the misses over their predicted standard deviations."""
-    if len(scores) < _ENOUGH:
+def validation_of(held_out: int, rms: float, standard_misses: FloatArray) -> Validation:
+    """Test the errors by `standard_misses` [datum], the misses over their predicted standard deviations.
+
+    If the 95 % point of those is too large for chance, the widening brings it down to that of a normal error.
+    """
+    if len(standard_misses) < _LEAST_MISSES:
         return Validation(held_out, rms, np.nan, 1.0)
-    ratio = float(np.quantile(np.abs(scores), 0.95)) / _95
-    # The 95 % point of few scores is itself uncertain.
-    widening = ratio if ratio > max(_BY_CHANCE, 1 + 1.5 / np.sqrt(len(scores))) else 1.0
-    return Validation(held_out, rms, float(np.mean(np.abs(scores) < 2)), widening)
+    sizes = np.abs(standard_misses)
+    ratio = float(np.quantile(sizes, 0.95)) / _NORMAL_95
+    # The 95 % point of few misses is itself uncertain.
+    widening = ratio if ratio > max(_LEAST_WIDENING, 1 + 1.5 / np.sqrt(len(sizes))) else 1.0
+    return Validation(held_out, rms, float(np.mean(sizes < 2)), widening)
