@@ -1,4 +1,4 @@
-"""A path's result, from the samples of its rival models: "Statuses" and "Findings" in docs/inference.md."""
+"""A path's result, from the samples of its rival models: docs/inference.md, from "Intervals" on."""
 
 import math
 from collections.abc import Sequence
