@@ -20,12 +20,12 @@ from measure import simulate, timed_run
 from pyproj import Transformer
 
 from surfimp.cli.arguments import LAKE, parse_ground
-from surfimp.design.simulation import Ice, Simulation
+from surfimp.design.simulation import SimulatedIce, Simulation
 from surfimp.earth.places.geodesy import destination
 from surfimp.mapping.tomography.solve import fit_map, prepare
 from surfimp.physics.field import field_dbuv_m
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.stages.fit_map import survey_of
+from surfimp.stages.fit_map import map_survey_of
 from surfimp.stages.pipeline import Pipeline
 
 SEED = 600
@@ -71,7 +71,7 @@ def accuracy(root: Path) -> None:
     for seed in range(SEED, SEED + 6):
         truth, value, sd, least, _ = mapped(root, seed, settings=settings)
         stated = Simulation(parse_ground(LAKE).central(), [], 10.4e3, variation=0.3, seed=seed)
-        ice, distance_m, misses = Ice(stated, np.random.default_rng(seed)), np.linspace(1500, 3800, 5), []
+        ice, distance_m, misses = SimulatedIce(stated, np.random.default_rng(seed)), np.linspace(1500, 3800, 5), []
         for azimuth in range(10, 360, 45):
             field = field_dbuv_m(distance_m, ice.field((51.36, 106.56, azimuth), 5e6, distance_m))
             places = destination(51.36, 106.56, azimuth, distance_m)
@@ -113,7 +113,7 @@ def time_campaign(label: str, campaign: Path, out: Path) -> None:
     seconds, gigabytes = timed_run(campaign, out)
     products = Pipeline(campaign=load_campaign(campaign))
     scene = products["scene"]
-    survey = survey_of(scene, products["paths"], products["layers"])
+    survey = map_survey_of(scene, products["paths"], products["layers"])
     arguments = (survey.ground, survey.profiles, scene.points, scene.settings, survey.start)
     began = time.perf_counter()
     fit = fit_map(*arguments).fields

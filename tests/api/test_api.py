@@ -11,7 +11,7 @@ from conftest import ROOT
 from helpers import GROUND_YAML, exact_profiles, frame_of, holds, lake, pick, surfimp_cli, write_campaign
 
 import surfimp
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 
 GROUND = yaml.safe_load(GROUND_YAML)["ground"]
 READINGS = pd.concat(

@@ -162,8 +162,8 @@ def test_a_fault_that_is_ruled_out_is_not_fitted_and_is_listed_as_assumed():
 
 
 def test_a_new_source_of_error_is_one_entry():
-    def forms(site):
-        return [ErrorBasis(0.1, np.cos(site.distance_m / 90)[None] * site.on_path, size=linear_size([1.0]))]
+    def forms(path):
+        return [ErrorBasis(0.1, np.cos(path.distance_m / 90)[None] * path.on_path, size=linear_size([1.0]))]
 
     sources.SOURCES.append(ErrorSource("echo", forms, "an echo", "Move the mast.", "An echo ripples by {size:.1f} dB."))
     try:

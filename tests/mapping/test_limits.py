@@ -13,9 +13,9 @@ from scipy.stats import norm
 
 import surfimp
 from surfimp.earth import judgement
-from surfimp.earth.ground_map import Part, ThinIce
+from surfimp.earth.ground_map import ScoreComponent, ThinIce
 from surfimp.earth.places.cells import unprojector
-from surfimp.mapping.lower_limit import lower_limit
+from surfimp.mapping.quantities import lower_limit
 from surfimp.mapping.tomography.fitted_map import FittedMap, ThinStretch
 from surfimp.mapping.tomography.rays import PlacedProfile
 from surfimp.mapping.tomography.solve import fit_map
@@ -39,7 +39,7 @@ def limits_m(fitted, places_m):
 
 def test_with_nothing_hidden_it_is_the_quantile():
     thickness, one = ice_ground().main_thickness, np.ones(1)
-    ice = ThinIce(thickness, [Part(one, 0.4 * one, 0.05 * one)], 0.1 * one, 0 * one)
+    ice = ThinIce(thickness, [ScoreComponent(one, 0.4 * one, 0.05 * one)], 0.1 * one, 0 * one)
     assert lower_limit(ice) == pytest.approx(0.05 * 100 ** norm.cdf(0.4 - 1.96 * 0.05), rel=1e-3)
 
 

@@ -9,7 +9,7 @@ import pytest
 import surfimp
 from surfimp import Layer, exact_field
 from surfimp.earth import judgement
-from surfimp.earth.materials.forest import canopy
+from surfimp.earth.materials.kinds import canopy
 from surfimp.physics.depths import apparent_depth_m, investigation_depth_m
 
 FOREST = [Layer(18, 1.08, 8e-6, 1.4, 4e-5, canopy=True), Layer(math.inf, 15, 0.005)]

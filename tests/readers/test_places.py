@@ -17,14 +17,14 @@ from surfimp.campaign.layers import Quantity
 from surfimp.errors import InputError
 from surfimp.readers.grids.grid_file import GridError
 from surfimp.readers.grids.outlines import read_area
-from surfimp.readers.grids.values import Wanted, read_grid
+from surfimp.readers.grids.values import GridRequest, read_grid
 
 UPS = CRS.from_epsg(5041)
 TO_EARTH = Transformer.from_crs(UPS, 4326, always_xy=True)
 
 
 def field_of(path, **settings):
-    wanted = Wanted(Quantity(grid=path.name, grid_sd="0.1", **settings), "thickness_m", "ice", (0, 1e4), None)
+    wanted = GridRequest(Quantity(grid=path.name, grid_sd="0.1", **settings), "thickness_m", "ice", (0, 1e4), None)
     return read_grid(path, path.name, wanted, []).field
 
 

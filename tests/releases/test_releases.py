@@ -16,7 +16,7 @@ from surfimp.campaign import schema
 from surfimp.campaign.presets import PRESETS
 from surfimp.cli.main import build_app
 from surfimp.earth.materials import MATERIALS
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 
 
 @pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99", "5d6167e"])

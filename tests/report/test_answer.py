@@ -19,7 +19,7 @@ from surfimp.cli import display
 from surfimp.earth.tables import typed
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 from surfimp.stages.derive.summaries import summaries
 from surfimp.wording import finding_text
 

@@ -14,13 +14,12 @@ from playwright.sync_api import sync_playwright
 from pyproj import Geod
 
 import surfimp
-from surfimp.earth.places.cells import projector
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.places.cells import Raster, projector
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.report.comparison import change_table
 from surfimp.report.figures.maps import map_figure
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 from surfimp.stages.ingest.cells import choose_grid
 
 SURVEY = ["--transmitters", 3, "--paths", 3, "--readings", 25, "-f", 4000, "-f", 8000, "--variation", 0.15, "--seed", 5]

@@ -10,7 +10,7 @@ import yaml
 from conftest import ROOT
 from helpers import pick
 
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 
 
 def test_the_conda_environment_lists_the_projects_dependencies():

@@ -15,7 +15,7 @@ from conftest import ROOT
 from filelock import FileLock
 from helpers import exact_profiles, frame_of, lake, surfimp_cli, table_bytes, write_campaign
 
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 
 READINGS = "".join(frame_of(exact_profiles(lake(), seed), f"p{seed}").to_csv(index=False) for seed in range(2))
 

@@ -18,7 +18,7 @@ from conftest import ROOT
 from helpers import command, holds, pick, surfimp_cli, table_bytes, write_campaign
 
 import surfimp
-from surfimp.report.tables.csv_files import read_csv
+from surfimp.report.tables.text_files import read_csv
 
 NAMES = ["007", "NA", "a/b", "=1+1", "<img src=x onerror=alert(1)>", "a_b {x} $(y) Луг"]
 BODY = "measurements: [day*.csv]\nearth: flat\nmap: false\nsimulated: true"
@@ -108,7 +108,7 @@ def test_a_setting_refits_and_row_order_does_not(first, copy):
 def test_changed_code_redoes_what_depends_on_it(copy, tmp_path):
     for name in ("src", "workflow", "profiles", "Snakefile", "environment.yml"):
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
-    for module, refits in (("report/answer/details.py", False), ("inversion/likelihood/sources/unevenness.py", True)):
+    for module, refits in (("report/answer/details.py", False), ("inversion/likelihood/sources/model_errors.py", True)):
         with (tmp_path / "src/surfimp" / module).open("a") as stream:
             stream.write("# changed\n")
         printed = run(copy, env=os.environ | {"PYTHONPATH": str(tmp_path / "src")})

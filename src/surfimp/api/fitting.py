@@ -4,8 +4,7 @@ import warnings
 from typing import Any
 
 from surfimp.api.campaigns import campaign_of
-from surfimp.api.result import Result
-from surfimp.api.sources import InMemory
+from surfimp.api.result import InMemory, Result
 from surfimp.stages.pipeline import Pipeline
 
 

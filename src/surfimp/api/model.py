@@ -24,7 +24,7 @@ from surfimp.physics import limits
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.field import Antenna, field_dbuv_m
 from surfimp.physics.layers import check_layers
-from surfimp.readers.survey.paths import settings_of
+from surfimp.readers.survey.paths import fit_settings_of
 
 _LMFIT_KEYWORDS = {"prefix", "nan_policy", "name", "param_names"}
 _LEVEL_SYMBOL = re.compile(r"level_db_\d+(_\d+)?")
@@ -153,7 +153,7 @@ class GroundWaveModel(lmfit.Model):
         spec = campaign_of(None, ground, keys | {"measurements": pd.DataFrame()}).spec
         limits.check_heights(tx_height_m=tx_height_m, rx_height_m=rx_height_m)
         gear = Profile(0.0, np.empty(0), np.empty(0), tx_height_m=tx_height_m, rx_height_m=rx_height_m, antenna=antenna)
-        wave = _GroundWave(ground_of(spec.ground).variant(), gear, settings_of(spec))
+        wave = _GroundWave(ground_of(spec.ground).variant(), gear, fit_settings_of(spec))
         _refuse(
             name
             for name, argument in keywords.items()

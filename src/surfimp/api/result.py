@@ -2,27 +2,120 @@
 
 import json
 import os
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from surfimp.api.migration import migrated
-from surfimp.api.sources import InFolder, InMemory
+from surfimp.campaign.grounds import ground_of
+from surfimp.campaign.layers import LayerSpec
+from surfimp.earth.coverage import points_table
 from surfimp.earth.lmfit_record import Record, result_of
-from surfimp.earth.tables import COLUMNS
+from surfimp.earth.places.cells import Raster
+from surfimp.earth.roles import UNCLEAR
+from surfimp.earth.tables import COLUMNS, as_tables, typed
 from surfimp.errors import InputError
 from surfimp.files import RESULTS_FORMAT
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.terminal import full_text, screen_text
-from surfimp.report.tables.csv_files import read_csv
-from surfimp.report.tables.lmfit_files import read_lmfit
+from surfimp.report.gis.rasters import read_raster
+from surfimp.report.tables.text_files import read_csv, read_lmfit
+from surfimp.stages.derive.summaries import summaries
+from surfimp.stages.pipeline import Pipeline
 from surfimp.wording import names_text
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult
     from matplotlib.figure import Figure
     from xarray import Dataset
+
+
+@dataclass(frozen=True)
+class InMemory:
+    """The products of a pipeline, each worked out when it is first asked for."""
+
+    pipeline: Pipeline
+
+    def _product(self, name: str) -> Any:
+        # As in the workflow's jobs. The matrices are small, so more threads only get in each other's way.
+        with threadpool_limits(1):
+            return self.pipeline[name]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table but that of coverage, which is slow."""
+        tables = self._product("tables") | {"readings": self._product("fates")}
+        return {name: tables[name] for name in COLUMNS if name != "coverage"}
+
+    def coverage(self) -> pd.DataFrame:
+        predictions = self._product("coverage").values() if self.pipeline["forecasts"] else ()
+        return points_table(predictions, self.pipeline["estimates"].simulated)
+
+    def raster(self, name: str) -> Raster:
+        if any(name.startswith(f"{forecast.stem}_") for forecast in self.pipeline["forecasts"].values()):
+            return self._coverage_raster(name)
+        maps = self._product("maps")
+        if not maps:
+            return _named({}, name, self.pipeline["plan"]["no_map"])
+        return _named(maps.rasters, name, maps.no_map)
+
+    def _coverage_raster(self, name: str) -> Raster:
+        rasters: dict[str, Raster] = {}
+        first_failure = ""
+        for prediction in self._product("coverage").values():
+            rasters |= prediction.maps
+            first_failure = first_failure or prediction.failure
+        return _named(rasters, name, first_failure)
+
+
+@dataclass(frozen=True)
+class InFolder:
+    """The maps of an output folder, by name."""
+
+    files: dict[str, Path]
+
+    def raster(self, name: str) -> Raster:
+        return read_raster(_named(self.files, name, "the run made none"))
+
+
+def _named(maps: dict[str, Any], name: str, why_none: str) -> Any:
+    """The map of this name. If there is none, the error lists the others, or says why there are none."""
+    if name not in maps:
+        others = f"; there are {names_text(maps, 12)}" if maps else f", because {why_none}"
+        raise InputError(f"there is no map {name!r}{others}")
+    return maps[name]
+
+
+def migrated(frames: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """Every table of this release, with all its columns, from the tables that any release wrote."""
+    if "summary" in frames:
+        return as_tables(frames, provenance["simulated"])
+    roles = _roles(provenance["settings"])
+    estimates = {}
+    for name in ("layers", "sections"):
+        if name in frames:
+            rows = frames[name]
+            estimates[name] = rows.assign(role=rows["layer"].map(roles).fillna(UNCLEAR), exceeds=_exceeds(rows))
+    tables = as_tables(frames | estimates, provenance["simulated"])
+    return tables | typed(summaries(tables), provenance["simulated"])
+
+
+def _roles(settings: dict[str, Any]) -> dict[str, str]:
+    """Each layer's role, by its name. Where two grounds name a layer alike, the campaign's own holds."""
+    paths = settings["paths"].values()
+    stretches = chain.from_iterable(path["stretches"] for path in paths)
+    roles: dict[str, str] = {}
+    for owner in (*stretches, *settings.get("regions", ()), *paths, settings):
+        layers = [LayerSpec.model_validate(layer) for layer in owner["ground"] or ()]
+        roles |= ground_of(layers).roles
+    return roles
+
+
+def _exceeds(rows: pd.DataFrame) -> pd.Series:
+    """The `exceeds` column. Without samples, only a status that rules out the bottom of the range gives a limit."""
+    return rows["value_lo"].where((rows["status"] == "resolved") | (rows["limit"] == "lower"))
 
 
 class Result:

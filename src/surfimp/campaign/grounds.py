@@ -59,7 +59,7 @@ def _completed_quantities(layer: LayerSpec, material: Material) -> dict[str, Qua
     """What the layer states, with the material's defaults, water's conductivity and the properties of any cover."""
     defaults = {
         name: Quantity.model_validate(definition.default)
-        for name, definition in material.own.items()
+        for name, definition in material.specific_properties.items()
         if definition.default is not None
     }
     quantities = defaults | layer.quantities

@@ -143,7 +143,7 @@ class _LayerBase(Settings):
         if material.from_salinity:
             _check_water(material, self.quantities)
             names = names - {"salinity_psu", "temperature_c"} | {"conductivity_s_m"}
-        required = {name for name, definition in material.own.items() if definition.required}
+        required = {name for name, definition in material.specific_properties.items() if definition.required}
         if missing := required - names:
             raise ValueError(f"{min(missing)} is required")
         if foreign := names - set(material.names):
@@ -169,7 +169,7 @@ def _check_water(material: Material, quantities: dict[str, Quantity]) -> None:
     temperature = quantities.get("temperature_c")
     has_salinity = "salinity_psu" in quantities
     has_both = conductivity and has_salinity
-    has_neither = not (conductivity or has_salinity or material.own["conductivity_s_m"].default)
+    has_neither = not (conductivity or has_salinity or material.specific_properties["conductivity_s_m"].default)
     if has_both or has_neither:
         raise ValueError("give either conductivity_s_m, or salinity_psu with temperature_c")
     if has_salinity != (temperature is not None):

@@ -14,7 +14,7 @@ _DEEPEST_SNOW_M, _DEEPEST_THAW_M = 3.0, 10.0
 
 def _default_yaml(material: str, name: str) -> str:
     """The material's default prior for this parameter."""
-    default = MATERIALS[material].own[name].default
+    default = MATERIALS[material].specific_properties[name].default
     return "{" + ", ".join(f"{key}: {number:g}" for key, number in default.items()) + "}"
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from surfimp.campaign.loading import LoadedCampaign
     from surfimp.earth.ground import Ground
     from surfimp.earth.paths import PathData, Profile
-    from surfimp.earth.places.gridded import Field
+    from surfimp.earth.places.gridded import GriddedField
     from surfimp.readers.survey.survey import SheetSummary, Survey
     from surfimp.stages.ingest.plan import Ingested
 
@@ -178,7 +178,7 @@ def _ground_lines(key: str, ground: "Ground") -> list[str]:
     return lines
 
 
-def _grid_line(layer: str, parameter: str, field: "Field") -> str:
+def _grid_line(layer: str, parameter: str, field: "GriddedField") -> str:
     values, sds = field.bands[:, field.gaps == 0]
     _, unit = QUANTITIES[parameter]
     span = with_unit(f"{values.min():.3g} to {values.max():.3g} ± {sds.mean():.2g}", unit)

@@ -191,7 +191,7 @@ def _describe_heights(planner: "Planner", frequencies_hz: tuple[float, ...]) -> 
 
 
 def _describe_beats(planner: "Planner", frequencies_hz: tuple[float, ...], length_m: float) -> None:
-    from surfimp.design.beats import beat_at, lowest_beating_hz
+    from surfimp.design.planning import beat_at, lowest_beating_hz
 
     print("To see a beat, whose spacing no fault of the gain can move:")
     for frequency_hz in frequencies_hz:

@@ -70,7 +70,7 @@ def command(
     import pandas as pd
 
     from surfimp.design.curves import Prediction
-    from surfimp.report.tables.csv_files import write_csv
+    from surfimp.report.tables.text_files import write_csv
 
     from_km = to_km / points if from_km is None else from_km
     positive(to_km=to_km, from_km=from_km, power_w=power_w)

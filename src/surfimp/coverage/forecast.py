@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from surfimp.earth.patterns import Gains
+from surfimp.earth.paths import Gains
 from surfimp.earth.places.cells import Grid
-from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc
+from surfimp.earth.places.gridded import Elevation
 from surfimp.mapping.stated import StatedGround
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from surfimp.campaign.limits import MAX_RADIALS
-from surfimp.coverage.course import MappedGround
 from surfimp.coverage.forecast import Forecast
+from surfimp.coverage.mapped_ground import MappedGround
 from surfimp.coverage.radials import TOLERANCE_DB, Fan, Radials, even_azimuths_deg, surfaces_of
 from surfimp.earth import judgement
 from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP
 from surfimp.earth.ground_map import GroundMap
-from surfimp.earth.patterns import gain_db
+from surfimp.earth.paths import gain_db
 from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import distance_and_azimuth
 from surfimp.earth.results import Failure

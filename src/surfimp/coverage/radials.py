@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.earth.places.elevation import Elevation
+from surfimp.earth.places.gridded import Elevation
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.volterra import Mesh, MixedPathOperator, Reference

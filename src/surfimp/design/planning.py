@@ -1,4 +1,7 @@
-"""What a survey can resolve, from the Fisher information of its readings."""
+"""What a survey can resolve, from the Fisher information of its readings; and how far it must go to see a beat.
+
+Beats carry the thickness in their spacing, which no fault of the gain moves.
+"""
 
 import itertools
 import math
@@ -11,19 +14,27 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from surfimp.earth import judgement
-from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import FitSettings, Profile
 from surfimp.earth.samples import WIDTH_95
+from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.likelihood.binning import Binned
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SOURCES
-from surfimp.inversion.likelihood.sources.base import Site
+from surfimp.inversion.likelihood.sources.base import FittedPath
 from surfimp.inversion.paths.verdict.estimates import USEFUL_RATIO
-from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S, FloatArray
+from surfimp.physics.constants import (
+    DB_PER_NEPER,
+    EFFECTIVE_EARTH_RADIUS_M,
+    SPEED_OF_LIGHT_M_S,
+    FloatArray,
+    wavenumber_rad_m,
+)
 from surfimp.physics.field import field_dbuv_m
+from surfimp.physics.flat import flat_attenuation, surface_wave_term
+from surfimp.physics.layers import parabolic_impedance, solve_pole
 from surfimp.physics.limits import sky_wave_range_m
 
 # The designs that are searched: steps of about 1.6, finer than the choice matters.
@@ -41,6 +52,9 @@ _EFFORT_PER_FREQUENCY, _EFFORT_OF_LONGEST = 30, 100
 _UNRESOLVED_SCORE = 0.4
 # Faults are weighed for this many of the designs that would be best without them.
 _SHORTLIST = 30
+
+
+_FREQUENCIES_HZ = np.r_[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, np.arange(2, 31)] * 1e6
 
 
 @dataclass(frozen=True)
@@ -146,17 +160,17 @@ class Planner:
     def _fault_forms(self, design: Design) -> _FaultForms:
         """The design must have a single frequency."""
         problem, usable, jacobian = self._profile(design)
-        site = Site(problem, self.scores, np.zeros(design.readings), np.array([self.level_db]))
+        fitted_path = FittedPath(problem, self.scores, np.zeros(design.readings), np.array([self.level_db]))
         bases = []
         for source in self._sources:
             if source.touches(problem.bins[0].profile):
-                bases.extend(source.bases(site))
+                bases.extend(source.bases(fitted_path))
         most_modes = max((len(basis.modes_db) for basis in bases), default=0)
         patterns_db = np.zeros((len(bases), 1 + most_modes, design.readings))
         for form, basis in enumerate(bases):
             patterns_db[form, 0] = basis.mean_db
             patterns_db[form, 1 : 1 + len(basis.modes_db)] = basis.modes_db
-        whitened = self._whitened(patterns_db, site.along_m, usable)
+        whitened = self._whitened(patterns_db, fitted_path.along_m, usable)
         rows = np.concatenate([np.broadcast_to(jacobian, (len(bases), *jacobian.shape)), whitened], axis=1)
         return _FaultForms(np.array([basis.probability for basis in bases]), rows @ rows.mT)
 
@@ -249,3 +263,37 @@ def _effort(design: Design, longest_m: float, highest_m: float) -> float:
     measuring = len(design.frequencies_hz) * (design.readings + _EFFORT_PER_FREQUENCY)
     travel_share = design.length_m / longest_m + design.top_m / (4 * highest_m or 1)
     return measuring + _EFFORT_OF_LONGEST * travel_share
+
+
+class Beat(NamedTuple):
+    length_m: float
+    """The distance in which the surface wave falls a whole turn behind the space wave; inf with no slow wave."""
+    seen_by_m: float
+    """The distance by which a whole beat has stood out of the noise; inf if the floor or sky wave comes first."""
+
+
+def beat_at(planner: Planner, frequency_hz: float) -> Beat:
+    """The beat between the surface wave and the space wave, over the planner's ground."""
+    delta = complex(solve_pole(frequency_hz, planner.ground.layers(planner.scores, frequency_hz)))
+    if not -delta.imag > delta.real or abs(delta) > 1:
+        return Beat(math.inf, math.inf)
+    length_m = 2 * math.pi / wavenumber_rad_m(frequency_hz) / (np.sqrt(1 - delta**2).real - 1)
+    distance_m = np.geomspace(10, sky_wave_range_m(frequency_hz), 2000)
+    surface_wave = surface_wave_term(frequency_hz, delta, distance_m)
+    space_wave = flat_attenuation(frequency_hz, parabolic_impedance(delta), distance_m) - surface_wave
+    weaker, stronger = np.sort(np.abs([surface_wave, space_wave]), axis=0)
+    # Within the first half turn the two waves are not yet apart. A ripple of half the noise shows in ten readings.
+    ripple_shows = (distance_m > length_m / 2) & (DB_PER_NEPER * weaker / stronger > planner.noise_db / 2)
+    ripple_shows &= (
+        field_dbuv_m(distance_m, stronger, planner.level_db) > planner.floor_dbuv_m + judgement.FLOOR_MARGIN_DB
+    )
+    beat_seen = np.cumsum(np.gradient(distance_m) * ripple_shows) >= length_m
+    return Beat(float(length_m), float(distance_m[beat_seen][0]) if beat_seen.any() else math.inf)
+
+
+def lowest_beating_hz(planner: Planner, length_m: float) -> float | None:
+    """The lowest frequency, up to 30 MHz, that shows a beat on a path of this length."""
+    for frequency_hz in _FREQUENCIES_HZ:
+        if beat_at(planner, frequency_hz).seen_by_m <= length_m:
+            return float(frequency_hz)
+    return None

@@ -94,7 +94,7 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
     if simulation.varies and len(simulation.ground.strata) < 2:
         raise InputError("a thickness can vary only if there are two layers or more")
     rng = np.random.default_rng(simulation.seed)
-    ice = Ice(simulation, rng)
+    ice = SimulatedIce(simulation, rng)
     bearings_deg = np.arange(simulation.transmitters) * 360 / simulation.transmitters + 20
     places = destination(simulation.latitude, simulation.longitude, bearings_deg, simulation.circle_radius_m)
     masts = np.round(places, 6).T
@@ -142,7 +142,12 @@ def _radials(simulation: Simulation, mast_number: int, latitude: float, longitud
 
 
 def _profile(
-    simulation: Simulation, ice: "Ice", radial: _Radial, frequency_hz: float, level_db: float, rng: np.random.Generator
+    simulation: Simulation,
+    ice: "SimulatedIce",
+    radial: _Radial,
+    frequency_hz: float,
+    level_db: float,
+    rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The rows of measurements.csv for one path at one frequency."""
     count = simulation.readings
@@ -164,7 +169,7 @@ def _profile(
     return pd.DataFrame(columns)
 
 
-def _truth_map(simulation: Simulation, ice: "Ice") -> pd.DataFrame:
+def _truth_map(simulation: Simulation, ice: "SimulatedIce") -> pd.DataFrame:
     """The true thickness at a square lattice of points, within a disc inside the survey."""
     steps = np.linspace(-1, 1, 41 if simulation.lead_m else 21)
     east, north = np.meshgrid(steps, steps)
@@ -186,7 +191,7 @@ def _route(simulation: Simulation, radial: _Radial, shares: FloatArray) -> tuple
     return radial.length_m * shares, height_m.round(1)
 
 
-class Ice:
+class SimulatedIce:
     """The true thickness of the main layer over the area, and the field over it.
 
     ln(thickness) is a sum of random plane waves, with a correlation length of a quarter of a path. A lead may cross it.

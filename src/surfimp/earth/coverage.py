@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from surfimp.earth.places.cells import Grid
+from surfimp.earth.places.cells import Grid, Raster
 from surfimp.earth.places.geodesy import Disc
-from surfimp.earth.places.rasters import Raster
 from surfimp.earth.tables import typed
 from surfimp.physics.constants import FloatArray
 

@@ -29,7 +29,7 @@ class Cases(NamedTuple):
         return np.where(self.resolved & np.isfinite(self.values[0] + sd), [self.values[0], sd], np.nan)
 
 
-class Part(NamedTuple):
+class ScoreComponent(NamedTuple):
     """One thing that a place may be: its probability, and the mean and sd of its thickness's score. Each is [place]."""
 
     chance: FloatArray
@@ -41,7 +41,7 @@ class ThinIce(NamedTuple):
     """All that bears on how thin the main layer may be. Arrays are [place]."""
 
     thickness: Parameter
-    parts: Sequence[Part]
+    parts: Sequence[ScoreComponent]
     sd_m: FloatArray
     """The thickness's standard deviation; NaN where the survey does not inform the place."""
     hidden_m: FloatArray

@@ -1,6 +1,8 @@
 """What a fit is given: one path's observations, and the settings that govern it."""
 
+import math
 import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,6 +12,24 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
+
+Gains = Sequence[tuple[float, float]]
+
+
+def gains_at(pattern: Mapping[float, Gains], frequency_hz: float) -> Gains:
+    """The gains stated for this frequency, or else those for any frequency, whose key is 0. There may be none."""
+    for frequency_khz, gains in pattern.items():
+        if math.isclose(1e3 * frequency_khz, frequency_hz, rel_tol=1e-3):
+            return gains
+    return pattern.get(0, ())
+
+
+def gain_db(gains: Gains, angle_deg: Any) -> Any:
+    """The gain at any angle, interpolated linearly round the circle. It is 0 if no gains are stated."""
+    if not gains:
+        return 0.0
+    stated_deg, stated_db = zip(*gains, strict=True)
+    return np.interp(angle_deg, stated_deg, stated_db, period=360)
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ import numpy as np
 
 from surfimp.earth.ground_map import GroundMap
 from surfimp.earth.places.areas import Area
-from surfimp.earth.places.cells import Grid, unprojector
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.places.cells import Grid, Raster, unprojector
 from surfimp.mapping.quantities import MapKey, MappedQuantity, map_quantities
 from surfimp.mapping.stated import StatedGround
 from surfimp.physics.constants import FloatArray

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from surfimp.earth.ground import Ground
-from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, Part, ThinIce
+from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, ScoreComponent, ThinIce
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.places.cells import on_plane
 from surfimp.earth.samples import RIGHT_ANGLE, WIDTH_95
@@ -200,12 +200,12 @@ class KrigedLayers(_Kriged):
         return _LocalKrigedLayers(self.ground, len(places_m), mapped, resolved=resolved, ice=ice)
 
 
-def _as_score(thickness: Parameter, log_mean: FloatArray, log_sd: FloatArray) -> Part:
+def _as_score(thickness: Parameter, log_mean: FloatArray, log_sd: FloatArray) -> ScoreComponent:
     """A log-normal thickness as a Gaussian in its score, with the same median and the same 2.5 % point."""
     half_width = WIDTH_95 / 2
     middle = thickness.to_score(np.exp(log_mean))
     low = thickness.to_score(np.exp(log_mean - half_width * log_sd))
-    return Part(np.ones(len(log_mean)), middle, (middle - low) / half_width + 1e-9)
+    return ScoreComponent(np.ones(len(log_mean)), middle, (middle - low) / half_width + 1e-9)
 
 
 @dataclass(frozen=True)

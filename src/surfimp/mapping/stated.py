@@ -13,7 +13,7 @@ from surfimp.earth.ground_map import GroundMap
 from surfimp.earth.parameters import Key
 from surfimp.earth.places.areas import Area
 from surfimp.earth.places.geodesy import Disc
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.mapping.layered import LocalLayers
 from surfimp.physics.constants import FloatArray
 
@@ -40,7 +40,7 @@ class Patch(GroundMap):
     """
 
     ground: Ground
-    fields: dict[Key, Field]
+    fields: dict[Key, GriddedField]
     """The grid of each parameter that has one."""
     water: dict[Key, tuple[float, float]]
     """Where a grid gives only one of a layer's salinity and temperature: the value and the sd of the other."""

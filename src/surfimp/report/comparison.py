@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from rasterio.warp import Resampling, reproject
 
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.places.cells import Raster
 from surfimp.errors import InputError
 from surfimp.report.figures.maps import map_figure, path_changes_figure
 from surfimp.report.figures.style import save_figure
 from surfimp.report.gis.rasters import read_raster, write_raster
 from surfimp.report.gis.vectors import path_lines
-from surfimp.report.tables.csv_files import read_csv, write_csv
+from surfimp.report.tables.text_files import read_csv, write_csv
 
 _KEYS = ["path", "layer", "parameter", "frequency_hz", "source"]
 _PARAMETER_FILES = ("_thickness_m.tif", "_permittivity.tif", "_conductivity_s_m.tif")

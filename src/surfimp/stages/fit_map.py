@@ -15,7 +15,7 @@ from surfimp.stages.guard import guarded
 PathFits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
 
 
-def survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> MapSurvey:
+def map_survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> MapSurvey:
     """Collect what the map is fitted to. A path whose own fit failed is left out."""
     usable = []
     for name, places in scene.paths.items():
@@ -28,7 +28,7 @@ def survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> Ma
 
 def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> Tomography:
     """Fit the map. If that fails, the result holds the reason, and the tables and the report go on without a map."""
-    survey = survey_of(scene, paths, fits)
+    survey = map_survey_of(scene, paths, fits)
     if survey.screened and not (survey.profiles or scene.points):
         return Tomography(Failure("slush screens the ice on every path"), [])
     fit = guarded(

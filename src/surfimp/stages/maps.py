@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from surfimp.earth.ground_map import GroundMap
-from surfimp.earth.places.rasters import Maps
+from surfimp.earth.places.cells import Maps
 from surfimp.earth.results import Failure
 from surfimp.mapping.atlas import survey_maps
 from surfimp.mapping.drawing import Layout, draw

@@ -24,7 +24,7 @@ class Stations(NamedTuple):
     notes: list[str]
 
 
-class Bulk(NamedTuple):
+class BulkStations(NamedTuple):
     """The stations and lines that are not fitted one by one: they have no layers, a flag, or only one frequency."""
 
     table: pd.DataFrame

@@ -2,28 +2,79 @@
 
 A file is named for its product: `settings`, or `layers.0of2` for every second path's. Values stay encoded until a
 stage needs them, so a job that finds all its results in the cache imports no numerical library.
+
+The cache keeps the slow stages' results from run to run, under a hash of their inputs and code. It is no format: any
+surfimp may discard what another wrote there, and no result lives only in it.
 """
 
+import json
 import logging
 import os
+import shutil
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
 from surfimp.errors import InputError
-from surfimp.files import WORK
+from surfimp.files import WORK, write_whole
 from surfimp.progress import report_progress
 from surfimp.stages.pipeline import ITEMISED, Stage, arguments_for, maker_of
 from surfimp.workflow import codec, hashes
-from surfimp.workflow.cache import Cache
 from surfimp.workflow.codec import Bytes
 
 log = logging.getLogger("surfimp")
 Packed = Bytes | dict[str, Bytes] | None
 """An encoded value, or one for each item."""
+
+
+class Cache:
+    """One job's view of the cache. A finished job leaves a receipt: what it was asked, and the entries that it used."""
+
+    def __init__(self, work: Path, job: str, request: str) -> None:
+        self._entries = work / "cache"
+        self._receipt = work / "receipts" / job
+        self._request = request
+        self._used: list[str] = []
+        self.forced = _read_receipt(self._receipt).get("request") == request
+        """Snakemake asks the same of a finished job only when it is told to force it, or one before it."""
+        self._receipt.unlink(missing_ok=True)
+
+    def get(self, key: str) -> Any:
+        """The entry under this key; None if it is absent, torn or foreign, or if the job is forced."""
+        self._used.append(key)
+        with suppress(FileNotFoundError, codec.DamagedError):
+            return None if self.forced else codec.decode((self._entries / key).read_bytes(), key)
+
+    def put(self, key: str, value: Any) -> None:
+        codec.save(self._entries / key, value, key)
+
+    def leave_receipt(self) -> None:
+        write_whole(self._receipt, json.dumps({"request": self._request, "keys": self._used}), durable=False)
+
+    def drop_receipts(self) -> None:
+        shutil.rmtree(self._receipt.parent, ignore_errors=True)
+
+    def drop_unused(self) -> None:
+        """Delete the entries that no receipt lists. A cache folder that is a symbolic link is left alone."""
+        used = set()
+        for receipt in self._receipt.parent.glob("*"):
+            used.update(_read_receipt(receipt).get("keys", ()))
+        if self._entries.is_symlink():
+            return
+        for entry in self._entries.glob("*"):
+            if entry.name not in used:
+                entry.unlink()
+
+
+def _read_receipt(receipt: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(receipt.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
 
 
 class Products:

@@ -63,8 +63,7 @@ def _ingest(products: Products) -> None:
 
 
 def _tables(products: Products) -> None:
-    from surfimp.report.tables.csv_files import write_csv
-    from surfimp.report.tables.lmfit_files import write_lmfit
+    from surfimp.report.tables.text_files import write_csv, write_lmfit
 
     log.info("writing the tables")
     for name, table in products["tables"].items():
@@ -75,7 +74,7 @@ def _tables(products: Products) -> None:
 
 
 def _readings(products: Products) -> None:
-    from surfimp.report.tables.csv_files import write_csv
+    from surfimp.report.tables.text_files import write_csv
 
     tables = _every_table(products)
     folder = _folder(products)
@@ -117,13 +116,13 @@ def _write_maps(products: Products) -> None:
 
 
 def _write_coverage(products: Products) -> None:
-    from surfimp.report.gis.coverage import write_coverage
+    from surfimp.report.gis.rasters import write_coverage
 
     write_coverage(_folder(products), *products["coverage"].values())
 
 
 def _coverage_table(products: Products) -> None:
-    from surfimp.report.tables.csv_files import write_csv
+    from surfimp.report.tables.text_files import write_csv
 
     write_csv(products.outputs[0], _coverage_points(products))
 
@@ -141,7 +140,7 @@ def _figures(products: Products) -> None:
 
 
 def _report(products: Products) -> None:
-    from surfimp.earth.places.rasters import Maps
+    from surfimp.earth.places.cells import Maps
     from surfimp.report.page.report import Contents, write_report
 
     log.info("writing the report")

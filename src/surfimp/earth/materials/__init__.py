@@ -1,4 +1,4 @@
-"""What a ground can be made of. A new material is a module that defines a `Material`, and one entry in MATERIALS.
+"""What a ground can be made of. A new material is a `Material` in `kinds`, and one entry in MATERIALS.
 
 docs/materials.md gives the sources and ranges.
 """
@@ -7,21 +7,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from surfimp.earth.materials import forest, ice, plain, snow, water
+from surfimp.earth.materials import kinds
 from surfimp.earth.materials.base import CONCENTRATION, COVERS, OF_SALT_WATER, Property, Values
 from surfimp.physics.layers import Layer
 
 PLAIN, FOREST = "plain", "forest"
 MATERIALS = {
-    PLAIN: plain.PLAIN_MEDIUM,
-    "snow": snow.DRY_SNOW,
-    "fresh_ice": ice.FRESH_ICE,
-    "lake_ice": ice.LAKE_ICE,
-    "sea_ice": ice.SEA_ICE,
-    "slush": snow.SLUSH,
-    "water": water.ANY_WATER,
-    "sea_water": water.SEA_WATER,
-    FOREST: forest.FOREST,
+    PLAIN: kinds.PLAIN_MEDIUM,
+    "snow": kinds.DRY_SNOW,
+    "fresh_ice": kinds.FRESH_ICE,
+    "lake_ice": kinds.LAKE_ICE,
+    "sea_ice": kinds.SEA_ICE,
+    "slush": kinds.SLUSH,
+    "water": kinds.ANY_WATER,
+    "sea_water": kinds.SEA_WATER,
+    FOREST: kinds.FOREST,
 }
 
 
@@ -40,9 +40,9 @@ PROPERTIES = _all_properties()
 # Moist soil's conduction outweighs this below a few megahertz.
 _THAWED_PERMITTIVITY = 20.0
 _COVER_LAYERS: dict[str, Callable[..., Layer]] = {
-    "canopy_m": forest.canopy,
-    "slush_m": lambda depth_m, conductivity_s_m: Layer(depth_m, snow.SLUSH_PERMITTIVITY, conductivity_s_m),
-    "fresh_m": lambda depth_m, conductivity_s_m: Layer(depth_m, water.WATER_PERMITTIVITY, conductivity_s_m),
+    "canopy_m": kinds.canopy,
+    "slush_m": lambda depth_m, conductivity_s_m: Layer(depth_m, kinds.SLUSH_PERMITTIVITY, conductivity_s_m),
+    "fresh_m": lambda depth_m, conductivity_s_m: Layer(depth_m, kinds.WATER_PERMITTIVITY, conductivity_s_m),
     "thawed_m": lambda depth_m, conductivity_s_m: Layer(depth_m, _THAWED_PERMITTIVITY, conductivity_s_m),
 }
 

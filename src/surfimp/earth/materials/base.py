@@ -79,7 +79,7 @@ OF_SALT_WATER = {"salinity_psu": SALINITY, "temperature_c": TEMPERATURE}
 class Material:
     layers: Callable[[Values, Any], list[Layer]]
     """From values and a frequency in Hz to plane layers, top down."""
-    own: Mapping[str, Property]
+    specific_properties: Mapping[str, Property]
     """Its parameters, other than the thickness and those of covers."""
     role: str = ""
     """The role of every layer that is made of it. A plain layer's follows from its name and its properties."""
@@ -93,7 +93,7 @@ class Material:
     @property
     def properties(self) -> dict[str, Property]:
         """All its parameters: the thickness, which is inf for the half-space, then its own, then those of covers."""
-        return {"thickness_m": THICKNESS, **self.own, **_COVER_PROPERTIES}
+        return {"thickness_m": THICKNESS, **self.specific_properties, **_COVER_PROPERTIES}
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A window of a grid, and its values at any place."""
+"""Gridded values at any place: a window of one grid, and the surface's elevation from tiles with gaps."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,15 +9,21 @@ from pyproj import CRS, Transformer
 from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.spatial import KDTree
 
-from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors, wrap_deg
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, destination, unit_vectors, wrap_deg
 from surfimp.physics.constants import FloatArray
 
 # In cells: where a place that cannot be projected is taken to lie.
 _FAR_OUTSIDE = -1e6
 
 
+# A place this many cells from known ones, as on a seam between tiles, still counts as known.
+_SEAM_CELLS = 1.5
+# Two samples to a cell, within these numbers along a line.
+_SAMPLES = (50, 4000)
+
+
 @dataclass(frozen=True)
-class Field:
+class GriddedField:
     """One quantity on the cells of a grid.
 
     With a `crs`, `first` and `second` are its rows' y and its columns' x. Without one, they are each cell's latitude
@@ -49,7 +55,7 @@ class Field:
         """Whether each cell has a position."""
         return np.ones((len(self.first), len(self.second)), dtype=bool) if self.crs else np.isfinite(self.first)
 
-    def with_cells(self, values: FloatArray, errors: FloatArray, known: np.ndarray) -> "Field":
+    def with_cells(self, values: FloatArray, errors: FloatArray, known: np.ndarray) -> "GriddedField":
         """This grid with these values. Each cell that is not `known` takes those of the nearest that is."""
         gaps, nearest = distance_transform_edt(~known, return_indices=True)
         bands = np.array([band[tuple(nearest)] for band in (values, errors)], dtype=np.float32)
@@ -134,3 +140,34 @@ def _index(axis: FloatArray, values: FloatArray) -> FloatArray:
     before = np.minimum(values - axis[0], 0) / (axis[1] - axis[0])
     after = np.maximum(values - axis[-1], 0) / (axis[-1] - axis[-2])
     return np.interp(values, axis, np.arange(len(axis))) + (before + after)
+
+
+@dataclass(frozen=True)
+class Elevation:
+    tiles: list[GriddedField]
+    """Where they overlap, the first holds."""
+
+    @property
+    def cell_m(self) -> float:
+        return min(tile.cell_m for tile in self.tiles)
+
+    def along(
+        self, start: tuple[float, float], azimuths_deg: FloatArray, length_m: float
+    ) -> tuple[FloatArray, FloatArray, np.ndarray]:
+        """Distances; and as [line, distance], the elevations and whether they are known.
+
+        A line runs straight across a gap, and level beyond the last known place.
+        """
+        distance_m = np.linspace(0, length_m, int(np.clip(2 * length_m / self.cell_m, *_SAMPLES)))
+        latitude, longitude = destination(*start, azimuths_deg[:, None], distance_m)
+        elevation_m = np.zeros(latitude.shape)
+        least_away = np.full(latitude.shape, np.inf)
+        for tile in self.tiles:
+            unknown = least_away > 0
+            values_m, _, away = tile.at(latitude[unknown], longitude[unknown])
+            elevation_m[unknown] = np.where(away < least_away[unknown], values_m, elevation_m[unknown])
+            least_away[unknown] = np.minimum(away, least_away[unknown])
+        known = least_away <= _SEAM_CELLS
+        for line_m, line_known in zip(elevation_m, known, strict=True):
+            line_m[:] = np.interp(distance_m, distance_m[line_known], line_m[line_known]) if line_known.any() else 0
+        return distance_m, elevation_m, known

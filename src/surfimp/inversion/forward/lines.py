@@ -14,6 +14,7 @@ from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
 from surfimp.physics.field import dipole_factor
 from surfimp.physics.layers import Layer
+from surfimp.physics.volterra import Mesh, Reference, resolving_mesh
 
 if TYPE_CHECKING:
     from surfimp.physics.terrain import ReducedRelief
@@ -26,6 +27,35 @@ _NEARLY_FLAT_X = 0.1
 # The steps of `Line.stencil`. A complex field is smooth over these, even in a null.
 STENCIL_HEIGHT_M = 2.0
 STENCIL_DISTANCE_M = 0.5
+
+
+def kernel_and_mesh(
+    frequency_hz: float,
+    earth_radius_m: float,
+    relief: Relief | None,
+    largest_delta: float,
+    length_m: float,
+    steps_m: FloatArray,
+    panels: tuple[int, int],
+    order: int = 6,
+) -> tuple[Reference, Mesh]:
+    """The kernel and the mesh for eq. (W10) of docs/physics.md, or for eq. (W11) if there is a relief.
+
+    The mesh resolves any ground up to |δ| = `largest_delta` that changes at `steps_m`. `panels` holds the least and the
+    greatest number of its panels, and the relief is smoothed to what the greatest can follow.
+    """
+    least, most = panels
+    reference = Reference(frequency_hz, earth_radius_m)
+    if relief is not None:
+        from surfimp.physics.relief import Hills, Surface
+
+        surface = Surface(frequency_hz, relief.distance_m, relief.elevation_m, most)
+        reference = Hills(surface, earth_radius_m)
+        least = int(np.clip(length_m / surface.panel_m(), least, most))
+    mesh = resolving_mesh(
+        frequency_hz, largest_delta, length_m, least_panels=least, most_panels=most, order=order, steps_m=steps_m
+    )
+    return reference, mesh
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import floor_gains, pole_impedances
-from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.meshes import discretised
+from surfimp.inversion.forward.lines import Line, kernel_and_mesh
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import parabolic_impedance, passive
@@ -24,7 +23,7 @@ _ORDER = 5
 _ANCHOR_TOLERANCE = 3e-3
 
 
-class Track:
+class MixedPathSolver:
     """One profile's mixed-path equation, on a mesh fine enough for ground up to |δ| = `largest_delta`.
 
     `operator` maps δₘ [sample, node] to W [sample, reading], by eq. (W10) of docs/physics.md, or (W11) over a relief.
@@ -36,7 +35,7 @@ class Track:
         self._largest_delta = largest_delta
         self._steps_m = steps_m
         reliefs = [relief for _, relief in line.rays]
-        reference, mesh = discretised(
+        reference, mesh = kernel_and_mesh(
             line.frequency_hz,
             line.earth_radius_m,
             reliefs[0] if reliefs else None,
@@ -48,8 +47,8 @@ class Track:
         )
         self.operator = MixedPathOperator(reference, mesh, line.distance_m, line.geometry.height_m)
 
-    def on(self, line: Line) -> "Track":
-        return Track(line, self._largest_delta, self._steps_m)
+    def on(self, line: Line) -> "MixedPathSolver":
+        return MixedPathSolver(line, self._largest_delta, self._steps_m)
 
     def factor(self, at_mast: ComplexArray) -> ComplexArray:
         """The near field N times the mast's height gain to first order, from δₘ [sample, 1] under the mast."""
@@ -70,17 +69,17 @@ class SectionModel(ForwardModel):
     def __init__(
         self,
         grounds: Sequence[Ground],
-        tracks: Sequence[Track],
+        solvers: Sequence[MixedPathSolver],
         span_m: tuple[float, float],
         stated_m: FloatArray | None = None,
         regions: Sequence[int | None] = (),
     ) -> None:
         self.grounds = grounds
-        self.tracks = tracks
+        self.solvers = solvers
         self.span_m = span_m
         self.stated_m = stated_m
         self.regions = list(regions) or [None] * len(grounds)
-        self.lines = [track.line for track in tracks]
+        self.lines = [solver.line for solver in solvers]
         self.main_index = grounds[0].main_index
         self.unknowns: list[Unknown] = []
         self.columns: list[np.ndarray] = []
@@ -91,8 +90,8 @@ class SectionModel(ForwardModel):
         self._first_boundary = len(self.unknowns)
         if stated_m is None:
             self.unknowns += [Unknown(f"boundary{number}_m", *span_m) for number in range(1, len(grounds))]
-        self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
-        self._anchors: list[ComplexArray | float] = [1.0] * len(tracks)
+        self._frequency_hz = np.array([solver.line.frequency_hz for solver in solvers])
+        self._anchors: list[ComplexArray | float] = [1.0] * len(solvers)
 
     def _first_of_region(self, stretch: int) -> int:
         """The first stretch in the same region as this one. A stretch in no region is its own first."""
@@ -115,8 +114,8 @@ class SectionModel(ForwardModel):
         return np.array(columns, dtype=int)
 
     def on(self, lines: Sequence[Line]) -> "SectionModel":
-        tracks = [track.on(line) for track, line in zip(self.tracks, lines, strict=True)]
-        return SectionModel(self.grounds, tracks, self.span_m, self.stated_m, self.regions)
+        solvers = [solver.on(line) for solver, line in zip(self.solvers, lines, strict=True)]
+        return SectionModel(self.grounds, solvers, self.span_m, self.stated_m, self.regions)
 
     @property
     def main(self) -> int:
@@ -203,13 +202,13 @@ class SectionModel(ForwardModel):
         deltas = self.deltas(scores)
         boundaries_m = self.boundaries_m(scores)
         fields = []
-        for index, track in enumerate(self.tracks):
+        for index, solver in enumerate(self.solvers):
             by_stretch = deltas[:, index]
             # A node has the last stretch's δₘ, less the jump at each boundary that it lies before.
-            before = track.operator.mesh.share_before(boundaries_m.ravel()).reshape(*boundaries_m.shape, -1)
+            before = solver.operator.mesh.share_before(boundaries_m.ravel()).reshape(*boundaries_m.shape, -1)
             at_nodes = by_stretch[:, -1:] - (np.diff(by_stretch)[:, None] @ before)[:, 0]
-            attenuation = track.operator(at_nodes)
-            fields.append(attenuation * (track.factor(by_stretch[:, :1]) * self._anchors[index]))
+            attenuation = solver.operator(at_nodes)
+            fields.append(attenuation * (solver.factor(by_stretch[:, :1]) * self._anchors[index]))
         if any(ground.wooded for ground in self.grounds):
             self._apply_canopy(fields, scores, boundaries_m)
         return fields
@@ -223,16 +222,16 @@ class SectionModel(ForwardModel):
 
     def anchored(self, scores: FloatArray) -> "SectionModel":
         """A copy of this model, corrected to agree with an accurate solution at one sample [unknown]."""
-        anchored = SectionModel(self.grounds, self.tracks, self.span_m, self.stated_m, self.regions)
+        anchored = SectionModel(self.grounds, self.solvers, self.span_m, self.stated_m, self.regions)
         deltas = self.deltas(scores[None])[0]
         boundaries_m = self.boundaries_m(scores[None])[0]
         # Boundaries that have met would leave the solver a stretch of no length.
         boundaries_m = boundaries_m + 1e-6 * self.span_m[1] * np.arange(len(boundaries_m))
-        for index, track in enumerate(self.tracks):
+        for index, solver in enumerate(self.solvers):
             by_stretch = deltas[index]
-            before = track.operator.mesh.share_before(boundaries_m)
-            coarse = track.operator(by_stretch[-1:] - np.diff(by_stretch)[None] @ before)[0]
-            anchored._anchors[index] = _accurate_attenuation(track.line, passive(by_stretch), boundaries_m) / coarse
+            before = solver.operator.mesh.share_before(boundaries_m)
+            coarse = solver.operator(by_stretch[-1:] - np.diff(by_stretch)[None] @ before)[0]
+            anchored._anchors[index] = _accurate_attenuation(solver.line, passive(by_stretch), boundaries_m) / coarse
         return anchored
 
 

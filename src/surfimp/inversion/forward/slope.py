@@ -10,7 +10,7 @@ from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import floor_gains
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
-from surfimp.inversion.forward.sections import Track
+from surfimp.inversion.forward.sections import MixedPathSolver
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 
@@ -25,25 +25,25 @@ class SlopeModel(ForwardModel):
     half way along the path, then one for the change of ln thickness from end to end.
     """
 
-    def __init__(self, ground: Ground, tracks: Sequence[Track], length_m: float) -> None:
+    def __init__(self, ground: Ground, solvers: Sequence[MixedPathSolver], length_m: float) -> None:
         assert ground.main_thickness is not None
         self.ground = ground
-        self.tracks = tracks
-        self.lines = [track.line for track in tracks]
+        self.solvers = solvers
+        self.lines = [solver.line for solver in solvers]
         self.main_index = ground.main_index
         self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, judgement.SLOPE_SD))]
         self._main_thickness = ground.main_thickness
-        self._frequency_hz = np.array([track.line.frequency_hz for track in tracks])
+        self._frequency_hz = np.array([solver.line.frequency_hz for solver in solvers])
         self._length_m = length_m
-        # For each track, the matrix [place, node] that interpolates from _PLACES to the nodes of its mesh.
+        # For each profile, the matrix [place, node] that interpolates from _PLACES to the nodes of its mesh.
         self._to_nodes = [
-            np.linalg.solve(np.vander(_PLACES).T, np.vander(track.operator.nodes_m / length_m - 0.5, 3).T)
-            for track in tracks
+            np.linalg.solve(np.vander(_PLACES).T, np.vander(solver.operator.nodes_m / length_m - 0.5, 3).T)
+            for solver in solvers
         ]
 
     def on(self, lines: Sequence[Line]) -> "SlopeModel":
-        tracks = [track.on(line) for track, line in zip(self.tracks, lines, strict=True)]
-        return SlopeModel(self.ground, tracks, self._length_m)
+        solvers = [solver.on(line) for solver, line in zip(self.solvers, lines, strict=True)]
+        return SlopeModel(self.ground, solvers, self._length_m)
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
         return np.c_[self.ground.to_physical(scores[:, :-1]), judgement.SLOPE_SD * scores[:, -1]]
@@ -75,8 +75,8 @@ class SlopeModel(ForwardModel):
         gains = floor_gains(self.ground, scores[:, :-1], self.lines).prod(axis=0)
         deltas = self._deltas(scores)
         fields = []
-        for index, track in enumerate(self.tracks):
+        for index, solver in enumerate(self.solvers):
             at_places = deltas[:, index]
             at_nodes = at_places @ self._to_nodes[index]
-            fields.append(track.operator(at_nodes) * track.factor(at_places[:, :1]) * gains[:, index, None])
+            fields.append(solver.operator(at_nodes) * solver.factor(at_places[:, :1]) * gains[:, index, None])
         return fields

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
+from surfimp.inversion.likelihood.problem import AllowedFaults, Problem
 from surfimp.inversion.likelihood.residuals import Residuals
 from surfimp.inversion.likelihood.sources import SOURCES
-from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
-from surfimp.inversion.likelihood.sources.smooth import BROADEST, SMOOTH_ERROR
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath
+from surfimp.inversion.likelihood.sources.gain import BROADEST, SMOOTH_ERROR
 from surfimp.inversion.likelihood.whitening import Whitener
 from surfimp.physics.constants import FloatArray
 
@@ -18,7 +18,7 @@ CORRELATED = "correlated_noise"
 # A source with more probability than this, beforehand, is worth trying in pairs with every other.
 _USUAL = 0.28
 
-Learnt = Mapping[str, Mapping[Hashable, float]]
+LogOddsUpdates = Mapping[str, Mapping[Hashable, float]]
 """ln of the factor by which other data change a basis's odds, by cause and then by key. None stands for every key."""
 Choice = tuple[int, int]
 """One form of one source: the source's index in `Catalogue.entries`, and the index of one of its bases."""
@@ -42,9 +42,6 @@ class SourceOnPath(NamedTuple):
         return sum(basis.probability for basis in self.bases) > _USUAL
 
 
-Entry = SourceOnPath
-
-
 class Catalogue:
     """Every μ and F that a hypothesis may put into eq. (F2) of docs/inference.md: see "Sources of error" there.
 
@@ -53,7 +50,7 @@ class Catalogue:
     """
 
     def __init__(
-        self, problem: Problem, residuals: Residuals, scores: FloatArray, learnt: Learnt | None = None
+        self, problem: Problem, residuals: Residuals, scores: FloatArray, learnt: LogOddsUpdates | None = None
     ) -> None:
         self.white = Whitener(problem, residuals)
         self.learnt = learnt or {}
@@ -63,12 +60,12 @@ class Catalogue:
         with_faults_db = problem.residuals_db(scores[None])[0] - residuals.level_db[problem.channel_of]
         # An outlier must not look like a step.
         without_outliers_db = with_faults_db - residuals.centred_db * ~residuals.kept
-        site = Site(problem, scores, without_outliers_db, residuals.level_db)
+        path = FittedPath(problem, scores, without_outliers_db, residuals.level_db)
         for source in SOURCES:
             touched_profiles = np.array([source.touches(binned.profile) for binned in problem.bins])
-            bases = source.bases(site) if touched_profiles.any() else []
+            bases = source.bases(path) if touched_profiles.any() else []
             if bases:
-                self.entries.append(self._on_path(source, bases, touched_profiles[site.profile_of]))
+                self.entries.append(self._on_path(source, bases, touched_profiles[path.profile_of]))
 
     def _on_path(self, source: ErrorSource, bases: list[ErrorBasis], touched: np.ndarray) -> SourceOnPath:
         """Stack and whiten a source's bases. `touched` [reading] marks where the source can act."""
@@ -129,7 +126,7 @@ class Catalogue:
             mean += patterns[basis_index, -1]
         return np.concatenate(modes), mean
 
-    def error_covariance(self, choices: tuple[Choice, ...]) -> ErrorCovariance | None:
+    def allowed_faults(self, choices: tuple[Choice, ...]) -> AllowedFaults | None:
         """These faults in the form that a search or a final fit allows for; None if there are none."""
         if not choices:
             return None
@@ -141,4 +138,4 @@ class Catalogue:
         common = all(self.basis(choice).common for choice in choices)
         unmistakable = common and any(self.source(choice).abrupt for choice in choices)
         modes_db, mean_db = self.rows(choices, whitened=False)
-        return ErrorCovariance(causes, common, unmistakable, mean_db, modes_db, response, offset - gain @ mean)
+        return AllowedFaults(causes, common, unmistakable, mean_db, modes_db, response, offset - gain @ mean)

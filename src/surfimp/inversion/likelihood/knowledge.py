@@ -15,7 +15,7 @@ from surfimp.earth.parameters import Key
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
 from surfimp.earth.results import Estimate
 from surfimp.inversion.forward.layers import pole_impedances
-from surfimp.inversion.likelihood.catalogue import Learnt
+from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.problem import Constraint, PatternPrior
 from surfimp.physics.constants import FloatArray
 
@@ -36,7 +36,7 @@ class SharedPrior:
     levels: dict[int, tuple[float, float]] = field(default_factory=dict)
     pooled: dict[Key, Estimate] = field(default_factory=dict)
     """The one estimate of each shared parameter, from all paths together."""
-    faults: Learnt = field(default_factory=dict)
+    faults: LogOddsUpdates = field(default_factory=dict)
     """What the receiver's other paths say of its faults."""
 
     pattern: PatternPrior | None = None

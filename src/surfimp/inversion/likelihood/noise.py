@@ -82,7 +82,7 @@ class NoiseModel:
 
     def _less_faults(self, residuals_db: FloatArray) -> FloatArray:
         """The residuals without the faults that were allowed for when the outliers were chosen."""
-        faults = self.white.problem.error_covariance
+        faults = self.white.problem.allowed_faults
         return residuals_db if faults is None else residuals_db - faults.fault_db(residuals_db)
 
     def _sums_of_squares(self, whitened: FloatArray) -> FloatArray:

@@ -9,15 +9,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.paths import FitSettings, Geometry
+from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.likelihood.binning import Binned
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 
 # Degrees of freedom of the Student-t likelihood under which the search runs: the usual choice, which loses 7 %
 # of the information of Gaussian noise.
-TAIL = 4.0
+STUDENT_FREEDOM = 4.0
 # A level stated as exact still has the readings' rounding.
 LEAST_LEVEL_SD_DB = 0.01
 
@@ -57,7 +57,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class ErrorCovariance:
+class AllowedFaults:
     """The faults that a search or a final fit allows for: μ and F of eq. (F2) of docs/inference.md.
 
     The best sizes of the modes are linear in the residuals, so they need no fitted parameters.
@@ -78,7 +78,7 @@ class ErrorCovariance:
     """[mode]: the best sizes if all residuals are zero."""
 
     @classmethod
-    def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "ErrorCovariance":
+    def known(cls, causes: tuple[str, ...], fault_db: FloatArray) -> "AllowedFaults":
         """Faults whose effect [reading] is taken as exactly known, and so has no modes."""
         return cls(
             causes,
@@ -107,7 +107,7 @@ class PatternPrior(NamedTuple):
     root: FloatArray
 
 
-class Robust(NamedTuple):
+class RobustFit(NamedTuple):
     """The fit of each channel's level and noise scale to each sample's residuals, under the Student-t likelihood."""
 
     cost: FloatArray
@@ -156,7 +156,7 @@ class Problem:
         settings: FitSettings,
         constraints: Sequence[Constraint] = (),
         levels: dict[int, tuple[float, float]] | None = None,
-        error_covariance: ErrorCovariance | None = None,
+        allowed_faults: AllowedFaults | None = None,
     ) -> None:
         """`levels` maps a profile's index to a mean and sd of its level, which replace those that it states."""
         self.model = model
@@ -164,7 +164,7 @@ class Problem:
         self.settings = settings
         self.constraints = constraints
         self.levels = levels or {}
-        self.error_covariance = error_covariance
+        self.allowed_faults = allowed_faults
         self.pattern: PatternPrior | None = None
         """The prior on the mast's pattern, from the mast's other paths."""
         self.warp: Callable[[FloatArray], FloatArray] | None = None
@@ -201,9 +201,9 @@ class Problem:
             twin.constraints = constraints
         return twin
 
-    def with_error_covariance(self, error_covariance: ErrorCovariance | None) -> "Problem":
+    def with_error_covariance(self, allowed_faults: AllowedFaults | None) -> "Problem":
         twin = copy.copy(self)
-        twin.error_covariance = error_covariance
+        twin.allowed_faults = allowed_faults
         return twin
 
     def warped(self, warp: Callable[[FloatArray], FloatArray]) -> "Problem":
@@ -219,7 +219,7 @@ class Problem:
     @property
     def for_other_ground(self) -> "Problem":
         """The problem on which to try another ground. Faults may only mimic that, so only unmistakable ones stay."""
-        return self if self.error_covariance and self.error_covariance.unmistakable else self.raw
+        return self if self.allowed_faults and self.allowed_faults.unmistakable else self.raw
 
     def residuals(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The residuals in dB [sample, reading], and the penalties [sample, penalty].
@@ -231,17 +231,17 @@ class Problem:
             scores = self.warp(scores)
         residuals_db = self.residuals_db(scores)
         penalties = [constraint(scores) for constraint in self.constraints]
-        if self.error_covariance is not None:
-            sizes = self.error_covariance.sizes(residuals_db)
+        if self.allowed_faults is not None:
+            sizes = self.allowed_faults.sizes(residuals_db)
             penalties.append(sizes)
-            residuals_db -= self.error_covariance.mean_db + sizes @ self.error_covariance.modes_db
+            residuals_db -= self.allowed_faults.mean_db + sizes @ self.allowed_faults.modes_db
         return residuals_db, np.hstack([*penalties, scores])
 
     def fault_db(self, scores: FloatArray) -> FloatArray:
         """What the faults that are allowed for add to each reading, for one sample [unknown]."""
-        if self.error_covariance is None:
+        if self.allowed_faults is None:
             return 0 * self.variance
-        return self.error_covariance.fault_db(self.residuals_db(scores[None]))[0]
+        return self.allowed_faults.fault_db(self.residuals_db(scores[None]))[0]
 
     def residuals_db(self, scores: FloatArray) -> FloatArray:
         """The readings less the model, as [sample, reading]. Levels and faults are still in them."""
@@ -274,7 +274,7 @@ class Problem:
         penalties = penalties.reshape(count, size + 1, -1)
         return residuals_db[:, 0], penalties[:, 0], derivatives_of(residuals_db, 1), derivatives_of(penalties, 1)
 
-    def robust(self, residuals_db: FloatArray, penalties: FloatArray) -> Robust:
+    def robust(self, residuals_db: FloatArray, penalties: FloatArray) -> RobustFit:
         """Fit each channel's level and noise scale to the output of `residuals`, and give each sample's cost."""
         from surfimp.inversion.likelihood.loops import student_fit
 
@@ -289,13 +289,15 @@ class Problem:
             level[index] = (ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2
             level_prior = (self.level_mean[index], self.level_precision[index])
             variance = self.variance[channel.columns]
-            student_fit(channel_db, variance, level_prior, noise_db, TAIL, level[index], scale[index], cost)
+            student_fit(channel_db, variance, level_prior, noise_db, STUDENT_FREEDOM, level[index], scale[index], cost)
         # `fmin` turns a cost of NaN into infinity.
-        return Robust(np.fmin(cost, math.inf), residuals_db - level.T[:, self.channel_of], level.T, scale.T)
+        return RobustFit(np.fmin(cost, math.inf), residuals_db - level.T[:, self.channel_of], level.T, scale.T)
 
-    def weights(self, fit: Robust) -> FloatArray:
+    def weights(self, fit: RobustFit) -> FloatArray:
         """The weights [sample, reading] for a step of iteratively reweighted least squares."""
-        return (TAIL + 1) / (TAIL * (fit.scale * fit.scale)[:, self.channel_of] * self.variance + fit.centred**2)
+        return (STUDENT_FREEDOM + 1) / (
+            STUDENT_FREEDOM * (fit.scale * fit.scale)[:, self.channel_of] * self.variance + fit.centred**2
+        )
 
     def without_levels(self, jacobian: FloatArray, weight: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The Jacobians of the centred residuals and of the levels, when each level follows the fit.

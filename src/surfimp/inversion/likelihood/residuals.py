@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, median, point_scatter
-from surfimp.inversion.likelihood.problem import Channel, Problem, Robust
+from surfimp.inversion.likelihood.problem import Channel, Problem, RobustFit
 from surfimp.physics.constants import FloatArray
 
 # Gaussian noise passes this once in a thousand readings.
@@ -115,7 +115,9 @@ def _running_median(series: FloatArray) -> FloatArray:
     return np.sort(windows, axis=1)[:, half]
 
 
-def _keep_shared_misses_at_mast(problem: Problem, fit: Robust, scaled_db: FloatArray, kept: NDArray[np.bool_]) -> None:
+def _keep_shared_misses_at_mast(
+    problem: Problem, fit: RobustFit, scaled_db: FloatArray, kept: NDArray[np.bool_]
+) -> None:
     """Mark the nearest readings as kept if most frequencies miss there in the same direction.
 
     Those readings have few neighbours along the path, so their run is across the frequencies.

@@ -8,7 +8,7 @@ from surfimp.earth.paths import PathData
 from surfimp.earth.results import ImpedanceFit
 from surfimp.inversion.forward.impedance import ImpedanceModel
 from surfimp.inversion.forward.layers import LayerModel, floor_gains, pole_impedances
-from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
+from surfimp.inversion.likelihood.problem import AllowedFaults, Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.routine import Effort, Fit, best_fit, sampled
 from surfimp.inversion.paths.search.best import BestLayers
@@ -55,9 +55,9 @@ def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[I
         problem = Problem(model, [binned], layered.settings)
         channels = np.array([channel.profile == index for channel in layered.channels])
         columns = channels[layered.channel_of]
-        if layers_fit and layered.error_covariance:
+        if layers_fit and layered.allowed_faults:
             # The search takes the path's faults as known. The fit then weighs the profile's errors anew.
-            known_faults = ErrorCovariance.known(layered.error_covariance.causes, faults_db[columns])
+            known_faults = AllowedFaults.known(layered.allowed_faults.causes, faults_db[columns])
             problem = problem.with_error_covariance(known_faults)
 
         candidates = ImpedanceModel.scores(np.r_[layer_deltas[:, index], _COARSE_NET, _INDUCTIVE_NET])

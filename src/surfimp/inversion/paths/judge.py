@@ -15,10 +15,10 @@ from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import GROUND_CHANGES, Estimate, Finding, ImpedanceFit, LayerFit, Section
 from surfimp.inversion.likelihood.catalogue import CORRELATED
 from surfimp.inversion.likelihood.knowledge import conflict
-from surfimp.inversion.likelihood.sources.unevenness import UNEVENNESS
+from surfimp.inversion.likelihood.sources.model_errors import UNEVENNESS
 from surfimp.inversion.paths.overlay import profile_fits
 from surfimp.inversion.paths.rivals.boundaries import ChangingGround
-from surfimp.inversion.paths.rivals.half_space import layered_log10_odds
+from surfimp.inversion.paths.rivals.rival import layered_log10_odds
 from surfimp.inversion.paths.rivals.sections import SectionsFit
 from surfimp.inversion.paths.routine import BestFit, Fit
 from surfimp.inversion.paths.task import PathTask
@@ -175,9 +175,9 @@ def _with_warnings(
 
 def _outdone_by_free_delta(uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
     """The reason to reject the layers if a free δ explains some profile far better; else ""."""
-    error_covariance = uniform.problem.error_covariance
+    allowed_faults = uniform.problem.allowed_faults
     # Faults that differ between frequencies could hide a wrong ground, so then neither fit has its faults taken off.
-    faults_left_in = error_covariance is not None and not error_covariance.common
+    faults_left_in = allowed_faults is not None and not allowed_faults.common
     channel_rms_db = uniform.raw_rms_db if faults_left_in else uniform.residuals.rms_db
     for channel, impedance_fit in zip(uniform.problem.amplitudes, impedance_fits, strict=False):
         layers_db = channel_rms_db[channel]

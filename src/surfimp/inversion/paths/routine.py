@@ -12,7 +12,7 @@ import numpy as np
 
 from surfimp.earth.lmfit_record import Record, record_of
 from surfimp.earth.samples import Samples, split_solutions
-from surfimp.inversion.likelihood.catalogue import Catalogue, Learnt
+from surfimp.inversion.likelihood.catalogue import Catalogue, LogOddsUpdates
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.noise import NoiseModel
 from surfimp.inversion.likelihood.problem import Problem
@@ -76,7 +76,7 @@ class BestFit(Diagnosis):
     @property
     def raw_rms_db(self) -> FloatArray:
         """The rms of the residuals [channel], with the faults left in."""
-        if self.problem.error_covariance:
+        if self.problem.allowed_faults:
             return examine(self.problem.raw, self.minima[0]).rms_db
         return self.residuals.rms_db
 
@@ -94,7 +94,7 @@ def diagnose(
     problem: Problem,
     minima: FloatArray,
     expansions: int,
-    learnt: Learnt | None = None,
+    learnt: LogOddsUpdates | None = None,
     rescan: Callable[[Problem, FloatArray], FloatArray] | None = None,
     joint_residuals: Residuals | None = None,
 ) -> Diagnosis:
@@ -117,10 +117,10 @@ def diagnose(
         # Too few readings would take on any fault, and leave no residual to judge them by.
         faults = () if too_few(problem, residuals) else averaging.named()
         if rescan and attempt == 0 and (faults or residuals.excess > UNEXPLAINED) and problem.channels:
-            problem = problem.with_error_covariance(catalogue.error_covariance(faults + catalogue.broadest()))
+            problem = problem.with_error_covariance(catalogue.allowed_faults(faults + catalogue.broadest()))
             minima = rescan(problem, minima)
             continue
-        problem = problem.with_error_covariance(catalogue.error_covariance(faults))
+        problem = problem.with_error_covariance(catalogue.allowed_faults(faults))
         if _causes_allowed_for(problem) == causes_before:
             break
         minima = descend(problem, minima)[0]
@@ -138,7 +138,7 @@ def _examined(problem: Problem, scores: FloatArray, joint_residuals: Residuals |
 
 
 def _causes_allowed_for(problem: Problem) -> tuple[str, ...] | None:
-    return None if problem.error_covariance is None else problem.error_covariance.causes
+    return None if problem.allowed_faults is None else problem.allowed_faults.causes
 
 
 def explore(
@@ -156,7 +156,7 @@ def best_fit(
     problem: Problem,
     minima: FloatArray,
     effort: Effort,
-    learnt: Learnt | None = None,
+    learnt: LogOddsUpdates | None = None,
     joint_residuals: Residuals | None = None,
     constrained: bool = False,
     polished: bool = True,

@@ -7,10 +7,10 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.problem import Problem
-from surfimp.inversion.likelihood.sources.patterns import EACH, MAST_PATTERN
+from surfimp.inversion.likelihood.sources.patterns import MAST_PATTERN, PER_FREQUENCY_KEY
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem, with_ground
@@ -49,9 +49,9 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
     if best.exact:
         diagnosis = diagnose(problem, best.minima, _EXPANSIONS)
         problem = diagnosis.problem
-        best = replace(best, minima=diagnosis.minima, error_covariance=problem.error_covariance)
+        best = replace(best, minima=diagnosis.minima, allowed_faults=problem.allowed_faults)
     best, averaging = weigh_variants(path, best, problem, diagnosis.averaging)
-    problem = with_ground(problem, path, best, best.ground).with_error_covariance(best.error_covariance)
+    problem = with_ground(problem, path, best, best.ground).with_error_covariance(best.allowed_faults)
     # The first check was provisional, and of the ground without its optional parts.
     if not best.exact and (best.present or (best.rippled and path.ground.optional)):
         best = replace(best, corrections=())
@@ -60,7 +60,7 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
         best,
         learnt=averaging.learnt(),
         log_bayes_factors=averaging.log_bayes_factors() if path.receiver else {},
-        pattern_information=averaging.information_on(MAST_PATTERN, EACH),
+        pattern_information=averaging.information_on(MAST_PATTERN, PER_FREQUENCY_KEY),
     )
     return best, problem
 
@@ -125,7 +125,7 @@ def _search_above(path: PathData, settings: FitSettings, floors: Floors) -> tupl
         best = replace(best, above_floor=_clear_of_floors(modelled_dbuv_m, floors, judgement.FLOOR_MARGIN_DB))
         problem = layer_problem(path, settings, best)
         diagnosis = diagnose(problem, descend(problem, diagnosis.minima)[0], _EXPANSIONS)
-    return replace(best, minima=diagnosis.minima, error_covariance=diagnosis.problem.error_covariance), diagnosis
+    return replace(best, minima=diagnosis.minima, allowed_faults=diagnosis.problem.allowed_faults), diagnosis
 
 
 def _clear_of_floors(fields_dbuv_m: list[FloatArray], floors: Floors, margin_db: float) -> tuple[np.ndarray, ...]:

@@ -26,8 +26,7 @@ from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.layers import fit_layers
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem
 from surfimp.inversion.paths.task import PathTask
-from surfimp.inversion.sharing.masts import mast_patterns
-from surfimp.inversion.sharing.receivers import receiver_faults
+from surfimp.inversion.sharing.gear import mast_patterns, receiver_faults
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from surfimp.earth.sobol import even_points
+from surfimp.earth.scores import even_points
 from surfimp.physics.constants import FloatArray
 
 # Components are Student-t with this many degrees of freedom, for tails heavier than the posterior's.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from surfimp.earth.differences import stencil
 from surfimp.earth.lmfit_record import level_symbol
-from surfimp.inversion.likelihood.problem import TAIL, Problem
+from surfimp.earth.scores import stencil
+from surfimp.inversion.likelihood.problem import STUDENT_FREEDOM, Problem
 from surfimp.physics.constants import DB_PER_NEPER, FloatArray
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ def _evaluate(problem: Problem, point: tuple[float, ...], width_db: FloatArray, 
 
     # Each reading's term is the signed root of −2 ln of its likelihood.
     ratio = (residuals_db - levels_db[problem.channel_of]) / width_db + 1e-12
-    reading_terms = np.sign(ratio) * np.sqrt((TAIL + 1) * np.log1p(ratio**2))
-    term_per_db = (TAIL + 1) * ratio / (reading_terms * (1 + ratio**2) * width_db)
+    reading_terms = np.sign(ratio) * np.sqrt((STUDENT_FREEDOM + 1) * np.log1p(ratio**2))
+    term_per_db = (STUDENT_FREEDOM + 1) * ratio / (reading_terms * (1 + ratio**2) * width_db)
     level_weights = np.sqrt(problem.level_precision)
     terms = np.r_[reading_terms, level_weights * (levels_db - problem.level_mean), penalties]
 
@@ -71,7 +71,7 @@ def polish(problem: Problem, start: FloatArray) -> tuple[FloatArray, "MinimizerR
         return start, None
     start = np.clip(start, -_INSIDE, _INSIDE)
     at_start = problem.robust(*problem.residuals(start[None]))
-    width_db = np.sqrt(TAIL * problem.variance) * at_start.scale[0, problem.channel_of]
+    width_db = np.sqrt(STUDENT_FREEDOM * problem.variance) * at_start.scale[0, problem.channel_of]
     db_per_unit = np.array([_DB_PER_DEGREE if channel.is_phase else 1.0 for channel in problem.channels])
 
     # lmfit asks for the terms and the Jacobian in separate calls.

@@ -16,8 +16,7 @@ from surfimp.earth.samples import LOG_RATIO_95, TAILS
 from surfimp.inversion.likelihood.noise import NoiseModel, normalised
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.solvers.mixture import Mixture
-from surfimp.inversion.solvers.shapes import along_ridges, local_shapes, newton, shortened
-from surfimp.inversion.solvers.straighten import Straightening
+from surfimp.inversion.solvers.shapes import Straightening, along_ridges, local_shapes, newton, shortened
 from surfimp.physics.constants import FloatArray
 
 # Components a round: enough to follow a valley both ways. The counts below balance their cost against another round's.

@@ -13,7 +13,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import ABSENT
 from surfimp.earth.samples import LOG_RATIO_95, Samples
-from surfimp.earth.sobol import even_points, prior_scores
+from surfimp.earth.scores import even_points, prior_scores
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.physics.constants import FloatArray
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.parameters import Parameter
+from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.physics.constants import FloatArray
 
 FEATURE_SIZE = 8

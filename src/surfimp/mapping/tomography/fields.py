@@ -8,15 +8,15 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from surfimp.earth.differences import derivatives_of, stencil
 from surfimp.earth.ground import Ground
-from surfimp.earth.ground_map import Part
+from surfimp.earth.ground_map import ScoreComponent
+from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.inversion.stations.validation import Validation
 from surfimp.mapping.tomography.features import FEATURE_SIZE, Feature, metres_per_score, with_features
 from surfimp.mapping.tomography.habits import Habit
 from surfimp.mapping.tomography.leads import LeadSensitivity
 from surfimp.mapping.tomography.prior import Prior
-from surfimp.mapping.tomography.prior_mean import PriorMean
+from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.physics.constants import FloatArray
 
 # A place is informed where the data leave less than this share of its variance.
@@ -102,13 +102,13 @@ class Fields:
                 informed |= after < _INFORMED_BELOW * before
         return SmoothScores(mean, covariance, informed)
 
-    def parts(self, places_m: FloatArray, smooth: SmoothScores) -> list[Part]:
+    def parts(self, places_m: FloatArray, smooth: SmoothScores) -> list[ScoreComponent]:
         """The main score at each place as a mixture of Gaussians: the smooth ice's, and then each feature's."""
         main_index = self.ground.main_index
         main = self.ground.free[main_index]
         smooth_score = smooth.mean[:, main_index]
         ones = np.ones(len(places_m))
-        parts = [Part(ones, smooth_score, np.sqrt(smooth.covariance[:, main_index, main_index]))]
+        parts = [ScoreComponent(ones, smooth_score, np.sqrt(smooth.covariance[:, main_index, main_index]))]
         for index, feature in enumerate(self.features):
             span = self.feature_span(index)
             coefficients, covariance = self.coefficients[span], self.covariance[span, span]
@@ -117,7 +117,7 @@ class Fields:
             inner_score, inner_variance = coefficients[-1], covariance[-1, -1]
             drop_m = np.abs(main.from_score(smooth_score) - main.from_score(inner_score))
             uneven_sd = np.minimum(_UNEVEN_SHARE * drop_m / metres_per_score(main, inner_score), _MOST_UNEVEN_SCORE)
-            parts.append(Part(inside, inner_score * ones, np.sqrt(inner_variance + uneven_sd**2)))
+            parts.append(ScoreComponent(inside, inner_score * ones, np.sqrt(inner_variance + uneven_sd**2)))
         return parts
 
     def _functions_by_field(self, places_m: FloatArray) -> list[FloatArray]:

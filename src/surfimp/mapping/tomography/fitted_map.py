@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, Part, ThinIce
+from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, ScoreComponent, ThinIce
 from surfimp.earth.parameters import Key
 from surfimp.earth.places.cells import on_plane
 from surfimp.earth.quantities import REDUCED
@@ -82,7 +82,7 @@ class Tomography(NamedTuple):
 class _LocalPosterior(NamedTuple):
     """The posterior at some places, as weighted cases of their scores."""
 
-    parts: list[Part]
+    parts: list[ScoreComponent]
     """The smooth ice, and then each feature."""
     informed: np.ndarray
     """[place]: whether the survey informs it."""
@@ -252,6 +252,6 @@ class _LocalFit(LocalGround):
         )
 
 
-def _with_probability(parts: list[Part], probability: float) -> list[Part]:
+def _with_probability(parts: list[ScoreComponent], probability: float) -> list[ScoreComponent]:
     """The parts of a map that itself has only this probability."""
     return [part._replace(chance=part.chance * probability) for part in parts]

@@ -11,8 +11,8 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.paths import Gear
-from surfimp.inversion.likelihood.sources.drift import DRIFT
-from surfimp.inversion.likelihood.sources.scale import METER_SCALE
+from surfimp.inversion.likelihood.sources.gain import DRIFT
+from surfimp.inversion.likelihood.sources.meter import METER_SCALE
 from surfimp.mapping.tomography.rays import Ray
 from surfimp.mapping.tomography.walks import Transect
 from surfimp.physics.constants import FloatArray

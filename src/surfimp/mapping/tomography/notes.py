@@ -4,7 +4,7 @@ import numpy as np
 
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
-from surfimp.inversion.likelihood.sources.drift import DRIFT
+from surfimp.inversion.likelihood.sources.gain import DRIFT
 from surfimp.mapping.tomography.fields import MapFit
 from surfimp.mapping.tomography.solve import MESH_TOLERANCE_DB
 from surfimp.mapping.tomography.survey import MapSurvey

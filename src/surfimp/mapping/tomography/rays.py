@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfimp.earth.paths import MOST_RAYS, Profile
-from surfimp.inversion.forward.meshes import discretised
+from surfimp.inversion.forward.lines import kernel_and_mesh
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
@@ -86,7 +86,7 @@ class Ray:
         self.largest_delta = max(largest_delta, np.abs(self._stretch_deltas).max(initial=0))
         least_panels = math.ceil(fineness * (1 + self._length_m / self._panel_m))
         most_panels = int(fineness * _MOST_PANELS)
-        self._reference, self._mesh = discretised(
+        self._reference, self._mesh = kernel_and_mesh(
             self.frequency_hz,
             self.earth_radius_m,
             self._relief,

@@ -11,7 +11,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings
-from surfimp.inversion.stations.validation import Validation
+from surfimp.inversion.stations.validation import Validation, validation_of
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
 from surfimp.mapping.tomography.fields import Fields, MapFit, RivalMap
 from surfimp.mapping.tomography.habits import habits_of
@@ -23,12 +23,10 @@ from surfimp.mapping.tomography.leads import (
     fit_lead,
     look_for_leads,
 )
-from surfimp.mapping.tomography.points import PlacedPoint
 from surfimp.mapping.tomography.prior import Basis, Prior
-from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile
-from surfimp.mapping.tomography.system import System
-from surfimp.mapping.tomography.validation import cross_validate
+from surfimp.mapping.tomography.scene import PriorMean
+from surfimp.mapping.tomography.system import PlacedPoint, System
 from surfimp.physics.constants import FloatArray
 
 # The mesh is refined until a finer one moves the model by less than this, rms.
@@ -52,6 +50,38 @@ _FINENESSES = (1.5, 2.5)
 _MISFIT_SCATTERS, _MISFIT_SHARE = 3.0, 0.5
 # From Gaussian noise the Student-t fit gets 0.93 of the information, but its weights claim 1.05. This is the ratio.
 _EFFICIENCY = 0.88
+# A pattern in a path's readings tests the map only if the map's error would make up this share of its variance.
+_LEAST_LEVERAGE = 0.3
+
+
+def cross_validate(system: System, coefficients: FloatArray, covariance: FloatArray) -> Validation:
+    """Leave out each path and each point in turn, to first order about the fit and so with no new fit.
+
+    `covariance` is the posterior's, [coefficient, coefficient]. The result's `rms` is the median path's miss in dB, or
+    NaN if there are no paths.
+    """
+    misses_in_sds = [np.empty(0)]
+    misses_db = []
+    held_out = 0
+    for _, rows, walk in system.weighted_rows(coefficients):
+        # A path is left out whole, and a block of points one point at a time.
+        groups = [rows] if walk else np.split(rows, len(rows) // 2)
+        # A point is a test however well its neighbours predict it.
+        least_leverage = _LEAST_LEVERAGE if walk else 1e-9
+        for group in groups:
+            residuals, jacobian = group[:, 0], group[:, 1:]
+            # Along an eigenvector of leverage h, a residual r would be r/(1 − h) if left out, with variance 1/(1 − h).
+            leverages, patterns = np.linalg.eigh(jacobian @ covariance @ jacobian.T)
+            unfitted = np.maximum(1 - leverages, 1e-9)
+            projected = patterns.T @ residuals
+            misses_in_sds.append((projected / np.sqrt(unfitted))[leverages > least_leverage])
+            held_out += 1
+            if walk:
+                noise_db = np.median([transect.noise_db for transect in walk.transects])
+                growth = np.sqrt(((projected / unfitted) ** 2).sum() / max(projected @ projected, 1e-9))
+                misses_db.append(noise_db * growth)
+    median_miss_db = float(np.median(misses_db)) if misses_db else np.nan
+    return validation_of(held_out, median_miss_db, np.concatenate(misses_in_sds))
 
 
 def prepare(

@@ -13,9 +13,8 @@ from surfimp.earth.results import LayerFit
 from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.inversion.paths.verdict.assumptions import SCREENED
 from surfimp.mapping.tomography.fitted_map import ThinStretch
-from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile
-from surfimp.mapping.tomography.scene import Places
+from surfimp.mapping.tomography.scene import Places, PriorMean
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
 

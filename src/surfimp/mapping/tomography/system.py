@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from surfimp.earth.differences import derivatives_of, stencil
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.earth.paths import FitSettings
+from surfimp.earth.paths import DrillHole, FitSettings, Sounding
+from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, point_scatter
-from surfimp.inversion.likelihood.problem import TAIL
+from surfimp.inversion.likelihood.problem import STUDENT_FREEDOM
 from surfimp.mapping.tomography.features import Feature, feature_jacobian, metres_per_score, with_features
 from surfimp.mapping.tomography.habits import habit_patterns, habits_of
-from surfimp.mapping.tomography.points import PlacedPoint, Points
 from surfimp.mapping.tomography.prior import Prior
-from surfimp.mapping.tomography.prior_mean import PriorMean
 from surfimp.mapping.tomography.rays import PlacedProfile, Ray, rays_of
+from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.mapping.tomography.walks import Transect, Walk, fault_probabilities, log_odds_of_faults
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.layers import parabolic_impedance
@@ -38,6 +38,49 @@ _MOST_CORRELATION = 0.97
 
 Probes = Callable[[FloatArray], FloatArray]
 """From places to trial changes of the main thickness there, in metres: [place, probe]. Each adds a Jacobian column."""
+PlacedPoint = tuple[FloatArray, Sounding | DrillHole]
+"""A point's (x, y) on the map's plane, and what was measured there."""
+
+
+class Points:
+    """The soundings and drill holes of eq. (M2) of docs/maps.md, at `places_m` [point, 2]."""
+
+    def __init__(self, ground: Ground, points: Sequence[PlacedPoint]) -> None:
+        self._ground = ground
+        self._points = [point for _, point in points]
+        self.places_m = np.array([place_m for place_m, _ in points]).reshape(-1, 2)
+
+    def residuals(self, span: slice, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The residuals [row] of the points in `span`, and the model's Jacobian [field, row], in standard deviations.
+
+        `scores` [point, field] are the map's at those points. Each point has two rows: ln|δ| and the phase for a
+        sounding, and the thickness and a 0 for a drill hole.
+        """
+        points = self._points[span]
+        # [trial, point, field]: the scores themselves, and then a small step in each field.
+        trials = scores + stencil(scores.shape[1])[:, None]
+        residuals = np.zeros((len(trials), len(points), 2))
+        soundings = {index: point for index, point in enumerate(points) if isinstance(point, Sounding)}
+        if soundings:
+            sounded = list(soundings)
+            residuals[:, sounded] = self._sounding_residuals(list(soundings.values()), trials[:, sounded])
+        values = self._ground.values(trials)
+        for index, point in enumerate(points):
+            if isinstance(point, DrillHole):
+                mapped_m = np.broadcast_to(values[point.layer, "thickness_m"], residuals.shape[:2])[:, index]
+                unevenness = point.unevenness or judgement.HOLE_UNEVENNESS_ON_A_MAP
+                sd_m = np.hypot(point.sd_m, unevenness * point.thickness_m)
+                residuals[:, index, 0] = (point.thickness_m - mapped_m) / sd_m
+        rows = residuals.reshape(len(trials), -1)
+        return rows[0], -derivatives_of(rows)
+
+    def _sounding_residuals(self, soundings: list[Sounding], trials: FloatArray) -> FloatArray:
+        """[trial, sounding, 2] in standard deviations, from scores [trial, sounding, field]."""
+        frequency_hz = np.tile([sounding.frequency_hz for sounding in soundings], len(trials))[:, None]
+        mapped = pole_impedances(self._ground, trials.reshape(len(frequency_hz), -1), frequency_hz)
+        log_ratio = np.log([sounding.delta for sounding in soundings] / mapped.reshape(len(trials), -1))
+        sds = [(sounding.relative_sd, np.radians(sounding.phase_sd_deg)) for sounding in soundings]
+        return np.stack([log_ratio.real, log_ratio.imag], axis=-1) / sds
 
 
 class DataTerms(NamedTuple):
@@ -217,8 +260,8 @@ class System:
                 jacobian = self._by_coefficient(by_score[..., None] * is_at, places_m, coefficients, probes)
                 rows = np.c_[residuals, jacobian]
             # A Student-t likelihood too, with twice the readings' degrees of freedom.
-            excess = 1 + residuals**2 / (2 * TAIL)
-            yield float((TAIL + 0.5) * np.log(excess).sum()), rows / np.sqrt(excess)[:, None], None
+            excess = 1 + residuals**2 / (2 * STUDENT_FREEDOM)
+            yield float((STUDENT_FREEDOM + 0.5) * np.log(excess).sum()), rows / np.sqrt(excess)[:, None], None
 
     def evaluate(self, coefficients: FloatArray, with_jacobian: bool = True) -> DataTerms:
         """All of eq. (M2) but its last term. The derivatives are empty unless `with_jacobian`."""

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from surfimp.earth import judgement
 from surfimp.earth.paths import Profile
-from surfimp.inversion.likelihood.problem import LEAST_LEVEL_SD_DB, TAIL
+from surfimp.inversion.likelihood.problem import LEAST_LEVEL_SD_DB, STUDENT_FREEDOM
 from surfimp.mapping.tomography.rays import PlacedProfile, Ray
 from surfimp.physics.constants import FloatArray
 
@@ -106,18 +106,18 @@ class Walk:
         design = np.c_[transect_of[:, None] == np.arange(level_count), modes_db]
         noise_db = np.array([transect.noise_db for transect in self.transects])[transect_of]
         # 4σᵢ² of eq. (M2).
-        spread = TAIL * noise_db**2 * variance
+        spread = STUDENT_FREEDOM * noise_db**2 * variance
 
         remainder = np.zeros(len(transect_of))
         for _ in range(_REWEIGHTINGS):
-            weight = (TAIL + 1) / (spread + remainder**2)
+            weight = (STUDENT_FREEDOM + 1) / (spread + remainder**2)
             weighted_design = design.T * weight
             covariance = np.linalg.inv(weighted_design @ design + np.diag(self._prior_precision))
             best = covariance @ (weighted_design @ rows[:, 0] + self._prior_precision * self._prior_mean)
             remainder = rows[:, 0] - design @ best
         for index, transect in enumerate(self.transects):
             transect.residual_db = (remainder / np.sqrt(variance))[transect_of == index]
-        data_cost = (TAIL + 1) / 2 * np.log1p(remainder**2 / spread).sum()
+        data_cost = (STUDENT_FREEDOM + 1) / 2 * np.log1p(remainder**2 / spread).sum()
         prior_cost = self._prior_precision @ (best - self._prior_mean) ** 2 / 2
 
         # [unknown, 1 + coefficient]: the levels and the faults, and how they follow the map.

@@ -1,12 +1,31 @@
 """File formats. A new one is a module with a `read` function, and one entry in FORMATS."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from surfimp.campaign.loading import DataFile
-from surfimp.readers.formats import delimited, edi, frames, geosoft, sheets, sweeps, toa5
-from surfimp.readers.tables.cells import Sheet
+from surfimp.campaign.schema import FileSpec
+from surfimp.errors import InputError
+from surfimp.readers.formats import delimited, edi, geosoft, sheets, sweeps, toa5
+from surfimp.readers.tables.blocks import read_table
+from surfimp.readers.tables.cells import Sheet, as_text
 from surfimp.readers.text.decoding import check_size
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _read_frame(name: str, frame: "pd.DataFrame", source: FileSpec) -> list[Sheet]:
+    """Read a DataFrame by the rules of a file. Its rows are numbered as in its CSV form, with the header as row 1."""
+    if any(level and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index()
+    header = [" ".join(map(str, column)) if isinstance(column, tuple) else str(column) for column in frame.columns]
+    if not "".join(header).strip():
+        raise InputError(f"{name}: the DataFrame has no columns")
+    records = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    text_records = [list(map(as_text, record)) for record in records]
+    rows = enumerate([header, *text_records], start=1)
+    return [read_table(Sheet(name, "DataFrame"), rows, source)]
 
 
 class Format(NamedTuple):
@@ -31,7 +50,7 @@ FORMATS = (
 def read_sheets(file: DataFile) -> list[Sheet]:
     """The file's sheets of text cells, in whichever format its first bytes show."""
     if file.frame is not None:
-        return frames.read(file.name, file.frame, file.source)
+        return _read_frame(file.name, file.frame, file.source)
     check_size(file.path, file.name)
     with file.path.open("rb") as stream:
         head = stream.read(4096)

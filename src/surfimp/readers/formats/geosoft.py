@@ -8,9 +8,9 @@ from surfimp.campaign.loading import DataFile
 from surfimp.errors import InputError
 from surfimp.readers.tables.cells import Block, Cells, Sheet
 from surfimp.readers.tables.columns import meanings_of
+from surfimp.readers.tables.facts import states_the_carrier, unused_frequency
 from surfimp.readers.text.decoding import read_text
 from surfimp.readers.text.headers import UNITS, squash
-from surfimp.readers.text.remarks import states_the_carrier, unused_frequency
 from surfimp.readers.text.units import HERTZ_PER
 
 _LINE = re.compile(r"\s*(line|tie|trend|base|test|special|random)[\s:]+(\S+)\s*$", re.IGNORECASE)

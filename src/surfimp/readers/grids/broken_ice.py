@@ -3,7 +3,7 @@
 import numpy as np
 
 from surfimp.campaign.layers import Quantity
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import GridError
 from surfimp.readers.grids.values import ReadGrid
@@ -13,8 +13,8 @@ _OPEN, _CLOSED = 0.01, 0.95
 
 
 def floes_of(
-    grid: ReadGrid, wanted: Quantity, stated: Field | Quantity | None, notes: list[str]
-) -> tuple[Field, Field | None]:
+    grid: ReadGrid, wanted: Quantity, stated: GriddedField | Quantity | None, notes: list[str]
+) -> tuple[GriddedField, GriddedField | None]:
     """The floes' thickness, which is 0 in open water; and the file's own concentration, if that is to be used.
 
     A file's thickness is a mean over either the `floes` or the whole `cell`. `stated` is the campaign's
@@ -50,9 +50,9 @@ def floes_of(
     return floes, file_concentration if thickness_of and is_broken else None
 
 
-def _ice_share(concentration: Field | Quantity, thickness: Field) -> FloatArray:
+def _ice_share(concentration: GriddedField | Quantity, thickness: GriddedField) -> FloatArray:
     """The concentration in each cell of the thickness's grid, and NaN where it is not known."""
-    if isinstance(concentration, Field):
+    if isinstance(concentration, GriddedField):
         share, _, cells_away = concentration.at(*thickness.places())
         share[cells_away > 0] = np.nan
         return share

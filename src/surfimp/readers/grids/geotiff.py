@@ -14,7 +14,7 @@ from rasterio.windows import Window
 
 from surfimp.campaign import limits
 from surfimp.campaign.layers import Quantity
-from surfimp.campaign.side_files import side_files
+from surfimp.campaign.loading import side_files
 from surfimp.earth.places.cells import unprojector
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, Reader, settled_crs

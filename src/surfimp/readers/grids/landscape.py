@@ -14,10 +14,9 @@ from surfimp.campaign.limits import ELEVATIONS_M
 from surfimp.campaign.schema import ElevationSpec, RegionSpec, Span
 from surfimp.earth.places.areas import Area
 from surfimp.earth.places.geodesy import Disc, from_unit_vectors, unit_vectors
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import GridError
-from surfimp.readers.grids.marks import is_no_data_mark
+from surfimp.readers.grids.grid_file import GridError, is_no_data_mark
 from surfimp.readers.grids.opening import opened
 from surfimp.readers.grids.units import conversion
 from surfimp.readers.grids.window import window_of
@@ -28,7 +27,7 @@ _ELEVATIONS_ACROSS, _CLASSES_ACROSS = 3000, 500
 _MOST_PATCHES = 3000
 
 
-def read_elevations(path: Path, name: str, spec: ElevationSpec, disc: Disc, notes: list[str]) -> Field | None:
+def read_elevations(path: Path, name: str, spec: ElevationSpec, disc: Disc, notes: list[str]) -> GriddedField | None:
     """A grid's elevations on a disc in metres, or None if it has none there. This adds to `notes`."""
     with opened(path, name, Quantity(grid=name, variable=spec.variable, crs=spec.crs)) as source:
         window = window_of(source, disc)
@@ -111,7 +110,7 @@ def _on_the_earth(corners: FloatArray, vectors: FloatArray) -> FloatArray:
     return np.transpose([longitude, latitude]).round(9)
 
 
-def _thinned(blank: Field, step: int) -> Field:
+def _thinned(blank: GriddedField, step: int) -> GriddedField:
     """Keep one row and one column in `step`, whether the field is located by axes or by each cell's position."""
     kept = (slice(None, None, step),) * blank.first.ndim
     return replace(blank, first=blank.first[kept], second=blank.second[kept], cell_m=step * blank.cell_m)

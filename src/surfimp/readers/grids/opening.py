@@ -29,7 +29,7 @@ def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> 
         if kind == "geotiff":
             from surfimp.readers.grids.geotiff import opened as opener
         else:
-            from surfimp.readers.grids.netcdf.variables import opened as opener
+            from surfimp.readers.grids.netcdf import opened as opener
         with opener(path, wanted, of_errors) as source:
             yield source
     except (OSError, RuntimeError, ProjError) as error:

@@ -15,8 +15,8 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
 from surfimp.campaign.limits import MAX_TRACK_BYTES
+from surfimp.campaign.loading import side_files
 from surfimp.campaign.schema import RegionSpec, Span
-from surfimp.campaign.side_files import side_files
 from surfimp.earth.places.areas import Area, closed_over_the_pole, unwrapped
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray

@@ -11,11 +11,10 @@ from surfimp.earth import judgement
 from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.places.geodesy import Disc
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.earth.roles import ICE, SNOW, WATER
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import Band, GridError, GridFile
-from surfimp.readers.grids.marks import is_no_data_mark
+from surfimp.readers.grids.grid_file import Band, GridError, GridFile, is_no_data_mark
 from surfimp.readers.grids.opening import opened
 from surfimp.readers.grids.units import conversion, question_missing_unit, word_of
 from surfimp.readers.grids.window import Window, window_of
@@ -28,7 +27,7 @@ _NO_THICKNESS = re.compile(r"freeboard|dra(f|ugh)t|\bsifb\b")
 _WETTEST_LAND_S_M = 0.5
 
 
-class Wanted(NamedTuple):
+class GridRequest(NamedTuple):
     """What a grid is read for."""
 
     quantity: Quantity
@@ -42,16 +41,16 @@ class Wanted(NamedTuple):
 
 
 class ReadGrid(NamedTuple):
-    field: Field
+    field: GriddedField
     unit: str | None
     """As the file or the campaign states it."""
-    concentration: Field | None
+    concentration: GriddedField | None
     """On the same cells, if the file has one and it is not the parameter itself."""
     thickness_of: str | None
     """`floes` or `cell`, if the file says over what a thickness is a mean."""
 
 
-def read_grid(path: Path, name: str, wanted: Wanted, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
+def read_grid(path: Path, name: str, wanted: GridRequest, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
     """Read one parameter's grid, or return None if it has no value on the disc. Bad input raises GridError.
 
     What a user should know is added to `notes`. A file `of_errors` holds the standard deviations of another grid.
@@ -63,7 +62,7 @@ def read_grid(path: Path, name: str, wanted: Wanted, notes: list[str], of_errors
     return grid
 
 
-def with_errors(field: Field, errors: Field, parameter: str, notes: list[str]) -> Field:
+def with_errors(field: GriddedField, errors: GriddedField, parameter: str, notes: list[str]) -> GriddedField:
     """The field with another file's values as its errors. Where that file has none, the usual errors are assumed."""
     sd, _, cells_away = errors.at(*field.places())
     known = field.gaps == 0
@@ -77,7 +76,7 @@ def with_errors(field: Field, errors: Field, parameter: str, notes: list[str]) -
     return field.with_cells(values, np.where(covered, sd, _usual_errors(values, parameter)), known)
 
 
-def _read_window(source: GridFile, window: Window, name: str, wanted: Wanted, of_errors: bool) -> ReadGrid | None:
+def _read_window(source: GridFile, window: Window, name: str, wanted: GridRequest, of_errors: bool) -> ReadGrid | None:
     is_ice_thickness = wanted.parameter == "thickness_m" and wanted.role == ICE and not of_errors
     if is_ice_thickness and (_NO_THICKNESS.search(source.description) or "surface_snow" in source.description):
         raise GridError(f"{source.values.name} is a freeboard, a draught or a depth of snow; name the ice's thickness")
@@ -102,8 +101,8 @@ def _read_window(source: GridFile, window: Window, name: str, wanted: Wanted, of
     return ReadGrid(blank.with_cells(values, errors, known), unit, concentration, source.thickness_of)
 
 
-def _concentration(band: Band, window: Window, blank: Field, notes: list[str]) -> Field | None:
-    wanted = Wanted(Quantity(grid=band.name), CONCENTRATION, ICE, (0, 1), None)
+def _concentration(band: Band, window: Window, blank: GriddedField, notes: list[str]) -> GriddedField | None:
+    wanted = GridRequest(Quantity(grid=band.name), CONCENTRATION, ICE, (0, 1), None)
     try:
         shares = _checked_values(window.read(band.read), band.unit, wanted, notes)
     except GridError as error:
@@ -113,7 +112,7 @@ def _concentration(band: Band, window: Window, blank: Field, notes: list[str]) -
     return blank.with_cells(shares, _usual_errors(shares, CONCENTRATION), known) if known.any() else None
 
 
-def _checked_values(raw: FloatArray, file_unit: str | None, wanted: Wanted, notes: list[str]) -> FloatArray:
+def _checked_values(raw: FloatArray, file_unit: str | None, wanted: GridRequest, notes: list[str]) -> FloatArray:
     """The values in SI units and within the layer's range, with NaN for marks and for what is impossible."""
     parameter = wanted.parameter
     physical = PROPERTIES[parameter]
@@ -141,7 +140,7 @@ def _checked_values(raw: FloatArray, file_unit: str | None, wanted: Wanted, note
     return _clipped(values, wanted, slack, notes)
 
 
-def _clipped(values: FloatArray, wanted: Wanted, slack: float, notes: list[str]) -> FloatArray:
+def _clipped(values: FloatArray, wanted: GridRequest, slack: float, notes: list[str]) -> FloatArray:
     """Clip to the material's range and the campaign's. Only a limit that the user did not state gets a note."""
     least, greatest = wanted.allowed
     low, high = max(least, wanted.quantity.low), min(greatest, wanted.quantity.high)
@@ -156,7 +155,7 @@ def _clipped(values: FloatArray, wanted: Wanted, slack: float, notes: list[str])
     return np.clip(values, low, high)
 
 
-def _errors(values: FloatArray, source: GridFile, window: Window, wanted: Wanted) -> FloatArray:
+def _errors(values: FloatArray, source: GridFile, window: Window, wanted: GridRequest) -> FloatArray:
     """Each cell's standard deviation: the number or percentage under `sd`, or else the file's, or else the usual."""
     stated, parameter = wanted.quantity.grid_sd, wanted.parameter
     if match := re.fullmatch(r"(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(%?)", stated or ""):

@@ -8,10 +8,9 @@ from pyproj import CRS
 from surfimp.campaign.limits import MAX_GRID_CELLS
 from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, unit_vectors
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import GridError, GridFile, Reader
-from surfimp.readers.grids.marks import true_positions
+from surfimp.readers.grids.grid_file import GridError, GridFile, Reader, true_positions
 
 # The window is found on a lattice of this many cells each way, and then again within itself.
 _LATTICE = 300
@@ -38,18 +37,18 @@ class Window(NamedTuple):
     def read(self, reader: Reader) -> FloatArray:
         return np.hstack([reader(self.rows, columns) for columns in self.columns])
 
-    def blank_field(self, source: GridFile, name: str) -> Field:
+    def blank_field(self, source: GridFile, name: str) -> GriddedField:
         """A field that locates the window's cells, and has no values yet."""
         if source.places:
             latitude, longitude = true_positions(*map(self.read, source.places))
             _refuse_folds(latitude, longitude)
-            return Field(name, np.empty(0), np.empty(0), "", latitude, longitude, self.cell_m)
+            return GriddedField(name, np.empty(0), np.empty(0), "", latitude, longitude, self.cell_m)
         assert source.axes is not None
         y, x = source.axes
         # Past the seam, longitudes run on by a whole turn.
         turn_deg = 360 * np.sign(x[-1] - x[0])
         window_x = np.concatenate([x[columns] + turn_deg * turns for turns, columns in enumerate(self.columns)])
-        return Field(name, np.empty(0), np.empty(0), source.crs, y[self.rows], window_x, self.cell_m)
+        return GriddedField(name, np.empty(0), np.empty(0), source.crs, y[self.rows], window_x, self.cell_m)
 
 
 class _NeededLines(NamedTuple):

@@ -6,8 +6,7 @@ import numpy as np
 
 from surfimp.campaign.schema import Meter, Transmitter
 from surfimp.earth import judgement
-from surfimp.earth.paths import Profile
-from surfimp.earth.patterns import gain_db, gains_at
+from surfimp.earth.paths import Profile, gain_db, gains_at
 from surfimp.earth.places.geodesy import wrap_deg
 from surfimp.errors import InputError
 from surfimp.physics.constants import ComplexArray, FloatArray

@@ -16,12 +16,21 @@ from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.directions import with_directions
 from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, meter_of, with_gear
+from surfimp.readers.survey.live import live_readings
 
 # Rows are sorted by their values, so that a fit does not depend on the order of files or lines.
 _ORDER = ["frequency_hz", "distance_m", "height_m", "field_dbuv_m", "delta_re", "delta_im", "thickness_m", "time_s"]
+Masts = dict[tuple[str, str], tuple[float, float]]
+"""Latitude and longitude, by path and transmitter."""
 
 
-def settings_of(campaign: Campaign) -> FitSettings:
+def masts_of(rows: pd.DataFrame) -> Masts:
+    live = live_readings(rows, "path", "transmitter", "mast_latitude", "mast_longitude").dropna()
+    first_rows = live.drop_duplicates(["path", "transmitter"]).values
+    return {(path, transmitter): (latitude, longitude) for path, transmitter, latitude, longitude in first_rows}
+
+
+def fit_settings_of(campaign: Campaign) -> FitSettings:
     return FitSettings(
         earth_radius_m=math.inf if campaign.earth == "flat" else campaign.earth_radius_m or EFFECTIVE_EARTH_RADIUS_M,
         typical_noise_db=campaign.noise.typical_db,

@@ -1,5 +1,6 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
+import math
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -13,7 +14,6 @@ from surfimp.errors import InputError
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.doubts import doubts, skip_astray
-from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.motion import settle_motion
@@ -66,6 +66,38 @@ _NUMBERS = [
     "thickness_m",
     "thickness_sd_m",
 ]
+# A counter wanders by a few hertz, and a cheap crystal by ten parts in a million. No two carriers are so near.
+_WANDER_HZ, _WANDER_SHARE = 20.0, 1e-5
+# At the lowest frequencies, carriers may be as little as this share apart.
+_MOST_SHARE = 1e-3
+
+
+def settle_frequencies(rows: pd.DataFrame) -> list[str]:
+    """Give each cluster of a transmitter's frequencies its roundest value. Returns a note for each cluster."""
+    notes = []
+    tuned = rows.loc[rows["frequency_hz"].notna(), ["transmitter", "frequency_hz"]]
+    for _, logged_hz in tuned.groupby("transmitter")["frequency_hz"]:
+        distinct_hz = np.unique(logged_hz)
+        wander_hz = np.maximum(np.minimum(_WANDER_HZ, _MOST_SHARE * distinct_hz), _WANDER_SHARE * distinct_hz)
+        cluster_starts = np.flatnonzero(np.diff(distinct_hz) > wander_hz[1:]) + 1
+        for cluster in np.split(np.arange(len(distinct_hz)), cluster_starts):
+            low_hz, high_hz = distinct_hz[cluster[0]], distinct_hz[cluster[-1]]
+            margin_hz = wander_hz[cluster[0]] / 2
+            # A long chain of small steps is a scan, and keeps its frequencies.
+            if low_hz < high_hz < low_hz + 20 * margin_hz:
+                settled_hz = _roundest_hz(low_hz, high_hz, margin_hz)
+                rows.loc[logged_hz.index[logged_hz.between(low_hz, high_hz)], "frequency_hz"] = settled_hz
+                notes.append(
+                    f"frequencies from {low_hz:.1f} to {high_hz:.1f} Hz are taken as one, {settled_hz:.10g} Hz"
+                )
+    return notes
+
+
+def _roundest_hz(low_hz: float, high_hz: float, margin_hz: float) -> float:
+    """The middle of the range, rounded to the fewest digits that keep it within the margin of the range."""
+    middle_hz = (low_hz + high_hz) / 2
+    coarsest_first = (round(middle_hz, -digits) for digits in range(int(math.log10(high_hz)), -2, -1))
+    return next(hertz for hertz in coarsest_first if low_hz - margin_hz <= hertz <= high_hz + margin_hz)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from surfimp.campaign.schema import FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.tables.cells import COMMENT, Block, Cells, Rows, Sheet
 from surfimp.readers.tables.columns import meanings_of
-from surfimp.readers.tables.facts import facts_of, is_label
+from surfimp.readers.tables.facts import facts_of, is_label, unused_frequency
 from surfimp.readers.tables.header_rows import (
     NUMBER,
     PLACE_ROLES,
@@ -22,7 +22,6 @@ from surfimp.readers.tables.header_rows import (
 )
 from surfimp.readers.text.headers import meaning, squash
 from surfimp.readers.text.numbers import is_missing
-from surfimp.readers.text.remarks import unused_frequency
 
 NO_HEADER = "no header with known column names above it"
 COMMENTED = "commented out"

@@ -9,8 +9,7 @@ import pandas as pd
 from surfimp.earth.tables import without_lines
 from surfimp.report.answer.details import details, rows_sentence, stations_sentence
 from surfimp.report.answer.holes import holes_sentence
-from surfimp.report.answer.ice_limit import assumptions, ice_sentences
-from surfimp.report.answer.land import land_sentences
+from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences
 from surfimp.report.answer.next_steps import next_steps
 from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
 from surfimp.wording import SIMULATED

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from surfimp.earth.quantities import REDUCED
-from surfimp.report.answer.ice_limit import least_by_path, rounded_down
+from surfimp.report.answer.limits import least_by_path, rounded_down
 from surfimp.report.answer.shown_tables import Cell, ShownTable, leading_rows
 from surfimp.report.selection import always_there, main_layer, noun
 from surfimp.wording import finding_text, frequency_text, label_text, number_text

@@ -8,9 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, CoverageMap
-from surfimp.earth.places.cells import projector
+from surfimp.earth.places.cells import Raster, projector
 from surfimp.earth.places.geodesy import destination
-from surfimp.earth.places.rasters import Raster
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, draw_band, draw_coasts, draw_frame
 from surfimp.report.figures.style import new_figure, styled

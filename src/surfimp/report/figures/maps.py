@@ -15,9 +15,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from pyproj import Transformer
 
-from surfimp.earth.places.cells import Grid, local_plane, projector
+from surfimp.earth.places.cells import Grid, Raster, local_plane, projector
 from surfimp.earth.places.geodesy import wrap_deg
-from surfimp.earth.places.rasters import Raster
 from surfimp.physics.constants import FloatArray
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, styled
 from surfimp.wording import quantity_text

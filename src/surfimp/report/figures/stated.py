@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from surfimp.earth.parameters import Key
 from surfimp.earth.places.areas import Area
 from surfimp.earth.places.cells import Grid, projector, unprojector
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.report.figures.maps import VALUE_COLOURS, draw_band, draw_coasts, draw_frame
 from surfimp.wording import QUANTITIES, quantity_text
 
@@ -24,7 +24,7 @@ _CELLS_ACROSS = 300
 def draw_stated(
     figure: SubFigure,
     grid: Grid,
-    fields: Sequence[tuple[Key, Field]],
+    fields: Sequence[tuple[Key, GriddedField]],
     areas: Sequence[Area],
     outline: Area | None,
     masts: Mapping[str, tuple],
@@ -78,7 +78,7 @@ def _draw_masts(axes: Axes, grid: Grid, masts: Mapping[str, tuple]) -> None:
         axes.annotate(name, (x, y), (6, 6), textcoords="offset points", path_effects=halo)
 
 
-def _draw_field(axes: Axes, grid: Grid, key: Key, field: Field, places: tuple) -> None:
+def _draw_field(axes: Axes, grid: Grid, key: Key, field: GriddedField, places: tuple) -> None:
     layer, parameter = key
     unit = QUANTITIES[parameter][1]
     value, _, cells_from_data = field.at(*places)

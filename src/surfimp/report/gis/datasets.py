@@ -4,7 +4,7 @@ import numpy as np
 import rioxarray  # noqa: F401
 import xarray as xr
 
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.places.cells import Raster
 
 
 def dataset_of(raster: Raster) -> xr.Dataset:

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from surfimp.earth.materials.base import COVER_OF
-from surfimp.earth.places.cells import projector
-from surfimp.earth.places.rasters import Raster
+from surfimp.earth.places.cells import Raster, projector
 from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import ALLOWED_FOR, GROUND_CHANGES, Curves
 from surfimp.physics.constants import FloatArray

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from surfimp import __version__
 from surfimp.earth.coverage import CoverageMap
-from surfimp.earth.places.rasters import Maps, Raster
+from surfimp.earth.places.cells import Maps, Raster
 from surfimp.earth.quantities import HIDDEN_LEAD, LOWER_LIMIT
 from surfimp.earth.results import Curves
 from surfimp.earth.roles import ICE
@@ -20,7 +20,7 @@ from surfimp.files import write_whole
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
 from surfimp.report.answer.holes import holes_sentence, holes_table
-from surfimp.report.answer.map_sentences import extent_sentence, limit_sentence
+from surfimp.report.answer.limits import extent_sentence, limit_sentence
 from surfimp.report.answer.paths_table import paths_table, typical_path
 from surfimp.report.answer.terminal import screen_text
 from surfimp.report.figures.maps import map_figure

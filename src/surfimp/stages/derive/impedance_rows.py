@@ -11,7 +11,7 @@ from surfimp.earth import judgement
 from surfimp.earth.paths import Sounding
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
 from surfimp.earth.samples import RIGHT_ANGLE, Samples
-from surfimp.earth.sobol import even_points
+from surfimp.earth.scores import even_points
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.surface_wave import surface_wave
 

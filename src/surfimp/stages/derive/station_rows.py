@@ -19,7 +19,7 @@ from surfimp.physics.depths import apparent_depth_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_quantities, delta_rows, delta_status
 from surfimp.stages.derive.path_rows import layer_row, leading_estimate
-from surfimp.stages.records import ERRORS, LOGS, Bulk
+from surfimp.stages.records import ERRORS, LOGS, BulkStations
 
 # A value's interval is its range over the 95 % circle of δ, which is tried at this many points.
 _UNIT_CIRCLE = np.exp(2j * math.pi * np.arange(24) / 24)
@@ -73,7 +73,7 @@ def sounding_rows(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def bulk_rows(bulk: Bulk) -> Frames:
+def bulk_rows(bulk: BulkStations) -> Frames:
     """Fit the stations and lines that are done together, and give each the rows that a path has in the tables."""
     table, ground = bulk
     soundings = sounding_rows(table)

@@ -15,7 +15,7 @@ from surfimp.inversion.stations.lookup import LEAST_ERRORS
 from surfimp.readers.survey.paths import paths_of
 from surfimp.stages.ingest.path_grounds import PathGrounds
 from surfimp.stages.ingest.stations import stations_of
-from surfimp.stages.records import ERRORS, LOGS, Bulk, Stations
+from surfimp.stages.records import ERRORS, LOGS, BulkStations, Stations
 
 # Up to this many stations of one frequency are fitted one by one, which also gives each its lmfit result.
 _MOST_ALONE = 40
@@ -25,7 +25,7 @@ class Division(NamedTuple):
     paths: list[tuple[PathData, list[np.ndarray]]]
     """Each path that is fitted by itself, with the positions among the rows of each profile's readings."""
     stations: Stations | None
-    bulk: Bulk | None
+    bulk: BulkStations | None
     path_grounds: PathGrounds | None = None
     """None if the campaign has neither grids nor regions."""
 
@@ -75,7 +75,7 @@ def _divide_rows(campaign: Campaign, rows: pd.DataFrame, on_other_ground: Collec
         spec = campaign.paths.get(name)
         line_ground = ground_of(spec.ground) if spec and spec.ground else ground
         paths.append((PathData(name, line_ground, (), soundings_of(line_rows)), []))
-    bulk = Bulk(together.reset_index(drop=True), ground) if len(together) else None
+    bulk = BulkStations(together.reset_index(drop=True), ground) if len(together) else None
     return Division(sorted(paths, key=lambda path_and_positions: path_and_positions[0].name), stations, bulk)
 
 

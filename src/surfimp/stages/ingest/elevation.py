@@ -7,9 +7,8 @@ from scipy import ndimage
 
 from surfimp.campaign.loading import DataFile, LoadedCampaign
 from surfimp.campaign.schema import ElevationSpec
-from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import Elevation, GriddedField
 from surfimp.mapping.stated import StatedGround
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import GridError
@@ -51,7 +50,9 @@ def read_elevation(campaign: LoadedCampaign, disc: Disc, stated_ground: StatedGr
     return Elevation(tiles)
 
 
-def _with_level_water(tile: Field, stated_ground: StatedGround, sea_level_m: float, notes: list[str]) -> Field:
+def _with_level_water(
+    tile: GriddedField, stated_ground: StatedGround, sea_level_m: float, notes: list[str]
+) -> GriddedField:
     """Replace the floor of each lake and sea by its surface, on which the wave travels."""
     elevation_m = tile.bands[0].copy()
     known = tile.gaps == 0

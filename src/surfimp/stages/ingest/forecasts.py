@@ -9,10 +9,10 @@ from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_COVERAGE_POINTS
 from surfimp.campaign.loading import DataFile, LoadedCampaign
 from surfimp.campaign.schema import Coverage, FileSpec
 from surfimp.coverage.forecast import Forecast
-from surfimp.earth.patterns import gains_at
+from surfimp.earth.paths import gains_at
 from surfimp.earth.places.cells import projector
-from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc, destination, distance_and_azimuth
+from surfimp.earth.places.gridded import Elevation
 from surfimp.errors import InputError
 from surfimp.mapping.stated import StatedGround
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M

@@ -16,9 +16,9 @@ from surfimp.earth.places.areas import Horizon
 from surfimp.earth.places.cells import unprojector
 from surfimp.earth.places.geodesy import Disc, destination, distance_and_azimuth
 from surfimp.mapping.stated import Patch, StatedGround
-from surfimp.mapping.tomography.prior_mean import PriorMean
+from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.survey.masts import masts_of
+from surfimp.readers.survey.paths import masts_of
 from surfimp.stages.ingest.stated_ground import read_patch, read_stated_ground
 from surfimp.wording import count_text, names_text
 

@@ -4,24 +4,64 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
 from surfimp.campaign.loading import LoadedCampaign
+from surfimp.campaign.schema import Campaign
 from surfimp.coverage.forecast import Forecast
 from surfimp.earth.paths import FitSettings, PathData, shares_anything
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
+from surfimp.readers.rows.snow import nearest_readings, reach_m, snow_layers
 from surfimp.readers.survey.doubts import formula_warnings
-from surfimp.readers.survey.masts import masts_of
-from surfimp.readers.survey.paths import settings_of
+from surfimp.readers.survey.paths import fit_settings_of, masts_of
 from surfimp.readers.survey.survey import Survey, read_survey
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
-from surfimp.stages.ingest.holes import holes_to_check
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
-from surfimp.stages.records import Bulk, Readings
+from surfimp.stages.records import BulkStations, Readings
 
 _MOST_POINTS_NAMED = 5
+_MOST_NAMED = 5
+_COLUMNS = ["file", "row", "path", "layer", "latitude", "longitude", "distance_m", "thickness_m", "thickness_sd_m"]
+
+
+def holes_to_check(campaign: Campaign, rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The drill holes, each with its path and its distance along that; and warnings.
+
+    A hole that names no surveyed path goes to the nearest path that passes close to it, if there is one.
+    """
+    radio = rows[rows["kind"].isin(["measurement", "sounding"]) & (rows["fate"] == "used")]
+    holes = rows.loc[(rows["kind"] == "drill_hole") & (rows["thickness_m"] >= 0), [*_COLUMNS, "fate"]]
+    holes = holes[~holes["layer"].isin(snow_layers(campaign))]
+    if holes.empty:
+        return holes[_COLUMNS], []
+    names_its_path = holes["path"].isin(radio["path"].unique()) & (holes["fate"] == "used")
+    holes = holes[_COLUMNS].assign(path=holes["path"].where(names_its_path, ""))
+
+    placed_radio = radio.dropna(subset="latitude")
+    nearest_m = pd.Series(np.inf, holes.index)
+    for name, readings in placed_radio.groupby("path"):
+        candidates = holes[holes["latitude"].notna() & (~names_its_path | (holes["path"] == name))]
+        away_m, nearest = nearest_readings(
+            candidates, readings["latitude"].to_numpy(), readings["longitude"].to_numpy()
+        )
+        within_reach = away_m <= reach_m(np.nan_to_num(readings["distance_m"].max()))
+        closer = within_reach & (away_m < nearest_m[candidates.index])
+        on_this_path = candidates.index[closer]
+        nearest_m[on_this_path] = away_m[closer]
+        holes.loc[on_this_path, "path"] = name
+        holes.loc[on_this_path, "distance_m"] = readings["distance_m"].to_numpy()[nearest[closer]]
+
+    both_placed = holes["latitude"].notna() & holes["path"].isin(placed_radio["path"].unique())
+    warnings = [
+        f"{hole.file}, row {hole.row}: the hole is used for path {hole.path!r}, but lies far from its readings"
+        for hole in holes[both_placed & np.isinf(nearest_m)].head(_MOST_NAMED).itertuples()
+    ]
+    return holes.reset_index(drop=True), warnings
 
 
 class Ingested(NamedTuple):
@@ -34,7 +74,7 @@ class Ingested(NamedTuple):
     paths: dict[str, PathData]
     sharing: list[str] | None
     """The paths that have anything in common."""
-    stations: Bulk | None
+    stations: BulkStations | None
     scene: Scene | None
     layout: Layout | None
     forecasts: dict[str, Forecast]
@@ -47,7 +87,7 @@ def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     spec = campaign.spec
     survey = survey or read_survey(campaign)
     rows = survey.rows
-    settings = settings_of(spec)
+    settings = fit_settings_of(spec)
 
     division = divide(campaign, rows)
     paths_with_reliefs, relief_warnings = with_reliefs(campaign, rows, division.paths)

@@ -9,11 +9,11 @@ import pandas as pd
 
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.earth.paths import MOST_RAYS, PathData, Profile, Relief
-from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc
+from surfimp.earth.places.gridded import Elevation
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.rows.elevations import read_elevation_table
+from surfimp.readers.rows.file_rows import read_elevation_table
 from surfimp.stages.ingest.elevation import is_grid, read_elevation
 from surfimp.stages.ingest.stated_ground import read_stated_ground
 from surfimp.wording import count_text, names_text

@@ -16,8 +16,7 @@ from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Places, Scene
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.rows.snow import snow_layers
-from surfimp.readers.survey.masts import Masts, masts_of
-from surfimp.readers.survey.paths import drill_hole_of, settings_of, sounding_of
+from surfimp.readers.survey.paths import Masts, drill_hole_of, fit_settings_of, masts_of, sounding_of
 from surfimp.stages.ingest.cells import choose_grid
 from surfimp.stages.ingest.division import Division
 from surfimp.stages.ingest.layout import predicted_layout, survey_layout
@@ -108,7 +107,9 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
     }
     points = _point_data(spec, ground, rows, placed, row_places_m)
     map_ground, prior_mean = path_grounds.prior_mean(plane, places_m) if path_grounds else (ground, None)
-    return MapPlan(Scene(plane, map_ground, settings_of(spec), path_places, points, prior_mean), layout, survey_plane)
+    return MapPlan(
+        Scene(plane, map_ground, fit_settings_of(spec), path_places, points, prior_mean), layout, survey_plane
+    )
 
 
 def _points_suit_one_field(placed: pd.DataFrame) -> bool:

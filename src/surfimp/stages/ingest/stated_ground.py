@@ -13,14 +13,14 @@ from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.places.areas import Area
 from surfimp.earth.places.geodesy import Disc
-from surfimp.earth.places.gridded import Field
+from surfimp.earth.places.gridded import GriddedField
 from surfimp.earth.roles import ICE
 from surfimp.mapping.stated import OF_WATER, Patch, StatedGround
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.broken_ice import floes_of
 from surfimp.readers.grids.grid_file import GridError
 from surfimp.readers.grids.outlines import read_area
-from surfimp.readers.grids.values import ReadGrid, Wanted, read_grid, with_errors
+from surfimp.readers.grids.values import GridRequest, ReadGrid, read_grid, with_errors
 
 # Each unit of salinity lowers the freezing point by about this much.
 _FREEZING_C_PER_PSU = 0.055
@@ -65,7 +65,7 @@ def read_patch(
 ) -> Patch:
     """One list of layers, with its grids read. `key` is where the campaign states it. This adds to `warnings`."""
     ground = ground_of(layers)
-    fields: dict[Key, Field] = {}
+    fields: dict[Key, GriddedField] = {}
     water: dict[Key, tuple[float, float]] = {}
     for index, layer in enumerate(layers):
         # The concentration comes first, since a thickness may need it.
@@ -74,7 +74,7 @@ def read_patch(
             if quantity.grid:
                 grid_key = (*key, index, name, "grid")
                 path = campaign.one_file(grid_key, quantity.grid)
-                wanted = Wanted(quantity, name, ground.roles[layer.name], _allowed_range(layer, name), disc)
+                wanted = GridRequest(quantity, name, ground.roles[layer.name], _allowed_range(layer, name), disc)
                 notes: list[str] = []
                 try:
                     fields |= _read_fields(campaign, path, layer, wanted, fields, notes, purpose)
@@ -113,11 +113,11 @@ def _read_fields(
     campaign: loading.LoadedCampaign,
     path: Path,
     layer: LayerSpec,
-    wanted: Wanted,
-    earlier: dict[Key, Field],
+    wanted: GridRequest,
+    earlier: dict[Key, GriddedField],
     notes: list[str],
     purpose: str,
-) -> dict[Key, Field]:
+) -> dict[Key, GriddedField]:
     """Read one parameter's grid. A thickness of ice may bring the concentration from the same file with it."""
     grid = _read_with_errors(campaign, path, wanted, notes, purpose)
     key = (layer.name, wanted.parameter)
@@ -133,7 +133,7 @@ def _read_fields(
 
 
 def _read_with_errors(
-    campaign: loading.LoadedCampaign, path: Path, wanted: Wanted, notes: list[str], purpose: str
+    campaign: loading.LoadedCampaign, path: Path, wanted: GridRequest, notes: list[str], purpose: str
 ) -> ReadGrid:
     """Read a grid, and its standard deviations from a second file if its `sd` names one."""
     error_path = campaign.error_file(wanted.quantity)
@@ -155,7 +155,7 @@ def _read_with_errors(
     return grid._replace(field=with_errors(grid.field, error_grid.field, wanted.parameter, notes))
 
 
-def _freezing_warnings(layer: str, fields: dict[Key, Field], water: dict[Key, tuple[float, float]]) -> list[str]:
+def _freezing_warnings(layer: str, fields: dict[Key, GriddedField], water: dict[Key, tuple[float, float]]) -> list[str]:
     """Warn if gridded water is below its freezing point, by testing the place where it is most nearly frozen."""
     salinity_key, temperature_key = ((layer, name) for name in OF_WATER)
     gridded_key = salinity_key if salinity_key in fields else temperature_key

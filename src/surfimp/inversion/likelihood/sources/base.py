@@ -1,4 +1,4 @@
-"""How a source of error is described (`ErrorSource`, `ErrorBasis`), and the path that it is worked out for (`Site`)."""
+"""How a source of error is described (`ErrorSource`, `ErrorBasis`), and the path that it acts on (`FittedPath`)."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class ErrorSource:
     """One kind of error: how to work out its forms on a path, and how to report it."""
 
     cause: str
-    bases: Callable[["Site"], list[ErrorBasis]]
+    bases: Callable[["FittedPath"], list[ErrorBasis]]
     words: str
     """Its name in the budget."""
     remedy: str
@@ -73,7 +73,7 @@ class FieldSlopes(NamedTuple):
     by_distance: ComplexArray
 
 
-class Site:
+class FittedPath:
     """A path and its best fit, as a source of error needs them. Arrays are [reading] unless they say otherwise.
 
     `scores` is the best fit [unknown], `centred_db` its residuals less the levels, and `level_db` those [channel].

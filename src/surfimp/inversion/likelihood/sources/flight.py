@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site, gridded_normal, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, gridded_normal, linear_size
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 
 # On a grid, since near a null the effect is far from linear.
@@ -14,10 +14,10 @@ _OFFSETS_M = np.array([-7.0, -4.5, -2.5, -0.8, 0.8, 2.5, 4.5, 7.0])
 _HALF_WAVES = np.arange(1, 5)
 
 
-def _raised(site: Site, offset_m: float) -> tuple[FloatArray, FloatArray]:
+def _raised(path: FittedPath, offset_m: float) -> tuple[FloatArray, FloatArray]:
     """The change of the readings in dB if the true heights are greater by `offset_m`, and its slope in dB/m."""
     log_changes = []
-    for slopes, binned in zip(site.slopes, site.problem.bins, strict=True):
+    for slopes, binned in zip(path.slopes, path.problem.bins, strict=True):
         if not binned.geometry.flown:
             log_changes.append(np.zeros((2, len(binned.distance_m)), dtype=complex))
             continue
@@ -26,25 +26,25 @@ def _raised(site: Site, offset_m: float) -> tuple[FloatArray, FloatArray]:
         ratio = 1 + step_m * (slopes.by_height + step_m / 2 * slopes.by_height_twice)
         log_slope = (slopes.by_height + step_m * slopes.by_height_twice) / ratio
         log_changes.append(np.array([np.log(ratio), log_slope]))
-    change_db, slope_db_m = site.columns(log_changes)
+    change_db, slope_db_m = path.columns(log_changes)
     return change_db, slope_db_m
 
 
-def _height_bases(site: Site) -> list[ErrorBasis]:
+def _height_bases(path: FittedPath) -> list[ErrorBasis]:
     """A steady offset at each point of a grid; then an offset that wanders; then one with an error of scale."""
     probability = judgement.FAULT_PROBABILITIES["height_error"]
     shares, sds_m = gridded_normal(_OFFSETS_M, judgement.HEIGHT_OFFSET_SD_M)
     bases = []
     for offset_m, share, sd_m in zip(_OFFSETS_M, shares, sds_m, strict=True):
-        mean_db, slope_db_m = _raised(site, offset_m)
+        mean_db, slope_db_m = _raised(path, offset_m)
         modes_db = sd_m * slope_db_m[None]
         size = linear_size([sd_m], offset_m)
         bases.append(ErrorBasis(probability * judgement.HEIGHT_STEADY * share, modes_db, mean_db, size=size))
 
-    _, slope_db_m = _raised(site, 0.0)
-    progress = site.progress(site.along_m if site.time_s is None else site.time_s)
+    _, slope_db_m = _raised(path, 0.0)
+    progress = path.progress(path.along_m if path.time_s is None else path.time_s)
     wander_m = judgement.HEIGHT_WANDER_SD_M * np.cos(np.pi * np.outer(_HALF_WAVES, progress)) / _HALF_WAVES[:, None]
-    height_m = site.along_m - site.distance_m
+    height_m = path.along_m - path.distance_m
     scaling_m = judgement.HEIGHT_SCALE_SD * height_m
     for share, varying_m in ((judgement.HEIGHT_WANDERING, wander_m), (judgement.HEIGHT_SCALED, scaling_m)):
         errors_m = np.vstack([np.full(len(slope_db_m), judgement.HEIGHT_OFFSET_SD_M), varying_m])
@@ -53,19 +53,19 @@ def _height_bases(site: Site) -> list[ErrorBasis]:
     return bases
 
 
-def _tilt_bases(site: Site) -> list[ErrorBasis]:
+def _tilt_bases(path: FittedPath) -> list[ErrorBasis]:
     """A whip that leans from the mast also reads the field along the path, which is (i/k0) ∂E_z/∂z."""
     log_changes_per_rad = []
-    for slopes, binned in zip(site.slopes, site.problem.bins, strict=True):
+    for slopes, binned in zip(path.slopes, path.problem.bins, strict=True):
         if binned.geometry.flown and binned.profile.antenna == "whip":
             log_changes_per_rad.append(1j * slopes.by_height / wavenumber_rad_m(binned.profile.frequency_hz))
         else:
             log_changes_per_rad.append(np.zeros(len(binned.distance_m), dtype=complex))
-    modes_db = math.radians(judgement.TILT_SD_DEG) * site.columns(log_changes_per_rad)[None]
+    modes_db = math.radians(judgement.TILT_SD_DEG) * path.columns(log_changes_per_rad)[None]
     if not modes_db.any():
         return []
     # The wind leans the whip one fixed way, and the drone's own motion leans it along the heading.
-    outward = np.cos(site.angles_rad("heading_deg"))
+    outward = np.cos(path.angles_rad("heading_deg"))
     if np.isfinite(outward).any():
         modes_db = np.vstack([modes_db, modes_db * np.nan_to_num(outward)])
     tilt_deg = linear_size(judgement.TILT_SD_DEG * np.eye(len(modes_db)))

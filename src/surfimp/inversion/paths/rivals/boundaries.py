@@ -8,17 +8,17 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import PathData
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.sections import SectionModel, Track
+from surfimp.inversion.forward.sections import MixedPathSolver, SectionModel
 from surfimp.inversion.forward.slope import SlopeModel
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import constraints_of
 from surfimp.inversion.likelihood.problem import Constraint, Problem
 from surfimp.inversion.likelihood.residuals import examine
-from surfimp.inversion.likelihood.sources.unevenness import UNEVENNESS
+from surfimp.inversion.likelihood.sources.model_errors import UNEVENNESS
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.routine import Diagnosis
 from surfimp.inversion.solvers.search import search
@@ -202,7 +202,9 @@ class _ChangeFinder:
         assert isinstance(model, LayerModel)
         deltas = model.waves(self._known_grounds())[0]
         largest = np.minimum(MESH_MARGIN * np.abs(deltas).max(axis=0), _GREATEST_DELTA)
-        self._tracks = [Track(line, delta, np.empty(0)) for line, delta in zip(model.lines, largest, strict=True)]
+        self._tracks = [
+            MixedPathSolver(line, delta, np.empty(0)) for line, delta in zip(model.lines, largest, strict=True)
+        ]
 
     def fit_slope(self) -> Rival:
         """Fit a steady change of thickness. Two and three steps that follow it are kept, as starts for stretches."""

@@ -11,10 +11,10 @@ from surfimp.earth.lmfit_record import Record
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine, Finding, ProfileFit, Section
 from surfimp.earth.samples import Samples
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.sections import SectionModel, Track
+from surfimp.inversion.forward.sections import MixedPathSolver, SectionModel
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources import SMOOTH_ERROR
 from surfimp.inversion.paths.overlay import profile_fits
@@ -79,8 +79,10 @@ def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generat
     constraints = uniform.constraints if 0 in regions else ()
 
     def meshed_problem(largest_deltas: Iterable[float]) -> Problem:
-        tracks = [Track(line, delta, boundaries_m) for line, delta in zip(lines, largest_deltas, strict=True)]
-        model = SectionModel(grounds, tracks, (0.0, length_m), boundaries_m, regions)
+        solvers = [
+            MixedPathSolver(line, delta, boundaries_m) for line, delta in zip(lines, largest_deltas, strict=True)
+        ]
+        model = SectionModel(grounds, solvers, (0.0, length_m), boundaries_m, regions)
         return uniform.with_model(model, [on_stretch(model, constraint, model.main) for constraint in constraints])
 
     problem = meshed_problem([_FIRST_MESH_DELTA] * len(lines))
@@ -143,8 +145,8 @@ def _remeshed(model: SectionModel, scores: FloatArray, lines: Sequence[Line]) ->
     """The model at other places, on a mesh made for the boundaries and the δ of `scores` [parameter]."""
     boundaries_m = model.boundaries_m(scores[None])[0]
     largest_deltas = _largest_deltas(model, scores)
-    tracks = [Track(line, delta, boundaries_m) for line, delta in zip(lines, largest_deltas, strict=True)]
-    return SectionModel(model.grounds, tracks, model.span_m, model.stated_m, model.regions).anchored(scores)
+    solvers = [MixedPathSolver(line, delta, boundaries_m) for line, delta in zip(lines, largest_deltas, strict=True)]
+    return SectionModel(model.grounds, solvers, model.span_m, model.stated_m, model.regions).anchored(scores)
 
 
 def _sections(model: SectionModel, fit: Fit) -> list[Section]:

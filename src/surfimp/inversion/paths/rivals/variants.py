@@ -16,7 +16,7 @@ from surfimp.earth.materials import MATERIALS, PROPERTIES
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import Finding
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.noise import normalised
 from surfimp.inversion.likelihood.problem import Problem
@@ -61,7 +61,7 @@ def weigh_variants(
     present = path.ground.parts_in(leader.ground)
     best = replace(best, present=present, ground=leader.ground, minima=leader.minima, others=tuple(others))
     if present:
-        best = replace(best, error_covariance=plain_averaging.catalogue.error_covariance(leader.averaging.named()))
+        best = replace(best, allowed_faults=plain_averaging.catalogue.allowed_faults(leader.averaging.named()))
     return best, leader.averaging
 
 
@@ -86,7 +86,7 @@ def _ranked_variants(
     expansions = _EXPANSIONS + 2 * len(plain_averaging.leader.choices)
     errors_may_hide_a_part = _errors_may_hide_a_part(plain_averaging)
     # Faults that explain the readings leave a part only two ways to win: by a small change, or in their place.
-    faults_explain = problem.error_covariance is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
+    faults_explain = problem.allowed_faults is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
 
     def weighed(variant: Ground, variant_problem: Problem, minima: FloatArray) -> Rival:
         log_prior = ground.log_chance(ground.parts_in(variant))
@@ -102,7 +102,7 @@ def _ranked_variants(
         else:
             minima = search(variant_problem, scan_points, _STARTS, _STEPS, near_parent)[0]
         rivals = [weighed(variant, variant_problem, minima)]
-        if variant_problem.error_covariance is not None and errors_may_hide_a_part and not best.exact:
+        if variant_problem.allowed_faults is not None and errors_may_hide_a_part and not best.exact:
             # The faults were chosen without this part, and may stand in its way.
             faultless_minima = search(variant_problem.raw, scan_points, _STARTS, _STEPS, minima)[0]
             rivals.append(weighed(variant, variant_problem, faultless_minima))

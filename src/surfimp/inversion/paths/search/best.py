@@ -12,9 +12,9 @@ from surfimp.earth.results import Finding
 from surfimp.inversion.forward.layers import ExactModel, LayerModel
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.likelihood.binning import bin_profile
-from surfimp.inversion.likelihood.catalogue import Learnt
+from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.knowledge import SharedPrior, constraints_of
-from surfimp.inversion.likelihood.problem import ErrorCovariance, Problem
+from surfimp.inversion.likelihood.problem import AllowedFaults, Problem
 from surfimp.physics.constants import FloatArray
 
 
@@ -39,7 +39,7 @@ class BestLayers(Variant):
     """For each profile, the receiver's floor, stated or inferred; or None."""
     above_floor: tuple[np.ndarray, ...]
     """For each profile, a mask [reading] of those far enough above the floor to be fitted."""
-    error_covariance: ErrorCovariance | None = None
+    allowed_faults: AllowedFaults | None = None
     """The likeliest faults, or None if there are none."""
     corrections: tuple[Correction, ...] = ()
     """For each profile, what corrects the asymptotic field to the exact one. Empty if no correction is needed."""
@@ -53,9 +53,9 @@ class BestLayers(Variant):
     """The variants that are less likely, but likely enough to affect an interval."""
     suggestions: tuple[Finding, ...] = ()
     """The optional parts that the data prefer, though the ground as written does not allow them."""
-    learnt: Learnt = field(default_factory=dict)
+    learnt: LogOddsUpdates = field(default_factory=dict)
     """For each source of error, ln of what all the profiles together multiply its odds by. A free δ uses them."""
-    log_bayes_factors: Learnt = field(default_factory=dict)
+    log_bayes_factors: LogOddsUpdates = field(default_factory=dict)
     """For each form of the receiver's faults, ln of its Bayes factor against none. The receiver's paths pool them."""
     pattern_information: FloatArray | None = None
     """On a crooked track, the likelihood of the harmonics of the mast's pattern, as [precision | precision × mean]."""
@@ -78,7 +78,7 @@ def layer_problem(
     lines = [Line(binned.profile, binned.geometry, settings.earth_radius_m) for binned in bins]
     constraints = list(constraints_of(replace(path, ground=best.ground), settings, shared_prior).values())
     levels = shared_prior.levels if shared_prior else None
-    problem = Problem(best.model(best.ground, lines), bins, settings, constraints, levels, best.error_covariance)
+    problem = Problem(best.model(best.ground, lines), bins, settings, constraints, levels, best.allowed_faults)
     problem.pattern = shared_prior.pattern if shared_prior else None
     return problem
 

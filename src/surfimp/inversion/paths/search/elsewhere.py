@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.likelihood.catalogue import Choice
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.problem import Problem
@@ -46,7 +46,7 @@ def likeliest_minimum(diagnosis: Diagnosis, expansions: int) -> Diagnosis:
     scores, averaging = max([current, *_other_minima(diagnosis)], key=lambda minimum: minimum.averaging.log_evidence)
     if averaging.log_evidence < diagnosis.averaging.log_evidence + _LOG_ODDS_TO_REPLACE:
         return diagnosis
-    problem = diagnosis.problem.with_error_covariance(averaging.catalogue.error_covariance(averaging.named()))
+    problem = diagnosis.problem.with_error_covariance(averaging.catalogue.allowed_faults(averaging.named()))
     minima = descend(problem, np.vstack([scores, diagnosis.minima]))[0]
     return diagnose(problem, minima, expansions)
 
@@ -92,7 +92,7 @@ def _minima_under_other_errors(diagnosis: Diagnosis) -> Iterator[FloatArray]:
     scan_points = prior_scores(_SCAN_POINTS, best_scores.size)
 
     def problem_under(errors: tuple[Choice, ...]) -> Problem:
-        return diagnosis.problem.with_error_covariance(catalogue.error_covariance(errors))
+        return diagnosis.problem.with_error_covariance(catalogue.allowed_faults(errors))
 
     def scan_under(errors: tuple[Choice, ...]) -> FloatArray:
         minima = search(problem_under(errors), scan_points, _STARTS, _STEPS, best_scores)[0]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.earth.paths import PathData
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import ExactModel, LayerModel
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.likelihood.problem import Problem
@@ -65,7 +65,7 @@ def match_exact_field(
     ripple_db = max(_ripple_db(line, gap_db) for line, gap_db in zip(asymptotic.lines, gaps_db, strict=True))
     best = replace(best, rippled=ripple_db > EXACT_ABOVE * max(noise_db, _LEAST_NOISE_DB))
 
-    unexplained = problem.error_covariance is not None or residuals.excess > UNEXPLAINED
+    unexplained = problem.allowed_faults is not None or residuals.excess > UNEXPLAINED
     is_thick = layer_depths_rad(path, best).max() > (_NEARLY_SEVERAL_RAD if unexplained else SEVERAL_MODES_RAD)
     earth_is_flat = all(line.length_m < FLAT_WITHIN_M for line in asymptotic.lines)
     if earth_is_flat and asymptotic.size and (is_thick or (best.rippled and not provisional)):
@@ -95,7 +95,7 @@ def _fit_exact_field(
         minima=minima,
         corrections=tuple(corrections),
         asymptotic_errors_db=tuple(errors_db),
-        error_covariance=exact_problem.error_covariance,
+        allowed_faults=exact_problem.allowed_faults,
     )
     if layer_depths_rad(path, best).max() > _NEARLY_SEVERAL_RAD or len(minima) > 1:
         return replace(best, exact=True), exact_problem

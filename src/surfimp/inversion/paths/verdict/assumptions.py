@@ -9,7 +9,7 @@ from surfimp.earth.additions import FRESH_LAYER, SLUSH
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import MATERIALS, layers_of
 from surfimp.earth.materials.base import CONCENTRATION
-from surfimp.earth.materials.snow import SETTLED_SNOW_KG_M3
+from surfimp.earth.materials.kinds import SETTLED_SNOW_KG_M3
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine

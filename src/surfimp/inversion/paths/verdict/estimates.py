@@ -14,7 +14,7 @@ from surfimp.earth.parameters import ABSENT, Parameter
 from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import ALLOWED_FOR, PART_ODDS, Estimate
 from surfimp.earth.samples import WIDTH_95, Samples
-from surfimp.earth.sobol import prior_scores
+from surfimp.earth.scores import prior_scores
 from surfimp.physics.constants import FloatArray
 
 # By the parameter's name, the widest interval that counts as resolved: its upper end over its lower end.

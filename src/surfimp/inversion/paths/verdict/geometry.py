@@ -13,9 +13,8 @@ from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.paths import Relief
 from surfimp.earth.results import BudgetLine
 from surfimp.inversion.forward.layers import LayerModel
-from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.forward.meshes import discretised
-from surfimp.inversion.likelihood.sources.base import Site
+from surfimp.inversion.forward.lines import Line, kernel_and_mesh
+from surfimp.inversion.likelihood.sources.base import FittedPath
 from surfimp.inversion.paths.routine import Fit
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.flat import flat_attenuation
@@ -61,7 +60,7 @@ def _level_ground(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
         relief = Relief(places_m, elevation_m)
         log_changes = []
         for line, delta in zip(model.lines, model.mast_deltas(fit.minima[0]), strict=True):
-            reference, mesh = discretised(
+            reference, mesh = kernel_and_mesh(
                 line.frequency_hz, math.inf, relief, abs(delta), length_m, np.empty(0), _PANELS, _PANEL_ORDER
             )
             hilly = MixedPathOperator(reference, mesh, line.distance_m)(np.full((1, mesh.nodes_m.size), delta))[0]
@@ -107,7 +106,7 @@ def _effect(ground: Ground, fit: Fit, log_changes: list[ComplexArray]) -> _Effec
     problem = fit.noise.problem
     scores = fit.minima[0]
     residuals_db, _, jacobian, row_jacobian = problem.linearise(scores[None])
-    pattern_db = Site(problem, scores, residuals_db[0], fit.residuals.level_db).columns(log_changes)
+    pattern_db = FittedPath(problem, scores, residuals_db[0], fit.residuals.level_db).columns(log_changes)
     # The pattern is one more column of the Jacobian, so the curvature gives its products with the rest.
     _, curvatures = fit.noise.information(residuals_db, np.concatenate([jacobian, pattern_db[None, None]], axis=1))
     curvature = curvatures[0]

@@ -9,8 +9,8 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.earth.ground_map import GroundMap, LocalGround
 from surfimp.earth.places.areas import Horizon
-from surfimp.earth.places.elevation import Elevation
 from surfimp.earth.places.geodesy import Disc, destination
+from surfimp.earth.places.gridded import Elevation
 from surfimp.mapping.stated import StatedGround
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import Layer, parabolic_impedance, passive, pole_impedance

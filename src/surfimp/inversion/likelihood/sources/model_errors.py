@@ -1,4 +1,4 @@
-"""What uneven ice does to the readings, to first order."""
+"""Errors of the model, and not of the gear: uneven ice, the exact field's short-range term, and the relief's effect."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
-from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, Site
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.flat import flat_attenuation
@@ -26,9 +26,53 @@ _AMPLITUDES = np.sqrt(4 * _LENGTH / (1 + (_PHASES_RAD * _LENGTH) ** 2))
 _NODE_SHARES = np.r_[np.sin(math.pi / 2 * (np.arange(_NODES) + 0.5) / _NODES) ** 2, 1]
 
 
-def _bases(site: Site) -> list[ErrorBasis]:
-    stated = site.problem.settings.unevenness
-    modes = None if stated == 0 else _modes(site)
+def _short_range_bases(path: FittedPath) -> list[ErrorBasis]:
+    """An ideal dipole on plane layers gives the short-range term. A real mast may not, so the term may be absent."""
+    if not path.problem.model.short_range_terms:
+        return []
+    term_db = path.columns(list(path.problem.model.short_range_terms))
+    if np.std(term_db) > judgement.SHORT_RANGE_AT_MOST_DB:
+        return []
+    return [ErrorBasis(judgement.SHORT_RANGE_ABSENT, judgement.SHORT_RANGE_SD * term_db[None], -term_db)]
+
+
+SHORT_RANGE = ErrorSource(
+    "short_range",
+    _short_range_bases,
+    "the field near a real mast",
+    "Start the readings farther from the mast: ten wavelengths, if the path is long enough.",
+    named=False,
+)
+
+
+def _relief_bases(path: FittedPath) -> list[ErrorBasis]:
+    """The model takes hills as ridges across the path, which real hills are not, so their effect may be off."""
+    model = path.problem.model
+    if not any(line.profile.reliefs for line in model.lines):
+        return []
+    deltas = model.mast_deltas(path.scores)
+    if deltas is None:
+        return []
+    log_ratios = []
+    for line, delta in zip(model.lines, deltas, strict=True):
+        ratio = np.ones(len(line.distance_m)) * line.relief_ratio(delta[None])
+        log_ratios.append(np.log(np.abs(ratio.ravel())) + 0j)
+    effect_db = path.columns(log_ratios)
+    return [ErrorBasis(judgement.RELIEF_OFF, judgement.RELIEF_SD * path.separately(effect_db[None]), common=False)]
+
+
+RELIEF = ErrorSource(
+    "relief",
+    _relief_bases,
+    "the relief's effect",
+    "Choose a path that crosses the ridges squarely, or a lower frequency.",
+    named=False,
+)
+
+
+def _uneven_bases(path: FittedPath) -> list[ErrorBasis]:
+    stated = path.problem.settings.unevenness
+    modes = None if stated == 0 else _modes(path)
     if modes is None:
         return []
     if stated is not None:
@@ -39,15 +83,15 @@ def _bases(site: Site) -> list[ErrorBasis]:
     ]
 
 
-def _modes(site: Site) -> FloatArray | None:
+def _modes(path: FittedPath) -> FloatArray | None:
     """The modes in dB [mode, reading] of a main layer whose thickness varies by 100 %; None if the model has none.
 
     Each mode is a cosine along the path with zero mean, so the fitted thickness stays the path's mean.
     """
-    model = site.problem.model
+    model = path.problem.model
     if not isinstance(model, LayerModel) or not model.lines or model.ground.main_thickness is None:
         return None
-    values = model.ground.values(site.scores)
+    values = model.ground.values(path.scores)
     key = model.ground.main_thickness.key
     # The fitted layers, and the same with the main layer 0.1 % thicker.
     layers = model.ground.stack(values | {key: values[key] * np.array([[1.0], [1.001]])}, model.frequency_hz)
@@ -59,7 +103,7 @@ def _modes(site: Site) -> FloatArray | None:
         _log_changes(line, delta, thicker_delta, length_m)
         for line, (delta, thicker_delta) in zip(model.lines, deltas.T, strict=True)
     ]
-    return site.columns(log_changes)
+    return path.columns(log_changes)
 
 
 def _log_changes(line: Line, delta: complex, thicker_delta: complex, length_m: float) -> ComplexArray:
@@ -79,7 +123,7 @@ def _log_changes(line: Line, delta: complex, thicker_delta: complex, length_m: f
 
 UNEVENNESS = ErrorSource(
     "unevenness",
-    _bases,
+    _uneven_bases,
     "an uneven thickness",
     "Measure the thickness at a few points, and state `noise.unevenness`.",
     named=False,

@@ -1,13 +1,18 @@
-"""The one statement that bears on safety: the thickness that the ice very probably exceeds, and what that rests on."""
+"""The statements of limits: the thickness that the ice very probably exceeds, and how deep a survey of land sees.
+
+The first bears on safety, so it comes with what it rests on.
+"""
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from surfimp.earth.judgement import BELOW_THE_LIMIT
-from surfimp.earth.roles import ICE, UNCLEAR
+from surfimp.earth.places.cells import Raster
+from surfimp.earth.roles import FROZEN_GROUND, ICE, SOIL, UNCLEAR, WATER
 from surfimp.report.selection import changing, ice_layer, main_layer, noun
-from surfimp.wording import count_text, names_text
+from surfimp.wording import count_text, names_text, with_unit
 
 SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
 _RULED_OUT = " was ruled out in the campaign"
@@ -81,3 +86,52 @@ def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
         causes = ", ".join(rows.loc[ruled_out, "source"].unique()).replace("_", " ")
         texts.append(faults[0] if len(faults) == 1 else f"ruled out: {causes}")
     return texts
+
+
+def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
+    layers = tables["layers"]
+    if (layers["role"] == WATER).any():
+        return []
+    sentences = []
+    depths_m = tables["paths"]["investigation_depth_m"].dropna()
+    if len(depths_m):
+        least, greatest = (f"{float(f'{depth_m:.2g}'):g}" for depth_m in (depths_m.min(), depths_m.max()))
+        span = least if least == greatest else f"{least} to {greatest}"
+        sentences.append(f"The depth of investigation is {span} m: nothing deeper shows in these data.")
+    thicknesses = layers[layers["role"].isin([FROZEN_GROUND, SOIL]) & (layers["parameter"] == "thickness_m")]
+    too_deep = thicknesses[(thicknesses["limit"] == "lower") & (thicknesses["exceeds"] > 0)]
+    for layer, rows in too_deep.groupby("layer"):
+        where = names_text(rows["path"]) if len(rows) < 3 else count_text(len(rows), noun(tables))
+        least_m = rounded_down(rows["exceeds"].min())
+        sentences.append(
+            f"On {where} the base of {layer} is too deep to see; it very probably ({SURE}) passes {least_m:g} m."
+        )
+    return sentences
+
+
+def extent_sentence(raster: Raster) -> str:
+    """The range of a map's values, its area and its typical error."""
+    value, sd = raster.bands[:, np.isfinite(raster.bands[0])]
+    low, high = np.quantile(value, [0.01, 0.99])
+    span = with_unit(f"{low:.3g} to {high:.3g}", raster.unit)
+    area_km2 = float(f"{len(value) * raster.grid.cell_m**2 / 1e6:.3g}")
+    subject = "The map, which the grids fill in," if raster.origin == "mixed" else "The map"
+    typical_sd = with_unit(f"{np.median(sd):.2g}", raster.unit)
+    return (
+        f"{subject} shows {raster.title} from {span} over {area_km2:,.10g} km², "
+        f"with a typical standard deviation of {typical_sd}."
+    )
+
+
+def limit_sentence(limit: Raster, hidden_lead: Raster) -> str:
+    """The ice's typical lower limit, and the width of a lead that could hide, over the cells that have a limit."""
+    # A cell at the stated minimum has no limit from the data.
+    has_limit = np.isfinite(limit.bands[0]) & ~limit.at_floor
+    if not has_limit.any():
+        return "The map gives no lower limit: a lead could hide anywhere on it."
+    least_m = float(np.median(limit.bands[0][has_limit]))
+    lead_width_m = float(np.median(hidden_lead.bands[0][has_limit]))
+    return (
+        f"Plan by the map of its lower limit: typically {rounded_down(least_m):g} m, where a lead "
+        f"{float(f'{lead_width_m:.2g}'):g} m wide could hide."
+    )

@@ -1,1 +1,0 @@
-"""NetCDF files, by the CF conventions and by what models and data servers really write."""
