@@ -16,7 +16,7 @@ from surfimp.earth.paths import PathData
 from surfimp.workflow import codec, hashes
 
 # These move files and word messages, and change no cached result.
-PLUMBING = {"errors.py", "files.py", "progress.py", "wording.py"}
+PLUMBING = {"errors.py", "files.py", "inferences.py", "progress.py", "wording.py"}
 NO_RESULT_DEPENDS_ON = {
     "affine",
     "filelock",

@@ -46,6 +46,10 @@ Pattern = Annotated[
 """Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
 
 
+# YAML reads a bare 2026-02-20 as a date.
+SurveyName = Annotated[Name, BeforeValidator(lambda raw: raw.isoformat() if isinstance(raw, datetime.date) else raw)]
+
+
 class Moving(Settings):
     """Where an antenna's positions and heights come from, if it moves."""
 
@@ -161,6 +165,7 @@ class FileSpec(Moving):
     day_first: bool | None = None
     time_convention: Convention | None = None
     # Values for every row that has none of its own.
+    survey: SurveyName | None = None
     path: Name | None = None
     transmitter: Name | None = None
     receiver: Name | None = None
@@ -276,6 +281,28 @@ class MapSettings(Settings):
         return raw if isinstance(raw, dict | MapSettings) else {"enabled": raw}
 
 
+class SurveySettings(Settings):
+    """How readings are divided into surveys by their times."""
+
+    enabled: bool | None = None
+    """By default they are divided where the ground can change."""
+    gap_days: Positive | None = None
+    """A pause of more than this between readings ends a survey."""
+    starts: list[datetime.date] = []
+    """The dates, in UTC, on which a new survey begins."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _switch(cls, raw: Any) -> Any:
+        return raw if isinstance(raw, dict | SurveySettings) else {"enabled": raw}
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.gap_days and self.starts:
+            raise ValueError("give gap_days or starts, not both")
+        return self
+
+
 class Span(Settings):
     """From `min`, up to but not including `max`."""
 
@@ -376,6 +403,7 @@ class Campaign(Settings):
     measurements: Sources = []
     soundings: Sources = []
     drill_holes: Sources = []
+    surveys: SurveySettings = SurveySettings()
     time_convention: Convention | None = None
     earth: Literal["flat", "sphere"] = "sphere"
     earth_radius_m: Annotated[float, Field(ge=1e6)] | None = None

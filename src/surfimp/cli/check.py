@@ -12,6 +12,7 @@ import typer
 
 from surfimp.earth.roles import UNCLEAR
 from surfimp.errors import InputError
+from surfimp.inferences import Inference
 from surfimp.wording import (
     QUANTITIES,
     count_text,
@@ -64,6 +65,7 @@ def command(
             print(*_ground_lines(" ".join(map(str, key)), ground_of(layers)), sep="\n")
     _print_paths(ingested, everything)
     _print_maps(ingested)
+    _print_inferences(ingested, everything)
     if plot:
         _plot(loaded, ingested, plot)
         print(f"Wrote {plot}")
@@ -134,6 +136,21 @@ def _print_maps(ingested: "Ingested") -> None:
             f"Coverage of {forecast.name}: out to {forecast.disc.radius_m / 1e3:.4g} km, {cells}, "
             f"{count_text(len(forecast.points), 'point')}"
         )
+
+
+def _print_inferences(ingested: "Ingested", everything: bool) -> None:
+    """List what was concluded and not stated. Of many on one topic, the later ones are only counted."""
+    by_topic: dict[str, list[Inference]] = {}
+    for record in ingested.plan["provenance"]["inferences"]:
+        by_topic.setdefault(record["topic"], []).append(Inference(**record))
+    if by_topic:
+        print("\nInferred, and not stated:")
+    for inferences in by_topic.values():
+        shown = inferences if everything else inferences[:_MOST_ALIKE]
+        for inference in shown:
+            print(f"  - {inference}")
+        if len(inferences) > len(shown):
+            print(f"    and {len(inferences) - len(shown):,} more of that kind; --all lists them")
 
 
 def _plot(campaign: "LoadedCampaign", ingested: "Ingested", file: Path) -> None:

@@ -1,7 +1,7 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from surfimp.campaign.grounds import campaign_warnings
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.errors import InputError
+from surfimp.inferences import Inference, collecting
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.doubts import doubts, skip_astray
@@ -135,10 +136,17 @@ class Survey:
     warnings: list[str]
     frame: list[str]
     """If the ice drifts, a note of the time for which the positions hold."""
+    inferences: list[Inference] = field(default_factory=list)
 
 
 def read_survey(campaign: LoadedCampaign) -> Survey:
     """Read every file that the campaign names. Bad input raises InputError."""
+    with collecting() as inferences:
+        survey = _read_survey(campaign)
+    return replace(survey, inferences=inferences)
+
+
+def _read_survey(campaign: LoadedCampaign) -> Survey:
     frames, sheets, file_warnings = _read_files(campaign)
     if not frames and (campaign.spec.measurements or campaign.spec.soundings):
         campaign.refuse(("measurements",), "names no table of readings")

@@ -11,6 +11,7 @@ from surfimp.campaign.loading import LoadedCampaign
 from surfimp.campaign.schema import Campaign
 from surfimp.coverage.forecast import Forecast
 from surfimp.earth.paths import FitSettings, PathData, shares_anything
+from surfimp.inferences import collecting
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.rows.snow import nearest_readings, reach_m, snow_layers
@@ -84,8 +85,16 @@ class Ingested(NamedTuple):
 
 def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
     """Read the campaign's files, and plan the fits, maps and coverages. Pass `survey` if they have been read."""
-    spec = campaign.spec
     survey = survey or read_survey(campaign)
+    with collecting() as inferences:
+        ingested = _plan(campaign, survey)
+    every_inference = dict.fromkeys([*survey.inferences, *inferences])
+    ingested.plan["provenance"]["inferences"] = [inference._asdict() for inference in every_inference]
+    return ingested
+
+
+def _plan(campaign: LoadedCampaign, survey: Survey) -> Ingested:
+    spec = campaign.spec
     rows = survey.rows
     settings = fit_settings_of(spec)
 
