@@ -1,6 +1,6 @@
 """What surfimp concludes about a user's data without being told. `check`, the report and provenance.json list it all.
 
-A rule calls `infer` wherever it stands, much as it would log a line, and the reading of a campaign collects the records.
+A rule calls `infer` wherever it stands, much as it would log a line. The reading of a campaign collects the records.
 """
 
 from collections.abc import Iterator
