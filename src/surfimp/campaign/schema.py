@@ -14,19 +14,23 @@ from pydantic import (
     model_validator,
 )
 
+from surfimp.campaign.file_specs import (
+    Antenna,
+    Convention,
+    ElevationSpec,
+    FileSpec,
+    Height,
+    Latitude,
+    Longitude,
+    Moving,
+)
 from surfimp.campaign.layers import LayerSpec, Name, Positive, Quantity, Settings, check_stack
 from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
 from surfimp.earth.judgement import FAULT_PROBABILITIES
-from surfimp.physics.limits import MAX_HEIGHT_M
 
 FORMAT = 1
 
-Height = Annotated[float, Field(ge=0, le=MAX_HEIGHT_M)]
-Latitude = Annotated[float, Field(ge=-90, le=90)]
-Longitude = Annotated[float, Field(ge=-180, le=360)]
 Kilohertz = Annotated[float, Field(ge=1, le=1e5)]
-Convention = Literal["exp(-iwt)", "exp(+jwt)"]
-Antenna = Literal["whip", "loop"]
 
 
 def _as_list(raw: Any) -> list[Any]:
@@ -44,27 +48,6 @@ Pattern = Annotated[
     BeforeValidator(lambda raw: {0: raw} if isinstance(raw, list) else raw),
 ]
 """Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
-
-
-# YAML reads a bare 2026-02-20 as a date.
-SurveyName = Annotated[Name, BeforeValidator(lambda raw: raw.isoformat() if isinstance(raw, datetime.date) else raw)]
-
-
-class Moving(Settings):
-    """Where an antenna's positions and heights come from, if it moves."""
-
-    track: str | None = None
-    altitude: Literal["above_takeoff", "above_sea_level"] | None = None
-    """What logged altitudes count from. Without it they are not used."""
-    surface_altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
-    takeoff_height_m: Annotated[float, Field(ge=-20, le=MAX_HEIGHT_M)] = 0.0
-    """The antenna's height over the surface at take-off."""
-
-    @model_validator(mode="after")
-    def _one_zero(self) -> Self:
-        if self.surface_altitude_m is not None and (self.altitude != "above_sea_level" or self.takeoff_height_m):
-            raise ValueError("surface_altitude_m goes with `altitude: above_sea_level`, and not with takeoff_height_m")
-        return self
 
 
 class Transmitter(Moving):
@@ -146,78 +129,6 @@ class Receiver(Meter):
     antenna: Antenna | None = None
     height_m: Height = 0.0
     noise_floor_dbuv_m: float | None = None
-
-
-class FileSpec(Moving):
-    """A file or glob, and how to read it. A bare name is enough for most files."""
-
-    file: Name
-    sheet: str | None = None
-    columns: dict[str, str] = {}
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    missing: list[str] = []
-    field_unit: str | None = None
-    distance_unit: str | None = None
-    frequency_unit: str | None = None
-    crs: str | None = None
-    utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
-    day_first: bool | None = None
-    time_convention: Convention | None = None
-    # Values for every row that has none of its own.
-    survey: SurveyName | None = None
-    path: Name | None = None
-    transmitter: Name | None = None
-    receiver: Name | None = None
-    frequency_hz: Positive | None = None
-    frequency_khz: Positive | None = None
-    frequency_mhz: Positive | None = None
-    frequencies_khz: list[Positive] = []
-    azimuth_deg: float | None = None
-    latitude: Latitude | None = None
-    longitude: Longitude | None = None
-    sd_db: Positive | None = None
-    antenna_factor_db: float | None = None
-    antenna: Antenna | None = None
-    rx_height_m: Height | None = None
-    noise_floor_dbuv_m: float | None = None
-    layer: Name | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_forms(cls, raw: Any) -> Any:
-        if isinstance(raw, dict) and isinstance(raw.get("defaults"), dict):
-            return raw["defaults"] | {key: value for key, value in raw.items() if key != "defaults"}
-        return {"file": raw} if isinstance(raw, str) else raw
-
-    @model_validator(mode="after")
-    def _placed(self) -> Self:
-        if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("latitude and longitude go together")
-        return self
-
-    @field_validator("columns", mode="before")
-    @classmethod
-    def _in_order(cls, raw: Any) -> Any:
-        """A list names the columns from the first on; a dash passes one over."""
-        if not isinstance(raw, list):
-            return raw
-        return {name: str(number) for number, name in enumerate(raw, start=1) if name not in (None, "", "-")}
-
-    @property
-    def default_frequency_hz(self) -> float | None:
-        """The frequency for rows that have none, in whichever unit it was set."""
-        for frequency, hertz_per_unit in ((self.frequency_hz, 1), (self.frequency_khz, 1e3), (self.frequency_mhz, 1e6)):
-            if frequency is not None:
-                return frequency * hertz_per_unit
-        return None
-
-
-class ElevationSpec(FileSpec):
-    """An elevation grid or its tiles; or a table of `path, distance_m, elevation_m`."""
-
-    variable: Name | None = None
-    unit: Name | None = None
 
 
 class StretchSpec(Settings):
