@@ -1,7 +1,9 @@
-"""The numbers that are surfimp's own judgement: prior probabilities, sizes and thresholds, each with its reason.
+"""The prior probabilities and sizes, and the thresholds that decide a status, a misfit or a finding, with reasons.
 
-They stand here alone. What only bounds an algorithm's cost or accuracy stands beside that algorithm.
-benchmarks/trials.py and benchmarks/limits.py show how they do.
+Two kinds of number stand beside the rule that uses them instead, named and with their reasons: the tests by which one
+rule recognises something in the data, such as an outlier, a noise floor, a floe or a file's layout; and what bounds an
+algorithm's cost or accuracy. What belongs to one material or property, such as its range and the widest interval that
+resolves it, is in `earth.materials`. benchmarks/trials.py and benchmarks/limits.py show how these numbers do.
 """
 
 import math
@@ -121,6 +123,8 @@ LOG_ODDS_PER_GROUND, LOG_ODDS_PER_THICKNESS = 4.0, 2.0
 WORTH_WEIGHING = 0.02
 # A best fit, and the ground as written, are questioned only if plain noise has less of the probability than this.
 QUESTIONED_BELOW = 0.2
+# The prior of the uniform ground that layers are weighed against. It covers all from dry snow to brine.
+UNIFORM_PERMITTIVITY, UNIFORM_CONDUCTIVITY_S_M = (1.5, 100.0), (1e-5, 100.0)
 
 # --- Maps and coverage
 
@@ -153,12 +157,47 @@ MAP_MODEL_ERROR = 0.02
 GRID_ERRORS = {"concentration": (0.0, 0.05), "m": (0.3, 0.05), "psu": (0.0, 1.0), "°C": (0.0, 1.0)}
 GRID_ERROR_SHARE = 0.3
 
-# --- Verdicts
+# --- Misfits
+
+# Chance alone should reject no path or station in a campaign of a thousand.
+REJECTED_BELOW = 5e-4
+# Chance alone flags one station in a thousand as not layered.
+NOT_LAYERED_BELOW = 1e-3
+# A smooth trend in the residuals rejects a model at this share of noise.max_db, if it is also this many times their
+# scatter. A smaller one may be a fault of the gear, which the intervals allow for.
+TREND_SHARE, TREND_OVER_SCATTER = 0.6, 2.5
+# Beyond this share of a profile, or this count in a short one, the outliers are the data.
+MOST_OUTLIERS, FEW_OUTLIERS = 0.25, 3
+# Residuals reject a model at this multiple of their stated errors, which are often optimistic by a factor of 2.
+OVER_STATED_ERROR = 3.0
+# A level that is this many standard deviations from its prior is not so by chance.
+LEVEL_SIGMAS = 4.0
+# Those two tests take this many readings, which give a profile's noise to within a third.
+ENOUGH_TO_JUDGE = 6
+# The layers are rejected if their rms exceeds a free δ's by this factor and by this many dB. Correlated noise does not
+# reach that.
+OUTDONE_RATIO, OUTDONE_DB = 2.2, 0.5
+# That takes more readings than this, and a p-value so low that no path in a campaign meets it by luck.
+OUTDONE_READINGS, OUTDONE_P_VALUE = 8, 1e-4
+
+# --- Statuses and findings
 
 # A place, or a path's mean, is thinner than its lower limit with this probability.
 BELOW_THE_LIMIT = 0.025
-# Chance alone should reject no path or station in a campaign of a thousand.
-REJECTED_BELOW = 5e-4
+# Nothing is resolved with fewer degrees of freedom than this: Student's t is then too wide to reject any model.
+LEAST_FREEDOM = 4
+# Fewer effective samples than this cannot give a 95 % interval.
+LEAST_EFFECTIVE_SAMPLES = 30
+# An interval that covers this share of the stated range says nothing.
+WHOLE_RANGE = 0.9
+# Over an interval that covers this share, the median is the prior's and not the data's.
+MOST_OF_RANGE = 0.5
+# An interval that lies within this share of one end is pressed against that end.
+END_OF_RANGE = 0.1
+# The data cannot separate two parameters whose correlation is this high.
+TIED_CORRELATION = 0.5
+# A range of ε is wide once it moves 1 − 1/ε by this factor, which is more than a good survey's own interval of h.
+WIDE_PERMITTIVITY_FACTOR = 1.15
 # δ is resolved while its interval is within this factor in modulus and this many degrees in phase.
 USEFUL_MODULUS_RATIO, USEFUL_PHASE_DEG = 2.0, 30.0
 # A Gaussian prior sets the value while the data leave this share of its width.
@@ -169,6 +208,10 @@ PART_IS_THERE = 0.95
 FINDING_LIKELY = 2 / 3
 # If some fault is this sure and none is likely, since several would do, those above the second are all named.
 FINDING_SURE, FINDING_POSSIBLE = 0.95, 0.2
+# Less than this from end to end is no fault, however clean the readings that show it.
+LEAST_FAULT_DB = 0.3
+# Above this probability of slush, a thickness that is not resolved tells the crew to dig: that costs them little.
+SLUSH_POSSIBLE = 0.2
 # What a ground as written lacks is reported at this probability: a user has looked, so a mere hint is not enough.
 UNSTATED_PART_PREFERRED = 0.8
 # Stretches whose thicknesses differ by less than this factor are one sheet of uneven ice.

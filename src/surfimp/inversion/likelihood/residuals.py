@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, median, point_scatter
 from surfimp.inversion.likelihood.problem import Channel, Problem, RobustFit
 from surfimp.physics.constants import FloatArray
@@ -19,22 +20,8 @@ _LEAST_SCATTER_DB = 0.03
 _WINDOW = 7
 # A reading within this share of the limit from its neighbours' median belongs to a run.
 _IN_A_RUN = 0.6
-# Beyond this share of a profile, or this count in a short one, the outliers are the data.
-_MOST_OUTLIERS = 0.25
-_FEW_OUTLIERS = 3
-# Smooth misfit rejects a model at this share of noise.max_db, if it is also this many times the scatter.
-_DRIFT_SHARE = 0.6
-_DRIFT_OVER_SCATTER = 2.5
-# Residuals reject a model at this multiple of their stated errors, which are often optimistic by a factor of 2.
-_OVER_STATED_ERROR = 3.0
-# A level that is this many standard deviations from its prior is not so by chance.
-_LEVEL_SIGMAS = 4.0
-# A profile's noise is known to within a third from this many readings.
-_ENOUGH_TO_JUDGE = 6
 # A correlation of the residuals with log distance that shows at a glance.
 _PLAIN_TREND = 0.8
-# Degrees of freedom below which Student's t is too wide to reject anything.
-_LEAST_FREEDOM = 4
 # Readings constrain at most this many parameters, however many the model has.
 _MOST_CONSTRAINED = 3
 _NOUNS = {"amplitude": "readings", "phase": "phases", "base": "readings at the base station"}
@@ -152,17 +139,17 @@ def _noise_complaint(problem: Problem, residuals: Residuals, index: int) -> str:
 
     scatter_db = residuals.scatter_db[index]
     drift_db = np.sqrt(max(rms_db**2 - scatter_db**2, 0))
-    if drift_db > _DRIFT_SHARE * limit_db and drift_db > _DRIFT_OVER_SCATTER * scatter_db:
+    if drift_db > judgement.TREND_SHARE * limit_db and drift_db > judgement.TREND_OVER_SCATTER * scatter_db:
         return f"drift {drift_db:.1f} dB rms from the best model, though they scatter by only {scatter_db:.1f} dB"
 
     outliers = count - residuals.counts[index]
-    if outliers > max(_MOST_OUTLIERS * count, _FEW_OUTLIERS):
+    if outliers > max(judgement.MOST_OUTLIERS * count, judgement.FEW_OUTLIERS):
         return f"fit only if {outliers} of {count} are set aside"
 
     sd_db = problem.bins[channel.profile].profile.sd_db
-    if channel.is_amplitude and sd_db is not None and count >= _ENOUGH_TO_JUDGE and np.isfinite(sd_db).any():
+    if channel.is_amplitude and sd_db is not None and count >= judgement.ENOUGH_TO_JUDGE and np.isfinite(sd_db).any():
         stated_db = float(np.nanmedian(sd_db))
-        if rms_db > max(_OVER_STATED_ERROR * stated_db, _LEAST_OUTLIER_DB):
+        if rms_db > max(judgement.OVER_STATED_ERROR * stated_db, _LEAST_OUTLIER_DB):
             return f"miss the best model by {rms_db:.1f} dB rms, against a stated error of {stated_db:.2g} dB"
     return ""
 
@@ -178,11 +165,11 @@ def _level_complaint(problem: Problem, residuals: Residuals, index: int) -> str:
     """That one channel contradicts the prior on its level, as the end of a sentence; or "" if it does not."""
     channel = problem.channels[index]
     precision = problem.level_precision[index]
-    if not precision or len(channel.bins) < _ENOUGH_TO_JUDGE:
+    if not precision or len(channel.bins) < judgement.ENOUGH_TO_JUDGE:
         return ""
     pull_sigmas = abs(residuals.level_db[index] - problem.level_mean[index]) * np.sqrt(precision)
     offset_db = abs(np.median(residuals.centred_db[channel.columns]))
-    if pull_sigmas > _LEVEL_SIGMAS or offset_db > max(OUTLIER_SIGMAS * residuals.scatter_db[index], 1.0):
+    if pull_sigmas > judgement.LEVEL_SIGMAS or offset_db > max(OUTLIER_SIGMAS * residuals.scatter_db[index], 1.0):
         return "disagree with the stated or shared level"
     return ""
 
@@ -193,6 +180,6 @@ def too_few(problem: Problem, residuals: Residuals) -> str:
     freedom = residuals.counts.sum() - free_levels - min(problem.model.size, _MOST_CONSTRAINED)
     if all(channel.geometry.at_one_place for channel in problem.channels):
         return "the readings are all at one distance and height, and the ground shows only in how the field changes"
-    if freedom < _LEAST_FREEDOM:
+    if freedom < judgement.LEAST_FREEDOM:
         return f"{residuals.counts.sum()} readings are too few to fit the ground and to tell the noise as well"
     return ""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc, expit
 
+from surfimp.earth import judgement
 from surfimp.earth.additions import ADDITIONS, SLUSH
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
@@ -28,14 +29,6 @@ from surfimp.inversion.paths.verdict.budget import error_budget
 from surfimp.inversion.paths.verdict.estimates import layer_estimates, overruled, widened
 from surfimp.inversion.paths.verdict.findings import find_additions, find_faults
 from surfimp.inversion.paths.verdict.geometry import geometry_assumptions
-
-# Above this probability of slush, the reason of a thickness that is not resolved tells the crew to look for it.
-_SLUSH_POSSIBLE = 0.2
-# The layers are rejected if their rms exceeds a free δ's by this factor and by this many dB. Correlated noise does not
-# reach that.
-_OUTDONE_RATIO, _OUTDONE_DB = 2.2, 0.5
-# That takes more readings than this, and a p-value so low that no path in a campaign meets it by luck.
-_FEW_READINGS, _OUTDONE_P_VALUE = 8, 1e-4
 
 
 def misfit_of(task: PathTask, uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
@@ -164,7 +157,7 @@ def _with_warnings(
             return Estimate(row.layer, row.parameter, math.nan, low, main.high, "unresolved", SCREENED)
         if suggested_parts:
             warning = f"but the data prefer {' and '.join(suggested_parts)}: see the findings"
-        elif row.status != "resolved" and slush_probability > _SLUSH_POSSIBLE:
+        elif row.status != "resolved" and slush_probability > judgement.SLUSH_POSSIBLE:
             warning = f"slush may screen the ice ({slush_probability:.0%}), so dig to look"
         else:
             return row
@@ -183,10 +176,12 @@ def _outdone_by_free_delta(uniform: BestFit, impedance_fits: Sequence[ImpedanceF
         layers_db = channel_rms_db[channel]
         free_db = impedance_fit.raw_rms_db if faults_left_in else impedance_fit.rms_db
         count = uniform.residuals.counts[channel]
-        if count > _FEW_READINGS and layers_db > max(_OUTDONE_RATIO * free_db, free_db + _OUTDONE_DB):
+        if count > judgement.OUTDONE_READINGS and layers_db > max(
+            judgement.OUTDONE_RATIO * free_db, free_db + judgement.OUTDONE_DB
+        ):
             # The likelihood-ratio test of δ's two further parameters.
             chi_square = (count - 3) * math.log((layers_db / max(free_db, 1e-6)) ** 2)
-            if chdtrc(2, chi_square) < _OUTDONE_P_VALUE:
+            if chdtrc(2, chi_square) < judgement.OUTDONE_P_VALUE:
                 return (
                     f"at {impedance_fit.frequency_hz / 1e3:g} kHz the layers miss the readings by {layers_db:.1f} dB "
                     f"rms, where a free δ misses by {free_db:.1f} dB; the stated ground may be wrong"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.lmfit_record import Record, record_of
 from surfimp.earth.samples import Samples, split_solutions
 from surfimp.inversion.likelihood.catalogue import Catalogue, LogOddsUpdates
@@ -22,8 +23,6 @@ from surfimp.inversion.solvers.sampling import Posterior, sample
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 
-# Fewer effective samples than this cannot give a 95 % interval.
-_LEAST_EFFECTIVE_SAMPLES = 30
 # Each diagnosis moves the fit, which may change the diagnosis. It seldom does so twice.
 _MOST_DIAGNOSES = 3
 # Residuals whose rms is this many times their point-to-point scatter hold something that the model does not explain.
@@ -183,7 +182,7 @@ def sampled(best: BestFit, rng: np.random.Generator, effort: Effort) -> Fit:
     """Add weighted samples [sample, parameter] of eq. (F1) of docs/inference.md, and mark any second solution."""
     noise, posterior = explore(best.averaging, best.minima, rng, effort)
     in_second_solution = split_solutions(best.problem.model.coordinates(posterior.scores), posterior.weights)
-    if best.problem.model.size and posterior.effective_size < _LEAST_EFFECTIVE_SAMPLES:
+    if best.problem.model.size and posterior.effective_size < judgement.LEAST_EFFECTIVE_SAMPLES:
         best = replace(best, doubt=best.doubt or "the posterior is too ragged for its samples to settle")
     samples = Samples(posterior.weights, posterior.plausible, in_second_solution)
     return Fit(**vars(best), noise=noise, posterior=posterior, samples=samples)

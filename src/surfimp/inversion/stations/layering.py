@@ -7,11 +7,10 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import chdtrc
 
+from surfimp.earth import judgement
 from surfimp.inversion.likelihood.binning import MAD_TO_SD
 from surfimp.physics.constants import ComplexArray, FloatArray
 
-# Chance alone flags one station in a thousand.
-_FLAGGED_BELOW = 1e-3
 # Under this |δ| the ground is thin against the wavelength, and the form in `no_layers_fit` holds to this share.
 _THIN_DELTA, _FORM_ERROR = 0.1, 0.02
 _LEAST_FREQUENCIES = 3
@@ -36,7 +35,7 @@ def polarisations_differ(first: FloatArray, second: FloatArray, errors: FloatArr
         noise = MAD_TO_SD / np.sqrt(2) * np.median(np.abs(np.diff(gaps, axis=0)), axis=0)
         errors = np.maximum(errors, noise)
     chi_square = np.minimum((gaps / errors) ** 2, _MOST_SIGMAS**2).sum()
-    if chdtrc(gaps.size, chi_square) > _FLAGGED_BELOW:
+    if chdtrc(gaps.size, chi_square) > judgement.NOT_LAYERED_BELOW:
         return ""
     log_modulus_gap, phase_gap_rad = np.sqrt(np.mean(gaps**2, axis=0))
     return (
@@ -67,6 +66,6 @@ def no_layers_fit(frequency_hz: FloatArray, deltas: ComplexArray, errors: FloatA
     fitted_over_measured = (design @ coefficients).reshape(2, -1).T * sd @ [1, 1j]
     misses = np.log(fitted_over_measured + 1e-12)
     chi_square = float(((np.c_[misses.real, misses.imag] / sd) ** 2).sum())
-    if chdtrc(sd.size, chi_square) > _FLAGGED_BELOW:
+    if chdtrc(sd.size, chi_square) > judgement.NOT_LAYERED_BELOW:
         return ""
     return f"no layers give its curve: the best miss it by {np.sqrt(chi_square / sd.size):.1f} standard deviations, rms"

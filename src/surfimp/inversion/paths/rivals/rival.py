@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import PathData
@@ -21,12 +22,11 @@ from surfimp.inversion.solvers.sampling import sample
 from surfimp.inversion.solvers.search import search
 from surfimp.physics.constants import FloatArray
 
-# Its ranges cover any uniform ground.
 _HALF_SPACE = Ground.plain(
     (
         Parameter("uniform", "thickness_m", math.inf, math.inf),
-        Parameter("uniform", "permittivity", 1.5, 100.0),
-        Parameter("uniform", "conductivity_s_m", 1e-5, 100.0),
+        Parameter("uniform", "permittivity", *judgement.UNIFORM_PERMITTIVITY),
+        Parameter("uniform", "conductivity_s_m", *judgement.UNIFORM_CONDUCTIVITY_S_M),
     )
 )
 # For odds that are read to a factor of ten.

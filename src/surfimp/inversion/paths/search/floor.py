@@ -16,21 +16,27 @@ from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
 
+# With fewer bins before a tail, no ground could be fitted without it. With fewer in it, its two ends would overlap.
 _LEAST_BINS_BEFORE_TAIL, _LEAST_TAIL_BINS = 6, 5
 # A tail spans at least this ratio of distances, over which spreading alone takes 1.6 dB.
 _LEAST_TAIL_RATIO = 1.2
 # It is flat if it falls by under this, and by under a fifth of the spreading's 20 dB a decade.
 _FLAT_DB, _FLAT_DB_PER_DECADE = 1.0, 4.0
-# A floor lies within this of the lowest tenth of the readings, and the first readings clear its margin by more.
-_SLACK_DB = 2.0
+# It is level if this share of its bins lies within this many times their scatter, as plain noise does with room to
+# spare; or within half of what it may fall.
+_LEVEL_SHARE, _LEVEL_SCATTERS = 0.8, 2.0
+# Nothing is read far below a floor, so it lies no more than this above this quantile of the readings.
+_ABOVE_LOWEST_DB, _LOWEST_SHARE = 2.0, 0.1
+# So many of the first bins clear the floor's margin by this much, so that something is left to fit.
+_FIRST_BINS, _FIRST_CLEARANCE_DB = 3, 3.0
 # The mean miss of plain noise is 0.8 of its scatter. A floor has not explained the readings if its own profile misses
 # by more than the first of these times the scatter, or any profile by more than the second.
 _MOST_MISS, _MOST_MISS_ON_ANY_PROFILE = 1.3, 2.0
-# So much of a mean miss is not held against a model.
+# So much of a mean miss is the models' own error, and is not held against one.
 _FORGIVEN_MISS_DB = 0.1
 # The signal must fall this far under a floor. Past thin ice, the field's own recovery flattens a tail by less.
 _LEAST_DEPTH_DB = 3.0
-# A dense log's readings count as no more than this many independent ones.
+# A dense log's neighbouring readings share their errors, so they count as no more than this many independent ones.
 _MOST_INDEPENDENT = 100
 # The cost of a suspected floor that the readings refute, which no other cost reaches.
 _REFUTED_COST = 1e6
@@ -56,10 +62,11 @@ def flat_tail_dbuv_m(profile: Profile) -> float | None:
         if abs(drop_db) > min(_FLAT_DB, _FLAT_DB_PER_DECADE * decades):
             continue
         floor_dbuv_m = median(tail_dbuv_m[len(tail_dbuv_m) // 2 :])
-        spread_db = np.quantile(np.abs(tail_dbuv_m - floor_dbuv_m), 0.8)
-        is_level = spread_db < max(2 * point_scatter(tail_dbuv_m), _FLAT_DB / 2)
-        is_lowest = floor_dbuv_m < np.quantile(binned_dbuv_m, 0.1) + _SLACK_DB
-        starts_clear = binned_dbuv_m[:3].min() > floor_dbuv_m + judgement.FLOOR_MARGIN_DB + 1.5 * _SLACK_DB
+        spread_db = np.quantile(np.abs(tail_dbuv_m - floor_dbuv_m), _LEVEL_SHARE)
+        is_level = spread_db < max(_LEVEL_SCATTERS * point_scatter(tail_dbuv_m), _FLAT_DB / 2)
+        is_lowest = floor_dbuv_m < np.quantile(binned_dbuv_m, _LOWEST_SHARE) + _ABOVE_LOWEST_DB
+        clearance_db = binned_dbuv_m[:_FIRST_BINS].min() - floor_dbuv_m - judgement.FLOOR_MARGIN_DB
+        starts_clear = clearance_db > _FIRST_CLEARANCE_DB
         if is_level and is_lowest and starts_clear:
             return floor_dbuv_m
     return None

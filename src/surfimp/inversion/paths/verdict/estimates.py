@@ -20,16 +20,6 @@ from surfimp.physics.constants import FloatArray
 # By the parameter's name, the widest interval that counts as resolved: its upper end over its lower end.
 USEFUL_RATIO = {name: quantity.useful_ratio for name, quantity in PROPERTIES.items()}
 USEFUL_RATIO[REDUCED] = USEFUL_RATIO["thickness_m"]
-# An interval that covers this share of the stated range says nothing.
-_WHOLE_RANGE = 0.9
-# Over an interval that covers this share, the median is the prior's and not the data's.
-_MOST_OF_RANGE = 0.5
-# An interval that lies within this share of one end is pressed against that end.
-_END_OF_RANGE = 0.1
-# The data cannot separate two parameters whose correlation is this high.
-_TIED_CORRELATION = 0.5
-# A range of ε is wide once it moves 1 − 1/ε by this factor, which is more than a good survey's own interval of h.
-_WIDE_PERMITTIVITY_FACTOR = 1.15
 
 
 def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt: str = "") -> list[Estimate]:
@@ -144,13 +134,13 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
         if open_high:
             high = parameter.high
         range_share = _share_of_range(parameter, low, high)
-        if range_share > _WHOLE_RANGE:
+        if range_share > judgement.WHOLE_RANGE:
             status, reason = "unresolved", doubt or "almost any value in the stated range fits the data"
             low_from_data = False
         elif (open_low or open_high) and not doubt and not has_two_solutions:
             status, reason = "bounded", _bounded_reason(open_low, range_share)
             limit = "upper" if open_low else "lower"
-            if range_share > _MOST_OF_RANGE:
+            if range_share > judgement.MOST_OF_RANGE:
                 centre = math.nan
     second = samples.second(values) if has_two_solutions else math.nan
     return Estimate(parameter.layer, parameter.name, centre, low, high, status, reason, limit, second, low_from_data)
@@ -158,7 +148,7 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
 
 def _bounded_reason(open_low: bool, range_share: float) -> str:
     reason = f"the data give only {'an upper' if open_low else 'a lower'} limit"
-    if range_share < _END_OF_RANGE:
+    if range_share < judgement.END_OF_RANGE:
         reason += f"; the fit reaches the stated {'min' if open_low else 'max'}, so the truth may lie beyond"
     return reason
 
@@ -170,7 +160,7 @@ def _share_of_range(parameter: Parameter, low: float, high: float) -> float:
 
 def _is_left_open(parameter: Parameter, estimate: Estimate) -> bool:
     """Whether the data exclude almost none of the parameter's stated range."""
-    return _share_of_range(parameter, estimate.value_lo, estimate.value_hi) > _WHOLE_RANGE
+    return _share_of_range(parameter, estimate.value_lo, estimate.value_hi) > judgement.WHOLE_RANGE
 
 
 def _status_by_width(name: str, values: FloatArray, samples: Samples, doubt: str) -> tuple[str, str]:
@@ -212,7 +202,7 @@ def _with_trade_offs(
         return float(abs(covariance[0, 1]) / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300))
 
     partner = max((other for other in scores_of if other != parameter), key=correlation_with, default=None)
-    if partner is None or correlation_with(partner) < _TIED_CORRELATION:
+    if partner is None or correlation_with(partner) < judgement.TIED_CORRELATION:
         return estimate
     partner_text = f"the {PROPERTIES[partner.name].words} of {partner.layer}"
     tie = f"the data cannot separate it from {partner_text}"
@@ -236,7 +226,7 @@ def _are_thickness_and_permittivity(first: Parameter, second: Parameter) -> bool
 def _has_wide_range(permittivity: Parameter) -> bool:
     if permittivity.sd is not None:
         return False
-    return 1 - 1 / permittivity.high > _WIDE_PERMITTIVITY_FACTOR * (1 - 1 / permittivity.low)
+    return 1 - 1 / permittivity.high > judgement.WIDE_PERMITTIVITY_FACTOR * (1 - 1 / permittivity.low)
 
 
 def _reduced_thickness(

@@ -20,8 +20,6 @@ from surfimp.inversion.likelihood.sources.base import ErrorSource
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.physics.constants import FloatArray
 
-# Less than this from end to end is no fault, however clean the readings that show it.
-_LEAST_RANGE_DB = 0.3
 # Hypotheses with less probability than this are passed over.
 _LEAST_PROBABILITY = 1e-3
 
@@ -103,7 +101,7 @@ def _faults(branch: Branch, hypothesis: int, whitened: FloatArray, probability: 
         mode_sizes, remaining_sizes = np.split(remaining_sizes, [len(basis.modes_db)])
         pattern_db = basis.mean_db + mode_sizes @ basis.modes_db
         range_db = max(float(np.ptp(pattern_db[problem.channels[index].columns])) for index in problem.amplitudes)
-        if source.finding and range_db > _LEAST_RANGE_DB:
+        if source.finding and range_db > judgement.LEAST_FAULT_DB:
             size = range_db if basis.size is None else basis.size(mode_sizes)
             faults.append(_Fault(source, size, basis.where, probability))
     return sorted(faults, key=lambda fault: fault.where)
