@@ -93,3 +93,16 @@ def test_the_stored_results_agree_with_new_ones(stored, rerun, tmp_path):
     assert set(changes.query("layer == 'ice' and parameter == 'thickness_m'")["verdict"]) == {"no change seen"}
     assert not changes["verdict"].str.startswith("only").any()
     assert (tmp_path / "change_ice_thickness_m.tif").exists()
+
+
+def test_what_a_release_said_in_words_is_read_into_columns():
+    result = surfimp.load(Path(__file__).parent / "5d6167e/results")
+    assumed = result.budget.query("kind == 'assumption'")
+    assert set(zip(assumed["source"], assumed["basis"], strict=True)) == {
+        ("snow", "absent"),
+        ("permittivity", "prior"),
+        ("fresh_layer", "absent"),
+    }
+    advised = result.layers.query("advice != ''")
+    assert advised[["path", "layer"]].to_numpy().tolist() == [["hill", "soil"], ["north", "water"]]
+    assert "On hill: 40 readings at 0.5 MHz out to 20 km should give soil conductivity" in result.summary(full=True)

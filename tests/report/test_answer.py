@@ -19,6 +19,7 @@ from surfimp.cli import display
 from surfimp.earth.tables import typed
 from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
+from surfimp.report.answer.paths_table import paths_table
 from surfimp.report.tables.text_files import read_csv
 from surfimp.stages.derive.summaries import summaries
 from surfimp.wording import finding_text
@@ -229,7 +230,6 @@ def test_a_thousand_troubled_paths_fit_one_screen(three, frequencies):
 
 
 def test_a_copied_table_keeps_names_as_text(three):
-    from surfimp.report.answer.paths_table import paths_table
 
     table = paths_table(three.tables)
     assert pd.read_csv(io.StringIO(csv_text(table)))["path"].tolist() == ["'=a_1", "b", "c"]
@@ -258,3 +258,17 @@ def test_progress_is_a_bar_on_a_terminal_and_a_few_lines_elsewhere(monkeypatch, 
 def test_a_part_that_no_sample_has_is_not_given_a_range():
     assert finding_text(math.nan, 0, 0, "prior", unit="m") == "none"
     assert finding_text(math.nan, 0, 0.2, "prior", unit="m") == "anywhere from 0 to 0.200 m"
+
+
+def test_the_answer_rests_on_codes_and_not_on_the_tables_words():
+    tables = dict(fit(lake(0.8), "lake-ice", (300e3,), np.geomspace(1e3, 400e3, 30)).tables)
+
+    def outline():
+        answer = answer_of(tables, {"simulated": True})
+        return len(answer.assumptions), answer.steps, paths_table(tables).header
+
+    before = outline()
+    assert any("sky wave" in step for step in before[1])
+    for name, column in (("layers", "reason"), ("paths", "advice"), ("profiles", "warning"), ("budget", "description")):
+        tables[name] = tables[name].assign(**{column: "in other words"})
+    assert outline() == before

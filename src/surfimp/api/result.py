@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -25,7 +27,7 @@ from surfimp.report.gis.rasters import read_raster
 from surfimp.report.tables.text_files import read_csv, read_lmfit
 from surfimp.stages.derive.summaries import summaries
 from surfimp.stages.pipeline import Pipeline
-from surfimp.wording import names_text
+from surfimp.wording import names_text, quantity_text
 
 if TYPE_CHECKING:
     from lmfit.minimizer import MinimizerResult
@@ -90,16 +92,51 @@ def _named(maps: dict[str, Any], name: str, why_none: str) -> Any:
 
 def migrated(frames: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """Every table of this release, with all its columns, from the tables that any release wrote."""
+    tables = as_tables(frames, provenance["simulated"])
+    if "ground_changes" in frames["paths"]:
+        return tables
+    if "summary" not in frames:
+        roles = _roles(provenance["settings"])
+        for name in ("layers", "sections"):
+            rows = tables[name]
+            tables[name] = rows.assign(role=rows["layer"].map(roles).fillna(UNCLEAR), exceeds=_exceeds(rows))
+    tables = as_tables(tables | _with_codes(tables), provenance["simulated"])
     if "summary" in frames:
-        return as_tables(frames, provenance["simulated"])
-    roles = _roles(provenance["settings"])
-    estimates = {}
-    for name in ("layers", "sections"):
-        if name in frames:
-            rows = frames[name]
-            estimates[name] = rows.assign(role=rows["layer"].map(roles).fillna(UNCLEAR), exceeds=_exceeds(rows))
-    tables = as_tables(frames | estimates, provenance["simulated"])
+        return tables
     return tables | typed(summaries(tables), provenance["simulated"])
+
+
+def _with_codes(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """The tables with the columns for what releases up to 0.3 said only in words. Those words can no longer change."""
+    layers, budget, profiles = tables["layers"], tables["budget"], tables["profiles"]
+    percent = layers["reason"].str.extract(r"it is there with probability (\d+)%", expand=False).astype(float)
+    bases = {
+        "ruled_out": "was ruled out in the campaign$",
+        "measured": "taken as measured",
+        "prior": r"taken as [\d.]+ to |the ice is broken",
+        "fixed": r"taken as \d",
+        "absent": "",
+    }
+    matches = [(budget["kind"] == "assumption") & budget["description"].str.contains(words) for words in bases.values()]
+    coded = {
+        "layers": layers.assign(presence=percent / 100, advice=_advice_by_parameter(layers, tables["paths"])),
+        "budget": budget.assign(basis=np.select(matches, list(bases), "")),
+        "profiles": profiles.assign(sky_wave_likely=profiles["warning"].str.contains("sky wave")),
+    }
+    for name in ("paths", "impedance"):
+        coded[name] = tables[name].assign(ground_changes=tables[name]["reason"].str.startswith("the ground changes"))
+    return coded
+
+
+def _advice_by_parameter(layers: pd.DataFrame, paths: pd.DataFrame) -> list[str]:
+    """For each row of `layers`, the sentence of its path's advice that names its parameter, or ""."""
+    advice_by_path = dict(zip(paths["path"], paths["advice"], strict=True))
+    advice = []
+    for path, layer, parameter in zip(layers["path"], layers["layer"], layers["parameter"], strict=True):
+        sentences = re.split(r"(?<=\.) (?=[A-Z\d])", advice_by_path.get(path, ""))
+        subject = f"give {quantity_text(layer, parameter)}"
+        advice.append(next((sentence for sentence in sentences if subject in sentence), ""))
+    return advice
 
 
 def _roles(settings: dict[str, Any]) -> dict[str, str]:

@@ -165,7 +165,7 @@ def _expected_scores(ground: Ground, expected_values: dict[Key, float]) -> Float
 
 def _errors_by_length(
     planner: "Planner", design: "Design", frequencies_hz: tuple[float, ...], lengths_m: FloatArray, shown: list[int]
-) -> dict[str, FloatArray]:
+) -> dict[tuple[float, ...], FloatArray]:
     """Relative errors [length, shown parameter], for each frequency alone and for the design's frequencies together."""
     from surfimp.design.planning import Design
 
@@ -173,8 +173,7 @@ def _errors_by_length(
     errors = {}
     for choice_hz in dict.fromkeys([*each_alone, design.frequencies_hz]):
         trials = [Design(choice_hz, length_m, design.readings, design.top_m) for length_m in lengths_m]
-        label = " + ".join(map(frequency_text, choice_hz))
-        errors[label] = np.array([planner.relative_errors(trial)[shown] for trial in trials])
+        errors[choice_hz] = np.array([planner.relative_errors(trial)[shown] for trial in trials])
     return errors
 
 

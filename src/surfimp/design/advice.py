@@ -8,8 +8,7 @@ from surfimp.design.planning import Design, Planner
 from surfimp.earth.additions import SLUSH
 from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.results import LayerFit
-from surfimp.inversion.paths.verdict.assumptions import SCREENED
+from surfimp.earth.results import Advice, LayerFit
 from surfimp.physics.constants import FloatArray
 
 # The predicted errors are multiplied by this, since the ground is only guessed.
@@ -24,12 +23,12 @@ _LONGER = 3
 _ADVICE_FREQUENCIES_HZ = (0.5e6, 1e6, 2e6, 4e6, 7e6, 10e6, 15e6)
 
 
-def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
+def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice, ...]:
     """What measurement would resolve what this path leaves open, if its ground is near the best guess."""
     if fit.ground_changes:
-        return ""
+        return ()
     if fit.misfit:
-        return "Check the units, the positions and the stated ground, then repeat the profiles that miss."
+        return (Advice("Check the units, the positions and the stated ground, then repeat the profiles that miss."),)
     statuses = {(estimate.layer, estimate.parameter): estimate.status for estimate in fit.estimates}
     likely_parts = [key for key, chance in fit.chances(path.ground).items() if chance > 0.5]
     ground = path.ground.variant(likely_parts)
@@ -40,15 +39,17 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
         if parameter in always_there and parameter.sd is None and statuses[parameter.key] != "resolved"
     ]
     if not unresolved:
-        return ""
-    if any(estimate.reason == SCREENED for estimate in fit.estimates):
-        return SLUSH.remedy
+        return ()
+    if any(estimate.screened for estimate in fit.estimates):
+        return (Advice(SLUSH.remedy),)
     scores, covariance = fit.moments(path.ground, ground)
     known_precision = np.linalg.inv(covariance + 1e-9 * np.eye(len(scores)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
     planner = Planner(ground, scores, noise_db, settings.earth_radius_m, _LEVEL_DB, _FLOOR_DBUV_M)
     designs = _candidate_designs(path.length_m or _USUAL_M)
-    return " ".join(_advice_on(index, planner, designs, known_precision) for index in unresolved)
+    return tuple(
+        Advice(_advice_on(index, planner, designs, known_precision), ground.free[index].key) for index in unresolved
+    )
 
 
 def _candidate_designs(path_length_m: float) -> list[Design]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,8 @@ from surfimp.physics.constants import ComplexArray, FloatArray
 Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
 """Distances and the model's field, by path and frequency."""
 
-# The report looks for these words in a row's reason. They mark a path that is not one ground, a part that may be
-# absent, and a part that probably is absent.
 GROUND_CHANGES = "the ground changes along"
-PART_ODDS = "it is there with probability"
-ALLOWED_FOR = "allowed for"
+"""Starts the reason of a path or a line that is not one ground."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,18 @@ class Estimate:
     second_value: float = math.nan
     low_from_data: bool = False
     """The data set `value_lo`, and not the stated range or prior."""
+    presence: float = math.nan
+    """The probability that this part of the ground is there. NaN unless it may be absent."""
+    screened: bool = False
+    """A conducting surface hides the layer from the readings."""
+
+
+class Advice(NamedTuple):
+    """What to measure next."""
+
+    text: str
+    key: Key | None = None
+    """The parameter that it would resolve, or None if it is about the whole path."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +73,8 @@ class BudgetLine:
     sd: float = math.nan
     share: float = math.nan
     shift: float = math.nan
+    basis: str = ""
+    """How an assumption took its subject: as `absent`, `ruled_out`, `measured`, `fixed`, or within a `prior`."""
 
 
 @dataclass(frozen=True)
@@ -132,12 +143,14 @@ class LayerFit:
     doubt: str = ""
     ground_changes: bool = False
     """One δ cannot describe the path."""
+    only_sections_fit: bool = False
+    """The path is a misfit as one ground, and its sections explain it."""
     correlated_probability: float = math.nan
     uneven_probability: float = math.nan
     layered_log10_odds: float = math.nan
     asymptotic_errors_db: tuple[float, ...] = ()
     floors_dbuv_m: tuple[float | None, ...] = ()
-    advice: str = ""
+    advice: tuple[Advice, ...] = ()
     corrected: bool = False
     """The model was corrected to the exact field."""
     lmfit: Record | None = None

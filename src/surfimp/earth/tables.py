@@ -27,11 +27,12 @@ _DELTA = _with_intervals("delta_re delta_im delta_abs delta_phase_deg")
 _MEDIUM = _with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m")
 _DEPTHS = _with_intervals("height_in_air_m depth_in_ground_m attenuation_db_km rough_height_m rough_depth_m")
 COLUMNS = {
-    "layers": ["path", *_ESTIMATE, "second_value", "role", "exceeds"],
+    "layers": ["path", *_ESTIMATE, *_names("second_value role exceeds presence advice")],
     "impedance": [
         *_SOURCE,
         *_DELTA,
         *_names("strongly_inductive strongly_inductive_probability second_delta_re second_delta_im reason"),
+        "ground_changes",
     ],
     "derived": [
         *_SOURCE,
@@ -41,17 +42,17 @@ COLUMNS = {
         "reason",
     ],
     "findings": _names("path cause probability size unit finding remedy"),
-    "budget": _names("path layer parameter source kind sd share shift description remedy"),
+    "budget": _names("path layer parameter source kind sd share shift description remedy basis"),
     "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds"],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
         "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind "
-        "investigation_depth_m steepest_slope"
+        "investigation_depth_m steepest_slope ground_changes"
     ),
     "profiles": [
         *_names("path frequency_hz readings outliers noise_db"),
         *_with_intervals("level_db"),
-        *_names("noise_floor_dbuv_m forward_model asymptotic_error_db warning"),
+        *_names("noise_floor_dbuv_m forward_model asymptotic_error_db warning sky_wave_likely"),
     ],
     "readings": _names(
         "file row kind path transmitter frequency_hz distance_m latitude longitude field_dbuv_m model_dbuv_m "
@@ -91,9 +92,11 @@ COLUMNS = {
 }
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
-    "cause unit finding remedy description header_rows note_rows station line flag point role"
+    "cause unit finding remedy description header_rows note_rows station line flag point role basis"
 )
-_FLAGS = _names("strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees")
+_FLAGS = _names(
+    "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes"
+)
 _COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,

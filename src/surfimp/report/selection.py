@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from surfimp.earth.judgement import ONE_HEIGHT_M
-from surfimp.earth.results import GROUND_CHANGES, PART_ODDS
 from surfimp.earth.roles import ICE, ROLES
 
 
@@ -32,7 +31,7 @@ def noun(tables: dict[str, pd.DataFrame]) -> str:
 def always_there(layers: pd.DataFrame) -> pd.DataFrame:
     """Leave out the parts of the ground that may be absent. The findings report those."""
     names = layers["layer"] + " " + layers["parameter"]
-    return layers[~names.isin(names[layers["reason"].str.contains(PART_ODDS)])]
+    return layers[~names.isin(names[layers["presence"].notna()])]
 
 
 def changing(sections: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +42,7 @@ def changing(sections: pd.DataFrame) -> pd.DataFrame:
 def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
     """The paths that are a `misfit` or have `failed`, less those whose sections or flag say why."""
     paths, stations = tables["paths"], tables["stations"]
-    with_status = paths[(paths["status"] == status) & ~paths["reason"].str.startswith(GROUND_CHANGES)]
+    with_status = paths[(paths["status"] == status) & ~paths["ground_changes"].fillna(False)]
     return with_status[~with_status["path"].isin(stations.loc[stations["flag"] != "", "path"])]
 
 

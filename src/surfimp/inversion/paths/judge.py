@@ -154,7 +154,7 @@ def _with_warnings(
             return row
         if is_screened or SLUSH.cause in suggested_causes:
             low = main.low if row.parameter == main.name else 0.0
-            return Estimate(row.layer, row.parameter, math.nan, low, main.high, "unresolved", SCREENED)
+            return Estimate(row.layer, row.parameter, math.nan, low, main.high, "unresolved", SCREENED, screened=True)
         if suggested_parts:
             warning = f"but the data prefer {' and '.join(suggested_parts)}: see the findings"
         elif row.status != "resolved" and slush_probability > judgement.SLUSH_POSSIBLE:
@@ -210,6 +210,7 @@ def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> La
             estimates=overruled(uniform.estimates, "misfit", reason),
             misfit=reason,
             ground_changes=True,
+            only_sections_fit=True,
             lmfit=divided.lmfit,
             budget=(),
         )

@@ -11,7 +11,6 @@ from surfimp.earth.parameters import ABSENT
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import LayerFit
 from surfimp.inversion.likelihood.sources import SOURCES
-from surfimp.inversion.paths.verdict.assumptions import SCREENED
 from surfimp.mapping.tomography.fitted_map import ThinStretch
 from surfimp.mapping.tomography.rays import PlacedProfile
 from surfimp.mapping.tomography.scene import Places, PriorMean
@@ -72,7 +71,7 @@ def map_survey(
 
 
 def _is_screened(fit: LayerFit) -> bool:
-    return any(estimate.reason == SCREENED for estimate in fit.estimates)
+    return any(estimate.screened for estimate in fit.estimates)
 
 
 def _has_gear_fault(fit: LayerFit) -> bool:

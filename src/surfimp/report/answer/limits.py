@@ -15,7 +15,6 @@ from surfimp.report.selection import changing, ice_layer, main_layer, noun
 from surfimp.wording import count_text, names_text, with_unit
 
 SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
-_RULED_OUT = " was ruled out in the campaign"
 
 
 def least_by_path(tables: dict[str, pd.DataFrame]) -> pd.Series:
@@ -71,11 +70,9 @@ def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
     """Each assumption of the error budget once, in the words of the path on which its effect is the median."""
     budget = tables["budget"]
     rows = budget[budget["kind"] == "assumption"]
-    ruled_out = rows["description"].str.endswith(_RULED_OUT)
-    # Descriptions that differ only in their numbers are of the same assumption.
-    without_numbers = rows["description"].str.replace(r"[-+]?[\d.]+(e[-+]\d+)?", "", regex=True)
+    ruled_out = rows["basis"] == "ruled_out"
     texts = []
-    for _, assumption_rows in rows[~ruled_out].groupby(without_numbers, sort=False):
+    for _, assumption_rows in rows[~ruled_out].groupby(["source", "basis", "layer", "parameter"], sort=False):
         path_count = len(assumption_rows)
         text = assumption_rows.sort_values("shift", kind="stable")["description"].iloc[path_count // 2]
         if path_count != rows["path"].nunique():

@@ -1,6 +1,5 @@
 """What to do next: one short line for each cause, the most pressing first."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import pandas as pd
@@ -8,9 +7,7 @@ import pandas as pd
 from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.earth.roles import SNOW
 from surfimp.report.selection import main_layer, noun, unexplained
-from surfimp.wording import LINE_WIDTH, count_text, names_text, quantity_text
-
-_SENTENCE_END = re.compile(r"(?<=\.) (?=[A-Z\d])")
+from surfimp.wording import LINE_WIDTH, count_text, names_text
 
 
 def next_steps(tables: dict[str, pd.DataFrame], warnings: Sequence[str]) -> list[str]:
@@ -47,25 +44,22 @@ def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, s
     findings_by_cause = dict(list(tables["findings"].groupby("cause")))
     for cause in sorted(findings_by_cause, key=lambda cause: -findings_by_cause[cause]["probability"].sum()):
         findings = findings_by_cause[cause]
-        remedy = _first_sentence(findings["remedy"].mode().iloc[0])
-        yield f"Likely {cause.replace('_', ' ')}", findings["path"], remedy
+        yield f"Likely {cause.replace('_', ' ')}", findings["path"], findings["remedy"].mode().iloc[0]
     steep = paths.loc[paths["steepest_slope"] > STEEPEST_SLOPE, "path"]
     yield "Too steep", steep, "Trust the lowest frequency, or choose a gentler path."
     yield from _advice_on_unresolved(tables)
-    sky_wave = profiles.loc[profiles["warning"].str.contains("sky wave"), "path"]
+    sky_wave = profiles.loc[profiles["sky_wave_likely"].fillna(False), "path"]
     yield "Likely sky wave", sky_wave, "Read the far end by day."
 
 
 def _advice_on_unresolved(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, str]]:
     """The planner's commonest advice on each parameter, the main thickness first."""
-    advice = tables["paths"].set_index("path")["advice"]
-    sentences = advice[advice != ""].map(_SENTENCE_END.split).explode().astype(str)
-    keys = tables["layer_summary"][["layer", "parameter"]].itertuples(index=False, name=None)
-    main_thickness = (main_layer(tables["layers"]), "thickness_m")
-    for layer, parameter in sorted(keys, key=lambda key: key != main_thickness):
-        on_parameter = sentences[sentences.str.contains(f"give {quantity_text(layer, parameter)}", regex=False)]
-        if len(on_parameter):
-            yield "", on_parameter.index.to_series(), on_parameter.mode().iloc[0]
+    layers = tables["layers"]
+    rows_by_parameter = dict(list(layers[layers["advice"] != ""].groupby(["layer", "parameter"], sort=False)))
+    main_thickness = (main_layer(layers), "thickness_m")
+    for key in sorted(rows_by_parameter, key=lambda key: key != main_thickness):
+        rows = rows_by_parameter[key]
+        yield "", rows["path"], rows["advice"].mode().iloc[0]
 
 
 def _assumption_remedies(tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -75,9 +69,5 @@ def _assumption_remedies(tables: dict[str, pd.DataFrame]) -> list[str]:
     rows = budget[(budget["kind"] == "assumption") & has_remedy]
     snow_depths = layers[(layers["role"] == SNOW) & (layers["parameter"] == "thickness_m")]
     snow_is_stated = (snow_depths["status"] == "fixed").any()
-    known_snow = (rows["source"] == "snow") & (snow_is_stated | rows["description"].str.contains("as measured"))
-    return [_first_sentence(remedy) for remedy in rows.loc[~known_snow, "remedy"].unique()]
-
-
-def _first_sentence(text: str) -> str:
-    return _SENTENCE_END.split(text)[0]
+    known_snow = (rows["source"] == "snow") & (snow_is_stated | (rows["basis"] == "measured"))
+    return list(rows.loc[~known_snow, "remedy"].unique())

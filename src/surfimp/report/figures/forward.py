@@ -61,12 +61,12 @@ def _draw_heights(air: Axes, ground: Axes, heights: pd.DataFrame) -> None:
 @styled
 def plan_figure(
     lengths_m: FloatArray,
-    errors: dict[str, FloatArray],
+    errors: dict[tuple[float, ...], FloatArray],
     names: Sequence[str],
     mark: tuple[int, float, float, float],
     ascent: bool = False,
 ) -> Figure:
-    """Relative errors [length, parameter] for each labelled choice of frequencies.
+    """Relative errors [length, parameter] for each choice of frequencies in Hz.
 
     `mark` is the parameter aimed at, the error wanted, and the length and error of the recommendation.
     """
@@ -74,9 +74,9 @@ def plan_figure(
     figure = new_figure(max(4 * len(names), 7), 4.2)
     panels = figure.subplots(1, len(names), squeeze=False)[0]
     for index, (axes, name) in enumerate(zip(panels, names, strict=True)):
-        for label, relative_errors in errors.items():
-            is_combination = " + " in label
-            style = {"color": "black", "lw": 2} if is_combination else {"lw": 1.2}
+        for frequencies_hz, relative_errors in errors.items():
+            label = " + ".join(map(frequency_text, frequencies_hz))
+            style = {"color": "black", "lw": 2} if len(frequencies_hz) > 1 else {"lw": 1.2}
             axes.loglog(lengths_m / 1e3, 100 * relative_errors[:, index], label=label, **style)
         if index == aimed_at:
             axes.axhline(100 * wanted_error, color=GREY, ls="--", label="wanted")

@@ -240,7 +240,7 @@ def _angle_text(angle_deg: float, negative: str, positive: str) -> str:
 @styled
 def path_changes_figure(changes: pd.DataFrame, lines: dict[str, FloatArray]) -> Figure | None:
     """Each path where it lies, coloured by the verdict on its thickness, or else its first layer parameter."""
-    in_both_surveys = ~changes["verdict"].str.startswith("only")
+    in_both_surveys = changes["verdict"].isin(list(_VERDICT_COLOURS))
     rows = changes[(changes["layer"] != "") & changes["path"].isin(list(lines)) & in_both_surveys]
     if rows.empty:
         return None

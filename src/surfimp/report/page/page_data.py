@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surfimp.earth.judgement import PART_IS_THERE
 from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.places.cells import Raster, projector
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import ALLOWED_FOR, GROUND_CHANGES, Curves
+from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
 from surfimp.report.answer.shown_tables import DELTA_COLUMNS
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
@@ -39,7 +40,7 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
     _add_sections(records, tables["sections"])
     impedances, derived_rows = tables["impedance"].to_dict("records"), tables["derived"].to_dict("records")
     for impedance, derived in zip(impedances, derived_rows, strict=True):
-        if not impedance["reason"].startswith(GROUND_CHANGES):
+        if not impedance["ground_changes"]:
             _add_impedance(records[impedance["path"]], impedance | derived)
     for path, relief in tables["relief"].groupby("path"):
         records[path]["relief"] = (relief[["distance_m", "elevation_m"]] / [1e3, 1]).round(3).to_numpy().tolist()
@@ -51,7 +52,7 @@ def _add_layers(records: _Records, layers: pd.DataFrame) -> None:
     for row in layers.itertuples():
         if row.status in ("fixed", "misfit", "failed"):
             continue
-        if row.reason.startswith(ALLOWED_FOR) and row.parameter in COVER_OF:
+        if row.presence < PART_IS_THERE and row.parameter in COVER_OF:
             continue
         quantity = quantity_text(row.layer, row.parameter)
         records[row.path]["layers"].append([quantity, estimate_text(row), row.status, row.reason])

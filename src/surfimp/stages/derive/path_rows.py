@@ -30,9 +30,13 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
     tables: Tables = defaultdict(list)
     for source, frequency_hz, status, reason, (impedance, derived) in _impedances(path, impedance_fits, fit):
         head = {"frequency_hz": frequency_hz, "source": source, "status": status, "reason": reason}
-        tables["impedance"].append(head | impedance)
+        ground_changes = fit.ground_changes if source == "profile" else source == "layers" and fit.only_sections_fit
+        tables["impedance"].append(head | impedance | {"ground_changes": ground_changes})
         tables["derived"].append(head | derived)
-    tables["layers"] = [layer_row(path.ground, estimate) for estimate in fit.estimates]
+    advice_by_key = {advice.key: advice.text for advice in fit.advice}
+    for estimate in fit.estimates:
+        key = (estimate.layer, estimate.parameter)
+        tables["layers"].append(layer_row(path.ground, estimate) | {"advice": advice_by_key.get(key, "")})
     for section in fit.sections:
         end_m_lo, end_m_hi = section.end_interval_m
         place = {"start_m": section.start_m, "end_m": section.end_m, "end_m_lo": end_m_lo, "end_m_hi": end_m_hi}
@@ -63,7 +67,8 @@ def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], prof
         "correlated_probability": fit.correlated_probability,
         "uneven_probability": fit.uneven_probability,
         "layered_log10_odds": fit.layered_log10_odds,
-        "advice": fit.advice,
+        "advice": " ".join(advice.text for advice in fit.advice),
+        "ground_changes": fit.only_sections_fit,
         "investigation_depth_m": _investigation_depth_m(path, fit, impedance_rows),
         "steepest_slope": max((row["steepest_slope"] for row in profile_rows), default=math.nan),
         "surface_wave_seen": _surface_wave_seen(fit, impedance_rows),
@@ -83,7 +88,7 @@ def _surface_wave_seen(fit: LayerFit, impedance_rows: list[Row]) -> bool | None:
 
 def failed_rows(path: PathData, reason: str) -> Tables:
     """The rows of a path that could not be fitted."""
-    verdict = {"status": "failed", "reason": reason}
+    verdict = {"status": "failed", "reason": reason, "ground_changes": False}
     sources = [(profile.frequency_hz, "profile") for profile in path.profiles]
     sources += [(sounding.frequency_hz, "sounding") for sounding in path.soundings]
     sources += [(frequency_hz, "layers") for frequency_hz, _ in sources]
@@ -225,7 +230,8 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
     for index, (profile, profile_fit) in enumerate(zip(path.profiles, fit.profiles, strict=True)):
         warnings = []
         reach_m = sky_wave_range_m(profile.frequency_hz)
-        if profile.distance_m.max() > reach_m:
+        sky_wave_likely = bool(profile.distance_m.max() > reach_m)
+        if sky_wave_likely:
             warnings.append(f"sky wave is likely beyond about {reach_m / 1e3:.0f} km, above all at night")
         error_db = fit.asymptotic_errors_db[index] if fit.asymptotic_errors_db else math.nan
         noise_db = _rms(profile_fit.kept_residuals_db)
@@ -251,6 +257,7 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
             "forward_model": _forward_model(fit),
             "asymptotic_error_db": error_db,
             "warning": "; ".join(warnings),
+            "sky_wave_likely": sky_wave_likely,
             "steepest_slope": slope,
         }
 

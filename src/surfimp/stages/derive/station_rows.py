@@ -86,6 +86,9 @@ def bulk_rows(bulk: BulkStations) -> Frames:
     flagged = paths["flag"] != ""
     paths.loc[flagged, "status"] = "misfit"
     paths.loc[flagged, "reason"] = paths["flag"]
+    # A line is flagged only if its stations differ.
+    changing_lines = table.loc[table["is_line"] & (table["flag"] != ""), "path"]
+    paths["ground_changes"] = paths.index.isin(changing_lines)
 
     frames = {}
     layer_deltas = []
@@ -97,6 +100,7 @@ def bulk_rows(bulk: BulkStations) -> Frames:
         unfitted = table.loc[table["flag"] != "", ["path", "frequency_hz", "flag"]].rename(columns={"flag": "reason"})
         layer_deltas = [fitted["deltas"], unfitted.assign(source="layers", status="misfit")]
     deltas = _stacked([*layer_deltas, sounded_deltas]).sort_values(["path", "frequency_hz"], kind="stable")
+    deltas["ground_changes"] = deltas["path"].isin(changing_lines) & (deltas["source"] == "layers")
     return frames | {"paths": paths.reset_index().assign(stretches=1), "impedance": deltas, "derived": deltas}
 
 

@@ -40,13 +40,13 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
     for source in SOURCES:
         if _is_ruled_out(source, path):
             text = f"{source.words} was ruled out in the campaign"
-            lines.append(BudgetLine(*main.key, source.cause, "assumption", text, source.remedy))
+            lines.append(BudgetLine(*main.key, source.cause, "assumption", text, source.remedy, basis="ruled_out"))
     if ground.ice_thickness is None:
         return lines
     if ground.broken:
         text = "the ice is broken: its thickness is that of the floes, and there is open water between them"
         remedy = "Take the concentration from an image of that day."
-        lines.append(BudgetLine(*main.key, CONCENTRATION, "assumption", text, remedy))
+        lines.append(BudgetLine(*main.key, CONCENTRATION, "assumption", text, remedy, basis="prior"))
     ice = _FittedIce(path, ground, scores)
     layer_lines = [ice.snow_line(), ice.permittivity_line(), ice.fresh_layer_line()]
     return lines + [line for line in layer_lines if line is not None]
@@ -83,14 +83,16 @@ class _FittedIce:
     def _imag_delta_change(self, trial_layers: list[Layer]) -> FloatArray:
         return solve_pole(self._frequency_hz, trial_layers).imag - self._imag_delta
 
-    def _line(self, source: str, trial_layers: list[Layer], template: str, remedy: str) -> BudgetLine | None:
+    def _line(
+        self, source: str, basis: str, trial_layers: list[Layer], template: str, remedy: str
+    ) -> BudgetLine | None:
         """`template` takes the shift as {cm} or as {percent}. None if the trial layers give no finite shift."""
         shift_m = float(self._imag_delta_change(trial_layers) / self._imag_delta_per_m)
         if not np.isfinite(shift_m):
             return None
         thickness_m = max(self._values[self._thickness.key], 1e-3)
         text = template.format(cm=100 * shift_m, percent=100 * shift_m / thickness_m)
-        return BudgetLine(*self._thickness.key, source, "assumption", text, remedy, shift=shift_m)
+        return BudgetLine(*self._thickness.key, source, "assumption", text, remedy, shift=shift_m, basis=basis)
 
     def snow_line(self) -> BudgetLine | None:
         """The effect of more snow. None if the ground has snow and a drill hole pins the ice."""
@@ -98,15 +100,19 @@ class _FittedIce:
         above_ice = self._ground.strata[: self._ground.layer_names.index(ice)]
         covers = [self._stated[stratum.name, "thickness_m"] for stratum in above_ice if stratum.role != ICE]
         if not any(cover.high for cover in covers):
+            basis = "absent"
             template = "no snow was assumed; each 10 cm would read as {cm:.0f} cm of ice"
         elif ice in self._drilled_layers:
             return None
         else:
             top = covers[0]
-            taken = "as measured" if top.layer in self._drilled_layers else f"as {_range_text(top, 100)} cm deep"
+            basis = "measured" if top.layer in self._drilled_layers else _basis_of(top)
+            taken = "as measured" if basis == "measured" else f"as {_range_text(top, 100)} cm deep"
             template = f"the snow was taken {taken}; each further 10 cm would read as {{cm:.0f}} cm of ice"
         snow = layers_of("snow", {"thickness_m": _TRIAL_M, "density_kg_m3": SETTLED_SNOW_KG_M3}, self._frequency_hz)
-        return self._line("snow", snow + self._layers, template, "Measure the snow along the path, and state it.")
+        return self._line(
+            "snow", basis, snow + self._layers, template, "Measure the snow along the path, and state it."
+        )
 
     def permittivity_line(self) -> BudgetLine | None:
         """The effect of a higher permittivity. None if the ice has no such parameter, or a drill hole pins it."""
@@ -116,7 +122,8 @@ class _FittedIce:
         template = f"the ice's permittivity was taken as {_range_text(permittivity)}; "
         template += "0.3 more would read as {percent:z.0f} % more ice"
         remedy = "Drill one hole on the path: its thickness calibrates the rest."
-        return self._line("permittivity", self._layers_with_more(permittivity, _TRIAL_PERMITTIVITY), template, remedy)
+        trial_layers = self._layers_with_more(permittivity, _TRIAL_PERMITTIVITY)
+        return self._line("permittivity", _basis_of(permittivity), trial_layers, template, remedy)
 
     def fresh_layer_line(self) -> BudgetLine | None:
         """The effect of fresher water under the ice. None if there is no water, or the fit allowed for such a layer."""
@@ -133,7 +140,11 @@ class _FittedIce:
         trial = {(water.name, "fresh_m"): _TRIAL_M, (water.name, "fresh_conductivity_s_m"): least_s_m}
         trial_layers = self._ground.fixed_at(trial).stack(self._values | trial, self._frequency_hz)
         template = "no fresher layer under the ice was assumed; each 10 cm would read as up to {cm:.0f} cm of ice"
-        return self._line(FRESH_LAYER.cause, trial_layers, template, FRESH_LAYER.remedy)
+        return self._line(FRESH_LAYER.cause, "absent", trial_layers, template, FRESH_LAYER.remedy)
+
+
+def _basis_of(parameter: Parameter) -> str:
+    return "fixed" if parameter.fixed else "prior"
 
 
 def _range_text(parameter: Parameter, scale: float = 1.0) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -12,7 +13,7 @@ from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import ABSENT, Parameter
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import ALLOWED_FOR, PART_ODDS, Estimate
+from surfimp.earth.results import Estimate
 from surfimp.earth.samples import WIDTH_95, Samples
 from surfimp.earth.scores import prior_scores
 from surfimp.physics.constants import FloatArray
@@ -60,10 +61,9 @@ def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt:
 
 def overruled(estimates: list[Estimate], status: str, reason: str) -> list[Estimate]:
     """Give this status and reason to every row that is not `fixed`."""
-    return [
-        row if row.status == "fixed" else replace(row, status=status, reason=reason, limit="", low_from_data=False)
-        for row in estimates
-    ]
+    verdict: dict[str, Any] = {"status": status, "reason": reason, "limit": ""}
+    verdict |= {"low_from_data": False, "presence": math.nan, "screened": False}
+    return [row if row.status == "fixed" else replace(row, **verdict) for row in estimates]
 
 
 def widened(row: Estimate, low: float, high: float, note: str) -> Estimate:
@@ -92,7 +92,8 @@ def _of_optional_part(
     parameter: Parameter, estimate: Estimate, probability: float, prior_probability: float
 ) -> Estimate:
     """Add the part's probability to the reason. Unless the part is all but certain, its parameter gets no value."""
-    odds_text = f"{PART_ODDS} {probability:.0%}, against {prior_probability:.0%} beforehand"
+    estimate = replace(estimate, presence=probability)
+    odds_text = f"it is there with probability {probability:.0%}, against {prior_probability:.0%} beforehand"
     if probability >= judgement.PART_IS_THERE:
         return replace(estimate, reason=f"{odds_text}; {estimate.reason}")
     return replace(
@@ -100,7 +101,7 @@ def _of_optional_part(
         value=math.nan,
         value_lo=0.0 if parameter.chance < 1 else estimate.value_lo,
         status="prior",
-        reason=f"{ALLOWED_FOR}: {odds_text}",
+        reason=f"allowed for: {odds_text}",
         limit="",
         low_from_data=False,
     )

@@ -3,6 +3,7 @@
 "Findings and the error budget" in docs/inference.md states the rules.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,6 +23,8 @@ from surfimp.physics.constants import FloatArray
 
 # Hypotheses with less probability than this are passed over.
 _LEAST_PROBABILITY = 1e-3
+# A hyphen that starts a number, and so stands for a minus sign.
+_SIGN = re.compile(r"(?<!\w)-(?=\d)")
 
 
 class _Fault(NamedTuple):
@@ -72,7 +75,7 @@ def _finding(versions: list[_Fault], probability: float) -> Finding:
     cumulative = np.cumsum([fault.probability for fault in by_size])
     median = by_size[int(np.searchsorted(cumulative, probability / 2))]
     source = median.source
-    text = source.finding.format(size=median.size, where=median.where).replace("-", "−")
+    text = _SIGN.sub("−", source.finding.format(size=median.size, where=median.where))
     return Finding(source.cause, min(probability, 1.0), median.size, source.unit, text, source.remedy)
 
 

@@ -74,7 +74,8 @@ def _level_ground(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
         f"the ground was taken as level; hills {np.ptp(hills_m):.0f} m high and {spacing_m / 1e3:.2g} km apart would "
         f"read as {100 * share:+z.0f} % in {main.layer} {PROPERTIES[main.name].words}"
     )
-    return BudgetLine(*main.key, "level_ground", "assumption", text, "Give the relief, under `elevation`.", shift=shift)
+    remedy = "Give the relief, under `elevation`."
+    return BudgetLine(*main.key, "level_ground", "assumption", text, remedy, shift=shift, basis="absent")
 
 
 def _still_mast(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
@@ -98,7 +99,7 @@ def _still_mast(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
         f"walk would read as {100 * share:+z.0f} % in thickness"
     )
     remedy = "On pack ice, log the mast's position too. Or return to one mark on the ice, as a base station."
-    return BudgetLine(*ground.sought.key, "mast_drift", "assumption", text, remedy, shift=shift)
+    return BudgetLine(*ground.sought.key, "mast_drift", "assumption", text, remedy, shift=shift, basis="absent")
 
 
 def _effect(ground: Ground, fit: Fit, log_changes: list[ComplexArray]) -> _Effect:
