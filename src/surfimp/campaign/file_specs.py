@@ -104,3 +104,5 @@ class ElevationSpec(FileSpec):
 
     variable: Name | None = None
     unit: Name | None = None
+    find_voids: bool = True
+    """Whether a number that stands apart from all around it, such as −999, is taken as a gap."""

@@ -44,6 +44,8 @@ class Quantity(Settings):
     unit: Name | None = None
     crs: str | None = None
     thickness_of: Literal["floes", "cell"] | None = None
+    find_voids: bool = True
+    """Whether a number that stands apart from all the grid's others, such as 99.9, is taken as a gap."""
     grid_sd: Name | None = None
     """A grid's `sd` as it was written: a number, a percentage, a variable or a file."""
 
@@ -65,10 +67,12 @@ class Quantity(Settings):
     def _complete(self) -> Self:
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if self.grid and (self.value is not None or self.shared or self.chance < 1):
-            raise ValueError("a grid takes variable, time, level, unit, crs, thickness_of, sd, min and max")
+            raise ValueError("a grid takes variable, time, level, unit, crs, thickness_of, find_voids, sd, min and max")
         grid_settings = (self.variable, self.time, self.level, self.unit, self.crs, self.thickness_of, self.grid_sd)
         if not self.grid and any(setting is not None for setting in grid_settings):
             raise ValueError("variable, time, level, unit, crs and thickness_of go with `grid`")
+        if not self.grid and not self.find_voids:
+            raise ValueError("find_voids goes with `grid`")
         if self.sd is None and self.value is not None and bounds:
             raise ValueError("no starting value is needed: remove `value`, or add `sd` to make it a prior")
         if self.value is None and not self.grid and (len(bounds) < 2 or self.sd is not None):

@@ -24,9 +24,9 @@ KINDS = {"measurements": "measurement", "soundings": "sounding", "drill_holes": 
 Key = tuple[str | int, ...]
 """The way to a setting in the campaign, such as ("ground", 0, "thickness_m")."""
 _SHAPEFILE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
-# A GeoTIFF's side files add a suffix to its whole name, or replace its suffix.
+# A raster's side files add a suffix to its whole name, or replace its suffix.
 _ADDED_SUFFIXES = (".aux.xml", ".msk", ".ovr", ".msk.ovr", ".aux")
-_REPLACING_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab", ".aux")
+_REPLACING_SUFFIXES = (".tfw", ".tifw", ".tiffw", ".wld", ".tab", ".aux", ".prj")
 
 
 def side_files(path: Path) -> list[Path]:
@@ -169,7 +169,7 @@ class LoadedCampaign:
 
     def outline_file(self) -> Path | None:
         outline = self.spec.map.outline
-        return self.find(("map", "outline"), outline)[0] if outline and self.spec.map.enabled else None
+        return self.one_file(("map", "outline"), outline) if outline and self.spec.map.enabled else None
 
     def input_files(self) -> list[Path]:
         """Every file that the results can depend on."""

@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    StrictBool,
     field_validator,
     model_validator,
 )
@@ -226,6 +227,16 @@ class Span(Settings):
         return (value >= low) & (value < high)
 
 
+def _level_or_flag(raw: Any) -> Any:
+    if raw is True:
+        raise ValueError("give the level in metres, or false to follow the elevations")
+    return raw
+
+
+WaterLevel = Annotated[StrictBool | float | None, BeforeValidator(_level_or_flag)]
+"""The elevation of the water's surface. False leaves the elevations as they are, and None infers it from them."""
+
+
 class RegionSpec(Settings):
     """An area with a ground of its own: an outline's polygons, or a grid's cells; or all that is `outside` them."""
 
@@ -238,6 +249,7 @@ class RegionSpec(Settings):
     """The values of the grid, or of the polygons' attribute, that belong to the region."""
     variable: Name | None = None
     crs: str | None = None
+    water_level_m: WaterLevel = None
 
     _stack = field_validator("ground")(check_stack)
 
@@ -324,6 +336,8 @@ class Campaign(Settings):
     elevation: Annotated[list[ElevationSpec], _ONE_OR_MORE] = []
     sea_level_m: float = 0.0
     """Lower elevations are the floor of a sea."""
+    water_level_m: WaterLevel = None
+    """Of all water that has none under its region."""
     coverage: list[Coverage] = []
     shared_level: bool = False
     floe: bool | None = None

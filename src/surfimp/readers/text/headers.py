@@ -18,7 +18,7 @@ def _by_spelling(**spellings: str) -> dict[str, str]:
 
 _LENGTH = _by_spelling(
     m="m meter meters metre metres м", km="km kilometers kilometres км", mi="mi mile miles мили миль",
-    cm="cm см", mm="mm мм", ft="ft feet", nmi="nmi",
+    cm="cm см", mm="mm мм", ft="ft feet foot ftus usft footus usfeet ussurveyfoot ussurveyfeet", nmi="nmi",
 )  # fmt: skip
 _ANGLE = _by_spelling(deg="deg degree degrees dd dms град градусы n e degn dege wgs84 сш вд")
 _ANGLE_PARTS = _by_spelling(

@@ -13,7 +13,7 @@ from surfimp.earth.places.geodesy import Disc
 from surfimp.earth.places.gridded import Elevation
 from surfimp.errors import InputError
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.rows.file_rows import read_elevation_table
+from surfimp.readers.grids.elevations import read_elevation_table
 from surfimp.stages.ingest.elevation import is_grid, read_elevation
 from surfimp.stages.ingest.stated_ground import read_stated_ground
 from surfimp.wording import count_text, names_text
