@@ -50,6 +50,10 @@ class FileSpec(Moving):
     utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
     day_first: bool | None = None
     time_convention: Convention | None = None
+    zyx_sign: Literal[-1, 1] | None = None
+    """What an EDI file's Zyx is multiplied by, to bring it into the quadrant of Zxy."""
+    fill_down: bool = True
+    """Whether a name that is written on its first row only holds for the blank cells under it."""
     # Values for every row that has none of its own.
     survey: SurveyName | None = None
     path: Name | None = None

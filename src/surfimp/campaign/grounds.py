@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from surfimp.campaign.layers import LayerSpec, Quantity
+from surfimp.campaign.loading import LoadedCampaign
 from surfimp.campaign.schema import Campaign
 from surfimp.campaign.seawater import conductivity_from_salinity, freezing_warning
 from surfimp.earth.additions import ADDITIONS
@@ -11,10 +12,31 @@ from surfimp.earth.ground import Ground, Stratum
 from surfimp.earth.materials import MATERIALS
 from surfimp.earth.materials.base import COVER_OF, Material
 from surfimp.earth.parameters import Parameter
+from surfimp.earth.roles import UNCLEAR, roles_in_name
+from surfimp.inferences import infer
 
 
 def ground_of(layers: Sequence[LayerSpec]) -> Ground:
     return Ground.of([_stratum(layer) for layer in layers])
+
+
+def infer_roles(campaign: LoadedCampaign) -> None:
+    """Record the role of each layer that has none from its `role` or its material, and is not named as that role."""
+    for _, layers in campaign.grounds():
+        for layer, stratum in zip(layers, ground_of(layers).strata, strict=True):
+            if layer.role or MATERIALS[layer.material].role or stratum.role in (layer.name.casefold(), UNCLEAR):
+                continue
+            if stratum.role in roles_in_name(layer.name):
+                evidence = "its name says so, and its permittivity agrees"
+            else:
+                evidence = "its permittivity and its place among the layers are those of such a layer"
+            infer(
+                "role",
+                f"layer {layer.name!r}",
+                conclusion=f"its role is {stratum.role}",
+                evidence=evidence,
+                override="`role` for this layer",
+            )
 
 
 def campaign_warnings(campaign: Campaign) -> list[str]:

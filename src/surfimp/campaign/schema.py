@@ -60,6 +60,8 @@ class Transmitter(Moving):
     level_db: Annotated[float, Field(ge=-200, le=100)] | None = None
     level_sd_db: Annotated[float, Field(ge=0)] = 0.0
     pattern: Pattern = {}
+    motion: Literal["still", "carried", "floe", "sledge", "beacon"] | None = None
+    """How it moves. By default that is judged from its logged positions and heights."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -147,6 +149,8 @@ class PathSpec(Settings):
     ground: list[LayerSpec] | None = None
     stretches: list[StretchSpec] = []
     ruled_out: Faults = []
+    base_station: bool = True
+    """Whether it may be taken for a base station, if it stays at one place."""
 
     _stack = field_validator("ground")(check_stack)
 
@@ -165,6 +169,8 @@ class Noise(Settings):
     unevenness: Annotated[float, Field(ge=0, le=1)] | None = None
     sounding_relative_sd: Positive = 0.05
     sounding_phase_sd_deg: Positive = 2.0
+    learn_sounding_errors: bool = True
+    """Whether soundings' errors are raised to the scatter that they show."""
 
 
 class MapSettings(Settings):

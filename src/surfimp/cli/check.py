@@ -58,7 +58,7 @@ def command(
     _print_sheets(survey, everything)
     stations = ingested.readings.stations
     station_notes = stations.notes if stations else ()
-    for note in (*survey.notes, *survey.frame, *station_notes):
+    for note in (*survey.frame, *station_notes):
         print(note)
     if loaded.spec.ground:
         for key, layers in loaded.grounds():

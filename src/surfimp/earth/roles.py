@@ -48,7 +48,7 @@ def role_of(name: str, permittivity: Sequence[float], below: str | None) -> str:
     `permittivity` is its least, its central and its greatest likely value, and `below` the role of the next layer down.
     """
     least, _, greatest = permittivity
-    named = _roles_in_name(name)
+    named = roles_in_name(name)
     possible = set()
     for role in named:
         role_least, role_greatest = ROLES[role].permittivity
@@ -60,7 +60,7 @@ def role_of(name: str, permittivity: Sequence[float], below: str | None) -> str:
     return shown if shown in possible or not named else UNCLEAR
 
 
-def _roles_in_name(name: str) -> set[str]:
+def roles_in_name(name: str) -> set[str]:
     words = set(re.findall(r"[^\W\d_]+", name.casefold()))
     named = {role for role in ROLES if words & set(ROLES[role].names.split())}
     if FROZEN_GROUND in named:

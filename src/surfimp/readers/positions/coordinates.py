@@ -7,6 +7,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
 from surfimp.earth.places.geodesy import wrap_deg
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.columns import HEMISPHERES, mapping_text
 from surfimp.readers.tables.table import Table
@@ -59,7 +60,15 @@ def _geographic(table: Table) -> StatedPositions:
     if stated_as_nmea or (too_large.size and too_large.all()):
         lat = _from_nmea(table, lat_column, lat, most=9000)
         lon = _from_nmea(table, lon_column, lon, most=18000)
-        table.notes.append("positions are in NMEA's form, ddmm.mmmm")
+        if not stated_as_nmea:
+            projected = _columns_setting(table, northing=lat_column, easting=lon_column)
+            infer(
+                "degrees",
+                table.name,
+                conclusion="positions are in NMEA's form, ddmm.mmmm",
+                evidence="all are too large for degrees, and none has 60 minutes or more",
+                override=f"{projected} and `crs` for this file, if they are projected",
+            )
     lat, lon = _completed(table, lat_column, lat), _completed(table, lon_column, lon)
     exchange = _columns_setting(table, latitude=lon_column, longitude=lat_column)
     table.refuse_cells(

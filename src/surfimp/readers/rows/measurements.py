@@ -8,6 +8,7 @@ import pandas as pd
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign
 from surfimp.earth.roles import ICE, SNOW
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
 from surfimp.readers.positions.heights import heights_m, logged_altitudes, warn_if_flown
@@ -91,7 +92,7 @@ def _field_columns(
     unit = table.unit(field_column)
     field_db = _field_in_db(table, field_column, unit)
     _check_fields(table, field_column, unit, field_db, columns["distance_m"], columns["frequency_hz"])
-    antenna = source.antenna or campaign.receiver.antenna or ("loop" if unit == "dbua_m" else "whip")
+    antenna = source.antenna or campaign.receiver.antenna or _antenna_of_unit(table, unit)
     if unit in ("w", "w_db"):
         # The attenuation function W is relative to the field over a perfect conductor.
         distance_m = np.where(columns["distance_m"] > 0, columns["distance_m"], np.nan)
@@ -116,6 +117,19 @@ def _field_columns(
         "relative": unit == "db",
         "noise_floor_dbuv_m": floors_db,
     }
+
+
+def _antenna_of_unit(table: Table, unit: str) -> str:
+    if unit != "dbua_m":
+        return "whip"
+    infer(
+        "antenna",
+        table.name,
+        conclusion="it was read with a loop",
+        evidence="its fields are magnetic, in dBµA/m",
+        override="`antenna: whip` for this file",
+    )
+    return "loop"
 
 
 def _field_in_db(table: Table, column: int, unit: str) -> FloatArray:
@@ -210,7 +224,17 @@ def _layers_by_column(table: Table, campaign: Campaign, layer_names: list[str]) 
         layers_by_column[snow_column] = np.full(len(table.rows), snow_names[0], dtype=object)
     if snow_column is None or table.find("thickness") is not None:
         column = table.require("thickness", "add thickness_m, or for snow depths a layer named snow to `ground`")
-        stated = table.text(table.find("layer"), table.source.layer or default_layer)
+        stated = table.text(table.find("layer"), table.source.layer or "")
+        other_names = [name for name in layer_names if name != default_layer]
+        if other_names and (stated == "").any():
+            infer(
+                "hole_layer",
+                table.name,
+                conclusion=f"thicknesses that name no layer are those of {default_layer!r}",
+                evidence="that is the top layer, not counting snow",
+                override=f"`layer: {other_names[0]}` for this file",
+            )
+        stated[stated == ""] = default_layer
         spellings = {name.casefold(): name for name in layer_names}
         layers_by_column[column] = np.array([spellings.get(name.casefold(), name) for name in stated], dtype=object)
     return layers_by_column

@@ -1,5 +1,6 @@
 """What the campaign states of a profile's receiver, and the base stations that watch its gain."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from surfimp.campaign.schema import Campaign, Meter
 from surfimp.earth import judgement
 from surfimp.earth.paths import Gear, Profile
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.tables.times import DAY_S
@@ -66,7 +68,7 @@ def with_gear(profile: Profile, receivers: np.ndarray, campaign: Campaign, ruled
     return replace(profile, field_dbuv_m=true_db, gear=gear, calibration_db=calibration_db, noise_floor_dbuv_m=floor_db)
 
 
-def mark_base_stations(rows: pd.DataFrame) -> None:
+def mark_base_stations(rows: pd.DataFrame, campaign: Campaign) -> None:
     """Mark each path that stays at one place while the same receiver walks other paths of its transmitter."""
     live = live_readings(rows, "path", "transmitter", "receiver", "distance_m", "height_m", "time_s")
     if live["time_s"].isna().all():
@@ -78,7 +80,17 @@ def mark_base_stations(rows: pd.DataFrame) -> None:
     setup = ["transmitter", "receiver"]
     walked_setups = pd.MultiIndex.from_frame(live.loc[~still & live["time_s"].notna(), setup])
     setup_is_walked = pd.MultiIndex.from_frame(live[setup]).isin(walked_setups)
-    rows.loc[live.index[still & setup_is_walked], "reason"] = BASE_STATION
+    ordinary_paths = [name for name, path in campaign.paths.items() if not path.base_station]
+    at_stations = live[still & setup_is_walked & ~live["path"].isin(ordinary_paths)]
+    rows.loc[at_stations.index, "reason"] = BASE_STATION
+    for name in sorted(at_stations["path"].unique()):
+        infer(
+            "base_station",
+            f"path {name!r}",
+            conclusion="it is a base station, which shows the receiver's gain and is not fitted",
+            evidence="it stays at one place, and the same receiver walks other paths of its transmitter",
+            override=f"`paths: {{{json.dumps(name, ensure_ascii=False)}: {{base_station: false}}}}`",
+        )
 
 
 def base_stations(rows: pd.DataFrame) -> list[pd.DataFrame]:

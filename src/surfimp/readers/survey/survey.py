@@ -1,6 +1,5 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
-import math
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -8,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from surfimp.campaign.grounds import campaign_warnings
+from surfimp.campaign.grounds import campaign_warnings, infer_roles
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.errors import InputError
 from surfimp.inferences import Inference, collecting
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.doubts import doubts, skip_astray
+from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.motion import settle_motion
@@ -67,38 +67,6 @@ _NUMBERS = [
     "thickness_m",
     "thickness_sd_m",
 ]
-# A counter wanders by a few hertz, and a cheap crystal by ten parts in a million. No two carriers are so near.
-_WANDER_HZ, _WANDER_SHARE = 20.0, 1e-5
-# At the lowest frequencies, carriers may be as little as this share apart.
-_MOST_SHARE = 1e-3
-
-
-def settle_frequencies(rows: pd.DataFrame) -> list[str]:
-    """Give each cluster of a transmitter's frequencies its roundest value. Returns a note for each cluster."""
-    notes = []
-    tuned = rows.loc[rows["frequency_hz"].notna(), ["transmitter", "frequency_hz"]]
-    for _, logged_hz in tuned.groupby("transmitter")["frequency_hz"]:
-        distinct_hz = np.unique(logged_hz)
-        wander_hz = np.maximum(np.minimum(_WANDER_HZ, _MOST_SHARE * distinct_hz), _WANDER_SHARE * distinct_hz)
-        cluster_starts = np.flatnonzero(np.diff(distinct_hz) > wander_hz[1:]) + 1
-        for cluster in np.split(np.arange(len(distinct_hz)), cluster_starts):
-            low_hz, high_hz = distinct_hz[cluster[0]], distinct_hz[cluster[-1]]
-            margin_hz = wander_hz[cluster[0]] / 2
-            # A long chain of small steps is a scan, and keeps its frequencies.
-            if low_hz < high_hz < low_hz + 20 * margin_hz:
-                settled_hz = _roundest_hz(low_hz, high_hz, margin_hz)
-                rows.loc[logged_hz.index[logged_hz.between(low_hz, high_hz)], "frequency_hz"] = settled_hz
-                notes.append(
-                    f"frequencies from {low_hz:.1f} to {high_hz:.1f} Hz are taken as one, {settled_hz:.10g} Hz"
-                )
-    return notes
-
-
-def _roundest_hz(low_hz: float, high_hz: float, margin_hz: float) -> float:
-    """The middle of the range, rounded to the fewest digits that keep it within the margin of the range."""
-    middle_hz = (low_hz + high_hz) / 2
-    coarsest_first = (round(middle_hz, -digits) for digits in range(int(math.log10(high_hz)), -2, -1))
-    return next(hertz for hertz in coarsest_first if low_hz - margin_hz <= hertz <= high_hz + margin_hz)
 
 
 @dataclass(frozen=True)
@@ -132,7 +100,6 @@ class Survey:
 
     rows: pd.DataFrame
     sheets: list[SheetSummary]
-    notes: list[str]
     warnings: list[str]
     frame: list[str]
     """If the ice drifts, a note of the time for which the positions hold."""
@@ -155,7 +122,8 @@ def _read_survey(campaign: LoadedCampaign) -> Survey:
     del frames  # A long log must not be held twice.
     rows = _with_every_column(rows)
     rows["unnamed"] = rows["path"] == ""
-    notes = settle_frequencies(rows)
+    infer_roles(campaign)
+    settle_frequencies(rows, campaign.spec)
     motion = settle_motion(rows, campaign)
     name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
     skip_astray(rows)
@@ -163,10 +131,10 @@ def _read_survey(campaign: LoadedCampaign) -> Survey:
     _check_profiles(rows)
     rows["fate"] = pd.Series("skipped", rows.index, dtype=object).mask(rows["reason"] == "", "used")
     _note_repeats(rows)
-    mark_base_stations(rows)
+    mark_base_stations(rows, campaign.spec)
     _check_paths(rows, campaign)
     warnings = [*dict.fromkeys(file_warnings), *motion.warnings, *doubts(rows), *campaign_warnings(campaign.spec)]
-    return Survey(rows.drop(columns=[*_NAMING_TEXT, *_NAMING_FLAGS, "unnamed"]), sheets, notes, warnings, motion.notes)
+    return Survey(rows.drop(columns=[*_NAMING_TEXT, *_NAMING_FLAGS, "unnamed"]), sheets, warnings, motion.notes)
 
 
 def _read_files(campaign: LoadedCampaign) -> tuple[list[pd.DataFrame], list[SheetSummary], list[str]]:

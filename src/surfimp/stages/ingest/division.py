@@ -64,7 +64,7 @@ def _has_gridded_layer(campaign: LoadedCampaign) -> bool:
 
 def _divide_rows(campaign: Campaign, rows: pd.DataFrame, on_other_ground: Collection[str]) -> Division:
     """`on_other_ground` names the stations to which a grid or a region gives a ground of their own."""
-    stations = stations_of(rows)
+    stations = stations_of(rows, campaign.noise.learn_sounding_errors)
     ground = ground_of(campaign.ground)
     if stations is None:
         return Division(list(paths_of(campaign, rows)), None, None)

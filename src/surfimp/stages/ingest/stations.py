@@ -11,6 +11,7 @@ from surfimp.earth import judgement
 from surfimp.earth.places.cells import local_plane
 from surfimp.earth.places.geodesy import from_unit_vectors, unit_vectors
 from surfimp.earth.results import GROUND_CHANGES
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.formats.edi import NOT_PASSIVE
 from surfimp.stages.records import ERRORS, LOGS, Stations
@@ -33,17 +34,17 @@ class _Scatter(NamedTuple):
     """One measure of the soundings' real errors."""
 
     source: str
-    """What shows it, as the subject of a note."""
+    """What shows it, as the subject of a clause."""
     applies_to: np.ndarray
     """A mask over the soundings."""
     sd_and_count: tuple[FloatArray, int]
     """The scatter of the two parts of ln δ, and its degrees of freedom."""
 
 
-def stations_of(rows: pd.DataFrame) -> Stations | None:
+def stations_of(rows: pd.DataFrame, learn_errors: bool = True) -> Stations | None:
     """Average the soundings by station and by line, and flag what no layers explain. None if there are none.
 
-    This changes `rows`: the soundings' errors are raised to those that their scatter shows.
+    With `learn_errors` this changes `rows`: the soundings' errors are raised to those that their scatter shows.
     """
     soundings = rows[(rows["kind"] == "sounding") & (rows["fate"] == "used")]
     if soundings.empty:
@@ -55,7 +56,8 @@ def stations_of(rows: pd.DataFrame) -> Stations | None:
         log_abs_sd=soundings["relative_sd"],
         phase_sd_rad=np.radians(soundings["phase_sd_deg"]),
     ).sort_values(["station", "frequency_hz", *LOGS])
-    soundings[ERRORS], notes = _real_errors(soundings)
+    if learn_errors:
+        soundings[ERRORS] = _real_errors(soundings)
     rows.loc[soundings.index, "relative_sd"] = soundings["log_abs_sd"]
     raised = soundings.index[soundings["phase_sd_rad"] > np.radians(soundings["phase_sd_deg"])]
     rows.loc[raised, "phase_sd_deg"] = np.degrees(soundings.loc[raised, "phase_sd_rad"])
@@ -67,6 +69,7 @@ def stations_of(rows: pd.DataFrame) -> Stations | None:
         table = table.join(columns, on=["station", "frequency_hz"])
     flags = _flags(table, rows[rows["reason"] == NOT_PASSIVE], soundings)
     table["flag"] = table["station"].map(flags).astype(object).fillna("")
+    notes = []
     if flags:
         first_station = next(iter(flags))
         notes.append(
@@ -109,24 +112,31 @@ def _means(soundings: pd.DataFrame) -> pd.DataFrame:
     return table.assign(latitude=latitude.round(9), longitude=longitude.round(9))
 
 
-def _real_errors(soundings: pd.DataFrame) -> tuple[FloatArray, list[str]]:
-    """Each sounding's errors, raised to any scatter that surely exceeds what was stated; and a note if any did."""
+def _real_errors(soundings: pd.DataFrame) -> FloatArray:
+    """Each sounding's errors, raised to any scatter that surely exceeds what was stated."""
     from surfimp.inversion.stations.errors import beyond_stated
 
     stated = soundings[ERRORS].to_numpy()
     real = stated.copy()
-    sentences = []
+    clauses = []
     for source, applies_to, (sd, count) in _scatters(soundings):
         excess_sd = beyond_stated((sd, count), stated[applies_to])
         if excess_sd.any():
             steps = np.round(np.log(np.maximum(excess_sd, 1e-12)) / math.log(_ERROR_STEP))
             real[applies_to] = np.maximum(real[applies_to], _ERROR_STEP**steps)
-            sentences.append(
+            clauses.append(
                 f"{source} show errors of {_errors_text(sd)}, against a stated "
-                f"{_errors_text(np.median(stated[applies_to], axis=0))}."
+                f"{_errors_text(np.median(stated[applies_to], axis=0))}"
             )
-    notes = [" ".join([*sentences, "The largest is used."])] if sentences else []
-    return real, notes
+    if clauses:
+        infer(
+            "sounding_errors",
+            "",
+            conclusion="the soundings' errors are raised to the largest scatter that they show",
+            evidence=", and ".join(clauses),
+            override="`noise: {learn_sounding_errors: false}`",
+        )
+    return real
 
 
 def _scatters(soundings: pd.DataFrame) -> list[_Scatter]:
@@ -144,7 +154,7 @@ def _scatters(soundings: pd.DataFrame) -> list[_Scatter]:
 
     curves = soundings.groupby(["station", "polarisation"]).ngroup().to_numpy()
     along_curves = errors.from_frequencies(logs, frequencies_hz, curves)
-    scatters = [_Scatter("Neighbouring frequencies", np.ones(len(soundings), dtype=bool), along_curves)]
+    scatters = [_Scatter("neighbouring frequencies", np.ones(len(soundings), dtype=bool), along_curves)]
 
     repeat_groups = _repeat_groups(soundings, placed, places_m)
     frequency_has_repeats = pd.Series(repeat_groups).duplicated().groupby(frequencies_hz).transform("any").to_numpy()
@@ -154,11 +164,11 @@ def _scatters(soundings: pd.DataFrame) -> list[_Scatter]:
     for frequency_hz in np.unique(frequencies_hz[needs_neighbours]):
         neighbours = needs_neighbours & (frequencies_hz == frequency_hz)
         sd, count = errors.from_neighbours(logs[neighbours], stated[neighbours], places_m[neighbours])
-        scatters.append(_Scatter(f"Neighbouring stations at {frequency_text(frequency_hz)}", neighbours, (sd, count)))
+        scatters.append(_Scatter(f"neighbouring stations at {frequency_text(frequency_hz)}", neighbours, (sd, count)))
         if sd.any():
             # A frequency with no repeats may be another survey's, so the repeats at others say nothing of it.
             repeats_apply &= ~neighbours | frequency_has_repeats
-    return [_Scatter("Repeats", repeats_apply, errors.from_repeats(logs, repeat_groups)), *scatters]
+    return [_Scatter("repeats", repeats_apply, errors.from_repeats(logs, repeat_groups)), *scatters]
 
 
 def _repeat_groups(soundings: pd.DataFrame, placed: np.ndarray, places_m: FloatArray) -> np.ndarray:
