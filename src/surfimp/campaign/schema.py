@@ -51,6 +51,9 @@ Pattern = Annotated[
 """Gains in dB against an angle, by the frequency in kHz. A bare list, kept under 0, serves every other frequency."""
 
 
+MastMotion = Literal["still", "carried", "floe", "sledge"]
+
+
 class Transmitter(Moving):
     id: Name
     latitude: Latitude | None = None
@@ -60,8 +63,10 @@ class Transmitter(Moving):
     level_db: Annotated[float, Field(ge=-200, le=100)] | None = None
     level_sd_db: Annotated[float, Field(ge=0)] = 0.0
     pattern: Pattern = {}
-    motion: Literal["still", "carried", "floe", "sledge", "beacon"] | None = None
+    motion: MastMotion | Literal["beacon"] | None = None
     """How it moves. By default that is judged from its logged positions and heights."""
+    receiver_motion: MastMotion | None = None
+    """The same for the receiver that is the fixed end, if this is a beacon."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

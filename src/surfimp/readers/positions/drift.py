@@ -7,9 +7,6 @@ import numpy as np
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, from_unit_vectors, unit_vectors
 from surfimp.physics.constants import FloatArray
 
-# Over this time a floe moves farther than a GPS wanders, and a sledge has not yet come back.
-_SPEED_OVER_S = 600.0
-
 
 class Drift:
     """A point's position against time, from fixes: rows of seconds, latitude and longitude.
@@ -32,17 +29,9 @@ class Drift:
 
     def at(self, time_s: Any) -> tuple[Any, Any]:
         """Latitude and longitude at these times. Before the first fix or after the last, they are that fix's."""
-        return from_unit_vectors(self._between(time_s))
-
-    def _between(self, time_s: Any) -> FloatArray:
         known_s, time_s = np.nan_to_num(self._time_s), np.nan_to_num(time_s)
-        return np.stack([np.interp(time_s, known_s, component) for component in self._vectors.T], axis=-1)
-
-    @property
-    def speed_m_s(self) -> float:
-        """The median speed, each taken over ten minutes from a fix."""
-        steps = np.linalg.norm(self._between(self._time_s + _SPEED_OVER_S) - self._vectors, axis=1)
-        return float(EARTH_RADIUS_M * np.median(steps) / _SPEED_OVER_S)
+        between = [np.interp(time_s, known_s, component) for component in self._vectors.T]
+        return from_unit_vectors(np.stack(between, axis=-1))
 
 
 def span_m(places: FloatArray) -> float:

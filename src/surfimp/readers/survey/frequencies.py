@@ -18,7 +18,7 @@ _SCAN_WANDERS = 10
 
 
 def settle_frequencies(rows: pd.DataFrame, campaign: Campaign) -> None:
-    """Give each cluster of a transmitter's frequencies the carriers that the campaign lists there, or else one value."""
+    """Give each cluster of a transmitter's frequencies the carriers that are listed there, or else one value."""
     listed_hz = np.round(1e3 * np.array(campaign.frequencies_khz), 1)
     tuned = rows.loc[rows["frequency_hz"].notna(), ["transmitter", "frequency_hz"]]
     for _, logged_hz in tuned.groupby("transmitter")["frequency_hz"]:

@@ -8,9 +8,16 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
+from surfimp.earth import judgement
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.radials import name_radials
+from surfimp.readers.positions.stays import length_m, points_m
+from surfimp.readers.survey.ends import MAST
+from surfimp.readers.survey.live import live_readings
+from surfimp.readers.survey.masts import STILL, Mast
+from surfimp.wording import count_text, names_text
 
 # Soundings of one name are at one station within this: wide if it is a station's name, and narrow if it is a line's.
 _STATION_M, _LINE_M = 100.0, 15.0
@@ -98,6 +105,7 @@ def name_paths(rows: pd.DataFrame, several_transmitters: bool) -> None:
         for transmitter, readings in rows[unnamed_readings & rows["azimuth_deg"].notna()].groupby("transmitter"):
             radials = _radial_names(readings)
             if (radials != "").any():
+                _infer_radials(readings, radials)
                 radials = _kept_apart(readings, radials, part_names[readings.index])
                 prefix = f"{transmitter}_" if several_transmitters else ""
                 rows.loc[readings.index, "path"] = radials.mask(radials != "", prefix + radials)
@@ -109,9 +117,63 @@ def name_paths(rows: pd.DataFrame, several_transmitters: bool) -> None:
             shared_name = transmitters.groupby(names).transform("nunique") > 1
             names = names.mask(shared_name, transmitters + "_" + names)
         rows.loc[names.index, "path"] = names
+        _infer_walks(rows.loc[names.index, ["origin", "path"]])
         rows.loc[part_names.index, "part"] = part_names
+    _split_by_site(rows)
     if (rows["kind"] == "sounding").any():
         name_stations(rows)
+
+
+def _split_by_site(rows: pd.DataFrame) -> None:
+    """Make a path of each site of a path's mast. The later ones are numbered, and keep its name as their `line`."""
+    live = live_readings(rows, "path", "transmitter", "time_s", "origin", "row", "mast_logged", *MAST)
+    if not live["mast_logged"].any():
+        return
+    in_order = live.dropna(subset=MAST).sort_values(["time_s", "origin", "row"])
+    for (name, transmitter), readings in in_order.groupby(["path", "transmitter"]):
+        masts_m = points_m(readings[MAST].to_numpy())
+        elsewhere = length_m(masts_m - masts_m[0]) > judgement.MOVED_M
+        number = 1
+        while elsewhere.any():
+            number += 1
+            here = elsewhere & (length_m(masts_m - masts_m[elsewhere][0]) <= judgement.MOVED_M)
+            rows.loc[readings.index[here], ["path", "line"]] = [f"{name} site {number}", name]
+            elsewhere &= ~here
+        if number > 1:
+            infer(
+                "path_sites",
+                f"path {name!r}",
+                conclusion=f"it is {number} paths, of which the second is named '{name} site 2'",
+                evidence=f"its mast stood at {number} sites",
+                override=Mast(
+                    "receiver" if rows.at[readings.index[0], "beacon"] else "transmitter", transmitter
+                ).settings(STILL),
+            )
+
+
+def _infer_radials(readings: pd.DataFrame, radials: pd.Series) -> None:
+    for file, names in radials.groupby(readings["origin"]):
+        found = sorted(set(names) - {""})
+        between = f", and {count_text((names == '').sum(), 'reading')} off them skipped" if (names == "").any() else ""
+        infer(
+            "radials",
+            file,
+            conclusion=f"it has {count_text(len(found), 'radial')} ({names_text(found)}){between}",
+            evidence="its rows name no path, and their azimuths gather so",
+            override="`path` for this file, or give it a column of paths",
+        )
+
+
+def _infer_walks(readings: pd.DataFrame) -> None:
+    for file, names in readings.groupby("origin")["path"]:
+        if names.nunique() > 1:
+            infer(
+                "walks",
+                file,
+                conclusion=f"it has {names.nunique()} walks ({names_text(names.unique())})",
+                evidence="its rows name no path, and titles, sheets, stations or a new start keep them apart",
+                override="`path` for this file, or give it a column of paths",
+            )
 
 
 def _radial_names(readings: pd.DataFrame) -> pd.Series:
