@@ -68,7 +68,8 @@ def test_errors_are_learnt(source, noise, expected):
     result = surfimp.fit(table)
     each = result.stations["relative_sd"] * np.sqrt(result.stations["soundings"].astype(float))
     assert each.min() == pytest.approx(expected, rel=0.2)
-    assert (source in result.summary(full=True)) == (noise > 1)
+    evidence = " ".join(inference["evidence"] for inference in result.provenance["inferences"])
+    assert (source.lower() in evidence) == (noise > 1)
 
 
 def test_no_layers_give_a_modulus_that_falls_with_frequency():

@@ -18,8 +18,10 @@ READ = {
     "edi-bare-comment": r"8 soundings.*12 kHz, sounding δ = 0.008171-0.008171j",
     "erddap-crs-in-global-attributes": "NSIDC.*1.3 to 1.3 .* in 81 cells of 25",
     "floe-thickness-and-concentration": "thickness from 0 to 2 .*concentration from 0 to 0.4",
-    "geosoft-remark-and-line-kinds": r"above the table: 23.4 kHz\n.*30/5.*trend 20/5.*warning: .*row 17: 1.5 kHz",
+    "geosoft-remark-and-line-kinds": r"30/5.*trend 20/5.*rows are at 23.4 kHz, .*warning: .*row 17: 1.5 kHz",
     "geotiff-side-file": "1.5 to 1.5 .* in 300 cells",
+    "mast-height-measured-twice": "20 readings from 0.200 to 3.500 km.*one height on each path",
+    "mast-moved-on-a-lake": "it stood at 2 sites",
     "nemo-minus-one-positions": "cells of 11.8 km",
     "nmea-4-1-nav-status": WALK,
     "nmea-other-talker": WALK,
@@ -33,6 +35,7 @@ READ = {
     "rioxarray-axes-without-units": "NSIDC.*1.3 to 1.3 .* in 81 cells of 25",
     "rtl-power-fine-bins": "4 readings.*-13.0 to -10.0 dB",
     "signed-minutes": SNOW,
+    "slow-floe": "The ice drifts.*it drifted with a floe",
     "time-at-end-of-bounds": "3 to 3",
     "toa5-header": SNOW,
     "undeclared-land-mark": "1.3 to 1.3 .*warning: .*9999.9, and are taken as gaps",
@@ -40,6 +43,12 @@ READ = {
 # The refusal; what the campaign says, and what it should; and what is read then.
 REFUSED = {
     "conductivity-tif-in-ms-m": ("`unit: mS/m`", "sd: 30%", "sd: 30%, unit: mS/m", "0.002 to 5 "),
+    "remark-names-a-frequency": (
+        "`frequencies_khz: [19.8]`",
+        "xyz,",
+        "xyz, frequencies_khz: [19.8],",
+        "2/5\n    19.8 kHz",
+    ),
     "thousands-point-in-semicolon-file": ("`decimal`", "r.csv", "{file: r.csv, decimal: ','}", "0.640 to 3.020 km"),
     "zonge-avg-milliradians": (
         "phase_mrad: Phase",

@@ -167,7 +167,7 @@ def test_returns_to_a_mark_reveal_the_drift(tmp_path):
     campaign.write_text(campaign.read_text().replace("name: water,", "name: water, material: sea_water,"))
     sea = read_survey(load_campaign(campaign))
     assert sea.rows["distance_m"].to_numpy() == pytest.approx(np.r_[distance_m, 300, 300, 300], abs=0.1)
-    assert "drifted 720 m" in sea.warnings[0] and sea.rows["reason"].iloc[-1].startswith("base station")
+    assert "drifted 720 m" in str(sea.inferences[0]) and sea.rows["reason"].iloc[-1].startswith("base station")
     assert np.abs(lake.rows["distance_m"][:13] - distance_m).max() > 50
 
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 from surfimp.campaign.loading import DataFile
 from surfimp.campaign.schema import FileSpec
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.readers.formats import delimited, edi, geosoft, sheets, sweeps, toa5
 from surfimp.readers.tables.blocks import read_table
 from surfimp.readers.tables.cells import Sheet, as_text
-from surfimp.readers.text.decoding import check_size
+from surfimp.readers.text.decoding import SELF_EVIDENT, check_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,4 +58,14 @@ def read_sheets(file: DataFile) -> list[Sheet]:
     if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
         head = head.decode("utf-16", "replace").encode()
     file_format = next(candidate for candidate in FORMATS if candidate.recognises(head))
-    return file_format.read(file)
+    file_sheets = file_format.read(file)
+    for sheet in file_sheets:
+        if sheet.encodings and sheet.encodings[0] not in SELF_EVIDENT and not file.source.encoding:
+            infer(
+                "encoding",
+                file.name,
+                conclusion=f"its text is in {sheet.encodings[0]}",
+                evidence="it has no byte order mark and is not UTF-8, and its words read best so",
+                override="`encoding` for this file",
+            )
+    return file_sheets

@@ -49,7 +49,8 @@ def read(file: DataFile) -> list[Sheet]:
         rows = _aligned_rows(lines, header_index, _splitter(delimiter))
     else:
         rows = _delimited_rows(file.name, lines, delimiter, header_index)
-    sheet = Sheet(file.name, f"{encodings[0]}, {_DELIMITERS.get(delimiter, 'spaces')}", encodings=encodings)
+    form = f"{encodings[0]}, {_DELIMITERS.get(delimiter, 'spaces')}"
+    sheet = Sheet(file.name, form, delimiter=delimiter, encodings=encodings)
     return [read_blocks(sheet, rows, file.source, aligned)]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from surfimp.campaign.limits import MAX_EDI_FREQUENCIES, MAX_TRACK_BYTES
 from surfimp.campaign.loading import DataFile
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
 from surfimp.readers.tables.cells import Block, Cells, Sheet
 from surfimp.readers.text.decoding import read_text
@@ -55,14 +56,22 @@ def read(file: DataFile) -> list[Sheet]:
     text, encodings = read_text(file.path, file.name, file.source.encoding, MAX_TRACK_BYTES)
     lines = text.split("\n")
     settings, blocks = _parse(file.name, lines)
-    soundings = _soundings(file.name, blocks, settings)
+    soundings = _soundings(file, blocks, settings)
     convention = _convention(file, settings, np.concatenate([sounding.deltas for sounding in soundings.values()]))
     sheet = Sheet(file.name, "SEG EDI", encodings=encodings)
     sheet.settings["time_convention"] = convention
     sheet.remarks.append(f"Zxy and −Zyx are each a sounding, in {file.source.time_convention or convention}")
     has_errors = _has_real_errors(blocks, soundings)
-    if not has_errors:
-        sheet.remarks.append("its variances are absent or all alike, so they are not used")
+    if not has_errors and any((sounding.errors > 0).any() for sounding in soundings.values()):
+        infer(
+            "variances",
+            file.name,
+            conclusion="its variances are placeholders, and the campaign's errors are used",
+            evidence="they are all alike",
+            override="the errors with `noise.sounding_relative_sd` and `noise.sounding_phase_sd_deg`",
+        )
+    elif not has_errors:
+        sheet.remarks.append("it states no variances, so the campaign's errors are used")
     station_cells = [
         settings.get("DATAID") or settings.get("SECTID") or file.path.stem,
         _coordinate(settings, ("LAT", "REFLAT")),
@@ -78,7 +87,7 @@ def read(file: DataFile) -> list[Sheet]:
     return [sheet]
 
 
-def _soundings(name: str, blocks: dict[str, _DataBlock], settings: dict[str, str]) -> dict[str, _Sounding]:
+def _soundings(file: DataFile, blocks: dict[str, _DataBlock], settings: dict[str, str]) -> dict[str, _Sounding]:
     """Zxy and −Zyx, as far as the file has them, under "XY" and "YX"."""
     soundings = {}
     for polarisation in ("XY", "YX"):
@@ -86,14 +95,26 @@ def _soundings(name: str, blocks: dict[str, _DataBlock], settings: dict[str, str
             soundings[polarisation] = sounding
     if not soundings:
         raise InputError(
-            f"{name}, row 1: no >FREQ with >ZXYR and >ZXYI, or with >RHOXY and >PHSXY; "
+            f"{file.name}, row 1: no >FREQ with >ZXYR and >ZXYI, or with >RHOXY and >PHSXY; "
             "export impedances, since spectra are not read"
         )
-    # Some programs have turned Zyx into the quadrant of Zxy already.
-    yx = soundings.get("YX")
-    if yx and np.nansum(np.sign(yx.deltas.real)) <= 0:
-        soundings["YX"] = yx._replace(deltas=-yx.deltas)
+    if yx := soundings.get("YX"):
+        soundings["YX"] = yx._replace(deltas=(file.source.zyx_sign or _zyx_sign(file.name, yx)) * yx.deltas)
     return soundings
+
+
+def _zyx_sign(name: str, yx: _Sounding) -> int:
+    """The standard's −1, unless the program that wrote the file has turned Zyx into the quadrant of Zxy already."""
+    if np.nansum(np.sign(yx.deltas.real)) <= 0:
+        return -1
+    infer(
+        "zyx_sign",
+        name,
+        conclusion="its Zyx has been negated already, and is taken as it stands",
+        evidence="most of its values lie in the quadrant of Zxy",
+        override="`zyx_sign: -1` for this file",
+    )
+    return 1
 
 
 def _has_real_errors(blocks: dict[str, _DataBlock], soundings: dict[str, _Sounding]) -> bool:

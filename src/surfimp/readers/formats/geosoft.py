@@ -1,14 +1,14 @@
 """Geosoft XYZ: comments after a slash, rows such as `Line 10` or `Tie 2`, and numbers with * for a gap."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from surfimp.campaign import limits
 from surfimp.campaign.loading import DataFile
 from surfimp.errors import InputError
 from surfimp.readers.tables.cells import Block, Cells, Sheet
 from surfimp.readers.tables.columns import meanings_of
-from surfimp.readers.tables.facts import states_the_carrier, unused_frequency
+from surfimp.readers.tables.facts import facts_of, states_the_carrier, unused_frequency
 from surfimp.readers.text.decoding import read_text
 from surfimp.readers.text.headers import UNITS, squash
 from surfimp.readers.text.units import HERTZ_PER
@@ -114,7 +114,7 @@ def _header(comments: dict[int, str], width: int, file: DataFile) -> tuple[tuple
 
 def _blocks(comments: dict[int, str], rows: list[int], header_rows: tuple[int, ...]) -> list[Block]:
     """A frequency in a comment holds for the rows under it, if no other stands with it."""
-    frequencies_by_start: dict[int, set[float]] = {0: set()}
+    remarks_by_start: dict[int, dict[float, str]] = {0: {}}
     start = 0
     for row, comment in comments.items():
         while start < len(rows) and rows[start] < row:
@@ -122,9 +122,11 @@ def _blocks(comments: dict[int, str], rows: list[int], header_rows: tuple[int, .
         if start < len(rows) and states_the_carrier(comment):
             for number, unit in _FREQUENCY.findall(comment):
                 frequency_hz = float(number.replace(",", ".")) * HERTZ_PER[UNITS["frequency"][squash(unit)]]
-                frequencies_by_start.setdefault(start, set()).add(frequency_hz)
+                remarks_by_start.setdefault(start, {})[frequency_hz] = facts_of([comment]).get("remark", comment)
     blocks = []
-    for start, frequencies_hz in frequencies_by_start.items():
-        facts = {"frequency": frequencies_hz.pop()} if len(frequencies_hz) == 1 else {}
+    for start, remarks in remarks_by_start.items():
+        facts: dict[str, Any] = {}
+        if len(remarks) == 1:
+            facts["frequency"], facts["remark"] = remarks.popitem()
         blocks.append(Block(start, header_rows, facts, headed=start == 0))
     return blocks

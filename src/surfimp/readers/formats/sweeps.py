@@ -9,9 +9,11 @@ import numpy as np
 from surfimp.campaign import limits
 from surfimp.campaign.loading import DataFile
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.cells import Block, Cells, Sheet
 from surfimp.readers.text.decoding import read_text
+from surfimp.wording import frequency_text, names_text
 
 OTHER_BAND = "a sweep of another band"
 
@@ -87,8 +89,28 @@ def read(file: DataFile) -> list[Sheet]:
         )
     rows, *columns = map(list, zip(*sorted(records), strict=True))
     sheet.tables.append(Cells(_HEADER, [Block(0, ())], rows, columns, fixed=True))
-    sheet.remarks.append("each level is that of the carrier's bin, and the noise floor that of the bins beside it")
+    sheet.remarks.append("each level is that of the carrier's bin")
+    _, _, hertz, _, floors_db = columns
+    if file.source.noise_floor_dbuv_m is not None:
+        floors_db[:] = [""] * len(rows)
+    else:
+        _infer_floors(file.name, hertz, floors_db)
     return [sheet]
+
+
+def _infer_floors(name: str, hertz: list[str], floors_db: list[str]) -> None:
+    floors = sorted(
+        {(float(cell), float(floor)) for cell, floor in zip(hertz, floors_db, strict=True) if floor != "nan"}
+    )
+    if floors:
+        texts = [f"{floor_db:.1f} dB at {frequency_text(carrier_hz)}" for carrier_hz, floor_db in floors]
+        infer(
+            "noise_floor",
+            name,
+            conclusion=f"its noise floor is {names_text(texts)}",
+            evidence="that is the median level of the bins beside the carrier",
+            override="`noise_floor_dbuv_m` for this file, in the log's own dB",
+        )
 
 
 def _band_records(sheet: Sheet, band: _Band, sweeps: list[_Sweep], carriers_hz: list[float]) -> list[tuple]:

@@ -62,7 +62,8 @@ def _share_cover_frequency(sheets: list[Sheet]) -> None:
     for sheet in sheets:
         for cells in sheet.tables:
             for block in cells.blocks:
-                block.facts.setdefault("frequency", frequency_hz)
+                if "frequency" not in block.facts:
+                    block.facts.update(frequency=frequency_hz, cover=True)
 
 
 def _is_cover(sheet: Sheet) -> bool:

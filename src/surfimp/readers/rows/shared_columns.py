@@ -1,23 +1,28 @@
 """The columns that measurements, soundings and drill holes have in common."""
 
 import math
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from surfimp.campaign.schema import Campaign
+from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.limits import MAX_FREQUENCY_HZ, MIN_FREQUENCY_HZ
 from surfimp.readers.positions.joining import Fixes
 from surfimp.readers.positions.placing import locate
 from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.positions.transmitters import transmitter_places
+from surfimp.readers.tables.cells import Block
 from surfimp.readers.tables.columns import mapping_text
+from surfimp.readers.tables.facts import is_aside
 from surfimp.readers.tables.table import Table
 from surfimp.readers.tables.times import reading_times_s
 from surfimp.readers.text.headers import squash
 from surfimp.readers.text.units import HERTZ_PER
+from surfimp.wording import names_text
 
 OUT_OF_BAND = "its frequency is outside 1 kHz to 100 MHz"
 
@@ -106,9 +111,12 @@ def frequencies_hz(table: Table, from_header_hz: float | None) -> FloatArray:
 
 def _stated_hz(table: Table, setting_hz: float | None) -> Any:
     """The frequency from the lines above each block. The file's setting overrules them, unless they differ."""
+    _drop_asides(table, setting_hz)
     blocks_hz = table.facts("frequency")
     distinct_hz = sorted(set(blocks_hz) - {None})
     listed = ", ".join(f"{block_hz / 1e3:g} kHz" for block_hz in distinct_hz)
+    if not setting_hz and not distinct_hz and len(table.source.frequencies_khz) == 1:
+        setting_hz = 1e3 * table.source.frequencies_khz[0]
     if setting_hz and len(distinct_hz) < 2:
         if distinct_hz and not math.isclose(distinct_hz[0], setting_hz, rel_tol=1e-3):
             table.warnings.append(
@@ -121,8 +129,61 @@ def _stated_hz(table: Table, setting_hz: float | None) -> Any:
     table.refuse_rows(
         np.isnan(hertz), lambda _: "no frequency is stated above these rows; set `frequency_khz` for them"
     )
-    table.notes.append(f"the frequency is from the lines above the table: {listed}")
+    remarks = [repr(remark[:60]) for remark in dict.fromkeys(table.facts("remark")) if remark]
+    if (remarks or any(table.facts("cover"))) and not table.source.frequencies_khz:
+        key = "`frequency_khz`" if len(distinct_hz) == 1 else "the true ones as `frequencies_khz`"
+        infer(
+            "frequency",
+            table.name,
+            conclusion=f"its rows are at {listed}",
+            evidence=f"it says {names_text(remarks)} above them" if remarks else "a cover sheet names only that one",
+            override=f"{key} for this file",
+        )
+    else:
+        table.notes.append(f"the frequency is from the lines above the table: {listed}")
     return hertz
+
+
+def _drop_asides(table: Table, setting_hz: float | None) -> None:
+    """Give a block the frequency of the one before it, if the settings show that its remark names no carrier.
+
+    With no setting, the user is asked about a remark that would change the frequency and may be about something else.
+    """
+    blocks = table.cells.blocks
+    earlier: set[tuple[float, str]] = set()
+    carriers_hz = 1e3 * np.array(table.source.frequencies_khz)
+    above: dict[str, Any] = {"frequency": None, "remark": ""}
+    for block in blocks:
+        frequency_hz, remark = block.facts.get("frequency"), block.facts.get("remark", "")
+
+        if not remark or frequency_hz is None:
+            dropped = False
+        elif len(carriers_hz):
+            dropped = not np.isclose(carriers_hz, frequency_hz).any()
+        else:
+            changes = above["frequency"] not in (None, frequency_hz)
+            dropped = changes and is_aside(remark, (text for _, text in earlier))
+            if dropped and not setting_hz:
+                _ask_about_remark(table, block)
+        if dropped:
+            block.facts.update(above)
+        elif frequency_hz:
+            earlier.add((frequency_hz, remark))
+        above = {"frequency": block.facts.get("frequency"), "remark": block.facts.get("remark", "")}
+
+
+def _ask_about_remark(table: Table, block: Block) -> NoReturn:
+    def setting(frequencies_hz: list[float]) -> str:
+        return "`frequencies_khz: [" + ", ".join(f"{hertz / 1e3:.10g}" for hertz in sorted(frequencies_hz)) + "]`"
+
+    frequency_hz = block.facts["frequency"]
+    others_hz = list(set(table.facts("frequency")) - {None, frequency_hz})
+    raise InputError(
+        f"{table.name}, row {table.rows[min(block.start, len(table.rows) - 1)]}: the remark above, "
+        f"{block.facts['remark'][:60]!r}, may give these rows' frequency or be about something else; set "
+        f"{setting([*others_hz, frequency_hz])} for this file if they are at {frequency_hz / 1e3:g} kHz, or else "
+        f"{setting(others_hz)}"
+    )
 
 
 def positive(table: Table, column: int | None, default: float | None = None) -> FloatArray:
@@ -152,6 +213,14 @@ def phases_deg(table: Table, column: int | None, most_deg: float = math.inf) -> 
     if unit is None and not np.nanmax(np.abs(phases), initial=0) > 2 * math.pi:
         hint = mapping_text(table.source, {"phase_deg": header})
         table.refuse_header(f"{header!r} could be in degrees or radians; say which, as in {hint}")
+    if unit is None:
+        infer(
+            "unit",
+            table.name,
+            conclusion=f"{header!r} is in degrees",
+            evidence="it states no unit, and has values too large for radians",
+            override=f"{mapping_text(table.source, {'phase_mrad': header})} for this file, or `phase_rad` there",
+        )
     return np.degrees(phases) if unit == "rad" else phases
 
 

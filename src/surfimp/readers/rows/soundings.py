@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from surfimp.campaign.schema import Campaign
+from surfimp.inferences import infer
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
 from surfimp.physics.limits import MAX_DELTA
 from surfimp.readers.positions.track_files import Tracks
@@ -98,8 +99,12 @@ def _passive_deltas(table: Table, delta: ComplexArray, phase_deg: FloatArray, ph
 def _inferred_phase_sign(table: Table, delta: ComplexArray, phase_deg: FloatArray, from_resistivity: bool) -> int:
     """The sign that brings phases into exp(−iωt) when no convention is stated. Phases that fit either are refused."""
     if from_resistivity and _are_conjugate(delta[table.reasons == ""]):
-        table.notes.append(
-            "phases are taken in exp(+jwt), where a half-space gives +45°: ground so conducting is inductive"
+        infer(
+            "time_convention",
+            table.name,
+            conclusion="phases are taken in exp(+jwt), where a half-space gives +45°",
+            evidence="nearly all are positive, and ground that conducts so well is inductive",
+            override="`time_convention: exp(-iwt)` for this file",
         )
         return -1
     table.refuse_rows(

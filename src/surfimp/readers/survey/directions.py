@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from surfimp.campaign.schema import Meter, Transmitter
+from surfimp.campaign.schema import Campaign, Transmitter
 from surfimp.earth import judgement
 from surfimp.earth.paths import Profile, gain_db, gains_at
 from surfimp.earth.places.geodesy import wrap_deg
 from surfimp.errors import InputError
 from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.readers.survey.gear import meter_of
 
 # A track is crooked, or its receiver turns, only if more than this share of its readings show it.
 _LEAST_SHARE = 0.1
@@ -18,7 +19,7 @@ _TURNED_DEG = 45.0
 
 
 def with_directions(
-    profile: Profile, columns: dict[str, np.ndarray], transmitter: Transmitter, meter: Meter
+    profile: Profile, columns: dict[str, np.ndarray], transmitter: Transmitter, campaign: Campaign
 ) -> Profile:
     """The profile with its azimuths and headings, and with any stated antenna patterns taken off its readings.
 
@@ -26,8 +27,10 @@ def with_directions(
     """
     azimuth_deg = columns["azimuth_deg"]
     transmitter_pattern = gains_at(transmitter.pattern, profile.frequency_hz)
-    receiver_pattern = gains_at(meter.pattern, profile.frequency_hz)
-    has_pattern = bool(transmitter_pattern or receiver_pattern)
+    receiver_patterns = {
+        name: gains_at(meter_of(campaign, name).pattern, profile.frequency_hz) for name in set(columns["receiver"])
+    }
+    has_pattern = bool(transmitter_pattern or any(receiver_patterns.values()))
     if not np.isfinite(azimuth_deg).all():
         if has_pattern:
             first_gap = int(np.argmax(np.isnan(azimuth_deg)))
@@ -51,16 +54,19 @@ def with_directions(
         return profile
 
     # The fixed end's pattern is against true north, and the moving end's against its own heading.
-    if columns["beacon"][0]:
-        fixed_pattern, moving_pattern = receiver_pattern, transmitter_pattern
-    else:
-        fixed_pattern, moving_pattern = transmitter_pattern, receiver_pattern
-    pattern_db = gain_db(fixed_pattern, azimuth_deg) + gain_db(moving_pattern, 180 - heading_deg)
+    fixed, moving = (azimuth_deg, "mast_pattern"), (180 - heading_deg, "heading_gain")
+    (transmitter_deg, transmitter_fault), (receiver_deg, receiver_fault) = (
+        (moving, fixed) if columns["beacon"][0] else (fixed, moving)
+    )
+    pattern_db = np.zeros(len(azimuth_deg)) + gain_db(transmitter_pattern, transmitter_deg)
+    for name, pattern in receiver_patterns.items():
+        of_receiver = columns["receiver"] == name
+        pattern_db[of_receiver] += gain_db(pattern, receiver_deg[of_receiver])
     ruled_out = set(profile.gear.ruled_out)
-    if fixed_pattern:
-        ruled_out.add("mast_pattern")
-    if moving_pattern:
-        ruled_out.add("heading_gain")
+    if transmitter_pattern:
+        ruled_out.add(transmitter_fault)
+    if all(receiver_patterns.values()):
+        ruled_out.add(receiver_fault)
     return replace(
         profile,
         field_dbuv_m=profile.field_dbuv_m - pattern_db,
@@ -78,16 +84,24 @@ def _is_crooked(swing_deg: FloatArray, distance_m: FloatArray) -> bool:
 
 def _headings_deg(profile: Profile, azimuth_deg: FloatArray, logged_deg: FloatArray, crooked: bool) -> FloatArray:
     """Each reading's heading, where 0 is straight away from the mast: as logged, or else the direction of travel."""
-    if np.isfinite(logged_deg).all():
-        return wrap_deg(logged_deg - azimuth_deg)
-    if crooked or profile.time_s is not None:
-        return _travelled_deg(profile, azimuth_deg)
-    return np.zeros(len(azimuth_deg))
+    heading_deg = wrap_deg(logged_deg - azimuth_deg)
+    gaps = np.isnan(heading_deg)
+    if not gaps.any():
+        return heading_deg
+    travels = crooked or profile.time_s is not None
+    travelled_deg = _travelled_deg(profile, azimuth_deg) if travels else np.zeros(len(azimuth_deg))
+    # An antenna may be carried at an angle to the way, which the logged headings show.
+    askew_deg = _mean_deg((heading_deg - travelled_deg)[~gaps])
+    return np.where(gaps, wrap_deg(travelled_deg + askew_deg), heading_deg)
+
+
+def _mean_deg(angle_deg: FloatArray) -> float:
+    """The mean direction; 0 if there are no angles."""
+    return float(np.degrees(np.angle(np.exp(1j * np.radians(angle_deg)).sum())))
 
 
 def _turns_often(heading_deg: FloatArray) -> bool:
-    mean_deg = np.degrees(np.angle(np.exp(1j * np.radians(heading_deg)).sum()))
-    turned = np.abs(wrap_deg(heading_deg - mean_deg)) > _TURNED_DEG
+    turned = np.abs(wrap_deg(heading_deg - _mean_deg(heading_deg))) > _TURNED_DEG
     return bool(turned.mean() > _LEAST_SHARE)
 
 

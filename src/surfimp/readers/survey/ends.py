@@ -59,7 +59,7 @@ def exchange_beacons(rows: pd.DataFrame, campaign: Campaign) -> None:
             infer(
                 BEACON,
                 str(mast),
-                conclusion=f"it is a moving beacon on {names_text(dict.fromkeys(paths))}, with the receiver as the mast",
+                conclusion=f"it is a moving beacon on {names_text(dict.fromkeys(paths))}, and the receiver is the mast",
                 evidence=evidence,
                 override=mast.settings(STILL, SLEDGE),
             )
@@ -134,7 +134,7 @@ def settle_heights(rows: pd.DataFrame, campaign: Campaign) -> None:
                 "mast_height",
                 str(mast),
                 conclusion=f"{'its receiver' if beacon else 'it'} has one height on each path, the median",
-                evidence=f"the logged ones are within {changes_m.max():.2g} m of that, as a tape's are",
+                evidence=f"the logged ones are within {changes_m.max():.2g} m of that, which is a tape's error",
                 override=mast.settings(SLEDGE if beacon else BEACON),
             )
 

@@ -48,9 +48,7 @@ def _follow(rows: pd.DataFrame, readings: pd.DataFrame, mark: pd.DataFrame) -> N
     first_place = drift.at(mark["time_s"].min())
     move_mast(rows, covered.index, carried(covered[MAST].to_numpy().T, first_place, drift.at(covered["time_s"])))
     rows.loc[covered.index, "mast_logged"] = True
-    rows.loc[readings.index.difference(covered.index), "reason"] = (
-        "the mast drifts, and no return to its mark shows how"
-    )
+    rows.loc[readings.index.difference(covered.index), "reason"] = "the mast drifts, and no visit to its mark shows how"
     mast = Mast("transmitter", mark["transmitter"].iloc[0])
     infer(
         "mark",

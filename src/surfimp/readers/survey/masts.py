@@ -20,10 +20,12 @@ from surfimp.wording import count_text
 STILL, CARRIED, FLOE, SLEDGE, BEACON = "still", "carried", "floe", "sledge", "beacon"
 # A poor GPS wanders over this span in an hour or two. Two readings that move data by less are not worth a question.
 WANDER_M = 7 * POOR_GPS_M
-# A lake's ice is fast, or else the wind drives it at several centimetres a second. Anything slower is in doubt.
+# A lake's ice is frozen to the shore, or else the wind drives it faster than this.
 _LAKE_CREEP_M_S = 0.02
-# A creep is seen, or ruled out, by this many standard errors. Even a clean log is taken to be uncertain by a metre.
-_SURE, _LEAST_SCATTER_M = 3.0, 1.0
+# A creep is seen or ruled out by this many standard errors, and suspected by this many.
+_SURE, _SUSPECT = 3.0, 2.0
+# Even a clean log is taken to be uncertain by this much.
+_LEAST_SCATTER_M = 1.0
 # Ice changes its pace. A mast that creeps at this share of its pace from site to site is drifting.
 _LEAST_PACE = 0.25
 # This many sites lie on a steady course if none is off it by more than this share of a step.
@@ -214,15 +216,16 @@ class _Judge(NamedTuple):
         if self.floe:
             return self._on_floe(f"{record}, and `floe` is true")
         pace, pace_sd = _pace(record)
+        steady = math.isfinite(pace_sd) and _keeps_a_steady_course(record)
         if pace > max(_SURE * pace_sd, _LEAST_PACE):
             if record.on_lake:
                 self._ask_about_creep()
             return self._on_floe(f"it creeps during its paths as it moves between them: {record}")
         if pace + _SURE * pace_sd < 1 or (record.track and len(record.track.stays(record.scatter_m)) > 1):
             return self._carried(f"it stands still at each, where a floe would have moved on: {record}")
-        if not record.on_lake and math.isfinite(pace_sd) and _keeps_a_steady_course(record):
+        if steady and not record.on_lake:
             return self._on_floe(f"it keeps one course and speed from path to path: {record}")
-        if record.at_sea and record.extent_m > WANDER_M:
+        if record.extent_m > WANDER_M and (record.at_sea or steady or pace > _SUSPECT * pace_sd):
             self.ask(
                 f"is at {len(record.sites)} places, up to {_length_text(record.extent_m)} apart. It may have drifted "
                 "with its floe, or been carried over the ice",
@@ -244,8 +247,8 @@ class _Judge(NamedTuple):
 
     def _ask_about_creep(self) -> NoReturn:
         self.ask(
-            f"seems to creep, though a lake's ice is usually fast: {self.record}. The ice may drift, or the GPS of a "
-            "mast that stood still on each path",
+            f"seems to creep, though a lake's ice seldom drifts: {self.record}. Either the ice moved, or the mast "
+            "stood still on each path and its GPS wandered",
             FLOE,
             CARRIED,
         )

@@ -126,7 +126,7 @@ def name_paths(rows: pd.DataFrame, several_transmitters: bool) -> None:
 
 def _split_by_site(rows: pd.DataFrame) -> None:
     """Make a path of each site of a path's mast. The later ones are numbered, and keep its name as their `line`."""
-    live = live_readings(rows, "path", "transmitter", "time_s", "origin", "row", "mast_logged", *MAST)
+    live = live_readings(rows, "path", "transmitter", "time_s", "origin", "row", "beacon", "mast_logged", *MAST)
     if not live["mast_logged"].any():
         return
     in_order = live.dropna(subset=MAST).sort_values(["time_s", "origin", "row"])
@@ -140,14 +140,13 @@ def _split_by_site(rows: pd.DataFrame) -> None:
             rows.loc[readings.index[here], ["path", "line"]] = [f"{name} site {number}", name]
             elsewhere &= ~here
         if number > 1:
+            mast = Mast("receiver" if readings["beacon"].any() else "transmitter", transmitter)
             infer(
                 "path_sites",
                 f"path {name!r}",
                 conclusion=f"it is {number} paths, of which the second is named '{name} site 2'",
                 evidence=f"its mast stood at {number} sites",
-                override=Mast(
-                    "receiver" if rows.at[readings.index[0], "beacon"] else "transmitter", transmitter
-                ).settings(STILL),
+                override=mast.settings(STILL),
             )
 
 

@@ -15,7 +15,7 @@ from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sound
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.directions import with_directions
-from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, meter_of, with_gear
+from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, with_gear
 from surfimp.readers.survey.live import live_readings
 
 # Rows are sorted by their values, so that a fit does not depend on the order of files or lines.
@@ -82,8 +82,16 @@ def paths_of(
             latitude, longitude = columns["latitude"][members], columns["longitude"][members]
             depths, unevenness = depths_near(loose_depths, latitude, longitude, length_m)
             holes += [replace(drill_hole_of(row, snow), unevenness=unevenness) for _, row in depths.iterrows()]
+        holes = _in_own_snow(holes, ground, snow)
         soundings = tuple(sounding_of(used.iloc[index]) for index in members[kinds == "sounding"])
         yield PathData(name, ground, tuple(profiles), soundings, tuple(holes), stretches), positions
+
+
+def _in_own_snow(holes: list[DrillHole], ground: Ground, snow: Sequence[str]) -> list[DrillHole]:
+    """The holes, with depths of a snow layer that this ground lacks given to the one that it has."""
+    own_snow = [name for name in ground.layer_names if name in snow]
+    foreign = set(snow) - set(own_snow)
+    return [replace(hole, layer=own_snow[0]) if own_snow and hole.layer in foreign else hole for hole in holes]
 
 
 def _snow_depths_on_no_path(used: pd.DataFrame, snow: Sequence[str]) -> pd.DataFrame:
@@ -122,7 +130,7 @@ def _corrected_profile(
     """The profile of these readings, with the stated calibration and patterns applied, and its base station."""
     receivers = columns["receiver"]
     profile = with_gear(_profile_as_read(columns, transmitter), receivers, campaign, spec.ruled_out)
-    profile = with_directions(profile, columns, transmitter, meter_of(campaign, receivers[0]))
+    profile = with_directions(profile, columns, transmitter, campaign)
     return replace(profile, base=base_of(profile, columns["file"][0], stations))
 
 

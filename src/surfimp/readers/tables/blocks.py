@@ -9,7 +9,7 @@ from surfimp.campaign.schema import FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.tables.cells import COMMENT, Block, Cells, Rows, Sheet
 from surfimp.readers.tables.columns import meanings_of
-from surfimp.readers.tables.facts import facts_of, is_label, unused_frequency
+from surfimp.readers.tables.facts import facts_of, is_aside, is_label, unused_frequency
 from surfimp.readers.tables.header_rows import (
     NUMBER,
     PLACE_ROLES,
@@ -137,7 +137,7 @@ class _Sorter:
         number_count = sum(bool(NUMBER.fullmatch(cell)) for cell in cells)
         if number_count < 2 or is_label(cells[0].strip()):
             self._note(row, cells)
-        elif any(name.isdigit() or cell.isdigit() for name, cell in self._source.columns.items()):
+        elif any(name.isdecimal() or cell.isdecimal() for name, cell in self._source.columns.items()):
             self.open([f"column {number}" for number in range(1, len(cells) + 1)], (), "", row)
             self._add(row, cells)
         else:
@@ -195,9 +195,15 @@ class _Sorter:
             cells = [" ".join(cells)]
         facts = facts_of(cells)
         text = " ".join(filter(None, map(str.strip, cells)))
-        self._sheet.facts |= facts
+        known = self._sheet.facts
+        # Above the first table, an aside does not replace a frequency that no row has had yet.
+        contested = not self._sheet.tables and known.get("frequency") not in (None, facts.get("frequency"))
+        overruled = contested and is_aside(facts.get("remark", ""), [known["remark"]])
+        if overruled:
+            del facts["frequency"], facts["remark"]
+        known |= facts
         if "frequency" not in facts and "frequency" not in self._roles:
-            self._sheet.warnings += unused_frequency(self._sheet.name, row, text)
+            self._sheet.warnings += unused_frequency(self._sheet.name, row, text, overruled)
         if facts or text.startswith(COMMENT) or not squash(text) or ":" in text:
             return ""
         return text[:60]
@@ -231,7 +237,7 @@ class _Sorter:
 
     def _states_a_fact(self, cells: list[str]) -> bool:
         """Whether a line gives a fact that the table has no column for."""
-        roles = self._roles | ({"name"} if "path" in self._roles else set())
+        roles = self._roles | {"remark"} | ({"name"} if "path" in self._roles else set())
         return bool(facts_of([" ".join(cells)] if self._aligned else cells).keys() - roles)
 
     def open(self, header: list[str], header_rows: tuple[int, ...], title: str, row: int) -> None:

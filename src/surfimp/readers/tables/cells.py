@@ -26,7 +26,10 @@ class Block:
     start: int
     header_rows: tuple[int, ...]
     facts: dict[str, Any] = field(default_factory=dict)
-    """By role, as from `Frequency: 1530 kHz`. `name` is a title such as `Radial 45`."""
+    """By role, as from `Frequency: 1530 kHz`. `name` is a title such as `Radial 45`.
+
+    `remark` is the text from which the frequency was taken, and is empty if that had a label.
+    """
     title: str = ""
     """Any other line of text."""
     headed: bool = True
@@ -80,6 +83,8 @@ class Sheet:
     """File settings that the format itself states."""
     typed: set[str] | None = None
     """In a workbook, the cells with a point that were typed as text. Any other point is a decimal one."""
+    delimiter: str = ""
+    """What parts the cells of a delimited file."""
     encodings: tuple[str, ...] = ()
     """The encoding that was used, then any others that suit the bytes as well."""
 

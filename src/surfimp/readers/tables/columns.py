@@ -36,7 +36,7 @@ def _column_index(cell: str, header: Sequence[str], squashed: list[str]) -> int 
         return header.index(cell)
     if squash(cell) in squashed:
         return squashed.index(squash(cell))
-    if cell.isdigit() and 0 < int(cell[:9]) <= len(header):
+    if cell.isdecimal() and len(cell) < 9 and 0 < int(cell) <= len(header):
         return int(cell) - 1
     return None
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -34,6 +35,9 @@ _OTHER_SIGNAL_WORDS = re.compile(
 _NUMBER_AND_UNIT = re.compile(r"\d[\d., ]*\s*(?:[kmкм]?hz|[км]?гц|[km]c)\b", re.IGNORECASE)
 # A call sign or a place may stand beside a frequency, and a sentence may not.
 _FEW_WORDS = 2
+_CALL_SIGN = "CALL SIGN"
+_CHANGE_WORDS = {"now", "then", "next", "changed", "switched", "tuned", "retuned", "теперь", "далее"}
+_ANOTHER_NUMBER = re.compile(r"\d+([.,]\d+)?\s*([kmкм]?hz|[км]?гц|[km]c)?", re.IGNORECASE)
 
 
 def states_the_carrier(text: str) -> bool:
@@ -41,10 +45,27 @@ def states_the_carrier(text: str) -> bool:
     return not _OTHER_SIGNAL_WORDS.search(text) and (len(words) <= _FEW_WORDS or bool(_CARRIER_WORDS.search(text)))
 
 
-def unused_frequency(name: str, row: int, text: str) -> list[str]:
-    """A list of one warning if the remark names a frequency that is not taken for the carrier; else empty."""
+def is_aside(remark: str, rivals: Iterable[str]) -> bool:
+    """Whether a remark may be about something other than the carrier, when its rivals name other frequencies.
+
+    It is not if it has only their words, or words for a carrier or for a change. All call signs count as one word.
+    """
+    words = _wording(remark)
+    own_words = {word for word in words if not _CARRIER_WORDS.search(word)}
+    if own_words != words:
+        own_words.discard(_CALL_SIGN)
+    return bool(own_words.difference(_CHANGE_WORDS, *map(_wording, rivals)))
+
+
+def _wording(remark: str) -> set[str]:
+    words = re.findall(r"[^\W\d_]{3,}", _TITLE.sub(" ", _NUMBER_AND_UNIT.sub(" ", remark)))
+    return {_CALL_SIGN if word.isupper() and not _CARRIER_WORDS.search(word) else word.casefold() for word in words}
+
+
+def unused_frequency(name: str, row: int, text: str, overruled: bool = False) -> list[str]:
+    """A list of one warning if the remark names a frequency that is `overruled`, or is not a carrier's; else empty."""
     match = _NUMBER_AND_UNIT.search(text)
-    if match is None or states_the_carrier(text):
+    if match is None or (states_the_carrier(text) and not overruled):
         return []
     frequency = match[0].strip()
     return [
@@ -78,8 +99,8 @@ def facts_of(cells: list[str]) -> dict[str, Any]:
     # A comma between digits may be a decimal one, and is put back so that half a number is not taken for the whole.
     text = "".join(cell + ("," if cell[-1].isdigit() else "; ") for cell in unlabelled)
     frequencies_hz = _frequencies_in(text)
-    if len(frequencies_hz) == 1 and states_the_carrier(text):
-        facts.setdefault("frequency", frequencies_hz.pop())
+    if len(frequencies_hz) == 1 and states_the_carrier(text) and "frequency" not in facts:
+        facts |= {"frequency": frequencies_hz.pop(), "remark": " ".join(filter(None, map(str.strip, cells)))[:200]}
     return facts
 
 
@@ -97,11 +118,11 @@ def _take_labelled_fact(cell: str, pending: deque[str]) -> dict[str, Any] | None
         text = pending.popleft()
     if sense.role == "frequency":
         following = pending[0] if pending else ""
-        if text[-1].isdigit() and following[:1].isdigit():
+        if text[-1].isdigit() and _ANOTHER_NUMBER.fullmatch(following):
             # `1,53 MHz` in a file of commas has been cut in two.
             pending.popleft()
-            return {"frequency": None}
-        return {"frequency": _hertz(text, sense.unit or following)}
+            return {"frequency": None, "remark": ""}
+        return {"frequency": _hertz(text, sense.unit or following), "remark": ""}
     # `Path, Distance` is a header, and names no path.
     if sense.role == "path" and not has_separator and meaning(text):
         return {}

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from surfimp.campaign.schema import FileSpec
+from surfimp.inferences import infer
 from surfimp.readers.tables.cells import Cells
 from surfimp.readers.text.headers import Meaning
 
@@ -19,8 +20,8 @@ _LEAST_BLANK = 0.4
 _STATION_ROLES = ("point", "latitude", "longitude", "easting", "northing")
 
 
-def fill_down(cells: Cells, meanings: dict[int, Meaning], source: FileSpec, by_station: bool) -> list[str]:
-    """Fill the columns in place, and return a note for each that was filled.
+def fill_down(name: str, cells: Cells, meanings: dict[int, Meaning], source: FileSpec, by_station: bool) -> list[str]:
+    """Fill the columns in place, and return a note for each that had only ditto marks to fill. `name` is the file's.
 
     With `by_station`, a station has several rows, so its position too may be written on the first alone.
     """
@@ -32,14 +33,24 @@ def fill_down(cells: Cells, meanings: dict[int, Meaning], source: FileSpec, by_s
         dittos = set(filter(_DITTO.fullmatch, non_numbers))
         fills_blanks = (
             "" in non_numbers
+            and source.fill_down
             and sense.role in carried_roles
             and _file_default(source, sense.role) is None
             and _is_written_once(column, len(cells.unreadable))
         )
         if not dittos and not fills_blanks:
             continue
-        if count := _fill_column(cells, column, dittos, fills_blanks):
-            notes.append(f"{cells.header[index]}: {count:,} blank or ditto cells take the value above them")
+        count = _fill_column(cells, column, dittos, fills_blanks)
+        if count and fills_blanks:
+            infer(
+                "fill_down",
+                name,
+                conclusion=f"{count:,} blank or ditto cells of {cells.header[index]!r} take the value above them",
+                evidence="each value there is written on its first row only",
+                override="`fill_down: false` for this file",
+            )
+        elif count:
+            notes.append(f"{cells.header[index]}: {count:,} ditto cells take the value above them")
     return notes
 
 

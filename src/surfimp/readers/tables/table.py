@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from surfimp.campaign.schema import FileSpec
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.cells import Cells, Sheet
 from surfimp.readers.tables.columns import columns_hint, companions, mapping_text, meanings_of, stated_unit
@@ -66,7 +67,7 @@ class Table:
             self.meanings[cells.header.index("noise_floor")] = Meaning("floor")
         self.read_as: dict[int, str] = {}
         """For each column that has been used, the role and unit that it was read as."""
-        self.notes = fill_down(cells, self.meanings, self.source, self.kind == "sounding")
+        self.notes = fill_down(self.name, cells, self.meanings, self.source, self.kind == "sounding")
         self.warnings = sheet.warnings[:_MOST_SHEET_WARNINGS]
         self.times: Any = None
         """Its times, once they have been read."""
@@ -314,7 +315,7 @@ class Table:
             distinct = {cell for cell in distinct if not self._is_stored_decimal(cell)}
         joined = "".join(distinct)
         if "," in joined:
-            return decimal_mark(distinct) or self._usual_decimal
+            return self._mark_among_commas(distinct)
         if "." not in joined:
             return None
         if self._usual_decimal is None:
@@ -330,11 +331,24 @@ class Table:
             self.refuse_cells(column, np.array([cell in grouped for cell in self.cells.columns[column]]), cause)
         return "."
 
+    def _mark_among_commas(self, distinct: set[str]) -> str | None:
+        """The decimal mark that other cells prove. It is an inference if a cell such as 1,480 depends on it."""
+        mark = decimal_mark(distinct) or self._usual_decimal
+        if mark and any(cell.count(",") == 1 and is_grouped(cell, ",") for cell in distinct):
+            infer(
+                "decimal",
+                self.name,
+                conclusion=f"a comma before three digits marks {'decimals' if mark == ',' else 'thousands'}",
+                evidence=f"other cells have a decimal {'comma' if mark == ',' else 'point'}",
+                override=f"`decimal: '{'.' if mark == ',' else ','}'` for this file",
+            )
+        return mark
+
     def _refuse_doubtful_points(self, column: int, distinct: set[str]) -> None:
         """Where nothing shows a point to be decimal, 1.480 beside 640, or as metres or kilohertz, may be 1480."""
         if not all(is_grouped(cell) for cell in distinct if "." in cell):
             return
-        small_unit = "semicolons" in self.sheet.form and self.known_unit(column) in ("hz", "khz", "m")
+        small_unit = self.sheet.delimiter == ";" and self.known_unit(column) in ("hz", "khz", "m")
         beside_hundreds = any(len(cell) == 3 and cell.isdecimal() for cell in distinct)
         if beside_hundreds or (small_unit and self.meanings[column].role in ("distance", "frequency")):
             doubtful_rows = np.array([_may_be_thousands(cell) for cell in self.cells.columns[column]])

@@ -15,6 +15,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+SELF_EVIDENT = {"utf-8", *(encoding for _, encoding in _BYTE_ORDER_MARKS)}
+"""The encodings that a file's bytes prove."""
 
 
 def check_size(path: Path, name: str, max_bytes: int = MAX_FILE_BYTES) -> None:

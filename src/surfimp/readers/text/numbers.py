@@ -67,9 +67,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
-def is_grouped(cell: str) -> bool:
-    """Whether the cell's point could mark thousands, as in 1.480."""
-    return bool(_GROUPED["."].fullmatch(tidy(split_unit(cell)[0])))
+def is_grouped(cell: str, mark: str = ".") -> bool:
+    """Whether the cell's point, or other mark, could mark thousands, as in 1.480."""
+    return bool(_GROUPED[mark].fullmatch(tidy(split_unit(cell)[0])))
 
 
 def parse_number(cell: str, decimal: str | None) -> float:
