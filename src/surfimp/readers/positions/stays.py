@@ -65,7 +65,7 @@ class Stay(NamedTuple):
         return self.run.time_s[self.knots]
 
     @property
-    def count(self) -> float:
+    def worth(self) -> float:
         """How many independent fixes it is worth."""
         return float(self.run.worth[self.knots].sum())
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from surfimp.campaign.file_specs import Antenna
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign
 from surfimp.earth.roles import ICE, SNOW
@@ -119,7 +120,7 @@ def _field_columns(
     }
 
 
-def _antenna_of_unit(table: Table, unit: str) -> str:
+def _antenna_of_unit(table: Table, unit: str) -> Antenna:
     if unit != "dbua_m":
         return "whip"
     infer(

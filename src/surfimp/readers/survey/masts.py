@@ -92,10 +92,10 @@ class Record:
         """The stays, gathered by place. The longest at each site comes first, and the others are measured from it."""
         sites: list[list[Stay]] = []
         centres_m = np.empty((0, 3))
-        for stay in sorted(self.stays, key=lambda stay: -stay.count):
+        for stay in sorted(self.stays, key=lambda stay: -stay.worth):
             away_m = length_m(centres_m - stay.centre_m)
             site = sites[int(away_m.argmin())] if sites else []
-            if site and away_m.min() <= resolution_m(self.scatter_m, site[0].count, stay.count):
+            if site and away_m.min() <= resolution_m(self.scatter_m, site[0].worth, stay.worth):
                 site.append(stay)
             else:
                 sites.append([stay])

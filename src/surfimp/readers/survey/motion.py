@@ -97,7 +97,7 @@ def _logged_masts(rows: pd.DataFrame) -> dict[Mast, list[pd.Index]]:
 
 def _track_of(mast: Mast, campaign: LoadedCampaign) -> FloatArray:
     """The fixes of the mast's dated tracks, as rows of seconds, latitude and longitude in order of time."""
-    fixes = [np.empty((0, 3))]
+    fixes: list[FloatArray] = [np.empty((0, 3))]
     if mast.kind == "transmitter":
         for file in map(read_any_track, campaign.transmitter_tracks().get(mast.name, ())):
             if file.dated:

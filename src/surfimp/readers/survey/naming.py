@@ -152,12 +152,12 @@ def _split_by_site(rows: pd.DataFrame) -> None:
 
 def _infer_radials(readings: pd.DataFrame, radials: pd.Series) -> None:
     for file, names in radials.groupby(readings["origin"]):
-        found = sorted(set(names) - {""})
+        radial_names = sorted(set(names) - {""})
         between = f", and {count_text((names == '').sum(), 'reading')} off them skipped" if (names == "").any() else ""
         infer(
             "radials",
             file,
-            conclusion=f"it has {count_text(len(found), 'radial')} ({names_text(found)}){between}",
+            conclusion=f"it has {count_text(len(radial_names), 'radial')} ({names_text(radial_names)}){between}",
             evidence="its rows name no path, and their azimuths gather so",
             override="`path` for this file, or give it a column of paths",
         )
