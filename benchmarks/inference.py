@@ -22,7 +22,7 @@ from scipy.special import logit
 from surfimp.api.campaigns import campaign_of
 from surfimp.earth.judgement import FAULT_PROBABILITIES
 from surfimp.earth.samples import quantiles
-from surfimp.stages.pipeline import Pipeline
+from surfimp.stages.pipeline import Pipeline, latest
 
 ICE = {"thickness_m": {"min": 0.05, "max": 2.5}, "permittivity": {"value": 3.5, "sd": 0.3}, "conductivity_s_m": 1e-5}
 WATER = {"permittivity": 80, "conductivity_s_m": {"min": 0.1, "max": 20}}
@@ -97,8 +97,8 @@ def ours(case, distance_m, readings_db):
     for _ in range(2):
         # The first run loads the compiled code.
         pipeline = Pipeline(campaign=campaign_of(frame.assign(path="p"), layers, keys))
-        ground, began = pipeline["paths"]["p"].ground, time.process_time()
-        fit, seconds = pipeline["layers"]["p"][1], time.process_time() - began
+        ground, began = latest(pipeline["paths"])["p"].ground, time.process_time()
+        fit, seconds = latest(pipeline["layers"])["p"][1], time.process_time() - began
     values, weights = ground.values(fit.scores), fit.samples.weights
     tables = []
     for layer in layers:

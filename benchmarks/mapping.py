@@ -26,7 +26,7 @@ from surfimp.mapping.tomography.solve import fit_map, prepare
 from surfimp.physics.field import field_dbuv_m
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.stages.fit_map import map_survey_of
-from surfimp.stages.pipeline import Pipeline
+from surfimp.stages.pipeline import Pipeline, latest
 
 SEED = 600
 SURVEY = [
@@ -112,8 +112,8 @@ def leads(root: Path) -> None:
 def time_campaign(label: str, campaign: Path, out: Path) -> None:
     seconds, gigabytes = timed_run(campaign, out)
     products = Pipeline(campaign=load_campaign(campaign))
-    scene = products["scene"]
-    survey = map_survey_of(scene, products["paths"], products["layers"])
+    scene = latest(products["scene"])
+    survey = map_survey_of(scene, latest(products["paths"]), latest(products["layers"]))
     arguments = (survey.ground, survey.profiles, scene.points, scene.settings, survey.start)
     began = time.perf_counter()
     fit = fit_map(*arguments).fields

@@ -88,6 +88,13 @@ def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def dates_text(start: str, end: str) -> str:
+    """As in "on 2026-02-20" or "from 2026-02-20 to 2026-02-22"; empty if there are no dates."""
+    if not start:
+        return ""
+    return f"on {start}" if start == end else f"from {start} to {end}"
+
+
 def names_text(names: Any, most: int = 6) -> str:
     """As in `a, b, c and 4 more`."""
     names = list(names)

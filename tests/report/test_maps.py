@@ -14,10 +14,11 @@ from playwright.sync_api import sync_playwright
 from pyproj import Geod
 
 import surfimp
+from surfimp.earth.changes import path_changes
 from surfimp.earth.places.cells import Raster, projector
+from surfimp.earth.tables import as_tables
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.report.comparison import change_table
 from surfimp.report.figures.maps import map_figure
 from surfimp.report.tables.text_files import read_csv
 from surfimp.stages.ingest.cells import choose_grid
@@ -236,9 +237,8 @@ def test_compare_sees_ice_grow_and_nothing_where_nothing_changed(siberia, tmp_pa
 def test_compare_claims_nothing_from_unresolved_values():
     def side(*rows):
         columns = ["path", "value", "value_lo", "value_hi", "status"]
-        return pd.DataFrame(rows, columns=columns).assign(
-            layer="ice", parameter="thickness_m", frequency_hz=np.nan, source="layers"
-        )
+        layers = pd.DataFrame(rows, columns=columns).assign(layer="ice", parameter="thickness_m")
+        return as_tables({"layers": layers}, simulated=True)
 
     old = side(
         ("a", 1, 0.9, 1.1, "resolved"),
@@ -247,4 +247,4 @@ def test_compare_claims_nothing_from_unresolved_values():
         ("d", 1, 0.9, 1.1, "resolved"),
     )
     new = side(("a", np.nan, 0.1, 4, "unresolved"), ("b", 0.02, 0, 0.1, "bounded"), ("c", 2, 1.9, 2.1, "resolved"))
-    assert change_table(old, new)["verdict"].tolist() == ["cannot tell", "decreased", "cannot tell", "only in old"]
+    assert path_changes(old, new)["verdict"].tolist() == ["cannot tell", "decreased", "cannot tell", "only in old"]

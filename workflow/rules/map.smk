@@ -24,7 +24,7 @@ rule fit_map:
 
 
 rule draw_maps:
-    """Every quantity on the map's cells, from the fitted map, the kriged stations or the grids."""
+    """Every quantity on the map's cells, from the fitted map, the kriged stations or the grids; and its change."""
     input:
         plan=PLAN,
         layout=data("layout"),
@@ -32,6 +32,7 @@ rule draw_maps:
         estimates=data("estimates"),
     output:
         maps=data("maps"),
+        change_maps=data("change_maps"),
     params:
         job=JOB,
     log:
@@ -53,6 +54,7 @@ rule write_maps:
     input:
         plan=PLAN,
         maps=data("maps"),
+        change_maps=data("change_maps"),
     output:
         rasters=directory(staged("maps/rasters")),
     params:

@@ -37,7 +37,7 @@ rule result:
         file=update(RUN.file("{folder}/{name}")),
     wildcard_constraints:
         folder="maps|figures",
-        name=r"[^/.][^/]*",
+        name=r"([^/.][^/]*/)?[^/.][^/]*",
     localrule: True
     params:
         job=JOB,

@@ -1,5 +1,5 @@
 rule tables:
-    """Every path's rows as the result tables, and lmfit's own reports."""
+    """Every path's rows as the result tables, the changes between surveys, and lmfit's own reports."""
     input:
         plan=PLAN,
         readings=data("readings"),
@@ -8,6 +8,7 @@ rule tables:
         derived=every_batch("derived"),
     output:
         tables=data("tables"),
+        changes=data("changes"),
         fates=data("fates"),
         fits=data("fits"),
         estimates=data("estimates"),
@@ -34,6 +35,7 @@ rule readings:
     input:
         plan=PLAN,
         tables=data("tables"),
+        changes=data("changes"),
         fates=data("fates"),
     output:
         csv=staged("tables/readings.csv"),
@@ -58,6 +60,7 @@ rule workbook:
     input:
         plan=PLAN,
         tables=data("tables"),
+        changes=data("changes"),
         fates=data("fates"),
         coverage=every_transmitter(data("coverage.{part}")),
     output:
@@ -110,9 +113,11 @@ rule report:
     input:
         plan=PLAN,
         tables=data("tables"),
+        changes=data("changes"),
         fates=data("fates"),
         fits=data("fits"),
         maps=data("maps"),
+        change_maps=data("change_maps"),
         coverage=every_transmitter(data("coverage.{part}")),
         figures=staged("figures/of_tables"),
     output:

@@ -6,6 +6,7 @@ from typing import Any
 from surfimp.api.campaigns import campaign_of
 from surfimp.api.result import InMemory, Result
 from surfimp.stages.pipeline import Pipeline
+from surfimp.stages.records import lmfit_records
 
 
 def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys: Any) -> Result:
@@ -52,4 +53,4 @@ def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys:
     for warning in provenance["warnings"]:
         warnings.warn(warning, stacklevel=2)
     source = InMemory(pipeline)
-    return Result(source.tables(), provenance, pipeline["fits"].lmfit, source=source)
+    return Result(source.tables(), provenance, lmfit_records(pipeline["fits"]), source=source)

@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.layers import LayerSpec
-from surfimp.earth.coverage import points_table
+from surfimp.earth.coverage import CoverageMap, points_table
 from surfimp.earth.lmfit_record import Record, result_of
 from surfimp.earth.places.cells import Raster
 from surfimp.earth.roles import UNCLEAR
-from surfimp.earth.tables import COLUMNS, as_tables, typed
+from surfimp.earth.tables import COLUMNS, as_tables, campaign_tables, of_survey, typed
 from surfimp.errors import InputError
 from surfimp.files import RESULTS_FORMAT
 from surfimp.report.answer.answer import answer_of
@@ -26,7 +26,7 @@ from surfimp.report.answer.terminal import full_text, screen_text
 from surfimp.report.gis.rasters import read_raster
 from surfimp.report.tables.text_files import read_csv, read_lmfit
 from surfimp.stages.derive.summaries import summaries
-from surfimp.stages.pipeline import Pipeline
+from surfimp.stages.pipeline import Pipeline, latest
 from surfimp.wording import names_text, quantity_text
 
 if TYPE_CHECKING:
@@ -48,38 +48,37 @@ class InMemory:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table but that of coverage, which is slow."""
-        tables = self._product("tables") | {"readings": self._product("fates")}
-        return {name: tables[name] for name in COLUMNS if name != "coverage"}
+        by_survey = {}
+        for survey, tables in self._product("tables").items():
+            later = {"readings": self._product("fates")[survey], "changes": self._product("changes")[survey]}
+            by_survey[survey] = tables | later
+        return campaign_tables(by_survey)
 
     def coverage(self) -> pd.DataFrame:
-        predictions = self._product("coverage").values() if self.pipeline["forecasts"] else ()
-        return points_table(predictions, self.pipeline["estimates"].simulated)
+        estimates = latest(self.pipeline["estimates"])
+        return points_table(self._predictions(), estimates.simulated, estimates.survey)
 
-    def raster(self, name: str) -> Raster:
-        if any(name.startswith(f"{forecast.stem}_") for forecast in self.pipeline["forecasts"].values()):
+    def _predictions(self) -> list[CoverageMap]:
+        """Each transmitter's coverage, over the latest survey."""
+        return list(latest(self._product("coverage")).values()) if latest(self.pipeline["forecasts"]) else []
+
+    def raster(self, name: str, survey: dict[str, Any]) -> Raster:
+        """A map of the survey that has this record in the provenance."""
+        forecasts = self.pipeline["forecasts"][survey["name"]]
+        if any(name.startswith(f"{forecast.stem}_") for forecast in forecasts.values()):
             return self._coverage_raster(name)
-        maps = self._product("maps")
+        maps = self._product("maps")[survey["name"]]
         if not maps:
-            return _named({}, name, self.pipeline["plan"]["no_map"])
-        return _named(maps.rasters, name, maps.no_map)
+            return _named({}, name, survey["no_map"])
+        return _named(maps.rasters | self._product("change_maps")[survey["name"]], name, maps.no_map)
 
     def _coverage_raster(self, name: str) -> Raster:
         rasters: dict[str, Raster] = {}
         first_failure = ""
-        for prediction in self._product("coverage").values():
+        for prediction in self._predictions():
             rasters |= prediction.maps
             first_failure = first_failure or prediction.failure
         return _named(rasters, name, first_failure)
-
-
-@dataclass(frozen=True)
-class InFolder:
-    """The maps of an output folder, by name."""
-
-    files: dict[str, Path]
-
-    def raster(self, name: str) -> Raster:
-        return read_raster(_named(self.files, name, "the run made none"))
 
 
 def _named(maps: dict[str, Any], name: str, why_none: str) -> Any:
@@ -166,7 +165,10 @@ class Result:
     provenance : dict
         The campaign's settings; for a loaded result, all of provenance.json.
     maps : dict
-        For a loaded result, each map's GeoTIFF by its name.
+        For a loaded result, each map's GeoTIFF by its name. If there are several surveys, these are the latest's, and
+        each survey's are also there under names such as ``"2026-02-20/ice_thickness_m"``.
+    survey_names : list
+        The names of the surveys, from the earliest on. One with no dates and no stated name has the name ``""``.
 
     Examples
     --------
@@ -188,6 +190,9 @@ class Result:
         self._tables = tables
         self._records = records
         self._source = source
+        # Releases up to 0.3 knew no surveys.
+        self._surveys = {survey["name"]: survey for survey in provenance.get("surveys", [{"name": ""}])}
+        self.survey_names = list(self._surveys)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -217,7 +222,7 @@ class Result:
         >>> print(result.summary().splitlines()[0])
         SIMULATED DATA: nothing here was measured.
         """
-        answer = answer_of(self._tables, self.provenance)
+        answer = answer_of(self._of_survey(None), self.provenance)
         return full_text(answer) if full else screen_text(answer)
 
     def __repr__(self) -> str:
@@ -226,9 +231,9 @@ class Result:
     def _repr_html_(self) -> str:
         from surfimp.report.page.rendering import render
 
-        return render("notebook.html", answer=answer_of(self._tables, self.provenance))
+        return render("notebook.html", answer=answer_of(self._of_survey(None), self.provenance))
 
-    def map(self, name: str) -> "Dataset":
+    def map(self, name: str, survey: str | None = None) -> "Dataset":
         """One map, with the cells, the order and the CRS of its GeoTIFF.
 
         Parameters
@@ -236,6 +241,8 @@ class Result:
         name
             The stem of its file, such as ``"ice_thickness_m"``, ``"delta_abs_3000000"`` or
             ``"coverage_beacon_field_dbuv_m"``.
+        survey
+            The survey's name, such as ``"2026-02-20"``. By default it is the latest.
 
         Returns
         -------
@@ -251,10 +258,18 @@ class Result:
         """
         from surfimp.report.gis.datasets import dataset_of
 
-        source = self._source or InFolder(self.maps)
-        return dataset_of(source.raster(name))
+        record = self._surveys[self._survey(survey)]
+        if self._source:
+            return dataset_of(self._source.raster(name, record))
+        is_latest = record["name"] == self.survey_names[-1]
+        files = {}
+        for key, path in self.maps.items():
+            folder, _, stem = key.rpartition("/")
+            if folder == ("" if is_latest else record["folder"]):
+                files[stem] = path
+        return dataset_of(read_raster(_named(files, name, "the run made none")))
 
-    def lmfit(self, path: str | None = None) -> "MinimizerResult":
+    def lmfit(self, path: str | None = None, survey: str | None = None) -> "MinimizerResult":
         """lmfit's final fit of one path's layers, for `lmfit.fit_report`.
 
         Parameters such as ``ice_thickness_m`` and ``level_db_3000000`` are in SI units and dB. Their errors hold near
@@ -264,6 +279,8 @@ class Result:
         ----------
         path
             The path's name. It may be left out if there is only one.
+        survey
+            The survey's name. By default it is the latest.
 
         Examples
         --------
@@ -271,24 +288,28 @@ class Result:
         >>> result.lmfit(result.paths["path"][0]).params["ice_thickness_m"].vary
         True
         """
-        name = self._path(path)
-        if name not in self._records:
-            status = self.paths.set_index("path").at[name, "status"]
+        paths = self._of_survey(survey)["paths"]
+        name = self._path(path, paths)
+        key = f"{self._survey(survey)}/{name}" if len(self._surveys) > 1 else name
+        if key not in self._records:
+            status = paths.set_index("path").at[name, "status"]
             cause = (
                 "its fit failed"
                 if status == "failed"
                 else "nothing was free, it was fitted with many other stations, or an older release made the results"
             )
             raise InputError(f"there is no lmfit result for {name!r}: {cause}")
-        return result_of(self._records[name])
+        return result_of(self._records[key])
 
-    def plot(self, path: str | None = None) -> "Figure":
+    def plot(self, path: str | None = None, survey: str | None = None) -> "Figure":
         """A matplotlib figure: a path's readings, model and δ; a station's curves; a line's section; or all layers.
 
         Parameters
         ----------
         path
             The name of a path, a station or a line. With none, all paths' layers are drawn side by side.
+        survey
+            The survey's name. By default it is the latest.
 
         Examples
         --------
@@ -301,31 +322,46 @@ class Result:
         from surfimp.report.figures.stations import curves_figure, lines_figure
         from surfimp.report.figures.style import label_simulated
 
-        if path is not None and self._is_line_of_stations(path):
-            figure = lines_figure(self._tables, [path])
-        elif path is None and len(self.paths) > 1:
-            figure = layers_figure(self.layers) or lines_figure(self._tables)
+        tables = self._of_survey(survey)
+        paths = tables["paths"]
+        if path is not None and _is_line_of_stations(path, tables["stations"]):
+            figure = lines_figure(tables, [path])
+        elif path is None and len(paths) > 1:
+            figure = layers_figure(tables["layers"]) or lines_figure(tables)
         else:
-            name = self._path(path)
-            curves = curves_figure(self._tables, [name]) if self._is_station(name) else None
-            figure = curves or path_figure(self._tables, name)
+            name = self._path(path, paths)
+            is_station = (paths.loc[paths["path"] == name, "kind"] == "station").all()
+            curves = curves_figure(tables, [name]) if is_station else None
+            figure = curves or path_figure(tables, name)
         if figure is None:
             raise InputError("no layer parameter was fitted; name a path to see its readings")
         return label_simulated(figure) if self.provenance["simulated"] else figure
 
-    def _is_line_of_stations(self, name: str) -> bool:
-        return (self.stations["line"] == name).sum() > 1 and name not in set(self.stations["path"])
-
-    def _is_station(self, name: str) -> bool:
-        return (self.paths.loc[self.paths["path"] == name, "kind"] == "station").all()
-
-    def _path(self, path: str | None) -> str:
-        """The name of the path that is meant. None means the only one."""
-        names = list(self.paths["path"])
-        name = names[0] if path is None and len(names) == 1 else str(path)
-        if name not in names:
-            raise InputError(f"name one of the paths, which are {names_text(names)}; not {path!r}")
+    def _survey(self, survey: str | None) -> str:
+        """The name of the survey that is meant. None means the latest."""
+        name = self.survey_names[-1] if survey is None else str(survey)
+        if name not in self._surveys:
+            raise InputError(f"name one of the surveys, which are {names_text(map(repr, self._surveys))}; not {name!r}")
         return name
+
+    def _of_survey(self, survey: str | None) -> dict[str, pd.DataFrame]:
+        name = self._survey(survey)
+        return self._tables if len(self._surveys) == 1 else of_survey(self._tables, name)
+
+    def _path(self, path: str | None, paths: pd.DataFrame) -> str:
+        """The name of the path that is meant, among one survey's `paths`. None means the only one."""
+        names = list(paths["path"])
+        name = names[0] if path is None and len(names) == 1 else str(path)
+        if name in names:
+            return name
+        surveys = self.paths.loc[self.paths["path"] == name, "survey"]
+        if len(surveys):
+            raise InputError(f"{name!r} is a path of another survey; name that too, as in survey={surveys.iloc[-1]!r}")
+        raise InputError(f"name one of the paths, which are {names_text(names)}; not {path!r}")
+
+
+def _is_line_of_stations(name: str, stations: pd.DataFrame) -> bool:
+    return (stations["line"] == name).sum() > 1 and name not in set(stations["path"])
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
@@ -357,5 +393,5 @@ def load(folder: str | os.PathLike[str]) -> Result:
     if results_format > RESULTS_FORMAT:
         raise InputError(f"{folder}: results of format {results_format} need a newer surfimp")
     frames = {name: read_csv(folder / "tables" / f"{name}.csv") for name in COLUMNS if f"tables/{name}.csv" in outputs}
-    maps = {Path(name).stem: folder / name for name in outputs if name.endswith(".tif")}
+    maps = {name.removeprefix("maps/").removesuffix(".tif"): folder / name for name in outputs if name.endswith(".tif")}
     return Result(migrated(frames, provenance), provenance, read_lmfit(folder), maps)

@@ -40,6 +40,8 @@ class Quantity(Settings):
     grid: Name | None = None
     variable: Name | None = None
     time: Name | None = None
+    survey: Name | None = None
+    """The survey that a grid is of, or `all`."""
     level: Annotated[int, Field(ge=0)] | None = None
     unit: Name | None = None
     crs: str | None = None
@@ -57,7 +59,7 @@ class Quantity(Settings):
             settings = {
                 "grid_sd" if key == "sd" else key: setting for key, setting in raw.items() if setting is not None
             }
-            for key in ("grid", "grid_sd", "variable", "time", "crs", "unit"):
+            for key in ("grid", "grid_sd", "variable", "time", "survey", "crs", "unit"):
                 if key in settings:
                     settings[key] = str(settings[key])
             return settings
@@ -67,10 +69,12 @@ class Quantity(Settings):
     def _complete(self) -> Self:
         bounds = [bound for bound in (self.min, self.max) if bound is not None]
         if self.grid and (self.value is not None or self.shared or self.chance < 1):
-            raise ValueError("a grid takes variable, time, level, unit, crs, thickness_of, find_voids, sd, min and max")
+            raise ValueError(
+                "a grid takes variable, time, survey, level, unit, crs, thickness_of, find_voids, sd, min and max"
+            )
         grid_settings = (self.variable, self.time, self.level, self.unit, self.crs, self.thickness_of, self.grid_sd)
-        if not self.grid and any(setting is not None for setting in grid_settings):
-            raise ValueError("variable, time, level, unit, crs and thickness_of go with `grid`")
+        if not self.grid and any(setting is not None for setting in (*grid_settings, self.survey)):
+            raise ValueError("variable, time, survey, level, unit, crs and thickness_of go with `grid`")
         if not self.grid and not self.find_voids:
             raise ValueError("find_voids goes with `grid`")
         if self.sd is None and self.value is not None and bounds:

@@ -24,6 +24,7 @@ from surfimp.campaign.file_specs import (
     Latitude,
     Longitude,
     Moving,
+    SurveyName,
 )
 from surfimp.campaign.layers import LayerSpec, Name, Positive, Quantity, Settings, check_stack
 from surfimp.campaign.limits import MAX_COVERAGE_KM, MAX_RADIALS
@@ -212,7 +213,9 @@ class SurveySettings(Settings):
     gap_days: Positive | None = None
     """A pause of more than this between readings ends a survey."""
     starts: list[datetime.date] = []
-    """The dates, in UTC, on which a new survey begins."""
+    """The dates on which a new survey begins."""
+    order: list[SurveyName] = []
+    """The surveys' names from the earliest on, where their dates do not tell."""
 
     @model_validator(mode="before")
     @classmethod

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import typer
@@ -16,6 +16,7 @@ from surfimp.inferences import Inference
 from surfimp.wording import (
     QUANTITIES,
     count_text,
+    dates_text,
     frequency_text,
     names_text,
     quantity_text,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from surfimp.earth.ground import Ground
     from surfimp.earth.paths import PathData, Profile
     from surfimp.earth.places.gridded import GriddedField
-    from surfimp.readers.survey.survey import SheetSummary, Survey
+    from surfimp.readers.survey.survey import FieldData, SheetSummary
     from surfimp.stages.ingest.plan import Ingested
 
 _MOST_PATHS, _MOST_ALIKE, _MOST_LINES = 30, 8, 6
@@ -48,28 +49,30 @@ def command(
     from surfimp.campaign.grounds import ground_of
     from surfimp.readers.campaign_file import load_campaign
     from surfimp.readers.survey.survey import read_survey
-    from surfimp.stages.ingest.plan import ingest
+    from surfimp.stages.ingest.plan import ingest_surveys
+    from surfimp.stages.pipeline import latest
 
     loaded = load_campaign(campaign)
-    survey = read_survey(loaded)
-    ingested = ingest(loaded, survey)
+    field_data = read_survey(loaded)
+    plan, surveys = ingest_surveys(loaded, field_data)
+    provenance = plan["provenance"]
     if loaded.spec.simulated:
         print("Simulated data.")
-    _print_sheets(survey, everything)
-    stations = ingested.readings.stations
-    station_notes = stations.notes if stations else ()
-    for note in (*survey.frame, *station_notes):
-        print(note)
+    _print_sheets(field_data, everything)
     if loaded.spec.ground:
         for key, layers in loaded.grounds():
             print(*_ground_lines(" ".join(map(str, key)), ground_of(layers)), sep="\n")
-    _print_paths(ingested, everything)
-    _print_maps(ingested)
-    _print_inferences(ingested, everything)
+    for record, ingested in zip(provenance["surveys"], surveys.values(), strict=True):
+        _print_survey(record)
+        _print_paths(ingested, everything)
+        _print_maps(ingested)
+    if len(surveys) > 1:
+        print(f"\nThe answer will be that of the latest of these {len(surveys)} surveys, {list(surveys)[-1]}.")
+    _print_inferences(provenance["inferences"], everything)
     if plot:
-        _plot(loaded, ingested, plot)
+        _plot(loaded, latest(surveys), plot)
         print(f"Wrote {plot}")
-    warnings = ingested.plan["provenance"]["warnings"]
+    warnings = provenance["warnings"]
     for warning in warnings:
         print(f"warning: {warning}")
     if warnings:
@@ -78,23 +81,34 @@ def command(
         print("The campaign is ready to run.")
 
 
-def _print_sheets(survey: "Survey", everything: bool) -> None:
+def _print_sheets(field_data: "FieldData", everything: bool) -> None:
     """Show how each sheet was read. Of many sheets with the same columns, the later ones are only counted."""
     seen_layouts: Counter[str] = Counter()
     unlisted = []
-    for sheet in survey.sheets:
+    for sheet in field_data.sheets:
         layout = repr([table.columns for table in sheet.tables])
         seen_layouts[layout] += 1
         if seen_layouts[layout] > _MOST_ALIKE and sheet.tables and not sheet.passed and not everything:
             unlisted.append(sheet.name)
         else:
-            lines = _sheet_lines(sheet, survey.rows, as_before=seen_layouts[layout] > 1 and not everything)
+            lines = _sheet_lines(sheet, field_data.rows, as_before=seen_layouts[layout] > 1 and not everything)
             print(*lines, sep="\n", end="\n" if sheet.tables or sheet.passed else "")
     if unlisted:
-        rows = survey.rows[survey.rows["file"].isin(unlisted)]
+        rows = field_data.rows[field_data.rows["file"].isin(unlisted)]
         print(f"{len(unlisted):,} more like those above, with {count_text(len(rows), 'row')}: {names_text(unlisted)}")
         for (fate, reason), count in rows[rows["reason"] != ""].groupby(["fate", "reason"]).size().items():
             print(f"    {count:,} {fate}, {reason}")
+
+
+def _print_survey(record: dict[str, Any]) -> None:
+    """The heading of one survey, with its dates, and its notes."""
+    if record["name"]:
+        dates = dates_text(record["start"], record["end"]) or "with no dates"
+        print(f"\nSurvey {record['name']}: {count_text(record['rows'], 'row')}, {dates}.")
+    elif record["rows"] and record["ground_can_change"]:
+        print("\nThe rows have no dates, so it is assumed that all files are of one date.")
+    for note in record["notes"]:
+        print(note)
 
 
 def _print_paths(ingested: "Ingested", everything: bool) -> None:
@@ -138,10 +152,10 @@ def _print_maps(ingested: "Ingested") -> None:
         )
 
 
-def _print_inferences(ingested: "Ingested", everything: bool) -> None:
+def _print_inferences(records: list[dict[str, str]], everything: bool) -> None:
     """List what was concluded and not stated. Of many on one topic, the later ones are only counted."""
     by_topic: dict[str, list[Inference]] = {}
-    for record in ingested.plan["provenance"]["inferences"]:
+    for record in records:
         by_topic.setdefault(record["topic"], []).append(Inference(**record))
     if by_topic:
         print("\nInferred, and not stated:")

@@ -2,11 +2,14 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from surfimp.wording import QUANTITIES, finding_text, frequency_text, number_text, quantity_text, with_unit
+
+if TYPE_CHECKING:
+    from surfimp.report.comparison import StoredSurvey
 
 _MOST_LINES = 30
 
@@ -20,7 +23,7 @@ def command(
     from surfimp.report.comparison import compare_results
     from surfimp.wording import SIMULATED
 
-    changes, sentences = compare_results(old, new, out)
+    changes, sentences = compare_results(_latest_survey(old), _latest_survey(new), out)
     if changes["simulated"].any():
         print(SIMULATED)
     layer_changes = changes[(changes["layer"] != "") & (changes["parameter"] != "reduced_thickness_m")]
@@ -35,6 +38,16 @@ def command(
             at_frequency = "" if layer else f" at {frequency_text(row.frequency_hz)}"
             print(f"    {row.path}{at_frequency}: {row.verdict} {_change_text(row, unit)}")
     print(*sentences, f"Wrote {out / 'changes.csv'}, with any maps beside it.", sep="\n")
+
+
+def _latest_survey(folder: Path) -> "StoredSurvey":
+    from surfimp.api.result import load
+    from surfimp.earth.tables import of_survey
+    from surfimp.report.comparison import StoredSurvey
+
+    result = load(folder)
+    map_files = {name: path for name, path in result.maps.items() if "/" not in name}
+    return StoredSurvey(of_survey(result.tables, result.survey_names[-1]), map_files, result.provenance["simulated"])
 
 
 def _change_text(row: Any, unit: str) -> str:

@@ -37,10 +37,18 @@ class CoverageMap(NamedTuple):
     coasts: Sequence[FloatArray] = ()
 
     @staticmethod
-    def rasters_of(grid: Grid, bands: dict[str, FloatArray], simulated: bool) -> dict[str, Raster]:
+    def rasters_of(grid: Grid, bands: dict[str, FloatArray], simulated: bool, survey: str) -> dict[str, Raster]:
         """A raster for each quantity in `bands`, which holds its values and standard deviations as [2, cell]."""
         return {
-            name: Raster(grid, bands[name].reshape(2, grid.rows, grid.columns), title, unit, simulated, "predicted")
+            name: Raster(
+                grid,
+                bands[name].reshape(2, grid.rows, grid.columns),
+                title,
+                unit,
+                simulated,
+                "predicted",
+                survey=survey,
+            )
             for name, (title, unit) in _TITLES.items()
         }
 
@@ -50,8 +58,8 @@ class CoverageMap(NamedTuple):
         return {f"{self.stem}_{name}": raster for name, raster in self.rasters.items()}
 
 
-def points_table(coverage: Iterable[CoverageMap], simulated: bool) -> pd.DataFrame:
+def points_table(coverage: Iterable[CoverageMap], simulated: bool, survey: str) -> pd.DataFrame:
     """The `coverage` table: every transmitter's predictions at its listed points."""
     frames = [prediction.points for prediction in coverage if len(prediction.points)]
     points = pd.concat(frames or [pd.DataFrame()], ignore_index=True)
-    return typed({"coverage": points}, simulated)["coverage"]
+    return typed({"coverage": points.assign(survey=survey)}, simulated)["coverage"]

@@ -13,7 +13,7 @@ import numpy as np
 from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES, layers_of
 from surfimp.earth.materials.base import CONCENTRATION, COVERS
 from surfimp.earth.parameters import ABSENT, Key, Parameter
-from surfimp.earth.roles import CANOPY, ICE, ROLES, WATER, measured_by, role_of
+from surfimp.earth.roles import CANOPY, CHANGING, ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
 
@@ -26,6 +26,11 @@ class Stratum:
     material: str
     parameters: tuple[Parameter, ...]
     role: str = ""
+
+
+def symbol_stem(layer: str) -> str:
+    """A layer's name as it begins the symbols of its parameters, such as lake_ice in lake_ice_thickness_m."""
+    return re.sub(r"\W+", "_", layer).strip("_")
 
 
 def _likely_permittivities(stratum: Stratum) -> Sequence[float]:
@@ -111,6 +116,11 @@ class Ground:
         return WATER in self.roles.values()
 
     @property
+    def changing_roles(self) -> set[str]:
+        """The roles of those of its layers that change within weeks. If there are none, its readings keep."""
+        return CHANGING & set(self.roles.values())
+
+    @property
     def at_sea(self) -> bool:
         """Whether it is ice at sea, which may drift."""
         is_marine = any(stratum.material in ("sea_ice", "sea_water") for stratum in self.strata)
@@ -133,7 +143,7 @@ class Ground:
     @cached_property
     def symbols(self) -> dict[Key, str]:
         """Names such as ice_thickness_m, which lmfit's expressions accept whatever the layers are called."""
-        stems = [re.sub(r"\W+", "_", name).strip("_") for name in self.layer_names]
+        stems = [symbol_stem(name) for name in self.layer_names]
         stem_of = {}
         for number, (name, stem) in enumerate(zip(self.layer_names, stems, strict=True), start=1):
             is_usable = stem.isidentifier() and stems.count(stem) == 1

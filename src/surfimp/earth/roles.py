@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 ICE, SNOW, WATER, FROZEN_GROUND, SOIL, CANOPY = "ice", "snow", "water", "frozen_ground", "soil", "canopy"
 UNCLEAR = "unclear"
+CHANGING = {ICE, SNOW, WATER, FROZEN_GROUND}
+"""The layers that grow, melt, freeze or freshen within a season."""
 
 
 @dataclass(frozen=True)

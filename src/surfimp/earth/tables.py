@@ -90,9 +90,20 @@ COLUMNS = {
         *_with_suffixes(["value"], _SPREADS),
     ],
 }
+COLUMNS["surveys"] = ["start", "end", *COLUMNS["layer_summary"]]
+COLUMNS["changes"] = [
+    *_names("path layer parameter frequency_hz source"),
+    *_with_suffixes(("old", "new"), ("", "_lo", "_hi", "_status")),
+    *_with_intervals("change"),
+    *_names("verdict earlier_survey"),
+]
+COLUMNS = {name: [*columns, "survey"] for name, columns in COLUMNS.items()}
+OF_THE_LATEST = ("summary", "layer_summary", "coverage")
+"""The tables that hold only the latest survey. The others hold every survey's rows."""
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
-    "cause unit finding remedy description header_rows note_rows station line flag point role basis"
+    "cause unit finding remedy description header_rows note_rows station line flag point role basis "
+    "survey earlier_survey start end old_status new_status verdict"
 )
 _FLAGS = _names(
     "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes"
@@ -133,6 +144,23 @@ def typed(frames: Mapping[str, pd.DataFrame], simulated: bool) -> dict[str, pd.D
             table = table.round(_READING_DECIMALS)
         tables[name] = table.assign(simulated=simulated)
     return tables
+
+
+def campaign_tables(by_survey: Mapping[str, Mapping[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """Join the surveys' tables, which come from the earliest on. A table that the latest lacks is left out."""
+    *earlier, latest = by_survey.values()
+    tables = {}
+    for name in COLUMNS:
+        if name not in latest:
+            continue
+        parts = [] if name in OF_THE_LATEST else [survey[name] for survey in earlier if len(survey[name])]
+        tables[name] = pd.concat([*parts, latest[name]], ignore_index=True) if parts else latest[name]
+    return tables
+
+
+def of_survey(tables: Mapping[str, pd.DataFrame], survey: str) -> dict[str, pd.DataFrame]:
+    """One survey's rows of a campaign's tables."""
+    return {name: table[table["survey"] == survey].reset_index(drop=True) for name, table in tables.items()}
 
 
 def without_lines(tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

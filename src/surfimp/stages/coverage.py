@@ -30,7 +30,7 @@ def cover(forecast: Forecast, tomography: Tomography | None, estimates: Estimate
         log.warning("warning: the coverage of %s cannot be predicted: %s", forecast.name, prediction.reason)
         return blank._replace(failure=prediction.reason)
     return blank._replace(
-        rasters=CoverageMap.rasters_of(forecast.grid, prediction.bands, estimates.simulated),
+        rasters=CoverageMap.rasters_of(forecast.grid, prediction.bands, estimates.simulated, estimates.survey),
         points=prediction.points,
         over=prediction.over,
         notes=prediction.notes,

@@ -30,6 +30,7 @@ def draw_maps(layout: Layout, tomography: Tomography | None, estimates: Estimate
         surveyed, notes = surveyed_ground(tomography, estimates, frequencies_hz)
         rasters = draw(replace(layout, frequencies_hz=frequencies_hz), surveyed, estimates.simulated)
 
+    rasters = {stem: replace(raster, survey=estimates.survey) for stem, raster in rasters.items()}
     stated_ground = layout.stated_ground
     origins = {raster.origin for raster in rasters.values()}
     if stated_ground and origins - {"measured"}:

@@ -1,10 +1,15 @@
 """The one list of stages. `surfimp.fit` runs them in memory, and each rule of the workflow runs one.
 
 A stage is a function from some named *products* to others. Its module is imported only when it has work to do.
+
+Every product but the `plan` holds a value for each survey, by the survey's name and from the earliest on. A stage is
+called once for each survey, and sees nothing of the others. So nothing is pooled across surveys, and a new one changes
+no earlier one's results. Only the stages that are marked `across_surveys` see them all.
 """
 
 import pkgutil
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 
@@ -12,6 +17,7 @@ class Stage(NamedTuple):
     """One step of the analysis: a function, and the names of the products that it takes and returns."""
 
     name: str
+    """That of the workflow's rule that runs it. Stages of one name run in one job, in turn."""
     function: str
     """As `module:function`, within this package."""
     inputs: tuple[str, ...]
@@ -21,6 +27,8 @@ class Stage(NamedTuple):
     """The words that show its progress. Only slow stages have any, and the workflow caches just those."""
     each: bool = False
     """The function is called once for each path or transmitter in the first input, and has a single output."""
+    across_surveys: bool = False
+    """The function is called once. It takes and returns whole products, with every survey's value."""
 
     def resolve(self) -> Callable[..., Any]:
         return pkgutil.resolve_name(f"surfimp.stages.{self.function}")
@@ -28,7 +36,7 @@ class Stage(NamedTuple):
 
 _INGESTED = ("plan", "settings", "readings", "paths", "sharing", "stations", "scene", "layout", "forecasts", "outlook")
 STAGES = (
-    Stage("ingest", "ingest.plan:ingest", ("campaign",), _INGESTED),
+    Stage("ingest", "ingest.plan:ingest_campaign", ("campaign",), _INGESTED, across_surveys=True),
     Stage("fit_impedance", "paths:fit_impedance", ("paths", "settings"), ("impedance",), "fitting δ", each=True),
     Stage(
         "share", "paths:share", ("sharing", "paths", "impedance", "settings"), ("shared",), "pooling what paths share"
@@ -51,8 +59,10 @@ STAGES = (
         ("readings", "derived", "station_rows", "outlook"),
         ("tables", "fates", "fits", "estimates"),
     ),
+    Stage("tables", "changes:changes_of_paths", ("tables",), ("changes",), across_surveys=True),
     Stage("fit_map", "fit_map:fit_map", ("scene", "paths", "layers"), ("tomography",), "mapping"),
     Stage("draw_maps", "maps:draw_maps", ("layout", "tomography", "estimates"), ("maps",)),
+    Stage("draw_maps", "changes:changes_of_maps", ("maps",), ("change_maps",), across_surveys=True),
     Stage(
         "coverage",
         "coverage:cover",
@@ -81,6 +91,31 @@ def arguments_for(stage: Stage, inputs: list[Any], item: str) -> list[Any]:
     return arguments
 
 
+def latest(product: dict[str, Any]) -> Any:
+    """A product's value for the latest survey."""
+    return product[next(reversed(product))]
+
+
+def by_output(stage: Stage, returned: Any) -> list[Any]:
+    """What a stage's function returned, as a list with an entry for each of its outputs."""
+    return list(returned) if len(stage.outputs) > 1 else [returned]
+
+
+def run_by_survey(
+    stage: Stage, product: Callable[[str], Any], run: Callable[[list[Any]], list[Any]]
+) -> list[dict[str, Any]]:
+    """A stage's products, from a call of `run` on each survey's inputs. `product` gives any product by its name."""
+    outputs: list[dict[str, Any]] = [{} for _ in stage.outputs]
+    for survey, first_input in product(stage.inputs[0]).items():
+        if first_input is None:
+            values = [None] * len(outputs)
+        else:
+            values = run([product(name)[survey] for name in stage.inputs])
+        for output, value in zip(outputs, values, strict=True):
+            output[survey] = value
+    return outputs
+
+
 class Pipeline:
     """A campaign's products. Each is made when it is first asked for, after all that it needs."""
 
@@ -93,14 +128,13 @@ class Pipeline:
         return self._products[product]
 
     def run(self, stage: Stage) -> None:
-        if self[stage.inputs[0]] is None:
-            outputs = [None] * len(stage.outputs)
+        if stage.across_surveys:
+            outputs = by_output(stage, stage.resolve()(*(self[name] for name in stage.inputs)))
         else:
-            outputs = self._call(stage, [self[name] for name in stage.inputs])
+            outputs = run_by_survey(stage, self.__getitem__, partial(self._call, stage))
         self._products.update(zip(stage.outputs, outputs, strict=True))
 
     def _call(self, stage: Stage, inputs: list[Any]) -> list[Any]:
         if stage.each:
             return [{item: stage.resolve()(*arguments_for(stage, inputs, item)) for item in inputs[0]}]
-        outputs = stage.resolve()(*inputs)
-        return list(outputs) if len(stage.outputs) > 1 else [outputs]
+        return by_output(stage, stage.resolve()(*inputs))

@@ -1,5 +1,6 @@
 """What the stages hand on to each other. Reading these back needs none of the code that makes them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,18 @@ class SurveyPlane(NamedTuple):
     """The frequencies of the profiles."""
 
 
-class Readings(NamedTuple):
-    """What was read from the campaign's files, as the result tables need it."""
+class SurveyDates(NamedTuple):
+    """A survey's name, and the dates of its first and last readings, as in 2026-02-20. Each may be empty."""
 
+    name: str
+    start: str
+    end: str
+
+
+class Readings(NamedTuple):
+    """What was read of one survey, as the result tables need it."""
+
+    survey: SurveyDates
     rows: pd.DataFrame
     """Every input row."""
     positions: dict[str, list[np.ndarray]]
@@ -63,6 +73,15 @@ class Fits(NamedTuple):
     lmfit: dict[str, Record]
 
 
+def lmfit_records(fits: Mapping[str, Fits]) -> dict[str, Record]:
+    """Every survey's lmfit results, by the path's name; or by `survey/path`, if there are several surveys."""
+    records = {}
+    for survey, survey_fits in fits.items():
+        prefix = f"{survey}/" if len(fits) > 1 else ""
+        records |= {prefix + path: record for path, record in survey_fits.lmfit.items()}
+    return records
+
+
 class Estimates(NamedTuple):
     """All that maps and coverage take from the tables."""
 
@@ -73,3 +92,4 @@ class Estimates(NamedTuple):
     """Latitude, longitude and a reach in metres, of places where the ground was fitted. None if nothing was read."""
     plane: SurveyPlane | None
     simulated: bool
+    survey: str

@@ -22,13 +22,13 @@ from typing import Any
 from surfimp.errors import InputError
 from surfimp.files import WORK, write_whole
 from surfimp.progress import report_progress
-from surfimp.stages.pipeline import ITEMISED, Stage, arguments_for, maker_of
+from surfimp.stages.pipeline import ITEMISED, Stage, arguments_for, by_output, maker_of, run_by_survey
 from surfimp.workflow import codec, hashes
 from surfimp.workflow.codec import Bytes
 
 log = logging.getLogger("surfimp")
 Packed = Bytes | dict[str, Bytes] | None
-"""An encoded value, or one for each item."""
+"""One survey's encoded value, or one for each of its items. A product's file holds these by survey."""
 
 
 class Cache:
@@ -89,10 +89,13 @@ class Products:
         request = hashes.digest(fingerprint, str(campaign), __file__, [str(path) for path in (*inputs, *outputs)])
         self.cache = Cache(self.work, outputs[0].name, request)
         self.check_code = hashes.code_check(fingerprint)
-        self._packed: dict[str, Packed] = {}
+        self._packed: dict[str, Any] = {}
 
     def __getitem__(self, product: str) -> Any:
-        return _unpack(self._get(product))
+        packed = self._get(product)
+        if product == "plan":
+            return codec.decode(packed)
+        return {survey: _unpack(value) for survey, value in packed.items()}
 
     def make(self, stage: Stage) -> None:
         """Run a stage, or this job's part of it, and write its products."""
@@ -102,19 +105,19 @@ class Products:
             self._run(stage, batch, batches)
         else:
             self._run(stage)
-        for product, path in files.items():
-            codec.save(path, self._packed[product], self._stamp(path))
+        for product in stage.outputs:
+            codec.save(files[product], self._packed[product], self._stamp(files[product]))
 
     def _stamp(self, path: Path) -> str:
         """The name that goes under a file's checksum, so that a file left by another run counts as damaged."""
         return f"{self.fingerprint}/{path.name}"
 
-    def _get(self, product: str) -> Packed:
+    def _get(self, product: str) -> Any:
         if product not in self._packed:
             files = [path for path in self.inputs if path.parent.name == "data" and _product(path) == product]
             try:
                 parts = [codec.decode(path.read_bytes(), self._stamp(path)) for path in files]
-                self._packed[product] = _interleaved(parts) if len(parts) > 1 else parts[0]
+                self._packed[product] = _joined(parts) if len(parts) > 1 else parts[0]
             except (FileNotFoundError, IndexError, codec.DamagedError):
                 self._run(maker_of(product))
         return self._packed[product]
@@ -122,50 +125,52 @@ class Products:
     def _run(self, stage: Stage, batch: int = 0, batches: int = 1) -> None:
         self._packed.update(zip(stage.outputs, self._outputs_of(stage, batch, batches), strict=True))
 
-    def _outputs_of(self, stage: Stage, batch: int, batches: int) -> list[Packed]:
+    def _outputs_of(self, stage: Stage, batch: int, batches: int) -> list[Any]:
         if stage.inputs == ("campaign",):
             return self._ingest(stage)
-        first_input = self._get(stage.inputs[0])
-        if first_input is None:
-            return [None] * len(stage.outputs)
-        if isinstance(first_input, dict) and stage.each:
-            return [self._each(stage, batch, batches)]
-        inputs = [self._get(name) for name in stage.inputs]
+        if stage.across_surveys:
+            returned = stage.resolve()(*(self[name] for name in stage.inputs))
+            return list(map(_pack_surveys, stage.outputs, by_output(stage, returned)))
+        if stage.each:
+            total = sum(len(items) for items in self._get(stage.inputs[0]).values())
+            return run_by_survey(stage, self._get, partial(self._each, stage, batch, batches, total))
+        return run_by_survey(stage, self._get, partial(self._once, stage))
+
+    def _once(self, stage: Stage, inputs: list[Packed]) -> list[Packed]:
+        """Run a stage on one survey."""
         if not stage.activity:
             return _call(stage, inputs)
         outputs, _ = self._cached_call(stage, inputs, partial(log.info, stage.activity))
         return outputs
 
-    def _ingest(self, stage: Stage) -> list[Packed]:
+    def _ingest(self, stage: Stage) -> list[Any]:
         from surfimp.readers.campaign_file import load_campaign
 
         campaign = load_campaign(Path(os.path.abspath(self.campaign)))
-        ingested = stage.resolve()(campaign)
+        plan, *by_survey = stage.resolve()(campaign)
         input_hashes = hashes.input_hashes(campaign)
         if not self.fingerprint.startswith(hashes.inputs_digest(input_hashes)):
             raise InputError(f"{campaign.path}: a file changed while it was being read; run again")
-        ingested.plan["provenance"] |= {"inputs": input_hashes, "versions": hashes.versions()}
-        return [_pack(product, value) for product, value in zip(stage.outputs, ingested, strict=True)]
+        plan["provenance"] |= {"inputs": input_hashes, "versions": hashes.versions()}
+        return [codec.encode(plan), *map(_pack_surveys, stage.outputs[1:], by_survey)]
 
-    def _each(self, stage: Stage, batch: int, batches: int) -> dict[str, Bytes]:
-        """Run a stage on each path or transmitter of one batch."""
-        inputs: list[Any] = [self._get(name) for name in stage.inputs]
-        items = list(inputs[0])
+    def _each(self, stage: Stage, batch: int, batches: int, total: int, inputs: list[Any]) -> list[Packed]:
+        """Run a stage on one batch of a survey's paths or transmitters. `total` counts those of every survey."""
         # Of many items, `surfimp run` shows a count.
-        write_log = log.info if len(items) == 1 else log.debug
+        write_log = log.info if total == 1 else log.debug
         by_item = {}
         spent_s = []
-        for item in items[batch::batches]:
+        for item in list(inputs[0])[batch::batches]:
             announce = partial(write_log, "%s: %s", stage.activity, item)
             outputs, seconds = self._cached_call(stage, arguments_for(stage, inputs, item), announce)
             [by_item[item]] = outputs
             if seconds:
-                report_progress(stage.activity, advance=1, total=len(items))
+                report_progress(stage.activity, advance=1, total=total)
                 spent_s.append(seconds)
             else:
-                report_progress(stage.activity, advance=0, total=len(items), unchanged=1)
+                report_progress(stage.activity, advance=0, total=total, unchanged=1)
         log.debug("%d done in %.2f s", len(spent_s), sum(spent_s))
-        return by_item
+        return [by_item]
 
     def _cached_call(self, stage: Stage, inputs: list[Packed], announce: Callable[[], None]) -> tuple[list[Any], float]:
         """A stage's outputs, and the seconds that they took: 0 if they came from the cache."""
@@ -190,8 +195,11 @@ def _call(stage: Stage, inputs: list[Packed]) -> list[Packed]:
     returned = stage.resolve()(*map(_unpack, inputs))
     if stage.each:
         return [codec.encode(returned)]
-    values = returned if len(stage.outputs) > 1 else [returned]
-    return [_pack(product, value) for product, value in zip(stage.outputs, values, strict=True)]
+    return list(map(_pack, stage.outputs, by_output(stage, returned)))
+
+
+def _pack_surveys(product: str, by_survey: dict[str, Any]) -> dict[str, Packed]:
+    return {survey: _pack(product, value) for survey, value in by_survey.items()}
 
 
 def _pack(product: str, value: Any) -> Packed:
@@ -206,6 +214,14 @@ def _unpack(packed: Packed) -> Any:
     if isinstance(packed, dict):
         return {item: codec.decode(encoded) for item, encoded in packed.items()}
     return None if packed is None else codec.decode(packed)
+
+
+def _joined(batches: list[dict[str, dict[str, Bytes]]]) -> dict[str, dict[str, Bytes]]:
+    """A whole product, from the files of its batches."""
+    joined = {}
+    for survey in batches[0]:
+        joined[survey] = _interleaved([batch[survey] for batch in batches])
+    return joined
 
 
 def _interleaved(batches: list[dict[str, Bytes]]) -> dict[str, Bytes]:

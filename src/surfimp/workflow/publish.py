@@ -15,8 +15,9 @@ from surfimp.workflow import hashes
 
 _FOLDERS = ("tables", "maps", "figures")
 _FILES = ("report.html", "tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json", "provenance.json")
-# The name of a result: one of _FILES, or a file that is not hidden, directly within one of _FOLDERS.
-_RESULT = re.compile("|".join([f"(?:{'|'.join(_FOLDERS)})/[^/\\\\.][^/\\\\]*", *map(re.escape, _FILES)]))
+_NOT_HIDDEN = r"[^/\\.][^/\\]*"
+# The name of a result: one of _FILES, or a file within one of _FOLDERS or within a survey's folder of maps.
+_RESULT = re.compile("|".join([f"(?:{'|'.join(_FOLDERS)}|maps/{_NOT_HIDDEN})/{_NOT_HIDDEN}", *map(re.escape, _FILES)]))
 # What earlier releases kept in the work folder, and how they named their logs.
 _OLD_FOLDERS = ("runs", "paths", "maps", "shared", "batches")
 _OLD_LOG = re.compile(r"[0-9a-f]{20}\b.*")
@@ -68,7 +69,7 @@ def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing:
         earlier |= _listed(path)
     # Whatever a kill leaves from here on, the next run knows its name.
     write_whole(listing.with_name("pending.json"), json.dumps({"files": earlier | sizes}))
-    for folder in (out, *(out / name for name in _FOLDERS)):
+    for folder in {(out / name).parent for name in earlier | sizes}:
         for leftover in folder.glob(".partial-*"):
             leftover.unlink()
     # Every copy is made before any takes its name, so that a full disk changes nothing. Provenance goes last.
@@ -77,24 +78,27 @@ def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing:
         stack.enter_context(whole_file(out / "provenance.json")).write_bytes(text)
         for name, path in sources.items():
             shutil.copyfile(path, stack.enter_context(whole_file(out / name)))
-    for name in earlier.keys() - sizes.keys():
-        (out / name).unlink(missing_ok=True)
-    _tidy(work, listing)
+    dropped = [out / name for name in earlier.keys() - sizes.keys()]
+    for path in dropped:
+        path.unlink(missing_ok=True)
+    _tidy(work, listing, {path.parent for path in dropped} - {out})
 
 
 def _by_published_name(staged: list[Path], root: Path) -> dict[str, Path]:
     """Each staged file by its name in the output folder. The rules' folders within `maps` and `figures` are merged."""
-    files: list[Path] = []
+    named = {}
     for path in staged:
-        files += path.glob("[!.]*") if path.is_dir() else [path]
-    named = []
-    for file in files:
-        *folders, name = Path(os.path.abspath(file)).relative_to(root).parts
-        named.append((f"{folders[0]}/{name}" if folders else name, file))
-    return dict(sorted(named))
+        name = Path(os.path.abspath(path)).relative_to(root)
+        if not path.is_dir():
+            named[name.as_posix()] = path
+            continue
+        for file in path.rglob("[!.]*"):
+            if file.is_file():
+                named[(name.parent / file.relative_to(path)).as_posix()] = file
+    return dict(sorted(named.items()))
 
 
-def _tidy(work: Path, listing: Path) -> None:
+def _tidy(work: Path, listing: Path, thinned_folders: set[Path]) -> None:
     """Delete what earlier releases left, every listing but this one, and folders that are then empty."""
     for name in _OLD_FOLDERS:
         shutil.rmtree(work / name, ignore_errors=True)
@@ -102,15 +106,16 @@ def _tidy(work: Path, listing: Path) -> None:
     for path in (*old_logs, *work.glob("published.json"), *listing.parent.glob("*.json")):
         if path.name != listing.name:
             path.unlink()
-    for folder in (*(work.parent / name for name in _FOLDERS), *{path.parent for path in old_logs}):
+    for folder in (*thinned_folders, *(work.parent / name for name in _FOLDERS), *{path.parent for path in old_logs}):
         if folder.is_dir() and not folder.is_symlink() and not any(folder.iterdir()):
             folder.rmdir()
 
 
 def check_published(listing: Path, file: Path) -> None:
     """Raise InputError unless this map or figure is among the published results."""
-    folder = f"{file.parent.name}/"
-    wanted = folder + file.name
+    out = Path(os.path.abspath(listing)).parents[2]
+    wanted = Path(os.path.abspath(file)).relative_to(out).as_posix()
+    folder = wanted.removesuffix(file.name)
     published = _listed(listing)
     if wanted in published:
         return

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from surfimp.errors import InputError
-from surfimp.stages.pipeline import STAGES
+from surfimp.stages.pipeline import STAGES, latest
 from surfimp.workflow import hashes, publish
 from surfimp.workflow.products import Products
 
@@ -59,66 +59,92 @@ def _ingest(products: Products) -> None:
     rows, paths, skipped = plan["read"]
     if rows:
         skipped_text = f"; {skipped} skipped" if skipped else ""
-        log.info("read %s on %s%s", count_text(rows, "row"), count_text(paths, "path"), skipped_text)
+        surveys = len(plan["provenance"]["surveys"])
+        surveys_text = f", in {surveys} surveys" if surveys > 1 else ""
+        log.info("read %s on %s%s%s", count_text(rows, "row"), count_text(paths, "path"), surveys_text, skipped_text)
 
 
 def _tables(products: Products) -> None:
+    from surfimp.earth.tables import campaign_tables
     from surfimp.report.tables.text_files import write_csv, write_lmfit
+    from surfimp.stages.records import lmfit_records
 
     log.info("writing the tables")
-    for name, table in products["tables"].items():
-        if name != "coverage":
-            write_csv(_named(products.outputs, f"{name}.csv"), table)
+    for name, table in campaign_tables(_survey_tables(products)).items():
+        write_csv(_named(products.outputs, f"{name}.csv"), table)
     folder = _named(products.outputs, "lmfit.txt").parent
-    write_lmfit(folder, products["fits"].lmfit, _provenance(products)["simulated"])
+    write_lmfit(folder, lmfit_records(products["fits"]), _provenance(products)["simulated"])
 
 
 def _readings(products: Products) -> None:
+    from surfimp.earth.tables import campaign_tables
     from surfimp.report.tables.text_files import write_csv
 
-    tables = _every_table(products)
+    by_survey = _every_table(products)
+    write_csv(products.outputs[0], campaign_tables(by_survey)["readings"])
+    for survey, folder in _map_folders(products):
+        tables = by_survey[survey["name"]]
+        if not survey["no_map"] and len(tables["readings"]):
+            from surfimp.report.gis.vectors import write_geojson
+
+            write_geojson(folder, tables)
+
+
+def _map_folders(products: Products) -> list[tuple[dict[str, Any], Path]]:
+    """Each survey's record, with a folder for its maps: the rule's own for the latest, and one in it for each."""
     folder = _folder(products)
-    write_csv(products.outputs[0], tables["readings"])
-    if not products["plan"]["no_map"] and len(tables["readings"]):
-        from surfimp.report.gis.vectors import write_geojson
+    surveys = _provenance(products)["surveys"]
+    if len(surveys) == 1:
+        return [(surveys[0], folder)]
+    return [(surveys[-1], folder), *((survey, folder / survey["folder"]) for survey in surveys)]
 
-        write_geojson(folder, tables)
+
+def _survey_tables(products: Products) -> dict[str, dict[str, Any]]:
+    """Each survey's tables, but for those of its readings and of coverage."""
+    changes = products["changes"]
+    return {survey: tables | {"changes": changes[survey]} for survey, tables in products["tables"].items()}
 
 
-def _every_table(products: Products) -> dict[str, Any]:
-    """The result tables. That of coverage is among them only if the job is given any coverage."""
-    from surfimp.earth.tables import COLUMNS
+def _every_table(products: Products) -> dict[str, dict[str, Any]]:
+    """Each survey's tables. That of coverage is among the latest's, if the job is given any coverage."""
+    by_survey = _survey_tables(products)
+    for survey, readings in products["fates"].items():
+        by_survey[survey]["readings"] = readings
+    if _has_coverage(products):
+        latest(by_survey)["coverage"] = _coverage_points(products)
+    return by_survey
 
-    tables = products["tables"] | {"readings": products["fates"], "coverage": _coverage_points(products)}
-    return {name: tables[name] for name in COLUMNS if tables[name] is not None}
+
+def _has_coverage(products: Products) -> bool:
+    return any(path.stem == "coverage" for path in products.inputs)
 
 
 def _coverage(products: Products) -> list[Any]:
-    """Each transmitter's coverage, if that is among the job's inputs."""
-    if not any(path.stem == "coverage" for path in products.inputs):
-        return []
-    return list(products["coverage"].values())
+    """Each transmitter's coverage over the latest survey, if that is among the job's inputs."""
+    return list(latest(products["coverage"]).values()) if _has_coverage(products) else []
 
 
 def _coverage_points(products: Products) -> Any:
     from surfimp.earth.coverage import points_table
 
-    coverage = _coverage(products)
-    return points_table(coverage, _provenance(products)["simulated"]) if coverage else None
+    provenance = _provenance(products)
+    return points_table(_coverage(products), provenance["simulated"], provenance["surveys"][-1]["name"])
 
 
 def _write_maps(products: Products) -> None:
-    folder = _folder(products)
-    if maps := products["maps"]:
-        from surfimp.report.gis.rasters import write_maps
+    maps, change_maps = products["maps"], products["change_maps"]
+    for survey, folder in _map_folders(products):
+        name = survey["name"]
+        if maps[name]:
+            from surfimp.report.gis.rasters import write_maps
 
-        write_maps(folder, maps.rasters)
+            write_maps(folder, maps[name].rasters | change_maps[name])
 
 
 def _write_coverage(products: Products) -> None:
     from surfimp.report.gis.rasters import write_coverage
 
-    write_coverage(_folder(products), *products["coverage"].values())
+    write_coverage(_folder(products), *latest(products["coverage"]).values())
 
 
 def _coverage_table(products: Products) -> None:
@@ -128,15 +154,18 @@ def _coverage_table(products: Products) -> None:
 
 
 def _workbook(products: Products) -> None:
+    from surfimp.earth.tables import campaign_tables
     from surfimp.report.tables.workbook import write_workbook
 
-    write_workbook(products.outputs[0], _every_table(products))
+    write_workbook(products.outputs[0], campaign_tables(_every_table(products)))
 
 
 def _figures(products: Products) -> None:
     from surfimp.report.figures.of_tables import write_figures
 
-    write_figures(_folder(products), products["tables"], _provenance(products)["simulated"])
+    provenance = _provenance(products)
+    starts = [survey["start"] for survey in provenance["surveys"]]
+    write_figures(_folder(products), list(products["tables"].values()), starts, provenance["simulated"])
 
 
 def _report(products: Products) -> None:
@@ -145,12 +174,30 @@ def _report(products: Products) -> None:
 
     log.info("writing the report")
     plan = products["plan"]
-    page, summary, _ = products.outputs
-    maps = products["maps"] or Maps({}, [], plan["no_map"], [])
-    contents = Contents(
-        plan["title"], plan["provenance"], _every_table(products), products["fits"].curves, maps, _coverage(products)
+    tables, fits, maps, change_maps = (
+        _every_table(products),
+        products["fits"],
+        products["maps"],
+        products["change_maps"],
     )
-    write_report(page, summary, _folder(products), _named(products.inputs, "of_tables"), contents)
+    surveys = []
+    for survey in plan["provenance"]["surveys"]:
+        name = survey["name"]
+        survey_maps = maps[name] or Maps({}, [], survey["no_map"], [])
+        coverage = _coverage(products) if "coverage" in tables[name] else []
+        surveys.append(
+            Contents(
+                plan["title"],
+                plan["provenance"],
+                tables[name],
+                fits[name].curves,
+                survey_maps,
+                change_maps[name],
+                coverage,
+            )
+        )
+    page, summary, _ = products.outputs
+    write_report(page, summary, _folder(products), _named(products.inputs, "of_tables"), surveys)
 
 
 def _publish(products: Products) -> None:

@@ -100,11 +100,17 @@ class Raster:
     """For a lower limit: the stated minimum, which it takes wherever the data give none."""
     key: tuple[str, str, float | None] = ("", "", None)
     """Its layer or "", its quantity, and its frequency or None."""
+    survey: str = ""
+    """The name of the survey that it shows, if that has one."""
 
     @property
     def at_floor(self) -> np.ndarray:
         """Whether each cell's value is the floor, to within the single precision of the files."""
         return self.bands[0] <= (-np.inf if self.floor is None else self.floor * (1 + 1e-6) + 1e-9)
+
+    @property
+    def dated_title(self) -> str:
+        return f"{self.title}\nsurvey {self.survey}" if self.survey else self.title
 
     @property
     def cf_unit(self) -> str:

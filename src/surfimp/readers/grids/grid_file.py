@@ -85,6 +85,15 @@ class GridFile:
     notes: list[str] = field(default_factory=list)
 
 
+class GridTime(NamedTuple):
+    """One of a grid's times: its number in the file, and the period that it stands for, in seconds since 1970."""
+
+    number: int
+    start_s: float
+    middle_s: float
+    end_s: float
+
+
 def settled_crs(file_crs: CRS | None, stated: str | None) -> CRS | None:
     """The file's CRS, or else the one that the campaign states. If there are both, they must agree."""
     try:

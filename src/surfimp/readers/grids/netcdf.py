@@ -3,6 +3,7 @@
 netCDF4 reads it, since it honours `valid_range` and the default fill value, and loads no axis unasked.
 """
 
+import datetime
 import math
 import re
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from pyproj.exceptions import CRSError
 from surfimp.campaign import limits
 from surfimp.campaign.layers import Quantity
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, settled_crs
+from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, GridTime, settled_crs
 from surfimp.wording import names_text
 
 _PLACE_ROLES = ("latitude", "longitude")
@@ -240,6 +241,26 @@ def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
     _refuse_other_files(path)
     with netCDF4.Dataset(path) as file:
         yield _grid_file(file, wanted, of_errors)
+
+
+def times_of(path: Path, wanted: Quantity) -> list[GridTime]:
+    """The dated times of the wanted variable, or the one that `wanted` names."""
+    _refuse_other_files(path)
+    with netCDF4.Dataset(path) as file:
+        variable = _chosen_variable(_grid_variables(file), wanted.variable, of_errors=False)
+        dimensions = [name for name in variable.dimensions if name in file.variables and role_of(file[name]) == "time"]
+        if not dimensions:
+            return []
+        stamps, bounds = _stamps_and_bounds(file, dimensions[0])
+        numbers = [time_index(file, dimensions[0], wanted.time, variable, [])] if wanted.time else range(len(stamps))
+    times = []
+    for number in numbers:
+        period = bounds[number] if bounds else [stamps[number]] * 3
+        # A time that cannot be read is its own number, and a model's calendar may have a 30 February.
+        with suppress(ValueError):
+            seconds = [datetime.datetime.fromisoformat(f"{moment}Z").timestamp() for moment in period]
+            times.append(GridTime(number, *seconds))
+    return times
 
 
 def _refuse_other_files(path: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from pyproj.exceptions import ProjError
 
 from surfimp.campaign.layers import Quantity
-from surfimp.readers.grids.grid_file import GridError, GridFile
+from surfimp.readers.grids.grid_file import GridError, GridFile, GridTime
 
 
 def kind_of(path: Path) -> str:
@@ -33,4 +33,16 @@ def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> 
         with opener(path, wanted, of_errors) as source:
             yield source
     except (OSError, RuntimeError, ProjError) as error:
+        raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None
+
+
+def times_of(path: Path, name: str, wanted: Quantity) -> list[GridTime]:
+    """The grid's dated times, or the one that `wanted` names. Only NetCDF has any."""
+    try:
+        if kind_of(path) != "netcdf":
+            return []
+        from surfimp.readers.grids import netcdf
+
+        return netcdf.times_of(path, wanted)
+    except (OSError, RuntimeError) as error:
         raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None

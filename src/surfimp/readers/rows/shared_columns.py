@@ -17,9 +17,10 @@ from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.positions.transmitters import transmitter_places
 from surfimp.readers.tables.cells import Block
 from surfimp.readers.tables.columns import mapping_text
+from surfimp.readers.tables.dates import days_of
 from surfimp.readers.tables.facts import is_aside
 from surfimp.readers.tables.table import Table
-from surfimp.readers.tables.times import reading_times_s
+from surfimp.readers.tables.times import DAY_S, reading_times_s
 from surfimp.readers.text.headers import squash
 from surfimp.readers.text.units import HERTZ_PER
 from surfimp.wording import names_text
@@ -28,6 +29,8 @@ OUT_OF_BAND = "its frequency is outside 1 kHz to 100 MHz"
 
 # Loggers write these for a phase that they lack.
 _PHASE_GAPS = (999.0, 9999.0)
+# The start of 1971. A smaller time counts from midnight, or from switching on.
+_FIRST_DATE_S = 365 * DAY_S
 
 
 def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -> tuple[dict[str, Any], Fixes | None]:
@@ -38,7 +41,33 @@ def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -
     paths = _path_names(table, kind)
     place, track_fixes = locate(table, masts["mast_latitude"], masts["mast_longitude"], tracks, needs_distance)
     origin = {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": transmitters}
-    return {**origin, **place, **masts, "time_s": reading_times_s(table)}, track_fixes
+    time_s = reading_times_s(table)
+    return {**origin, **place, **masts, "time_s": time_s, **_survey_columns(table, time_s)}, track_fixes
+
+
+def _survey_columns(table: Table, time_s: FloatArray) -> dict[str, Any]:
+    """What tells each row's survey: its stated name, and its time by the file's own clock or else noon of its date."""
+    columns: dict[str, Any] = {"survey": table.text(table.find("survey"), table.source.survey or "")}
+    if (time_s > _FIRST_DATE_S).any():
+        return columns | {"date_s": time_s + 3600 * (table.source.utc_offset_h or 0)}
+    dates = _written_dates(table)
+    if not (dates != "").any():
+        return columns
+    try:
+        return columns | {"date_s": DAY_S * (days_of(table, dates, None) + 0.5)}
+    except InputError:
+        return columns | {"doubtful_date": dates}
+
+
+def _written_dates(table: Table) -> np.ndarray:
+    """Each row's date as text: from before the clock in its time, a column of dates, or a line above its block."""
+    time_column = table.find("time")
+    if time_column is not None:
+        before_clocks = pd.Series(table.cells.columns[time_column]).str.extract(r"^(.*?)[ ,T_]+\d\d?:\d\d")[0]
+        if before_clocks.notna().any():
+            return before_clocks.fillna("").to_numpy(object)
+    block_dates = np.array([date or "" for date in table.facts("date")], dtype=object)
+    return table.text(table.find("date"), block_dates[table.block_of])
 
 
 def _transmitter_names(table: Table, campaign: Campaign, required: bool) -> np.ndarray:

@@ -97,7 +97,7 @@ def _losses(rows: pd.DataFrame) -> list[str]:
     for file, skipped in counted[counted["fate"] == "skipped"].groupby("file", sort=False):
         lost_paths = sorted(set(skipped["path"]) - used_paths - {""})
         # Rows that were passed over or misplaced are serious. Gaps and copies are not.
-        serious = skipped[(skipped["kind"] == "other") | skipped["reason"].str.contains("position|lies near")]
+        serious = skipped[(skipped["kind"] == "other") | skipped["reason"].str.contains("position|lies near|survey$")]
         serious = serious[~serious["reason"].str.match("no |repeats")]
         if len(skipped) > _MOST_SKIPPED_SHARE * rows_per_file[file] or lost_paths or len(serious):
             examples = serious if len(serious) else skipped

@@ -1,8 +1,10 @@
 """A campaign's files as one clean table, in which every input row has its fate."""
 
-from dataclasses import dataclass, field, replace
+import datetime
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import Inference, collecting
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
+from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_inference, survey_warning
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
@@ -22,6 +25,7 @@ from surfimp.readers.survey.naming import name_paths
 from surfimp.wording import rows_text
 
 _TEXT = (
+    "survey",
     "file",
     "kind",
     "path",
@@ -38,7 +42,7 @@ _TEXT = (
     "note_rows",
 )
 # Needed only until every row has its path.
-_NAMING_TEXT = ("origin", "part", "title")
+_NAMING_TEXT = ("origin", "part", "title", "doubtful_date")
 _NAMING_FLAGS = ("stated_azimuth", "named_site", "named_line", "whole_path")
 
 _MOTION_FLAGS = ("by_position", "mast_logged", "beacon")
@@ -52,6 +56,7 @@ _NUMBERS = [
     "field_dbuv_m",
     "sd_db",
     "time_s",
+    "date_s",
     "phase_deg",
     "height_m",
     "heading_deg",
@@ -91,40 +96,78 @@ class SheetSummary:
     passed: dict[int, str]
 
 
-@dataclass(frozen=True)
-class Survey:
-    """All of a campaign's rows, and an account of how they were read.
+class Survey(NamedTuple):
+    """The rows of one survey, and what settling them showed."""
 
-    `rows` has the columns of _TEXT, _NUMBERS and _MOTION_FLAGS, and `fate`: `used` or `skipped`.
-    """
-
+    period: Period
     rows: pd.DataFrame
-    sheets: list[SheetSummary]
+    """The columns of _TEXT, _NUMBERS and _MOTION_FLAGS, and `fate`: `used` or `skipped`. The index counts from 0."""
+    positions: pd.Index
+    """Where those rows stand among the whole campaign's."""
     warnings: list[str]
     frame: list[str]
     """If the ice drifts, a note of the time for which the positions hold."""
-    inferences: list[Inference] = field(default_factory=list)
 
 
-def read_survey(campaign: LoadedCampaign) -> Survey:
-    """Read every file that the campaign names. Bad input raises InputError."""
+@dataclass(frozen=True)
+class FieldData:
+    """All of a campaign's rows, by survey from the earliest on, and an account of how they were read."""
+
+    surveys: list[Survey]
+    sheets: list[SheetSummary]
+    warnings: list[str]
+    inferences: list[Inference]
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        """Every survey's rows, in the order in which they were read."""
+        if len(self.surveys) == 1:
+            return self.surveys[0].rows
+        return pd.concat([survey.rows.set_axis(survey.positions) for survey in self.surveys]).sort_index()
+
+    @property
+    def frame(self) -> list[str]:
+        return of_every_survey({survey.period.name: survey.frame for survey in self.surveys}, survey_warning)
+
+
+def read_survey(campaign: LoadedCampaign) -> FieldData:
+    """Read every file that the campaign names, and settle each survey's rows alone. Bad input raises InputError."""
     with collecting() as inferences:
-        survey = _read_survey(campaign)
-    return replace(survey, inferences=inferences)
+        rows, sheets, warnings = _read_rows(campaign)
+        infer_roles(campaign)
+        periods, dating_warnings = divide_into_surveys(rows, campaign)
+    surveys = []
+    survey_inferences = {}
+    for period in periods:
+        with collecting() as survey_inferences[period.name]:
+            surveys.append(_settled(rows, period, periods, campaign))
+    _check_paths(surveys, campaign)
+    warnings += dating_warnings
+    warnings += of_every_survey({survey.period.name: survey.warnings for survey in surveys}, survey_warning)
+    warnings += campaign_warnings(campaign.spec)
+    return FieldData(surveys, sheets, warnings, inferences + of_every_survey(survey_inferences, survey_inference))
 
 
-def _read_survey(campaign: LoadedCampaign) -> Survey:
-    frames, sheets, file_warnings = _read_files(campaign)
+def _read_rows(campaign: LoadedCampaign) -> tuple[pd.DataFrame, list[SheetSummary], list[str]]:
+    """Every file's rows in one table, a summary of each sheet, and the warnings that reading them gave."""
+    frames, sheets, warnings = _read_files(campaign)
     if not frames and (campaign.spec.measurements or campaign.spec.soundings):
         campaign.refuse(("measurements",), "names no table of readings")
     frames += _passed_rows(sheets, frames)
     rows = pd.concat(frames or [pd.DataFrame({"row": []})], ignore_index=True)
     del frames  # A long log must not be held twice.
-    rows = _with_every_column(rows)
+    return _with_every_column(rows), sheets, list(dict.fromkeys(warnings))
+
+
+def _settled(every_row: pd.DataFrame, period: Period, periods: list[Period], campaign: LoadedCampaign) -> Survey:
+    """One survey's rows, each with its frequency, mast, path and fate."""
+    rows, positions = every_row, every_row.index
+    if len(periods) > 1:
+        positions = positions[every_row["survey"] == period.name]
+        rows = every_row.loc[positions].reset_index(drop=True)
     rows["unnamed"] = rows["path"] == ""
-    infer_roles(campaign)
     settle_frequencies(rows, campaign.spec)
-    motion = settle_motion(rows, campaign)
+    motion = settle_motion(rows, _with_map_time_of(period, periods, campaign))
     name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
     skip_astray(rows)
     _skip_copies(rows)
@@ -132,9 +175,21 @@ def _read_survey(campaign: LoadedCampaign) -> Survey:
     rows["fate"] = pd.Series("skipped", rows.index, dtype=object).mask(rows["reason"] == "", "used")
     _note_repeats(rows)
     mark_base_stations(rows, campaign.spec)
-    _check_paths(rows, campaign)
-    warnings = [*dict.fromkeys(file_warnings), *motion.warnings, *doubts(rows), *campaign_warnings(campaign.spec)]
-    return Survey(rows.drop(columns=[*_NAMING_TEXT, *_NAMING_FLAGS, "unnamed"]), sheets, warnings, motion.notes)
+    _settle_holes_on_no_path(rows, _surveyed(rows), campaign)
+    warnings = [*motion.warnings, *doubts(rows)]
+    rows = rows.drop(columns=[*_NAMING_TEXT, *_NAMING_FLAGS, "unnamed", "date_s"])
+    return Survey(period, rows, positions, warnings, motion.notes)
+
+
+def _with_map_time_of(period: Period, periods: list[Period], campaign: LoadedCampaign) -> LoadedCampaign:
+    """The campaign as it holds for one survey. A floe's `map.time` is for the survey nearest to it, and no other."""
+    settings = campaign.spec.map
+    if settings.time is None:
+        return campaign
+    time_s = settings.time.replace(tzinfo=settings.time.tzinfo or datetime.UTC).timestamp()
+    if period == min(periods, key=lambda other: float(other.days_from(time_s))):
+        return campaign
+    return replace(campaign, spec=campaign.spec.model_copy(update={"map": settings.model_copy(update={"time": None})}))
 
 
 def _read_files(campaign: LoadedCampaign) -> tuple[list[pd.DataFrame], list[SheetSummary], list[str]]:
@@ -252,15 +307,17 @@ def _check_profiles(rows: pd.DataFrame) -> None:
             )
 
 
-def _check_paths(rows: pd.DataFrame, campaign: LoadedCampaign) -> None:
-    """Check the readings and soundings against the campaign, and settle the drill holes that are on no path."""
-    surveyed = rows.loc[
-        rows["kind"].isin(["measurement", "sounding"]),
-        ["file", "row", "path", "line", "receiver", "latitude", "fate", "reason"],
-    ]
+def _surveyed(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of readings and soundings, with the columns that are checked against the campaign."""
+    columns = ["file", "row", "path", "line", "receiver", "latitude", "fate", "reason"]
+    return rows.loc[rows["kind"].isin(["measurement", "sounding"]), columns]
+
+
+def _check_paths(surveys: list[Survey], campaign: LoadedCampaign) -> None:
+    """Check the readings and soundings of all the surveys against the campaign."""
+    surveyed = pd.concat([_surveyed(survey.rows) for survey in surveys], ignore_index=True)
     _refuse_if_none_usable(surveyed, campaign)
     _refuse_unused_settings(surveyed, campaign)
-    _settle_holes_on_no_path(rows, surveyed, campaign)
 
 
 def _refuse_if_none_usable(surveyed: pd.DataFrame, campaign: LoadedCampaign) -> None:

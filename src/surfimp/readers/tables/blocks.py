@@ -29,7 +29,7 @@ TEXT = "a line of text, not a reading"
 TOTAL = "a total or a mean, not a reading"
 
 _TOTALS = ("total", "sum", "mean", "average", "итого", "всего", "среднее")
-_TEXT_ROLES = {"path", "site", "point", "transmitter", "receiver", "layer", "date", "time", "hemisphere"}
+_TEXT_ROLES = {"survey", "path", "site", "point", "transmitter", "receiver", "layer", "date", "time", "hemisphere"}
 _DIGITS = frozenset("0123456789")
 _VALUE = re.compile(r"\s*[-+−<>≤≥'’]?\s*[.,]?\d")
 # Rows are turned into columns this many at a time.

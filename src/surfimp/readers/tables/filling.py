@@ -14,7 +14,7 @@ DITTO = "〃"
 _DITTO = re.compile(
     r"""[-–—\s]*(["”“„″〃»«]{1,2}|''|,,|//|\|\|)[-–—\s]*|ditto|do\.?|same|idem|то ?же|dito""", re.IGNORECASE
 )
-_CARRIED_ROLES = ("path", "site", "transmitter", "receiver", "frequency", "azimuth", "date", "layer")
+_CARRIED_ROLES = ("survey", "path", "site", "transmitter", "receiver", "frequency", "azimuth", "date", "layer")
 # Where a name heads its rows, each has two or more, so about half the cells are blank.
 _LEAST_BLANK = 0.4
 _STATION_ROLES = ("point", "latitude", "longitude", "easting", "northing")

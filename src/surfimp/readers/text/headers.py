@@ -57,6 +57,7 @@ _ROLES = _by_spelling(
     point="point pt waypoint wpt точка пикет",
     transmitter="transmitter transmitterid tx txid передатчик",
     receiver="receiver receiverid приемник",
+    survey="survey surveyname surveyid съемка",
     frequency="frequency freq f частота",
     latitude="latitude lat rxlatitude rxlat osdlatitude широта",
     longitude="longitude lon long lng rxlongitude rxlon osdlongitude долгота",

@@ -11,6 +11,7 @@ from surfimp.report.answer.details import details, rows_sentence, stations_sente
 from surfimp.report.answer.holes import holes_sentence
 from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences
 from surfimp.report.answer.next_steps import next_steps
+from surfimp.report.answer.season import one_date_assumption, survey_record, survey_sentences
 from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
 from surfimp.wording import SIMULATED
 
@@ -22,6 +23,8 @@ _PREDICTED = "PREDICTED, not measured: this campaign has no readings."
 class Answer:
     title: str
     banners: list[str]
+    survey: list[str]
+    """Which survey this is, and what has changed since the earlier ones."""
     impedance: ShownTable
     layers: ShownTable
     ice: list[str]
@@ -54,16 +57,17 @@ def answer_of(
     return Answer(
         title=title,
         banners=banners,
+        survey=survey_sentences(tables, provenance),
         impedance=impedance_table(tables),
         layers=layers_table(tables),
         ice=[*ice_sentences(tables), *land_sentences(tables), *limit_map],
-        assumptions=assumptions(tables),
+        assumptions=[*assumptions(tables), *one_date_assumption(tables, provenance)],
         steps=steps[:MOST_STEPS],
         highlights=[
             *holes_sentence(tables["holes"]),
             *highlights,
             *stations_sentence(tables["stations"]),
-            *provenance.get("notes", []),
+            *(survey_record(tables, provenance) or provenance).get("notes", []),
             *rows_sentence(tables["readings"]),
         ],
         details=[

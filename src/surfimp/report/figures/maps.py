@@ -78,7 +78,7 @@ def map_figure(
     if is_change:
         reach = float(np.abs(value_limits).max())
         value_colours, value_limits = cm.vik_r, (-reach, reach)
-    bands = [(value, value_colours, value_limits, raster.title)]
+    bands = [(value, value_colours, value_limits, raster.dated_title)]
     if (sd > 0).any():
         bands.append((sd, ERROR_COLOURS, sd_limits, "standard deviation"))
     project = projector(grid.crs)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from surfimp.earth.tables import without_lines
 from surfimp.report.answer.shown_tables import leading_rows, spread_ends
 from surfimp.report.figures.layers import layers_figure, sections_figure
+from surfimp.report.figures.season import season_figure
 from surfimp.report.figures.stations import curves_figure, lines_figure
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, save_figure, styled
 from surfimp.report.selection import main_layer
@@ -124,8 +125,11 @@ def _draw_sources(axes: Axes, errors_percent: pd.Series) -> None:
         axes.text(1.02, bar, text, transform=axes.get_yaxis_transform(), va="center", fontsize=7.5, color="#444")
 
 
-def write_figures(folder: Path, tables: dict[str, pd.DataFrame], simulated: bool) -> None:
+def write_figures(folder: Path, surveys: list[dict[str, pd.DataFrame]], starts: list[str], simulated: bool) -> None:
+    """Draw the season, and the figures of its latest survey. `starts` holds each survey's first date, or ""."""
+    tables = surveys[-1]
     figures = {
+        "season": season_figure(surveys, starts),
         "impedance": impedance_figure(tables["summary"]),
         "surface_wave": surface_wave_figure(tables["summary"]),
         "layers": layers_figure(without_lines(tables)["layers"]),

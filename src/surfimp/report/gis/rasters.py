@@ -32,6 +32,8 @@ def write_raster(path: Path, raster: Raster) -> None:
             file.descriptions = (raster.title, "standard deviation")
             file.units = (raster.cf_unit,) * 2
             file.update_tags(simulated=str(raster.simulated).lower(), origin=raster.origin)
+            if raster.survey:
+                file.update_tags(survey=raster.survey)
             if raster.floor is not None:
                 file.update_tags(stated_min=raster.floor)
         write_whole(path, memory.read())
@@ -45,7 +47,8 @@ def read_raster(path: Path) -> Raster:
         simulated = tags.get("simulated") == "true"
         origin = tags.get("origin", "measured")
         floor = float(tags["stated_min"]) if "stated_min" in tags else None
-        return Raster(grid, file.read().astype(float), file.descriptions[0], unit, simulated, origin, floor)
+        bands = file.read().astype(float)
+        return Raster(grid, bands, file.descriptions[0], unit, simulated, origin, floor, survey=tags.get("survey", ""))
 
 
 def write_maps(folder: Path, rasters: dict[str, Raster]) -> None:

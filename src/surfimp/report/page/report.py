@@ -11,17 +11,19 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from surfimp import __version__
+from surfimp.earth.changes import survey_name
 from surfimp.earth.coverage import CoverageMap
 from surfimp.earth.places.cells import Maps, Raster
 from surfimp.earth.quantities import HIDDEN_LEAD, LOWER_LIMIT
 from surfimp.earth.results import Curves
 from surfimp.earth.roles import ICE
 from surfimp.files import write_whole
-from surfimp.report.answer.answer import answer_of
+from surfimp.report.answer.answer import Answer, answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
 from surfimp.report.answer.holes import holes_sentence, holes_table
 from surfimp.report.answer.limits import extent_sentence, limit_sentence
 from surfimp.report.answer.paths_table import paths_table, typical_path
+from surfimp.report.answer.season import changes_table, map_change_sentence
 from surfimp.report.answer.terminal import screen_text
 from surfimp.report.figures.maps import map_figure
 from surfimp.report.figures.style import save_figure
@@ -43,11 +45,14 @@ _PRINTED = (*_OF_ICE, "thickness_m", "permittivity", "conductivity_s_m", "measur
 
 @dataclass(frozen=True)
 class Contents:
+    """What the page shows of one survey."""
+
     title: str
     provenance: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     curves: Curves
     maps: Maps
+    change_maps: dict[str, Raster]
     coverage: list[CoverageMap]
 
 
@@ -62,6 +67,7 @@ class _ShownMaps:
             if raster.cells and (quantity not in _OF_ICE or layer == ice):
                 self.rasters[stem] = raster
         self.lines = path_lines(drawable) if self.rasters else {}
+        self.changes = contents.change_maps
         self.coasts = contents.maps.coasts
         stations = contents.tables["stations"].dropna(subset="latitude").drop_duplicates("station")
         self.stations = stations[["latitude", "longitude", "layered"]].to_numpy(float)
@@ -86,8 +92,8 @@ class _ShownMaps:
                 rasters[stem] = raster
         return rasters
 
-    def figure(self, raster: Raster) -> Figure:
-        return map_figure(raster, self.lines.values(), stations=self.stations, coasts=self.coasts)
+    def figure(self, raster: Raster, is_change: bool = False) -> Figure:
+        return map_figure(raster, self.lines.values(), is_change, stations=self.stations, coasts=self.coasts)
 
     def record(self) -> dict[str, Any] | None:
         """The interactive map's data: first the layers and the main frequency, then some of the other frequencies."""
@@ -95,7 +101,7 @@ class _ShownMaps:
         step = math.ceil(len(frequencies_hz) / _MOST_FREQUENCIES) or 1
         leading_hz = (None, self.main_frequency_hz)
         included_hz = {*leading_hz, *frequencies_hz[::step]}
-        rasters = [raster for raster in self.rasters.values() if _frequency_hz(raster) in included_hz]
+        rasters = [raster for raster in (self.rasters | self.changes).values() if _frequency_hz(raster) in included_hz]
         rasters.sort(key=lambda raster: _frequency_hz(raster) not in leading_hz)
         return page_data.map_record(rasters, self.lines, self.stations, self.coasts) if rasters else None
 
@@ -121,16 +127,30 @@ def _frequency_hz(raster: Raster) -> float | None:
     return frequency_hz
 
 
-def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, contents: Contents) -> None:
-    """Write the page and the terminal's summary.
+def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, surveys: list[Contents]) -> None:
+    """Write the page of all the surveys, from the earliest on, and the terminal's summary of the latest.
 
-    The maps are drawn into the folder `map_figures`. The other figures are read from the folder `figures`.
+    The latest's maps are drawn into the folder `map_figures`, and its other figures are read from the folder
+    `figures`. An earlier survey has only the maps and plots that the browser draws.
     """
+    *earlier, latest = surveys
+    bodies = []
+    for contents in earlier:
+        _, body = _survey_body(contents, {}, None)
+        bodies.append(body)
+    images = {file.stem: _data_url(file.read_bytes()) for file in figures.glob("*.png")}
+    answer, body = _survey_body(latest, images, map_figures)
+    write_whole(summary, screen_text(answer) + "\n")
+    write_whole(page, render("frame.html", title=latest.title, bodies=[*bodies, body]))
+
+
+def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path | None) -> tuple[Answer, str]:
+    """One survey's answer, and its part of the page. Its maps get figures if there is a folder for them."""
     tables = contents.tables
     simulated = contents.provenance["simulated"]
 
     def save_and_embed(stem: str, figure: Figure | None) -> str:
-        return _data_url(save_figure(figure, map_figures / f"{stem}.png", simulated)) if figure else ""
+        return _data_url(save_figure(figure, map_figures / f"{stem}.png", simulated)) if figure and map_figures else ""
 
     drawable = _drawable_tables(tables)
     maps = _ShownMaps(contents, drawable)
@@ -143,15 +163,25 @@ def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, co
     exported = {"impedance": answer.impedance, "layers": answer.layers, "paths": listed_paths}
     if len(tables["holes"]):
         exported["holes"] = holes_table(tables["holes"])
+    if changes := changes_table(tables):
+        exported["changes"] = changes
+    printed_maps = maps.printed() if map_figures else {}
+    change_maps = []
+    for stem, raster in maps.changes.items():
+        figure = maps.figure(raster, is_change=True) if map_figures else None
+        change_maps.append((map_change_sentence(raster), save_and_embed(f"map_{stem}", figure)))
     html = render(
         "report.html",
         contents=contents,
         version=__version__,
         answer=answer,
-        images=defaultdict(str, {file.stem: _data_url(file.read_bytes()) for file in figures.glob("*.png")}),
+        images=defaultdict(str, images),
+        survey_name=survey_name(tables),
+        has_season=bool(changes or change_maps or "season" in images),
+        changes=changes,
+        change_maps=change_maps,
         maps=[
-            (raster.title, save_and_embed(f"map_{stem}", maps.figure(raster)))
-            for stem, raster in maps.printed().items()
+            (raster.title, save_and_embed(f"map_{stem}", maps.figure(raster))) for stem, raster in printed_maps.items()
         ],
         coverage=[
             (section, save_and_embed(coverage.stem, section.figure))
@@ -179,8 +209,7 @@ def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, co
             },
         },
     )
-    write_whole(summary, screen_text(answer) + "\n")
-    write_whole(page, html)
+    return answer, html
 
 
 def _unused_row_counts(readings: pd.DataFrame) -> list[tuple[str, str, int]]:

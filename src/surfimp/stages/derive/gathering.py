@@ -77,9 +77,22 @@ def gather(
     else:
         tables |= typed(summaries(tables), readings.simulated)
         surveyed = _surveyed_places(tables)
+    survey = readings.survey
+    not_fixed = tables["layer_summary"].query("status != 'fixed'")
+    tables |= typed({"surveys": not_fixed.assign(start=survey.start, end=survey.end)}, readings.simulated)
+    for table in tables.values():
+        table["survey"] = pd.Series(survey.name, table.index, dtype=object)
     estimates = Estimates(
-        tables["stations"], tables["layers"], tables["sections"], surveyed, readings.plane, readings.simulated
+        tables["stations"],
+        tables["layers"],
+        tables["sections"],
+        surveyed,
+        readings.plane,
+        readings.simulated,
+        survey.name,
     )
+    # Later stages make these two.
+    del tables["changes"], tables["coverage"]
     fates = tables.pop("readings")
     return tables, fates, _curves_and_lmfit(readings, results), estimates
 

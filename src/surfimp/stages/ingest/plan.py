@@ -15,15 +15,17 @@ from surfimp.inferences import collecting
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.rows.snow import nearest_readings, reach_m, snow_layers
+from surfimp.readers.survey.dating import changing_roles, of_every_survey, survey_inference, survey_warning
 from surfimp.readers.survey.doubts import formula_warnings
 from surfimp.readers.survey.paths import fit_settings_of, masts_of
-from surfimp.readers.survey.survey import Survey, read_survey
+from surfimp.readers.survey.survey import FieldData, Survey, read_survey
+from surfimp.stages.ingest.dated_grids import with_grids_of
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
-from surfimp.stages.records import BulkStations, Readings
+from surfimp.stages.records import BulkStations, Readings, SurveyDates
 
 _MOST_POINTS_NAMED = 5
 _MOST_NAMED = 5
@@ -66,10 +68,10 @@ def holes_to_check(campaign: Campaign, rows: pd.DataFrame) -> tuple[pd.DataFrame
 
 
 class Ingested(NamedTuple):
-    """The products of the first stage, in the order in which `STAGES` names them."""
+    """One survey's products of the first stage, in the order in which `STAGES` names them."""
 
     plan: dict[str, Any]
-    """Plain data: the title; the counts of rows, paths and skipped rows; why there is no map; the provenance."""
+    """Plain data: its record for the provenance, why it has no map, and its warnings."""
     settings: FitSettings
     readings: Readings
     paths: dict[str, PathData]
@@ -83,17 +85,60 @@ class Ingested(NamedTuple):
     """The map and the coverages from which the summary is predicted. None if there are readings."""
 
 
-def ingest(campaign: LoadedCampaign, survey: Survey | None = None) -> Ingested:
-    """Read the campaign's files, and plan the fits, maps and coverages. Pass `survey` if they have been read."""
-    survey = survey or read_survey(campaign)
-    with collecting() as inferences:
-        ingested = _plan(campaign, survey)
-    every_inference = dict.fromkeys([*survey.inferences, *inferences])
-    ingested.plan["provenance"]["inferences"] = [inference._asdict() for inference in every_inference]
-    return ingested
+def ingest_campaign(campaign: LoadedCampaign) -> list[Any]:
+    """The first stage: the campaign's plan, and then each of the other products of `Ingested`, by survey."""
+    plan, surveys = ingest_surveys(campaign, read_survey(campaign))
+    products: list[Any] = [plan]
+    for product in Ingested._fields[1:]:
+        products.append({name: getattr(ingested, product) for name, ingested in surveys.items()})
+    return products
 
 
-def _plan(campaign: LoadedCampaign, survey: Survey) -> Ingested:
+def ingest(campaign: LoadedCampaign) -> Ingested:
+    """The latest survey's products, with the whole campaign's plan."""
+    plan, surveys = ingest_surveys(campaign, read_survey(campaign))
+    *_, latest = surveys.values()
+    return latest._replace(plan=latest.plan | plan)
+
+
+def ingest_surveys(campaign: LoadedCampaign, field_data: FieldData) -> tuple[dict[str, Any], dict[str, Ingested]]:
+    """Plan each survey's fits and maps, and the coverages over the latest.
+
+    Returns the campaign's plan as plain data: its title, its counts of rows, paths and skipped rows, and its
+    provenance. Beside that, each survey's products by its name.
+    """
+    spec = campaign.spec
+    periods = [survey.period for survey in field_data.surveys]
+    surveys = {}
+    inferences = {}
+    with collecting() as grid_inferences:
+        campaigns = [with_grids_of(period, periods, campaign) for period in periods]
+    for survey, survey_campaign in zip(field_data.surveys, campaigns, strict=True):
+        with collecting() as inferences[survey.period.name]:
+            surveys[survey.period.name] = _plan_survey(survey_campaign, survey, is_latest=survey.period is periods[-1])
+
+    warnings = of_every_survey({name: ingested.plan["warnings"] for name, ingested in surveys.items()}, survey_warning)
+    every_inference = [*field_data.inferences, *grid_inferences, *of_every_survey(inferences, survey_inference)]
+    seeds = {}
+    for ingested in surveys.values():
+        seeds |= {name: path.seed for name, path in ingested.paths.items()}
+    records = [ingested.plan["record"] for ingested in surveys.values()]
+    provenance = {
+        "simulated": spec.simulated,
+        "warnings": [*field_data.warnings, *warnings],
+        "notes": records[-1]["notes"],
+        "inferences": [inference._asdict() for inference in dict.fromkeys(every_inference)],
+        "surveys": records,
+        "settings": spec.model_dump(mode="json"),
+        "seeds": {"campaign": spec.seed, "paths": seeds},
+    }
+    counts = []
+    for name in ("rows", "paths", "skipped_rows"):
+        counts.append(sum(record[name] for record in records))
+    return {"title": spec.name or campaign.path.parent.name, "read": counts, "provenance": provenance}, surveys
+
+
+def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> Ingested:
     spec = campaign.spec
     rows = survey.rows
     settings = fit_settings_of(spec)
@@ -112,24 +157,26 @@ def _plan(campaign: LoadedCampaign, survey: Survey) -> Ingested:
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
     placed = (rows["fate"] == "used") & rows["latitude"].notna()
     surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
-    forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage))]
+    forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage)) if is_latest]
 
     ground_warnings = [*division.warnings, *relief_warnings, *_map_warnings(layout, forecasts)]
-    provenance = {
-        "simulated": spec.simulated,
-        "warnings": [*survey.warnings, *hole_warnings, *_one_of_each_kind(ground_warnings)],
-        "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
-        "settings": spec.model_dump(mode="json"),
-        "seeds": {"campaign": spec.seed, "paths": {name: path.seed for name, path in paths.items()}},
-    }
     positions = {path.name: profile_positions for path, profile_positions in division.paths}
     bulk_count = division.bulk.table["path"].nunique() if division.bulk else 0
-    counts = (len(rows), len(paths) + bulk_count, int((rows["fate"] == "skipped").sum()))
-    title = spec.name or campaign.path.parent.name
+    period = survey.period
+    dates = SurveyDates(period.name, period.start, period.end)
+    record = dates._asdict() | {
+        "folder": period.folder,
+        "ground_can_change": bool(changing_roles(campaign)),
+        "rows": len(rows),
+        "skipped_rows": int((rows["fate"] == "skipped").sum()),
+        "paths": len(paths) + bulk_count,
+        "no_map": no_map,
+        "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
+    }
     return Ingested(
-        plan={"title": title, "read": counts, "no_map": no_map, "provenance": provenance},
+        plan={"record": record, "no_map": no_map, "warnings": [*hole_warnings, *_one_of_each_kind(ground_warnings)]},
         settings=settings,
-        readings=Readings(rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
+        readings=Readings(dates, rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
         paths=paths,
         sharing=sharing if len(sharing) > 1 else None,
         stations=division.bulk,
