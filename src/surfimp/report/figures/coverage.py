@@ -62,9 +62,10 @@ def coverage_figure(coverage: CoverageMap) -> Figure:
             place = project(row.latitude, row.longitude)
             field_axes.annotate(row.point[:18], place, (4, 4), textcoords="offset points", fontsize=8)
     _draw_legend(figure, with_steep=bool(steep.any()))
-    figure.suptitle(
-        f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W: predicted, not measured"
-    )
+    transmitter = f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W"
+    survey = coverage.rasters["field_dbuv_m"].survey
+    over = f" over the survey {survey}" if survey else ""
+    figure.suptitle(f"{transmitter}: predicted{over}, not measured")
     return figure
 
 

@@ -25,6 +25,8 @@ def dataset_of(raster: Raster) -> xr.Dataset:
         "origin": raster.origin,
         "simulated": str(raster.simulated).lower(),
     }
+    if raster.survey:
+        attributes["survey"] = raster.survey
     if raster.floor is not None:
         attributes["stated_min"] = raster.floor
     return dataset.assign_attrs(attributes)
