@@ -32,7 +32,7 @@ class _Deviation(NamedTuple):
 
 def screen_text(answer: Answer) -> str:
     """The answer in at most `MOST_LINES` lines. The table of impedance shrinks to the room that the rest leave."""
-    head = [_clipped(line) for line in (answer.title, *answer.banners) if line] + _wrapped(answer.survey)
+    head = [_clipped(line) for line in (answer.title, *answer.banners, *answer.survey) if line]
     ice = [*answer.ice, *_bulleted("It is assumed, and the data cannot check it, that:", answer.assumptions)]
     steps = _bulleted("Next:", answer.steps)
     lower_blocks = [_layer_lines(answer.layers), [_clipped(line) for line in ice], [_clipped(line) for line in steps]]
