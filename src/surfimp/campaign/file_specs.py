@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
 from surfimp.campaign.layers import Name, Positive, Settings
 from surfimp.physics.limits import MAX_HEIGHT_M
@@ -17,25 +17,8 @@ Antenna = Literal["whip", "loop"]
 SurveyName = Annotated[Name, BeforeValidator(lambda raw: raw.isoformat() if isinstance(raw, datetime.date) else raw)]
 
 
-class Moving(Settings):
-    """Where an antenna's positions and heights come from, if it moves."""
-
-    track: str | None = None
-    altitude: Literal["above_takeoff", "above_sea_level"] | None = None
-    """What logged altitudes count from. Without it they are not used."""
-    surface_altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
-    takeoff_height_m: Annotated[float, Field(ge=-20, le=MAX_HEIGHT_M)] = 0.0
-    """The antenna's height over the surface at take-off."""
-
-    @model_validator(mode="after")
-    def _one_zero(self) -> Self:
-        if self.surface_altitude_m is not None and (self.altitude != "above_sea_level" or self.takeoff_height_m):
-            raise ValueError("surface_altitude_m goes with `altitude: above_sea_level`, and not with takeoff_height_m")
-        return self
-
-
-class FileSpec(Moving):
-    """A file or glob, and how to read it. A bare name is enough for most files."""
+class Reading(Settings):
+    """A file or glob, and what its own text leaves unsaid."""
 
     file: Name
     sheet: str | None = None
@@ -54,6 +37,74 @@ class FileSpec(Moving):
     """What an EDI file's Zyx is multiplied by, to bring it into the quadrant of Zxy."""
     fill_down: bool = True
     """Whether a name that is written on its first row only holds for the blank cells under it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_forms(cls, raw: Any) -> Any:
+        if isinstance(raw, dict) and isinstance(raw.get("defaults"), dict):
+            return raw["defaults"] | {key: value for key, value in raw.items() if key != "defaults"}
+        return {"file": raw} if isinstance(raw, str) else raw
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _in_order(cls, raw: Any) -> Any:
+        """A list names the columns from the first on; a dash passes one over."""
+        if not isinstance(raw, list):
+            return raw
+        return {name: str(number) for number, name in enumerate(raw, start=1) if name not in (None, "", "-")}
+
+
+class TrackSpec(Reading):
+    """Files of timed positions."""
+
+    file: Annotated[str, Field(min_length=1)]
+
+    def stated(self) -> dict[str, Any]:
+        """Its file, and the settings that are not at their defaults."""
+        return self.model_dump(exclude_defaults=True)
+
+
+class Moving(Settings):
+    """Where an antenna's positions and heights come from, if it moves."""
+
+    track: TrackSpec | None = None
+    altitude: Literal["above_takeoff", "above_sea_level"] | None = None
+    """What logged altitudes count from. Without it they are not used."""
+    surface_altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    takeoff_height_m: Annotated[float, Field(ge=-20, le=MAX_HEIGHT_M)] = 0.0
+    """The antenna's height over the surface at take-off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _heights_beside_track(cls, raw: Any) -> Any:
+        """What the heights count from may be stated inside `track` too."""
+        if not isinstance(raw, dict) or "track" not in raw:
+            return raw
+        if not isinstance(raw["track"], dict):
+            return raw | {"track": raw["track"] or None}
+        track = dict(raw["track"])
+        heights = {key: track.pop(key) for key in Moving.model_fields if key in track and key != "track"}
+        for key, setting in heights.items():
+            if raw.get(key, setting) != setting:
+                raise ValueError(f"`{key}` is set both inside `track` and beside it; keep one")
+        return raw | heights | {"track": track}
+
+    @field_serializer("track")
+    def _bare_if_plain(self, track: TrackSpec | None) -> Any:
+        if track is None:
+            return None
+        return track.file if len(track.stated()) == 1 else track.stated()
+
+    @model_validator(mode="after")
+    def _one_zero(self) -> Self:
+        if self.surface_altitude_m is not None and (self.altitude != "above_sea_level" or self.takeoff_height_m):
+            raise ValueError("surface_altitude_m goes with `altitude: above_sea_level`, and not with takeoff_height_m")
+        return self
+
+
+class FileSpec(Reading, Moving):
+    """A file or glob, and how to read it. A bare name is enough for most files."""
+
     # Values for every row that has none of its own.
     survey: SurveyName | None = None
     path: Name | None = None
@@ -73,26 +124,11 @@ class FileSpec(Moving):
     noise_floor_dbuv_m: float | None = None
     layer: Name | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _short_forms(cls, raw: Any) -> Any:
-        if isinstance(raw, dict) and isinstance(raw.get("defaults"), dict):
-            return raw["defaults"] | {key: value for key, value in raw.items() if key != "defaults"}
-        return {"file": raw} if isinstance(raw, str) else raw
-
     @model_validator(mode="after")
     def _placed(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
             raise ValueError("latitude and longitude go together")
         return self
-
-    @field_validator("columns", mode="before")
-    @classmethod
-    def _in_order(cls, raw: Any) -> Any:
-        """A list names the columns from the first on; a dash passes one over."""
-        if not isinstance(raw, list):
-            return raw
-        return {name: str(number) for number, name in enumerate(raw, start=1) if name not in (None, "", "-")}
 
     @property
     def default_frequency_hz(self) -> float | None:

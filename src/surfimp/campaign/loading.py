@@ -13,12 +13,13 @@ from typing import Any, NoReturn
 
 from pydantic import BaseModel, ValidationError
 
+from surfimp.campaign.file_specs import TrackSpec
 from surfimp.campaign.layers import LayerSpec, Quantity
 from surfimp.campaign.schema import Campaign, FileSpec
 from surfimp.errors import InputError
 from surfimp.files import WORK
 
-TRACK_SUFFIXES = (".gpx", ".kml", ".kmz", ".nmea", ".nma")
+TRACK_SUFFIXES = (".gpx", ".kml", ".kmz", ".nmea", ".nma", ".srt")
 KINDS = {"measurements": "measurement", "soundings": "sounding", "drill_holes": "drill_hole"}
 
 Key = tuple[str | int, ...]
@@ -46,6 +47,14 @@ def side_files(path: Path) -> list[Path]:
     return existing
 
 
+@dataclass(frozen=True, eq=False)
+class TrackSource:
+    """One file of timed positions, with the settings under which it is read."""
+
+    path: Path
+    spec: TrackSpec
+
+
 @dataclass(frozen=True)
 class DataFile:
     """One field file, with the settings under which it is read."""
@@ -54,12 +63,12 @@ class DataFile:
     path: Path
     name: str
     source: FileSpec
-    tracks: tuple[Path, ...]
+    tracks: tuple[TrackSource, ...]
     frame: Any = None
     """A DataFrame that stands in for the file."""
     frequencies_hz: tuple[float, ...] = ()
     """The carriers to take from a log of whole spectra."""
-    tx_tracks: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    tx_tracks: Mapping[str, Sequence[TrackSource]] = field(default_factory=dict)
     """The track files of each transmitter that has any, by its id."""
 
 
@@ -103,39 +112,42 @@ class LoadedCampaign:
                 files.setdefault((file.kind, file.path, file.source.sheet, tuple(file.source.columns.items())), file)
         return list(files.values())
 
-    def _section_files(self, section: str, tx_tracks: dict[str, list[Path]]) -> Iterator[DataFile]:
+    def _section_files(self, section: str, tx_tracks: dict[str, list[TrackSource]]) -> Iterator[DataFile]:
         """The tables that one section lists, such as `measurements`, each with the tracks that may place its rows."""
         folder = self.path.parent.absolute()
         sources: list[FileSpec] = getattr(self.spec, section)
         matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
-        stated_tracks = [
-            self.find((section, index, "track"), source.track) if source.track else []
-            for index, source in enumerate(sources)
-        ]
-        tx_track_paths = set(chain(*tx_tracks.values()))
+        stated_tracks = [self._tracks((section, index, "track"), source.track) for index, source in enumerate(sources)]
+        tx_track_paths = {track.path for track in chain(*tx_tracks.values())}
         listed_tracks = [path for path in chain(*matches) if is_track(path) and path not in tx_track_paths]
         never_tables = {self.path.absolute(), *listed_tracks, *tx_track_paths}
         # A glob passes over any file that the campaign names for itself, or for another use.
         not_for_globs = {folder / source.file for source in sources}
         not_for_globs.update(file.path for file in self.elevation_files())
-        not_for_globs.update(*stated_tracks)
+        not_for_globs.update(track.path for track in chain(*stated_tracks))
         for source, paths, source_tracks in zip(sources, matches, stated_tracks, strict=True):
             frame = self.frames.get(source.file)
             for path in paths:
                 named_outright = folder / source.file == path
                 if path in never_tables or (not named_outright and path in not_for_globs):
                     continue
-                tracks = source_tracks or listed_tracks
+                tracks = source_tracks or self._unnamed_tracks(listed_tracks)
                 if not tracks and frame is None:
-                    tracks = _tracks_beside(path, tx_track_paths)
+                    tracks = self._unnamed_tracks(_tracks_beside(path, tx_track_paths))
                 name = self.relative_name(path)
                 yield DataFile(
                     KINDS[section], path, name, source, tuple(tracks), frame, self._carriers_hz(source), tx_tracks
                 )
 
-    def transmitter_tracks(self) -> dict[str, list[Path]]:
+    def _tracks(self, key: Key, spec: TrackSpec | None) -> list[TrackSource]:
+        return [TrackSource(path, spec) for path in self.find(key, spec.file)] if spec else []
+
+    def _unnamed_tracks(self, paths: Sequence[Path]) -> list[TrackSource]:
+        return [TrackSource(path, TrackSpec(file=self.relative_name(path))) for path in paths]
+
+    def transmitter_tracks(self) -> dict[str, list[TrackSource]]:
         return {
-            transmitter.id: self.find(("transmitters", index, "track"), transmitter.track)
+            transmitter.id: self._tracks(("transmitters", index, "track"), transmitter.track)
             for index, transmitter in enumerate(self.spec.transmitters)
             if transmitter.track
         }
@@ -175,8 +187,8 @@ class LoadedCampaign:
         """Every file that the results can depend on."""
         paths = [self.path.absolute()]
         for file in self.data_files():
-            paths += [file.path, *file.tracks]
-        paths += chain(*self.transmitter_tracks().values())
+            paths += [file.path, *(track.path for track in file.tracks)]
+        paths += [track.path for track in chain(*self.transmitter_tracks().values())]
         for index, coverage in enumerate(self.spec.coverage):
             if coverage.points_file:
                 paths.append(self.one_file(("coverage", index, "points"), coverage.points_file))
@@ -251,8 +263,9 @@ def _tracks_beside(path: Path, taken: set[Path]) -> list[Path]:
     """The track files in this file's folder, less those that are `taken`."""
     names = sorted(name for name in os.listdir(path.parent) if name.lower().endswith(TRACK_SUFFIXES))
     tracks = [path.parent / name for name in names if path.parent / name not in taken]
-    # A KML file beside a GPX file is mostly a drawing, or the same walk again.
-    return [track for track in tracks if track.name.lower().endswith(".gpx")] or tracks
+    # A KML file beside a GPX file is mostly a drawing, or the same walk again; so are a video's subtitles beside any.
+    gpx_tracks = [track for track in tracks if track.suffix.lower() == ".gpx"]
+    return gpx_tracks or [track for track in tracks if track.suffix.lower() != ".srt"] or tracks
 
 
 def _is_result(path: Path) -> bool:

@@ -7,7 +7,7 @@ from surfimp.campaign.loading import DataFile
 from surfimp.campaign.schema import FileSpec
 from surfimp.errors import InputError
 from surfimp.inferences import infer
-from surfimp.readers.formats import delimited, edi, geosoft, sheets, sweeps, toa5
+from surfimp.readers.formats import delimited, edi, flight_logs, geosoft, sheets, sweeps, toa5
 from surfimp.readers.tables.blocks import read_table
 from surfimp.readers.tables.cells import Sheet, as_text
 from surfimp.readers.text.decoding import SELF_EVIDENT, check_size
@@ -40,6 +40,9 @@ class Format(NamedTuple):
 # The first that recognises a file reads it.
 FORMATS = (
     Format((".xlsx", ".xls", ".ods"), lambda head: head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")), sheets.read),
+    Format((".srt",), flight_logs.recognises_subtitles, flight_logs.read_subtitles),
+    Format((), flight_logs.recognises_ardupilot, flight_logs.read_ardupilot),
+    Format((), flight_logs.recognises_telemetry, flight_logs.read_telemetry),
     Format((), sweeps.recognises, sweeps.read),
     Format((), toa5.recognises, toa5.read),
     Format((".edi",), edi.recognises, edi.read),

@@ -1,18 +1,21 @@
 """The latitudes and longitudes that a table states, and the ways in which they may have been mixed up."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
-from surfimp.earth.places.geodesy import wrap_deg
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, wrap_deg
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.columns import HEMISPHERES, mapping_text
 from surfimp.readers.tables.table import Table
 from surfimp.readers.text.headers import Meaning, squash
+from surfimp.readers.text.numbers import is_missing
 
+_PAIR = re.compile(r"([-+]?\d+\.?\d*)[\s,;]+([-+]?\d+\.?\d*)")
 # Surveys often stray into the next zone. Farther than this, the zone is the wrong one.
 _STRAY_DEG, _WRONG_ZONE_DEG = 1.5, 7.0
 
@@ -39,6 +42,9 @@ def stated_positions(table: Table, needed: bool) -> StatedPositions | None:
     """
     if table.find("latitude") is not None or table.find("longitude") is not None:
         return _geographic(table)
+    pair_column = table.find("latitude_and_longitude")
+    if pair_column is not None:
+        return _paired(table, pair_column)
     easting, northing = table.find("easting"), table.find("northing")
     if easting is None or northing is None or not (needed or table.source.crs):
         return None
@@ -50,16 +56,33 @@ def _columns_setting(table: Table, **columns: int) -> str:
     return mapping_text(table.source, {role: table.cells.header[column] for role, column in columns.items()})
 
 
+def _paired(table: Table, column: int) -> StatedPositions:
+    """Positions from one column, whose cells hold a latitude and then a longitude in degrees."""
+    cells = table.text(column)
+    pairs = [_PAIR.fullmatch(cell) for cell in cells]
+    lat, lon = np.array([pair.groups() if pair else (np.nan, np.nan) for pair in pairs], dtype=float).reshape(-1, 2).T
+    is_gap = np.array([cell in ("0", *table.source.missing) or is_missing(cell) for cell in cells], dtype=bool)
+    wrong = ~((np.abs(lat) <= 90) & (lon >= -180) & (lon <= 360)) & ~is_gap
+    table.refuse_impossible(column, wrong, "it is not a latitude and a longitude, such as 61.0108 25.0")
+    return StatedPositions(lat, lon, [])
+
+
+def _degrees(table: Table, column: int) -> FloatArray:
+    """The column's angles. An autopilot counts them in units of 10⁻⁷ degree."""
+    return table.numbers(column) / (1e7 if table.meanings[column].unit == "e7" else 1)
+
+
 def _geographic(table: Table) -> StatedPositions:
     lat_column = table.require("latitude", "name it with `columns`")
     lon_column = table.require("longitude", "name it with `columns`")
-    lat, lon = table.numbers(lat_column), table.numbers(lon_column)
+    lat, lon = _degrees(table, lat_column), _degrees(table, lon_column)
     stated_as_nmea = any(table.meanings[column].unit == "ddmm" for column in (lat_column, lon_column))
     # No longitude passes 360, so a latitude that does is no swap.
     too_large = (np.fmax(np.abs(lat), np.abs(lon)) > 360)[np.isfinite(lat + lon) & (lat != 0)]
     if stated_as_nmea or (too_large.size and too_large.all()):
-        lat = _from_nmea(table, lat_column, lat, most=9000)
-        lon = _from_nmea(table, lon_column, lon, most=18000)
+        scaled = _columns_setting(table, latitude_e7=lat_column, longitude_e7=lon_column)
+        lat = _from_nmea(table, lat_column, lat, 9000, scaled)
+        lon = _from_nmea(table, lon_column, lon, 18000, scaled)
         if not stated_as_nmea:
             projected = _columns_setting(table, northing=lat_column, easting=lon_column)
             infer(
@@ -70,7 +93,8 @@ def _geographic(table: Table) -> StatedPositions:
                 override=f"{projected} and `crs` for this file, if they are projected",
             )
     lat, lon = _completed(table, lat_column, lat), _completed(table, lon_column, lon)
-    exchange = _columns_setting(table, latitude=lon_column, longitude=lat_column)
+    unit = "_e7" if table.meanings[lat_column].unit == "e7" else ""
+    exchange = _columns_setting(table, **{f"latitude{unit}": lon_column, f"longitude{unit}": lat_column})
     table.refuse_cells(
         lat_column, np.abs(lat) > 90, f"is beyond 90°; if latitude and longitude are swapped, write {exchange}"
     )
@@ -87,10 +111,13 @@ def _geographic(table: Table) -> StatedPositions:
     return StatedPositions(lat, lon, mix_ups)
 
 
-def _from_nmea(table: Table, column: int, ddmm: FloatArray, most: float) -> FloatArray:
-    """Degrees, from NMEA's form ddmm.mmmm."""
+def _from_nmea(table: Table, column: int, ddmm: FloatArray, most: float, scaled: str) -> FloatArray:
+    """Degrees, from NMEA's form ddmm.mmmm. `scaled` is the setting that reads the numbers as an autopilot's."""
     degrees, minutes = np.abs(ddmm) // 100, np.abs(ddmm) % 100
     cause = "is neither degrees nor NMEA's ddmm.mmmm; projected coordinates go under `easting` and `northing`"
+    # No projection's coordinates pass the length of the equator.
+    if (np.abs(ddmm) > 2 * np.pi * EARTH_RADIUS_M).any():
+        cause = f"is neither degrees nor NMEA's ddmm.mmmm; if it counts in 10⁻⁷ degree, write {scaled}"
     table.refuse_cells(column, (np.abs(ddmm) > most) | (minutes >= 60), cause)
     return np.sign(ddmm) * (degrees + minutes / 60)
 

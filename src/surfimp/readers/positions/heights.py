@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.campaign.schema import Moving
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.limits import MAX_HEIGHT_M
 from surfimp.readers.positions.joining import Fixes, first_altitude_m
@@ -52,9 +53,9 @@ def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = ""
         if moving.altitude:
             table.refuse_header(f"`altitude` is set{whose}, but there is no column of altitudes, and no timed `track`")
         return None
-    if moving.altitude and np.isnan(fixes.altitude_m).all() and (table.reasons == "").any():
-        table.refuse_header(f"`altitude` is set{whose}, but the log has no altitudes with a unit; NMEA's are not read")
-    surface = _surface_level(fixes, moving)
+    if moving.altitude and (table.reasons == "").any():
+        _check_altitudes(table, fixes, moving, whose)
+    surface = _surface_level(table, fixes, moving, whose)
     height_m = fixes.altitude_m - surface.altitude_m
     # Only one or two distinct heights were typed in, and cannot be a barometer's scatter.
     scattered = len(np.unique(height_m[np.isfinite(height_m)])) > 2
@@ -73,7 +74,24 @@ def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = ""
     return np.maximum(height_m, 0)
 
 
-def _surface_level(fixes: Fixes, moving: Moving) -> _SurfaceLevel:
+def _check_altitudes(table: Table, fixes: Fixes, moving: Moving, whose: str) -> None:
+    """Refuse altitudes that are asked for and cannot be had, or that do not count from where the settings say."""
+    assert fixes.altitude_m is not None
+    if fixes.fault:
+        table.refuse_header(f"`altitude` is set{whose}, but {fixes.fault}")
+    if np.isnan(fixes.altitude_m).all():
+        table.refuse_header(f"`altitude` is set{whose}, but the log has no altitudes with a unit; NMEA's are not read")
+    if fixes.from_sea and moving.altitude == "above_takeoff":
+        assert fixes.takeoff_m is not None
+        if (np.abs(fixes.takeoff_m) > _UNDER_M).any():
+            table.refuse_header(f"the track's altitudes{whose} count from the sea; set `altitude: above_sea_level`")
+    if fixes.zero and moving.surface_altitude_m is not None:
+        table.warnings.append(
+            f"{table.name}: `surface_altitude_m` is not used, since the heights{whose} do not count from the sea"
+        )
+
+
+def _surface_level(table: Table, fixes: Fixes, moving: Moving, whose: str) -> _SurfaceLevel:
     if fixes.zero == "rx_height":
         return _SurfaceLevel(0.0, "", "")
     above_takeoff = "above the take-off"
@@ -88,16 +106,29 @@ def _surface_level(fixes: Fixes, moving: Moving) -> _SurfaceLevel:
             "; check `surface_altitude_m`, and whether the log counts from the sea or from the ellipsoid",
         )
     assert fixes.takeoff_m is not None
+    surface_m = fixes.takeoff_m - moving.takeoff_height_m
+    if np.isfinite(surface_m).any():
+        levels = dict.fromkeys(f"{level_m:.1f}" for level_m in (np.nanmin(surface_m), np.nanmax(surface_m)))
+        below = f"{moving.takeoff_height_m:g} m under " if moving.takeoff_height_m else ""
+        instead = ", in place of `takeoff_height_m`" if moving.takeoff_height_m else ""
+        infer(
+            "surface_altitude",
+            table.name,
+            conclusion=f"the surface is at an altitude of {' to '.join(levels)} m",
+            evidence=f"that is {below}the first altitude{whose} in the log, and a flight starts at its take-off",
+            override=f"`surface_altitude_m`{whose}{instead}",
+        )
     return _SurfaceLevel(
-        fixes.takeoff_m - moving.takeoff_height_m,
+        surface_m,
         f"{above_takeoff}, taken as the log's first altitude",
         "; if the log starts in the air, state `surface_altitude_m`",
     )
 
 
 def warn_if_flown(table: Table, fixes: Fixes | None, whose: str = "this file") -> None:
-    """Warn if altitudes that are not used vary as a flight's do. Over level ice, a walker's would not."""
+    """Warn if altitudes that are not used vary as a flight's do. A walker's do so only among hills."""
     altitude_m = None if fixes is None else fixes.altitude_m
+    if_walked = "; if it was a walk, state the antenna's height with `rx_height_m`" if whose == "this file" else ""
     # A look at the column must not list it as used.
     read_as = table.read_as.copy()
     with table.optional():
@@ -111,5 +142,5 @@ def warn_if_flown(table: Table, fixes: Fixes | None, whose: str = "this file") -
         if high_m - low_m > _FLOWN_M:
             table.warnings.append(
                 f"{table.name}: the altitudes run from {low_m:.0f} to {high_m:.0f}, and are not used. If this was a "
-                f"flight, set `altitude: above_sea_level` or `altitude: above_takeoff` for {whose}"
+                f"flight, set `altitude: above_sea_level` or `altitude: above_takeoff` for {whose}{if_walked}"
             )

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, from_unit_vectors, unit_vectors
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.formats.tracks import TrackFile
+from surfimp.readers.formats.tracks import Basis, TrackFile
+from surfimp.readers.positions.track_tables import track_setting
+from surfimp.readers.positions.zones import ZONES_H, best_zones_h, track_zone_h
 from surfimp.readers.tables.table import Table
-from surfimp.readers.tables.times import DAY_S, times_s
+from surfimp.readers.tables.times import DAY_S, Times, times_s
 
 _LEAST_GAP_S = 60.0
-_ZONES_H = sorted({*range(-12, 15), -9.5, -3.5, -2.5, 3.5, 4.5, 5.5, 5.75, 6.5, 8.75, 9.5, 10.5, 12.75, 13.75})
 # Two receivers on one sledge agree to within this.
 _SAME_WALK_M = 60.0
 
@@ -29,6 +31,10 @@ class Fixes(NamedTuple):
     """That track's first altitude."""
     zero: str = ""
     """What the track itself says that its altitudes count from: `rx_height`, `takeoff_height`, or nothing."""
+    from_sea: bool = False
+    fault: str = ""
+    """Why the track's altitudes cannot be used."""
+    swap_remedy: str = ""
 
 
 class _Walk:
@@ -87,6 +93,7 @@ def positions_from(table: Table, files: Sequence[TrackFile]) -> Fixes | None:
         latitude, longitude = np.array(places).reshape(-1, 2).T
         table.skip(np.isnan(latitude), "no waypoint has this name")
         table.notes.append(f"positions from the waypoints of {_names_of(files)}, by name")
+        _record_unnamed(table, files)
         return Fixes(latitude, longitude)
     return by_time(table, files) if timed else None
 
@@ -98,6 +105,21 @@ def _waypoint_key(name: str) -> str:
 
 def _names_of(files: Sequence[TrackFile]) -> str:
     return ", ".join(file.name for file in files)
+
+
+def _record_unnamed(table: Table, files: Sequence[TrackFile]) -> None:
+    if not table.source.track:
+        infer(
+            "track",
+            table.name,
+            conclusion=f"its positions are taken from {_names_of(files)}",
+            evidence="it names no track, and no other is listed with it or lies beside it",
+            override=f"another file in {track_setting(files[0].spec)}",
+        )
+
+
+def _walk_of(files: Sequence[TrackFile]) -> _Walk:
+    return _Walk(*chain.from_iterable(file.tracks for file in files))
 
 
 def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = None, whose: str = "") -> Fixes:
@@ -112,60 +134,145 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
         )
     names = _names_of(files)
     remarks = [f"{file.name}: {file.remark}" for file in files if file.remark]
-    tracks = list(chain.from_iterable(file.tracks for file in files))
-    walk = _Walk(*tracks) if tracks else None
-    if walk is None or len(walk.fix_s) < 2:
+    if not any(file.tracks for file in files) or len(_walk_of(files).fix_s) < 2:
         table.refuse_header("; ".join([f"no positions with times are in {names}", *remarks]))
-    time_s = _times_on_track_s(table, files, walk, rows)
+    files, time_s = _on_one_clock(table, files, rows, whose)
+    walk = _walk_of(files)
     inside = walk.covers(time_s) & rows
     _refuse_overlap(table, files, time_s[rows])
     table.skip(~inside & rows, f"no GPS fix {whose}at this time")
     table.notes += [f"positions {whose}from {names}, by time", *remarks]
-    zeros = {file.zero for file in files if file.tracks}
-    if len(zeros) > 1:
+    table.warnings += chain.from_iterable(file.warnings for file in files)
+    if not whose:
+        _record_unnamed(table, files)
+    bases = _bases_in_use(files, time_s[inside])
+    if len({basis.zero for basis in bases}) > 1:
         table.refuse_header(f"the altitudes of {names} count from different zeros; name this log's own with `track`")
     latitude, longitude = from_unit_vectors(np.where(inside[:, None], walk.at(time_s), np.nan))
     altitude_m, takeoff_m = np.where(inside, walk.altitudes_m(time_s), np.nan)
-    return Fixes(latitude, longitude, altitude_m, takeoff_m, zeros.pop())
+    return Fixes(
+        latitude,
+        longitude,
+        altitude_m,
+        takeoff_m,
+        zero=bases[0].zero,
+        from_sea=all(basis.from_sea for basis in bases),
+        fault=max(basis.fault for basis in bases),
+        swap_remedy=files[0].swap_remedy,
+    )
 
 
-def _times_on_track_s(table: Table, files: Sequence[TrackFile], walk: _Walk, rows: np.ndarray) -> FloatArray:
-    """The rows' times on the track's clock, which is UTC. A date or a zone that is in doubt is refused."""
+def _bases_in_use(files: Sequence[TrackFile], time_s: FloatArray) -> list[Basis]:
+    """The bases of the tracks that span any of these times, or of all if none does."""
+    bases = []
+    for file in files:
+        for track, basis in zip(file.tracks, file.bases, strict=True):
+            if ((time_s >= track[:, 0].min()) & (time_s <= track[:, 0].max())).any():
+                bases.append(basis)
+    return bases or list(chain.from_iterable(file.bases for file in files))
+
+
+def _on_one_clock(
+    table: Table, files: Sequence[TrackFile], rows: np.ndarray, whose: str
+) -> tuple[list[TrackFile], FloatArray]:
+    """The tracks and the rows' times, both in UTC. A date or a zone that is in doubt is refused."""
+    walk = _walk_of(files)
+    times = _times_beside_track(table, files, walk, rows)
+    both_dated = times.dated and all(file.dated for file in files)
+    sample_s = times.seconds[rows][:: 1 + rows.sum() // 2000]
+
+    def on_walk_s(walk: _Walk, time_s: FloatArray) -> FloatArray:
+        # Without dates, each time is put within the 24 hours from the track's start.
+        return time_s if both_dated else walk.fix_s[0] + (time_s - walk.fix_s[0]) % DAY_S
+
+    def share(walk: _Walk, offset_h: float) -> float:
+        return float(walk.covers(on_walk_s(walk, sample_s - 3600 * offset_h)).mean())
+
+    offset_h = 0.0 if times.zoned else table.source.utc_offset_h
+    zoneless = [file for file in files if not file.zoned]
+    if zoneless and offset_h is not None:
+        zoneless_walk, log_h = _walk_of(zoneless), offset_h
+        if len(zoneless) < len(files) and not any(share(zoneless_walk, log_h - hours) for hours in ZONES_H):
+            # They are other logs' tracks, whatever their zone.
+            files = [file for file in files if file.zoned]
+        else:
+            zone_h = track_zone_h(table, zoneless, lambda hours: share(zoneless_walk, log_h - hours), whose)
+            files = [file.in_zone(zone_h) for file in files]
+        walk = _walk_of(files)
+    fitting_zones_h = best_zones_h({hours: share(walk, hours) for hours in ZONES_H})
+    if offset_h is None and fitting_zones_h:
+        _settle_zoneless_log(table, files, fitting_zones_h)
+    time_s = on_walk_s(walk, times.seconds - 3600 * (offset_h or 0))
+    if rows.any() and not walk.covers(time_s[rows]).any():
+        zones = "" if times.zoned else _zones_text(fitting_zones_h)
+        spans = f" ({_span_text(walk.fix_s)}, against {_span_text(time_s[rows])} here)" if both_dated else ""
+        table.refuse_header(
+            f"no time falls within {_names_of(files)}{spans}; check the dates and `utc_offset_h`{zones}"
+        )
+    return list(files), time_s
+
+
+def _times_beside_track(table: Table, files: Sequence[TrackFile], walk: _Walk, rows: np.ndarray) -> Times:
+    """The rows' times. They are refused if they, or the tracks, lack a date that is needed."""
     track_dated = all(file.dated for file in files)
     times = times_s(table, walk.fix_s if track_dated else np.empty(0))
     table.skip(np.isnan(times.seconds) & rows, "no time")
-    both_dated = times.dated and track_dated
-    if not both_dated and np.ptp(walk.fix_s) >= DAY_S:
+    if not (times.dated and track_dated) and np.ptp(walk.fix_s) >= DAY_S:
         table.refuse_header("the times have no date, and the track spans several days; add a date column")
     if times.dated and not track_dated:
         known_s = times.seconds[np.isfinite(times.seconds)]
         if len(known_s) and np.ptp(known_s) >= DAY_S:
             table.refuse_header(f"{_names_of(files)} has no dates, and the readings span several days")
+    return times
 
-    def in_utc(local_s: FloatArray, offset_h: float) -> FloatArray:
-        utc_s = local_s - 3600 * offset_h
-        if both_dated:
-            return utc_s
-        # Without dates, each time is put within the 24 hours from the track's start.
-        return walk.fix_s[0] + (utc_s - walk.fix_s[0]) % DAY_S
 
-    sample_s = times.seconds[rows][:: 1 + rows.sum() // 2000]
-    covered_shares = {hours: walk.covers(in_utc(sample_s, hours)).mean() for hours in _ZONES_H}
-    best_share = max(covered_shares.values())
-    fitting_zones_h = [hours for hours, share in covered_shares.items() if share > 0 and share >= best_share - 0.02]
-    offset_h = 0.0 if times.zoned else table.source.utc_offset_h
-    if offset_h is None:
-        if fitting_zones_h and fitting_zones_h != [0]:
-            table.refuse_header(
-                "the times have no zone, and the track is in UTC; set `utc_offset_h` for this file"
-                + _zones_text(fitting_zones_h)
-            )
-        table.notes.append("times have no zone; they are read as UTC, the only zone that fits the track")
-    time_s = in_utc(times.seconds, offset_h or 0)
-    if rows.any() and not walk.covers(time_s[rows]).any():
-        zones = "" if times.zoned else _zones_text(fitting_zones_h)
-        table.refuse_header(f"no time falls within {_names_of(files)}; check the dates and `utc_offset_h`{zones}")
-    return time_s
+def _settle_zoneless_log(table: Table, files: Sequence[TrackFile], fitting_zones_h: list[float]) -> None:
+    """A log with no zone is on its track's clock only if no other zone fits. Otherwise it is refused."""
+    in_utc = all(file.zoned for file in files)
+    if fitting_zones_h != [0] and in_utc:
+        table.refuse_header(
+            "the times have no zone, and the track is in UTC; set `utc_offset_h` for this file"
+            + _zones_text(fitting_zones_h)
+        )
+    if fitting_zones_h != [0]:
+        table.refuse_header(
+            f"neither these times nor those of {_names_of(files)} have a zone; give the hours by which this file's "
+            "clock is ahead of UTC, as in `utc_offset_h: 0`"
+        )
+    infer(
+        "time_zone",
+        table.name,
+        conclusion="its times are in UTC" if in_utc else f"its clock is that of {_names_of(files)}",
+        evidence="they name no zone, and no other fits the track",
+        override="`utc_offset_h`",
+    )
+
+
+def _span_text(time_s: FloatArray) -> str:
+    known_s = time_s[np.isfinite(time_s)]
+    if not len(known_s):
+        return "no times"
+    first, last = np.array([known_s.min(), known_s.max()]).astype("datetime64[s]").astype(str)
+    return f"{first} to {last} UTC".replace("T", " ", 2)
+
+
+def fixes_through(file: TrackFile, known: FloatArray) -> list[FloatArray]:
+    """The file's tracks in UTC, given rows of time, latitude and longitude that were taken from it, or from its like.
+
+    The zone that was settled when they were taken is the one in which it passes through them.
+    """
+    known = known[np.isfinite(known).all(axis=1)]
+    if file.zoned:
+        return file.tracks
+    walk, places = _walk_of([file]), unit_vectors(known[:, 1], known[:, 2])
+    misses = {}
+    for hours in sorted(ZONES_H, key=abs):
+        clock_s = known[:, 0] + 3600 * hours
+        inside = walk.covers(clock_s) if len(walk.fix_s) > 1 else np.zeros(len(known), dtype=bool)
+        if inside.any():
+            misses[hours] = np.linalg.norm(walk.at(clock_s[inside]) - places[inside], axis=1).mean()
+    fitting_h = [hours for hours, miss in misses.items() if EARTH_RADIUS_M * miss < _SAME_WALK_M]
+    return file.in_zone(min(fitting_h, key=misses.__getitem__)).tracks if fitting_h else []
 
 
 def _zones_text(zones_h: Sequence[float]) -> str:

@@ -49,6 +49,9 @@ def locate(
     if stated:
         for mix_up in stated.mix_ups:
             _catch_mix_up(table, mix_up, distance_m, tx_lat, tx_lon)
+    elif track_fixes and track_fixes.swap_remedy:
+        swap = MixUp("its track's latitude and longitude swapped", track_fixes.swap_remedy, lon, lat)
+        _catch_mix_up(table, swap, distance_m, tx_lat, tx_lon)
 
     unplaced = np.isnan(distance_m)
     if distance_column is not None and not unplaced.all():

@@ -1,22 +1,16 @@
 """Any file of timed positions: GPX, KML, NMEA, or a table such as a drone's flight log."""
 
-from contextlib import nullcontext
+from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
-import numpy as np
-
-from surfimp.campaign.loading import DataFile, is_nmea, is_track
-from surfimp.campaign.schema import FileSpec
+from surfimp.campaign.loading import DataFile, TrackSource, is_nmea, is_track
 from surfimp.errors import InputError
-from surfimp.readers.formats import read_sheets
+from surfimp.inferences import infer
 from surfimp.readers.formats.tracks import TrackFile, read_track
-from surfimp.readers.positions.coordinates import stated_positions
-from surfimp.readers.tables.table import Table
-from surfimp.readers.tables.times import times_s
-
-HEIGHT_ROLES = ("rx_height", "takeoff_height", "altitude")
-"""The roles of columns that give a height, in order of preference."""
+from surfimp.readers.positions.dialects import dialect_of
+from surfimp.readers.positions.track_tables import holds_track, read_table_track, track_setting, track_tables
+from surfimp.readers.tables.columns import mapped_columns
+from surfimp.readers.tables.table import Table, unmatched_columns
 
 
 class Tracks:
@@ -27,49 +21,59 @@ class Tracks:
         self._read = cache(read_any_track)
 
     def of_receiver(self) -> list[TrackFile]:
-        return [self._read(path) for path in self._file.tracks]
+        return [self._read(track) for track in self._file.tracks]
 
     def of_transmitter(self, name: str) -> list[TrackFile]:
-        return [self._read(path) for path in self._file.tx_tracks.get(name, ())]
+        return [self._read(track) for track in self._file.tx_tracks.get(name, ())]
 
 
 def is_track_table(table: Table) -> bool:
     """Whether the table has timed positions, and no readings."""
-    return not table.kind and {"time", "latitude", "longitude"} <= table.roles and "field_" not in table.hint()
+    if dialect_of(table.cells.header):
+        # A radio control logs the strength of its own link, in dB or dBm.
+        return all(sense.role != "field" or sense.unit in (None, "db", "dbm") for sense in table.meanings.values())
+    return not table.kind and holds_track(table) and "field_" not in table.hint()
 
 
-def read_any_track(path: Path) -> TrackFile:
-    with path.open("rb") as stream:
+def _is_table(track: TrackSource) -> bool:
+    with track.path.open("rb") as stream:
         head = stream.read(64).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    if is_track(path) or is_nmea(path) or head.startswith(b"<"):
-        return read_track(path)
-    source = FileSpec(file=path.name)
-    track_file = TrackFile(path.name)
-    for sheet in read_sheets(DataFile("", path, path.name, source, ())):
-        for cells in sheet.tables:
-            table = Table(sheet, cells, source)
-            if table.find("time") is not None and table.find("latitude") is not None:
-                _add_track(table, track_file)
-    if not track_file.tracks:
-        raise InputError(f"{path.name}, row 1: a track needs columns of time, latitude and longitude, with rows")
-    return track_file
+    is_subtitles = track.path.suffix.lower() == ".srt"
+    return is_subtitles or not (is_track(track.path) or is_nmea(track.path) or head.startswith(b"<"))
 
 
-def _add_track(table: Table, track_file: TrackFile) -> None:
-    """Add the table's rows to the file as one track. Times with no zone are taken as UTC, as in any other track."""
-    positions = stated_positions(table, needed=True)
-    assert positions is not None
-    times = times_s(table, np.empty(0))
-    height_role = next((role for role in HEIGHT_ROLES if role in table.roles), "")
-    altitude_m = np.full(len(table.rows), np.nan)
-    if height_role:
-        # A bare altitude may be a walker's, and must not stop a run if it cannot be read.
-        with table.optional() if height_role == "altitude" else nullcontext():
-            altitude_m = table.lengths_m(table.require(height_role, ""))
-    fixes = np.c_[times.seconds, positions.latitude, positions.longitude, altitude_m]
-    usable = np.isfinite(fixes[:, :3]).all(axis=1) & (table.reasons == "")
-    track_file.add(fixes[usable].tolist())
-    track_file.dated = times.dated
-    track_file.zero = "" if height_role == "altitude" else height_role
-    lost_count = (~usable).sum()
-    track_file.remark = f"{lost_count} of its {len(usable)} rows have no time or no position" if lost_count else ""
+def read_any_track(track: TrackSource) -> TrackFile:
+    """The file's fixes. Those with no zone of their own are put in UTC if the track's settings give one."""
+    if _is_table(track):
+        track_file = read_table_track(track)
+    else:
+        track_file = read_track(track.path, track.spec)
+        if track.spec.columns:
+            raise InputError(f"{track_file.name}: only a table has `columns`; remove them from `track`")
+    if track.spec.utc_offset_h is None:
+        return track_file
+    return track_file.in_zone(track.spec.utc_offset_h)
+
+
+def with_columns_given_to_track(file: DataFile, tables: list[Table]) -> DataFile:
+    """The file, with those entries of its `columns` moved to its track that name the track's columns and not its own."""
+    strays = unmatched_columns(tables, file.source)
+    if not strays or not file.source.track or not all(map(_is_table, file.tracks)):
+        return file
+    spec = file.source.track.model_copy(update={"columns": strays | file.source.track.columns})
+    tracks = tuple(TrackSource(track.path, spec) for track in file.tracks)
+    for track in tracks:
+        matched: set[tuple[str, str]] = set()
+        for table in track_tables(track):
+            matched.update(mapped_columns(table.cells.header, table.source))
+        if not matched.issuperset(strays.items()):
+            return file
+    infer(
+        "track",
+        file.name,
+        conclusion=f"its `columns` for {', '.join(strays)} are those of its track",
+        evidence="only the track has such headers",
+        override=f"them inside the track, as in {track_setting(spec)}",
+    )
+    columns = {name: header for name, header in file.source.columns.items() if name not in strays}
+    return replace(file, source=file.source.model_copy(update={"columns": columns}), tracks=tracks)

@@ -8,7 +8,7 @@ import pandas as pd
 from surfimp.campaign.file_specs import Antenna
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.schema import Campaign
-from surfimp.earth.roles import ICE, SNOW
+from surfimp.earth.roles import SNOW
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
@@ -64,7 +64,7 @@ def _logged_heights_m(
     if fixes is None and source.altitude and table.find("time") is not None and tracks.of_receiver():
         fixes = by_time(table, tracks.of_receiver())
     logged_m = heights_m(table, fixes, source)
-    if logged_m is None and source.rx_height_m is None and ICE in ground_of(campaign.ground).roles.values():
+    if logged_m is None and source.rx_height_m is None:
         warn_if_flown(table, fixes)
     return logged_m
 

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, is_track
+from surfimp.campaign.file_specs import TrackSpec
+from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, TrackSource, is_track
 from surfimp.campaign.schema import Campaign, FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.formats import FORMATS
 from surfimp.readers.positions.track_files import is_track_table
+from surfimp.readers.positions.track_tables import track_tables
 from surfimp.readers.rows.file_rows import all_tables, read_file, sections_of, tables_of
 from surfimp.readers.tables.cells import NoTableError
 from surfimp.readers.tables.table import Table
@@ -63,7 +65,12 @@ def draft_files(
         file = DataFile("", path, name, FileSpec(file=name), ())
         if (path, named_by_user) in elevation_files:
             draft.sections = ["elevation"]
-        if is_track(path) or draft.sections == ["elevation"]:
+        if draft.sections == ["elevation"]:
+            continue
+        if (named_by_user or path.suffix.lower() in _SUFFIXES) and _is_table_of_track(path, name):
+            tracks.append(draft)
+            continue
+        if is_track(path):
             continue
         if not named_by_user and path.suffix.lower() not in _SUFFIXES:
             draft.left_out = "no kind of file that surfimp reads"
@@ -74,8 +81,6 @@ def draft_files(
             draft.sections = sections_of(sheets)
             if tables and all(map(_holds_elevations, tables)):
                 draft.sections = ["elevation"]
-            if tables and all(map(is_track_table, tables)):
-                tracks.append(draft)
             if any(map(_needs_track, tables)):
                 unplaced_logs.append(draft)
             draft.of_land = draft.sections == ["soundings"] and all(map(_is_of_land, tables))
@@ -83,6 +88,14 @@ def draft_files(
                 transmitters |= _transmitters_named(table)
     _assign_tracks(tracks, unplaced_logs, len(drafts))
     return list(drafts.values()), sorted(transmitters)
+
+
+def _is_table_of_track(path: Path, name: str) -> bool:
+    try:
+        tables = track_tables(TrackSource(path, TrackSpec(file=name)))
+    except InputError:
+        return False
+    return bool(tables) and all(map(is_track_table, tables))
 
 
 def _holds_elevations(table: Table) -> bool:
@@ -145,7 +158,9 @@ def _follow_hints(draft: DraftedFile, file: DataFile, spec: Campaign) -> None:
     settings: dict[str, Any] = {"file": file.name, "track": file.source.track}
     for _ in range(_MOST_HINTS):
         try:
-            read_file(replace(file, source=FileSpec.model_validate(settings)), spec)
+            source = FileSpec.model_validate(settings)
+            tracks = tuple(TrackSource(track.path, source.track or track.spec) for track in file.tracks)
+            read_file(replace(file, source=source, tracks=tracks), spec)
             return
         except NoTableError:
             draft.left_out = "it holds no table"

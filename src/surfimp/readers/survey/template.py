@@ -4,6 +4,8 @@ import json
 import textwrap
 from collections.abc import Sequence
 
+import yaml
+
 from surfimp.campaign.presets import PRESETS
 from surfimp.readers.survey.drafting import DraftedFile
 
@@ -18,13 +20,20 @@ def _file_lines(draft: DraftedFile) -> list[str]:
         return [f"  # - {_quoted(draft.name)}   # left out: {draft.left_out}"]
     key = "file: " if draft.questions or draft.track else ""
     lines = [f"  - {key}{_quoted(draft.name)}"]
-    if draft.track:
-        lines.append(f"    track: {_quoted(draft.track)}")
+    track_settings = {}
     for message, hint in draft.questions:
         printable = "".join(character if character.isprintable() else " " for character in message)
         lines += textwrap.wrap(f"To settle, {printable}", 116, initial_indent="    ## ", subsequent_indent="    ## ")
-        if hint and hint.isprintable():
+        if draft.track and hint.startswith("track:"):
+            track_settings = yaml.safe_load(hint)["track"]
+            del track_settings["file"]
+        elif hint and hint.isprintable():
             lines.append(f"    # {hint}")
+    if track_settings:
+        lines += ["    track:", f"      file: {_quoted(draft.track)}"]
+        lines += [f"      # {key}: {json.dumps(setting)}" for key, setting in track_settings.items()]
+    elif draft.track:
+        lines.append(f"    track: {_quoted(draft.track)}")
     return lines
 
 
@@ -80,6 +89,7 @@ def campaign_text(
         "# Relative to this file. A glob such as field/*.csv takes in new files by itself.",
         "# Settings for one file go beside its name: {file: log.csv, frequency_khz: 3000, field_unit: mV/m}",
         "# For a drone: {file: log.csv, track: flight.gpx, altitude: above_sea_level}",
+        "# A track has settings of its own: track: {file: flight.csv, utc_offset_h: 2}",
     ]
     for section in ("measurements", "soundings", "drill_holes", "elevation"):
         lines += _section_lines(section, drafts)

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.table import Table
 
@@ -22,6 +23,7 @@ _MONTHS = (
     "nov ноя",
     "dec дек",
 )
+_FIRST_PARTS = {"y": "year", "m": "month", "d": "day"}
 _EPOCH = datetime.date(1970, 1, 1)
 # The orders of year, month and day that each value of `day_first` allows.
 _ORDERS = {None: ("ymd", "dmy", "mdy"), True: ("dmy",), False: ("mdy",)}
@@ -36,16 +38,31 @@ def days_of(table: Table, dates: np.ndarray, fix_s: FloatArray | None) -> FloatA
     days_by_order = {order: _days_in_order(distinct, order) for order in _ORDERS[table.source.day_first]}
     fewest_unread = min(days.count(None) for days in days_by_order.values())
     days_by_order = {order: days for order, days in days_by_order.items() if days.count(None) == fewest_unread}
+    in_doubt = len(set(days_by_order.values())) > 1
+    evidence = "dates are mostly written so"
     if fix_s is not None and len(fix_s) and not any(map(_has_full_year, distinct)):
         # With a year of two digits, only the track can say which part it is.
         on_track = {order: days for order, days in days_by_order.items() if _any_during_track(days, fix_s)}
         days_by_order = on_track or days_by_order
+        if len(set(on_track.values())) == 1:
+            evidence = "only so do they fall within the track"
     if len(set(days_by_order.values())) > 1:
         days_by_order.pop("ymd", None)
     # Dates with points are day first, and that order is the first that is left.
     if len(set(days_by_order.values())) > 1 and not any("." in text for text in distinct):
-        table.refuse_header(f"the date {distinct[0]!r} could be day or month first; set `day_first` to true or false")
-    chosen_days, *_ = days_by_order.values()
+        table.refuse_header(
+            f"the date {distinct[0]!r} could be day or month first; settle `day_first`, with `day_first: true` or "
+            "`day_first: false`"
+        )
+    order, chosen_days = next(iter(days_by_order.items()))
+    if in_doubt:
+        infer(
+            "date_order",
+            table.name,
+            conclusion=f"dates such as {distinct[0][:30]} give the {_FIRST_PARTS[order[0]]} first",
+            evidence=evidence,
+            override=f"`day_first: {str(order != 'dmy').lower()}`",
+        )
     day_of_text = dict(zip(distinct, chosen_days, strict=True))
     return np.array([day_of_text.get(text) for text in dates], dtype=float)
 

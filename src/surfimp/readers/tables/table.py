@@ -16,7 +16,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.cells import Cells, Sheet
-from surfimp.readers.tables.columns import columns_hint, companions, mapping_text, meanings_of, stated_unit
+from surfimp.readers.tables.columns import columns_hint, companions, mapped_columns, mapping_text, meanings_of, stated_unit
 from surfimp.readers.tables.filling import fill_down
 from surfimp.readers.text.encodings import doubtful
 from surfimp.readers.text.headers import UNITS, Meaning, squash
@@ -413,3 +413,23 @@ def _may_be_thousands(cell: str) -> bool:
         return False
     digits, _ = split_unit(cell)
     return float(tidy(digits).replace(".", "")) < _GREATEST_GROUPED
+
+
+def unmatched_columns(tables: Sequence[Table], source: FileSpec) -> dict[str, str]:
+    """The entries of the `columns` setting that match no column of any table."""
+    if tables[0].cells.fixed:
+        return {}
+    matched: set[tuple[str, str]] = set()
+    for table in tables:
+        matched.update(mapped_columns(table.cells.header, source))
+    return dict(entry for entry in source.columns.items() if entry not in matched)
+
+
+def check_mapping(tables: Sequence[Table], source: FileSpec) -> None:
+    """Refuse an entry of the `columns` setting that matches no column of any table."""
+    for left, right in unmatched_columns(tables, source).items():
+        fullest = max(tables, key=lambda table: len(table.rows))
+        fullest.refuse_header(
+            f"`columns` pairs {left!r} with {right!r}, but one must be a name that surfimp knows, such as "
+            f"field_dbuv_m or latitude, and the other a header or its number: {', '.join(fullest.cells.header)}"
+        )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.dates import days_of
 from surfimp.readers.tables.table import Table
@@ -22,6 +23,24 @@ _CLOCK = re.compile(
 _NOT_A_TIME = "is not a time such as 2026-02-14 09:30:00"
 # Unix times from 1973 to 2286 have this many digits, in seconds, milliseconds and microseconds.
 _UNIX_DIGITS = {9: 1.0, 10: 1.0, 12: 1e3, 13: 1e3, 15: 1e6, 16: 1e6}
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6}
+# A number that would be a Unix time before 1990 or after 2100 counts from something else.
+_UNIX_SPAN_S = (6.3e8, 4.1e9)
+_GPS_EPOCH = np.datetime64("1980-01-06")
+# GPS time was 13 s ahead of UTC in 1999, and gained a second on each of these days.
+_LEAP_DAYS = np.array(["2006-01-01", "2009-01-01", "2012-07-01", "2015-07-01", "2017-01-01"], dtype="datetime64[s]")
+_LEAP_SECONDS_BEFORE = 13
+# Names that stand for several zones, such as CST, IST and BST, are not here.
+_ZONES_H = {
+    "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "YEKT": 5,
+    "KRAT": 7, "IRKT": 8, "YAKT": 9, "VLAT": 10, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
+    "AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "EST": -5, "EDT": -4,
+}  # fmt: skip
+_ZONE_NAME = re.compile(r"(?<![A-Z])(?!UTC|GMT|[AP]M)[A-Z]{3,5}$")
+
+
+class NoClockError(InputError):
+    """The times count from some start, and give no date or time of day."""
 
 
 class Times(NamedTuple):
@@ -30,16 +49,28 @@ class Times(NamedTuple):
     zoned: bool
     """The file itself gives the zone, so these are in UTC."""
     dated: bool
+    local: bool = False
+    """The file says that its clock keeps local time."""
+    elapsed: bool = False
+    """They count from some start, and can only put the rows in order."""
 
 
 def reading_times_s(table: Table) -> FloatArray:
     """Times for putting readings in order, or NaN. The fit can do without them, so a doubtful column is only noted."""
     try:
         if table.find("time") is not None:
-            seconds, zoned, dated = table.times or times_s(table, None)
-            if not dated:
-                seconds = _carried_past_midnight(seconds)
-            return seconds if zoned else seconds - 3600 * (table.source.utc_offset_h or 0)
+            joined = table.times is not None
+            times = table.times or times_s(table, None)
+            seconds = times.seconds if times.dated or times.elapsed else _carried_past_midnight(times.seconds)
+            if times.dated and not (times.zoned or joined) and table.source.utc_offset_h is None:
+                infer(
+                    "time_zone",
+                    table.name,
+                    conclusion="its times are compared with other files' just as they are written",
+                    evidence="they name no zone, and are joined to no track",
+                    override="`utc_offset_h`",
+                )
+            return seconds if times.zoned else seconds - 3600 * (table.source.utc_offset_h or 0)
     except InputError as error:
         table.notes.append(f"the times are not used to follow the receiver's gain: {error}")
         table.read_as = {
@@ -66,18 +97,69 @@ def times_s(table: Table, fix_s: FloatArray | None) -> Times:
 def _read(table: Table, fix_s: FloatArray | None) -> Times:
     column = table.require("time", "name it with `columns`")
     unit = table.meanings[column].unit
+    if unit == "gps_ms":
+        return Times(_gps_times_s(table, column), zoned=True, dated=True)
+    if unit == "day_of_year":
+        return Times(_day_of_year_times_s(table, column) - 3600 * (table.source.utc_offset_h or 0), True, dated=True)
     cells = _cells_with_blank_gaps(table, column)
     first_filled = next(filter(None, cells), "")
     if re.fullmatch(r"\d+([.,]\d*)?", first_filled):
         numbers = table.numbers(column)
         digits = len(f"{np.nanmax(numbers, initial=0):.0f}")
         if digits in _UNIX_DIGITS:
-            return Times(numbers / _UNIX_DIGITS[digits], zoned=True, dated=True)
-        if fix_s is None and unit in ("s", "ms"):
-            return Times(numbers / (1e3 if unit == "ms" else 1), zoned=True, dated=True)
+            seconds = numbers / (1e6 if unit == "us" else _UNIX_DIGITS[digits])
+            # Until its GPS has a fix, a logger writes 0, or counts from switching on.
+            is_date = (seconds > _UNIX_SPAN_S[0]) & (seconds < _UNIX_SPAN_S[1])
+            if is_date.any():
+                return Times(np.where(is_date, seconds, np.nan), zoned=True, dated=True)
+        if fix_s is None and unit in _PER_SECOND:
+            return Times(numbers / _PER_SECOND[unit], zoned=True, dated=False, elapsed=True)
+        if unit in _PER_SECOND or digits in _UNIX_DIGITS:
+            raise NoClockError(
+                f"{table.name}, row {table.cells.header_row}: {table.cells.header[column]!r} counts from some start, "
+                "such as switching on, and gives no date or time of day"
+            )
         if digits == 14 or 3 <= digits <= 6 or unit == "hhmmss":
             cells = [_with_colons(cell, digits) if cell else "" for cell in cells]
     return _clock_times(table, column, cells, fix_s)
+
+
+def _gps_times_s(table: Table, column: int) -> FloatArray:
+    """UTC, from the GPS week and the milliseconds into it. A receiver with no fix gives the week as 0."""
+    weeks = table.numbers(table.require("date", "name the column of GPS weeks as date_gps_week in `columns`"))
+    epoch_s = _GPS_EPOCH.astype("datetime64[s]").astype(float)
+    gps_s = epoch_s + 7 * DAY_S * np.where(weeks > 0, weeks, np.nan) + table.numbers(column) / 1e3
+    return gps_s - _LEAP_SECONDS_BEFORE - np.searchsorted(_LEAP_DAYS.astype(float), gps_s)
+
+
+def _day_of_year_times_s(table: Table, column: int) -> FloatArray:
+    """Times from a year and a day of it, which is 1.0 as 1 January begins."""
+    year_column = table.require("date", "name the column of years as date_year in `columns`")
+    years, days = table.numbers(year_column), table.numbers(column)
+    table.refuse_impossible(year_column, (years < 1900) | (years > 2200), "it is no year")
+    table.refuse_impossible(column, (days < 0) | (days > 368), "it is no day of a year")
+    # A buoy's first reports in a new year may hold its last positions in the old one.
+    for index in np.flatnonzero(days[1:] >= 365) + 1:
+        if years[index] == years[index - 1] + 1 and days[index - 1] >= 364:
+            years[index] -= 1
+    new_years = np.nan_to_num(years - 1970).astype(int).astype("datetime64[Y]")
+    return np.where(np.isnan(years), np.nan, new_years.astype("datetime64[s]").astype(float) + DAY_S * (days - 1))
+
+
+def _named_zones_h(table: Table, cells: list[str]) -> tuple[FloatArray, bool]:
+    """The offset of the zone that each cell names, as MSK or CET, or NaN; and whether any cell names one at all."""
+    names = [_ZONE_NAME.search(cell.upper()) if cell[-1:].isalpha() else None for cell in cells]
+    distinct = sorted({name[0] for name in names if name})
+    if not distinct or table.source.utc_offset_h is not None or not _ZONES_H.keys() >= set(distinct):
+        return np.full(len(cells), np.nan), bool(distinct)
+    infer(
+        "time_zone",
+        table.name,
+        conclusion=" and ".join(f"{name} is UTC{_ZONES_H[name]:+d}" for name in distinct),
+        evidence="that is the name's usual meaning",
+        override="`utc_offset_h`",
+    )
+    return np.array([_ZONES_H[name[0]] if name else np.nan for name in names]), True
 
 
 def _cells_with_blank_gaps(table: Table, column: int) -> list[str]:
@@ -107,8 +189,10 @@ def _clock_times(table: Table, column: int, cells: list[str], fix_s: FloatArray 
         seconds = seconds + DAY_S * days
     sense = table.meanings[column]
     header_offset_h = 0.0 if sense.unit == "utc" else sense.utc_offset_h
+    named_h, names_zone = _named_zones_h(table, cells)
+    offsets_h = np.where(np.isnan(offsets_h), named_h, offsets_h)
     if header_offset_h is None and not np.isfinite(offsets_h).any():
-        return Times(seconds, zoned=False, dated=dated)
+        return Times(seconds, zoned=False, dated=dated, local=sense.unit == "local" or names_zone)
     default_offset_h = table.source.utc_offset_h if header_offset_h is None else header_offset_h
     if default_offset_h is None:
         table.refuse_cells(column, filled & np.isnan(offsets_h), "has no zone, unlike others; set `utc_offset_h`")
