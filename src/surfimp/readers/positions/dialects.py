@@ -92,7 +92,9 @@ DIALECTS = (
     ),
     # Beside `ascent`, an altitude may count from the sea or from the take-off.
     Dialect("a Flytrex or early Litchi log", (*_LITCHI_MARKS, "ascent(feet)"), {"time": "datetime(utc)"}),
-    Dialect("a Litchi log", (*_LITCHI_MARKS, "altitude(m)"), {"time": "datetime(utc)", "takeoff_height": "altitude(m)"}),
+    Dialect(
+        "a Litchi log", (*_LITCHI_MARKS, "altitude(m)"), {"time": "datetime(utc)", "takeoff_height": "altitude(m)"}
+    ),
     Dialect(
         "a Litchi log",
         marks=(*_LITCHI_MARKS, "altitude(feet)"),

@@ -42,9 +42,7 @@ def track_setting(spec: TrackSpec, **added: str) -> str:
 def _about_track(message: str, spec: TrackSpec) -> str:
     """A message about a field file, with each setting that it offers put inside `track`."""
     keys = "|".join(TrackSpec.model_fields)
-    nested, count = re.subn(
-        f"`({keys}): ([^`]+)`", lambda offer: track_setting(spec, **{offer[1]: offer[2]}), message
-    )
+    nested, count = re.subn(f"`({keys}): ([^`]+)`", lambda offer: track_setting(spec, **{offer[1]: offer[2]}), message)
     if not count and (named := re.search(f"`({keys})`", message)):
         nested += f"; a track's settings go beside its name, as in {track_setting(spec, **{named[1]: '…'})}"
     return nested.replace("for this file", "for this track")

@@ -16,7 +16,14 @@ from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.tables.cells import Cells, Sheet
-from surfimp.readers.tables.columns import columns_hint, companions, mapped_columns, mapping_text, meanings_of, stated_unit
+from surfimp.readers.tables.columns import (
+    columns_hint,
+    companions,
+    mapped_columns,
+    mapping_text,
+    meanings_of,
+    stated_unit,
+)
 from surfimp.readers.tables.filling import fill_down
 from surfimp.readers.text.encodings import doubtful
 from surfimp.readers.text.headers import UNITS, Meaning, squash

@@ -39,15 +39,19 @@ UNITS = {
     "tx_height": _LENGTH, "takeoff_height": _LENGTH, "altitude": _LENGTH,
     "tx_latitude": _ANGLE, "tx_longitude": _ANGLE, "heading": _by_spelling(deg="deg degree degrees"),
     "easting": _by_spelling(m="m м"), "northing": _by_spelling(m="m м"),
-    "latitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="s degs south юш"),
-    "longitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="w degw west зд"),
+    "latitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="s degs south юш", e7="e7"),
+    "longitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="w degw west зд", e7="e7"),
     "azimuth": _ANGLE | _by_spelling(deg="true degtrue degt"),
     "path": _NUMBERED | _by_spelling(name="deg degrees true degtrue град"), "site": _NUMBERED, "point": _NUMBERED,
     "phase": _by_spelling(deg="deg degree degrees град градусы aste", rad="rad рад", mrad="mrad milliradians мрад"),
     "phase_sd": _by_spelling(deg="deg град"),
     "sd": _DB, "antenna_factor": _DB,
     "resistivity": _by_spelling(ohm_m="ohmm ωm омм ohmim"),
-    "time": _by_spelling(utc="utc gmt z", local="local", s="s unix", ms="ms unixms", hhmmss="hhmmss hhmm"),
+    "time": _by_spelling(
+        utc="utc gmt z", local="local", s="s unix", ms="ms unixms", us="us unixus", hhmmss="hhmmss hhmm",
+        gps_ms="gpsms", day_of_year="dayofyear",
+    ),
+    "date": _by_spelling(year="year", gps_week="gpsweek"),
 }  # fmt: skip
 
 _ROLES = _by_spelling(
@@ -61,6 +65,7 @@ _ROLES = _by_spelling(
     frequency="frequency freq f частота",
     latitude="latitude lat rxlatitude rxlat osdlatitude широта",
     longitude="longitude lon long lng rxlongitude rxlon osdlongitude долгота",
+    latitude_and_longitude="latitudeandlongitude",
     tx_latitude="txlatitude txlat transmitterlatitude",
     tx_longitude="txlongitude txlon txlong txlng transmitterlongitude",
     heading="heading compassheading",
@@ -76,7 +81,8 @@ _ROLES = _by_spelling(
     antenna_factor="antennafactor af антенныйфактор",
     rx_height="rxheight agl heightagl altitudeagl heightaboveground heightabovesurface heightaboveice",
     tx_height="txheight transmitterheight",
-    takeoff_height="heightabovetakeoff altitudeabovetakeoff relativealtitude relativealt relalt osdheight",
+    takeoff_height="takeoffheight heightabovetakeoff altitudeabovetakeoff relativealtitude relativealt relalt "
+    "osdheight",
     altitude="altitude alt elevation elev ele height gpsaltitude gpsalt amsl altitudeamsl altitudemsl altmsl "
     "altitudeabovesealevel heightabovesealevel osdaltitude высота",
     time="time timestamp datetime utc время датавремя датаивремя",
