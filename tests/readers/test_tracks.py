@@ -34,7 +34,9 @@ SURFACE_M, FOOT_M = 82.0, 0.3048
 @pytest.mark.parametrize("case", FLIGHTS)
 def test_a_flight_log_is_read_as_it_comes(cli, case):
     shown = cli("check", CASES / case)
-    assert re.search(r"31 readings at 1\.203 km.*flown at 0 to 90 m", shown) and "warning" not in shown, shown
+    assert re.search(r"31 readings from 1\.203 to 1\.203 km.*flown at 0 to 90 m", shown) and "warning" not in shown, (
+        shown
+    )
 
 
 @pytest.mark.parametrize("case", DRIFTS)
@@ -261,6 +263,20 @@ ADVICE = {
         {},
         "counts from some start",
         {"…": "{time: when}"},
+    ),
+    "a wrong zone": (
+        PLAIN,
+        "{local},{lat},{lon},{height}",
+        {"track": {"file": "flight.txt", "utc_offset_h": -2}},
+        "no time falls within",
+        {},
+    ),
+    "PX4's put into degrees": (
+        "timestamp,time_utc_usec,lat,lon,agl_m,fix_type",
+        "{boot_us},{us},{lat},{lon},{height},3",
+        {},
+        "counts from some start",
+        {"…": "{time: time_utc_usec}"},
     ),
     "an encoding": (
         PLAIN + ",note",

@@ -1,11 +1,14 @@
 """The layouts in which drones, radio controls and buoys log their positions. A new one is an entry in DIALECTS."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from surfimp.readers.tables.cells import Cells
 from surfimp.readers.text.headers import squash
 
+_DEGREES = re.compile(r"-?\d\d?[.,]\d*[1-9]\d*")
 # A GPS's fix types from 3 on give both a place and an altitude.
 _FULL_FIX = (3, math.inf)
 
@@ -103,14 +106,14 @@ DIALECTS = (
     Dialect(
         "PX4's GPS table",
         marks=("time_utc_usec", "latitude_deg", "longitude_deg"),
-        columns={"time_us": "time_utc_usec", "altitude_m": "altitude_msl_m"},
+        columns={"time_unix_us": "time_utc_usec", "altitude_m": "altitude_msl_m"},
         good={"fix_type": _FULL_FIX},
         from_sea=True,
     ),
     Dialect(
         "PX4's GPS table in whole numbers",
         marks=("time_utc_usec", "lat", "lon", "fix_type"),
-        columns={"time_us": "time_utc_usec", "latitude_e7": "lat", "longitude_e7": "lon", "altitude_mm": "alt"},
+        columns={"time_unix_us": "time_utc_usec", "latitude_e7": "lat", "longitude_e7": "lon", "altitude_mm": "alt"},
         good={"fix_type": _FULL_FIX},
         from_sea=True,
     ),
@@ -119,7 +122,7 @@ DIALECTS = (
     Dialect(
         "PX4's global position",
         marks=("timestamp", "lat", "lon", "alt_ellipsoid"),
-        columns={"time_us": "timestamp", "altitude_m": "alt"},
+        columns={"time_unix_us": "timestamp", "altitude_m": "alt"},
         from_sea=True,
         no_clock=_PX4_NO_CLOCK,
     ),
@@ -152,6 +155,12 @@ DIALECTS = (
 )
 
 
-def dialect_of(header: Sequence[str]) -> Dialect | None:
-    words = set(map(squash, header))
-    return next((dialect for dialect in DIALECTS if words.issuperset(map(squash, dialect.marks))), None)
+def dialect_of(cells: Cells) -> Dialect | None:
+    columns = dict(zip(map(squash, cells.header), cells.columns, strict=True))
+    for dialect in DIALECTS:
+        if all(squash(mark) in columns for mark in dialect.marks):
+            # A table that someone has put into degrees keeps its headers, but not their units.
+            scaled = columns[squash(dialect.columns["latitude_e7"])] if "latitude_e7" in dialect.columns else []
+            if not any(map(_DEGREES.fullmatch, scaled)):
+                return dialect
+    return None

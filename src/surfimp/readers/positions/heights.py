@@ -141,6 +141,7 @@ def warn_if_flown(table: Table, fixes: Fixes | None, whose: str = "this file") -
         low_m, high_m = np.nanquantile(altitude_m, (0.03, 0.97))
         if high_m - low_m > _FLOWN_M:
             table.warnings.append(
-                f"{table.name}: the altitudes run from {low_m:.0f} to {high_m:.0f}, and are not used. If this was a "
+                f"{table.name}: the altitudes run from {np.nanmin(altitude_m):.0f} to {np.nanmax(altitude_m):.0f}, "
+                "and are not used. If this was a "
                 f"flight, set `altitude: above_sea_level` or `altitude: above_takeoff` for {whose}{if_walked}"
             )

@@ -204,11 +204,14 @@ def _on_one_clock(
         _settle_zoneless_log(table, files, fitting_zones_h)
     time_s = on_walk_s(walk, times.seconds - 3600 * (offset_h or 0))
     if rows.any() and not walk.covers(time_s[rows]).any():
-        zones = "" if times.zoned else _zones_text(fitting_zones_h)
+        advice = "check the dates"
+        if not times.zoned:
+            advice += f" and `utc_offset_h`{_zones_text(fitting_zones_h)}"
+        if (track_h := files[0].spec.utc_offset_h) is not None and fitting_zones_h:
+            fitting_h = track_h + (offset_h or 0) - fitting_zones_h[0]
+            advice += f"; or the track's own zone, as in {track_setting(files[0].spec, utc_offset_h=f'{fitting_h:g}')}"
         spans = f" ({_span_text(walk.fix_s)}, against {_span_text(time_s[rows])} here)" if both_dated else ""
-        table.refuse_header(
-            f"no time falls within {_names_of(files)}{spans}; check the dates and `utc_offset_h`{zones}"
-        )
+        table.refuse_header(f"no time falls within {_names_of(files)}{spans}; {advice}")
     return list(files), time_s
 
 

@@ -29,7 +29,7 @@ class Tracks:
 
 def is_track_table(table: Table) -> bool:
     """Whether the table has timed positions, and no readings."""
-    if dialect_of(table.cells.header):
+    if dialect_of(table.cells):
         # A radio control logs the strength of its own link, in dB or dBm.
         return all(sense.role != "field" or sense.unit in (None, "db", "dbm") for sense in table.meanings.values())
     return not table.kind and holds_track(table) and "field_" not in table.hint()

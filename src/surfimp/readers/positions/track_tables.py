@@ -75,7 +75,7 @@ def track_tables(track: TrackSource) -> list[Table]:
 
 
 def _table_in_dialect(sheet: Sheet, cells: Cells, source: FileSpec) -> Table:
-    dialect = dialect_of(cells.header) or _NO_DIALECT
+    dialect = dialect_of(cells) or _NO_DIALECT
     day_first = dialect.day_first if source.day_first is None else source.day_first
     settings = {"day_first": day_first, "missing": [*source.missing, *dialect.missing]}
     table = Table(sheet, cells, source.model_copy(update=settings))
@@ -130,7 +130,7 @@ def read_table_track(track: TrackSource) -> TrackFile:
 
 
 def _add_track(table: Table, track_file: TrackFile) -> None:
-    dialect = dialect_of(table.cells.header) or _NO_DIALECT
+    dialect = dialect_of(table.cells) or _NO_DIALECT
     _refuse_missing_columns(table, dialect)
     _skip_bad_fixes(table, dialect)
     positions = stated_positions(table, needed=True)

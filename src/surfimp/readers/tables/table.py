@@ -195,8 +195,8 @@ class Table:
             self.refuse_header(f"unknown {sense.role}_unit {unit_setting!r}")
         unit = UNITS[sense.role][squash(unit_setting)] if unit_setting else sense.unit or header_unit
         for other in (sense.unit, header_unit):
-            # A bare dB agrees with any unit in decibels.
-            if other in (None, unit) or (other == "db" and "db" in str(unit)):
+            # A bare dB agrees with any unit in decibels, and ms with the milliseconds of a GPS week.
+            if other in (None, unit) or (other in ("db", "ms") and other in str(unit)):
                 continue
             if unit_setting:
                 self.refuse_header(f"the header {header!r} contradicts its {sense.role}_unit, {unit_setting}")

@@ -48,7 +48,7 @@ UNITS = {
     "sd": _DB, "antenna_factor": _DB,
     "resistivity": _by_spelling(ohm_m="ohmm ωm омм ohmim"),
     "time": _by_spelling(
-        utc="utc gmt z", local="local", s="s unix", ms="ms unixms", us="us unixus", hhmmss="hhmmss hhmm",
+        utc="utc gmt z", local="local", s="s unix", ms="ms unixms", us="unixus", hhmmss="hhmmss hhmm",
         gps_ms="gpsms", day_of_year="dayofyear",
     ),
     "date": _by_spelling(year="year", gps_week="gpsweek"),
