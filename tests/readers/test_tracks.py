@@ -70,7 +70,7 @@ class Fix:
 
 def flight(zone_h=2.0, seed=0, start=START, step_s=2, count=31):
     rng = np.random.default_rng(seed)
-    latitude, longitude = [[61.01], [25.0]] + rng.normal(0, 1e-4, (2, count)).cumsum(axis=1)
+    latitude, longitude = np.array([[61.01], [25.0]]) + rng.normal(0, 1e-4, (2, count)).cumsum(axis=1)
     height_m = np.r_[0, rng.uniform(0, 120, count - 1).round(2)]
     times = [start + datetime.timedelta(seconds=step_s * index) for index in range(count)]
     return [Fix(*moment, zone_h) for moment in zip(times, latitude, longitude, height_m, strict=True)]

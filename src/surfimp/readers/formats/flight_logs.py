@@ -82,8 +82,8 @@ def _subtitle_record(text: str) -> dict[str, str]:
         record["subtitle_time"] = f"{year}-{month}-{day} {clock}.{fraction}"
     for key, patterns in _SUBTITLE_VALUES.items():
         for pattern in patterns:
-            if found := re.search(pattern, text):
-                record[key] = found[1]
+            if number := re.search(pattern, text):
+                record[key] = number[1]
                 break
     return record
 

@@ -46,12 +46,8 @@ def locate(
     no_position = no_fix | np.isnan(lat + lon)
     lat, lon = np.where(no_position, np.nan, lat), np.where(no_position, np.nan, lon)
     distance_m, azimuth_deg = distance_and_azimuth(tx_lat, tx_lon, lat, lon)
-    if stated:
-        for mix_up in stated.mix_ups:
-            _catch_mix_up(table, mix_up, distance_m, tx_lat, tx_lon)
-    elif track_fixes and track_fixes.swap_remedy:
-        swap = MixUp("its track's latitude and longitude swapped", track_fixes.swap_remedy, lon, lat)
-        _catch_mix_up(table, swap, distance_m, tx_lat, tx_lon)
+    for mix_up in stated.mix_ups if stated else _mix_ups_of(track_fixes):
+        _catch_mix_up(table, mix_up, distance_m, tx_lat, tx_lon)
 
     unplaced = np.isnan(distance_m)
     if distance_column is not None and not unplaced.all():
@@ -80,6 +76,12 @@ def locate(
         "by_position": ~unplaced,
     }
     return columns, track_fixes
+
+
+def _mix_ups_of(fixes: Fixes | None) -> list[MixUp]:
+    if fixes is None or not fixes.swap_remedy:
+        return []
+    return [MixUp("its track's latitude and longitude swapped", fixes.swap_remedy, fixes.longitude, fixes.latitude)]
 
 
 def _require_distances(table: Table, distance_m: FloatArray, latitude: FloatArray, no_fix: np.ndarray) -> None:

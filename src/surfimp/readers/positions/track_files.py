@@ -56,7 +56,7 @@ def read_any_track(track: TrackSource) -> TrackFile:
 
 
 def with_columns_given_to_track(file: DataFile, tables: list[Table]) -> DataFile:
-    """The file, with those entries of its `columns` moved to its track that name the track's columns and not its own."""
+    """The file, with any entries of its `columns` that only its track can match moved to that track."""
     strays = unmatched_columns(tables, file.source)
     if not strays or not file.source.track or not all(map(_is_table, file.tracks)):
         return file

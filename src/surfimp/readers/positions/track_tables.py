@@ -2,11 +2,10 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,8 +64,8 @@ def track_tables(track: TrackSource) -> list[Table]:
     """The file's tables, each with the columns that its dialect names."""
     source = FileSpec(**track.spec.stated() | {"file": track.path.name[-200:]})
     # A header is found by its known words, which are those of `columns` too.
-    marks = {mark: mark for mark in chain.from_iterable(dialect.marks for dialect in DIALECTS)}
-    with_marks = source.model_copy(update={"columns": marks | source.columns})
+    marks = chain.from_iterable(dialect.marks for dialect in DIALECTS)
+    with_marks = source.model_copy(update={"columns": {mark: mark for mark in marks} | source.columns})
     tables = []
     with _advising(track.spec):
         for sheet in read_sheets(DataFile("", track.path, track.path.name, with_marks, ())):
@@ -85,8 +84,8 @@ def _table_in_dialect(sheet: Sheet, cells: Cells, source: FileSpec) -> Table:
     return table
 
 
-def _mapped(table: Table, columns: Any) -> dict[int, Meaning]:
-    return dict(mapped_columns(table.cells.header, FileSpec(file="table", columns=columns)).values())
+def _mapped(table: Table, columns: Mapping[str, str]) -> dict[int, Meaning]:
+    return dict(mapped_columns(table.cells.header, FileSpec(file="table", columns=dict(columns))).values())
 
 
 def _dialect_meanings(table: Table, dialect: Dialect) -> dict[int, Meaning]:
@@ -95,13 +94,12 @@ def _dialect_meanings(table: Table, dialect: Dialect) -> dict[int, Meaning]:
     stated_roles = {sense.role for sense in stated.values()}
     meanings = {}
     for column, sense in _mapped(table, dialect.columns).items():
-        if column not in stated and sense.role not in stated_roles:
-            by_header = table.meanings.get(column)
-            same_role = by_header is not None and by_header.role == sense.role
-            meanings[column] = by_header if by_header and same_role and not sense.unit else sense
-        elif column in stated and stated[column] == Meaning(sense.role):
-            # To name a column without its unit is not to deny the unit.
-            meanings[column] = sense if sense.unit else table.meanings[column]
+        overruled = column in stated or sense.role in stated_roles
+        # To name a column without its unit is not to deny the unit.
+        if overruled and stated.get(column) != Meaning(sense.role):
+            continue
+        by_header = table.meanings.get(column, sense)
+        meanings[column] = by_header if by_header.role == sense.role and not sense.unit else sense
     return meanings
 
 

@@ -133,11 +133,11 @@ def _gps_times_s(table: Table, column: int) -> FloatArray:
 
 
 def _day_of_year_times_s(table: Table, column: int) -> FloatArray:
-    """Times from a year and a day of it, which is 1.0 as 1 January begins."""
+    """Times from a year and a day of it, which is 1.0 as 1 January begins. A lower one is in the year before."""
     year_column = table.require("date", "name the column of years as date_year in `columns`")
     years, days = table.numbers(year_column), table.numbers(column)
     table.refuse_impossible(year_column, (years < 1900) | (years > 2200), "it is no year")
-    table.refuse_impossible(column, (days < 0) | (days > 368), "it is no day of a year")
+    table.refuse_impossible(column, np.abs(days) > 368, "it is no day of a year")
     # A buoy's first reports in a new year may hold its last positions in the old one.
     for index in np.flatnonzero(days[1:] >= 365) + 1:
         if years[index] == years[index - 1] + 1 and days[index - 1] >= 364:
