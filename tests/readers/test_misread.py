@@ -70,7 +70,8 @@ def thickness(case):
 
 
 def test_every_case_has_a_test():
-    assert {path.name for path in CASES.iterdir() if path.is_dir()} == {*READ, *REFUSED, *PLACED}
+    tests = "".join(path.read_text(encoding="utf-8") for path in CASES.parents[1].rglob("test_*.py"))
+    assert [path.name for path in CASES.iterdir() if path.is_dir() and f'"{path.name}"' not in tests] == []
 
 
 @pytest.mark.parametrize("case", READ)

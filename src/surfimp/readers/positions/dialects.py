@@ -112,7 +112,7 @@ DIALECTS = (
     ),
     Dialect(
         "PX4's GPS table in whole numbers",
-        marks=("time_utc_usec", "lat", "lon", "fix_type"),
+        marks=("time_utc_usec", "lat", "lon"),
         columns={"time_unix_us": "time_utc_usec", "latitude_e7": "lat", "longitude_e7": "lon", "altitude_mm": "alt"},
         good={"fix_type": _FULL_FIX},
         from_sea=True,

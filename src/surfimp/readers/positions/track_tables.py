@@ -123,7 +123,8 @@ def read_table_track(track: TrackSource) -> TrackFile:
         for table in list(filter(holds_track, tables)) or [fullest]:
             _add_track(table, track_file)
     if not track_file.tracks:
-        raise InputError(f"{name}, row 1: a track needs rows with a time and a position; {track_file.remark}")
+        rows = track_file.remark or "it has no rows"
+        raise InputError(f"{name}, row 1: a track needs rows with a time and a position, but {rows}")
     return track_file
 
 

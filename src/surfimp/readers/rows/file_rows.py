@@ -11,14 +11,13 @@ from surfimp.campaign.loading import KINDS, DataFile
 from surfimp.campaign.schema import Campaign
 from surfimp.errors import InputError
 from surfimp.readers.formats import read_sheets
-from surfimp.readers.positions.track_files import Tracks
+from surfimp.readers.positions.track_files import Tracks, with_columns_given_to_track
 from surfimp.readers.rows.measurements import read_drill_holes, read_measurements
 from surfimp.readers.rows.soundings import read_soundings
 from surfimp.readers.tables.blocks import NO_HEADER
 from surfimp.readers.tables.cells import NoTableError, Sheet
-from surfimp.readers.tables.columns import mapped_columns
 from surfimp.readers.tables.parts import name_parts
-from surfimp.readers.tables.table import Table
+from surfimp.readers.tables.table import Table, check_mapping
 
 NO_TABLE = "on a sheet with no table of readings"
 
@@ -87,7 +86,8 @@ def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
     file_tables = all_tables(sheet_tables)
     if not file_tables:
         raise _no_table_error(file.name, [sheet for sheet, _ in sheet_tables])
-    _check_mapping(file, file_tables)
+    file = with_columns_given_to_track(file, file_tables)
+    check_mapping(file_tables, file.source)
     wanted = _tables_to_read(file_tables, file.kind)
     tracks = Tracks(file)
     sheet_reads = []
@@ -155,22 +155,6 @@ def _no_table_error(name: str, sheets: list[Sheet]) -> InputError:
     if first_line:
         return NoTableError(f"{name}, row 1: no header, and no rows of numbers (the file starts {first_line[:80]!r})")
     return NoTableError(f"{name}, row 1: the file is empty")
-
-
-def _check_mapping(file: DataFile, tables: list[Table]) -> None:
-    """Refuse an entry of the `columns` setting that matches no column of any table."""
-    matched: set[tuple[str, str]] = set()
-    for table in tables:
-        matched.update(mapped_columns(table.cells.header, file.source))
-    if tables[0].cells.fixed:
-        return
-    for left, right in file.source.columns.items():
-        if (left, right) not in matched:
-            fullest = _fullest(tables)
-            fullest.refuse_header(
-                f"`columns` pairs {left!r} with {right!r}, but one must be a name that surfimp knows, such as "
-                f"field_dbuv_m, and the other a header or its number: {', '.join(fullest.cells.header)}"
-            )
 
 
 def _add_header_rows(sheet_read: SheetRead) -> None:

@@ -17,6 +17,7 @@ from surfimp.earth.places.geodesy import carried, distance_and_azimuth, from_uni
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import Drift
 from surfimp.readers.positions.stays import Run, length_m, resolution_m
+from surfimp.readers.positions.joining import fixes_through
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.ends import MAST, PLACE, exchange_beacons, move_mast, run_of, settle_heights
 from surfimp.readers.survey.live import live_readings
@@ -54,8 +55,8 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
 
     floes, sledges = {}, []
     for mast, paths in _logged_masts(rows).items():
-        track = _track_of(mast, campaign)
         mast_rows = paths[0].append(paths[1:])
+        track = _track_of(mast, campaign, rows.loc[mast_rows, ["time_s", *MAST]].to_numpy(float))
         runs = [run_of(rows, path_rows, MAST) for path_rows in paths]
         record = Record(runs, _run_during(track, rows.loc[mast_rows, "time_s"]), ground)
         first_row = rows.loc[mast_rows[0]]
@@ -95,13 +96,13 @@ def _logged_masts(rows: pd.DataFrame) -> dict[Mast, list[pd.Index]]:
     return masts
 
 
-def _track_of(mast: Mast, campaign: LoadedCampaign) -> FloatArray:
-    """The fixes of the mast's dated tracks, as rows of seconds, latitude and longitude in order of time."""
+def _track_of(mast: Mast, campaign: LoadedCampaign, logged: FloatArray) -> FloatArray:
+    """The fixes of the mast's dated tracks, in order of time. As in `logged`, each is seconds, latitude, longitude."""
     fixes: list[FloatArray] = [np.empty((0, 3))]
     if mast.kind == "transmitter":
         for file in map(read_any_track, campaign.transmitter_tracks().get(mast.name, ())):
             if file.dated:
-                fixes += [track[:, :3] for track in file.tracks]
+                fixes += [track[:, :3] for track in fixes_through(file, logged)]
     every_fix = np.vstack(fixes)
     return every_fix[np.argsort(every_fix[:, 0], kind="stable")]
 
