@@ -16,8 +16,8 @@ from surfimp.campaign.schema import Transmitter
 from surfimp.earth.places.geodesy import carried, distance_and_azimuth, from_unit_vectors
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import Drift
-from surfimp.readers.positions.stays import Run, length_m, resolution_m
 from surfimp.readers.positions.joining import fixes_through
+from surfimp.readers.positions.stays import Run, length_m, resolution_m
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.ends import MAST, PLACE, exchange_beacons, move_mast, run_of, settle_heights
 from surfimp.readers.survey.live import live_readings
