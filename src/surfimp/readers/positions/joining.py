@@ -35,6 +35,8 @@ class Fixes(NamedTuple):
     fault: str = ""
     """Why the track's altitudes cannot be used."""
     swap_remedy: str = ""
+    time_s: FloatArray | None = None
+    """Each row's time in UTC, if it is on a track that has dates."""
 
 
 class _Walk:
@@ -159,6 +161,7 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
         from_sea=all(basis.from_sea for basis in bases),
         fault=max(basis.fault for basis in bases),
         swap_remedy=files[0].swap_remedy,
+        time_s=np.where(inside, time_s, np.nan) if all(file.dated for file in files) else None,
     )
 
 

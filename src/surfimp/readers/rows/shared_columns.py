@@ -42,14 +42,15 @@ def common_values(table: Table, tracks: Tracks, campaign: Campaign, kind: str) -
     place, track_fixes = locate(table, masts["mast_latitude"], masts["mast_longitude"], tracks, needs_distance)
     origin = {"file": table.name, "row": table.rows, "kind": kind, "path": paths, "transmitter": transmitters}
     time_s = reading_times_s(table)
-    return {**origin, **place, **masts, "time_s": time_s, **_survey_columns(table, time_s)}, track_fixes
+    return {**origin, **place, **masts, "time_s": time_s, **_survey_columns(table, time_s, track_fixes)}, track_fixes
 
 
-def _survey_columns(table: Table, time_s: FloatArray) -> dict[str, Any]:
+def _survey_columns(table: Table, time_s: FloatArray, track_fixes: Fixes | None) -> dict[str, Any]:
     """What tells each row's survey: its stated name, and its time by the file's own clock or else noon of its date."""
     columns: dict[str, Any] = {"survey": table.text(table.find("survey"), table.source.survey or "")}
-    if (time_s > _FIRST_DATE_S).any():
-        return columns | {"date_s": time_s + 3600 * (table.source.utc_offset_h or 0)}
+    for utc_s in (time_s, track_fixes.time_s if track_fixes else None):
+        if utc_s is not None and (utc_s > _FIRST_DATE_S).any():
+            return columns | {"date_s": utc_s + 3600 * (table.source.utc_offset_h or 0)}
     dates = _written_dates(table)
     if not (dates != "").any():
         return columns
