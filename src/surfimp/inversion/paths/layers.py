@@ -62,7 +62,7 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
     changing = _changing_ground(task, uniform, sectioning_rng)
 
     # Sample.
-    likeliest = sampled(every_place(uniform), sampling_rng, _EFFORT)
+    likeliest = sampled(every_place(uniform, task.elsewhere), sampling_rng, _EFFORT)
     branches = _branches(task, likeliest, variants, sampling_rng)
 
     # Judge.

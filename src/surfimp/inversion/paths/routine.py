@@ -4,7 +4,6 @@ They are steps 2 and 3 of "How it is computed" in docs/inference.md. They serve 
 alike. Throughout, `minima` are scores [minimum, parameter], with the best fit first.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -94,7 +93,6 @@ def diagnose(
     minima: FloatArray,
     expansions: int,
     learnt: LogOddsUpdates | None = None,
-    rescan: Callable[[Problem, FloatArray], FloatArray] | None = None,
     joint_residuals: Residuals | None = None,
 ) -> Diagnosis:
     """Weigh the errors at the best of `minima` [minimum, parameter], and refit under the likeliest.
@@ -102,25 +100,18 @@ def diagnose(
     Each weight is one term of the evidence in eq. (F1) of docs/inference.md, with the model linear in the scores. The
     weighing and the refit alternate until the likeliest faults stay the same.
 
-    A fault can lead a search to the wrong minimum. So if the first weighing names one, or leaves smooth residuals,
-    `rescan` searches again with a broad smooth error allowed for. It takes that problem and the minima so far.
-
     `learnt` is what other data say of each source of error. `joint_residuals` are the same channels' residuals under a
     fit to more data, which tells outliers better.
     """
-    for attempt in range(_MOST_DIAGNOSES):
+    for _ in range(_MOST_DIAGNOSES):
         residuals = _examined(problem, minima[0], joint_residuals)
-        causes_before = _causes_allowed_for(problem)
+        causes_before = causes_allowed_for(problem)
         catalogue = Catalogue(problem, residuals, minima[0], learnt)
         averaging = ModelAveraging(catalogue, problem, minima[0], expansions)
         # Too few readings would take on any fault, and leave no residual to judge them by.
         faults = () if too_few(problem, residuals) else averaging.named()
-        if rescan and attempt == 0 and (faults or residuals.excess > UNEXPLAINED) and problem.channels:
-            problem = problem.with_error_covariance(catalogue.allowed_faults(faults + catalogue.broadest()))
-            minima = rescan(problem, minima)
-            continue
         problem = problem.with_error_covariance(catalogue.allowed_faults(faults))
-        if _causes_allowed_for(problem) == causes_before:
+        if causes_allowed_for(problem) == causes_before:
             break
         minima = descend(problem, minima)[0]
     if causes_before is not None or faults:
@@ -136,7 +127,7 @@ def _examined(problem: Problem, scores: FloatArray, joint_residuals: Residuals |
     return residuals
 
 
-def _causes_allowed_for(problem: Problem) -> tuple[str, ...] | None:
+def causes_allowed_for(problem: Problem) -> tuple[str, ...] | None:
     return None if problem.allowed_faults is None else problem.allowed_faults.causes
 
 
@@ -166,7 +157,7 @@ def best_fit(
     holes, bear on it: few readings are then no reason for doubt. A fit that is reported only through its samples need
     not be `polished` by lmfit.
     """
-    diagnosis = diagnose(problem, minima, effort.expansions, learnt, joint_residuals=joint_residuals)
+    diagnosis = diagnose(problem, minima, effort.expansions, learnt, joint_residuals)
     problem = diagnosis.problem
     best_scores = diagnosis.minima[0]
     lmfit = None

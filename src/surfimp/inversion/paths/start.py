@@ -7,25 +7,17 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.scores import prior_scores
-from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources.patterns import MAST_PATTERN, PER_FREQUENCY_KEY
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
-from surfimp.inversion.paths.search.best import BestLayers, layer_problem, with_ground
+from surfimp.inversion.paths.search.best import BestLayers, layer_problem, scan_prior, with_ground
 from surfimp.inversion.paths.search.elsewhere import likeliest_minimum
 from surfimp.inversion.paths.search.exact_check import match_exact_field
 from surfimp.inversion.paths.search.floor import flat_tail_dbuv_m, floor_costs, model_at_readings
-from surfimp.inversion.solvers.search import descend, search, walk_valley
+from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 
-# The scan has this many points for each parameter, counting at most five. If it leaves smooth residuals, it is extended
-# to six times as many. Both are the least with which simulated paths in benchmarks/calibration.py found their minimum.
-_SCAN_POINTS_PER_PARAMETER = 200
-_MOST_SCAN_PARAMETERS = 5
-_FINE_SCAN_FACTOR = 6
-_FINE_SCAN_STARTS = 20
 # Before any fit, readings this near a floor are left out. It is less than the final margin, since they scatter.
 _FIRST_FLOOR_MARGIN_DB = 6.0
 _EXPANSIONS = 10
@@ -93,22 +85,11 @@ def _search_with_floors(path: PathData, settings: FitSettings) -> tuple[BestLaye
 
 def _scan(problem: Problem) -> Diagnosis:
     """The minima over the whole prior, and the errors about the best. Smooth residuals bring on a finer scan."""
-    model = problem.model
-    assert isinstance(model, LayerModel)
-    point_count = _SCAN_POINTS_PER_PARAMETER * min(model.size, _MOST_SCAN_PARAMETERS) + _SCAN_POINTS_PER_PARAMETER // 2
-
-    def scan_minima(problem: Problem, known_minima: FloatArray) -> FloatArray:
-        minima = search(problem, prior_scores(point_count, model.size), known=known_minima)[0]
-        return walk_valley(problem, minima, model.beats_rad)
-
-    first_minima = scan_minima(problem, np.empty((0, model.size)))
-    diagnosis = diagnose(problem, first_minima, _EXPANSIONS, rescan=scan_minima)
-    if model.size and diagnosis.residuals.excess > UNEXPLAINED:
-        further_points = prior_scores(_FINE_SCAN_FACTOR * point_count, model.size)[point_count:]
-        minima = search(diagnosis.problem, further_points, starts=_FINE_SCAN_STARTS, known=diagnosis.minima)[0]
-        minima = walk_valley(diagnosis.problem, minima, model.beats_rad)
+    diagnosis = diagnose(problem, scan_prior(problem), _EXPANSIONS)
+    if problem.model.size and diagnosis.residuals.excess > UNEXPLAINED:
+        minima = scan_prior(diagnosis.problem, diagnosis.minima, fine=True)
         diagnosis = diagnose(diagnosis.problem, minima, _EXPANSIONS)
-    return likeliest_minimum(diagnosis, _EXPANSIONS)
+    return diagnosis
 
 
 def _search_above(path: PathData, settings: FitSettings, floors: Floors) -> tuple[BestLayers, Diagnosis]:
@@ -125,7 +106,9 @@ def _search_above(path: PathData, settings: FitSettings, floors: Floors) -> tupl
         best = replace(best, above_floor=_clear_of_floors(modelled_dbuv_m, floors, judgement.FLOOR_MARGIN_DB))
         problem = layer_problem(path, settings, best)
         diagnosis = diagnose(problem, descend(problem, diagnosis.minima)[0], _EXPANSIONS)
-    return replace(best, minima=diagnosis.minima, allowed_faults=diagnosis.problem.allowed_faults), diagnosis
+    diagnosis, elsewhere = likeliest_minimum(diagnosis, _EXPANSIONS)
+    best = replace(best, minima=diagnosis.minima, allowed_faults=diagnosis.problem.allowed_faults, elsewhere=elsewhere)
+    return best, diagnosis
 
 
 def _clear_of_floors(fields_dbuv_m: list[FloatArray], floors: Floors, margin_db: float) -> tuple[np.ndarray, ...]:

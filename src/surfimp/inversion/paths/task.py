@@ -8,7 +8,7 @@ import numpy as np
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.inversion.likelihood.knowledge import SharedPrior, constraints_of
 from surfimp.inversion.likelihood.problem import Constraint, Problem
-from surfimp.inversion.paths.search.best import BestLayers, layer_problem
+from surfimp.inversion.paths.search.best import BestLayers, Minimum, layer_problem
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 
@@ -50,6 +50,16 @@ class PathTask:
         """Whether the campaign states a boundary between grounds that lies short of the last reading."""
         path = self.path
         return bool(path.stretches and path.profiles and path.stretches[0].end_m < path.length_m)
+
+    @property
+    def elsewhere(self) -> list[Minimum]:
+        """The search's other minima, over the likeliest variant. Its optional parts start as in the best fit."""
+        best = self.best
+        plain_ground = self.path.ground.variant()
+        return [
+            Minimum(best.ground.scores_from(plain_ground, scores, best.minima[0]), faults)
+            for scores, faults in best.elsewhere
+        ]
 
     def refreshed(self, problem: Problem, minima: FloatArray) -> FloatArray:
         """The search's `minima` [minimum, parameter], refitted if there is a shared prior, which the search lacked."""

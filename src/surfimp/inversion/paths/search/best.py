@@ -1,7 +1,8 @@
-"""A path's uniform layers as a problem to be solved, and the record of its best solution."""
+"""A path's uniform layers as a problem to be solved, the scan that solves it, and the record of its best solution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,30 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import Finding
+from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import ExactModel, LayerModel
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.knowledge import SharedPrior, constraints_of
 from surfimp.inversion.likelihood.problem import AllowedFaults, Problem
+from surfimp.inversion.solvers.search import search, walk_valley
 from surfimp.physics.constants import FloatArray
+
+# A scan has this many points for each parameter, counting at most five. A fine scan extends it to six times as many.
+# Both are the least with which simulated paths in benchmarks/calibration.py found their minimum.
+_SCAN_POINTS_PER_PARAMETER = 200
+_MOST_SCAN_PARAMETERS = 5
+_FINE_SCAN_FACTOR = 6
+_FINE_SCAN_STARTS = 20
+
+
+class Minimum(NamedTuple):
+    """A ground that fits better than all near it, if certain faults are allowed for."""
+
+    scores: FloatArray
+    """[parameter]."""
+    allowed_faults: AllowedFaults | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +59,8 @@ class BestLayers(Variant):
     """For each profile, a mask [reading] of those far enough above the floor to be fitted."""
     allowed_faults: AllowedFaults | None = None
     """The likeliest faults, or None if there are none."""
+    elsewhere: tuple[Minimum, ...] = ()
+    """The minima that lost to the best fit in the search under other errors, over the ground without optional parts."""
     corrections: tuple[Correction, ...] = ()
     """For each profile, what corrects the asymptotic field to the exact one. Empty if no correction is needed."""
     asymptotic_errors_db: tuple[float, ...] = ()
@@ -81,6 +101,22 @@ def layer_problem(
     problem = Problem(best.model(best.ground, lines), bins, settings, constraints, levels, best.allowed_faults)
     problem.pattern = shared_prior.pattern if shared_prior else None
     return problem
+
+
+def scan_prior(problem: Problem, known_minima: FloatArray | None = None, fine: bool = False) -> FloatArray:
+    """The minima [minimum, parameter] over the whole prior: scan it, descend, and step through the beats.
+
+    The descents also start from `known_minima`. A `fine` scan tries many more points, between those of an ordinary one.
+    """
+    model = problem.model
+    assert isinstance(model, LayerModel)
+    point_count = _SCAN_POINTS_PER_PARAMETER * min(model.size, _MOST_SCAN_PARAMETERS) + _SCAN_POINTS_PER_PARAMETER // 2
+    if fine:
+        further_points = prior_scores(_FINE_SCAN_FACTOR * point_count, model.size)[point_count:]
+        minima = search(problem, further_points, starts=_FINE_SCAN_STARTS, known=known_minima)[0]
+    else:
+        minima = search(problem, prior_scores(point_count, model.size), known=known_minima)[0]
+    return walk_valley(problem, minima, model.beats_rad)
 
 
 def with_ground(
