@@ -13,7 +13,7 @@ from surfimp.inversion.paths.judge import judge_stated, judge_uniform, misfit_of
 from surfimp.inversion.paths.rivals.boundaries import ChangingGround, weigh_changing_ground
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.rivals.sections import fit_sections, fit_stated_sections
-from surfimp.inversion.paths.routine import BestFit, Effort, Fit, best_fit, explore, sampled
+from surfimp.inversion.paths.routine import BestFit, Diagnosis, Effort, Fit, best_fit, explore, sampled
 from surfimp.inversion.paths.search.best import with_ground
 from surfimp.inversion.paths.search.elsewhere import every_place
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
@@ -59,7 +59,7 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
 
     # Weigh the rivals.
     variants = _other_variants(task, uniform)
-    changing = _changing_ground(task, uniform, sectioning_rng)
+    changing = _changing_ground(task, uniform, [rival for rival, _ in variants], sectioning_rng)
 
     # Sample.
     likeliest = sampled(every_place(uniform, task.elsewhere), sampling_rng, _EFFORT)
@@ -97,7 +97,9 @@ def _reduced_effort(share: float) -> Effort:
     return Effort(*(max(round(share * most), least) for most, least in zip(_EFFORT, _LEAST_EFFORT, strict=True)))
 
 
-def _changing_ground(task: PathTask, uniform: BestFit, rng: np.random.Generator) -> ChangingGround | None:
+def _changing_ground(
+    task: PathTask, uniform: BestFit, variants: Sequence[Rival], rng: np.random.Generator
+) -> ChangingGround | None:
     """The likeliest stretches or slope; None if the residuals give no hint of either, or its odds are too low."""
     path = task.path
     averaging = uniform.averaging
@@ -113,8 +115,25 @@ def _changing_ground(task: PathTask, uniform: BestFit, rng: np.random.Generator)
     thorough = bool(uniform.misfit) or len(smooth_faults) > 1 or averaging.plain_probability < judgement.WORTH_WEIGHING
     if not thorough and not smooth_faults:
         return None
-    changing = weigh_changing_ground(task.likeliest, uniform, rng, thorough)
+    candidates = [weigh_changing_ground(task.likeliest, uniform, rng, thorough)]
+    # An optional part, with a smooth error, can pass for a change of thickness in the ground without that part.
+    for variant in variants:
+        if not path.ground.parts_in(variant.ground):
+            candidates.append(_changing_thickness(task, uniform, variant, rng))
+    changing = max(filter(None, candidates), key=lambda candidate: candidate.log_odds, default=None)
     return changing if changing and changing.log_odds >= math.log(judgement.WORTH_WEIGHING) else None
+
+
+def _changing_thickness(
+    task: PathTask, uniform: BestFit, variant: Rival, rng: np.random.Generator
+) -> ChangingGround | None:
+    """A change of thickness in a less likely variant, with its odds against the likeliest variant's `uniform` fit."""
+    diagnosis = Diagnosis(variant.problem, variant.minima, uniform.residuals, variant.averaging)
+    changing = weigh_changing_ground(replace(task.path, ground=variant.ground), diagnosis, rng, thorough=False)
+    if changing is None:
+        return None
+    uniform_log_weight = task.path.ground.log_chance(task.best.present) + uniform.averaging.log_evidence
+    return changing._replace(log_odds=changing.log_odds + variant.log_weight - uniform_log_weight)
 
 
 def _branches(
