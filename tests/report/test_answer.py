@@ -195,7 +195,7 @@ def three():
     return surfimp.fit(pd.concat(walks), [plain("ice", 3.6), WATER], earth="flat", simulated=True)
 
 
-def test_the_summary_is_the_median_of_the_resolved_paths(three):
+def test_the_summary_is_the_median_of_the_paths(three):
     row = pick(three.tables["summary"], source="layers", frequency_hz=7e6)
     truth = [surfimp.pole_impedance(7e6, lake(ice_m)) for ice_m in (1.0, 0.7, 1.3)]
     assert (row["paths"], row["strongly_inductive"]) == (3, True)
@@ -225,8 +225,44 @@ def test_a_thousand_troubled_paths_fit_one_screen(three, frequencies):
     text = surfimp.Result(tables, {"simulated": True, "warnings": ["a doubt " * 40] * 9}, {}).summary()
     assert fits_a_screen(text)
     assert "\x1b" not in text
-    assert len(text.split("Next:\n")[1].split("\n\n")[0].split("\nOf ")[0].splitlines()) == 5
+    assert "…" not in text
+    assert " ".join(text.split()).count("a doubt") == 40
+    assert "Next (the report has more):" in text
     assert all(f"{n + 1} MHz" in text for n in range(frequencies)) == (frequencies < 60)
+
+
+def test_the_terminal_gives_from_and_to_and_says_each_thing_once(three):
+    inferences = [{"topic": "unit"}, {"topic": "floe"}]
+    provenance = {"simulated": True, "inferences": inferences, "notes": ["It is a long note. " * 6 + "It ends."]}
+    result = surfimp.Result(dict(three.tables), provenance, {})
+    text = result.summary()
+    assert "±" not in text
+    assert "from" in [line.split()[0] for line in text.splitlines() if line]
+    assert "inferred 2 things" in text
+    for shown in (text, result.summary(full=True), result._repr_html_()):
+        assert shown.count("not been checked against drilled ice") == 1
+    assert result.summary(full=True).count("It ends.") == 1
+
+
+def test_a_phase_of_zero_and_a_long_name_are_shown_whole(three):
+    name = "the clear black ice that formed before the first snow of the winter fell on the lake"
+    tables = dict(three.tables)
+    tables["summary"] = tables["summary"].assign(eps_eff=0.0, delta_phase_deg=0.0)
+    tables["layer_summary"] = tables["layer_summary"].replace({"layer": {"ice": name}})
+    text = surfimp.Result(tables, {"simulated": True}, {}).summary()
+    assert name in text
+    assert fits_a_screen(text)
+
+
+@pytest.mark.slow
+def test_a_map_of_classes_gets_a_row_for_each_ground():
+    result = surfimp.fit(ROOT / "data/wooded_hills/campaign.yaml")
+    summary = result._tables["summary"]
+    assert list(summary["ground"].unique()) == ["soil", "forest/soil", "ice/water"]
+    # Thin ice on a good conductor has |δ| of about |√(iωε₀/σ) + i k₀ h (1 − 1/ε)|.
+    assert pick(summary, ground="ice/water", frequency_hz=600e3)["delta_abs"] == pytest.approx(0.0128, rel=0.05)
+    assert re.search(r"600 kHz +forest/soil", result.summary())
+    assert re.search(r"ice +ice/water +ice +1.1", result.summary())
 
 
 def test_a_copied_table_keeps_names_as_text(three):

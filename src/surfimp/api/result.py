@@ -100,8 +100,9 @@ def migrated(frames: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dic
             rows = tables[name]
             tables[name] = rows.assign(role=rows["layer"].map(roles).fillna(UNCLEAR), exceeds=_exceeds(rows))
     tables = as_tables(tables | _with_codes(tables), provenance["simulated"])
-    if "summary" in frames:
-        return tables
+    if tables["paths"].empty:
+        predicted = {name: tables[name].assign(paths_fitted=0) for name in ("summary", "layer_summary")}
+        return tables | typed(predicted, provenance["simulated"])
     return tables | typed(summaries(tables), provenance["simulated"])
 
 
@@ -124,7 +125,10 @@ def _with_codes(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     }
     for name in ("paths", "impedance"):
         coded[name] = tables[name].assign(ground_changes=tables[name]["reason"].str.startswith("the ground changes"))
-    return coded
+    # Those releases also let a prior, or a limit on one side, agree with a hole.
+    holes = tables["holes"]
+    is_verdict = (holes["status"] == "resolved") | ((holes["status"] == "bounded") & ~holes["agrees"].fillna(True))
+    return coded | {"holes": holes.assign(agrees=holes["agrees"].where(is_verdict))}
 
 
 def _advice_by_parameter(layers: pd.DataFrame, paths: pd.DataFrame) -> list[str]:

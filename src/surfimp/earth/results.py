@@ -34,6 +34,8 @@ class Estimate:
     second_value: float = math.nan
     low_from_data: bool = False
     """The data set `value_lo`, and not the stated range or prior."""
+    median: float = math.nan
+    """Of the posterior, even where the data are too weak for that to be given as the `value`."""
     presence: float = math.nan
     """The probability that this part of the ground is there. NaN unless it may be absent."""
     screened: bool = False
@@ -153,6 +155,8 @@ class LayerFit:
     advice: tuple[Advice, ...] = ()
     corrected: bool = False
     """The model was corrected to the exact field."""
+    level_is_independent: bool = False
+    """No error of the transmitter's level is common to this path and others."""
     lmfit: Record | None = None
     findings: tuple[Finding, ...] = ()
     budget: tuple[BudgetLine, ...] = ()

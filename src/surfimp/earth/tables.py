@@ -27,12 +27,12 @@ _DELTA = _with_intervals("delta_re delta_im delta_abs delta_phase_deg")
 _MEDIUM = _with_intervals("eps_eff sigma_eff_s_m resistivity_eff_ohm_m wavenumber_eff_re_rad_m wavenumber_eff_im_rad_m")
 _DEPTHS = _with_intervals("height_in_air_m depth_in_ground_m attenuation_db_km rough_height_m rough_depth_m")
 COLUMNS = {
-    "layers": ["path", *_ESTIMATE, *_names("second_value role exceeds presence advice")],
+    "layers": ["path", *_ESTIMATE, *_names("second_value role exceeds presence advice median noise_share")],
     "impedance": [
         *_SOURCE,
         *_DELTA,
         *_names("strongly_inductive strongly_inductive_probability second_delta_re second_delta_im reason"),
-        "ground_changes",
+        *_names("ground_changes median_delta_re median_delta_im"),
     ],
     "derived": [
         *_SOURCE,
@@ -43,7 +43,7 @@ COLUMNS = {
     ],
     "findings": _names("path cause probability size unit finding remedy"),
     "budget": _names("path layer parameter source kind sd share shift description remedy basis"),
-    "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds"],
+    "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds", "median"],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
         "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind "
@@ -84,10 +84,12 @@ COLUMNS = {
         *_with_suffixes((*IMPEDANCE, *DERIVED), _SPREADS),
         *_names("strongly_inductive strongly_inductive_share"),
         *_with_suffixes(["strongly_inductive_probability"], ("", "_min", "_max")),
+        *_names("paths_fitted ground"),
     ],
     "layer_summary": [
         *_names("layer role parameter status limit paths paths_tried"),
         *_with_suffixes(["value"], _SPREADS),
+        *_names("paths_fitted ground"),
     ],
 }
 COLUMNS["surveys"] = ["start", "end", *COLUMNS["layer_summary"]]
@@ -102,13 +104,13 @@ OF_THE_LATEST = ("summary", "layer_summary", "coverage")
 """The tables that hold only the latest survey. The others hold every survey's rows."""
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
-    "cause unit finding remedy description header_rows note_rows station line flag point role basis "
+    "cause unit finding remedy description header_rows note_rows station line flag point role basis ground "
     "survey earlier_survey start end old_status new_status verdict"
 )
 _FLAGS = _names(
     "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes"
 )
-_COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_tried")
+_COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_fitted", "paths_tried")
 _READING_DECIMALS = {
     "distance_m": 4,
     "height_m": 3,

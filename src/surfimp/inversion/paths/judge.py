@@ -80,6 +80,7 @@ def judge_uniform(task: PathTask, likeliest: Fit, branches: Sequence[Branch], rn
         correlated_probability=error_probability(branches, CORRELATED),
         uneven_probability=error_probability(branches, UNEVENNESS.cause),
         layered_log10_odds=layered_log10_odds(path, likeliest, rng),
+        level_is_independent=not (task.settings.shared_level or any(profile.level_sd_db for profile in path.profiles)),
         lmfit=likeliest.lmfit_record(),
         findings=tuple(findings),
         budget=tuple(budget),

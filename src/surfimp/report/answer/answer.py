@@ -7,13 +7,14 @@ from typing import Any
 import pandas as pd
 
 from surfimp.earth.tables import without_lines
-from surfimp.report.answer.details import details, rows_sentence, stations_sentence
-from surfimp.report.answer.holes import holes_sentence
-from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences
+from surfimp.report.answer.details import details, rows_sentence, stations_sentence, typical_sentence
+from surfimp.report.answer.holes import check_sentences
+from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences, least_by_path
 from surfimp.report.answer.next_steps import next_steps
 from surfimp.report.answer.season import one_date_assumption, survey_record, survey_sentences
 from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
-from surfimp.wording import SIMULATED
+from surfimp.report.selection import ice_layer
+from surfimp.wording import SIMULATED, count_text
 
 MOST_STEPS = 5
 _PREDICTED = "PREDICTED, not measured: this campaign has no readings."
@@ -27,8 +28,11 @@ class Answer:
     """Which survey this is, and what has changed since the earlier ones."""
     impedance: ShownTable
     layers: ShownTable
+    typical: list[str]
+    """The survey's typical value, with an interval of its own."""
     ice: list[str]
     assumptions: list[str]
+    inferred: list[str]
     steps: list[str]
     highlights: list[str]
     """What a terminal adds if it has room."""
@@ -54,17 +58,20 @@ def answer_of(
         banners.append(SIMULATED)
     if tables["readings"].empty:
         banners.append(_PREDICTED)
+    limits = [*ice_sentences(tables), *land_sentences(tables), *limit_map]
+    offers_limit = bool(limit_map) or least_by_path(tables).notna().any()
     return Answer(
         title=title,
         banners=banners,
         survey=survey_sentences(tables, provenance),
         impedance=impedance_table(tables),
         layers=layers_table(tables),
-        ice=[*ice_sentences(tables), *land_sentences(tables), *limit_map],
+        typical=typical_sentence(tables),
+        ice=[*limits, *check_sentences(tables["holes"], ice_layer(tables["layers"]) if offers_limit else None)],
         assumptions=[*assumptions(tables), *one_date_assumption(tables, provenance)],
+        inferred=_inferred_sentence(len(provenance.get("inferences", []))),
         steps=steps[:MOST_STEPS],
         highlights=[
-            *holes_sentence(tables["holes"]),
             *highlights,
             *stations_sentence(tables["stations"]),
             *(survey_record(tables, provenance) or provenance).get("notes", []),
@@ -76,3 +83,9 @@ def answer_of(
             *steps[MOST_STEPS:],
         ],
     )
+
+
+def _inferred_sentence(count: int) -> list[str]:
+    if not count:
+        return []
+    return [f"surfimp inferred {count_text(count, 'thing')} that you did not state: see `surfimp check` or the report."]

@@ -48,6 +48,22 @@ def _parameter_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     return sentences
 
 
+def typical_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """The median over several paths, with its interval: of the main thickness, or else of what most paths resolve."""
+    summary = tables["layer_summary"]
+    rows = summary[(summary["paths"] > 0) & (summary["paths_fitted"] > 1) & (summary["parameter"] != REDUCED)]
+    if rows.empty:
+        return []
+    is_main = (rows["layer"] == main_layer(tables["layers"])) & (rows["parameter"] == "thickness_m")
+    row = next((rows[is_main] if is_main.any() else rows.nlargest(1, "paths")).itertuples())
+    subject = f"The median {quantity_text(row.layer, row.parameter)} of {count_text(row.paths_fitted, noun(tables))}"
+    unit = QUANTITIES[row.parameter][1]
+    interval = with_unit(f"{number_text(row.value_lo)} to {number_text(row.value_hi)}", unit)
+    if row.status != "resolved":
+        return [f"{subject} is not resolved: its 95 % interval is {interval}."]
+    return [f"{subject} is {with_unit(number_text(row.value), unit)}, with a 95 % interval of {interval}."]
+
+
 def rows_sentence(readings: pd.DataFrame) -> list[str]:
     """How many of the input's rows were used, set aside and skipped."""
     if len(readings) == 0:

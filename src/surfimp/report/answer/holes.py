@@ -15,7 +15,7 @@ def holes_sentence(holes: pd.DataFrame) -> list[str]:
         return []
     tested = holes.dropna(subset="agrees")
     if tested.empty:
-        return [f"The radio gives no thickness to set beside the {count_text(len(holes), 'drill hole')}."]
+        return [f"The readings set no thickness to compare with the {count_text(len(holes), 'drill hole')}."]
     text = f"Fitted without them, the radio agrees with {tested['agrees'].sum()} of "
     text += count_text(len(tested), "drill hole")
     drilled_m = tested["thickness_m"].where(tested["thickness_m"] > 0)
@@ -24,7 +24,17 @@ def holes_sentence(holes: pd.DataFrame) -> list[str]:
         percent = 100 * (ratios.median() - 1)
         median = "a median " if len(ratios) > 1 else ""
         text += f", and reads {median}{abs(percent):.0f} % {'thicker' if percent > 0 else 'thinner'}"
+    if len(tested) < len(holes):
+        text += f"; it sets no thickness at {len(holes) - len(tested):,} more"
     return [f"{text}."]
+
+
+def check_sentences(holes: pd.DataFrame, limited_ice: str | None) -> list[str]:
+    """How the holes agree. If no hole tests `limited_ice`, the layer whose least thickness is offered, say so."""
+    sentences = holes_sentence(holes)
+    if limited_ice is not None and holes.loc[holes["layer"] == limited_ice, "agrees"].isna().all():
+        sentences.append("The method has not been checked against drilled ice: drill before you rely on it.")
+    return sentences
 
 
 def holes_table(holes: pd.DataFrame) -> ShownTable:

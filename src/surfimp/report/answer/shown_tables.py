@@ -24,6 +24,7 @@ DELTA_COLUMNS = {
     "height_in_air_m": "height, m",
     "depth_in_ground_m": "depth, m",
 }
+INDUCTIVE = "strongly inductive"
 _LAYER_COLUMNS = {
     "thickness_m": "thickness, m",
     "permittivity": "permittivity",
@@ -42,6 +43,8 @@ class Cell(NamedTuple):
     text: str
     spread: str = ""
     """Goes under the text, or after it in brackets."""
+    ends: tuple[str, str] = ("", "")
+    """The spread's two ends, for a table that gives each a row."""
 
 
 class ShownTable(NamedTuple):
@@ -53,14 +56,18 @@ class ShownTable(NamedTuple):
 
 
 def leading_rows(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row for each frequency: that of the source which resolves δ on the most paths."""
-    ranked = summary.assign(rank=summary["source"].map(list(_SOURCES).index), fewer=-summary["paths"])
-    return summary.loc[ranked.sort_values(["frequency_hz", "fewer", "rank"]).drop_duplicates("frequency_hz").index]
+    """One row for each ground and frequency: that of the source which resolves δ on the most paths."""
+    ranked = summary.assign(
+        ground_number=summary["ground"].factorize()[0],
+        fewer=-summary["paths"],
+        rank=summary["source"].map(list(_SOURCES).index),
+    ).sort_values(["ground_number", "frequency_hz", "fewer", "rank"])
+    return summary.loc[ranked.drop_duplicates(["ground", "frequency_hz"]).index]
 
 
 def spread_ends(row: Any, name: str) -> tuple[float, float]:
     """The range of a summary's column over the paths or cells; or, if there is only one path, its 95 % interval."""
-    if (row["paths"] or row["paths_tried"]) == 1 or math.isnan(row[name]):
+    if row["paths_fitted"] == 1 or math.isnan(row[name]):
         return row[f"{name}_lo"], row[f"{name}_hi"]
     return row[f"{name}_min"], row[f"{name}_max"]
 
@@ -72,28 +79,36 @@ def impedance_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
     # If every path resolves every frequency, the caption counts them, and no column need.
     with_counts = not predicted and rows[["paths", "paths_tried"]].stack().nunique() > 1
     if predicted:
-        caption = "Impedance, predicted: the median and range of the map, outside any regions"
+        caption = "Impedance, predicted: the median and range of the map"
     else:
         caption = _measured_impedance_caption(rows, noun(tables), with_counts)
-    header = ["frequency", *DELTA_COLUMNS.values(), "strongly inductive"]
+    header = ["frequency", *DELTA_COLUMNS.values(), INDUCTIVE]
     if with_counts:
         header.append("resolved")
     cells = [_impedance_cells(row, with_counts) for row in rows.to_dict("records")]
     columns = ["frequency_hz", "source", "status", "paths", "paths_tried"]
     for name in DELTA_COLUMNS:
         columns += [name + end for end in ("", "_min", "_max", "_lo", "_hi")]
-    columns += ["strongly_inductive", "simulated"]
-    return ShownTable(caption, header, cells, rows[columns])
+    columns += ["strongly_inductive", "simulated", "paths_fitted", "ground"]
+    return _with_grounds(ShownTable(caption, header, cells, rows[columns]))
+
+
+def _with_grounds(table: ShownTable) -> ShownTable:
+    """The table with each row's ground as its second column, if the grounds have names."""
+    grounds = list(table.numbers["ground"])
+    if not any(grounds):
+        return table
+    rows = [[cells[0], Cell(ground), *cells[1:]] for cells, ground in zip(table.rows, grounds, strict=True)]
+    return table._replace(header=[table.header[0], "ground", *table.header[1:]], rows=rows)
 
 
 def _measured_impedance_caption(rows: pd.DataFrame, path_noun: str, with_counts: bool) -> str:
     has_values = rows["delta_abs"].notna().any()
     described = rows.dropna(subset="delta_abs") if has_values else rows
     sources = " and ".join(words for source, words in _SOURCES.items() if source in set(described["source"]))
-    path_counts = described["paths"].where(described["paths"] > 0, described["paths_tried"])
-    if (path_counts == 1).all() or not has_values:
+    if (described["paths_fitted"] == 1).all() or not has_values:
         return f"Impedance from {sources}, with its 95 % interval"
-    paths = f"the {path_noun}s" if with_counts else count_text(rows["paths"].max(), path_noun)
+    paths = f"the {path_noun}s" if with_counts else count_text(rows["paths_fitted"].max(), path_noun)
     return f"Impedance from {sources}: the median and range of {paths}"
 
 
@@ -104,17 +119,16 @@ def _impedance_cells(row: dict[str, Any], with_counts: bool) -> list[Cell]:
         Cell(_inductive_text(row["strongly_inductive_share"])),
     ]
     if with_counts:
-        out_of = f"of {row['paths_tried']:,}" if row["paths"] < row["paths_tried"] else ""
-        cells.append(Cell(f"{row['paths']:,}", out_of))
+        cells.append(Cell(f"{row['paths']:,}/{row['paths_tried']:,}"))
     return cells
 
 
 def _delta_cell(row: dict[str, Any], name: str) -> Cell:
-    low, high = (value_text(name, end) for end in spread_ends(row, name))
-    spread = "" if low == high else f"{low} to {high}"
+    text = value_text(name, row[name])
     if math.isnan(row[name]):
-        return Cell(row["status"] if name == "delta_abs" else "—", spread)
-    return Cell(value_text(name, row[name]), spread)
+        text = row["status"] if name == "delta_abs" else "—"
+    low, high = (value_text(name, end) for end in spread_ends(row, name))
+    return Cell(text) if low == high else Cell(text, f"{low} to {high}", (low, high))
 
 
 def _inductive_text(share: float) -> str:
@@ -128,27 +142,42 @@ def _inductive_text(share: float) -> str:
 
 
 def layers_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
-    """Each layer's role, thickness, permittivity and conductivity, over all paths."""
+    """Each layer's role, thickness, permittivity and conductivity, over all paths.
+
+    A layer that several grounds have is given once if they state it alike, and else for each, with the ground's name.
+    """
     summary = tables["layer_summary"]
-    cells = [_layer_cells(layer, role, rows) for (layer, role), rows in summary.groupby(["layer", "role"], sort=False)]
+    cells = []
+    for (layer, role), layer_rows in summary.groupby(["layer", "role"], sort=False):
+        rows_by_ground = dict(list(layer_rows.groupby("ground", sort=False)))
+        cells_by_ground = {ground: _layer_cells(role, rows) for ground, rows in rows_by_ground.items()}
+        first, *others = cells_by_ground.values()
+        if all(other == first for other in others):
+            cells.append([Cell(layer), *first])
+        else:
+            cells += [[Cell(layer, ground), *properties] for ground, properties in cells_by_ground.items()]
     header = ["layer", "role", *_LAYER_COLUMNS.values()]
     return ShownTable(_layers_caption(summary, noun(tables)), header, cells, summary)
 
 
 def _layers_caption(summary: pd.DataFrame, path_noun: str) -> str:
     path_count = int(summary["paths_tried"].max()) if len(summary) else 0
-    if path_count == 1:
+    if path_count and summary["paths_fitted"].max() <= 1:
         return "Layers, with 95 % intervals"
     if path_count:
-        return f"Layers: the median and range of {count_text(path_count, path_noun)}"
+        caption = f"Layers: the median and range of {count_text(summary['paths_fitted'].max(), path_noun)}"
+        is_partly_resolved = (summary["paths"] > 0) & (summary["paths"] < summary["paths_tried"])
+        if (is_partly_resolved & summary["parameter"].isin(list(_LAYER_COLUMNS))).any():
+            caption += ", and how many resolve the value"
+        return caption
     if (summary["status"] == "predicted").any():
         return "Layers, as stated: a grid's median and range"
     return "Layers, as stated"
 
 
-def _layer_cells(layer: str, role: str, rows: pd.DataFrame) -> list[Cell]:
+def _layer_cells(role: str, rows: pd.DataFrame) -> list[Cell]:
     row_by_parameter = {row["parameter"]: row for row in rows.to_dict("records")}
-    cells = [Cell(layer), Cell("not known" if role == UNCLEAR else role.replace("_", " "))]
+    cells = [Cell("not known" if role == UNCLEAR else role.replace("_", " "))]
     for parameter in _LAYER_COLUMNS:
         if parameter in row_by_parameter:
             cells.append(_parameter_cell(row_by_parameter[parameter]))
@@ -159,12 +188,10 @@ def _layer_cells(layer: str, role: str, rows: pd.DataFrame) -> list[Cell]:
 
 def _parameter_cell(row: dict[str, Any]) -> Cell:
     status, value = row["status"], row["value"]
+    resolved_on = f"; {row['paths']:,} of {row['paths_tried']:,}" if 0 < row["paths"] < row["paths_tried"] else ""
     if status in ("resolved", "predicted"):
         low, high = map(number_text, spread_ends(row, "value"))
-        spread = f"{low} to {high}"
-        if row["paths"] < row["paths_tried"]:
-            spread += f"; {row['paths']:,} of {row['paths_tried']:,}"
-        return Cell(number_text(value), spread)
+        return Cell(number_text(value), f"{low} to {high}{resolved_on}")
     if status == "prior":
         # A part that may be absent has no value, and the layer is then its bare material.
         if math.isnan(value):
@@ -174,5 +201,5 @@ def _parameter_cell(row: dict[str, Any]) -> Cell:
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
         return Cell(text, "fixed" if status == "fixed" else "")
     if status == "unresolved":
-        return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}")
+        return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}{resolved_on}")
     return Cell(status)

@@ -1,6 +1,7 @@
 """Every figure that needs only the result tables."""
 
 import textwrap
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -36,11 +37,16 @@ def impedance_figure(summary: pd.DataFrame) -> Figure | None:
     modulus, phase = figure.subplots(2, sharex=True)
     unit_hz, unit = (1e6, "MHz") if rows["frequency_hz"].max() >= 1e6 else (1e3, "kHz")
     frequency = rows["frequency_hz"] / unit_hz
-    for axes, name in ((modulus, "delta_abs"), (phase, "delta_phase_deg")):
-        low, high = np.array([spread_ends(row, name) for row in rows.to_dict("records")]).T
-        axes.vlines(frequency, low, high, COLOURS[0], lw=2 if len(rows) < 15 else 0.6, alpha=0.45)
-        axes.plot(frequency, rows[name], "o-", color=COLOURS[0], ms=5 if len(rows) < 15 else 2.5, lw=1)
-        axes.grid(alpha=0.25)
+    bar_width, marker_size = (2, 5) if len(rows) < 15 else (0.6, 2.5)
+    for colour, (ground, curve) in zip(cycle(COLOURS), rows.groupby("ground", sort=False)):
+        for axes, name in ((modulus, "delta_abs"), (phase, "delta_phase_deg")):
+            low, high = np.array([spread_ends(row, name) for row in curve.to_dict("records")]).T
+            axes.vlines(frequency[curve.index], low, high, colour, lw=bar_width, alpha=0.45)
+            axes.plot(frequency[curve.index], curve[name], "o-", color=colour, ms=marker_size, lw=1, label=f" {ground}")
+            axes.grid(alpha=0.25)
+    if (rows["ground"] != "").any():
+        figure.legend(*modulus.get_legend_handles_labels(), loc="outside upper center", ncols=3, fontsize=8)
+    frequency = frequency.drop_duplicates().sort_values()
     modulus.set(ylabel="|δ|", xscale="log", yscale="log", xlim=(frequency.min() / 1.4, frequency.max() * 1.4))
     least, greatest = modulus.get_ylim()
     modulus.set_ylim(least / 1.2, greatest * 1.2)
@@ -72,8 +78,10 @@ def surface_wave_figure(summary: pd.DataFrame) -> Figure | None:
     air, ground = figure.subplots(2, sharex=True)
     for axes, name, label in ((air, "height_in_air_m", "height"), (ground, "depth_in_ground_m", "depth")):
         z_m = np.linspace(0, _REACH * rows[name].max(), 400)
-        for colour, (frequency_hz, length_m) in zip(COLOURS, rows[["frequency_hz", name]].to_numpy(), strict=False):
-            text = f"{frequency_text(frequency_hz)}: {number_text(length_m)} m"
+        for colour, row in zip(COLOURS, rows.to_dict("records"), strict=False):
+            length_m = row[name]
+            over = f" over {row['ground']}" if row["ground"] else ""
+            text = f"{frequency_text(row['frequency_hz'])}{over}: {number_text(length_m)} m"
             axes.plot(np.exp(-z_m / length_m), z_m, color=colour)
             axes.plot(1 / np.e, length_m, "o", color=colour, mec="white", label=text)
         axes.axvline(1 / np.e, color=GREY, lw=0.8, ls="--")

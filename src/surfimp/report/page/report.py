@@ -20,7 +20,7 @@ from surfimp.earth.roles import ICE
 from surfimp.files import write_whole
 from surfimp.report.answer.answer import Answer, answer_of
 from surfimp.report.answer.exports import csv_text, latex_text
-from surfimp.report.answer.holes import holes_sentence, holes_table
+from surfimp.report.answer.holes import holes_table
 from surfimp.report.answer.limits import extent_sentence, limit_sentence
 from surfimp.report.answer.paths_table import paths_table, typical_path
 from surfimp.report.answer.season import changes_table, map_change_sentence
@@ -189,7 +189,6 @@ def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path |
         ],
         paths=listed_paths,
         holes=exported.get("holes"),
-        holes_sentence=holes_sentence(tables["holes"]),
         unlisted=len(all_paths.rows) - len(listed_paths.rows),
         noun=noun(tables),
         has_ice=(tables["layer_summary"]["role"] == ICE).any(),

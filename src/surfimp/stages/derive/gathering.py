@@ -16,13 +16,12 @@ from surfimp.stages.derive.summaries import summaries
 from surfimp.stages.records import Estimates, Fits, Readings, Stations
 
 _MOST_PLACES = 50_000
-_TESTABLE = ("resolved", "bounded", "prior")
 
 
 def hole_rows(holes: pd.DataFrame, undrilled: pd.DataFrame) -> pd.DataFrame:
     """Compare each hole with the radio. `undrilled` holds the thicknesses that were fitted without the holes."""
     undrilled = undrilled.reindex(
-        columns=["path", "layer", "start_m", "value", "value_lo", "value_hi", "status", "reason"]
+        columns=["path", "layer", "start_m", "value", "value_lo", "value_hi", "status", "reason", "limit", "exceeds"]
     )
     rows = []
     for hole in holes.to_dict("records"):
@@ -38,9 +37,20 @@ def hole_rows(holes: pd.DataFrame, undrilled: pd.DataFrame) -> pd.DataFrame:
         row = dict(hole)
         if radio["status"] != "misfit":
             row |= {"radio_m": radio["value"], "radio_m_lo": radio["value_lo"], "radio_m_hi": radio["value_hi"]}
-        agrees = _agrees(hole["thickness_m"], hole["thickness_sd_m"], radio) if radio["status"] in _TESTABLE else None
+        agrees = _hole_verdict(hole["thickness_m"], hole["thickness_sd_m"], radio)
         rows.append(row | {"status": radio["status"], "reason": radio["reason"], "agrees": agrees})
     return pd.DataFrame(rows)
+
+
+def _hole_verdict(thickness_m: float, sd_m: float, radio: pd.Series) -> bool | None:
+    """Whether a hole agrees with the radio. None unless the readings set a thickness, or a limit that it breaks."""
+    # The status is also `prior` if the readings set the thickness and only the range stated for ε keeps it narrow.
+    if radio["status"] == "resolved" or (radio["status"] == "prior" and pd.notna(radio["exceeds"])):
+        return _agrees(thickness_m, sd_m, radio)
+    is_beyond_limit = {"lower": thickness_m < radio["value_lo"], "upper": thickness_m > radio["value_hi"]}
+    if is_beyond_limit.get(radio["limit"]) and not _agrees(thickness_m, sd_m, radio):
+        return False
+    return None
 
 
 def _agrees(thickness_m: float, sd_m: float, radio: pd.Series) -> bool:

@@ -96,6 +96,8 @@ def delta_rows(
         "strongly_inductive_probability": probability,
         "second_delta_re": samples.second(deltas.real),
         "second_delta_im": samples.second(deltas.imag),
+        "median_delta_re": centre.real,
+        "median_delta_im": centre.imag,
     }
     return impedance, columns([name for name in DERIVED if name in quantities])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Key
 from surfimp.earth.paths import PathData, Profile
 from surfimp.earth.results import GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
 from surfimp.inversion.forward.layers import pole_impedances
@@ -34,9 +35,12 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
         tables["impedance"].append(head | impedance | {"ground_changes": ground_changes})
         tables["derived"].append(head | derived)
     advice_by_key = {advice.key: advice.text for advice in fit.advice}
+    noise_shares = _noise_shares(path, fit)
     for estimate in fit.estimates:
         key = (estimate.layer, estimate.parameter)
-        tables["layers"].append(layer_row(path.ground, estimate) | {"advice": advice_by_key.get(key, "")})
+        noise_share = noise_shares.get(key, 0.0) if estimate.status == "resolved" else 0.0
+        row = layer_row(path.ground, estimate)
+        tables["layers"].append(row | {"advice": advice_by_key.get(key, ""), "noise_share": noise_share})
     for section in fit.sections:
         end_m_lo, end_m_hi = section.end_interval_m
         place = {"start_m": section.start_m, "end_m": section.end_m, "end_m_lo": end_m_lo, "end_m_hi": end_m_hi}
@@ -53,6 +57,19 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
     tables["relief"] = _relief_rows(path)
     tables["paths"] = [_path_facts(path) | _path_verdict(path, fit, tables["impedance"], tables["profiles"])]
     return _with_path_name(path, tables)
+
+
+def _noise_shares(path: PathData, fit: LayerFit) -> dict[Key, float]:
+    """The share of each parameter's variance that is due to this path's noise, and so averages down over paths.
+
+    The budget's noise is what its other lines leave. That includes the error of a parameter's own Gaussian prior, of a
+    pooled parameter and of a stated or pooled level. Such an error is common to all paths, so the share is then 0.
+    """
+    if not fit.level_is_independent:
+        return {}
+    keys = {parameter.key for parameter in path.ground.free if parameter.sd is None and not parameter.shared}
+    shares = {(line.layer, line.parameter): line.share for line in fit.budget if line.kind == "noise"}
+    return {key: share for key, share in shares.items() if key in keys}
 
 
 def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], profile_rows: list[Row]) -> Row:

@@ -111,7 +111,8 @@ def _sounded_delta_rows(soundings: pd.DataFrame) -> pd.DataFrame:
     quantities = [name for name in (*IMPEDANCE, *DERIVED) if name in soundings]
     for name in quantities:
         columns += [name, f"{name}_lo", f"{name}_hi"]
-    rows = soundings[[column for column in columns if column in soundings]].copy()
+    rows = soundings[[column for column in columns if column in soundings]]
+    rows = rows.assign(median_delta_re=rows["delta_re"], median_delta_im=rows["delta_im"])
     rows.loc[rows["status"] == "unresolved", quantities] = np.nan
     return rows
 

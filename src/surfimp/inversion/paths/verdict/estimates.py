@@ -62,7 +62,7 @@ def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt:
 def overruled(estimates: list[Estimate], status: str, reason: str) -> list[Estimate]:
     """Give this status and reason to every row that is not `fixed`."""
     verdict: dict[str, Any] = {"status": status, "reason": reason, "limit": ""}
-    verdict |= {"low_from_data": False, "presence": math.nan, "screened": False}
+    verdict |= {"low_from_data": False, "median": math.nan, "presence": math.nan, "screened": False}
     return [row if row.status == "fixed" else replace(row, **verdict) for row in estimates]
 
 
@@ -116,7 +116,7 @@ def _fixed(parameter: Parameter) -> Estimate:
 def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt: str) -> Estimate:
     """One free parameter's row, from its `scores` [sample], before any trade-off with the others is considered."""
     values = parameter.from_score(scores)
-    centre = samples.centre(values)
+    centre = median = samples.centre(values)
     low, high = samples.interval(values)
     status, reason = _status_by_width(parameter.name, values, samples, doubt)
     has_two_solutions = samples.are_apart(values)
@@ -144,7 +144,7 @@ def _estimate(parameter: Parameter, scores: FloatArray, samples: Samples, doubt:
             if range_share > judgement.MOST_OF_RANGE:
                 centre = math.nan
     second = samples.second(values) if has_two_solutions else math.nan
-    return Estimate(parameter.layer, parameter.name, centre, low, high, status, reason, limit, second, low_from_data)
+    return Estimate(*parameter.key, centre, low, high, status, reason, limit, second, low_from_data, median)
 
 
 def _bounded_reason(open_low: bool, range_share: float) -> str:
@@ -245,7 +245,7 @@ def _reduced_thickness(
 
     sampled_m = reduced_m(scores)
     row = Estimate(thickness.layer, REDUCED, samples.centre(sampled_m), *samples.interval(sampled_m), "", "")
-    row = replace(row, low_from_data=thickness.low_from_data)
+    row = replace(row, low_from_data=thickness.low_from_data, median=row.value)
     if thickness.status == "fixed":
         return replace(row, status=permittivity.status, reason=permittivity.reason, limit=permittivity.limit)
 
