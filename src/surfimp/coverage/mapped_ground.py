@@ -94,21 +94,21 @@ class MappedGround:
         mast = self._disc.latitude, self._disc.longitude
         return self.elevation.along(mast, azimuths_deg, self._disc.radius_m)
 
-    def log_canopy_gains(self, latitude: FloatArray, longitude: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """ln of the factor by which a canopy multiplies an antenna's field [place], and its errors; 0 in the open.
+    def log_end_gains(self, latitude: FloatArray, longitude: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """ln G [place] of eq. (W13) of docs/physics.md for an antenna at each place, and its errors.
 
-        The errors' real and imaginary parts are the standard deviations of the logarithm's.
+        The errors' real and imaginary parts are the standard deviations of the logarithm's. G needs layers, so a map
+        that holds only δ leaves it to the next map.
         """
         logs, errors = np.zeros((2, len(latitude)), dtype=complex)
-        if not any(patch.ground.wooded for patch in self._stated.patches):
-            return logs, errors
         owners = self._stated.owners(latitude, longitude)
         for number in np.unique(owners):
             in_patch = np.flatnonzero(owners == number)
-            for claim in _claims_of(self._maps_by_patch[number], latitude[in_patch], longitude[in_patch]):
-                gains = claim.ground.floor_gain(self._frequency_hz) if claim.where.any() else None
-                if gains is None:
+            maps = [ground_map for ground_map in self._maps_by_patch[number] if ground_map.has_layers]
+            for claim in _claims_of(maps, latitude[in_patch], longitude[in_patch]):
+                if not claim.where.any():
                     continue
+                gains = claim.ground.end_gain(self._frequency_hz)
                 log_gains = np.log(gains.values)
                 _, real_sd = gains._replace(values=log_gains.real).bands()
                 _, imaginary_sd = gains._replace(values=log_gains.imag).bands()

@@ -25,8 +25,9 @@ from surfimp.mapping.typical import TypicalMap
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
-from surfimp.physics.layers import Layer, parabolic_impedance, pole_impedance
+from surfimp.physics.layers import Layer
 from surfimp.physics.limits import sky_wave_range_m
+from surfimp.physics.response import ground_response
 from surfimp.wording import count_text
 
 # Open water is the campaign's own half-space if that is water, and else ITU-R P.527's sea water.
@@ -127,7 +128,7 @@ class _Prediction:
             azimuth_deg = azimuth_deg[shown]
             distance_m = np.maximum(distance_m[shown], grid.cell_m / 4)
             logs, errors = fan.at(azimuth_deg, distance_m), error_fan.at(azimuth_deg, distance_m)
-            logs, errors = self._under_canopy(ground, latitude[shown], longitude[shown], logs, errors)
+            logs, errors = self._with_end_gains(ground, latitude[shown], longitude[shown], logs, errors)
             nearest = np.round(azimuth_deg * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS
             cell_doubts = _DoubtsFrom(doubts.unknown_m[nearest], doubts.steep_m[nearest])
             for name, values in self._quantities(azimuth_deg, distance_m, logs, errors, cell_doubts).items():
@@ -172,7 +173,7 @@ class _Prediction:
         no_elevation_m = np.where(has_elevation, np.inf, steps_m).min(axis=-1)
         return _DoubtsFrom(np.minimum(unknown_m, no_elevation_m), np.where(steep, steps_m, np.inf).min(axis=-1))
 
-    def _under_canopy(
+    def _with_end_gains(
         self,
         ground: MappedGround,
         latitude: FloatArray,
@@ -180,10 +181,10 @@ class _Prediction:
         logs: ComplexArray,
         errors: ComplexArray,
     ) -> tuple[ComplexArray, ComplexArray]:
-        """ln W and its errors, with the gain of any canopy over the mast and over each place."""
+        """ln W and its errors, with the gains of the ground under the mast and under each place."""
         mast = self._forecast.disc
-        gains, gain_errors = ground.log_canopy_gains(np.r_[mast.latitude, latitude], np.r_[mast.longitude, longitude])
-        # The trees are much alike at the two ends, so their errors add in full.
+        gains, gain_errors = ground.log_end_gains(np.r_[mast.latitude, latitude], np.r_[mast.longitude, longitude])
+        # Trees are much alike at the two ends, so their errors add in full.
         both_ends = gain_errors[0] + gain_errors[1:]
         joint_errors = np.hypot(errors.real, both_ends.real) + 1j * np.hypot(errors.imag, both_ends.imag)
         return logs + gains[0] + gains[1:], joint_errors
@@ -247,7 +248,7 @@ class _Prediction:
         if local.ground.strata[-1].role == WATER:
             bottom = local.ground.variant().stack(local.best, frequency_hz)[-1]
             water = [Layer(math.inf, float(np.mean(bottom.permittivity)), float(np.mean(bottom.conductivity_s_m)))]
-        return complex(parabolic_impedance(pole_impedance(frequency_hz, water)))
+        return complex(ground_response(frequency_hz, water).parabolic)
 
     def _point_table(self, map_ground: MappedGround, map_radials: Radials) -> pd.DataFrame:
         """One row for each of the forecast's points. Those within the map's range use its ground and its solver."""
@@ -267,7 +268,7 @@ class _Prediction:
             ring_m, ring_deg = distance_m[rows.index], azimuth_deg[rows.index]
             ground, radials = self._out_to(float(ring_m.max())) if ring else (map_ground, map_radials)
             places = rows["latitude"].to_numpy(float), rows["longitude"].to_numpy(float)
-            logs, errors = self._under_canopy(ground, *places, *radials.at_points(ring_deg, ring_m))
+            logs, errors = self._with_end_gains(ground, *places, *radials.at_points(ring_deg, ring_m))
             quantities = self._quantities(ring_deg, ring_m, logs, errors, self._doubts_from(ground, ring_deg))
             table.loc[rows.index, "doubt"] = quantities.pop("doubt")[0]
             for name, (value, sd) in quantities.items():

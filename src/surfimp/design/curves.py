@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from surfimp.physics.flat import flat_attenuation, surface_wave_term
 from surfimp.physics.layers import parabolic_impedance, pole_impedance
 from surfimp.physics.limits import checked_deltas, checked_frequency
 from surfimp.physics.mixed import mixed_attenuation
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.response import ground_response
 
 _CHECKED_POINTS = 40
 
@@ -34,12 +35,12 @@ def delta_of(surface: Surface, frequency_hz: float) -> complex:
     return complex(pole_impedance(frequency_hz, surface.stated_layers(frequency_hz)))
 
 
-def floor_gain(surface: Surface, frequency_hz: float, height_m: float) -> complex:
-    """What any canopy multiplies an antenna's field by."""
-    if isinstance(surface, complex):
-        return 1
-    layers = surface.stated_layers(frequency_hz)
-    return complex(canopy_gain(frequency_hz, layers, delta_of(surface, frequency_hz), height_m))
+class _Gains(NamedTuple):
+    """What one surface multiplies the field by, as in `GroundResponse`. A bare δ has no layers, and so no gains."""
+
+    tx: complex = 1
+    rx: complex = 1
+    surface_wave: complex = 1
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class Prediction:
         surface_wave = np.full(len(distance_m), np.nan)
         if not self.boundaries_m and -delta.imag > delta.real:
             heights = {"tx_height_m": self.tx_height_m, "rx_height_m": self.rx_height_m}
-            surface_wave = np.abs(surface_wave_term(frequency_hz, delta, distance_m, **heights))
+            gain = self._gains(self.surfaces[0], frequency_hz).surface_wave
+            surface_wave = np.abs(gain * surface_wave_term(frequency_hz, delta, distance_m, **heights))
         with np.errstate(divide="ignore"):
             columns = {
                 "field_dbuv_m": field_dbuv_m(distance_m, w * near_field, self.level_db),
@@ -80,6 +82,13 @@ class Prediction:
             }
         return pd.DataFrame({"frequency_hz": frequency_hz, "distance_m": distance_m, **columns})
 
+    def _gains(self, surface: Surface, frequency_hz: float) -> _Gains:
+        if isinstance(surface, complex):
+            return _Gains()
+        layers = surface.stated_layers(frequency_hz)
+        response = ground_response(frequency_hz, layers, self.tx_height_m, self.rx_height_m, self.antenna == "whip")
+        return _Gains(complex(response.tx_gain), complex(response.rx_gain), complex(response.waves[0]))
+
     def _attenuation(self, frequency_hz: float, distance_m: FloatArray) -> ComplexArray:
         heights = {"tx_height_m": self.tx_height_m, "rx_height_m": self.rx_height_m}
         deltas = parabolic_impedance(np.array([delta_of(surface, frequency_hz) for surface in self.surfaces]))
@@ -89,8 +98,7 @@ class Prediction:
             ez, hphi = exact_field(frequency_hz, self.surfaces[0].stated_layers(frequency_hz), distance_m, **heights)
             field = hphi if self.antenna == "loop" else ez
             return field / near_field_factor(frequency_hz, distance_m, self.antenna)
-        tx_gains = np.array([floor_gain(surface, frequency_hz, self.tx_height_m) for surface in self.surfaces])
-        rx_gains = np.array([floor_gain(surface, frequency_hz, self.rx_height_m) for surface in self.surfaces])
+        tx_gains, rx_gains, _ = np.transpose([self._gains(surface, frequency_hz) for surface in self.surfaces])
         gain = tx_gains[0] * rx_gains[np.searchsorted(self.boundaries_m, distance_m)]
         if not self.boundaries_m:
             return gain * attenuation(

@@ -34,8 +34,8 @@ from surfimp.physics.constants import (
 )
 from surfimp.physics.field import field_dbuv_m
 from surfimp.physics.flat import flat_attenuation, surface_wave_term
-from surfimp.physics.layers import parabolic_impedance, solve_pole
 from surfimp.physics.limits import sky_wave_range_m
+from surfimp.physics.response import ground_response
 
 # The designs that are searched: steps of about 1.6, finer than the choice matters.
 _WALK_READINGS = (15, 25, 40, 60, 100, 200)
@@ -274,14 +274,15 @@ class Beat(NamedTuple):
 
 def beat_at(planner: Planner, frequency_hz: float) -> Beat:
     """The beat between the surface wave and the space wave, over the planner's ground."""
-    delta = complex(solve_pole(frequency_hz, planner.ground.layers(planner.scores, frequency_hz)))
+    response = ground_response(frequency_hz, planner.ground.layers(planner.scores, frequency_hz))
+    delta = complex(response.delta)
     if not -delta.imag > delta.real or abs(delta) > 1:
         return Beat(math.inf, math.inf)
     length_m = 2 * math.pi / wavenumber_rad_m(frequency_hz) / (np.sqrt(1 - delta**2).real - 1)
     distance_m = np.geomspace(10, sky_wave_range_m(frequency_hz), 2000)
     surface_wave = surface_wave_term(frequency_hz, delta, distance_m)
-    space_wave = flat_attenuation(frequency_hz, parabolic_impedance(delta), distance_m) - surface_wave
-    weaker, stronger = np.sort(np.abs([surface_wave, space_wave]), axis=0)
+    space_wave = flat_attenuation(frequency_hz, response.parabolic, distance_m) - surface_wave
+    weaker, stronger = np.sort(np.abs(response.waves[:, None] * [surface_wave, space_wave]), axis=0)
     # Within the first half turn the two waves are not yet apart. A ripple of half the noise shows in ten readings.
     ripple_shows = (distance_m > length_m / 2) & (DB_PER_NEPER * weaker / stronger > planner.noise_db / 2)
     ripple_shows &= (

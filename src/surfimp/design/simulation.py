@@ -21,10 +21,9 @@ from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray
 from surfimp.physics.exact import exact_field
 from surfimp.physics.field import dipole_factor, field_dbuv_m
-from surfimp.physics.layers import parabolic_impedance, pole_impedance
 from surfimp.physics.limits import FLAT_WITHIN_M
 from surfimp.physics.mixed import mixed_attenuation
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.response import GroundResponse, checked_response
 
 # A lead has refrozen to this share of the usual thickness.
 _LEAD_SHARE = 0.15
@@ -238,36 +237,37 @@ class SimulatedIce:
         """W N along a radial, given as its start's latitude and longitude and its azimuth."""
         simulation = self._simulation
         ground = simulation.ground
-        layers = ground.stated_layers(frequency_hz)
+        if simulation.flat and not simulation.varies and not ground.broken:
+            return exact_field(frequency_hz, ground.stated_layers(frequency_hz), distance_m, rx_height_m=height_m)[0]
         earth_radius_m = math.inf if simulation.flat else EFFECTIVE_EARTH_RADIUS_M
 
-        def delta_at(x_m: FloatArray) -> np.ndarray:
-            values = ground.values(np.empty(0)) | {simulation.main.key: self.thickness_m(*destination(*radial, x_m))}
-            return parabolic_impedance(pole_impedance(frequency_hz, ground.stack(values, frequency_hz)))
+        def response_at(x_m: FloatArray, rx_height_m: float | FloatArray = 0.0) -> GroundResponse:
+            values = ground.values(np.empty(0))
+            if simulation.varies:
+                values[simulation.main.key] = self.thickness_m(*destination(*radial, x_m))
+            return checked_response(frequency_hz, ground.stack(values, frequency_hz), rx_height_m=rx_height_m)
 
         def within_lead_m(x_m: FloatArray) -> FloatArray:
             return self._within_lead_m(*destination(*radial, x_m))
 
+        at_mast = response_at(np.zeros(1))
         if simulation.varies:
             steps_m = np.linspace(0, distance_m.max(), 2000)
             crossings = np.flatnonzero(np.diff(within_lead_m(steps_m) > 0))
             edges_m = [brentq(within_lead_m, steps_m[step], steps_m[step + 1]) for step in crossings]
             w = mixed_attenuation(
-                frequency_hz, delta_at, edges_m, distance_m, earth_radius_m=earth_radius_m, rx_height_m=height_m
-            )
-        elif simulation.flat and not ground.broken:
-            return exact_field(frequency_hz, layers, distance_m, rx_height_m=height_m)[0]
-        else:
-            w = attenuation(
                 frequency_hz,
-                parabolic_impedance(pole_impedance(frequency_hz, layers)),
+                lambda x_m: response_at(x_m).parabolic,
+                edges_m,
                 distance_m,
                 earth_radius_m=earth_radius_m,
                 rx_height_m=height_m,
             )
-        delta = pole_impedance(frequency_hz, layers)
-        w *= canopy_gain(frequency_hz, layers, delta, 0.0) * canopy_gain(frequency_hz, layers, delta, height_m)
-        return w * dipole_factor(frequency_hz, distance_m, height_m, "whip")
+        else:
+            delta = complex(at_mast.parabolic)
+            w = attenuation(frequency_hz, delta, distance_m, earth_radius_m=earth_radius_m, rx_height_m=height_m)
+        gains = at_mast.tx_gain * response_at(distance_m, height_m).rx_gain
+        return w * gains * dipole_factor(frequency_hz, distance_m, height_m, "whip")
 
 
 def _noise_db(simulation: Simulation, rng: np.random.Generator) -> FloatArray:

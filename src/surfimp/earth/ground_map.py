@@ -23,6 +23,11 @@ class Cases(NamedTuple):
     resolved: np.ndarray | bool = True
     """Where the error is small enough for the value to be given."""
 
+    @classmethod
+    def certain(cls, values: np.ndarray) -> "Cases":
+        """Values [place] with no error."""
+        return cls(values[None], np.zeros((1, 1)))
+
     def bands(self) -> FloatArray:
         """The value and its standard deviation; NaN where it is not resolved."""
         sd = np.sqrt(np.nansum(self.weights * (self.values - self.values[0]) ** 2, axis=0))
@@ -70,9 +75,12 @@ class LocalGround(ABC):
         cases = self.impedance(frequency_hz)
         return zip(cases.weights[1:, 0], cases.values[1:], strict=True)
 
-    def floor_gain(self, frequency_hz: float) -> Cases | None:
-        """What a canopy multiplies an antenna's field by, on the soil under it. None if there is no canopy."""
-        return None
+    def end_gain(self, frequency_hz: float) -> Cases:
+        """G of eq. (W13) of docs/physics.md, for a whip on the ground. Only a map that has layers gives it.
+
+        In the open it has no other cases: its error is then small beside that of W, and costly to find.
+        """
+        raise NotImplementedError
 
     def parameters(self) -> dict[Key, Cases]:
         """The parameters that vary from place to place."""

@@ -11,8 +11,8 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, LocalGround
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.physics.constants import ComplexArray, FloatArray
-from surfimp.physics.layers import pole_waves, solve_pole
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.layers import solve_pole
+from surfimp.physics.response import ground_response
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,14 @@ class LocalLayers(LocalGround):
     def impedance(self, frequency_hz: float) -> Cases:
         return self._cases(lambda values: self._impedance(values, frequency_hz))
 
-    def floor_gain(self, frequency_hz: float) -> Cases | None:
-        def gain(values: dict[Key, Any]) -> ComplexArray:
-            layers = self.ground.variant().stack(values, frequency_hz)
-            delta, _, space_wave = pole_waves(frequency_hz, layers)
-            # A layer as thick as a canopy also weakens the waves: S of eq. (W7). Each end of the path takes its root.
-            return np.broadcast_to(canopy_gain(frequency_hz, layers, delta, 0.0) * np.sqrt(space_wave), self.count)
+    def end_gain(self, frequency_hz: float) -> Cases:
+        ground = self.ground.variant()
 
-        return self._cases(gain) if self.ground.variant().wooded else None
+        def gain(values: dict[Key, Any]) -> ComplexArray:
+            response = ground_response(frequency_hz, ground.stack(values, frequency_hz))
+            return np.broadcast_to(response.rx_gain, self.count)
+
+        return self._cases(gain) if ground.wooded else Cases.certain(gain(self.best))
 
     def parameters(self) -> dict[Key, Cases]:
         weights = np.array([[0.0], [1.0]])

@@ -151,15 +151,12 @@ def potential_spectrum(
     return value, slope, column.vertical_permittivity(column.floor_m - rx_height_m)
 
 
-def canopy_gain(frequency_hz: Any, layers: Sequence[Layer], delta: Any, height_m: Any) -> Any:
-    """E_z of the pole's wave at a height above the floor, over that at the same height above the canopy; or 1 if none.
+def canopy_ratio(frequency_hz: Any, layers: Sequence[Layer], s: Any, height_m: Any, whip: Any) -> Any:
+    """A wave's field at a height above the floor of a canopy, over that just above the trees. It is 1 above them.
 
-    Each antenna's field is multiplied by it. Most of it is 1/e_v, by which the trunks weaken a vertical field.
+    A whip reads E_z, which the trunks weaken by about 1/e_v. A loop reads H_φ, which they hardly change.
     """
-    if not layers[0].canopy:
-        return 1.0
-    column = _Column(frequency_hz, layers, np.sqrt(1 - delta * delta + 0j))
+    column = _Column(frequency_hz, layers, s)
     depth_m = np.maximum(column.floor_m - height_m, 0)
     _, inside = column.across(column.load_below(depth_m), depth_m, 0.0, upward=True)
-    skipped_rad = wavenumber_rad_m(frequency_hz) * np.minimum(height_m, column.floor_m)
-    return inside / column.vertical_permittivity(depth_m) * np.exp(1j * skipped_rad * delta)
+    return inside / np.where(whip, column.vertical_permittivity(depth_m), 1)

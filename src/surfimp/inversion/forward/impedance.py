@@ -28,7 +28,7 @@ class ImpedanceModel(ForwardModel):
     ) -> None:
         """The optional arguments come from the path's best layers, and stay fixed while δ varies.
 
-        `surplus` is as in `LayerModel.waves`, `correction` leads to the exact field, and `gain` is that of a canopy.
+        `surplus` and `gain` are those of `GroundResponse.split`, and `correction` leads to the exact field.
         """
         self.line = line
         self.lines = [line]

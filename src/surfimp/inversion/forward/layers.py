@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,12 @@ from surfimp.inversion.forward.model import ForwardModel, unknowns_of
 from surfimp.physics.attenuation import attenuations, fock_scales
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.flat import flat_attenuation
-from surfimp.physics.layers import parabolic_impedance, pole_waves, solve_pole
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
+from surfimp.physics.response import GroundResponse, ground_response
 
 # So many samples share one grid of the exact spectrum. The grid is refined at every sample's poles, so more is slower.
 _EXACT_BATCH = 12
-# A surplus this large means a resonance, where one pole no longer describes the layers.
-_MOST_SURPLUS = 3.0
+
 # Fock's x between which the flat-earth correction fades. Curvature changes W by about x^1.5: 9 to 25 %.
 _CURVED_X = (0.2, 0.4)
 
@@ -32,24 +32,34 @@ def pole_impedances(ground: Ground, scores: FloatArray, frequency_hz: FloatArray
     return np.broadcast_to(np.where(np.isfinite(delta), delta, 1), (len(scores), frequency_hz.shape[-1]))
 
 
-def floor_gains(ground: Ground, scores: FloatArray, lines: Sequence[Line]) -> ComplexArray:
-    """What a canopy multiplies the field by at the mast and at the receiver: [end, sample, profile].
+class Antennas(NamedTuple):
+    """What the ground's response needs of a path's profiles. Each array is [profile]."""
 
-    A flown receiver is taken at its median height, and the correction to the exact field does the rest.
-    """
-    shape = (2, len(scores), len(lines))
-    if not ground.wooded:
-        return np.ones(shape, dtype=complex)
-    frequency_hz = np.array([line.frequency_hz for line in lines])
-    heights_m = np.transpose([_typical_heights_m(line) for line in lines])
-    layers = ground.layers(scores[:, None, :], frequency_hz)
-    deltas = np.nan_to_num(solve_pole(frequency_hz, layers), nan=1)
-    return np.broadcast_to(canopy_gain(frequency_hz, layers, deltas, heights_m[:, None]), shape)
+    frequency_hz: FloatArray
+    tx_height_m: FloatArray
+    rx_height_m: FloatArray
+    """A flown receiver is taken at its median height, and the correction to the exact field does the rest."""
+    whip: np.ndarray
 
+    @classmethod
+    def of(cls, lines: Sequence[Line]) -> "Antennas":
+        return cls(
+            np.array([line.frequency_hz for line in lines]),
+            np.array([line.profile.tx_height_m for line in lines]),
+            np.array([line.typical_rx_height_m for line in lines]),
+            np.array([line.profile.antenna == "whip" for line in lines], dtype=bool),
+        )
 
-def _typical_heights_m(line: Line) -> list:
-    """One height for the mast and one for the receiver: the median, if it varies."""
-    return [np.median(height_m) if np.ndim(height_m) else height_m for height_m in line.heights_m]
+    def over(self, ground: Ground, scores: FloatArray) -> GroundResponse:
+        """The response [sample, profile] to scores [sample, unknown]. A sample with no pole gets δ = 1."""
+        layers = ground.layers(scores[:, None, :], self.frequency_hz)
+        return self.over_layers(layers, (len(scores), len(self.frequency_hz)))
+
+    def over_layers(self, layers: Sequence[Layer], shape: tuple[int, ...]) -> GroundResponse:
+        """The response of layers whose fields broadcast to `shape`, which is [..., profile]."""
+        return ground_response(
+            self.frequency_hz, layers, self.tx_height_m, self.rx_height_m, self.whip, without_pole=np.ones(shape)
+        )
 
 
 class LayerModel(ForwardModel):
@@ -72,8 +82,8 @@ class LayerModel(ForwardModel):
             self._fixed_factors = [
                 line.near_field * np.exp(term) for term, line in zip(self.short_range_terms, lines, strict=True)
             ]
-        self.frequency_hz = np.array([line.frequency_hz for line in lines])
-        self._is_whip = np.array([line.profile.antenna == "whip" for line in lines], dtype=bool)
+        self._antennas = Antennas.of(lines)
+        self.frequency_hz = self._antennas.frequency_hz
 
     def on(self, lines: Sequence[Line]) -> "LayerModel":
         return type(self)(self.ground, lines)
@@ -100,22 +110,9 @@ class LayerModel(ForwardModel):
             if parameter.fixed and parameter.low < math.inf
         }
 
-    def waves(self, scores: FloatArray) -> tuple[ComplexArray, ComplexArray]:
-        """δₘ as [sample, profile], and the *surplus* as [sample, profile, 2].
-
-        The surplus is T − 1 and S − 1 of eq. (W7) of docs/physics.md: how much stronger the surface wave and the space
-        wave are over these layers than over an impedance that is the same at every angle.
-        """
-        layers = self.ground.layers(scores[:, None, :], self.frequency_hz)
-        delta, surface_wave, space_wave = pole_waves(self.frequency_hz, layers)
-        delta = np.where(np.isfinite(delta), delta, np.ones((len(scores), len(self.lines))))
-        parabolic = parabolic_impedance(delta)
-        slowness = np.sqrt(1 - delta * delta)
-        ratio = parabolic / delta
-        surplus = np.empty((*delta.shape, 2), dtype=complex)
-        surplus[..., 0] = surface_wave / ratio * np.sqrt(slowness) * np.where(self._is_whip, slowness, 1) - 1
-        surplus[..., 1] = space_wave * ratio * ratio - 1
-        return parabolic, np.where(np.abs(surplus) < _MOST_SURPLUS, surplus, 0)
+    def response(self, scores: FloatArray) -> GroundResponse:
+        """δ, the gains and the two waves' factors as [sample, profile]."""
+        return self._antennas.over(self.ground, scores)
 
     def beats_rad(self, scores: FloatArray) -> FloatArray:
         """The greatest phase [sample] by which any profile's surface wave falls behind its space wave."""
@@ -126,9 +123,10 @@ class LayerModel(ForwardModel):
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         if not self.lines:
             return []
-        deltas, surplus = self.waves(scores)
+        response = self.response(scores)
+        deltas = response.parabolic
+        gains, surplus = response.split()
         fields = attenuations([line.kernel for line in self.lines], deltas.T, surplus.swapaxes(0, 1))
-        gains = floor_gains(self.ground, scores, self.lines).prod(axis=0) if self.ground.wooded else None
         for index, line in enumerate(self.lines):
             fields[index] *= self._fixed_factors[index] * line.relief_ratio(deltas[:, index])
             if gains is not None:
@@ -141,12 +139,15 @@ class LayerModel(ForwardModel):
         For each profile, return the correction that turns the model into the exact field, and the largest error in dB
         of Norton's plain formula, eq. (W5).
         """
-        deltas, surplus = self.waves(scores[None])
-        gains = floor_gains(self.ground, scores[None], self.lines).prod(axis=0)[0]
+        response = self.response(scores[None])
+        deltas = response.parabolic
+        gains, surplus = response.split()
         corrections, errors_db = [], []
         for index, line in enumerate(self.lines):
             layers = self.ground.layers(scores, line.frequency_hz)
-            exact = line.exact(layers)[0] / (line.near_field * gains[index])
+            exact = line.exact(layers)[0] / line.near_field
+            if gains is not None:
+                exact /= gains[0, index]
             flat_line = line if line.flat else Line(line.profile, line.geometry, math.inf)
             norton = flat_attenuation(line.frequency_hz, deltas[0, index], line.distance_m, *line.heights_m)
             modelled = flat_line.kernel(deltas[:, index], surplus[:, index])[0]
@@ -166,7 +167,7 @@ class ExactModel(LayerModel):
         # Every sample's poles refine the grid that a batch shares, so similar samples go together.
         order = np.argsort(scores[:, self.main_index], kind="stable")
         batches = [scores[batch, None, None, :] for batch in np.array_split(order, 1 + len(order) // _EXACT_BATCH)]
-        deltas, _ = self.waves(scores)
+        deltas = self.response(scores).parabolic
         fields = []
         for line, line_deltas in zip(self.lines, deltas.T, strict=True):
             sorted_fields = np.vstack([line.exact(self.ground.layers(batch, line.frequency_hz)) for batch in batches])

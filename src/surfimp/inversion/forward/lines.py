@@ -108,6 +108,12 @@ class Line:
         self.kernel = AttenuationKernel(self.frequency_hz, self.distance_m, self._kernel_radius_m, *self.heights_m)
 
     @cached_property
+    def typical_rx_height_m(self) -> float:
+        """The receiver's height: the median, if it varies."""
+        height_m = self.geometry.height_m
+        return float(np.median(height_m) if np.ndim(height_m) else height_m)
+
+    @cached_property
     def stencil(self) -> "Line":
         """A line for finite differences, with the readings four times over.
 

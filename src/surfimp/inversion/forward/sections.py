@@ -1,18 +1,18 @@
 """The model of a path made of stretches, each with its own layers."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.earth.ground import Ground
-from surfimp.inversion.forward.layers import floor_gains, pole_impedances
+from surfimp.inversion.forward.layers import Antennas
 from surfimp.inversion.forward.lines import Line, kernel_and_mesh
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
-from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
-from surfimp.physics.layers import parabolic_impedance, passive
+from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.layers import passive
 from surfimp.physics.mixed import mixed_attenuation
+from surfimp.physics.response import GroundResponse, mast_height_gain
 from surfimp.physics.volterra import MixedPathOperator
 
 # Coarse, since `anchored` removes the mesh's error where it matters.
@@ -52,8 +52,10 @@ class MixedPathSolver:
 
     def factor(self, at_mast: ComplexArray) -> ComplexArray:
         """The near field N times the mast's height gain to first order, from δₘ [sample, 1] under the mast."""
-        mast_rad = wavenumber_rad_m(self.line.frequency_hz) * self.line.profile.tx_height_m
-        return self.line.near_field * np.exp(-1j * mast_rad * at_mast) if mast_rad else self.line.near_field
+        line = self.line
+        if not line.profile.tx_height_m:
+            return line.near_field
+        return line.near_field * mast_height_gain(line.frequency_hz, at_mast, line.profile.tx_height_m)
 
 
 class SectionModel(ForwardModel):
@@ -90,7 +92,7 @@ class SectionModel(ForwardModel):
         self._first_boundary = len(self.unknowns)
         if stated_m is None:
             self.unknowns += [Unknown(f"boundary{number}_m", *span_m) for number in range(1, len(grounds))]
-        self._frequency_hz = np.array([solver.line.frequency_hz for solver in solvers])
+        self._antennas = Antennas.of(self.lines)
         self._anchors: list[ComplexArray | float] = [1.0] * len(solvers)
 
     def _first_of_region(self, stretch: int) -> int:
@@ -178,47 +180,39 @@ class SectionModel(ForwardModel):
 
     def deltas(self, scores: FloatArray) -> ComplexArray:
         """δₘ as [sample, profile, stretch]."""
+        return np.stack([response.parabolic for response in self._responses(scores)], axis=-1)
 
-        def deltas_of(ground: Ground, ground_scores: FloatArray) -> ComplexArray:
-            return parabolic_impedance(pole_impedances(ground, ground_scores, self._frequency_hz))
-
-        return self._by_stretch(deltas_of, scores)
-
-    def _by_stretch(self, function: Callable[[Ground, FloatArray], ComplexArray], scores: FloatArray) -> ComplexArray:
-        """Apply `function` to each stretch's ground and scores, once for each region, and stack along a last axis."""
-        outputs: list[ComplexArray] = []
+    def _responses(self, scores: FloatArray) -> list[GroundResponse]:
+        """Each stretch's response [sample, profile]. It is worked out once for each region."""
+        responses: list[GroundResponse] = []
         for stretch, ground in enumerate(self.grounds):
             first = self._first_of_region(stretch)
             if first < stretch:
-                outputs.append(outputs[first])
+                responses.append(responses[first])
             else:
-                outputs.append(function(ground, self.stretch_scores(scores, stretch)))
-        return np.stack(outputs, axis=-1)
+                responses.append(self._antennas.over(ground, self.stretch_scores(scores, stretch)))
+        return responses
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
         return self.deltas(scores[None])[0, :, 0] if self.stated_m is None else None
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        deltas = self.deltas(scores)
+        responses = self._responses(scores)
+        deltas = np.stack([response.parabolic for response in responses], axis=-1)
+        # [sample, profile, stretch]: the gain of both ends, for a receiver in each stretch.
+        gains = responses[0].tx_gain[..., None] * np.stack([response.rx_gain for response in responses], axis=-1)
         boundaries_m = self.boundaries_m(scores)
+        samples = np.arange(len(scores))[:, None]
         fields = []
         for index, solver in enumerate(self.solvers):
             by_stretch = deltas[:, index]
             # A node has the last stretch's δₘ, less the jump at each boundary that it lies before.
             before = solver.operator.mesh.share_before(boundaries_m.ravel()).reshape(*boundaries_m.shape, -1)
             at_nodes = by_stretch[:, -1:] - (np.diff(by_stretch)[:, None] @ before)[:, 0]
-            attenuation = solver.operator(at_nodes)
-            fields.append(attenuation * (solver.factor(by_stretch[:, :1]) * self._anchors[index]))
-        if any(ground.wooded for ground in self.grounds):
-            self._apply_canopy(fields, scores, boundaries_m)
+            field = solver.operator(at_nodes) * (solver.factor(by_stretch[:, :1]) * self._anchors[index])
+            stretch_of_reading = (solver.line.distance_m > boundaries_m[..., None]).sum(axis=1)
+            fields.append(field * gains[samples, index, stretch_of_reading])
         return fields
-
-    def _apply_canopy(self, fields: list[ComplexArray], scores: FloatArray, boundaries_m: FloatArray) -> None:
-        """Multiply the fields in place by the canopy's gains in the mast's stretch and in each reading's stretch."""
-        at_mast, at_receiver = self._by_stretch(partial(floor_gains, lines=self.lines), scores)
-        for index, line in enumerate(self.lines):
-            stretch_of = (line.distance_m > boundaries_m[..., None]).sum(axis=1)
-            fields[index] *= at_mast[:, index, :1] * np.take_along_axis(at_receiver[:, index], stretch_of, axis=1)
 
     def anchored(self, scores: FloatArray) -> "SectionModel":
         """A copy of this model, corrected to agree with an accurate solution at one sample [unknown]."""

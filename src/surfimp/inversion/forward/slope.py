@@ -7,15 +7,20 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.inversion.forward.layers import floor_gains
+from surfimp.inversion.forward.layers import Antennas
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import MixedPathSolver
 from surfimp.physics.constants import ComplexArray, FloatArray
-from surfimp.physics.layers import parabolic_impedance, solve_pole
+from surfimp.physics.response import GroundResponse
 
 # δ is nearly linear in the thickness, so a parabola through these places follows it. The path runs from −½ to ½.
 _PLACES = np.array([-0.5, 0.0, 0.5])
+
+
+def _from_places(shares: FloatArray) -> FloatArray:
+    """The matrix [place, share] that interpolates from _PLACES to these shares of the path's length."""
+    return np.linalg.solve(np.vander(_PLACES).T, np.vander(shares - 0.5, 3).T)
 
 
 class SlopeModel(ForwardModel):
@@ -33,13 +38,10 @@ class SlopeModel(ForwardModel):
         self.main_index = ground.main_index
         self.unknowns = [*unknowns_of(ground), Unknown("slope", -math.inf, math.inf, (0.0, judgement.SLOPE_SD))]
         self._main_thickness = ground.main_thickness
-        self._frequency_hz = np.array([solver.line.frequency_hz for solver in solvers])
+        self._antennas = Antennas.of(self.lines)
         self._length_m = length_m
-        # For each profile, the matrix [place, node] that interpolates from _PLACES to the nodes of its mesh.
-        self._to_nodes = [
-            np.linalg.solve(np.vander(_PLACES).T, np.vander(solver.operator.nodes_m / length_m - 0.5, 3).T)
-            for solver in solvers
-        ]
+        self._to_nodes = [_from_places(solver.operator.nodes_m / length_m) for solver in solvers]
+        self._to_readings = [_from_places(line.distance_m / length_m) for line in self.lines]
 
     def on(self, lines: Sequence[Line]) -> "SlopeModel":
         solvers = [solver.on(line) for solver, line in zip(self.solvers, lines, strict=True)]
@@ -60,23 +62,22 @@ class SlopeModel(ForwardModel):
         """The main thickness in each third of the path, and its share of the path: both [sample, third]."""
         return self.thickness_m(scores, 2 / 3 * _PLACES), np.full((len(scores), 3), 1 / 3)
 
-    def _deltas(self, scores: FloatArray) -> ComplexArray:
-        """δₘ at _PLACES, as [sample, profile, place]."""
+    def _response(self, scores: FloatArray) -> GroundResponse:
+        """The ground's response at _PLACES, as [sample, place, profile]."""
         values = self.ground.values(scores[:, None, None, :-1])
-        values[self._main_thickness.key] = self.thickness_m(scores, _PLACES)[:, None]
-        frequency_hz = self._frequency_hz[:, None]
-        poles = solve_pole(frequency_hz, self.ground.stack(values, frequency_hz))
-        return parabolic_impedance(np.where(np.isfinite(poles), poles, 1))
+        values[self._main_thickness.key] = self.thickness_m(scores, _PLACES)[..., None]
+        layers = self.ground.stack(values, self._antennas.frequency_hz)
+        return self._antennas.over_layers(layers, (len(scores), len(_PLACES), len(self.lines)))
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray:
-        return self._deltas(scores[None])[0, :, 0]
+        return self._response(scores[None]).parabolic[0, 0]
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        gains = floor_gains(self.ground, scores[:, :-1], self.lines).prod(axis=0)
-        deltas = self._deltas(scores)
+        response = self._response(scores)
         fields = []
         for index, solver in enumerate(self.solvers):
-            at_places = deltas[:, index]
+            at_places = response.parabolic[..., index]
             at_nodes = at_places @ self._to_nodes[index]
-            fields.append(solver.operator(at_nodes) * solver.factor(at_places[:, :1]) * gains[:, index, None])
+            gains = (response.tx_gain[:, :1, index] * response.rx_gain[..., index]) @ self._to_readings[index]
+            fields.append(solver.operator(at_nodes) * solver.factor(at_places[:, :1]) * gains)
         return fields

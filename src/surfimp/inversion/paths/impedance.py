@@ -7,7 +7,7 @@ import numpy as np
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import ImpedanceFit
 from surfimp.inversion.forward.impedance import ImpedanceModel
-from surfimp.inversion.forward.layers import LayerModel, floor_gains, pole_impedances
+from surfimp.inversion.forward.layers import LayerModel, pole_impedances
 from surfimp.inversion.likelihood.problem import AllowedFaults, Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.routine import Effort, Fit, best_fit, sampled
@@ -39,10 +39,9 @@ def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[I
         return []
     layer_residuals = examine(layered, best.minima[0])
     layers_fit = not rejection(layered, layer_residuals)
-    surplus = layer_model.waves(best.minima[:1])[1][0]
+    gains, surplus = layer_model.response(best.minima[:1]).split()
     if not layers_fit:
         surplus = np.zeros_like(surplus)
-    canopy_gains = floor_gains(layer_model.ground, best.minima[:1], layer_model.lines).prod(axis=0)[0]
     layer_deltas = pole_impedances(layer_model.ground, best.minima, layer_model.frequency_hz)
     faults_db = layered.fault_db(best.minima[0])
     depths_rad = layer_depths_rad(path, best)
@@ -51,7 +50,7 @@ def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[I
     fits = []
     for index, (line, binned) in enumerate(zip(layer_model.lines, layered.bins, strict=True)):
         correction = best.corrections[index] if layers_fit and best.corrections else None
-        model = ImpedanceModel(line, surplus[index], correction, canopy_gains[index])
+        model = ImpedanceModel(line, surplus[0, index], correction, 1 if gains is None else gains[0, index])
         problem = Problem(model, [binned], layered.settings)
         channels = np.array([channel.profile == index for channel in layered.channels])
         columns = channels[layered.channel_of]

@@ -18,7 +18,7 @@ from surfimp.inversion.paths.verdict.estimates import USEFUL_RATIO
 from surfimp.mapping.errors import is_useful, is_useful_modulus, is_useful_phase, normal_cases
 from surfimp.mapping.tomography.fields import MapFit
 from surfimp.physics.constants import ComplexArray, FloatArray
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.response import ground_response
 
 # This many draws of the whole map give a standard deviation to a tenth of itself.
 _DRAWS = 48
@@ -125,13 +125,13 @@ class _LocalFit(LocalGround):
         has_phase = self._is_thin | is_useful_phase(part_deltas, part_weights)
         return Cases(deltas, posterior.weights, posterior.informed & has_modulus & has_phase)
 
-    def floor_gain(self, frequency_hz: float) -> Cases | None:
-        if not self._ground.wooded:
-            return None
-        scores = self._posterior.scores
-        layers = self._ground.layers(scores, frequency_hz)
-        gains = canopy_gain(frequency_hz, layers, self._deltas(scores, frequency_hz), 0.0)
-        return Cases(gains, self._posterior.weights)
+    def end_gain(self, frequency_hz: float) -> Cases:
+        def gain(scores: FloatArray) -> ComplexArray:
+            return ground_response(frequency_hz, self._ground.layers(scores, frequency_hz)).rx_gain
+
+        if self._ground.wooded:
+            return Cases(gain(self._posterior.scores), self._posterior.weights)
+        return Cases.certain(gain(self._fields.best_scores(self._places_m)))
 
     def parameters(self) -> dict[Key, Cases]:
         """Each parameter that varies from place to place, the main one first; and each reduced thickness."""

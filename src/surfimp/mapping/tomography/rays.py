@@ -12,8 +12,8 @@ from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.exact import sommerfeld
 from surfimp.physics.field import dipole_factor
 from surfimp.physics.flat import flat_attenuation
-from surfimp.physics.layers import Layer, parabolic_impedance, pole_impedance
-from surfimp.physics.spectra import canopy_gain
+from surfimp.physics.layers import Layer
+from surfimp.physics.response import GroundResponse, checked_response, mast_height_gain
 from surfimp.physics.volterra import MixedPathOperator
 
 # A limit on the cost of a long ray.
@@ -73,13 +73,14 @@ class Ray:
         self._near_field = dipole_factor(self.frequency_hz, self.distance_m, height_m, profile.antenna)
         self._stretch_ends_m = np.array([end_m for end_m, _ in placed.known])
         self._stretch_deltas = np.array(
-            [self._delta_of(layers) if layers else 0 for _, layers in placed.known], dtype=complex
+            [self._response(layers).parabolic if layers else 0 for _, layers in placed.known], dtype=complex
         )
         self.remesh(0.0)
 
-    def _delta_of(self, layers: list[Layer]) -> ComplexArray:
-        """δₘ of uniform layers."""
-        return parabolic_impedance(pole_impedance(self.frequency_hz, layers))
+    def _response(self, layers: list[Layer]) -> GroundResponse:
+        """That of uniform layers to this ray's antennas."""
+        whip = self.placed.profile.antenna == "whip"
+        return checked_response(self.frequency_hz, layers, self._tx_height_m, self._rx_height_m, whip)
 
     def remesh(self, largest_delta: float, fineness: float = 1.0) -> None:
         """Make a mesh that follows the field for |δₘ| up to `largest_delta`, with `fineness` times the usual panels."""
@@ -115,8 +116,8 @@ class Ray:
         self._operator = operator if keep_operator else None
         delta = np.where(self.mapped, delta, np.r_[self._stretch_deltas, 0][self._stretch_of_node])
         w, jacobian = operator.solve(delta, with_jacobian)
-        mast_height_gain = np.exp(-1j * wavenumber_rad_m(self.frequency_hz) * delta[0] * self._tx_height_m)
-        predicted_db = 20 * np.log10(np.abs(w * mast_height_gain * self._near_field) + 1e-12) + self.correction_db
+        height_gain = mast_height_gain(self.frequency_hz, delta[0], self._tx_height_m)
+        predicted_db = 20 * np.log10(np.abs(w * height_gain * self._near_field) + 1e-12) + self.correction_db
         if jacobian is None:
             return predicted_db, None
         return predicted_db, jacobian / w[:, None] * self.mapped
@@ -129,14 +130,14 @@ class Ray:
     def correct_near_range(self, layers: list[Layer]) -> None:
         """Set `correction_db` [reading], for mapped ground that is like these uniform `layers` near the mast.
 
-        It holds any canopy's gain. On a ray with no stated stretch, it also holds the gap between the exact field,
-        eq. (W9), and Norton's, eq. (W5), up to where the beats begin.
+        It holds the gains at both ends, eq. (W13). On a ray with no stated stretch, it also holds the gap between the
+        exact field, eq. (W9), and Norton's, eq. (W5), up to where the beats begin.
         """
-        canopy = self._canopy_gain(layers)
-        self.correction_db = 20 * np.log10(np.abs(canopy))
+        gains = self._end_gains(layers)
+        self.correction_db = 20 * np.log10(np.abs(gains))
         if self.placed.known:
             return
-        delta = self._delta_of(layers)
+        delta = self._response(layers).parabolic
         geometry = self.distance_m, self._tx_height_m, self._rx_height_m
         component = "ez" if self.placed.profile.antenna == "whip" else "hphi"
         exact = sommerfeld([component], self.frequency_hz, layers, *geometry)[0]
@@ -146,21 +147,15 @@ class Ray:
         # Aloft the two waves cancel, but at a height that holds only for these uniform layers.
         clear_of_null = np.minimum(np.abs(norton / norton_on_ground / _NULL_SHARE) ** 2, 1)
         fade = np.exp(-((beats_rad / _FADE_RAD) ** 2)) * clear_of_null
-        self.correction_db += 20 * np.log10(np.abs(exact / (self._near_field * canopy * norton))) * fade
+        self.correction_db += 20 * np.log10(np.abs(exact / (self._near_field * gains * norton))) * fade
 
-    def _canopy_gain(self, mapped_layers: list[Layer]) -> ComplexArray:
-        """The factor [reading] of any canopy over the mast, times that of any over the receiver."""
-
-        def gain(layers: list[Layer], height_m: float | FloatArray) -> ComplexArray:
-            return canopy_gain(self.frequency_hz, layers, pole_impedance(self.frequency_hz, layers), height_m)
-
+    def _end_gains(self, mapped_layers: list[Layer]) -> ComplexArray:
+        """The gain [reading] of the ground under the mast, times that of the ground under the receiver."""
         by_stretch = [*(layers or mapped_layers for _, layers in self.placed.known), mapped_layers]
-        rx_heights_m = np.full(len(self.distance_m), self._rx_height_m)
+        responses = [self._response(layers) for layers in by_stretch]
         stretch_of_reading = np.searchsorted(self._stretch_ends_m, self.distance_m)
-        at_readings = sum(
-            gain(layers, rx_heights_m) * (stretch_of_reading == index) for index, layers in enumerate(by_stretch)
-        )
-        return gain(by_stretch[0], self._tx_height_m) * at_readings
+        at_readings = sum(response.rx_gain * (stretch_of_reading == index) for index, response in enumerate(responses))
+        return responses[0].tx_gain * at_readings
 
 
 def _rebinned_fault_modes_db(placed: PlacedProfile, members: np.ndarray, bin_of: np.ndarray, bins: int) -> FloatArray:

@@ -20,7 +20,7 @@ from surfimp.mapping.tomography.rays import PlacedProfile, Ray, rays_of
 from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.mapping.tomography.walks import Transect, Walk, fault_probabilities, log_odds_of_faults
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
-from surfimp.physics.layers import parabolic_impedance
+from surfimp.physics.response import ground_response
 
 # Operators past this many bytes are built again each time, and not kept.
 _KEPT_BYTES = 600e6
@@ -151,8 +151,8 @@ class System:
             node_counts = [len(ray.nodes_m) for ray in rays]
             scores = self.scores(np.vstack([ray.places_m for ray in rays]), coefficients) + steps[:, None]
             frequency_hz = np.tile(np.repeat([ray.frequency_hz for ray in rays], node_counts), len(steps))
-            poles = pole_impedances(self.ground, scores.reshape(-1, field_count), frequency_hz[:, None])
-            deltas = parabolic_impedance(poles).reshape(len(steps), -1)
+            layers = self.ground.layers(scores.reshape(-1, field_count), frequency_hz)
+            deltas = ground_response(frequency_hz, layers, without_pole=1).parabolic.reshape(len(steps), -1)
             deltas[1:] = derivatives_of(deltas)
             yield from np.split(deltas, np.cumsum(node_counts)[:-1], axis=1)
 

@@ -200,7 +200,7 @@ class _ChangeFinder:
         """Make each profile's mesh fine enough for the greatest |δ| of the solutions so far."""
         model = self._problem.model
         assert isinstance(model, LayerModel)
-        deltas = model.waves(self._known_grounds())[0]
+        deltas = model.response(self._known_grounds()).parabolic
         largest = np.minimum(MESH_MARGIN * np.abs(deltas).max(axis=0), _GREATEST_DELTA)
         self._tracks = [
             MixedPathSolver(line, delta, np.empty(0)) for line, delta in zip(model.lines, largest, strict=True)
