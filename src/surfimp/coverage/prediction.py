@@ -11,6 +11,7 @@ from surfimp.campaign.limits import MAX_RADIALS
 from surfimp.coverage.forecast import Forecast
 from surfimp.coverage.mapped_ground import MappedGround
 from surfimp.coverage.radials import TOLERANCE_DB, Fan, Radials, even_azimuths_deg, surfaces_of
+from surfimp.design.curves import Prediction
 from surfimp.earth import judgement
 from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP
 from surfimp.earth.ground_map import GroundMap
@@ -38,6 +39,8 @@ _BRIDGED_CELLS = 3.0
 _MESH_RANGE_RATIO = 3.0
 # The radials along which unknown ground and steep slopes are sought.
 _DOUBT_RADIALS = 720
+# The model is compared with the exact field from this share of the range outward, and a gap this large gets a note.
+_CHECKED_FROM, _NOTED_GAP_DB = 0.1, 0.2
 # This bounds the memory.
 _CELLS_A_CHUNK = 200_000
 
@@ -101,7 +104,7 @@ class _Prediction:
         bands = self._cell_bands(ground, fan, radials.errors(), shown_on)
         notes = [] if ground.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
         notes += self._accuracy_notes(change_db, radials.mesh_error_db)
-        notes += self._assumption_notes()
+        notes += [*self._exact_field_notes(), *self._assumption_notes()]
         return Predicted(bands, self._point_table(ground, radials), self._ground_words(), notes)
 
     def _out_to(self, length_m: float) -> tuple[MappedGround, Radials]:
@@ -145,6 +148,23 @@ class _Prediction:
             notes.append(f"The solver's mesh may be off by {mesh_error_db:.1g} dB in places, which the errors include.")
         return notes
 
+    def _exact_field_notes(self) -> list[str]:
+        """How far the asymptotic model is from the exact field, over uniform ground like that under the mast."""
+        forecast = self._forecast
+        mast = np.array(self._mast)[:, None]
+        local = self._stated.patches[self._stated.owners(*mast)[0]].at(*mast)
+        ground = local.ground.variant().fixed_at({key: float(np.mean(value)) for key, value in local.best.items()})
+        uniform = Prediction([ground], [], False, False, math.inf, 0.0, 0.0, "whip", 0.0)
+        checked_m = forecast.disc.radius_m * np.array([_CHECKED_FROM, 1])
+        gap_db, at_m = uniform.asymptotic_error_db(forecast.frequency_hz, checked_m)
+        if gap_db < _NOTED_GAP_DB:
+            return []
+        return [
+            f"Over ground like that under the mast, the model is up to {gap_db:.1f} dB from the exact field, at "
+            f"{at_m / 1e3:.3g} km. The errors leave that out, and nothing nearer than {checked_m[0] / 1e3:.3g} km "
+            "was checked."
+        ]
+
     def _assumption_notes(self) -> list[str]:
         grounds = [patch.ground for patch in self._stated.patches]
         notes = []
@@ -154,6 +174,8 @@ class _Prediction:
             )
         if any(ground.variant().wooded for ground in grounds):
             notes.append("Among trees, both antennas stand on the soil.")
+            if not all(ground_map.has_layers for ground_map in self._maps):
+                notes.append("Soundings give only δ, so what the trees do to each antenna comes from the layers.")
         optional: list[str] = []
         for ground in grounds:
             optional += [parameter.name for parameter in ground.optional]

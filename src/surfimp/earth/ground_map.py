@@ -76,10 +76,7 @@ class LocalGround(ABC):
         return zip(cases.weights[1:, 0], cases.values[1:], strict=True)
 
     def end_gain(self, frequency_hz: float) -> Cases:
-        """G of eq. (W13) of docs/physics.md, for a whip on the ground. Only a map that has layers gives it.
-
-        In the open it has no other cases: its error is then small beside that of W, and costly to find.
-        """
+        """G of eq. (W13) of docs/physics.md, for a whip on the ground. Only a map that has layers gives it."""
         raise NotImplementedError
 
     def parameters(self) -> dict[Key, Cases]:

@@ -11,8 +11,7 @@ from surfimp.physics.constants import FloatArray
 TAILS = (0.0225, 0.9775)
 # ln of a Gaussian's peak over its density at the ends of its 95 % interval, and that interval's width.
 LOG_RATIO_95, WIDTH_95 = 1.92, 3.92
-# A passive phase stops just short of this.
-RIGHT_ANGLE = math.pi / 2 - 1e-9
+
 # Quantiles half a per cent apart. A second solution must hold this many of them, 2.5 %, to move an interval.
 _LEVELS, _TAIL_LEVELS = (np.arange(200) + 0.5) / 200, 5
 # A gap, over the two sides' interquartile ranges together. Single heavy-tailed peaks stay below this.

@@ -15,11 +15,12 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, GroundMap, LocalGround, ScoreComponent, ThinIce
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.places.cells import on_plane
-from surfimp.earth.samples import RIGHT_ANGLE, WIDTH_95
+from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.stations.kriging import Kriging
 from surfimp.mapping.errors import is_useful_modulus, is_useful_phase, normal_cases
 from surfimp.mapping.layered import LocalLayers
 from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.layers import passive_polar
 
 # A place is always mapped within this many times the stations' spacing.
 _NEAR_SPACINGS = 1.5
@@ -120,17 +121,13 @@ class _LocalImpedance(LocalGround):
     informed: np.ndarray
 
     def best_impedance(self, frequency_hz: float) -> ComplexArray:
-        return _passive_delta(*self.means)
+        log_modulus, phase_rad = self.means
+        return passive_polar(np.exp(log_modulus), phase_rad)
 
     def impedance(self, frequency_hz: float) -> Cases:
         steps, weights = normal_cases(2)
         log_modulus, phase_rad = self.means[:, None] + steps.T[..., None] * self.sds[:, None]
-        return Cases(_passive_delta(log_modulus, phase_rad), weights, self.informed)
-
-
-def _passive_delta(log_modulus: FloatArray, phase_rad: FloatArray) -> ComplexArray:
-    """δ, with its phase held within ±90° so that Re δ ≥ 0."""
-    return np.exp(log_modulus + 1j * np.clip(phase_rad, -RIGHT_ANGLE, RIGHT_ANGLE))
+        return Cases(passive_polar(np.exp(log_modulus), phase_rad), weights, self.informed)
 
 
 @dataclass(frozen=True)

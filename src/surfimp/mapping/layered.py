@@ -49,7 +49,8 @@ class LocalLayers(LocalGround):
             response = ground_response(frequency_hz, ground.stack(values, frequency_hz))
             return np.broadcast_to(response.rx_gain, self.count)
 
-        return self._cases(gain) if ground.wooded else Cases.certain(gain(self.best))
+        # Over water and its ice, the gain is all but 1 whatever the parameters are.
+        return Cases.certain(gain(self.best)) if ground.is_water and not ground.wooded else self._cases(gain)
 
     def parameters(self) -> dict[Key, Cases]:
         weights = np.array([[0.0], [1.0]])

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray
 
+# A passive phase stops just short of 90°, so that rounding cannot make Re δ negative.
+_RIGHT_ANGLE = math.pi / 2 - 1e-9
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -201,8 +204,16 @@ def parabolic_impedance(delta: Any) -> Any:
 
 
 def passive(delta: Any) -> Any:
-    """δ with any negative real part set to 0. Rounding or interpolation may leave one."""
-    return np.maximum(delta.real, 0) + 1j * delta.imag
+    """δ with Re δ ≥ 0. A phase that noise or rounding took past ±90° is brought back to it, and |δ| is kept."""
+    active = np.real(delta) < 0
+    if not np.any(active):
+        return delta
+    return np.where(active, passive_polar(np.abs(delta), np.angle(delta)), delta)
+
+
+def passive_polar(modulus: Any, phase_rad: Any) -> Any:
+    """`passive`, from |δ| and a phase that may be any number of turns out."""
+    return modulus * np.exp(1j * np.clip(phase_rad, -_RIGHT_ANGLE, _RIGHT_ANGLE))
 
 
 def _checked_frequency(frequency_hz: ArrayLike) -> Any:

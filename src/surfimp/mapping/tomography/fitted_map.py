@@ -131,6 +131,7 @@ class _LocalFit(LocalGround):
 
         if self._ground.wooded:
             return Cases(gain(self._posterior.scores), self._posterior.weights)
+        # In the open its error is small beside that of W, and the posterior of every cell is costly.
         return Cases.certain(gain(self._fields.best_scores(self._places_m)))
 
     def parameters(self) -> dict[Key, Cases]:

@@ -12,10 +12,11 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.earth.paths import Gear
 from surfimp.inversion.likelihood.sources.gain import DRIFT
-from surfimp.inversion.likelihood.sources.meter import METER_SCALE
+from surfimp.inversion.likelihood.sources.meter import METER_SCALE, scale_pattern_db, scale_sd
 from surfimp.mapping.tomography.rays import Ray
 from surfimp.mapping.tomography.walks import Transect
 from surfimp.physics.constants import FloatArray
+from surfimp.physics.field import field_dbuv_m
 
 
 class Habit(NamedTuple):
@@ -35,25 +36,27 @@ def habits_of(gears: Sequence[Gear]) -> list[Habit]:
 
 
 def _possible_habits(gear: Gear) -> list[Habit]:
-    sds = {METER_SCALE.cause: gear.scale_sd or judgement.SCALE_SD, DRIFT.cause: judgement.COMMON_DRIFT_SD_DB}
-    return [Habit(gear.receiver, cause, sd) for cause, sd in sds.items() if cause not in gear.ruled_out]
+    drift_sd_db = 0.0 if DRIFT.cause in gear.ruled_out else judgement.COMMON_DRIFT_SD_DB
+    sds = {METER_SCALE.cause: scale_sd(gear), DRIFT.cause: drift_sd_db}
+    return [Habit(gear.receiver, cause, sd) for cause, sd in sds.items() if sd]
 
 
 def habit_patterns(
-    habits: list[Habit], transect: Transect, ray: Ray, model_db: FloatArray
+    habits: list[Habit], transect: Transect, ray: Ray, model_db: FloatArray, drift: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """What a coefficient of 1 in each habit does to a ray's readings.
 
-    The first result is the decibels that it adds, [reading, habit]. The second is the share by which it magnifies any
-    change of the modelled field, [habit].
+    `drift` is the ray's entry in `Walk.drifts`. The first result is the decibels that a habit adds, [reading, habit].
+    The second is the share by which it magnifies any change of the modelled field, [habit].
     """
     patterns_db = np.zeros((len(model_db), len(habits)))
     scale_errors = np.zeros(len(habits))
     for habit in _possible_habits(transect.placed.profile.gear):
         index = habits.index(habit)
         if habit.cause == DRIFT.cause:
-            patterns_db[:, index] = habit.sd * (transect.share_walked(ray) - 0.5)
+            patterns_db[:, index] = habit.sd * drift
         else:
-            patterns_db[:, index] = habit.sd * transect.above_typical_db(ray, model_db)
+            field_db = field_dbuv_m(ray.distance_m, 1.0, model_db)
+            patterns_db[:, index] = habit.sd * scale_pattern_db(field_db, transect.fields_db)
             scale_errors[index] = habit.sd
     return patterns_db, scale_errors

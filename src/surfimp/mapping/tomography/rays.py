@@ -61,8 +61,7 @@ class Ray:
         self._relief = None
         if profile.reliefs:
             self._relief = profile.reliefs[0 if binned.geometry.ray is None else binned.geometry.ray[-1]]
-        self.walked = binned.geometry.along_m if binned.time_s is None else binned.time_s
-        """Each reading's time. Without times, the walk is taken to run one way, and this is the distance along it."""
+        self.along_m, self.time_s = binned.geometry.along_m, binned.time_s
         self.fault_modes_db = _rebinned_fault_modes_db(placed, members, binned.bin_of, len(self.distance_m))
         """[mode, reading]."""
         # The step (x, y) on the plane for each metre along the ground.

@@ -123,6 +123,9 @@ class System:
         self.rays: list[Ray] = []
         for transect in self.transects:
             self.rays += transect.rays
+        self._drifts: dict[Ray, FloatArray] = {}
+        for walk in self.walks:
+            self._drifts |= walk.drifts
         self.habits = habits_of([placed.profile.gear for placed in profiles])
         self.correlation = 0.0
         """The correlation of each residual with the one before it."""
@@ -190,7 +193,7 @@ class System:
                 deltas = next(deltas_by_ray)
                 operator_bytes += 16 * len(ray.nodes_m) * (len(ray.nodes_m) + len(ray.distance_m))
                 model_db, by_delta = ray.predict_db(deltas[0], operator_bytes < _KEPT_BYTES, with_jacobian)
-                patterns_db, scale_errors = habit_patterns(self.habits, transect, ray, model_db)
+                patterns_db, scale_errors = habit_patterns(self.habits, transect, ray, model_db, self._drifts[ray])
                 residuals.append(ray.observed_db - model_db - patterns_db @ habit_sizes)
                 if by_delta is None:
                     jacobians.append(np.empty((len(model_db), 0)))

@@ -11,8 +11,10 @@ from scipy.special import expit, logit
 from surfimp.earth import judgement
 from surfimp.earth.paths import Profile
 from surfimp.inversion.likelihood.problem import LEAST_LEVEL_SD_DB, STUDENT_FREEDOM
+from surfimp.inversion.likelihood.sources.gain import drift_pattern
 from surfimp.mapping.tomography.rays import PlacedProfile, Ray
 from surfimp.physics.constants import FloatArray
+from surfimp.physics.field import field_dbuv_m
 
 # Rounds of reweighted least squares. The first takes no reading for an outlier, or a gain step would be taken for many.
 _REWEIGHTINGS = 4
@@ -34,25 +36,10 @@ class Transect:
     """The latest residuals of those, each scaled to one unbinned reading."""
 
     @cached_property
-    def _start_and_duration(self) -> tuple[float, float]:
-        walked = np.concatenate([ray.walked for ray in self.rays])
-        return float(walked.min()), max(float(np.ptp(walked)), 1e-9)
-
-    def share_walked(self, ray: Ray) -> FloatArray:
-        """How far through the walk each of a ray's readings was taken, from 0 at its start to 1 at its end."""
-        start, duration = self._start_and_duration
-        return (ray.walked - start) / duration
-
-    def above_typical_db(self, ray: Ray, model_db: FloatArray) -> FloatArray:
-        """The modelled field [reading] less that of a typical reading: what a meter's error of scale multiplies."""
-        field_db = model_db - 20 * np.log10(ray.distance_m)
-        return field_db - self._typical_db
-
-    @cached_property
-    def _typical_db(self) -> float:
-        """The readings' mean field, less any stated level. A free level absorbs this value, so any would serve."""
-        fields_db = np.concatenate([ray.observed_db - 20 * np.log10(ray.distance_m) for ray in self.rays])
-        return float(fields_db.mean()) - (self.placed.profile.level_db or 0.0)
+    def fields_db(self) -> FloatArray:
+        """The readings with their 1/d spreading, less any stated level."""
+        fields_db = np.concatenate([field_dbuv_m(ray.distance_m, 1.0, ray.observed_db) for ray in self.rays])
+        return fields_db - (self.placed.profile.level_db or 0.0)
 
 
 class WeightedWalk(NamedTuple):
@@ -84,6 +71,8 @@ class Walk:
         for transect in transects:
             rays += transect.rays
             reading_counts.append(sum(len(ray.variance) for ray in transect.rays))
+        self.drifts = _drifts(rays)
+        """For each ray, what a drift of 1 dB over the whole walk adds to its readings."""
         self._variance = np.concatenate([ray.variance for ray in rays])
         self._modes_db = np.hstack([ray.fault_modes_db for ray in rays]).T
         self._transect_of = np.repeat(np.arange(len(transects)), reading_counts)
@@ -131,6 +120,13 @@ class Walk:
             faults=unknowns[level_count:],
             fault_covariance=covariance[level_count:, level_count:],
         )
+
+
+def _drifts(rays: list[Ray]) -> dict[Ray, FloatArray]:
+    times_s = [ray.time_s for ray in rays if ray.time_s is not None]
+    time_s = np.concatenate(times_s) if len(times_s) == len(rays) else None
+    pattern = drift_pattern(np.concatenate([ray.along_m for ray in rays]), time_s)
+    return dict(zip(rays, np.split(pattern, np.cumsum([len(ray.along_m) for ray in rays])[:-1]), strict=True))
 
 
 def _level_prior(profile: Profile) -> tuple[float, float]:

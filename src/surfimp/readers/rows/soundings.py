@@ -9,6 +9,7 @@ import pandas as pd
 from surfimp.campaign.schema import Campaign
 from surfimp.inferences import infer
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
+from surfimp.physics.layers import passive
 from surfimp.physics.limits import MAX_DELTA
 from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.rows.shared_columns import common_values, frequencies_hz, phase_sign, phases_deg, positive
@@ -37,7 +38,7 @@ def read_soundings(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataF
         sign = _inferred_phase_sign(table, delta, phase_deg, from_resistivity)
     relative_sd = positive(table, table.find("delta_abs_sd")) / np.abs(delta)
     columns |= {
-        "delta_re": np.maximum(delta.real, 0),
+        "delta_re": delta.real,
         "delta_im": delta.imag * sign,
         "relative_sd": np.nan_to_num(relative_sd, nan=campaign.noise.sounding_relative_sd),
         "phase_sd_deg": phase_sd_deg,
@@ -90,10 +91,9 @@ def _passive_deltas(table: Table, delta: ComplexArray, phase_deg: FloatArray, ph
         lambda i: f"|δ| is {abs(delta[i]):g}; it must be above 0 and at most 2. List a mark for a gap in `missing`",
     )
     past_count = int((np.abs(phase_deg[table.reasons == ""]) > 90 + 1e-9).sum())
-    if not past_count:
-        return delta
-    table.notes.append(f"{past_count:,} phases pass ±90° by no more than their errors, and are taken as ±90°")
-    return np.where(np.abs(phase_deg) > 90, 1j * np.sign(phase_deg) * np.abs(delta), delta)
+    if past_count:
+        table.notes.append(f"{past_count:,} phases pass ±90° by no more than their errors, and are taken as ±90°")
+    return passive(delta)
 
 
 def _inferred_phase_sign(table: Table, delta: ComplexArray, phase_deg: FloatArray, from_resistivity: bool) -> int:

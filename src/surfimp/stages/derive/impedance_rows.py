@@ -10,9 +10,10 @@ from scipy.special import ndtri
 from surfimp.earth import judgement
 from surfimp.earth.paths import Sounding
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
-from surfimp.earth.samples import RIGHT_ANGLE, Samples
+from surfimp.earth.samples import Samples
 from surfimp.earth.scores import even_points
 from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.layers import passive_polar
 from surfimp.physics.surface_wave import surface_wave
 
 # Ground that binds no wave has no 1/e height. A huge number stands in for that NaN, so that it sorts above all others.
@@ -123,7 +124,7 @@ def sounding_samples(soundings: Sequence[Sounding]) -> tuple[complex, ComplexArr
     excess = np.maximum(((parts - mean) ** 2 * weights).sum(axis=0) / max(len(soundings) - 1, 1), 1)
     scores = ndtri(np.clip(even_points(2000, 2), 1e-6, 1 - 1e-6))
     drawn = mean + scores * np.sqrt(excess / weights.sum(axis=0))
-    deltas = np.exp(drawn[:, 0] + 1j * np.clip(drawn[:, 1], -RIGHT_ANGLE, RIGHT_ANGLE))
+    deltas = passive_polar(np.exp(drawn[:, 0]), drawn[:, 1])
     centre = soundings[0].delta if len(soundings) == 1 else complex(np.exp(mean[0] + 1j * mean[1]))
     plausible = (scores**2).sum(axis=1) < 3.84
     return centre, deltas, Samples(np.full(len(deltas), 1 / len(deltas)), plausible, tails=(0.025, 0.975))

@@ -10,12 +10,13 @@ from scipy.special import ndtr
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.quantities import DERIVED, IMPEDANCE
-from surfimp.earth.samples import RIGHT_ANGLE, WIDTH_95
+from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates, layer_estimates, overruled
 from surfimp.inversion.stations.lookup import Lookup, Match
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
 from surfimp.physics.depths import apparent_depth_m
+from surfimp.physics.layers import passive_polar
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_quantities, delta_rows, delta_status
 from surfimp.stages.derive.path_rows import layer_row, leading_estimate
@@ -37,8 +38,8 @@ def sounding_rows(table: pd.DataFrame) -> pd.DataFrame:
     frequency_hz = table[["frequency_hz"]].to_numpy()
     # The first column of `deltas` is the mean, and the others lie round its 95 % circle.
     steps = np.r_[0, WIDTH_95 / 2 * _UNIT_CIRCLE]
-    phases = np.clip(logs[:, 1:] + errors[:, 1:] * steps.imag, -RIGHT_ANGLE, RIGHT_ANGLE)
-    deltas = np.exp(logs[:, :1] + errors[:, :1] * steps.real + 1j * phases)
+    moduli = np.exp(logs[:, :1] + errors[:, :1] * steps.real)
+    deltas = passive_polar(moduli, logs[:, 1:] + errors[:, 1:] * steps.imag)
     quantities = delta_quantities(frequency_hz, deltas)
     omega_eps0_s_m = VACUUM_PERMITTIVITY_F_M * 2 * math.pi * frequency_hz
     quantities["apparent_resistivity_ohm_m"] = np.abs(deltas) ** 2 / omega_eps0_s_m

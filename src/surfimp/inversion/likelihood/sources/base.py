@@ -65,6 +65,11 @@ class ErrorSource:
         return self.applies(profile.geometry) and self.cause not in profile.gear.ruled_out
 
 
+def progress_of(coordinate: FloatArray) -> FloatArray:
+    """A time or a distance, scaled to run from 0 to 1."""
+    return (coordinate - coordinate.min()) / max(float(np.ptp(coordinate)), 1e-9)
+
+
 class FieldSlopes(NamedTuple):
     """The derivatives of one profile's field, each divided by the field, as [bin]. Lengths are in metres."""
 
@@ -158,15 +163,6 @@ class FittedPath:
                 nepers = 0 * log_change.real
             changes.append(nepers[..., channel.bins])
         return DB_PER_NEPER * np.nan_to_num(np.concatenate(changes, axis=-1), posinf=0, neginf=0)
-
-    def progress(self, coordinate: FloatArray, per_profile: bool = False) -> FloatArray:
-        """A coordinate scaled to run from 0 to 1 over the whole path, or over each profile."""
-        groups = self.by_profile > 0 if per_profile else np.ones((1, len(coordinate)), dtype=bool)
-        progress = np.zeros(len(coordinate))
-        for members in groups:
-            span = max(float(np.ptp(coordinate[members])), 1e-9)
-            progress[members] = (coordinate[members] - coordinate[members].min()) / span
-        return progress
 
     def separately(self, modes_db: FloatArray) -> FloatArray:
         """Split modes [mode, reading] so that each profile has its own sizes: [profile × mode, reading]."""

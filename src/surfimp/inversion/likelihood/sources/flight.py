@@ -5,7 +5,14 @@ import math
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, gridded_normal, linear_size
+from surfimp.inversion.likelihood.sources.base import (
+    ErrorBasis,
+    ErrorSource,
+    FittedPath,
+    gridded_normal,
+    linear_size,
+    progress_of,
+)
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 
 # On a grid, since near a null the effect is far from linear.
@@ -42,7 +49,7 @@ def _height_bases(path: FittedPath) -> list[ErrorBasis]:
         bases.append(ErrorBasis(probability * judgement.HEIGHT_STEADY * share, modes_db, mean_db, size=size))
 
     _, slope_db_m = _raised(path, 0.0)
-    progress = path.progress(path.along_m if path.time_s is None else path.time_s)
+    progress = progress_of(path.along_m if path.time_s is None else path.time_s)
     wander_m = judgement.HEIGHT_WANDER_SD_M * np.cos(np.pi * np.outer(_HALF_WAVES, progress)) / _HALF_WAVES[:, None]
     height_m = path.along_m - path.distance_m
     scaling_m = judgement.HEIGHT_SCALE_SD * height_m

@@ -3,7 +3,7 @@
 import numpy as np
 
 from surfimp.earth import judgement
-from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, linear_size
+from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, linear_size, progress_of
 from surfimp.physics.constants import FloatArray
 
 _STEP_PROBABILITY = judgement.FAULT_PROBABILITIES["gain_step"]
@@ -23,10 +23,10 @@ BROADEST = judgement.SMOOTH_SIZES_DB[-1]
 def _smooth_bases(path: FittedPath) -> list[ErrorBasis]:
     """An error that follows the path, and one that follows the clock if there are times."""
     # Half way between distance and its logarithm: errors follow either the walk or the field's strength.
-    along_path = (path.progress(path.along_m) + path.progress(np.log(path.along_m))) / 2
+    along_path = (progress_of(path.along_m) + progress_of(np.log(path.along_m))) / 2
     unit_modes = [_cosines(along_path) * path.on_path]
     if path.time_s is not None:
-        unit_modes.append(_cosines(path.progress(path.time_s)) * path.shows_gain)
+        unit_modes.append(_cosines(progress_of(path.time_s)) * path.shows_gain)
     probability = _SMOOTH_PROBABILITY / len(unit_modes) / len(judgement.SMOOTH_SIZES_DB)
     separate_share = judgement.SMOOTH_PER_FREQUENCY if path.multi_frequency else 0.0
     bases = []
@@ -59,6 +59,14 @@ SMOOTH_ERROR = ErrorSource(
 )
 
 
+def drift_pattern(along_m: FloatArray, time_s: FloatArray | None) -> FloatArray:
+    """What a steady drift of 1 dB adds to each reading of a walk: from −½ at its start to ½ at its end.
+
+    Paths and maps both use it. Without times, the walk is taken to run one way along the path.
+    """
+    return progress_of(along_m if time_s is None else time_s) - 0.5
+
+
 def _drift_bases(path: FittedPath) -> list[ErrorBasis]:
     if not path.multi_frequency:
         return [_drift_basis(path, 1.0, per_profile=False)]
@@ -70,15 +78,14 @@ def _drift_bases(path: FittedPath) -> list[ErrorBasis]:
 
 def _drift_basis(path: FittedPath, share: float, per_profile: bool) -> ErrorBasis:
     """A steady change of gain and a bend in it, for the whole path or for each profile."""
+    where = "from start to finish"
     if path.time_s is None:
-        # Without times, the walk is taken to run one way along the path.
-        progress = path.progress(path.along_m, per_profile)
         where = "from the ground upward" if path.climbs else "from the mast outward"
-    else:
-        progress = path.progress(path.time_s, per_profile)
-        where = "from start to finish"
-    steady_db = judgement.DRIFT_SD_DB * (progress - 0.5)
-    bend_db = judgement.DRIFT_BEND_SD_DB * np.cos(2 * np.pi * progress)
+    ramp = np.zeros(len(path.along_m))
+    for walk in path.by_profile > 0 if per_profile else [slice(None)]:
+        ramp[walk] = drift_pattern(path.along_m[walk], None if path.time_s is None else path.time_s[walk])
+    steady_db = judgement.DRIFT_SD_DB * ramp
+    bend_db = -judgement.DRIFT_BEND_SD_DB * np.cos(2 * np.pi * ramp)
     modes_db = np.array([steady_db, bend_db]) * path.shows_gain
     drift_count = 1
     if per_profile:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from surfimp.earth import judgement
+from surfimp.earth.paths import Gear
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, gridded_normal, linear_size
 from surfimp.physics.constants import FloatArray
 
@@ -22,10 +23,25 @@ _SCALE_PROBABILITY = judgement.FAULT_PROBABILITIES["meter_scale"]
 _SCALE_ERRORS = np.arange(-0.18, 0.19, 0.024)
 
 
+def scale_pattern_db(field_db: FloatArray, profile_db: FloatArray) -> FloatArray:
+    """What an error of scale multiplies: the field less the mean of its whole profile, which goes into the level.
+
+    Paths and maps both use it.
+    """
+    return field_db - profile_db.mean()
+
+
+def scale_sd(gear: Gear) -> float:
+    """The standard deviation of a meter's error of scale: that of its calibration, or else that of any meter."""
+    return gear.scale_sd or (0.0 if METER_SCALE.cause in gear.ruled_out else judgement.SCALE_SD)
+
+
 def _swing_db(path: FittedPath) -> FloatArray:
-    """The fitted field less its profile's mean. An error of scale in the mean goes into the level."""
-    amplitudes_of = path.by_profile * path.on_path
-    return path.field_db - (amplitudes_of @ path.field_db / amplitudes_of.sum(axis=1)) @ amplitudes_of
+    """The pattern [reading] of an error of scale, on every profile of the path."""
+    swing_db = np.zeros(len(path.field_db))
+    for amplitudes in path.by_profile * path.on_path > 0:
+        swing_db[amplitudes] = scale_pattern_db(path.field_db[amplitudes], path.field_db[amplitudes])
+    return swing_db
 
 
 def _scale_bases(path: FittedPath) -> list[ErrorBasis]:
