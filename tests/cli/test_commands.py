@@ -41,7 +41,9 @@ def test_predict_passes_its_options_on(cli):
 
     ice, water = (surfimp.parabolic_impedance(surfimp.pole_impedance(4e6, layers)) for layers in (lake(), lake()[1:]))
     assert w("--rx-height-m", 30) == pytest.approx(surfimp.attenuation(4e6, ice, 8e3, rx_height_m=30))
-    assert w("--then", "5=80,2") == pytest.approx(surfimp.mixed_attenuation(4e6, [ice, water], [5e3], 8e3))
+    # The receiver stands on the water, whose √S is δₘ/Z(1).
+    on_water = water / surfimp.grazing_impedance(4e6, lake()[1:])
+    assert w("--then", "5=80,2") == pytest.approx(on_water * surfimp.mixed_attenuation(4e6, [ice, water], [5e3], 8e3))
     assert w("--then", "8=80,2", "--smooth") == pytest.approx(
         surfimp.mixed_attenuation(4e6, lambda x: ice + (water - ice) * x / 8e3, [], 8e3), rel=1e-4
     )
@@ -150,7 +152,9 @@ def test_init_takes_snow_as_an_option_or_a_table(cli, tmp_path):
 
 def test_predict_warns_where_the_asymptotics_are_off(cli):
     glacier = ["predict", "-f", 20, "--layer", "3.2,2e-6", "--from-km", 12, "--to-km", 300]
-    assert re.search(r"off by up to 2\.\d dB, near 12 km", cli(*glacier, errors=True))
+    first_rows = [cli(*glacier, *exact, "--earth", "flat", "--points", 2) for exact in ([], ["--exact"])]
+    asymptotic, exact = (pd.read_csv(io.StringIO(text))["field_dbuv_m"][0] for text in first_rows)
+    assert f"off by up to {abs(asymptotic - exact):.1f} dB, near 12 km" in cli(*glacier, errors=True)
     assert cli(*glacier, "--exact", errors=True) == cli("predict", "-f", 3000, *LAKE, "--from-km", 1, errors=True) == ""
 
 

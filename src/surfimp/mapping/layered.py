@@ -15,6 +15,11 @@ from surfimp.physics.layers import solve_pole
 from surfimp.physics.response import ground_response
 
 
+def has_end_gains(ground: Ground) -> bool:
+    """Whether G of eq. (W13) of docs/physics.md depends on its parameters. On water and its ice, G is all but 1."""
+    return ground.wooded or not ground.is_water
+
+
 @dataclass(frozen=True)
 class LocalLayers(LocalGround):
     """The layers at `count` places, and their δ by eqs. (W1) and (W2) of docs/physics.md.
@@ -49,8 +54,7 @@ class LocalLayers(LocalGround):
             response = ground_response(frequency_hz, ground.stack(values, frequency_hz))
             return np.broadcast_to(response.rx_gain, self.count)
 
-        # Over water and its ice, the gain is all but 1 whatever the parameters are.
-        return Cases.certain(gain(self.best)) if ground.is_water and not ground.wooded else self._cases(gain)
+        return self._cases(gain) if has_end_gains(ground) else Cases.certain(gain(self.best))
 
     def parameters(self) -> dict[Key, Cases]:
         weights = np.array([[0.0], [1.0]])

@@ -58,6 +58,8 @@ class Ray:
         self.distance_m, self.observed_db, self.variance = binned.distance_m, binned.relative_db, binned.variance
         self._length_m = self.distance_m.max()
         self._tx_height_m, self._rx_height_m = profile.tx_height_m, binned.geometry.height_m
+        self.antennas = self._tx_height_m, float(np.median(self._rx_height_m)), profile.antenna == "whip"
+        """The mast's height, the receiver's typical height, and whether it has a whip."""
         self._relief = None
         if profile.reliefs:
             self._relief = profile.reliefs[0 if binned.geometry.ray is None else binned.geometry.ray[-1]]
@@ -78,7 +80,7 @@ class Ray:
 
     def _response(self, layers: list[Layer]) -> GroundResponse:
         """That of uniform layers to this ray's antennas."""
-        whip = self.placed.profile.antenna == "whip"
+        _, _, whip = self.antennas
         return checked_response(self.frequency_hz, layers, self._tx_height_m, self._rx_height_m, whip)
 
     def remesh(self, largest_delta: float, fineness: float = 1.0) -> None:
@@ -102,6 +104,7 @@ class Ray:
         stretch_is_mapped = np.array([*(not layers for _, layers in self.placed.known), True])
         self.mapped = stretch_is_mapped[self._stretch_of_node]
         """[node]: whether its δₘ comes from the map, and not from a stated stretch."""
+        self._reading_mapped = stretch_is_mapped[np.searchsorted(self._stretch_ends_m, self.distance_m)]
         self._operator: MixedPathOperator | None = None
 
     def predict_db(
@@ -119,21 +122,46 @@ class Ray:
         predicted_db = 20 * np.log10(np.abs(w * height_gain * self._near_field) + 1e-12) + self.correction_db
         if jacobian is None:
             return predicted_db, None
-        return predicted_db, jacobian / w[:, None] * self.mapped
+        by_delta = jacobian / w[:, None]
+        # The mast's height gain follows the δₘ under it.
+        by_delta[:, 0] -= 1j * wavenumber_rad_m(self.frequency_hz) * self._tx_height_m
+        return predicted_db, by_delta * self.mapped
+
+    def mapped_gains_db(self, at_mast_db: FloatArray, at_receiver_db: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The gains [reading] of the ends that stand on mapped ground, and their Jacobian [field, reading, node].
+
+        Each argument is G of eq. (W13) in dB as [row, node]: its value, and then its derivative by each field's score.
+        """
+        nodes = np.arange(len(self.nodes_m))
+        position = np.interp(self.distance_m, self.nodes_m, nodes)
+        # [reading, node]: linear interpolation.
+        to_readings = np.maximum(1 - np.abs(position[:, None] - nodes), 0) * self._reading_mapped[:, None]
+        gains_db = to_readings @ at_receiver_db[0]
+        jacobian = to_readings * at_receiver_db[1:, None]
+        if self.mapped[0]:
+            gains_db += at_mast_db[0, 0]
+            jacobian[..., 0] += at_mast_db[1:, :1]
+        return gains_db, jacobian
 
     def numerical_distance(self, delta: ComplexArray) -> FloatArray:
         """|p| of eq. (W4) summed out to each reading, from δₘ [node]: how many radians of beat lie before it."""
         steps = np.diff(self.nodes_m, prepend=0) * wavenumber_rad_m(self.frequency_hz) / 2 * np.abs(delta) ** 2
         return np.interp(self.distance_m, self.nodes_m, np.cumsum(steps))
 
-    def correct_near_range(self, layers: list[Layer]) -> None:
+    def correct_near_range(self, layers: list[Layer], gains_are_mapped: bool = False) -> None:
         """Set `correction_db` [reading], for mapped ground that is like these uniform `layers` near the mast.
 
-        It holds the gains at both ends, eq. (W13). On a ray with no stated stretch, it also holds the gap between the
-        exact field, eq. (W9), and Norton's, eq. (W5), up to where the beats begin.
+        It holds the gains at both ends, eq. (W13), less what `mapped_gains_db` gives if `gains_are_mapped`. On a ray
+        with no stated stretch, it also holds the gap between the exact field, eq. (W9), and Norton's, eq. (W5), up to
+        where the beats begin.
         """
         gains = self._end_gains(layers)
         self.correction_db = 20 * np.log10(np.abs(gains))
+        if gains_are_mapped:
+            typical = checked_response(self.frequency_hz, layers, *self.antennas)
+            at_nodes = np.ones((1, len(self.nodes_m)))
+            ends_db = [20 * np.log10(np.abs(gain)) * at_nodes for gain in (typical.tx_gain, typical.rx_gain)]
+            self.correction_db -= self.mapped_gains_db(*ends_db)[0]
         if self.placed.known:
             return
         delta = self._response(layers).parabolic

@@ -12,6 +12,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings
 from surfimp.inversion.stations.validation import Validation, validation_of
+from surfimp.mapping.layered import has_end_gains
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
 from surfimp.mapping.tomography.fields import Fields, MapFit, RivalMap
 from surfimp.mapping.tomography.habits import habits_of
@@ -191,7 +192,7 @@ def _fit_smooth_fields(
     if not system.ground.broken:
         for ray in system.rays:
             near_scores = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
-            ray.correct_near_range(system.ground.layers(near_scores, ray.frequency_hz))
+            ray.correct_near_range(system.ground.layers(near_scores, ray.frequency_hz), has_end_gains(system.ground))
     for is_first_round in (True, False):
         coefficients, curvature, information = descend(system, prior, coefficients, STEPS, with_correlation=True)
         prior = prior.tuned(curvature, information)

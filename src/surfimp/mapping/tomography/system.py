@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from surfimp.earth.scores import derivatives_of, stencil
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, point_scatter
 from surfimp.inversion.likelihood.problem import STUDENT_FREEDOM
+from surfimp.mapping.layered import has_end_gains
 from surfimp.mapping.tomography.features import Feature, feature_jacobian, metres_per_score, with_features
 from surfimp.mapping.tomography.habits import habit_patterns, habits_of
 from surfimp.mapping.tomography.prior import Prior
@@ -145,19 +146,31 @@ class System:
             scores[:, index] = with_features(main, self.features, places_m, scores[:, index], of_features)
         return scores
 
-    def deltas(self, coefficients: FloatArray, with_jacobian: bool = False) -> Iterator[ComplexArray]:
-        """For each ray in turn, [row, node]: δₘ, and then if wanted its derivative by each field's score."""
+    def deltas(self, coefficients: FloatArray) -> Iterator[ComplexArray]:
+        """For each ray in turn, δₘ [node]."""
+        return (deltas[0] for deltas, *_ in self._at_nodes(coefficients, with_jacobian=False, with_gains=False))
+
+    def _at_nodes(self, coefficients: FloatArray, with_jacobian: bool, with_gains: bool) -> Iterator[tuple[Any, ...]]:
+        """For each ray in turn, δₘ; and `with_gains`, G of eq. (W13) in dB for the mast and for the receiver.
+
+        Each is [row, node]: its value, and then if wanted its derivative by each field's score.
+        """
         field_count = len(self.spans)
         steps = stencil(field_count) if with_jacobian else np.zeros((1, field_count))
         for start in range(0, len(self.rays), _RAYS_A_BLOCK):
             rays = self.rays[start : start + _RAYS_A_BLOCK]
             node_counts = [len(ray.nodes_m) for ray in rays]
             scores = self.scores(np.vstack([ray.places_m for ray in rays]), coefficients) + steps[:, None]
-            frequency_hz = np.tile(np.repeat([ray.frequency_hz for ray in rays], node_counts), len(steps))
-            layers = self.ground.layers(scores.reshape(-1, field_count), frequency_hz)
-            deltas = ground_response(frequency_hz, layers, without_pole=1).parabolic.reshape(len(steps), -1)
-            deltas[1:] = derivatives_of(deltas)
-            yield from np.split(deltas, np.cumsum(node_counts)[:-1], axis=1)
+            gear = np.array([(ray.frequency_hz, *ray.antennas) for ray in rays])
+            frequency_hz, *antennas = np.repeat(gear, node_counts, axis=0).T
+            layers = self.ground.layers(scores, frequency_hz)
+            response = ground_response(frequency_hz, layers, *antennas, without_pole=1)
+            parts = [response.parabolic.copy()]
+            if with_gains:
+                parts += [20 * np.log10(np.abs(gain)) for gain in (response.tx_gain, response.rx_gain)]
+            for part in parts:
+                part[1:] = derivatives_of(part)
+            yield from zip(*(np.split(part, np.cumsum(node_counts)[:-1], axis=1) for part in parts), strict=True)
 
     def select(self, coefficients: FloatArray, most_beats_rad: float, fineness: float = 0.0) -> float:
         """Fit the meshes to this map, and use only the readings within `most_beats_rad` of beat from their mast.
@@ -171,7 +184,7 @@ class System:
                 ray.remesh(_MESH_MARGIN * largest_delta, self.fineness)
         deltas_by_ray = self.deltas(coefficients)
         for transect in self.transects:
-            beats_rad = [ray.numerical_distance(next(deltas_by_ray)[0]) for ray in transect.rays]
+            beats_rad = [ray.numerical_distance(next(deltas_by_ray)) for ray in transect.rays]
             transect.included = np.concatenate(beats_rad) <= most_beats_rad
         # The first entry gives a survey of points alone a share of 1.
         return float(np.concatenate([[True], *(transect.included for transect in self.transects)]).mean())
@@ -183,22 +196,25 @@ class System:
 
         The columns are the coefficients and then the probes. There are none unless `with_jacobian`.
         """
-        deltas_by_ray = self.deltas(coefficients, with_jacobian)
+        by_ray = self._at_nodes(coefficients, with_jacobian, has_end_gains(self.ground))
         habit_sizes = coefficients[: len(self.habits)]
         operator_bytes = 0
         for transect in self.transects:
             residuals: list[FloatArray] = []
             jacobians: list[FloatArray] = []
             for ray in transect.rays:
-                deltas = next(deltas_by_ray)
+                deltas, *ends_db = next(by_ray)
                 operator_bytes += 16 * len(ray.nodes_m) * (len(ray.nodes_m) + len(ray.distance_m))
                 model_db, by_delta = ray.predict_db(deltas[0], operator_bytes < _KEPT_BYTES, with_jacobian)
+                gains_db, gains_by_score = ray.mapped_gains_db(*ends_db) if ends_db else (0.0, 0.0)
+                model_db = model_db + gains_db
                 patterns_db, scale_errors = habit_patterns(self.habits, transect, ray, model_db, self._drifts[ray])
                 residuals.append(ray.observed_db - model_db - patterns_db @ habit_sizes)
                 if by_delta is None:
                     jacobians.append(np.empty((len(model_db), 0)))
                     continue
-                by_score = (1 + scale_errors @ habit_sizes) * DB_PER_NEPER * (by_delta * deltas[1:, None]).real
+                by_score = DB_PER_NEPER * (by_delta * deltas[1:, None]).real + gains_by_score
+                by_score *= 1 + scale_errors @ habit_sizes
                 jacobian = self._by_coefficient(by_score, ray.places_m, coefficients, probes)
                 jacobian[:, : len(self.habits)] = patterns_db
                 jacobians.append(jacobian)
