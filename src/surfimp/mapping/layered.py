@@ -10,14 +10,10 @@ import numpy as np
 from surfimp.earth.ground import Ground
 from surfimp.earth.ground_map import Cases, LocalGround
 from surfimp.earth.parameters import Key, Parameter
+from surfimp.inversion.forward.layers import has_end_gains
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import solve_pole
 from surfimp.physics.response import ground_response
-
-
-def has_end_gains(ground: Ground) -> bool:
-    """Whether G of eq. (W13) of docs/physics.md depends on its parameters. On water and its ice, G is all but 1."""
-    return ground.wooded or not ground.is_water
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,11 @@ def pole_impedances(ground: Ground, scores: FloatArray, frequency_hz: FloatArray
     return np.broadcast_to(np.where(np.isfinite(delta), delta, 1), (len(scores), frequency_hz.shape[-1]))
 
 
+def has_end_gains(ground: Ground) -> bool:
+    """Whether a fit must follow G of eq. (W13) of docs/physics.md. On water and its ice, G is all but 1."""
+    return ground.wooded or not ground.is_water
+
+
 class Antennas(NamedTuple):
     """What the ground's response needs of a path's profiles. Each array is [profile]."""
 

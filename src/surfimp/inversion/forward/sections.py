@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.earth.ground import Ground
-from surfimp.inversion.forward.layers import Antennas
+from surfimp.inversion.forward.layers import Antennas, has_end_gains
 from surfimp.inversion.forward.lines import Line, kernel_and_mesh
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -199,20 +199,28 @@ class SectionModel(ForwardModel):
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         responses = self._responses(scores)
         deltas = np.stack([response.parabolic for response in responses], axis=-1)
-        # [sample, profile, stretch]: the gain of both ends, for a receiver in each stretch.
-        gains = responses[0].tx_gain[..., None] * np.stack([response.rx_gain for response in responses], axis=-1)
+
         boundaries_m = self.boundaries_m(scores)
-        samples = np.arange(len(scores))[:, None]
+
         fields = []
         for index, solver in enumerate(self.solvers):
             by_stretch = deltas[:, index]
             # A node has the last stretch's δₘ, less the jump at each boundary that it lies before.
             before = solver.operator.mesh.share_before(boundaries_m.ravel()).reshape(*boundaries_m.shape, -1)
             at_nodes = by_stretch[:, -1:] - (np.diff(by_stretch)[:, None] @ before)[:, 0]
-            field = solver.operator(at_nodes) * (solver.factor(by_stretch[:, :1]) * self._anchors[index])
-            stretch_of_reading = (solver.line.distance_m > boundaries_m[..., None]).sum(axis=1)
-            fields.append(field * gains[samples, index, stretch_of_reading])
+            fields.append(solver.operator(at_nodes) * (solver.factor(by_stretch[:, :1]) * self._anchors[index]))
+        if any(has_end_gains(ground) for ground in self.grounds):
+            self._apply_end_gains(fields, responses, boundaries_m)
         return fields
+
+    def _apply_end_gains(
+        self, fields: list[ComplexArray], responses: list[GroundResponse], boundaries_m: FloatArray
+    ) -> None:
+        """Multiply the fields in place by the gains of the mast's stretch and of each reading's stretch."""
+        gains = responses[0].tx_gain[..., None] * np.stack([response.rx_gain for response in responses], axis=-1)
+        for index, line in enumerate(self.lines):
+            stretch_of_reading = (line.distance_m > boundaries_m[..., None]).sum(axis=1)
+            fields[index] *= np.take_along_axis(gains[:, index], stretch_of_reading, axis=1)
 
     def anchored(self, scores: FloatArray) -> "SectionModel":
         """A copy of this model, corrected to agree with an accurate solution at one sample [unknown]."""

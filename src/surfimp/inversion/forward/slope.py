@@ -7,7 +7,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.inversion.forward.layers import Antennas
+from surfimp.inversion.forward.layers import Antennas, has_end_gains
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
 from surfimp.inversion.forward.sections import MixedPathSolver
@@ -74,10 +74,12 @@ class SlopeModel(ForwardModel):
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         response = self._response(scores)
-        fields = []
+        fields: list[ComplexArray] = []
         for index, solver in enumerate(self.solvers):
             at_places = response.parabolic[..., index]
             at_nodes = at_places @ self._to_nodes[index]
-            gains = (response.tx_gain[:, :1, index] * response.rx_gain[..., index]) @ self._to_readings[index]
-            fields.append(solver.operator(at_nodes) * solver.factor(at_places[:, :1]) * gains)
+            field = solver.operator(at_nodes) * solver.factor(at_places[:, :1])
+            if has_end_gains(self.ground):
+                field *= (response.tx_gain[:, :1, index] * response.rx_gain[..., index]) @ self._to_readings[index]
+            fields.append(field)
         return fields

@@ -11,8 +11,8 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings
+from surfimp.inversion.forward.layers import has_end_gains
 from surfimp.inversion.stations.validation import Validation, validation_of
-from surfimp.mapping.layered import has_end_gains
 from surfimp.mapping.tomography.descent import STEPS, descend, descend_by_beats
 from surfimp.mapping.tomography.fields import Fields, MapFit, RivalMap
 from surfimp.mapping.tomography.habits import habits_of

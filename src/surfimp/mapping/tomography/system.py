@@ -10,10 +10,9 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import DrillHole, FitSettings, Sounding
 from surfimp.earth.scores import derivatives_of, stencil
-from surfimp.inversion.forward.layers import pole_impedances
+from surfimp.inversion.forward.layers import has_end_gains, pole_impedances
 from surfimp.inversion.likelihood.binning import MAD_TO_SD, point_scatter
 from surfimp.inversion.likelihood.problem import STUDENT_FREEDOM
-from surfimp.mapping.layered import has_end_gains
 from surfimp.mapping.tomography.features import Feature, feature_jacobian, metres_per_score, with_features
 from surfimp.mapping.tomography.habits import habit_patterns, habits_of
 from surfimp.mapping.tomography.prior import Prior
