@@ -242,9 +242,13 @@ class Span(Settings):
 
 
 def _level_or_flag(raw: Any) -> Any:
-    if raw is True:
-        raise ValueError("give the level in metres, or false to follow the elevations")
-    return raw
+    text = str(raw).lower()
+    if raw is None or text == "false":
+        return None if raw is None else False
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError("give the level in metres, or false to follow the elevations") from None
 
 
 WaterLevel = Annotated[StrictBool | float | None, BeforeValidator(_level_or_flag)]

@@ -150,6 +150,10 @@ def _print_maps(ingested: "Ingested") -> None:
             f"Coverage of {forecast.name}: out to {forecast.disc.radius_m / 1e3:.4g} km, {cells}, "
             f"{count_text(len(forecast.points), 'point')}"
         )
+        if forecast.elevation:
+            print(forecast.elevation.description)
+    for line in ingested.plan["elevations"]:
+        print(line)
 
 
 def _print_inferences(records: list[dict[str, str]], everything: bool) -> None:

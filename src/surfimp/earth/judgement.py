@@ -218,3 +218,17 @@ UNSTATED_PART_PREFERRED = 0.8
 LIKE_THICKNESS = 1.6
 # log10 of the odds at which the layers count as preferred to uniform ground.
 LAYERED_LOG10_ODDS = 2.0
+
+# --- Elevations
+
+# A void is parted from all its neighbours by a cliff: of this height, and this many of the grid's large steps. Unless
+# it holds a negative mark such as −999, the cliff must also have this slope, which is beyond the model's reach.
+VOID_CLIFF_M, VOID_CLIFF_STEPS, VOID_CLIFF_SLOPE = 50.0, 3.0, 0.5
+# No coast is this high all along, so zeros under such a wall are no sea, but the collar of a clipped grid.
+HIGHEST_COAST_M = 200.0
+# Water is as high as this quantile of its shore. The very lowest cells may be water that the outline misplaces.
+LOW_SHORE = 0.1
+# Water whose floor is under the sea is the sea itself, unless its shore is higher than this.
+SEA_SHORE_M = 60.0
+# A river is this many times as long as it is wide, and falls by more than the noise of a grid over water.
+RIVER_LENGTH_WIDTHS, RIVER_FALL_M = 3.0, 2.0

@@ -1,5 +1,6 @@
-"""Gridded values at any place: a window of one grid, and the surface's elevation from tiles with gaps."""
+"""Gridded values at any place: a window of one grid, a mosaic of tiles, and the surface's elevation."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,14 +10,17 @@ from pyproj import CRS, Transformer
 from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.spatial import KDTree
 
-from surfimp.earth.places.geodesy import EARTH_RADIUS_M, destination, unit_vectors, wrap_deg
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, destination, unit_vectors, wrap_deg
 from surfimp.physics.constants import FloatArray
 
 # In cells: where a place that cannot be projected is taken to lie.
 _FAR_OUTSIDE = -1e6
 
-
-# A place this many cells from known ones, as on a seam between tiles, still counts as known.
+# A mosaic reaches this many cells beyond its disc, and is thinned to hold no more than this many.
+_MARGIN_CELLS, _MOST_CELLS = 4, 10_000_000
+# Tiles are ranked by the size of their cells, in steps of this factor.
+_LIKE_CELLS = 1.5
+# A place this many cells from known ones, as on a seam between thinned tiles, still counts as known.
 _SEAM_CELLS = 1.5
 # Two samples to a cell, within these numbers along a line.
 _SAMPLES = (50, 4000)
@@ -42,7 +46,7 @@ class GriddedField:
 
     def at(self, latitude: FloatArray, longitude: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The value, its standard deviation, and how many cells the place lies from known ones."""
-        indices = self._by_axes(latitude, longitude) if self.crs else self._by_places(latitude, longitude)
+        indices = self.indices_by_axes(latitude, longitude) if self.crs else self._by_places(latitude, longitude)
         indices = np.nan_to_num(indices.reshape(2, -1), nan=_FAR_OUTSIDE, posinf=_FAR_OUTSIDE, neginf=_FAR_OUTSIDE)
         inside = np.clip(indices, 0, np.array(self.gaps.shape)[:, None] - 1)
         beyond_edge = np.maximum(np.abs(indices - inside).max(axis=0) - 0.5, 0)
@@ -67,11 +71,19 @@ class GriddedField:
             return self.first, self.second
         return self._transformer.transform(*np.meshgrid(self.second, self.first), direction="INVERSE")[::-1]
 
+    def edge_places(self) -> tuple[FloatArray, FloatArray]:
+        """Latitude and longitude of the outermost cells."""
+        edge = np.ones(self.gaps.shape, dtype=bool)
+        edge[1:-1, 1:-1] = False
+        return self._places_of(*np.nonzero(edge))
+
     def known_places(self, most: int = 100_000) -> tuple[FloatArray, FloatArray]:
         """Latitude and longitude of the known cells, or of an even share of them."""
         rows, columns = np.nonzero(self.gaps == 0)
         chosen = np.random.default_rng(0).permutation(len(rows))[:most]
-        rows, columns = rows[chosen], columns[chosen]
+        return self._places_of(rows[chosen], columns[chosen])
+
+    def _places_of(self, rows: np.ndarray, columns: np.ndarray) -> tuple[FloatArray, FloatArray]:
         if not self.crs:
             return self.first[rows, columns], self.second[rows, columns]
         return self._transformer.transform(self.second[columns], self.first[rows], direction="INVERSE")[::-1]
@@ -80,7 +92,7 @@ class GriddedField:
     def _transformer(self) -> Transformer:
         return Transformer.from_crs(4326, self.crs, always_xy=True)
 
-    def _by_axes(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
+    def indices_by_axes(self, latitude: FloatArray, longitude: FloatArray) -> FloatArray:
         """The fractional row and column of each place, on a grid that has a CRS."""
         x, y = self._transformer.transform(longitude, latitude)
         if CRS.from_user_input(self.crs).is_geographic:
@@ -142,32 +154,102 @@ def _index(axis: FloatArray, values: FloatArray) -> FloatArray:
     return np.interp(values, axis, np.arange(len(axis))) + (before + after)
 
 
+def mosaic(tiles: list[GriddedField], disc: Disc, name: str) -> tuple[GriddedField, FloatArray]:
+    """The cells that cover a disc, and the tiles' values there, with NaN where none has any.
+
+    Where tiles overlap the finest holds, and of like ones the first. The cells continue those of the finest, so a grid
+    gives the same mosaic however it is cut.
+    """
+    if len(tiles) == 1:
+        return _cropped(tiles[0], disc)
+    finest = min(tiles, key=lambda tile: (tile.cell_m, tile.name))
+    lattice = _lattice_of(finest, disc)
+    boxes = np.array([_box(lattice, tile.edge_places()) for tile in tiles])
+    low, high = _box(lattice, places_on(disc), _MARGIN_CELLS)
+    low, high = np.maximum(low, boxes[:, 0].min(axis=0)), np.minimum(high, boxes[:, 1].max(axis=0))
+    step = max(math.ceil(math.sqrt(np.prod(np.maximum(high - low, 0)) / _MOST_CELLS)), 1)
+    rows, columns = (np.arange(start, stop, step) for start, stop in zip(low, high, strict=True))
+    y = lattice.first[0] + rows * (lattice.first[1] - lattice.first[0])
+    x = lattice.second[0] + columns * (lattice.second[1] - lattice.second[0])
+
+    values = np.full((len(y), len(x)), np.nan)
+    fineness = [round(math.log(tile.cell_m / finest.cell_m, _LIKE_CELLS)) for tile in tiles]
+    for index in np.argsort(fineness, kind="stable"):
+        (top, left), (bottom, right) = boxes[index] + [[-1], [1]]
+        in_rows, in_columns = (rows >= top) & (rows < bottom), (columns >= left) & (columns < right)
+        if in_rows.any() and in_columns.any():
+            sampled, _, away = tiles[index].at(*replace(lattice, first=y[in_rows], second=x[in_columns]).places())
+            part = np.ix_(in_rows, in_columns)
+            values[part] = np.where(np.isnan(values[part]) & (away < 1e-3), sampled, values[part])
+    return replace(lattice, name=name, first=y, second=x, cell_m=step * lattice.cell_m), values
+
+
+def _cropped(tile: GriddedField, disc: Disc) -> tuple[GriddedField, FloatArray]:
+    values = np.where(tile.gaps == 0, tile.bands[0], np.nan).astype(float)
+    if not tile.crs:
+        return tile, values
+    (top, left), (bottom, right) = np.maximum(_box(tile, places_on(disc), _MARGIN_CELLS), 0)
+    return replace(tile, first=tile.first[top:bottom], second=tile.second[left:right]), values[top:bottom, left:right]
+
+
+def _lattice_of(tile: GriddedField, disc: Disc) -> GriddedField:
+    """Two rows and two columns, from which even cells run on: the tile's own, or else a plane's about the disc."""
+    if tile.crs:
+        crs = tile.crs
+        y, x = (
+            np.linspace(axis[0], axis[-1], len(axis))[len(axis) // 2 - 1 :][:2] for axis in (tile.first, tile.second)
+        )
+    else:
+        crs = f"+proj=aeqd +lat_0={disc.latitude} +lon_0={disc.longitude} +datum=WGS84 +units=m"
+        y = x = np.array([0, tile.cell_m])
+    return GriddedField(tile.name, np.empty(0), np.empty(0), crs, y, x, tile.cell_m)
+
+
+def _middle_lines(axis: FloatArray) -> FloatArray:
+    middle = len(axis) // 2
+    return np.linspace(axis[0], axis[-1], len(axis))[middle - 1 : middle + 1]
+
+
+def places_on(disc: Disc) -> tuple[FloatArray, FloatArray]:
+    """Latitudes and longitudes that fill a disc."""
+    return destination(disc.latitude, disc.longitude, np.arange(360.0)[:, None], np.linspace(0, disc.radius_m, 50))
+
+
+def _box(grid: GriddedField, places: tuple[FloatArray, FloatArray], margin: int = 0) -> np.ndarray:
+    """The first row and column that these places need, and one past the last, as [end, axis]."""
+    indices = grid.indices_by_axes(*places).reshape(2, -1)
+    indices = indices[:, np.isfinite(indices).all(axis=0)].round()
+    if not indices.size:
+        return np.zeros((2, 2), dtype=int)
+    return np.array([indices.min(axis=1) - margin, indices.max(axis=1) + 1 + margin]).astype(int)
+
+
 @dataclass(frozen=True)
 class Elevation:
-    tiles: list[GriddedField]
-    """Where they overlap, the first holds."""
+    """The surface on which the wave travels."""
+
+    surface: GriddedField
+    description: str
+    """The files' range of elevations, for `check`."""
 
     @property
     def cell_m(self) -> float:
-        return min(tile.cell_m for tile in self.tiles)
+        return self.surface.cell_m
 
     def along(
         self, start: tuple[float, float], azimuths_deg: FloatArray, length_m: float
     ) -> tuple[FloatArray, FloatArray, np.ndarray]:
         """Distances; and as [line, distance], the elevations and whether they are known.
 
-        A line runs straight across a gap, and level beyond the last known place.
+        A line runs straight across a gap, and level beyond the last known place. One that meets no known place is
+        level at the elevation nearest to its start.
         """
         distance_m = np.linspace(0, length_m, int(np.clip(2 * length_m / self.cell_m, *_SAMPLES)))
-        latitude, longitude = destination(*start, azimuths_deg[:, None], distance_m)
-        elevation_m = np.zeros(latitude.shape)
-        least_away = np.full(latitude.shape, np.inf)
-        for tile in self.tiles:
-            unknown = least_away > 0
-            values_m, _, away = tile.at(latitude[unknown], longitude[unknown])
-            elevation_m[unknown] = np.where(away < least_away[unknown], values_m, elevation_m[unknown])
-            least_away[unknown] = np.minimum(away, least_away[unknown])
-        known = least_away <= _SEAM_CELLS
+        elevation_m, _, away = self.surface.at(*destination(*start, azimuths_deg[:, None], distance_m))
+        known = away <= _SEAM_CELLS
         for line_m, line_known in zip(elevation_m, known, strict=True):
-            line_m[:] = np.interp(distance_m, distance_m[line_known], line_m[line_known]) if line_known.any() else 0
+            if line_known.any():
+                line_m[:] = np.interp(distance_m, distance_m[line_known], line_m[line_known])
+            else:
+                line_m[:] = line_m[0]
         return distance_m, elevation_m, known

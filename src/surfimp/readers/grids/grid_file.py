@@ -1,20 +1,37 @@
-"""What each kind of grid file gives once it is open, and the numbers in it that stand for no data."""
+"""The formats of grids, what each gives once it is open, and the numbers in it that stand for no data."""
 
 import re
+import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
+from surfimp.wording import names_text
 
 Reader = Callable[[slice, slice], FloatArray]
 """From rows and columns to unpacked values, with NaN for gaps."""
 NO_CRS = "give its CRS, as in `crs: EPSG:3413`"
+NETCDF, SRTM, ASCII_GRID = "netCDF", "SRTMHGT", "AAIGrid"
+GRID_FORMATS = "GeoTIFF, NetCDF, SRTM's .hgt, DTED or ASCII"
+# How each format begins, under the name of its GDAL driver. None of these formats can refer to another file.
+_BEGINNINGS = {
+    "GTiff": rb"II[*+]\0|MM\0[*+]",
+    NETCDF: rb"CDF|\x89HDF",
+    "DTED": rb"(?s)((VOL|HDR).{77})*UHL1",
+    ASCII_GRID: rb"(?i)(ncols|nrows|[xy]ll(corner|center)|cellsize)[ \t]+[-+.\d]",
+    "GSAG": rb"DSAA\r?\n",
+}
 _FULL_INTEGERS = (127, 128, 251, 252, 253, 254, 255, 32767, 32768, 65535)
+# 99, 999 and so on, with up to four more nines after the point.
+_NINES = np.subtract.outer(10.0 ** np.arange(2, 10), 10.0 ** -np.arange(5)).ravel()
 # A mark is at least this many times as large as every true value.
 _APART = 2.0
 # Where positions were never computed, models write these for both latitude and longitude.
@@ -22,11 +39,28 @@ _NO_PLACE = (-1.0, 0.0)
 _NEIGHBOUR_DEG = 5.0
 
 
+def format_of(path: Path) -> str:
+    """The name of a grid's GDAL driver, or "" for any other file."""
+    # An SRTM tile has no header.
+    if path.name.lower().endswith((".hgt", ".hgt.gz")) or zipped_tiles(path):
+        return SRTM
+    with path.open("rb") as stream:
+        head = stream.read(256)
+    return next((driver for driver, beginning in _BEGINNINGS.items() if re.match(beginning, head)), "")
+
+
+def zipped_tiles(path: Path) -> list[str]:
+    """The names of the SRTM tiles in a zip archive. Any other file has none."""
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(path) as archive:
+        return [name for name in archive.namelist() if name.lower().endswith(".hgt") and "__MACOSX" not in name]
+    return []
+
+
 def is_no_data_mark(values: FloatArray, zero_is_a_mark: bool = False) -> np.ndarray:
     """Which cells hold a number such as 99.9 or 255 that lies far from all the other values."""
     sizes = np.unique(np.abs(values[np.isfinite(values)]))
     true_count = len(sizes)
-    while true_count > 1 and _looks_like_a_mark(sizes[true_count - 1]):
+    while true_count > 1 and looks_like_a_mark(sizes[true_count - 1]):
         true_count -= 1
     if true_count == 0:
         return np.zeros(values.shape, dtype=bool)
@@ -38,8 +72,22 @@ def is_no_data_mark(values: FloatArray, zero_is_a_mark: bool = False) -> np.ndar
     return is_mark
 
 
-def _looks_like_a_mark(size: float) -> bool:
-    return size in _FULL_INTEGERS or size >= 1e10 or bool(re.fullmatch(r"99+(\.9+)?", f"{size:.7g}"))
+def looks_like_a_mark(values: Any) -> Any:
+    """Which values, of either sign, are such as files use for no data: all nines, a full integer, or vast."""
+    sizes = np.minimum(np.abs(values), 1e10).astype(np.float32)
+    return np.isin(sizes, np.array([*_FULL_INTEGERS, *_NINES, 1e10], dtype=np.float32))
+
+
+def infer_voids(name: str, marks: FloatArray, where: str) -> None:
+    """Record that a file's cells with these values are gaps. `where` says how they lie among the other values."""
+    listed = names_text(f"{mark:g}" for mark in np.unique(marks))
+    infer(
+        "void",
+        name,
+        conclusion=f"it marks gaps with {listed}",
+        evidence=f"that lies {where}",
+        override="`find_voids: false`",
+    )
 
 
 def true_positions(latitude: FloatArray, longitude: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -76,8 +124,8 @@ class GridFile:
     places: tuple[Reader, Reader] | None = None
     errors: Band | None = None
     """The values' standard deviations, if the file has them."""
-    concentration: Band | None = None
-    """The share of each cell that ice covers."""
+    concentrations: list[Band] = field(default_factory=list)
+    """The bands that may give the share of each cell that ice covers, the likeliest first."""
     thickness_of: str | None = None
     """`floes` or `cell`, if the file says over what a thickness is a mean."""
     description: str = ""

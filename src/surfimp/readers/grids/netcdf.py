@@ -19,8 +19,10 @@ from pyproj.exceptions import CRSError
 
 from surfimp.campaign import limits
 from surfimp.campaign.layers import Quantity
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, GridTime, settled_crs
+from surfimp.readers.grids.units import axis_unit_m
 from surfimp.wording import names_text
 
 _PLACE_ROLES = ("latitude", "longitude")
@@ -28,9 +30,6 @@ _ERROR = re.compile(r"uncert|error|(?<![a-z])(unc|err|sd|std|stddev|stdev|sigma)
 _NO_VALUE = re.compile(r"flag|status|quality|count|number.of")
 _CONCENTRATION = re.compile(r"siconc|aice|ice_?conc|sic|fice|iiceconc")
 _YEAR_ZERO = "0000-01-01T00:00:00"
-_METRES = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {"100km": 1e5}
-_METRES |= dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1e3)
-_METRES |= dict.fromkeys(("ft", "foot", "feet"), 0.3048) | {"ussurveyfoot": 1200 / 3937}
 # The attributes that may hold a whole CRS, in the order in which they are tried.
 _WRITTEN_OUT = "crs_wkt spatial_ref esri_pe_string proj_crs_code epsg_code srid proj4_string proj4 proj4text crs"
 # ERDDAP moves a grid mapping's attributes among the file's own, under this prefix.
@@ -78,7 +77,7 @@ def axes_of(
         return "EPSG:4326", (y, np.unwrap(x, period=360))
 
     units = [text_of(axis, "units").lower() for axis in axes]
-    y_unit_m, x_unit_m = (_METRES.get(unit.replace(" ", "").replace("_", "")) for unit in units)
+    y_unit_m, x_unit_m = map(axis_unit_m, units)
     written_crs = _written_out(mapping)
     crs = settled_crs(written_crs or _from_parameters(mapping, x_unit_m or 1.0), stated_crs)
     if not crs:
@@ -120,11 +119,11 @@ def _written_out(mapping: dict[str, Any]) -> CRS | None:
     return None
 
 
-def _from_parameters(mapping: dict[str, Any], axis_unit_m: float) -> CRS | None:
+def _from_parameters(mapping: dict[str, Any], unit_m: float) -> CRS | None:
     """The CRS from CF's parameters. CF gives the false origin in the axes' unit, and PROJ takes it in metres."""
     with suppress(CRSError, KeyError, ValueError, TypeError):
         origin = {key: float(mapping.get(key, 0)) for key in ("false_easting", "false_northing")}
-        scale = axis_unit_m if axis_unit_m * max(map(abs, origin.values())) < _FARTHEST_M else 1.0
+        scale = unit_m if unit_m * max(map(abs, origin.values())) < _FARTHEST_M else 1.0
         return CRS.from_cf(mapping | {key: offset * scale for key, offset in origin.items() if key in mapping})
     return None
 
@@ -233,14 +232,14 @@ def thickness_of(variable: Any) -> str | None:
 
 
 @contextmanager
-def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
+def opened(path: Path, name: str, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
     """Open one variable of a NetCDF file.
 
     A file `of_errors` holds another grid's errors. It need not have the variable or the time that `wanted` names.
     """
     _refuse_other_files(path)
     with netCDF4.Dataset(path) as file:
-        yield _grid_file(file, wanted, of_errors)
+        yield _grid_file(file, name, wanted, of_errors)
 
 
 def times_of(path: Path, wanted: Quantity) -> list[GridTime]:
@@ -280,7 +279,7 @@ def _refuse_other_files(path: Path) -> None:
             raise GridError(f"{name} keeps its data in other files; save it whole, as with `nccopy`")
 
 
-def _grid_file(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
+def _grid_file(file: Any, file_name: str, wanted: Quantity, of_errors: bool) -> GridFile:
     grids = _grid_variables(file)
     variable = _chosen_variable(grids, wanted.variable, of_errors)
     if max(variable.shape) > limits.MAX_GRID_SIDE:
@@ -289,19 +288,14 @@ def _grid_file(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
     places = _place_variables(file, variable)
     horizontal = _horizontal_dimensions(roles, places[0] if places else variable)
 
-    # Each other dimension is held at one time or level.
     notes: list[str] = []
-    fixed_indices = {}
-    for name, role in roles.items():
-        if name in horizontal:
-            continue
-        if role == "time":
-            fixed_indices[name] = time_index(file, name, wanted.time or "", variable, notes)
-        else:
-            fixed_indices[name] = _level_index(file, name, wanted)
-    has_times = any(roles[name] == "time" for name in fixed_indices)
-    if wanted.time and not has_times and not of_errors:
+    other_roles = {name: role for name, role in roles.items() if name not in horizontal}
+    fixed_indices = _fixed_indices(file, variable, other_roles, wanted, notes)
+    if wanted.time and "time" not in other_roles.values() and not of_errors:
         raise GridError(f"{variable.name} has no times to choose from; remove `time`")
+    level_counts = [len(file.dimensions[name]) for name, role in other_roles.items() if role != "time"]
+    if wanted.level is not None and wanted.level >= max(level_counts, default=0) and not of_errors:
+        notes.append(f"{variable.name} has no levels to choose from, so `level: {wanted.level}` is not used")
 
     band = partial(_band, variable, horizontal, fixed_indices)
     row_count, column_count = (len(file.dimensions[name]) for name in horizontal)
@@ -315,9 +309,13 @@ def _grid_file(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
     errors = grids.get(wanted.grid_sd) if wanted.grid_sd else errors_of(variable, grids, notes)
     if errors is not None:
         source.errors = band(errors)
+    if errors is not None and not wanted.grid_sd and errors.name not in text_of(variable, "ancillary_variables"):
+        conclusion = f"{errors.name} holds the standard deviations of {variable.name}"
+        infer("errors", file_name, conclusion=conclusion, evidence="its names say so", override="`sd`")
     concentrations = [other for other in concentrations_of(variable, grids) if set(horizontal) <= set(other.dimensions)]
-    if concentrations:
-        source.concentration = band(min(concentrations, key=lambda other: len(other.name)))
+    # A product's raw and filtered forms add a suffix to the name of its main one.
+    concentrations.sort(key=lambda other: len(other.name))
+    source.concentrations = list(map(band, concentrations))
     if places:
         latitude, longitude = places
         source.places = band(latitude).read, band(longitude).read
@@ -327,6 +325,19 @@ def _grid_file(file: Any, wanted: Quantity, of_errors: bool) -> GridFile:
             f"{variable.name} has neither latitudes and longitudes, nor axes with a unit and a CRS; {NO_CRS}"
         )
     return source
+
+
+def _fixed_indices(
+    file: Any, variable: Any, roles: dict[str, str], wanted: Quantity, notes: list[str]
+) -> dict[str, int]:
+    """The one time or level at which each of these dimensions is held."""
+    indices = {}
+    for name, role in roles.items():
+        if role == "time":
+            indices[name] = time_index(file, name, wanted.time or "", variable, notes)
+        else:
+            indices[name] = _level_index(file, name, wanted)
+    return indices
 
 
 def _horizontal_dimensions(roles: dict[str, str], fallback: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""Opening a grid, which its first bytes show to be a GeoTIFF or a NetCDF file."""
+"""Opening a grid of any format."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,30 +7,25 @@ from pathlib import Path
 from pyproj.exceptions import ProjError
 
 from surfimp.campaign.layers import Quantity
-from surfimp.readers.grids.grid_file import GridError, GridFile, GridTime
-
-
-def kind_of(path: Path) -> str:
-    """`geotiff`, `netcdf`, or "" for any other file."""
-    with path.open("rb") as stream:
-        head = stream.read(4)
-    if head in (b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"):
-        return "geotiff"
-    return "netcdf" if head[:3] == b"CDF" or head == b"\x89HDF" else ""
+from surfimp.readers.grids.grid_file import NETCDF, GridError, GridFile, GridTime, format_of
 
 
 @contextmanager
 def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> Iterator[GridFile]:
-    """Open a grid of either kind. Whatever stops it from being read, also within the `with` block, raises GridError."""
+    """Open a grid of any format. Whatever stops it from being read, also within the `with` block, raises GridError."""
     try:
-        kind = kind_of(path)
-        if not kind:
-            raise GridError("it is neither a GeoTIFF nor a NetCDF file")
-        if kind == "geotiff":
-            from surfimp.readers.grids.geotiff import opened as opener
+        driver = format_of(path)
+        if not driver:
+            raise GridError("it is neither a GeoTIFF, a NetCDF file, an SRTM or DTED tile, nor an ASCII grid")
+        if driver == NETCDF:
+            from surfimp.readers.grids import netcdf
+
+            opening = netcdf.opened(path, name, wanted, of_errors)
         else:
-            from surfimp.readers.grids.netcdf import opened as opener
-        with opener(path, wanted, of_errors) as source:
+            from surfimp.readers.grids import rasters
+
+            opening = rasters.opened(path, name, driver, wanted, of_errors)
+        with opening as source:
             yield source
     except (OSError, RuntimeError, ProjError) as error:
         raise GridError(f"it cannot be read: {str(error).replace(str(path), name)}") from None
@@ -39,7 +34,7 @@ def opened(path: Path, name: str, wanted: Quantity, of_errors: bool = False) -> 
 def times_of(path: Path, name: str, wanted: Quantity) -> list[GridTime]:
     """The grid's dated times, or the one that `wanted` names. Only NetCDF has any."""
     try:
-        if kind_of(path) != "netcdf":
+        if format_of(path) != NETCDF:
             return []
         from surfimp.readers.grids import netcdf
 

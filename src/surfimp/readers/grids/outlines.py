@@ -19,6 +19,7 @@ from surfimp.campaign.loading import side_files
 from surfimp.campaign.schema import RegionSpec, Span
 from surfimp.earth.places.areas import Area, closed_over_the_pole, unwrapped
 from surfimp.errors import InputError
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.text.decoding import check_size, read_text
 from surfimp.readers.text.markup import is_kml, read_markup, unzipped
@@ -46,8 +47,11 @@ def read_area(path: Path, name: str, region: RegionSpec | None = None) -> Area:
     """Read a file's polygons and closed lines: all of them, or those that the `region` chooses by an attribute."""
     check_size(path, name, MAX_TRACK_BYTES)
     layers = _read_layers(path, name, with_attributes=bool(region and region.attribute))
+    notes: list[str] = []
     if region and region.attribute:
-        layers = _chosen_features(layers, region, name)
+        layers = _chosen_features(layers, region, name, notes)
+        if not any(layer.features for layer in layers):
+            return Area([], region.outside, notes)
     polygons = []
     open_lines = 0
     for features, crs in layers:
@@ -63,12 +67,13 @@ def read_area(path: Path, name: str, region: RegionSpec | None = None) -> Area:
         polygons += _on_the_earth(shapes, crs, name)
     if not polygons:
         raise InputError(f"{name}: holds no polygon or closed line")
-    notes = [f"{name}: {count_text(open_lines, 'line')} not closed, and left out"] if open_lines else []
+    if open_lines:
+        notes.append(f"{name}: {count_text(open_lines, 'line')} not closed, and left out")
     return Area(polygons, bool(region and region.outside), notes)
 
 
-def _chosen_features(layers: list[_Layer], region: RegionSpec, name: str) -> list[_Layer]:
-    """Keep the features whose attribute has one of the region's values. A value that none has is refused."""
+def _chosen_features(layers: list[_Layer], region: RegionSpec, name: str, notes: list[str]) -> list[_Layer]:
+    """Keep the features whose attribute has one of the region's values. Values that none has are added to `notes`."""
     attribute = region.attribute or ""
     attribute_names: dict[str, Any] = {}
     classes = []
@@ -88,8 +93,9 @@ def _chosen_features(layers: list[_Layer], region: RegionSpec, name: str) -> lis
         wanted = {_as_class(text) for text in region.values}
         missing = [text for text in region.values if _as_class(text) not in in_file]
     if missing or not wanted:
-        asked = f"is {missing[0]!r}" if missing else "lies in that range"
-        raise InputError(f"{name}: no polygon's {attribute} {asked}; it holds {names_text(map(str, in_file))}")
+        asked = f"is {' or '.join(map(repr, missing))}" if missing else "lies in that range"
+        held = names_text(f"{value:g}" if isinstance(value, float) else value for value in in_file)
+        notes.append(f"{name}: no polygon's {attribute} {asked}; it holds {held}")
 
     chosen = []
     for features, crs in layers:
@@ -207,6 +213,10 @@ def _read_by_gdal(copy: Path, name: str, with_attributes: bool) -> list[_Layer]:
                 for geometry, *cells in zip(shapely.from_wkb(wkb, on_invalid="fix"), *columns, strict=True)
             ]
             layers.append(_Layer(features, metadata["crs"]))
+            if not metadata["crs"] and copy.suffix == ".shp":
+                conclusion = "its coordinates are longitudes and latitudes"
+                override = "its CRS in a `.prj` file beside it"
+                infer("crs", name, conclusion=conclusion, evidence="it states no CRS", override=override)
         return layers
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException) as error:
         raise InputError(f"{name}: it cannot be read: {str(error).replace(str(copy), name)}") from None

@@ -1,6 +1,7 @@
 """One parameter's grid, in its SI unit and with its errors."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.places.geodesy import Disc
 from surfimp.earth.places.gridded import GriddedField
 from surfimp.earth.roles import ICE, SNOW, WATER
+from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import Band, GridError, GridFile, is_no_data_mark
+from surfimp.readers.grids.grid_file import Band, GridError, GridFile, infer_voids, is_no_data_mark
 from surfimp.readers.grids.opening import opened
 from surfimp.readers.grids.units import conversion, question_missing_unit, word_of
 from surfimp.readers.grids.window import Window, window_of
@@ -48,6 +50,8 @@ class ReadGrid(NamedTuple):
     """On the same cells, if the file has one and it is not the parameter itself."""
     thickness_of: str | None
     """`floes` or `cell`, if the file says over what a thickness is a mean."""
+    concentration_names: Sequence[str] = ()
+    """The variables that may hold the concentration. It was read from the first."""
 
 
 def read_grid(path: Path, name: str, wanted: GridRequest, notes: list[str], of_errors: bool = False) -> ReadGrid | None:
@@ -90,21 +94,24 @@ def _read_window(source: GridFile, window: Window, name: str, wanted: GridReques
         values = np.where(is_no_data_mark(values) | (values < 0), np.nan, values)
         errors = values * 0
     else:
-        values = _checked_values(raw, source.values.unit, wanted, source.notes)
-        errors = _errors(values, source, window, wanted)
+        values = _checked_values(raw, source.values.unit, name, wanted, source.notes)
+        errors = _errors(values, source, window, name, wanted)
     known = np.isfinite(values) & blank.placed
     concentration = None
-    if is_ice_thickness and source.concentration:
-        concentration = _concentration(source.concentration, window, blank, source.notes)
+    if is_ice_thickness and source.concentrations:
+        concentration = _concentration(source.concentrations[0], window, blank, source.notes)
     if not known.any() and concentration is None:
         return None
-    return ReadGrid(blank.with_cells(values, errors, known), unit, concentration, source.thickness_of)
+    concentration_names = [band.name for band in source.concentrations]
+    return ReadGrid(
+        blank.with_cells(values, errors, known), unit, concentration, source.thickness_of, concentration_names
+    )
 
 
 def _concentration(band: Band, window: Window, blank: GriddedField, notes: list[str]) -> GriddedField | None:
     wanted = GridRequest(Quantity(grid=band.name), CONCENTRATION, ICE, (0, 1), None)
     try:
-        shares = _checked_values(window.read(band.read), band.unit, wanted, notes)
+        shares = _checked_values(window.read(band.read), band.unit, blank.name, wanted, notes)
     except GridError as error:
         notes.append(f"its concentration, {band.name}, is not used: {error}")
         return None
@@ -112,16 +119,24 @@ def _concentration(band: Band, window: Window, blank: GriddedField, notes: list[
     return blank.with_cells(shares, _usual_errors(shares, CONCENTRATION), known) if known.any() else None
 
 
-def _checked_values(raw: FloatArray, file_unit: str | None, wanted: GridRequest, notes: list[str]) -> FloatArray:
+def _checked_values(
+    raw: FloatArray, file_unit: str | None, name: str, wanted: GridRequest, notes: list[str]
+) -> FloatArray:
     """The values in SI units and within the layer's range, with NaN for marks and for what is impossible."""
     parameter = wanted.parameter
     physical = PROPERTIES[parameter]
     scale, offset = conversion(file_unit, wanted.quantity.unit, parameter)
     values = raw * scale + offset
     impossible = is_no_data_mark(raw, zero_is_a_mark=wanted.role == WATER and physical.unit in ("psu", "S/m"))
+    impossible &= wanted.quantity.find_voids
+    if impossible.any():
+        infer_voids(name, raw[impossible], "far from all its other values")
     has_no_unit = not (file_unit or wanted.quantity.unit)
     if has_no_unit and (parameter != "thickness_m" or wanted.role in (ICE, SNOW)):
         question_missing_unit(values[np.isfinite(values) & ~impossible], parameter)
+    if has_no_unit:
+        conclusion = f"its {physical.words} is in {physical.unit}" if physical.unit else "its values are no percentages"
+        infer("unit", name, conclusion=conclusion, evidence="it states no unit", override="`unit`")
 
     slack = _NOISE.get(parameter, 0.0)
     impossible |= np.isfinite(values) & ~((values >= physical.least - slack) & (values <= physical.greatest + slack))
@@ -155,7 +170,7 @@ def _clipped(values: FloatArray, wanted: GridRequest, slack: float, notes: list[
     return np.clip(values, low, high)
 
 
-def _errors(values: FloatArray, source: GridFile, window: Window, wanted: GridRequest) -> FloatArray:
+def _errors(values: FloatArray, source: GridFile, window: Window, name: str, wanted: GridRequest) -> FloatArray:
     """Each cell's standard deviation: the number or percentage under `sd`, or else the file's, or else the usual."""
     stated, parameter = wanted.quantity.grid_sd, wanted.parameter
     if match := re.fullmatch(r"(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*(%?)", stated or ""):
@@ -166,6 +181,8 @@ def _errors(values: FloatArray, source: GridFile, window: Window, wanted: GridRe
         raise GridError(f"`sd: {stated}` is no number, percentage, variable of this file, or other file")
     if source.errors is None:
         source.notes.append(f"its {PROPERTIES[parameter].words} has no stated error, so {_usual_text(parameter)}")
+        conclusion = f"its {PROPERTIES[parameter].words} has an error of {_usual_size_text(parameter)}"
+        infer("errors", name, conclusion=conclusion, evidence="it states none, and that is usual", override="`sd`")
         return usual
     unit = source.errors.unit or source.values.unit or wanted.quantity.unit
     try:
@@ -192,10 +209,14 @@ def _usual_errors(values: FloatArray, parameter: str) -> FloatArray:
 
 
 def _usual_text(parameter: str) -> str:
+    return f"{_usual_size_text(parameter)} is assumed; give one with `sd`"
+
+
+def _usual_size_text(parameter: str) -> str:
     share, least = _usual_share_and_least(parameter)
     parts = []
     if share:
         parts.append(f"{100 * share:g} %")
     if least:
         parts.append(with_unit(f"{least:g}", PROPERTIES[parameter].unit))
-    return f"{' and at least '.join(parts)} is assumed; give one with `sd`"
+    return " and at least ".join(parts)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from surfimp.campaign.file_specs import TrackSpec
-from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, TrackSource, is_track
+from surfimp.campaign.loading import KINDS, DataFile, LoadedCampaign, TrackSource, is_track, side_files
 from surfimp.campaign.schema import Campaign, FileSpec
 from surfimp.errors import InputError
 from surfimp.readers.formats import FORMATS
@@ -58,7 +58,7 @@ def draft_files(
     drafts: dict[str, DraftedFile] = {}
     transmitters: set[str] = set()
     unplaced_logs, tracks = [], []
-    elevation_files = list(_files_under(elevation_paths))
+    elevation_files = _without_side_files(list(_files_under(elevation_paths)))
     for path, named_by_user in [*_files_under(field_paths), *elevation_files]:
         name = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
         draft = drafts.setdefault(name, DraftedFile(name))
@@ -96,6 +96,11 @@ def _is_table_of_track(path: Path, name: str) -> bool:
     except InputError:
         return False
     return bool(tables) and all(map(is_track_table, tables))
+
+
+def _without_side_files(files: list[tuple[Path, bool]]) -> list[tuple[Path, bool]]:
+    beside = set(chain.from_iterable(side_files(path) for path, _ in files))
+    return [(path, named_by_user) for path, named_by_user in files if path not in beside]
 
 
 def _holds_elevations(table: Table) -> bool:

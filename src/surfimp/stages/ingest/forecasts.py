@@ -99,8 +99,7 @@ def _grid_reaches_m(coverage: Coverage, stated_ground: StatedGround, elevation: 
     """How far from the transmitter each grid has values."""
     extents = stated_ground.known_places()
     if elevation:
-        latitude, longitude = np.hstack([tile.known_places() for tile in elevation.tiles])
-        extents.append(((latitude, longitude), elevation.cell_m))
+        extents.append((elevation.surface.known_places(), elevation.cell_m))
     return [_farthest_m(coverage, *places) + cell_m for places, cell_m in extents]
 
 

@@ -34,6 +34,11 @@ def _outline(campaign: LoadedCampaign) -> Area | None:
     return read_area(path, campaign.relative_name(path)) if path else None
 
 
+def unused_outline(campaign: LoadedCampaign) -> list[str]:
+    """A warning if the map has an outline, where no map is drawn. One that cannot be read is refused all the same."""
+    return [f"{campaign.spec.map.outline}: not used, since no map is drawn"] if _outline(campaign) else []
+
+
 def _checked(campaign: LoadedCampaign, layout: Layout) -> Layout:
     if layout.outline and not len(layout.places()[0]):
         raise InputError(
@@ -57,8 +62,8 @@ def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> L
     disc = Disc.around(*places) if places else None
     stated_ground = read_stated_ground(campaign, disc, "on the map")
     extents = stated_ground.known_places()
-    if not extents:
-        campaign.refuse(("regions",), "none of the classes lies on the map")
+    if not extents and not places:
+        campaign.refuse(("regions",), "none of the classes is in its file; give the map its `bounds`")
     if not places:
         places = min((extent for extent, _ in extents), key=lambda extent: Disc.around(*extent).radius_m)
     if Disc.around(*places).radius_m > _WIDEST_RADIUS_M:
@@ -68,7 +73,7 @@ def predicted_layout(campaign: LoadedCampaign, frequencies_hz: list[float]) -> L
     grid_crs = finest.crs if finest and finest.crs and is_in_metres(finest.crs) else ""
     crs = crs_for(campaign, *places, grid_crs)
     places_m = projector(crs)(*places)
-    grid_cell_m = min(cell_m for _, cell_m in extents)
+    grid_cell_m = min((cell_m for _, cell_m in extents), default=0.0)
     cell_m = settings.cell_m or _cell_size_m(places_m, grid_cell_m)
     # The places of a grid are its cells' centres.
     margin_m = grid_cell_m / 2 if finest and not disc else 0

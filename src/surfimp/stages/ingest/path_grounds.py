@@ -25,6 +25,8 @@ from surfimp.wording import count_text, names_text
 # Grids are sampled at this many places along a path.
 _SAMPLES = 50
 _MOST_STRETCHES = 24
+# A track gets a warning if this share of its readings have other regions under this share of their lines.
+_OTHER_SHARE, _READINGS_TESTED = 0.1, 20
 # The disc that is read, and the prior mean, reach this many times the survey's size.
 _BEYOND = 1.8
 _PRIOR_MEAN_CELLS = 200
@@ -62,6 +64,7 @@ class PathGrounds:
         self._patch = cache(self._stated_patch)
         self._paths_over_gaps: list[str] = []
         self._unplaced_paths: list[str] = []
+        self._crooked_paths: list[str] = []
         self.foreign: set[str] = set()
         """The paths that touch none of the campaign's own ground."""
 
@@ -69,6 +72,11 @@ class PathGrounds:
     def warnings(self) -> list[str]:
         causes = (
             (self._paths_over_gaps, "a grid has gaps under {}, filled from its nearest cells"),
+            (
+                self._crooked_paths,
+                "some readings of {} lie behind other regions than the farthest does, whose line gives the stretches; "
+                "split such a track with a column `path`",
+            ),
             (
                 self._unplaced_paths,
                 "there are no positions for {}, so regions are left out and each grid's mean is taken",
@@ -101,6 +109,8 @@ class PathGrounds:
             azimuth_deg = float(distance_and_azimuth(*mast, farthest["latitude"], farthest["longitude"])[1])
             ends_m, regions = _without_shortest(*self._horizon(mast).stretches(azimuth_deg), path.length_m)
             parts = self._parts(path, spec_name, ends_m, regions)
+            if self.stated_ground.areas and self._crosses_other_regions(mast, azimuth_deg, walked):
+                self._crooked_paths.append(path.name)
             part_places = [
                 np.array(destination(*mast, azimuth_deg, _sampled_distances_m(part, parts, path.length_m)))
                 for part in parts
@@ -123,6 +133,15 @@ class PathGrounds:
             if part.patch.sample(*sampled).away.any() and path.name not in self._paths_over_gaps:
                 self._paths_over_gaps.append(path.name)
         return self._with_stretches(path, stretches)
+
+    def _crosses_other_regions(self, mast: tuple[float, float], azimuth_deg: float, walked: pd.DataFrame) -> bool:
+        """Whether the lines to many of the readings cross other regions than the line at this azimuth does."""
+        some = walked.iloc[:: 1 + len(walked) // _READINGS_TESTED]
+        distance_m, own_deg = distance_and_azimuth(*mast, some["latitude"].to_numpy(), some["longitude"].to_numpy())
+        along_m = np.outer(distance_m, (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
+        on_own_line = self.stated_ground.owners(*destination(*mast, own_deg[:, None], along_m))
+        on_the_line = self.stated_ground.owners(*destination(*mast, azimuth_deg, along_m))
+        return bool(((on_own_line != on_the_line).mean(axis=1) > _OTHER_SHARE).mean() > _OTHER_SHARE)
 
     def _parts(self, path: PathData, spec_name: str, ends_m: FloatArray, regions: np.ndarray) -> list[_Part]:
         """The stretches stated under `paths`, and beyond them the regions that end at `ends_m`, to the path's end."""

@@ -23,12 +23,14 @@ from surfimp.stages.ingest.dated_grids import with_grids_of
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
+from surfimp.stages.ingest.layout import unused_outline
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
 from surfimp.stages.records import BulkStations, Readings, SurveyDates
 
 _MOST_POINTS_NAMED = 5
 _MOST_NAMED = 5
+_COUNT = re.compile(r"(?<= )-?\d[\d,]*(?:\.\d+)?")
 _COLUMNS = ["file", "row", "path", "layer", "latitude", "longitude", "distance_m", "thickness_m", "thickness_sd_m"]
 
 
@@ -71,7 +73,7 @@ class Ingested(NamedTuple):
     """One survey's products of the first stage, in the order in which `STAGES` names them."""
 
     plan: dict[str, Any]
-    """Plain data: its record for the provenance, why it has no map, and its warnings."""
+    """Plain data: its record for the provenance, why it has no map, the range of its elevations, and its warnings."""
     settings: FitSettings
     readings: Readings
     paths: dict[str, PathData]
@@ -144,8 +146,8 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
     settings = fit_settings_of(spec)
 
     division = divide(campaign, rows)
-    paths_with_reliefs, relief_warnings = with_reliefs(campaign, rows, division.paths)
-    division = division._replace(paths=paths_with_reliefs)
+    reliefs = with_reliefs(campaign, rows, division.paths)
+    division = division._replace(paths=reliefs.paths)
     compared_paths = with_floors_compared([path for path, _ in division.paths])
     paths = {path.name: path for path in compared_paths}
     holes, hole_warnings = holes_to_check(spec, rows)
@@ -159,7 +161,10 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
     surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
     forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage)) if is_latest]
 
-    ground_warnings = [*division.warnings, *relief_warnings, *_map_warnings(layout, forecasts)]
+    ground_warnings = [*division.warnings, *reliefs.warnings, *_map_warnings(layout, forecasts)]
+    if layout is None:
+        ground_warnings += unused_outline(campaign)
+    warnings = [*hole_warnings, *_one_of_each_kind(ground_warnings)]
     positions = {path.name: profile_positions for path, profile_positions in division.paths}
     bulk_count = division.bulk.table["path"].nunique() if division.bulk else 0
     period = survey.period
@@ -174,7 +179,7 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
         "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
     }
     return Ingested(
-        plan={"record": record, "no_map": no_map, "warnings": [*hole_warnings, *_one_of_each_kind(ground_warnings)]},
+        plan={"record": record, "no_map": no_map, "elevations": reliefs.ranges, "warnings": warnings},
         settings=settings,
         readings=Readings(dates, rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
         paths=paths,
@@ -204,6 +209,12 @@ def _map_warnings(layout: Layout | None, forecasts: list[Forecast]) -> list[str]
 
 
 def _one_of_each_kind(warnings: list[str]) -> list[str]:
-    """Of warnings that differ only in their numbers, keep the first. Each window of a grid would repeat them."""
-    by_kind = {re.sub(r"(?<= )-?[\d.,]+", "", warning): warning for warning in reversed(warnings)}
-    return list(reversed(by_kind.values()))
+    """Of warnings that differ only in their numbers, keep that with the largest. Each window of a grid repeats them."""
+    by_kind: dict[str, list[str]] = {}
+    for warning in warnings:
+        by_kind.setdefault(_COUNT.sub("", warning), []).append(warning)
+
+    def counts(warning: str) -> list[float]:
+        return [float(number.replace(",", "")) for number in _COUNT.findall(warning)]
+
+    return [max(alike, key=counts) for alike in by_kind.values()]

@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from surfimp.campaign import loading
+from surfimp.campaign.file_specs import ElevationSpec
 from surfimp.campaign.grounds import ground_of, is_gridded_water
 from surfimp.campaign.layers import COLDEST_WATER_C, LayerSpec, Quantity
+from surfimp.campaign.schema import Campaign, Span
 from surfimp.campaign.seawater import freezing_warning
 from surfimp.earth.materials import MATERIALS
 from surfimp.earth.materials.base import CONCENTRATION
@@ -29,6 +31,7 @@ _FREEZING_C_PER_PSU = 0.055
 def read_areas(campaign: loading.LoadedCampaign, disc: Disc | None) -> list[Area]:
     """The area of each of the campaign's regions, from its outline or from its grid of classes."""
     areas = []
+    heights = {file.path: file.source for file in campaign.elevation_files()}
     for index, (path, region) in enumerate(zip(campaign.region_files(), campaign.spec.regions, strict=True)):
         name = campaign.relative_name(path)
         if region.outline:
@@ -36,11 +39,25 @@ def read_areas(campaign: loading.LoadedCampaign, disc: Disc | None) -> list[Area
             continue
         from surfimp.readers.grids.landscape import read_classes
 
+        source = heights.get(path)
+        elevation = source if isinstance(source, ElevationSpec) and source.variable == region.variable else None
+        has_sea = elevation is not None or _ends_at_sea_level(campaign.spec, region.grid)
         try:
-            areas.append(read_classes(path, name, region, disc))
+            areas.append(
+                read_classes(path, name, region, disc, elevation, campaign.spec.sea_level_m if has_sea else None)
+            )
         except GridError as error:
             campaign.refuse(("regions", index, "grid"), f"{name}: {error}")
     return areas
+
+
+def _ends_at_sea_level(spec: Campaign, grid: str | None) -> bool:
+    """Whether some region takes this grid's values up to sea level as water, or all the others as land."""
+    for region in spec.regions:
+        is_span_to_sea_level = isinstance(region.values, Span) and region.values.max == spec.sea_level_m
+        if region.grid == grid and is_span_to_sea_level and ground_of(region.ground).is_water != region.outside:
+            return True
+    return False
 
 
 def read_stated_ground(campaign: loading.LoadedCampaign, disc: Disc | None, purpose: str) -> StatedGround:

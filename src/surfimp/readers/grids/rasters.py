@@ -1,9 +1,12 @@
-"""A GeoTIFF as a grid."""
+"""A raster that GDAL reads, as a grid: a GeoTIFF, an SRTM or DTED tile, or an ASCII grid."""
 
+import gzip
 import math
+import re
 import warnings
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -17,12 +20,26 @@ from surfimp.campaign.layers import Quantity
 from surfimp.campaign.loading import side_files
 from surfimp.earth.places.cells import unprojector
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.grids.grid_file import NO_CRS, Band, GridError, GridFile, Reader, settled_crs
+from surfimp.readers.grids.grid_file import (
+    ASCII_GRID,
+    NO_CRS,
+    SRTM,
+    Band,
+    GridError,
+    GridFile,
+    Reader,
+    settled_crs,
+    zipped_tiles,
+)
+from surfimp.readers.text.markup import unzipped
+
+# The columns and rows of an SRTM tile: at 3″, at 1″, and at 1″ beyond 50° of latitude.
+_SRTM_SHAPES = ((1201, 1201), (3601, 3601), (1801, 3601))
 
 
 @contextmanager
-def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
-    """Open one band of a GeoTIFF.
+def opened(path: Path, name: str, driver: str, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
+    """Open one band of a raster, by this driver alone: others would follow links to other files and the network.
 
     A file `of_errors` holds another grid's errors. The band and CRS in `wanted` then apply only where needed.
     """
@@ -34,10 +51,48 @@ def opened(path: Path, wanted: Quantity, of_errors: bool) -> Iterator[GridFile]:
         "GDAL_DISABLE_READDIR_ON_OPEN": "TRUE" if side_paths else "EMPTY_DIR",
         "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     }
-    with warnings.catch_warnings(), rasterio.Env(**settings):
+    with warnings.catch_warnings(), rasterio.Env(**settings), ExitStack() as stack:
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        with rasterio.open(path, driver="GTiff") as file:
-            yield _grid_file(file, wanted, of_errors)
+        if driver == SRTM:
+            file = stack.enter_context(stack.enter_context(_srtm_tile(path, name)).open(driver=driver))
+        else:
+            file = stack.enter_context(rasterio.open(path, driver=driver))
+        source = _grid_file(file, wanted, of_errors)
+        if driver == ASCII_GRID and not source.values.unit:
+            source.values = source.values._replace(unit=_unit_in_prj(side_paths))
+        yield source
+
+
+def _srtm_tile(path: Path, name: str) -> rasterio.MemoryFile:
+    """The tile unpacked in memory, under the bare name from which GDAL takes its position."""
+    sizes = [2 * columns * rows for columns, rows in _SRTM_SHAPES]
+    members = zipped_tiles(path)
+    if len(members) > 1:
+        raise GridError(f"it holds {len(members)} tiles; unpack it, and name them, as with *.hgt")
+    if members:
+        content = unzipped(path, name, (".hgt",))[".hgt"]
+    else:
+        try:
+            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+                content = stream.read(max(sizes) + 1)
+        except (EOFError, zlib.error) as error:
+            raise GridError(f"the archive is damaged ({error})") from None
+    if len(content) not in sizes:
+        raise GridError("it has not the size of an SRTM tile, of 1,201 or 3,601 rows; it may have been cut short")
+    corner = re.search(r"[NS]\d\d[EW]\d\d\d", Path(members[0] if members else path).name.upper())
+    if not corner:
+        raise GridError("an SRTM tile is placed by its name alone; name it for its south-west corner, as N60E010.hgt")
+    return rasterio.MemoryFile(content, filename=f"{corner[0]}.hgt")
+
+
+def _unit_in_prj(side_paths: list[Path]) -> str | None:
+    """The unit of the heights, which a .prj in Arc/Info's form may state, and GDAL passes over."""
+    for side_path in side_paths:
+        if side_path.suffix.lower() == ".prj":
+            with side_path.open(encoding="ascii", errors="replace") as stream:
+                match = re.search(r"(?im)^zunits\s+(feet|meters)", stream.read(4096))
+            return match[1].lower() if match else None
+    return None
 
 
 def _refuse_links(side: Path) -> None:
@@ -58,7 +113,7 @@ def _grid_file(file: rasterio.DatasetReader, wanted: Quantity, of_errors: bool) 
     if crs is None:
         raise GridError(f"it states no CRS; {NO_CRS}")
     if (wanted.time or wanted.level is not None) and not of_errors:
-        raise GridError("a GeoTIFF has no times or levels; choose its band with `variable`")
+        raise GridError("it has no times or levels; remove `time` and `level`, and choose its band with `variable`")
     if max(file.shape) > limits.MAX_GRID_SIDE or math.prod(file.block_shapes[0]) > limits.MAX_BLOCK_CELLS:
         raise GridError(f"the limits are {limits.MAX_GRID_SIDE:,} cells a side and {limits.MAX_BLOCK_CELLS:,} a block")
 
