@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import select
 import shutil
+import socket
 import zipfile
 from pathlib import Path
 
@@ -336,6 +338,21 @@ def test_a_file_that_cannot_serve_a_coverage_is_refused(tmp_path, name, content,
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=message):
         planned(tmp_path, ground=SOIL, coverage=[BEACON], elevation=name)
+
+
+def test_an_ascii_grid_follows_no_link(tmp_path):
+    (tmp_path / "z.asc").write_text("ncols 2\nnrows 2\nxllcorner 105\nyllcorner 50\ncellsize 1\n10 10\n20 20\n")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = f"http://127.0.0.1:{server.getsockname()[1]}/z"
+        (tmp_path / "z.prj").write_text(link)
+        with pytest.raises(InputError, match="states no CRS"):
+            walked(tmp_path, elevation="z.asc")
+        (tmp_path / "z.asc.msk").write_text(
+            f"<VRTDataset><SourceFilename>/vsicurl/{link}</SourceFilename></VRTDataset>"
+        )
+        with pytest.raises(InputError, match="is no TIFF"):
+            walked(tmp_path, elevation={"file": "z.asc", "crs": "EPSG:4326"})
+        assert select.select([server], [], [], 0)[0] == []
 
 
 def test_a_file_that_nothing_needs_is_named(tmp_path):

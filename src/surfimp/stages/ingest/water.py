@@ -68,7 +68,8 @@ def surface_m(
         infer("sea_level", name, conclusion=conclusion, evidence="few lands lie so low", override="`sea_level_m`")
 
     states_no_land = all(cover.ground.is_water and cover.level_m is None for cover in covers)
-    if states_no_land and np.nanmax(elevation_m) > max(np.nanmin(elevation_m), sea_level_m) + judgement.RIVER_FALL_M:
+    relief_m = np.ptp(np.maximum(elevation_m[known], sea_level_m))
+    if states_no_land and relief_m > judgement.RIVER_FALL_M:
         advice = "give the land a region, or set `water_level_m` to a level or to false"
         if covers[0].is_marine or np.nanmedian(elevation_m) <= sea_level_m:
             warnings.append(f"{name}: what rises from the sea is taken as hills with the sea's impedance; {advice}")
