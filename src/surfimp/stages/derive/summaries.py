@@ -96,7 +96,7 @@ def _at_one_frequency(rows: pd.DataFrame) -> dict[str, Any]:
         status = _typical_status(fitted, is_narrow)
     if status == "resolved" or rows["source"].iloc[0] == "sounding":
         return {"status": status, **summary}
-    intervals = {}
+    intervals: dict[str, Any] = {}
     for name in IMPEDANCE:
         intervals |= {name + end: summary.get(name + end) for end in ("_lo", "_hi")}
     return {"status": status, **intervals}
