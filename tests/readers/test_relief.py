@@ -443,7 +443,7 @@ def test_the_advice_on_heights_classes_and_bounds_works(tmp_path):
 
     region = {"outline": str(CASES / "sigrid-code-absent/chart.geojson"), "values": [1], "ground": WATER}
     keys = {"ground": SOIL, "map": {"frequencies_khz": [900]}}
-    with pytest.raises(InputError, match="they have .*SA"):
+    with pytest.raises(InputError, match=r"they have .*SA"):
         planned(tmp_path, regions=[region | {"attribute": "sa"}], **keys)
     with pytest.raises(InputError, match="`bounds`"):
         planned(tmp_path, regions=[region | {"attribute": "SA"}], **keys)

@@ -88,7 +88,8 @@ def with_level_water(
     if unsettled.any():
         # For each cell of water, the lowest land beside it.
         bank_m = ndimage.minimum_filter(np.where(water | np.isnan(elevation_m), np.inf, elevation_m), 3, mode="nearest")
-        rivers = _rivers(unsettled, elevation_m, bank_m)
+        is_fresh = np.array([not cover.is_marine for cover in covers])[owners]
+        rivers = _rivers(unsettled & is_fresh, elevation_m, bank_m)
         levels_m = defaultdict(list)
         for box, body in _bodies(unsettled & ~rivers):
             cover = covers[np.bincount(owners[box][body]).argmax()]
