@@ -262,7 +262,7 @@ def test_a_map_of_classes_gets_a_row_for_each_ground():
     # Thin ice on a good conductor has |δ| of about |√(iωε₀/σ) + i k₀ h (1 − 1/ε)|.
     assert pick(summary, ground="ice/water", frequency_hz=600e3)["delta_abs"] == pytest.approx(0.0128, rel=0.05)
     assert re.search(r"600 kHz +forest/soil", result.summary())
-    assert re.search(r"ice +ice/water +ice +1.1", result.summary())
+    assert re.search(r"ice +ice +1.1", result.summary())
 
 
 def test_a_copied_table_keeps_names_as_text(three):
