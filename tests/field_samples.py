@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 import yaml
 
 from surfimp.readers.campaign_file import load_campaign
@@ -28,6 +29,11 @@ def edi(phase_deg=45, yx_sign=-1):
     blocks |= {"ZYXR": yx_sign * z.real, "ZYXI": yx_sign * z.imag, "ZYX.VAR": [1, 1]}
     numbers = "".join(f">{name} //2\n {first} {second}\n" for name, (first, second) in blocks.items())
     return f">HEAD\n DATAID=A\n LAT=51\n LONG=106\n{numbers}>END\n"
+
+
+def near(values):
+    """Equal to a list of the same texts, or of numbers within 0.2 %."""
+    return values if isinstance(values[0], str) else pytest.approx(values, rel=2e-3)
 
 
 def settings_in(message):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import openpyxl
 import pytest
-from field_samples import MAST, SWEEPS, WALK, edi, read, settings_in, table
+from field_samples import MAST, SWEEPS, WALK, edi, near, read, settings_in, table
 
 from surfimp.errors import InputError
 
@@ -80,7 +80,7 @@ CASES = [
     Case(REMARKS.format("audio"), "may give these rows' frequency", "frequency_hz", [5e6, 5e6]),
     Case(REMARKS.format("mixer frequency"), "about something else", "frequency_hz", [5e6, 5e6]),
     Case(REMARKS.format("Omega"), "[48, 5000]", "frequency_hz", [5e6, 48e3], {"frequencies_khz": [48, 5000]}),
-    Case(SWEEPS, "name the carriers", "field_dbuv_m", [-10]),
+    Case(SWEEPS, "name the carriers", "field_dbuv_m", [-10], given={"latitude": 51.37, "longitude": 106.56}),
     Case(table("frequency_khz,distance_m,field", "5000,200,100"), "'field' has no unit", "field_dbuv_m", [100]),
     Case(table("frequency_khz,distance,field_dbuv_m", "5000,2,100"), "'distance' has no unit", "distance_m", [2e3]),
     Case(table("frequency,distance_m,field_dbuv_m", "500,200,100"), "'frequency' has no unit", "frequency_hz", [5e5]),
@@ -176,4 +176,4 @@ def test_the_advice_works(tmp_path, case):
     setting = case.typed or settings_in(message)[-1]
     assert all(f"`{key}" in message for key in setting), message
     rows, _ = read(tmp_path, case.content, case.given | setting, case.section, **case.keys)
-    assert rows[case.column].tolist() == pytest.approx(case.expected, rel=1e-3)
+    assert rows[case.column].tolist() == near(case.expected)

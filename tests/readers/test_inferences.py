@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import openpyxl
 import pytest
-from field_samples import ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, read, settings_in, table
+from field_samples import ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, near, read, settings_in, table
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.stages.ingest.plan import ingest
@@ -13,7 +13,7 @@ from surfimp.stages.ingest.plan import ingest
 FIELDS = "frequency_khz,distance_m,field_dbuv_m"
 UNTUNED = ("distance_m,field_dbuv_m", "200,100")
 SNOW = {"name": "snow", "material": "snow", "thickness_m": {"min": 0, "max": 1}}
-RADIALS = table(FIELDS + ",azimuth_deg", "5000,200,100,10", "5000,400,94,10", "5000,200,100,90", "5000,400,93,90")
+RADIALS = table(FIELDS + ",azimuth_deg", "5000,200,100,10", "5000,400,94,10", "5000,200,99,90", "5000,400,93,90")
 
 
 class Case(NamedTuple):
@@ -49,7 +49,13 @@ CASES = [
         {"frequencies_khz": [5000]},
     ),
     Case(
-        "noise_floor", SWEEPS, "noise_floor_dbuv_m", [-40], [-33], {"noise_floor_dbuv_m": -33}, {"frequency_khz": 5000}
+        "noise_floor",
+        SWEEPS,
+        "noise_floor_dbuv_m",
+        [-40],
+        [-33],
+        {"noise_floor_dbuv_m": -33},
+        {"frequency_khz": 5000, "latitude": 51.37, "longitude": 106.56},
     ),
     Case("antenna", WALK.replace("dbuv_m", "dbua_m"), "antenna", ["loop"] * 2, ["whip"] * 2),
     Case("fill_down", WALK.replace("a,5000,400", ",5000,400"), "distance_m", [200, 400], [200]),
@@ -70,6 +76,7 @@ CASES = [
         [0.04608],
         {"columns": {"northing": "lat", "easting": "lon"}, "crs": "EPSG:3857"},
         section="soundings",
+        keys={"transmitters": []},
     ),
     Case(
         "unit",
@@ -103,12 +110,12 @@ CASES = [
 @pytest.mark.parametrize("case", CASES, ids=[case.topic for case in CASES])
 def test_a_files_setting_overrides_the_inference(tmp_path, case):
     rows, inferences = read(tmp_path, case.content, case.given, case.section, **case.keys)
-    assert rows[case.column].tolist() == pytest.approx(case.inferred, rel=1e-2)
+    assert rows[case.column].tolist() == near(case.inferred)
     override = inferences[case.topic].override
     setting = case.typed or settings_in(override)[0]
     assert all(f"`{key}" in override for key in setting), override
     rows, inferences = read(tmp_path, case.content, case.given | setting, case.section, **case.keys)
-    assert rows[case.column].tolist() == pytest.approx(case.overridden, rel=1e-2)
+    assert rows[case.column].tolist() == near(case.overridden)
     assert case.topic not in inferences
 
 

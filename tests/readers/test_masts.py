@@ -110,7 +110,7 @@ MOTIONS = {
 
 @pytest.mark.parametrize("motion", MOTIONS)
 @pytest.mark.parametrize(("scatter_m", "seed"), [(3, 11), (8, 12), (15, 13)])
-def test_scatter_and_the_order_of_files_change_nothing_beyond_the_noise(tmp_path, motion, scatter_m, seed):
+def test_scatter_changes_nothing_beyond_the_noise(tmp_path, motion, scatter_m, seed):
     ground, mast_m, topic, sites_m = MOTIONS[motion]
     files = walks(mast_m, scatter_m, seed)
     rows, inferences = read(tmp_path, files, ground)
@@ -119,6 +119,13 @@ def test_scatter_and_the_order_of_files_change_nothing_beyond_the_noise(tmp_path
     assert misses_m.std() < 1.5 * scatter_m and misses_m.abs().max() < 30 + 4 * scatter_m
     assert np.abs(offsets_m(rows) - np.repeat(sites_m, len(WALK_S))).max() < 4 * scatter_m
     assert rows["mast_latitude"].nunique() == len(set(sites_m))
+
+
+@pytest.mark.parametrize("motion", MOTIONS)
+def test_the_order_of_files_changes_nothing(tmp_path, motion):
+    ground, mast_m, _, _ = MOTIONS[motion]
+    files = walks(mast_m, 15, seed=14)
+    rows, inferences = read(tmp_path, files, ground)
     reversed_rows, reversed_inferences = read(tmp_path, dict(reversed(files.items())), ground)
     pd.testing.assert_frame_equal(rows, reversed_rows)
     assert inferences == reversed_inferences

@@ -33,8 +33,8 @@ class Reading(Settings):
     utc_offset_h: Annotated[float, Field(ge=-14, le=14)] | None = None
     day_first: bool | None = None
     time_convention: Convention | None = None
-    zyx_sign: Literal[-1, 1] | None = None
-    """What an EDI file's Zyx is multiplied by, to bring it into the quadrant of Zxy."""
+    negate_zyx: bool | None = None
+    """Whether an EDI file's Zyx must be negated to bring it into the quadrant of Zxy."""
     fill_down: bool = True
     """Whether a name that is written on its first row only holds for the blank cells under it."""
 

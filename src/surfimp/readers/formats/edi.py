@@ -99,20 +99,22 @@ def _soundings(file: DataFile, blocks: dict[str, _DataBlock], settings: dict[str
             "export impedances, since spectra are not read"
         )
     if yx := soundings.get("YX"):
-        soundings["YX"] = yx._replace(deltas=(file.source.zyx_sign or _zyx_sign(file.name, yx)) * yx.deltas)
+        soundings["YX"] = yx._replace(deltas=_zyx_sign(file, yx) * yx.deltas)
     return soundings
 
 
-def _zyx_sign(name: str, yx: _Sounding) -> int:
+def _zyx_sign(file: DataFile, yx: _Sounding) -> int:
     """The standard's −1, unless the program that wrote the file has turned Zyx into the quadrant of Zxy already."""
+    if file.source.negate_zyx is not None:
+        return -1 if file.source.negate_zyx else 1
     if np.nansum(np.sign(yx.deltas.real)) <= 0:
         return -1
     infer(
         "zyx_sign",
-        name,
+        file.name,
         conclusion="its Zyx has been negated already, and is taken as it stands",
         evidence="most of its values lie in the quadrant of Zxy",
-        override="`zyx_sign: -1` for this file",
+        override="`negate_zyx: true` for this file",
     )
     return 1
 

@@ -17,6 +17,8 @@ POOR_GPS_M = 15.0
 _MOST_SCATTER_M = 25.0
 # A GPS's error lasts for minutes. It shows in full between fixes this far apart, and twice this gives one fresh fix.
 _MEMORY_S = 600.0
+# Scatter is taken from this quietest share of a run, since one move disturbs the twenty minutes round it.
+_QUIET_SHARE = 0.25
 # Two places differ if they are this many standard errors apart. It is high because a record is tried at every fix.
 _SURE = 5.0
 # Fixes with no times are taken to fill a walk of this length.
@@ -177,8 +179,9 @@ def scatter_of(runs: Sequence[Run]) -> float:
     departures_m, counts = zip(*(run.departures_m() for run in runs), strict=True)
     if not sum(counts):
         return 0.0
-    # The median of a distance in a plane is √(2 ln 2) standard deviations.
-    scatter_m = float(np.median(np.concatenate(departures_m))) / math.sqrt(2 * math.log(2))
+    # Distances in a plane follow Rayleigh's distribution.
+    quantile_m = float(np.quantile(np.concatenate(departures_m), _QUIET_SHARE))
+    scatter_m = quantile_m / math.sqrt(-2 * math.log(1 - _QUIET_SHARE))
     return min(scatter_m * (1 + 1 / math.sqrt(sum(counts))), _MOST_SCATTER_M)
 
 

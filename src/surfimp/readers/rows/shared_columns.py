@@ -140,14 +140,14 @@ def frequencies_hz(table: Table, from_header_hz: float | None) -> FloatArray:
 
 
 def _stated_hz(table: Table, setting_hz: float | None) -> Any:
-    """The frequency from the lines above each block. The file's setting overrules them, unless they differ."""
+    """The frequency from the lines above each block. The file's setting overrules them, if they are all alike."""
     _drop_asides(table, setting_hz)
     blocks_hz = table.facts("frequency")
     distinct_hz = sorted(set(blocks_hz) - {None})
     listed = ", ".join(f"{block_hz / 1e3:g} kHz" for block_hz in distinct_hz)
     if not setting_hz and not distinct_hz and len(table.source.frequencies_khz) == 1:
         setting_hz = 1e3 * table.source.frequencies_khz[0]
-    if setting_hz and len(distinct_hz) < 2:
+    if setting_hz and len(set(blocks_hz)) < 2:
         if distinct_hz and not math.isclose(distinct_hz[0], setting_hz, rel_tol=1e-3):
             table.warnings.append(
                 f"{table.name}: the file says {listed}, but its setting, {setting_hz / 1e3:g} kHz, is used"
@@ -161,11 +161,11 @@ def _stated_hz(table: Table, setting_hz: float | None) -> Any:
     )
     remarks = [repr(remark[:60]) for remark in dict.fromkeys(table.facts("remark")) if remark]
     if (remarks or any(table.facts("cover"))) and not table.source.frequencies_khz:
-        key = "`frequency_khz`" if len(distinct_hz) == 1 else "the true ones as `frequencies_khz`"
+        key = "`frequency_khz`" if len(set(blocks_hz)) == 1 else "the true ones as `frequencies_khz`"
         infer(
             "frequency",
             table.name,
-            conclusion=f"its rows are at {listed}",
+            conclusion=f"its rows are at {listed}" if None not in blocks_hz else f"some rows are at {listed}",
             evidence=f"it says {names_text(remarks)} above them" if remarks else "a cover sheet names only that one",
             override=f"{key} for this file",
         )
@@ -199,7 +199,7 @@ def _drop_asides(table: Table, setting_hz: float | None) -> None:
             block.facts.update(above)
         elif frequency_hz:
             earlier.add((frequency_hz, remark))
-        above = {"frequency": block.facts.get("frequency"), "remark": block.facts.get("remark", "")}
+        above = {"frequency": block.facts.get("frequency") or setting_hz, "remark": block.facts.get("remark", "")}
 
 
 def _ask_about_remark(table: Table, block: Block) -> NoReturn:

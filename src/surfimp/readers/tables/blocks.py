@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from surfimp.campaign import limits
 from surfimp.campaign.schema import FileSpec
@@ -151,7 +151,8 @@ class _Sorter:
         header = find_header(self._sheet.name, lines[offset:], self._score, width)
         if header and self._table and self._table.rows and not self._is_new_header(header.cells, following):
             header = None
-        if header:
+        # `Frequency:, 5 MHz` has two known words, but is a label and its value.
+        if header and not (header.cells[0].endswith(":") and not any(header.cells[2:]) and facts_of(header.cells)):
             first, end = offset + header.first, offset + header.last + 1
             self._open_under(header, above=lines[:first], header_rows=tuple(row for row, _ in lines[first:end]))
             lines = lines[end:]
@@ -182,8 +183,10 @@ class _Sorter:
             return False
         if self._aligned and following is not None and len(following) != len(header):
             return False
+        named_in_columns = any(not cell.isdecimal() and cell in header for cell in chain(*self._source.columns.items()))
         return (
             bool(roles_of(header) & PLACE_ROLES)
+            or named_in_columns
             or not self._roles & VALUE_ROLES
             or len(header) != len(self._table.header)
         )
