@@ -131,13 +131,12 @@ def test_the_order_of_files_changes_nothing(tmp_path, motion):
     assert inferences == reversed_inferences
 
 
-@pytest.mark.parametrize("timed", [True, False])
-@pytest.mark.parametrize("named", [True, False])
-def test_a_mast_that_is_moved_within_a_path_makes_two_paths(tmp_path, timed, named):
+@pytest.mark.parametrize("without", [[], ["time"], ["path"], ["time", "path"]])
+def test_a_mast_that_is_moved_within_a_path_makes_two_paths(tmp_path, without):
     files = walks(lambda time_s: 700 * (time_s >= 1800), 8, seed=3, days=1)
-    files["d0.csv"] = files["d0.csv"].drop(columns=["time"] * (not timed) + ["path"] * (not named))
+    files["d0.csv"] = files["d0.csv"].drop(columns=without)
     rows, inferences = read(tmp_path, files, LAKE)
-    name = "d0" if named else "az090"
+    name = "az090" if "path" in without else "d0"
     assert rows["path"].tolist() == [name] * 30 + [f"{name} site 2"] * 30
     assert np.abs(offsets_m(rows) - np.repeat([0, 700], 30)).max() < 20
     rows, _ = read(tmp_path, files, LAKE, settings_in(inferences["path_sites"].override)[0])
