@@ -306,6 +306,134 @@ def test_a_projected_track_is_asked_for_its_crs(tmp_path):
     assert survey(campaign).rows["latitude"].to_numpy() == pytest.approx(61.01, abs=0.002)
 
 
+def test_a_track_that_places_no_reading_is_warned_of(tmp_path):
+    fixes = flight()
+    campaign = write(tmp_path, flight_log("Litchi", fixes), fixes, {})
+    log = written(fixes, "time,lat,lon,frequency_khz,field_dbuv_m", "{utc}Z,{lat},{lon},5000,80")
+    (tmp_path / "log.csv").write_text(log)
+    (warning,) = survey(campaign).warnings
+    assert "`track` is not used" in warning and "set `altitude`" in warning
+    follow(campaign, "`altitude: above_takeoff`")
+    assert_flown(survey(campaign).rows, fixes)
+
+
+FIELD = "time,frequency_khz,field_dbuv_m"
+OWN = {"track": "own.csv"}
+# The log's header and line, and the track's; the log's settings; the setting that is named; and the settings that work.
+NAMED = {
+    "no track": (FIELD, "{utc}Z,5000,80", "", "", {"track": None}, "`track`", OWN),
+    "no heights": (FIELD + ",lat,lon", "{utc}Z,5000,80,{lat},{lon}", "", "", SEA | {"track": None}, "`track`", OWN),
+    "two crews": (
+        FIELD,
+        "{utc}Z,5000,80",
+        PLAIN,
+        "{utc}Z,61.1,25,0",
+        {"track": "[fo]*"},
+        "choose this log's own with `track`",
+        OWN,
+    ),
+    "two zeros": (
+        FIELD,
+        "{utc}Z,5000,80",
+        "time,lat,lon,alt_m",
+        "{utc}Z,{lat},{lon},{sea}",
+        {"track": "[fo]*"},
+        "name this log's own with `track`",
+        OWN,
+    ),
+    "begun aloft": (
+        FIELD,
+        "{utc}Z,5000,80",
+        "time,lat,lon,alt_m\n2026-02-10 10:59:58Z,61.01,25,150",
+        "{utc}Z,{lat},{lon},{sea}",
+        SEA,
+        "`surface_altitude_m`",
+        {"surface_altitude_m": SURFACE_M},
+    ),
+    "the wrong zero": (
+        FIELD,
+        "{utc}Z,5000,80",
+        "time,lat,lon,alt_m",
+        "{utc}Z,{lat},{lon},{sea}",
+        {"altitude": "above_takeoff", "takeoff_height_m": 50},
+        "`altitude` and `takeoff_height_m`",
+        SEA | {"takeoff_height_m": 0},
+    ),
+    "some with no zone": (
+        FIELD + "\n2026-02-10 11:00:00Z,3000,80",
+        "{local},5000,80",
+        "",
+        "",
+        OWN,
+        "`utc_offset_h`",
+        {"utc_offset_h": 2},
+    ),
+    "GPS weeks": (
+        FIELD,
+        "{utc}Z,5000,80",
+        "ms,wk,lat,lon,agl_m",
+        "{week_ms},{week},{lat},{lon},{height}",
+        {"track": {"file": "flight.txt", "columns": {"time_gps_ms": "ms"}}},
+        "date_gps_week in `columns`",
+        {"track": {"file": "flight.txt", "columns": {"time_gps_ms": "ms", "date_gps_week": "wk"}}},
+    ),
+    "years": (
+        FIELD,
+        "{utc}Z,5000,80",
+        "jd,yr,lat,lon,agl_m",
+        "{day:.12f},2026,{lat},{lon},{height}",
+        {"track": {"file": "flight.txt", "columns": {"time_day_of_year": "jd"}}},
+        "date_year in `columns`",
+        {"track": {"file": "flight.txt", "columns": {"time_day_of_year": "jd", "date_year": "yr"}}},
+    ),
+    "a level": (
+        "time,frequency_khz,level_dbm",
+        "{utc}Z,5000,-30",
+        "",
+        "",
+        OWN,
+        "`antenna_factor_db`",
+        {"antenna_factor_db": 0},
+    ),
+    "no field": (
+        "time,frequency_khz,shown",
+        "{utc}Z,5000,80",
+        "",
+        "",
+        OWN,
+        "`columns`",
+        {"columns": {"field_dbuv_m": "shown"}},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", NAMED)
+def test_the_setting_that_a_refusal_names_gets_past_it(tmp_path, case):
+    log_head, log_line, head, line, settings, named, remedy = NAMED[case]
+    fixes = flight()
+    (tmp_path / "own.csv").write_text(written(fixes, PLAIN, "{utc}Z,{lat},{lon},{height}"))
+
+    def campaign(settings):
+        path = write(tmp_path, written(fixes, head, line), fixes, settings)
+        (tmp_path / "log.csv").write_text(written(fixes, log_head, log_line))
+        return path
+
+    assert named in refusal(campaign(settings))
+    assert_flown(survey(campaign(settings | remedy)).rows.query("frequency_hz == 5e6"), fixes)
+
+
+def test_the_order_of_a_dates_parts_is_recorded_if_it_was_in_doubt(tmp_path):
+    fixes = flight()
+    campaign = write(tmp_path, written(fixes, PLAIN, "{utc:%m.%d.%Y %X}Z,{lat},{lon},{height}"), fixes, {})
+    assert "2026-10-02 11:00:00 to" in refusal(campaign)
+    write(tmp_path, written(fixes, PLAIN, "{utc:%d.%m.%Y %X}Z,{lat},{lon},{height}"), fixes, {})
+    (inference,) = survey(campaign).inferences
+    assert "give the day first" in inference.conclusion
+    write(tmp_path, written(fixes, PLAIN, "{utc:%m.%d.%Y %X}Z,{lat},{lon},{height}"), fixes, {})
+    follow(campaign, inference.override)
+    assert_flown(survey(campaign).rows, fixes)
+
+
 def long_track(tmp_path, header, settings, stamp="{utc}Z", line="{local},{lat},{lon},{height}"):
     """A track of ten hours in UTC+2, and readings in its middle, so that several zones fit."""
     fixes = flight(step_s=1200)

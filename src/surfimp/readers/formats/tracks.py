@@ -155,7 +155,7 @@ def _add_kml(text: str, track_file: TrackFile) -> None:
             for track in parent.iterfind("{*}Track"):
                 whens, places = track.findall("{*}when"), track.findall("{*}coord")
                 pairs = [(when.text or "", place.text or "") for when, place in zip(whens, places, strict=True)]
-                mode = track.findtext("{*}altitudeMode") or parent.findtext("{*}altitudeMode", "")
+                mode = track.findtext("{*}altitudeMode") or parent.findtext("{*}altitudeMode") or ""
                 _add_kml_track(pairs, mode.strip(), track_file)
         for placemark in root.iterfind(".//{*}Placemark"):
             if coordinates := placemark.findtext("{*}Point/{*}coordinates"):

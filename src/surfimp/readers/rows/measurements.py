@@ -63,6 +63,9 @@ def _logged_heights_m(
     fixes = logged_altitudes(table, source, time_s) or track_fixes
     if fixes is None and source.altitude and table.find("time") is not None and tracks.of_receiver():
         fixes = by_time(table, tracks.of_receiver())
+    elif source.track and track_fixes is None:
+        remedy = "" if fixes else "; to take their heights from it, set `altitude`"
+        table.warnings.append(f"{table.name}: its `track` is not used, since its rows have their own places{remedy}")
     logged_m = heights_m(table, fixes, source)
     if logged_m is None and source.rx_height_m is None:
         warn_if_flown(table, fixes)
