@@ -19,7 +19,7 @@ import single_thread  # noqa: F401
 import numpy as np
 import pandas as pd
 from pyproj import Transformer
-from xarray import DataArray
+from xarray import DataArray, Dataset
 
 import surfimp
 from surfimp.cli.arguments import LAKE, parse_ground
@@ -36,6 +36,11 @@ def add_faults(file: Path, rng: np.random.Generator, scale: float, one_sign: boo
     }
     rows["field_dbuv_m"] = 60 + scale * (rows["field_dbuv_m"] - 60) + along * rows["path"].map(drifts_db)
     rows.round(6).to_csv(file, index=False)
+
+
+def lower_limit_at(limit: Dataset, places: pd.DataFrame) -> np.ndarray:
+    x, y = Transformer.from_crs(4326, limit.rio.crs, always_xy=True).transform(places["longitude"], places["latitude"])
+    return limit["value"].sel(x=DataArray(x), y=DataArray(y), method="nearest").to_numpy()
 
 
 def survey(seed: int) -> dict:
@@ -59,8 +64,7 @@ def survey(seed: int) -> dict:
             add_faults(folder / "measurements.csv", rng, 1.06 if seed % 8 == 7 else 0.94, seed % 4 == 1)
         truth = pd.read_csv(folder / "truth_map.csv")
         least = surfimp.fit(folder / "campaign.yaml", map={"cell_m": 50}).map("ice_thickness_m_lo")
-    x, y = Transformer.from_crs(4326, least.rio.crs, always_xy=True).transform(truth["longitude"], truth["latitude"])
-    least_m = least["value"].sel(x=DataArray(x), y=DataArray(y), method="nearest").to_numpy()
+    least_m = lower_limit_at(least, truth)
     mapped, true_m = np.isfinite(least_m), truth["thickness_m"].to_numpy()
     return {
         "seed": seed,

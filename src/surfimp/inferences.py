@@ -21,6 +21,10 @@ class Inference(NamedTuple):
     override: str
     """The setting that overrides it, with keys in backticks, as in "`floe: false`"."""
 
+    def of_survey(self, survey: str) -> "Inference":
+        """The same, with the survey named in its subject."""
+        return self._replace(subject=", ".join(filter(None, [f"survey {survey}", self.subject])))
+
     def __str__(self) -> str:
         about = f"{self.subject}: " if self.subject else ""
         return f"{about}{self.conclusion}, because {self.evidence}; to override, set {self.override}"

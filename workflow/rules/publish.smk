@@ -2,6 +2,7 @@ rule publish:
     """Replace the earlier results, now that all the new ones are whole. `update` keeps them until then."""
     input:
         plan=PLAN,
+        inferred=data("inferred"),
         tables=[staged(name) for name in CSV],
         files=[staged(name) for name in FILES],
         page=staged("report.html"),

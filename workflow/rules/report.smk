@@ -12,6 +12,7 @@ rule tables:
         fates=data("fates"),
         fits=data("fits"),
         estimates=data("estimates"),
+        inferred=data("inferred"),
         csv=[staged(f"tables/{name}.csv") for name in TABLES],
         lmfit=[staged("lmfit.txt"), staged("lmfit.json")],
     params:
@@ -116,6 +117,7 @@ rule report:
         changes=data("changes"),
         fates=data("fates"),
         fits=data("fits"),
+        inferred=data("inferred"),
         maps=data("maps"),
         change_maps=data("change_maps"),
         coverage=every_transmitter(data("coverage.{part}")),

@@ -5,7 +5,7 @@ from typing import Any
 
 from surfimp.api.campaigns import campaign_of
 from surfimp.api.result import InMemory, Result
-from surfimp.stages.pipeline import Pipeline
+from surfimp.stages.pipeline import Pipeline, final_provenance
 from surfimp.stages.records import lmfit_records
 
 
@@ -49,8 +49,9 @@ def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys:
     -10359
     """
     pipeline = Pipeline(campaign=campaign_of(readings, ground, keys))
-    provenance = pipeline["plan"]["provenance"]
-    for warning in provenance["warnings"]:
+    for warning in pipeline["plan"]["provenance"]["warnings"]:
         warnings.warn(warning, stacklevel=2)
     source = InMemory(pipeline)
-    return Result(source.tables(), provenance, lmfit_records(pipeline["fits"]), source=source)
+    tables = source.tables()
+    provenance = final_provenance(pipeline["plan"], pipeline["inferred"])
+    return Result(tables, provenance, lmfit_records(pipeline["fits"]), source=source)

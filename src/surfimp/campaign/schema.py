@@ -177,6 +177,8 @@ class Noise(Settings):
     sounding_phase_sd_deg: Positive = 2.0
     learn_sounding_errors: bool = True
     """Whether soundings' errors are raised to the scatter that they show."""
+    find_floor: bool = True
+    """Whether a flat tail of readings may be taken for the receiver's noise floor."""
 
 
 class MapSettings(Settings):

@@ -1,5 +1,6 @@
 """`surfimp simulate`."""
 
+import datetime
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -34,6 +35,10 @@ def command(
     climb_m: Annotated[
         float, typer.Option(min=0, max=MAX_HEIGHT_M, help="Climb to this height at each path's end, and do not walk.")
     ] = 0.0,
+    survey: Annotated[
+        list[str] | None,
+        typer.Option(metavar="DATE=THICKNESS_M", help="One survey of a season, as in 2026-02-20=1.25. Repeat it."),
+    ] = None,
 ) -> None:
     """Write a simulated campaign, with its truth. The default ground is 1 m of ice on water of 2 S/m.
 
@@ -60,6 +65,7 @@ def command(
         lead_m=lead_m,
         fly_m=fly_m,
         climb_m=climb_m,
+        season=_parse_season(survey or []),
     )
     write_campaign(folder, simulation)
 
@@ -67,3 +73,19 @@ def command(
         f"Wrote a simulated campaign. Next: surfimp run {shlex.quote(str(folder / 'campaign.yaml'))} --out "
         f"{shlex.quote(str(folder / 'results'))}"
     )
+
+
+def _parse_season(texts: list[str]) -> list[tuple[datetime.date, float]]:
+    thicknesses_m = {}
+    for text in texts:
+        date, _, thickness = text.partition("=")
+        try:
+            thicknesses_m[datetime.date.fromisoformat(date)] = thickness_m = float(thickness)
+        except ValueError:
+            raise InputError(
+                f"--survey {text}: write a date and a thickness in metres, as in 2026-02-20=1.25"
+            ) from None
+        positive(survey=thickness_m)
+    if len(thicknesses_m) < len(texts):
+        raise InputError("--survey: two surveys have the same date")
+    return sorted(thicknesses_m.items())

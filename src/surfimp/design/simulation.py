@@ -1,8 +1,9 @@
 """A simulated campaign: readings over known ground, written as a crew would hand them in."""
 
+import datetime
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ from surfimp.physics.response import GroundResponse, checked_response
 _LEAD_SHARE = 0.15
 # A flight rises and falls this many times along a path, down to this share of its greatest height.
 _SWELLS, _LOWEST_SHARE = 2.5, 0.1
+# A survey of a season begins at this hour, and takes this many.
+_START_H, _WORKING_H = 8, 8
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class Simulation:
     """The greatest height of a drone that flies each path, rising and falling."""
     climb_m: float = 0.0
     """The height to which a drone climbs at each path's end, in place of a walk."""
+    season: Sequence[tuple[datetime.date, float]] = ()
+    """The date of each survey, and the main thickness on it in metres. With none, there is one survey with no times."""
 
     @property
     def varies(self) -> bool:
@@ -89,14 +94,47 @@ class _Radial(NamedTuple):
 
 
 def write_campaign(folder: Path, simulation: Simulation) -> None:
-    """Write campaign.yaml, measurements.csv and truth.csv, and truth_map.csv where the ice varies."""
-    if simulation.varies and len(simulation.ground.strata) < 2:
+    """Write campaign.yaml, measurements.csv and truth.csv, and truth_map.csv where the ice varies.
+
+    A season has a file of measurements for each survey, and the column `survey` in its truth.
+    """
+    if (simulation.varies or simulation.season) and len(simulation.ground.strata) < 2:
         raise InputError("a thickness can vary only if there are two layers or more")
-    rng = np.random.default_rng(simulation.seed)
-    ice = SimulatedIce(simulation, rng)
     bearings_deg = np.arange(simulation.transmitters) * 360 / simulation.transmitters + 20
     places = destination(simulation.latitude, simulation.longitude, bearings_deg, simulation.circle_radius_m)
     masts = np.round(places, 6).T
+    files = {"campaign.yaml": _campaign_text(simulation, masts)}
+    truths, truth_maps = [], []
+    for date, thickness_m in simulation.season or [(None, simulation.main.low)]:
+        survey = replace(simulation, ground=simulation.ground.fixed_at({simulation.main.key: thickness_m}))
+        # The ice keeps its pattern all season, and each survey has levels and noise of its own.
+        rng = np.random.default_rng(simulation.seed)
+        ice = SimulatedIce(survey, rng)
+        if date:
+            rng = np.random.default_rng([simulation.seed, date.toordinal()])
+        readings, truth = _survey(survey, ice, masts, rng)
+        if date:
+            readings.insert(1, "time", _times(readings, date))
+        name = f"measurements-{date}.csv" if date else "measurements.csv"
+        files[name] = "# Simulated data, not measurements.\n" + readings.to_csv(index=False)
+        dated = {"survey": date} if date else {}
+        truths.append(truth.assign(**dated))
+        if simulation.varies:
+            truth_maps.append(_truth_map(survey, ice).assign(**dated))
+    files["truth.csv"] = pd.concat(truths).to_csv(index=False)
+    if truth_maps:
+        files["truth_map.csv"] = pd.concat(truth_maps).to_csv(index=False)
+    for name in files:
+        if (folder / name).exists():
+            raise InputError(f"{folder / name} exists already; choose a new folder")
+    for name, text in files.items():
+        write_whole(folder / name, text)
+
+
+def _survey(
+    simulation: Simulation, ice: "SimulatedIce", masts: FloatArray, rng: np.random.Generator
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The readings of every path, and each path's true ground."""
     profiles, truths = [], []
     for mast_number, (latitude, longitude) in enumerate(masts, start=1):
         levels_db = rng.uniform(-25, -15, len(simulation.frequencies_hz))
@@ -105,21 +143,18 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
             truths.append({"path": radial.name, "thickness_m": ice.thickness_m(*along).mean()})
             for frequency_hz, level_db in zip(simulation.frequencies_hz, levels_db, strict=True):
                 profiles.append(_profile(simulation, ice, radial, frequency_hz, level_db, rng))
-
     base = simulation.ground.stated_layers(simulation.frequencies_hz[0])[-1]
     truth = pd.DataFrame(truths).round(4).assign(base_conductivity_s_m=base.conductivity_s_m, simulated=True)
-    files = {
-        "campaign.yaml": _campaign_text(simulation, masts),
-        "measurements.csv": "# Simulated data, not measurements.\n" + pd.concat(profiles).to_csv(index=False),
-        "truth.csv": truth.to_csv(index=False),
-    }
-    if simulation.varies:
-        files["truth_map.csv"] = _truth_map(simulation, ice).to_csv(index=False)
-    for name in files:
-        if (folder / name).exists():
-            raise InputError(f"{folder / name} exists already; choose a new folder")
-    for name, text in files.items():
-        write_whole(folder / name, text)
+    return pd.concat(profiles, ignore_index=True), truth
+
+
+def _times(readings: pd.DataFrame, date: datetime.date) -> pd.Series:
+    """The paths are walked in turn through one working day, and each at all its frequencies together."""
+    path_numbers, paths = pd.factorize(readings["path"])
+    profiles = readings.groupby(["path", "frequency_khz"])["path"]
+    share_of_day = (path_numbers + profiles.cumcount() / profiles.transform("size")) / len(paths)
+    times = pd.Timestamp(date) + pd.to_timedelta(_START_H + _WORKING_H * share_of_day, "h")
+    return times.dt.strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 def _radials(simulation: Simulation, mast_number: int, latitude: float, longitude: float) -> list[_Radial]:
@@ -287,7 +322,8 @@ def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
     lines += [
         f"  - {{id: tx{number}, latitude: {lat}, longitude: {lon}}}" for number, (lat, lon) in enumerate(masts, start=1)
     ]
-    lines += ["measurements: [measurements.csv]", f"earth: {'flat' if simulation.flat else 'sphere'}", "ground:"]
+    files = "measurements-*.csv" if simulation.season else "measurements.csv"
+    lines += [f"measurements: [{files}]", f"earth: {'flat' if simulation.flat else 'sphere'}", "ground:"]
     strata = simulation.ground.strata
     ice_on_water = [stratum.role for stratum in strata] == [ICE, WATER]
     for number, stratum in enumerate(strata, start=1):
@@ -299,7 +335,8 @@ def _campaign_text(simulation: Simulation, masts: FloatArray) -> str:
         for parameter in stratum.parameters:
             true_value = parameter.low
             if parameter == simulation.main:
-                text = f"{{min: {min(0.05, true_value / 3):.2g}, max: {max(5, 3 * true_value):.2g}}}"
+                values = [thickness_m for _, thickness_m in simulation.season] or [true_value]
+                text = f"{{min: {min(0.05, min(values) / 3):.2g}, max: {max(5, 3 * max(values)):.2g}}}"
             elif number == len(strata) and parameter.name == "conductivity_s_m":
                 text = _conductivity_bounds_text(true_value, ice_on_water)
             else:

@@ -120,7 +120,7 @@ class Profile:
     """The readings are in dB from an arbitrary zero, so their level says nothing of any other profile's."""
     noise_floor_dbuv_m: float | None = None
     floorless: bool = False
-    """Its tail is flat, but the same receiver read well below that level on another path."""
+    """A flat tail is no noise floor: the campaign says so, or the receiver read well below it on another path."""
     time_s: FloatArray | None = None
     gear: Gear = Gear()
     calibration_db: FloatArray | None = None

@@ -12,6 +12,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from surfimp.inferences import Inference
+
 
 class Stage(NamedTuple):
     """One step of the analysis: a function, and the names of the products that it takes and returns."""
@@ -57,7 +59,7 @@ STAGES = (
         "tables",
         "derive.gathering:gather",
         ("readings", "derived", "station_rows", "outlook"),
-        ("tables", "fates", "fits", "estimates"),
+        ("tables", "fates", "fits", "estimates", "inferred"),
     ),
     Stage("tables", "changes:changes_of_paths", ("tables",), ("changes",), across_surveys=True),
     Stage("fit_map", "fit_map:fit_map", ("scene", "paths", "layers"), ("tomography",), "mapping"),
@@ -94,6 +96,15 @@ def arguments_for(stage: Stage, inputs: list[Any], item: str) -> list[Any]:
 def latest(product: dict[str, Any]) -> Any:
     """A product's value for the latest survey."""
     return product[next(reversed(product))]
+
+
+def final_provenance(plan: dict[str, Any], inferred: dict[str, list[dict[str, str]]]) -> dict[str, Any]:
+    """The plan's provenance, with the inferences that only the fits could draw."""
+    records = list(plan["provenance"]["inferences"])
+    for survey, survey_records in inferred.items():
+        for record in survey_records:
+            records.append(Inference(**record).of_survey(survey)._asdict() if len(inferred) > 1 else record)
+    return plan["provenance"] | {"inferences": records}
 
 
 def by_output(stage: Stage, returned: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from surfimp.errors import InputError
-from surfimp.stages.pipeline import STAGES, latest
+from surfimp.stages.pipeline import STAGES, final_provenance, latest
 from surfimp.workflow import hashes, publish
 from surfimp.workflow.products import Products
 
@@ -174,21 +174,18 @@ def _report(products: Products) -> None:
 
     log.info("writing the report")
     plan = products["plan"]
-    tables, fits, maps, change_maps = (
-        _every_table(products),
-        products["fits"],
-        products["maps"],
-        products["change_maps"],
-    )
+    provenance = final_provenance(plan, products["inferred"])
+    tables = _every_table(products)
+    fits, maps, change_maps = products["fits"], products["maps"], products["change_maps"]
     surveys = []
-    for survey in plan["provenance"]["surveys"]:
+    for survey in provenance["surveys"]:
         name = survey["name"]
         survey_maps = maps[name] or Maps({}, [], survey["no_map"], [])
         coverage = _coverage(products) if "coverage" in tables[name] else []
         surveys.append(
             Contents(
                 plan["title"],
-                plan["provenance"],
+                provenance,
                 tables[name],
                 fits[name].curves,
                 survey_maps,
@@ -202,7 +199,9 @@ def _report(products: Products) -> None:
 
 def _publish(products: Products) -> None:
     staged = [path for path in products.inputs if path.parent.name != "data"]
-    publish.publish(products.work, staged, _provenance(products), products.outputs[0])
+    publish.publish(
+        products.work, staged, final_provenance(products["plan"], products["inferred"]), products.outputs[0]
+    )
     products.cache.drop_unused()
 
 

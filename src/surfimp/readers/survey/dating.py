@@ -73,22 +73,18 @@ def date_in_name_s(name: str) -> float:
     return np.nan if pd.isna(noon) else noon.timestamp()
 
 
-def of_every_survey(by_survey: dict[str, list[Remark]], label: Callable[[str, Remark], Remark]) -> list[Remark]:
+def of_every_survey(by_survey: dict[str, list[Remark]], label: Callable[[Remark, str], Remark]) -> list[Remark]:
     """The surveys' warnings or inferences in one list. `label` names the survey in any that not all of them have."""
     remarks = []
     for survey, of_survey in by_survey.items():
         for remark in of_survey:
             of_all = all(remark in others for others in by_survey.values())
-            remarks.append(remark if of_all else label(survey, remark))
+            remarks.append(remark if of_all else label(remark, survey))
     return list(dict.fromkeys(remarks))
 
 
-def survey_warning(survey: str, warning: str) -> str:
+def survey_warning(warning: str, survey: str) -> str:
     return f"survey {survey}: {warning}"
-
-
-def survey_inference(survey: str, inference: Inference) -> Inference:
-    return inference._replace(subject=", ".join(filter(None, [f"survey {survey}", inference.subject])))
 
 
 def changing_roles(campaign: LoadedCampaign) -> set[str]:

@@ -131,7 +131,9 @@ def _corrected_profile(
     receivers = columns["receiver"]
     profile = with_gear(_profile_as_read(columns, transmitter), receivers, campaign, spec.ruled_out)
     profile = with_directions(profile, columns, transmitter, campaign)
-    return replace(profile, base=base_of(profile, columns["file"][0], stations))
+    return replace(
+        profile, base=base_of(profile, columns["file"][0], stations), floorless=not campaign.noise.find_floor
+    )
 
 
 def sounding_of(row: pd.Series) -> Sounding:

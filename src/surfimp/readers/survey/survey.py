@@ -15,7 +15,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import Inference, collecting
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
-from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_inference, survey_warning
+from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_warning
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
 from surfimp.readers.survey.gear import mark_base_stations
@@ -145,7 +145,7 @@ def read_survey(campaign: LoadedCampaign) -> FieldData:
     warnings += dating_warnings
     warnings += of_every_survey({survey.period.name: survey.warnings for survey in surveys}, survey_warning)
     warnings += campaign_warnings(campaign.spec)
-    return FieldData(surveys, sheets, warnings, inferences + of_every_survey(survey_inferences, survey_inference))
+    return FieldData(surveys, sheets, warnings, inferences + of_every_survey(survey_inferences, Inference.of_survey))
 
 
 def _read_rows(campaign: LoadedCampaign) -> tuple[pd.DataFrame, list[SheetSummary], list[str]]:

@@ -70,14 +70,17 @@ def gather(
     results: Mapping[str, PathResult],
     bulk: Mapping[str, pd.DataFrame] | None,
     outlook: tuple[Any, Any] | None,
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, Fits, Estimates]:
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, Fits, Estimates, list[dict[str, str]]]:
     """Join the rows of all paths and stations into the result tables.
 
     `bulk` holds the rows of the stations that were fitted together. `outlook` is the layout and the forecasts of a
     campaign with no readings. Returns the tables; apart from them, the table of the readings; the fitted curves and
-    lmfit results; and what maps and coverage need.
+    lmfit results; what maps and coverage need; and the inferences that the fits drew.
     """
-    tables = as_tables(_joined_frames(readings, results, bulk or {}), readings.simulated)
+    frames = _joined_frames(readings, results, bulk or {})
+    inferred = frames.pop("inferred", pd.DataFrame()).drop(columns="path", errors="ignore").to_dict("records")
+    tables = as_tables(frames, readings.simulated)
+    del frames  # A long log must not be held twice.
     if outlook:
         # Imported here, since only a campaign with no readings needs the libraries for maps.
         from surfimp.stages.derive.predicted_summaries import predicted_summaries
@@ -104,7 +107,7 @@ def gather(
     # Later stages make these two.
     del tables["changes"], tables["coverage"]
     fates = tables.pop("readings")
-    return tables, fates, _curves_and_lmfit(readings, results), estimates
+    return tables, fates, _curves_and_lmfit(readings, results), estimates, inferred
 
 
 def _joined_frames(

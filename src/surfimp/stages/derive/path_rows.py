@@ -11,6 +11,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import PathData, Profile
 from surfimp.earth.results import GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
+from surfimp.inferences import Inference
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -19,6 +20,7 @@ from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_rows, delta_status, sounding_samples
 from surfimp.stages.guard import guarded
+from surfimp.wording import count_text, frequency_text
 
 _STATUS_ORDER = ("misfit", "resolved", "bounded", "unresolved", "prior", "fixed")
 
@@ -54,6 +56,7 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
         for start_m, estimate in fit.undrilled
         if estimate.layer in path.ground.roles
     ]
+    tables["inferred"] = [inference._asdict() for inference in _floor_inferences(path, fit)]
     tables["relief"] = _relief_rows(path)
     tables["paths"] = [_path_facts(path) | _path_verdict(path, fit, tables["impedance"], tables["profiles"])]
     return _with_path_name(path, tables)
@@ -70,6 +73,21 @@ def _noise_shares(path: PathData, fit: LayerFit) -> dict[Key, float]:
     keys = {parameter.key for parameter in path.ground.free if parameter.sd is None and not parameter.shared}
     shares = {(line.layer, line.parameter): line.share for line in fit.budget if line.kind == "noise"}
     return {key: share for key, share in shares.items() if key in keys}
+
+
+def _floor_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
+    """A record of each noise floor that the fit found, and the campaign did not state."""
+    for profile, profile_fit, floor_dbuv_m in zip(path.profiles, fit.profiles, fit.floors_dbuv_m, strict=False):
+        if floor_dbuv_m is not None and profile.noise_floor_dbuv_m is None:
+            unit = "dB" if profile.relative else "dBµV/m"
+            yield Inference(
+                "noise_floor",
+                f"path {path.name}",
+                conclusion=f"at {frequency_text(profile.frequency_hz)} the receiver's noise floor is "
+                f"{floor_dbuv_m:.1f} {unit}, which leaves out {count_text(profile_fit.at_floor.sum(), 'reading')}",
+                evidence="the far readings stay at that level, while the fitted field falls well below it",
+                override="`receiver: {noise_floor_dbuv_m: LEVEL}`, or `noise: {find_floor: false}`",
+            )
 
 
 def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], profile_rows: list[Row]) -> Row:

@@ -11,11 +11,11 @@ from surfimp.campaign.loading import LoadedCampaign
 from surfimp.campaign.schema import Campaign
 from surfimp.coverage.forecast import Forecast
 from surfimp.earth.paths import FitSettings, PathData, shares_anything
-from surfimp.inferences import collecting
+from surfimp.inferences import Inference, collecting
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.rows.snow import nearest_readings, reach_m, snow_layers
-from surfimp.readers.survey.dating import changing_roles, of_every_survey, survey_inference, survey_warning
+from surfimp.readers.survey.dating import changing_roles, of_every_survey, survey_warning
 from surfimp.readers.survey.doubts import formula_warnings
 from surfimp.readers.survey.paths import fit_settings_of, masts_of
 from surfimp.readers.survey.survey import FieldData, Survey, read_survey
@@ -120,7 +120,7 @@ def ingest_surveys(campaign: LoadedCampaign, field_data: FieldData) -> tuple[dic
             surveys[survey.period.name] = _plan_survey(survey_campaign, survey, is_latest=survey.period is periods[-1])
 
     warnings = of_every_survey({name: ingested.plan["warnings"] for name, ingested in surveys.items()}, survey_warning)
-    every_inference = [*field_data.inferences, *grid_inferences, *of_every_survey(inferences, survey_inference)]
+    every_inference = [*field_data.inferences, *grid_inferences, *of_every_survey(inferences, Inference.of_survey)]
     seeds = {}
     for ingested in surveys.values():
         seeds |= {name: path.seed for name, path in ingested.paths.items()}
