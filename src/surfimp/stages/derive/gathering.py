@@ -91,7 +91,7 @@ def gather(
         tables |= typed(summaries(tables), readings.simulated)
         surveyed = _surveyed_places(tables)
     survey = readings.survey
-    not_fixed = tables["layer_summary"].query("status != 'fixed'")
+    not_fixed = tables["layer_summary"].query("status != 'fixed'").reset_index(drop=True)
     tables |= typed({"surveys": not_fixed.assign(start=survey.start, end=survey.end)}, readings.simulated)
     for table in tables.values():
         table["survey"] = pd.Series(survey.name, table.index, dtype=object)
