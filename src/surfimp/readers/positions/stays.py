@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import median_filter
 
 from surfimp.earth import judgement
@@ -89,8 +90,7 @@ class Run:
         self.knot_of_fix = distinct_of_fix // per_knot
         fixes = np.c_[distinct_s, self.fixes_m[first_fixes]]
         if per_knot > 1:
-            groups = np.split(fixes, range(per_knot, len(fixes), per_knot))
-            fixes = np.array([np.median(group, axis=0) for group in groups])
+            fixes = pd.DataFrame(fixes).groupby(np.arange(len(fixes)) // per_knot).median().to_numpy()
         self.time_s, self.knots_m = fixes[:, 0], fixes[:, 1:]
         self.course_m = _running_median_m(self.knots_m)
         """The knots, without the wild ones."""

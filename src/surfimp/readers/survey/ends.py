@@ -10,7 +10,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import span_m
-from surfimp.readers.positions.stays import Run, scatter_of
+from surfimp.readers.positions.stays import Run, resolution_m, scatter_of
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.masts import BEACON, SLEDGE, STILL, WANDER_M, Mast
 from surfimp.wording import names_text
@@ -95,8 +95,9 @@ def _outruns_receiver(readings: pd.DataFrame) -> bool:
     if transmitter_span_m <= _BEACON_SPAN_RATIO * receiver_span_m + judgement.MOVED_M:
         return False
     run = run_of(readings, readings.index, MAST)
-    stay_count = len(run.stays(scatter_of([run])))
-    return run.extent_m > WANDER_M and (stay_count == 0 or stay_count >= _BEACON_STOPS)
+    scatter_m = scatter_of([run])
+    stay_count = len(run.stays(scatter_m))
+    return run.extent_m > resolution_m(scatter_m, 1, 1) and (stay_count == 0 or stay_count >= _BEACON_STOPS)
 
 
 def _exchange_ends(rows: pd.DataFrame, index: pd.Index) -> None:
