@@ -94,7 +94,7 @@ def held(rows: pd.DataFrame, column: str) -> str:
 
 
 def report(seasons: list[dict[str, pd.DataFrame]]) -> None:
-    paths, surveys, changes, limit = (pd.concat([tables[name] for tables in seasons]) for name in seasons[0])
+    paths, surveys, changes, limit = map(pd.concat, zip(*(tables.values() for tables in seasons), strict=True))
     changed, unchanged = changes[changes["truth"] != 0], changes[changes["truth"] == 0]
     seen = changed["verdict"] == np.where(changed["truth"] > 0, "increased", "decreased")
     print(f"Simulated seasons: {len(seasons)}")

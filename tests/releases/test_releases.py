@@ -74,6 +74,8 @@ def test_the_stored_results_load_whole(stored, interface):
         old = read_csv(path)
         assert len(result.tables[path.stem]) == len(old)
         assert set(old.columns) <= set(result.tables[path.stem].columns)
+        for column in old.select_dtypes("float"):
+            assert result.tables[path.stem][column].astype(float).equals(old[column]), (path.name, column)
     assert set(result.maps) == {path.stem for path in stored.glob("results/maps/*.tif")}
 
 

@@ -100,10 +100,12 @@ def migrated(frames: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dic
             rows = tables[name]
             tables[name] = rows.assign(role=rows["layer"].map(roles).fillna(UNCLEAR), exceeds=_exceeds(rows))
     tables = as_tables(tables | _with_codes(tables), provenance["simulated"])
-    if tables["paths"].empty:
-        predicted = {name: tables[name].assign(paths_fitted=0) for name in ("summary", "layer_summary")}
-        return tables | typed(predicted, provenance["simulated"])
-    return tables | typed(summaries(tables), provenance["simulated"])
+    if "summary" not in frames:
+        return tables | typed(summaries(tables), provenance["simulated"])
+    # Stored summaries keep their values, which release 0.3 took over the resolved paths alone.
+    for name in ("summary", "layer_summary"):
+        tables[name]["paths_fitted"] = tables[name]["paths"].fillna(0)
+    return tables
 
 
 def _with_codes(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -105,7 +105,8 @@ def write_campaign(folder: Path, simulation: Simulation) -> None:
     masts = np.round(places, 6).T
     files = {"campaign.yaml": _campaign_text(simulation, masts)}
     truths, truth_maps = [], []
-    for date, thickness_m in simulation.season or [(None, simulation.main.low)]:
+    season: Sequence[tuple[datetime.date | None, float]] = simulation.season
+    for date, thickness_m in season or [(None, simulation.main.low)]:
         survey = replace(simulation, ground=simulation.ground.fixed_at({simulation.main.key: thickness_m}))
         # The ice keeps its pattern all season, and each survey has levels and noise of its own.
         rng = np.random.default_rng(simulation.seed)

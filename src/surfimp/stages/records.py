@@ -75,7 +75,7 @@ class Fits(NamedTuple):
 
 def lmfit_records(fits: Mapping[str, Fits]) -> dict[str, Record]:
     """Every survey's lmfit results, by the path's name; or by `survey/path`, if there are several surveys."""
-    records = {}
+    records: dict[str, Record] = {}
     for survey, survey_fits in fits.items():
         prefix = f"{survey}/" if len(fits) > 1 else ""
         records |= {prefix + path: record for path, record in survey_fits.lmfit.items()}

@@ -45,7 +45,7 @@ def survey_sentences(tables: dict[str, pd.DataFrame], provenance: dict[str, Any]
     if len(surveys) == 1:
         return [f"{heading}."]
     if record is surveys[-1]:
-        heading += f": the latest of {len(surveys)} surveys. Nothing below rests on the earlier ones."
+        heading += f": the latest of {len(surveys)} surveys, and fitted apart from the others."
     else:
         heading += f". THIS IS AN EARLIER SURVEY: the latest is {surveys[-1]['name']}."
     return [heading, *_change_sentence(tables), *_less_ground_sentence(record, surveys, noun(tables))]
@@ -121,6 +121,8 @@ def changes_table(tables: dict[str, pd.DataFrame]) -> ShownTable | None:
 def map_change_sentence(change: Raster) -> str:
     value, sd = change.bands[:, np.isfinite(change.bands[0])]
     error = WIDTH_95 / 2 * sd
+    if (np.abs(value) <= error).all():
+        return f"The {change.title} is within its error on all the ground that both surveys resolve."
     return (
         f"Map of the {change.title}: up on {np.mean(value > error):.0%} and down on {np.mean(value < -error):.0%} of "
         "the ground that both surveys resolve."

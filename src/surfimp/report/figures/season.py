@@ -75,7 +75,7 @@ def _draw_impedance(modulus: Axes, phase: Axes, rows: pd.DataFrame) -> None:
     if frequencies_hz:
         modulus.set_yscale("log")
         plain_log_ticks(modulus.yaxis)
-        phase.legend(*modulus.get_legend_handles_labels(), fontsize=8)
+        modulus.figure.legend(*modulus.get_legend_handles_labels(), loc="outside upper right", ncols=7, fontsize=8)
 
 
 def _draw_curve(axes: Axes, rows: pd.DataFrame, column: str, color: str, **style: Any) -> None:

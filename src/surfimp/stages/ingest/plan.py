@@ -121,7 +121,7 @@ def ingest_surveys(campaign: LoadedCampaign, field_data: FieldData) -> tuple[dic
 
     warnings = of_every_survey({name: ingested.plan["warnings"] for name, ingested in surveys.items()}, survey_warning)
     every_inference = [*field_data.inferences, *grid_inferences, *of_every_survey(inferences, Inference.of_survey)]
-    seeds = {}
+    seeds: dict[str, int] = {}
     for ingested in surveys.values():
         seeds |= {name: path.seed for name, path in ingested.paths.items()}
     records = [ingested.plan["record"] for ingested in surveys.values()]
