@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import surveys
-from helpers import FLAT, exact_profiles, fitted, holds, ice_ground, lake, pick, thickness, width
+from helpers import FLAT, exact_profiles, fitted, frame_of, holds, ice_ground, lake, pick, thickness, width
 from scipy.signal import lfilter
 
 import surfimp
@@ -60,6 +60,7 @@ def test_readings_at_the_noise_floor_are_left_out(stated, combine):
     assert thickness(tables)["value"] == pytest.approx(1, rel=0.04)
     assert tables["profiles"]["noise_floor_dbuv_m"][1] == pytest.approx(52, abs=1)
     assert "noise floor" in tables["profiles"]["warning"][1]
+    assert len(tables["inferred"]) == (0 if stated else tables["profiles"]["noise_floor_dbuv_m"].count())
 
 
 def test_each_kind_of_outside_knowledge_narrows_the_interval():
@@ -121,3 +122,18 @@ def test_soundings_that_disagree_widen_their_mean():
     spans = [row["delta_abs_hi"] / row["delta_abs_lo"] for row in rows]
     assert math.log(spans[0]) == pytest.approx(3.92 * 0.05 / math.sqrt(2), rel=0.03)
     assert spans[1] > 1.4
+
+
+def test_a_floor_that_the_fit_finds_is_listed_and_its_setting_turns_it_off():
+    [profile] = exact_profiles(lake(), frequencies_hz=(9e6,), distance_m=np.linspace(150, 9000, 60), noise_db=0.3)
+    readings = frame_of(
+        [replace(profile, field_dbuv_m=np.maximum(profile.field_dbuv_m, 52 + 0.2 * np.cos(np.arange(60))))]
+    )
+
+    def floors(**keys):
+        result = surfimp.fit(readings, "lake-ice", snow_m=0, earth="flat", sections=False, **keys)
+        return [record for record in result.provenance["inferences"] if record["topic"] == "noise_floor"]
+
+    [floor] = floors()
+    assert floor["subject"] == "path p" and "`noise: {find_floor: false}`" in floor["override"]
+    assert floors(noise={"find_floor": False}) == []
