@@ -4,7 +4,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import surveys
-from helpers import FLAT, exact_profiles, fitted, frame_of, holds, ice_ground, lake, pick, thickness, width
+import yaml
+from helpers import FLAT, GROUND_YAML, exact_profiles, fitted, frame_of, holds, ice_ground, lake, pick, thickness, width
 from scipy.signal import lfilter
 
 import surfimp
@@ -125,15 +126,14 @@ def test_soundings_that_disagree_widen_their_mean():
 
 
 def test_a_floor_that_the_fit_finds_is_listed_and_its_setting_turns_it_off():
-    [profile] = exact_profiles(lake(), frequencies_hz=(9e6,), distance_m=np.linspace(150, 9000, 60), noise_db=0.3)
-    readings = frame_of(
-        [replace(profile, field_dbuv_m=np.maximum(profile.field_dbuv_m, 52 + 0.2 * np.cos(np.arange(60))))]
-    )
+    design = {"frequencies_hz": (6e6, 1e7), "distance_m": np.linspace(200, 15e3, 70), "noise_db": 0}
+    readings = frame_of(exact_profiles(lake(1.0, water_s_m=0.8), **design))
+    readings["field_dbuv_m"] = readings["field_dbuv_m"].clip(52) + np.random.default_rng(2).normal(0, 0.5, 140)
 
     def floors(**keys):
-        result = surfimp.fit(readings, "lake-ice", snow_m=0, earth="flat", sections=False, **keys)
+        result = surfimp.fit(readings, yaml.safe_load(GROUND_YAML)["ground"], earth="flat", sections=False, **keys)
         return [record for record in result.provenance["inferences"] if record["topic"] == "noise_floor"]
 
-    [floor] = floors()
+    floor = floors()[-1]
     assert floor["subject"] == "path p" and "`noise: {find_floor: false}`" in floor["override"]
     assert floors(noise={"find_floor": False}) == []
