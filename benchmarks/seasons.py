@@ -32,7 +32,8 @@ CHANGE, FAULTY_SHARE = 0.3, 0.2
 ICE = "layer == 'ice' and parameter == 'thickness_m'"
 
 
-def simulate(folder: Path, seed: int) -> None:
+def simulate(folder: Path, seed: int) -> set[tuple[str, str]]:
+    """Write one season's campaign. Returns the survey and the path of each walk that has a fault."""
     rng = np.random.default_rng([seed, 3])
     design = field_trials.DESIGNS["fresh" if seed >= 500 else "tuning"]
     design = design[seed % len(design)]
@@ -51,21 +52,25 @@ def simulate(folder: Path, seed: int) -> None:
         season=list(zip(DATES, thicknesses_m, strict=True)),
     )
     write_campaign(folder, simulation)
-    for file in sorted(folder.glob("measurements-*.csv")):
+    faulty = set()
+    for date in DATES:
+        file = folder / f"measurements-{date}.csv"
         rows = pd.read_csv(file, comment="#")
-        for _, walk in rows.groupby("path"):
+        for path, walk in rows.groupby("path"):
             if rng.random() < FAULTY_SHARE:
+                faulty.add((str(date), path))
                 add_fault = field_trials.fault(rng.choice(field_trials.GEAR[:4]), design, rng)
                 for index, (_, profile) in enumerate(walk.groupby("frequency_khz")):
                     way = np.linspace(0, 1, len(profile))
                     rows.loc[profile.index, "field_dbuv_m"] = add_fault(profile["field_dbuv_m"].to_numpy(), way, index)
         rows.round(6).to_csv(file, index=False)
+    return faulty
 
 
 def season(seed: int) -> dict[str, pd.DataFrame]:
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
         folder = Path(scratch)
-        simulate(folder, seed)
+        faulty = simulate(folder, seed)
         result = surfimp.fit(folder / "campaign.yaml", "lake-ice", snow_m=0)
         truth = pd.read_csv(folder / "truth.csv").set_index(["survey", "path"])["thickness_m"]
         limit = result.map("ice_thickness_m_lo")
@@ -79,6 +84,11 @@ def season(seed: int) -> dict[str, pd.DataFrame]:
         return truth[pd.MultiIndex.from_frame(rows[[survey_column, "path"]])].to_numpy()
 
     paths, changes, surveys = (table.query(ICE) for table in (result.layers, result.changes, result.surveys))
+    changes = changes.assign(
+        clean=[
+            faulty.isdisjoint({(row.survey, row.path), (row.earlier_survey, row.path)}) for row in changes.itertuples()
+        ]
+    )
     return {
         "paths": paths.assign(truth=true_at(paths, "survey")),
         "surveys": surveys.assign(truth=surveys["survey"].map(truth.groupby("survey").median())),
@@ -94,7 +104,10 @@ def held(rows: pd.DataFrame, column: str) -> str:
 
 
 def report(seasons: list[dict[str, pd.DataFrame]]) -> None:
-    paths, surveys, changes, limit = map(pd.concat, zip(*(tables.values() for tables in seasons), strict=True))
+    def joined(name: str) -> pd.DataFrame:
+        return pd.concat([tables[name] for tables in seasons], ignore_index=True)
+
+    paths, surveys, changes, limit = map(joined, ("paths", "surveys", "changes", "limit"))
     changed, unchanged = changes[changes["truth"] != 0], changes[changes["truth"] == 0]
     seen = changed["verdict"] == np.where(changed["truth"] > 0, "increased", "decreased")
     print(f"Simulated seasons: {len(seasons)}")
@@ -103,6 +116,7 @@ def report(seasons: list[dict[str, pd.DataFrame]]) -> None:
     print(f"a change on {held(changes, 'change')}")
     print(f"a change of 30 % is seen on {seen.mean():.1%} of {len(changed)} paths")
     print(f"  growth on {seen[changed['truth'] > 0].mean():.1%}, and melt on {seen[changed['truth'] < 0].mean():.1%}")
+    print(f"  with no fault on either walk, on {seen[changed['clean']].mean():.1%} of {changed['clean'].sum()}")
     print(f"  the rest: {changed.loc[~seen, 'verdict'].value_counts().to_dict()}")
     false_share = unchanged["verdict"].isin(["increased", "decreased"]).mean()
     print(f"unchanged ice is called changed on {false_share:.1%} of {len(unchanged)}")

@@ -37,10 +37,10 @@ def path_changes(old: Tables, new: Tables) -> pd.DataFrame:
 
     resolved = (both["old_status"] == "resolved") & (both["new_status"] == "resolved")
     trusted = both["old_status"].isin(_TRUSTED) & both["new_status"].isin(_TRUSTED)
-    change = (both["new"] - both["old"]).where(resolved)
+    change = both["new"] - both["old"]
     error_below = error_of_change(both["new"] - both["new_lo"], both["old_hi"] - both["old"])
     error_above = error_of_change(both["new_hi"] - both["new"], both["old"] - both["old_lo"])
-    # Without two resolved values, only intervals that do not overlap show a change.
+    # Without two medians, only intervals that do not overlap show a change.
     low = (change - error_below).fillna(both["new_lo"] - both["old_hi"])
     high = (change + error_above).fillna(both["new_hi"] - both["old_lo"])
     conditions = {
@@ -54,7 +54,7 @@ def path_changes(old: Tables, new: Tables) -> pd.DataFrame:
     for side in ("old", "new"):
         both[side] = both[side].where(both[f"{side}_status"].isin(["resolved", "prior"]))
     return both.assign(
-        change=change,
+        change=change.where(resolved),
         change_lo=low.where(trusted),
         change_hi=high.where(trusted),
         verdict=verdict,
@@ -71,7 +71,8 @@ def survey_name(tables: Tables) -> str:
 
 def _estimates(tables: Tables, side: str) -> pd.DataFrame:
     """Layer parameters, then the modulus and phase of δ, in one shape. `side` names the columns of their values."""
-    layers = tables["layers"]
+    # A value that is not resolved is not shown, but its median still says which way it has changed.
+    layers = tables["layers"].assign(value=tables["layers"]["value"].fillna(tables["layers"]["median"]))
     parts = [layers[layers["status"] != "fixed"].assign(source="layers", frequency_hz=np.nan)]
     for name in ("delta_abs", "delta_phase_deg"):
         renamed = tables["impedance"].rename(columns={name + end: "value" + end for end in ("", "_lo", "_hi")})
