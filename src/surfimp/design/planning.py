@@ -1,6 +1,7 @@
 """What a survey can resolve, from the Fisher information of its readings; and how far it must go to see a beat.
 
-Beats carry the thickness in their spacing, which no fault of the gain moves.
+A beat is one cycle of interference between the surface wave and the space wave. Its length gives the thickness, and no
+fault of the receiver's gain changes that length.
 """
 
 import itertools
@@ -44,7 +45,7 @@ _LENGTH_SHARES = (0.05, 0.1, 0.2, 0.3, 0.5, 0.7)
 _TOP_SHARES = (0.3, 0.6, 1.0)
 _MOST_FREQUENCIES = 4
 # An ascent's height over its distance. Steeper than this, a real antenna's pattern matters.
-_STEEPEST = 0.25
+_STEEPEST_ASCENT = 0.25
 # Effort: setting up a frequency is worth this many readings, and so is travelling the longest path allowed.
 # The highest ascent is worth a quarter of that.
 _EFFORT_PER_FREQUENCY, _EFFORT_OF_LONGEST = 30, 100
@@ -53,8 +54,8 @@ _UNRESOLVED_SCORE = 0.4
 # Faults are weighed for this many of the designs that would be best without them.
 _SHORTLIST = 30
 
-
-_FREQUENCIES_HZ = np.r_[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, np.arange(2, 31)] * 1e6
+# The frequencies that are tried for the lowest that shows a beat.
+_BEAT_FREQUENCIES_HZ = np.r_[0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, np.arange(2, 31)] * 1e6
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Planner:
 
     Readings less than 10 dB above `floor_dbuv_m`, within reach of sky wave, or within a third of a wavelength
     of the mast count for nothing. `correlation_m` is the range of the noise along the path. Each fault of the gear
-    that is not `ruled_out` widens the errors by as much as clean readings would leave it possible.
+    that is not `ruled_out` widens the errors, by the probability that it would keep after readings that show no fault.
     """
 
     def __init__(
@@ -254,7 +255,7 @@ def _searched_designs(frequencies_hz: Sequence[float], longest_m: float, highest
     return [
         Design(choice, length_m, readings, top_m)
         for choice, length_m, readings, top_m in itertools.product(choices, lengths_m, reading_counts, tops_m)
-        if top_m < _STEEPEST * length_m or length_m == longest_m
+        if top_m < _STEEPEST_ASCENT * length_m or length_m == longest_m
     ]
 
 
@@ -294,7 +295,7 @@ def beat_at(planner: Planner, frequency_hz: float) -> Beat:
 
 def lowest_beating_hz(planner: Planner, length_m: float) -> float | None:
     """The lowest frequency, up to 30 MHz, that shows a beat on a path of this length."""
-    for frequency_hz in _FREQUENCIES_HZ:
+    for frequency_hz in _BEAT_FREQUENCIES_HZ:
         if beat_at(planner, frequency_hz).seen_by_m <= length_m:
             return float(frequency_hz)
     return None

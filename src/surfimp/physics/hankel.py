@@ -75,7 +75,7 @@ def _panels(
     outward = 2.0 ** np.arange(1, math.ceil(math.log2(max(smooth_from, 400 / r.min(), 4))) + 2)
     edges = np.r_[0, towards_zero, 1 - towards_one[::-1], 1, 1 + towards_one, 1.5, outward]
     half = np.diff(edges) / 2
-    centre = edges[:-1] + half - 1j * depth * (edges[:-1] >= _CORNER)
+    centre = edges[:-1] + half - 1j * np.where(edges[:-1] >= _CORNER, depth, 0.0)
     kept = []
     while 0 < centre.size < _MAX_PANELS:
         values = spectrum(centre[:, None] + half[:, None] * nodes)

@@ -1,4 +1,4 @@
-"""Each material: a plain medium, snow and slush, water, three kinds of ice, and forest."""
+"""Each material: a plain medium, water, snow and slush, three kinds of ice, and forest."""
 
 from typing import Any
 
@@ -42,23 +42,23 @@ PLAIN_MEDIUM = Material(
 )
 
 
-# The ratio of e − 1 along the trunks to that across them. The branches keep it finite, and it hardly changes δ.
-_ANISOTROPY = 5.0
 WATER_PERMITTIVITY = 80.0
-_PERMITTIVITY = {"permittivity": PERMITTIVITY.but(default=WATER_PERMITTIVITY)}
+_WATER_PROPERTIES = {"permittivity": PERMITTIVITY.but(default=WATER_PERMITTIVITY)}
 
 ANY_WATER = Material(
     plain_layers,
-    _PERMITTIVITY | {"conductivity_s_m": CONDUCTIVITY.but(required=True, local=True)},
+    _WATER_PROPERTIES | {"conductivity_s_m": CONDUCTIVITY.but(required=True, local=True)},
     WATER,
     from_salinity=True,
 )
 SEA_WATER = Material(
     plain_layers,
-    _PERMITTIVITY | {"conductivity_s_m": CONDUCTIVITY.but(default={"value": 2.7, "sd": 0.3}, local=True)},
+    _WATER_PROPERTIES | {"conductivity_s_m": CONDUCTIVITY.but(default={"value": 2.7, "sd": 0.3}, local=True)},
     WATER,
     from_salinity=True,
 )
+
+
 SETTLED_SNOW_KG_M3 = 300
 # Wet snow is about a third water. Its conduction outweighs this anyway.
 SLUSH_PERMITTIVITY = 30.0
@@ -68,9 +68,9 @@ def _snow(values: Values, frequency_hz: Any) -> list[Layer]:
     return [Layer(values["thickness_m"], dry_snow_permittivity(values["density_kg_m3"]), 0.0)]
 
 
-_DENSITY = {"value": SETTLED_SNOW_KG_M3, "sd": 60, "min": 50, "max": 550}
+_SNOW_DENSITY = {"value": SETTLED_SNOW_KG_M3, "sd": 60, "min": 50, "max": 550}
 DRY_SNOW = Material(
-    _snow, {"density_kg_m3": Property("density", "kg/m³", 0, 917, 1.5, "a weighed sample", _DENSITY)}, SNOW
+    _snow, {"density_kg_m3": Property("density", "kg/m³", 0, 917, 1.5, "a weighed sample", _SNOW_DENSITY)}, SNOW
 )
 SLUSH = Material(
     plain_layers,
@@ -86,26 +86,43 @@ SLUSH = Material(
 )
 
 
-def _ice(values: Values, frequency_hz: Any) -> list[Layer]:
+def _fresh_or_lake_ice(values: Values, frequency_hz: Any) -> list[Layer]:
     high_frequency, relaxing, loss_s_m = pure_ice(frequency_hz, values["temperature_c"])
     permittivity = values.get("permittivity", high_frequency)
     brine_s_m = values.get("conductivity_s_m", 0.0)
     return [Layer(values["thickness_m"], permittivity + relaxing, loss_s_m + brine_s_m)]
 
 
+_ICE_TEMPERATURE = {"temperature_c": TEMPERATURE.but(greatest=0.0, default=-10)}
+FRESH_ICE = Material(_fresh_or_lake_ice, _ICE_TEMPERATURE | BROKEN, ICE)
+LAKE_ICE = Material(
+    _fresh_or_lake_ice,
+    {
+        "permittivity": PERMITTIVITY.but(default={"value": 3.5, "sd": 0.3}),
+        "conductivity_s_m": CONDUCTIVITY,
+        **_ICE_TEMPERATURE,
+        **BROKEN,
+    },
+    ICE,
+    brine="stated",
+)
+
+
 # Slices from the top down, thinner where the brine grows fastest; and each one's salinity over the mean, as in the
 # 28 winter cores of MOSAiC: in first-year ice, and in second-year ice that a summer has drained.
 _SLICE_EDGES = (0.0, 0.4, 0.7, 0.88, 1.0)
-_FIRST_YEAR, _DRAINED = (0.96, 0.94, 0.98, 1.3), (0.24, 0.79, 1.75, 2.85)
+_FIRST_YEAR_SALINITIES, _DRAINED_SALINITIES = (0.96, 0.94, 0.98, 1.3), (0.24, 0.79, 1.75, 2.85)
 # Sea water freezes here, and in winter the temperature runs straight from the top of the ice to this.
-_BOTTOM_C = -1.8
+_SEA_ICE_BOTTOM_C = -1.8
 
 
 def _sea_ice(values: Values, frequency_hz: Any) -> list[Layer]:
     layers = []
-    for top, bottom, first_year, drained in zip(_SLICE_EDGES, _SLICE_EDGES[1:], _FIRST_YEAR, _DRAINED, strict=False):
+    for top, bottom, first_year, drained in zip(
+        _SLICE_EDGES, _SLICE_EDGES[1:], _FIRST_YEAR_SALINITIES, _DRAINED_SALINITIES, strict=False
+    ):
         relative_salinity = first_year + (drained - first_year) * values["drainage"]
-        temperature_c = values["temperature_c"] + (_BOTTOM_C - values["temperature_c"]) * (top + bottom) / 2
+        temperature_c = values["temperature_c"] + (_SEA_ICE_BOTTOM_C - values["temperature_c"]) * (top + bottom) / 2
         brine = brine_volume(relative_salinity * values["salinity_psu"], temperature_c)
         high_frequency, relaxing, loss_s_m = pure_ice(frequency_hz, temperature_c)
         upright_s_m = brine_conductivity_s_m(temperature_c) * brine ** values["brine_exponent"]
@@ -120,19 +137,6 @@ def _sea_ice(values: Values, frequency_hz: Any) -> list[Layer]:
     return layers[-1:] if np.all(np.isinf(values["thickness_m"])) else layers
 
 
-_FROZEN = {"temperature_c": TEMPERATURE.but(greatest=0.0, default=-10)}
-FRESH_ICE = Material(_ice, _FROZEN | BROKEN, ICE)
-LAKE_ICE = Material(
-    _ice,
-    {
-        "permittivity": PERMITTIVITY.but(default={"value": 3.5, "sd": 0.3}),
-        "conductivity_s_m": CONDUCTIVITY,
-        **_FROZEN,
-        **BROKEN,
-    },
-    ICE,
-    brine="stated",
-)
 SEA_ICE = Material(
     _sea_ice,
     {
@@ -151,7 +155,11 @@ SEA_ICE = Material(
 )
 
 
-def canopy(height_m: Any, permittivity: Any, conductivity_s_m: Any, anisotropy: Any = _ANISOTROPY) -> Layer:
+# The ratio of e − 1 along the trunks to that across them. The branches keep it finite, and it hardly changes δ.
+_FOREST_ANISOTROPY = 5.0
+
+
+def canopy(height_m: Any, permittivity: Any, conductivity_s_m: Any, anisotropy: Any = _FOREST_ANISOTROPY) -> Layer:
     """A canopy as an anisotropic layer, from its vertical permittivity and conductivity."""
     across = 1 + (permittivity - 1) / anisotropy, conductivity_s_m / anisotropy
     return Layer(height_m, *across, permittivity, conductivity_s_m, canopy=True)
@@ -162,17 +170,17 @@ def _forest(values: Values, frequency_hz: Any) -> list[Layer]:
     return [canopy(*(values[name] for name in names))]
 
 
-_PERMITTIVITY_RANGE, _CONDUCTIVITY_RANGE = ({"min": low, "max": high} for low, high in judgement.CANOPY[2:])
+_FOREST_PERMITTIVITY, _FOREST_CONDUCTIVITY_S_M = ({"min": low, "max": high} for low, high in judgement.CANOPY[2:])
 FOREST = Material(
     _forest,
     {
         "vertical_permittivity": PERMITTIVITY.but(
-            words="vertical permittivity", greatest=5, measured_by=PUBLISHED, default=_PERMITTIVITY_RANGE
+            words="vertical permittivity", greatest=5, measured_by=PUBLISHED, default=_FOREST_PERMITTIVITY
         ),
         "vertical_conductivity_s_m": CONDUCTIVITY.but(
-            words="vertical conductivity", greatest=0.01, measured_by=PUBLISHED, default=_CONDUCTIVITY_RANGE
+            words="vertical conductivity", greatest=0.01, measured_by=PUBLISHED, default=_FOREST_CONDUCTIVITY_S_M
         ),
-        "anisotropy": Property("anisotropy", "", 1, 100, 2, PUBLISHED, _ANISOTROPY),
+        "anisotropy": Property("anisotropy", "", 1, 100, 2, PUBLISHED, _FOREST_ANISOTROPY),
     },
     CANOPY,
 )

@@ -17,13 +17,14 @@ from surfimp.physics.constants import FloatArray
 _FAR_OUTSIDE = -1e6
 
 # A mosaic reaches this many cells beyond its disc, and is thinned to hold no more than this many.
-_MARGIN_CELLS, _MOST_CELLS = 4, 10_000_000
+_MARGIN_CELLS, _MOST_MOSAIC_CELLS = 4, 10_000_000
 # Tiles are ranked by the size of their cells, in steps of this factor.
-_LIKE_CELLS = 1.5
+_LIKE_CELLS_RATIO = 1.5
+
 # A place this many cells from known ones, as on a seam between thinned tiles, still counts as known.
 _SEAM_CELLS = 1.5
-# Two samples to a cell, within these numbers along a line.
-_SAMPLES = (50, 4000)
+# A line of elevations has two samples to a cell, within these least and greatest numbers.
+_ELEVATION_SAMPLES = (50, 4000)
 
 
 @dataclass(frozen=True)
@@ -167,13 +168,13 @@ def mosaic(tiles: list[GriddedField], disc: Disc, name: str) -> tuple[GriddedFie
     boxes = np.array([_box(lattice, tile.edge_places()) for tile in tiles])
     low, high = _box(lattice, places_on(disc), _MARGIN_CELLS)
     low, high = np.maximum(low, boxes[:, 0].min(axis=0)), np.minimum(high, boxes[:, 1].max(axis=0))
-    step = max(math.ceil(math.sqrt(np.prod(np.maximum(high - low, 0)) / _MOST_CELLS)), 1)
+    step = max(math.ceil(math.sqrt(np.prod(np.maximum(high - low, 0)) / _MOST_MOSAIC_CELLS)), 1)
     rows, columns = (np.arange(start, stop, step) for start, stop in zip(low, high, strict=True))
     y = lattice.first[0] + rows * (lattice.first[1] - lattice.first[0])
     x = lattice.second[0] + columns * (lattice.second[1] - lattice.second[0])
 
     values = np.full((len(y), len(x)), np.nan)
-    fineness = [round(math.log(tile.cell_m / finest.cell_m, _LIKE_CELLS)) for tile in tiles]
+    fineness = [round(math.log(tile.cell_m / finest.cell_m, _LIKE_CELLS_RATIO)) for tile in tiles]
     for index in np.argsort(fineness, kind="stable"):
         (top, left), (bottom, right) = boxes[index] + [[-1], [1]]
         in_rows, in_columns = (rows >= top) & (rows < bottom), (columns >= left) & (columns < right)
@@ -244,7 +245,7 @@ class Elevation:
         A line runs straight across a gap, and level beyond the last known place. One that meets no known place is
         level at the elevation nearest to its start.
         """
-        distance_m = np.linspace(0, length_m, int(np.clip(2 * length_m / self.cell_m, *_SAMPLES)))
+        distance_m = np.linspace(0, length_m, int(np.clip(2 * length_m / self.cell_m, *_ELEVATION_SAMPLES)))
         elevation_m, _, away = self.surface.at(*destination(*start, azimuths_deg[:, None], distance_m))
         known = away <= _SEAM_CELLS
         for line_m, line_known in zip(elevation_m, known, strict=True):

@@ -15,7 +15,7 @@ from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.rivals.sections import fit_sections, fit_stated_sections
 from surfimp.inversion.paths.routine import BestFit, Diagnosis, Effort, Fit, best_fit, explore, sampled
 from surfimp.inversion.paths.search.best import with_ground
-from surfimp.inversion.paths.search.elsewhere import every_place
+from surfimp.inversion.paths.search.elsewhere import with_other_minima
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.paths.verdict.branches import Branch
@@ -62,7 +62,7 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
     changing = _changing_ground(task, uniform, [rival for rival, _ in variants], sectioning_rng)
 
     # Sample.
-    likeliest = sampled(every_place(uniform, task.elsewhere), sampling_rng, _EFFORT)
+    likeliest = sampled(with_other_minima(uniform, task.elsewhere), sampling_rng, _EFFORT)
     branches = _branches(task, likeliest, variants, sampling_rng)
 
     # Judge.

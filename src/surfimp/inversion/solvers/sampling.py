@@ -259,7 +259,7 @@ def _distinct_hypotheses(
         excess_width = np.einsum("hij,ij->h", covariances, precision) - len(precision)
         distances.append(np.einsum("hi,ij,hj->h", gap, precision, gap) + np.abs(excess_width))
         to_nearest = np.min(distances, axis=0)
-        need = probabilities * (to_nearest > _ALIKE) * np.log1p(to_nearest)
+        need = np.where(to_nearest > _ALIKE, probabilities, 0.0) * np.log1p(to_nearest)
         if len(chosen) == _NEW_COMPONENTS or need.max() < _NEGLIGIBLE:
             return chosen, np.bincount(np.argmin(distances, axis=0), probabilities, len(chosen))
         chosen.append(int(np.argmax(need)))
@@ -284,9 +284,9 @@ def _repairs(
     wanted: int,
     rng: np.random.Generator,
 ) -> tuple[FloatArray, FloatArray, np.ndarray]:
-    """The means, precisions and counts of new components.
+    """The means, precisions and counts of components to add where the mixture covers the posterior too thinly.
 
-    They lie at heavy samples among the `undersampled`, and one more has the spread of the samples as a whole.
+    They lie at the samples of greatest weight among the `undersampled`. One more has the spread of all the samples.
     """
     # With Gumbel noise, the greatest are a draw without replacement in proportion to the squared weights.
     urgency = np.log(weights * undersampled + 1e-300) * 2 + rng.gumbel(size=len(weights))

@@ -1,4 +1,4 @@
-"""One variable of a NetCDF file, as a grid.
+"""One variable of a NetCDF file, as a grid: its coordinates and CRS, its time, and the variables that go with it.
 
 netCDF4 reads it, since it honours `valid_range` and the default fill value, and loads no axis unasked.
 """
@@ -26,45 +26,51 @@ from surfimp.readers.grids.units import axis_unit_m
 from surfimp.wording import names_text
 
 _PLACE_ROLES = ("latitude", "longitude")
-_ERROR = re.compile(r"uncert|error|(?<![a-z])(unc|err|sd|std|stddev|stdev|sigma)(?![a-z])|standard.deviation")
-_NO_VALUE = re.compile(r"flag|status|quality|count|number.of")
-_CONCENTRATION = re.compile(r"siconc|aice|ice_?conc|sic|fice|iiceconc")
-_YEAR_ZERO = "0000-01-01T00:00:00"
+_SHORT_PLACE_NAMES = {
+    "latitude": ("lat", "nav_lat", "tlat", "lat_rho"),
+    "longitude": ("lon", "nav_lon", "tlon", "lon_rho"),
+}
 # The attributes that may hold a whole CRS, in the order in which they are tried.
-_WRITTEN_OUT = "crs_wkt spatial_ref esri_pe_string proj_crs_code epsg_code srid proj4_string proj4 proj4text crs"
+_CRS_ATTRIBUTES = "crs_wkt spatial_ref esri_pe_string proj_crs_code epsg_code srid proj4_string proj4 proj4text crs"
 # ERDDAP moves a grid mapping's attributes among the file's own, under this prefix.
-_FLATTENED = "grid_mapping_"
+_ERDDAP_PREFIX = "grid_mapping_"
 # No false origin lies farther off. One that would is in metres, whatever the axes are in.
-_FARTHEST_M = 5e7
-_SHORT_NAMES = {"latitude": ("lat", "nav_lat", "tlat", "lat_rho"), "longitude": ("lon", "nav_lon", "tlon", "lon_rho")}
+_FARTHEST_ORIGIN_M = 5e7
+
+_YEAR_ZERO = "0000-01-01T00:00:00"
+
+# Words in the names of variables that hold errors, that hold no physical value, and that hold a concentration of ice.
+_ERROR_WORDS = re.compile(r"uncert|error|(?<![a-z])(unc|err|sd|std|stddev|stdev|sigma)(?![a-z])|standard.deviation")
+_NO_VALUE_WORDS = re.compile(r"flag|status|quality|count|number.of")
+_CONCENTRATION_NAMES = re.compile(r"siconc|aice|ice_?conc|sic|fice|iiceconc")
 
 
-def text_of(variable: Any, name: str) -> str:
+def _attribute(variable: Any, name: str) -> str:
     """One attribute as text, or "" if the variable lacks it."""
     return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
 
 
-def words_of(variable: Any) -> str:
+def _names_of(variable: Any) -> str:
     """All the variable's names in lower case, to be searched for words."""
-    return " ".join([variable.name, text_of(variable, "standard_name"), text_of(variable, "long_name")]).lower()
+    return " ".join([variable.name, _attribute(variable, "standard_name"), _attribute(variable, "long_name")]).lower()
 
 
-def role_of(variable: Any) -> str:
+def _coordinate_role(variable: Any) -> str:
     """Which coordinate a variable is: `latitude`, `longitude`, `x`, `y` or `time`; or else its axis or its name."""
-    unit = text_of(variable, "units").lower()
-    name = (text_of(variable, "standard_name") or variable.name).lower()
+    unit = _attribute(variable, "units").lower()
+    name = (_attribute(variable, "standard_name") or variable.name).lower()
     if name.startswith(("grid_l", "projection_")):
         return "y" if name in ("grid_latitude", "projection_y_coordinate") else "x"
     for role, letter in (("latitude", "n"), ("longitude", "e")):
-        if re.match(f"degrees?_?{letter}", unit) or name in (role, *_SHORT_NAMES[role]):
+        if re.match(f"degrees?_?{letter}", unit) or name in (role, *_SHORT_PLACE_NAMES[role]):
             return role
     if " since " in unit or name == "time":
         return "time"
     x_or_y = re.fullmatch(r"([xy])(c|grid|dim|_?coord\w*)?", name)
-    return text_of(variable, "axis").lower() or (x_or_y[1] if x_or_y else name)
+    return _attribute(variable, "axis").lower() or (x_or_y[1] if x_or_y else name)
 
 
-def axes_of(
+def _crs_and_axes(
     file: Any, variable: Any, dimensions: list[str], stated_crs: str | None
 ) -> tuple[str, tuple[FloatArray, FloatArray] | None]:
     """The CRS, and the axes y and x in its unit; or "" and None if the file does not give them surely."""
@@ -72,14 +78,14 @@ def axes_of(
     if not all(name in file.variables and file[name].ndim == 1 for name in dimensions):
         return "", None
     axes = [file[name] for name in dimensions]
-    y, x = map(degrees_or_numbers, axes)
-    if [role_of(axis) for axis in axes] == ["latitude", "longitude"]:
+    y, x = map(_degrees_or_numbers, axes)
+    if [_coordinate_role(axis) for axis in axes] == ["latitude", "longitude"]:
         return "EPSG:4326", (y, np.unwrap(x, period=360))
 
-    units = [text_of(axis, "units").lower() for axis in axes]
+    units = [_attribute(axis, "units").lower() for axis in axes]
     y_unit_m, x_unit_m = map(axis_unit_m, units)
-    written_crs = _written_out(mapping)
-    crs = settled_crs(written_crs or _from_parameters(mapping, x_unit_m or 1.0), stated_crs)
+    written_crs = _crs_written_out(mapping)
+    crs = settled_crs(written_crs or _crs_from_parameters(mapping, x_unit_m or 1.0), stated_crs)
     if not crs:
         return "", None
     if crs.is_projected and y_unit_m and x_unit_m:
@@ -92,43 +98,43 @@ def axes_of(
     return (crs.to_wkt(), (y, x)) if in_crs_unit else ("", None)
 
 
-def degrees_or_numbers(variable: Any, index: Any = slice(None)) -> FloatArray:
+def _degrees_or_numbers(variable: Any, index: Any = slice(None)) -> FloatArray:
     """A variable's values as floats, with NaN for gaps. Radians are turned into degrees."""
     values = np.ma.filled(variable[index].astype(float), np.nan)
-    return np.degrees(values) if text_of(variable, "units").lower().startswith("rad") else values
+    return np.degrees(values) if _attribute(variable, "units").lower().startswith("rad") else values
 
 
 def _grid_mapping(file: Any, variable: Any) -> dict[str, Any]:
     """The attributes of the variable's grid mapping, or of the only one there is, or else of the file."""
-    holder = file.variables.get(text_of(variable, "grid_mapping").partition(":")[0])
+    holder = file.variables.get(_attribute(variable, "grid_mapping").partition(":")[0])
     if holder is None:
         mappings = [
             other for other in file.variables.values() if {"grid_mapping_name", "crs_wkt"} & set(other.ncattrs())
         ]
         holder = mappings[0] if len(mappings) == 1 else file
     attributes = {key: holder.getncattr(key) for key in holder.ncattrs()}
-    return {key.removeprefix(_FLATTENED): value for key, value in attributes.items()} | attributes
+    return {key.removeprefix(_ERDDAP_PREFIX): value for key, value in attributes.items()} | attributes
 
 
-def _written_out(mapping: dict[str, Any]) -> CRS | None:
+def _crs_written_out(mapping: dict[str, Any]) -> CRS | None:
     """The CRS that an attribute gives whole, as WKT, a PROJ string or an EPSG code."""
     lower = {key.lower(): value for key, value in mapping.items()}
-    for key in _WRITTEN_OUT.split():
+    for key in _CRS_ATTRIBUTES.split():
         with suppress(CRSError, KeyError):
             return CRS.from_user_input(str(lower[key]))
     return None
 
 
-def _from_parameters(mapping: dict[str, Any], unit_m: float) -> CRS | None:
+def _crs_from_parameters(mapping: dict[str, Any], unit_m: float) -> CRS | None:
     """The CRS from CF's parameters. CF gives the false origin in the axes' unit, and PROJ takes it in metres."""
     with suppress(CRSError, KeyError, ValueError, TypeError):
         origin = {key: float(mapping.get(key, 0)) for key in ("false_easting", "false_northing")}
-        scale = unit_m if unit_m * max(map(abs, origin.values())) < _FARTHEST_M else 1.0
+        scale = unit_m if unit_m * max(map(abs, origin.values())) < _FARTHEST_ORIGIN_M else 1.0
         return CRS.from_cf(mapping | {key: offset * scale for key, offset in origin.items() if key in mapping})
     return None
 
 
-class _Bounds(NamedTuple):
+class _TimeBounds(NamedTuple):
     """The period over which one value is a mean, as ISO times."""
 
     start: str
@@ -136,7 +142,7 @@ class _Bounds(NamedTuple):
     end: str
 
 
-def time_index(file: Any, dimension: str, wanted: str, variable: Any, notes: list[str]) -> int:
+def _time_index(file: Any, dimension: str, wanted: str, variable: Any, notes: list[str]) -> int:
     """The index of the time that the campaign asks for, by its number or by the beginning of an ISO time.
 
     A mean that has bounds goes by their middle, wherever its stamp lies.
@@ -159,55 +165,55 @@ def time_index(file: Any, dimension: str, wanted: str, variable: Any, notes: lis
         raise GridError(f"say which one of its times to take, as in `time: {example}`; it has {names_text(choices)}")
 
     stamp = stamps[matches[0]]
-    is_mean = re.search(r"time:\s*(\w+:\s*)*mean", text_of(variable, "cell_methods"))
+    is_mean = re.search(r"time:\s*(\w+:\s*)*mean", _attribute(variable, "cell_methods"))
     asks_for_month = len(text) == len("2021-03")
     if is_mean and not bounds and asks_for_month and stamp.endswith("-01T00:00:00"):
         notes.append(f"its mean stamped {stamp[:10]} has no bounds, and may be that of the month before")
     return matches[0]
 
 
-def _stamps_and_bounds(file: Any, dimension: str) -> tuple[list[str], list[_Bounds]]:
+def _stamps_and_bounds(file: Any, dimension: str) -> tuple[list[str], list[_TimeBounds]]:
     """Each time in ISO form, or its index if it cannot be read as a date; and its bounds, if the file has any."""
     stamps = [str(index) for index in range(len(file.dimensions[dimension]))]
     bounds = []
     with suppress(ValueError, AttributeError, LookupError, OverflowError):
         axis = file[dimension]
         stamps = _iso_times(axis[:], axis)
-        limits = file.variables[text_of(axis, "bounds")]
+        limits = file.variables[_attribute(axis, "bounds")]
         if limits.shape == (len(stamps), 2):
             start, end = np.sort(limits[:], axis=1).T
             starts, middles, ends = (_iso_times(numbers, axis) for numbers in (start, (start + end) / 2, end))
-            bounds = [_Bounds(*period) for period in zip(starts, middles, ends, strict=True)]
+            bounds = [_TimeBounds(*period) for period in zip(starts, middles, ends, strict=True)]
     return stamps, bounds
 
 
 def _iso_times(numbers: Any, axis: Any) -> list[str]:
-    dates: Any = netCDF4.num2date(numbers, axis.units, text_of(axis, "calendar") or "standard")
+    dates: Any = netCDF4.num2date(numbers, axis.units, _attribute(axis, "calendar") or "standard")
     return [date.strftime("%Y-%m-%dT%H:%M:%S") for date in dates]
 
 
-def errors_of(variable: Any, grids: dict[str, Any], notes: list[str]) -> Any:
+def _errors_variable(variable: Any, grids: dict[str, Any], notes: list[str]) -> Any:
     """The one of the file's `grids` that holds this variable's standard deviations. None if none or several may."""
     candidates = [other for other in grids.values() if other is not variable and _holds_errors_of(other, variable)]
     for preferred in ("total", "standard_error"):
-        candidates = [other for other in candidates if preferred in words_of(other)] or candidates
+        candidates = [other for other in candidates if preferred in _names_of(other)] or candidates
     if len(candidates) > 1:
         notes.append(f"its errors may be any of {names_text(other.name for other in candidates)}; choose one with `sd`")
     return candidates[0] if len(candidates) == 1 else None
 
 
 def _holds_errors_of(other: Any, variable: Any) -> bool:
-    words = words_of(other)
-    if not _ERROR.search(words) or _NO_VALUE.search(words):
+    words = _names_of(other)
+    if not _ERROR_WORDS.search(words) or _NO_VALUE_WORDS.search(words):
         return False
     return (
-        other.name in text_of(variable, "ancillary_variables").split()
+        other.name in _attribute(variable, "ancillary_variables").split()
         or other.name.startswith(f"{variable.name}_")
-        or text_of(other, "standard_name") == f"{text_of(variable, 'standard_name')} standard_error"
+        or _attribute(other, "standard_name") == f"{_attribute(variable, 'standard_name')} standard_error"
     )
 
 
-def concentrations_of(variable: Any, grids: dict[str, Any]) -> list[Any]:
+def _concentration_variables(variable: Any, grids: dict[str, Any]) -> list[Any]:
     """Those of the file's `grids` that hold a concentration of ice, and have no dimension that the variable lacks."""
     return [
         other
@@ -217,15 +223,15 @@ def concentrations_of(variable: Any, grids: dict[str, Any]) -> list[Any]:
 
 
 def _is_concentration(variable: Any) -> bool:
-    if _ERROR.search(words_of(variable)):
+    if _ERROR_WORDS.search(_names_of(variable)):
         return False
-    has_usual_name = bool(_CONCENTRATION.fullmatch(variable.name.lower()))
-    return has_usual_name or text_of(variable, "standard_name") == "sea_ice_area_fraction"
+    has_usual_name = bool(_CONCENTRATION_NAMES.fullmatch(variable.name.lower()))
+    return has_usual_name or _attribute(variable, "standard_name") == "sea_ice_area_fraction"
 
 
-def thickness_of(variable: Any) -> str | None:
+def _thickness_of(variable: Any) -> str | None:
     """Whether the variable's `cell_methods` make it a mean over the `floes` or the whole `cell`; or else None."""
-    methods = re.sub(r"\(.*?\)", "", text_of(variable, "cell_methods").lower())
+    methods = re.sub(r"\(.*?\)", "", _attribute(variable, "cell_methods").lower())
     if re.search(r"where\s+(sea_|lake_|floating_)?ice\b(?!\s+over)", methods):
         return "floes"
     return "cell" if re.search(r"area:\s*(\w+:\s*)*mean", methods) else None
@@ -247,11 +253,13 @@ def times_of(path: Path, wanted: Quantity) -> list[GridTime]:
     _refuse_other_files(path)
     with netCDF4.Dataset(path) as file:
         variable = _chosen_variable(_grid_variables(file), wanted.variable, of_errors=False)
-        dimensions = [name for name in variable.dimensions if name in file.variables and role_of(file[name]) == "time"]
+        dimensions = [
+            name for name in variable.dimensions if name in file.variables and _coordinate_role(file[name]) == "time"
+        ]
         if not dimensions:
             return []
         stamps, bounds = _stamps_and_bounds(file, dimensions[0])
-        numbers = [time_index(file, dimensions[0], wanted.time, variable, [])] if wanted.time else range(len(stamps))
+        numbers = [_time_index(file, dimensions[0], wanted.time, variable, [])] if wanted.time else range(len(stamps))
     times = []
     for number in numbers:
         period = bounds[number] if bounds else [stamps[number]] * 3
@@ -284,7 +292,9 @@ def _grid_file(file: Any, file_name: str, wanted: Quantity, of_errors: bool) -> 
     variable = _chosen_variable(grids, wanted.variable, of_errors)
     if max(variable.shape) > limits.MAX_GRID_SIDE:
         raise GridError(f"an axis has {max(variable.shape):,} cells, above the limit of {limits.MAX_GRID_SIDE:,}")
-    roles = {name: role_of(file[name]) if name in file.variables else name.lower() for name in variable.dimensions}
+    roles = {
+        name: _coordinate_role(file[name]) if name in file.variables else name.lower() for name in variable.dimensions
+    }
     places = _place_variables(file, variable)
     horizontal = _horizontal_dimensions(roles, places[0] if places else variable)
 
@@ -302,24 +312,26 @@ def _grid_file(file: Any, file_name: str, wanted: Quantity, of_errors: bool) -> 
     source = GridFile(
         (row_count, column_count),
         band(variable),
-        thickness_of=thickness_of(variable),
-        description=words_of(variable),
+        thickness_of=_thickness_of(variable),
+        description=_names_of(variable),
         notes=notes,
     )
-    errors = grids.get(wanted.grid_sd) if wanted.grid_sd else errors_of(variable, grids, notes)
+    errors = grids.get(wanted.grid_sd) if wanted.grid_sd else _errors_variable(variable, grids, notes)
     if errors is not None:
         source.errors = band(errors)
-    if errors is not None and not wanted.grid_sd and errors.name not in text_of(variable, "ancillary_variables"):
+    if errors is not None and not wanted.grid_sd and errors.name not in _attribute(variable, "ancillary_variables"):
         conclusion = f"{errors.name} holds the standard deviations of {variable.name}"
         infer("errors", file_name, conclusion=conclusion, evidence="its names say so", override="`sd`")
-    concentrations = [other for other in concentrations_of(variable, grids) if set(horizontal) <= set(other.dimensions)]
+    concentrations = [
+        other for other in _concentration_variables(variable, grids) if set(horizontal) <= set(other.dimensions)
+    ]
     # A product's raw and filtered forms add a suffix to the name of its main one.
     concentrations.sort(key=lambda other: len(other.name))
     source.concentrations = list(map(band, concentrations))
     if places:
         latitude, longitude = places
         source.places = band(latitude).read, band(longitude).read
-    source.crs, source.axes = axes_of(file, variable, horizontal, None if of_errors and places else wanted.crs)
+    source.crs, source.axes = _crs_and_axes(file, variable, horizontal, None if of_errors and places else wanted.crs)
     if source.places is None and source.axes is None:
         raise GridError(
             f"{variable.name} has neither latitudes and longitudes, nor axes with a unit and a CRS; {NO_CRS}"
@@ -334,7 +346,7 @@ def _fixed_indices(
     indices = {}
     for name, role in roles.items():
         if role == "time":
-            indices[name] = time_index(file, name, wanted.time or "", variable, notes)
+            indices[name] = _time_index(file, name, wanted.time or "", variable, notes)
         else:
             indices[name] = _level_index(file, name, wanted)
     return indices
@@ -355,16 +367,18 @@ def _band(main: Any, horizontal: list[str], fixed_indices: dict[str, int], varia
         raise GridError(f"{variable.name} is not on the same grid as {main.name}")
     if isinstance(variable.chunking(), list) and math.prod(variable.chunking()) > limits.MAX_BLOCK_CELLS:
         raise GridError(f"{variable.name} is stored in chunks of over {limits.MAX_BLOCK_CELLS:,} cells; rechunk it")
-    return Band(partial(_read, variable, horizontal, fixed_indices), text_of(variable, "units"), variable.name)
+    return Band(
+        partial(_read_window, variable, horizontal, fixed_indices), _attribute(variable, "units"), variable.name
+    )
 
 
 def _grid_variables(file: Any) -> dict[str, Any]:
     """The numeric variables of two dimensions or more that are neither positions nor bounds."""
-    bounds = {text_of(variable, "bounds") for variable in file.variables.values()}
+    bounds = {_attribute(variable, "bounds") for variable in file.variables.values()}
     grids = {}
     for name, variable in file.variables.items():
         is_numeric = getattr(variable.dtype, "kind", "U") in "iuf"
-        if is_numeric and variable.ndim >= 2 and name not in bounds and role_of(variable) not in _PLACE_ROLES:
+        if is_numeric and variable.ndim >= 2 and name not in bounds and _coordinate_role(variable) not in _PLACE_ROLES:
             grids[name] = variable
     return grids
 
@@ -377,7 +391,7 @@ def _chosen_variable(grids: dict[str, Any], wanted_name: str | None, of_errors: 
         return only
     choices = []
     for name, variable in grids.items():
-        standard_name = text_of(variable, "standard_name")
+        standard_name = _attribute(variable, "standard_name")
         choices.append(f"{name} ({standard_name})" if standard_name else name)
     ask = "it must have one variable, or one named as the grid's" if of_errors else "name its variable with `variable`"
     raise GridError(f"{ask}; it has {names_text(choices, 30) or 'none of two dimensions'}")
@@ -385,21 +399,21 @@ def _chosen_variable(grids: dict[str, Any], wanted_name: str | None, of_errors: 
 
 def _place_variables(file: Any, variable: Any) -> tuple[Any, Any] | None:
     """The variables that hold each cell's latitude and longitude, preferring those that `coordinates` names."""
-    named = text_of(variable, "coordinates").split()
+    named = _attribute(variable, "coordinates").split()
     dimensions = set(variable.dimensions)
     planes = [other for other in file.variables.values() if other.ndim == 2 and set(other.dimensions) <= dimensions]
     planes.sort(key=lambda plane: plane.name not in named)
-    latitudes = [plane for plane in planes if role_of(plane) == "latitude"]
-    longitudes = [plane for plane in planes if role_of(plane) == "longitude"]
+    latitudes = [plane for plane in planes if _coordinate_role(plane) == "latitude"]
+    longitudes = [plane for plane in planes if _coordinate_role(plane) == "longitude"]
     return (latitudes[0], longitudes[0]) if latitudes and longitudes else None
 
 
-def _read(
+def _read_window(
     variable: Any, horizontal: list[str], fixed_indices: dict[str, int], rows: slice, columns: slice
 ) -> FloatArray:
     """The values as [row, column], in whichever order the file stores them."""
     index = fixed_indices | dict(zip(horizontal, (rows, columns), strict=True))
-    values = degrees_or_numbers(variable, tuple(index[name] for name in variable.dimensions))
+    values = _degrees_or_numbers(variable, tuple(index[name] for name in variable.dimensions))
     stored_order = [name for name in variable.dimensions if name in horizontal]
     return values if stored_order == horizontal else values.T
 

@@ -231,7 +231,7 @@ def _join_by_date(rows: pd.DataFrame, periods: list[Period], campaign: LoadedCam
 
 
 def _join_the_rest(rows: pd.DataFrame, periods: list[Period], by_time: bool) -> None:
-    """Give a survey to each row that has no date. Among several surveys, ask unless its neighbours tell."""
+    """Give each undated row the survey of the rows around it in its file. If that leaves a doubt, ask the user."""
     waiting = rows["survey"] == ""
     latest = periods[-1]
     if not waiting.any() or not latest.name:

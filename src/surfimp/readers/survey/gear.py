@@ -101,7 +101,10 @@ def base_stations(rows: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def base_of(profile: Profile, file: str, stations: list[pd.DataFrame]) -> tuple[FloatArray, FloatArray] | None:
-    """Times and readings of the station that saw most of this walk, with the same transmitter and receiver."""
+    """The times and readings of the base station that was read most during this profile; None if there is none.
+
+    It must have the profile's frequency, transmitter and receiver.
+    """
     if profile.time_s is None or profile.geometry.at_one_place:
         return None
     start_s, end_s = profile.time_s.min(), profile.time_s.max()

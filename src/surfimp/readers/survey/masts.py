@@ -1,4 +1,8 @@
-"""How a mast moved, judged over its whole record: it stood still, was carried, drifted on a floe or rode a sledge."""
+"""How a mast moved, judged over its whole record: it stood still, was carried, drifted on a floe or rode a sledge.
+
+A *fix* is one logged position, and a *run* is the fixes of one path or one track. A *stay* is a part of a run in which
+the fixes move no more than they scatter. A run *glides* if it has no stay. A *site* is a place with one or more stays.
+"""
 
 import math
 from functools import cached_property
@@ -76,7 +80,10 @@ class Record:
 
     @cached_property
     def glides(self) -> list[Run]:
-        """The runs in which the mast keeps moving. A track counts only at a floe's pace: it shows any carrying too."""
+        """The runs in which the mast keeps moving.
+
+        Its track counts only if it is as slow as a floe, since a track also shows the mast being carried between sites.
+        """
         glides = [run for run, stays in self._stays_by_run.items() if not stays]
         if self.track and not self._found_stays(self.track) and self.track.speed_m_s < judgement.FASTEST_FLOE_M_S:
             glides.append(self.track)

@@ -66,7 +66,7 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
             how = FLOE
         how = how or judge_motion(mast, record, spec.floe, f"{first_row['file']}, row {first_row['row']}")
         if how == FLOE:
-            floes[mast] = _Floe(mast_rows, _tamed_drift(rows, paths, record, track))
+            floes[mast] = _Floe(mast_rows, _drift_without_wild_fixes(rows, paths, record, track))
         elif how == SLEDGE:
             rows.loc[mast_rows, MAST] = np.nan
             sledges.append(mast.name)
@@ -146,7 +146,7 @@ def _sites_of_fixes(run: Run, record: Record) -> np.ndarray:
     return np.where(enclosed | (away_m.min(axis=0) <= resolution_m(record.scatter_m, 1)), sites[nearest], -1)
 
 
-def _tamed_drift(rows: pd.DataFrame, paths: list[pd.Index], record: Record, track: FloatArray) -> Drift:
+def _drift_without_wild_fixes(rows: pd.DataFrame, paths: list[pd.Index], record: Record, track: FloatArray) -> Drift:
     """The mast's drift, from its rows and its track. Wild fixes are first put on its course, in `rows` too."""
     fixes = []
     for path_rows, run in zip(paths, record.runs, strict=True):

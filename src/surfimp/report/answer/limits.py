@@ -1,6 +1,6 @@
 """The statements of limits: the thickness that the ice very probably exceeds, and how deep a survey of land sees.
 
-The first bears on safety, so it comes with what it rests on.
+The ice's limit bears on safety, so its assumptions are worded here too, and so are the ranges and limits of the maps.
 """
 
 import math
@@ -14,7 +14,7 @@ from surfimp.earth.roles import FROZEN_GROUND, ICE, SOIL, UNCLEAR, WATER
 from surfimp.report.selection import changing, ice_layer, main_layer, noun
 from surfimp.wording import count_text, names_text, with_unit
 
-SURE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
+_CONFIDENCE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
 
 
 def least_by_path(tables: dict[str, pd.DataFrame]) -> pd.Series:
@@ -47,7 +47,9 @@ def ice_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
         if len(known_m) > 1:
             paths = f"each of {len(known_m):,} {path_noun}s; least on {known_m.idxmin()}"
         where = f", as a mean along {paths}" if path_noun == "path" else f" at {paths}"
-        sentences.append(f"The {ice_name} very probably ({SURE}) exceeds {rounded_down(known_m.min()):g} m{where}.")
+        sentences.append(
+            f"The {ice_name} very probably ({_CONFIDENCE}) exceeds {rounded_down(known_m.min()):g} m{where}."
+        )
     without_limit = least_m.index[least_m.isna()]
     if len(without_limit):
         where = f"{count_text(len(without_limit), path_noun)}: {names_text(without_limit, 3)}"
@@ -86,6 +88,7 @@ def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
 
 
 def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """The depth of investigation, and each layer whose base lies below it. There are none if the ground has water."""
     layers = tables["layers"]
     if (layers["role"] == WATER).any():
         return []
@@ -101,7 +104,7 @@ def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
         where = names_text(rows["path"]) if len(rows) < 3 else count_text(len(rows), noun(tables))
         least_m = rounded_down(rows["exceeds"].min())
         sentences.append(
-            f"On {where} the base of {layer} is too deep to see; it very probably ({SURE}) passes {least_m:g} m."
+            f"On {where} the base of {layer} is too deep to see; it very probably ({_CONFIDENCE}) passes {least_m:g} m."
         )
     return sentences
 

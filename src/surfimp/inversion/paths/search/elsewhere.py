@@ -2,7 +2,7 @@
 
 A fault can make a wrong minimum look best. The errors are weighed with the model linear about the best fit, and a
 linear model has no second minimum. So `likeliest_minimum` searches under other errors, and lets the evidence choose
-among all the minima. `every_place` hands those that lost to the sampler, and searches no further.
+among all the minima. `with_other_minima` hands those that lost to the sampler, and searches no further.
 """
 
 import math
@@ -65,7 +65,7 @@ def likeliest_minimum(diagnosis: Diagnosis, expansions: int) -> tuple[Diagnosis,
     return diagnosis, tuple(others)
 
 
-def every_place(best: BestFit, others: Sequence[Minimum]) -> BestFit:
+def with_other_minima(best: BestFit, others: Sequence[Minimum]) -> BestFit:
     """Prepare a fit for sampling, so that the samples of eq. (F1) of docs/inference.md cover every likely minimum.
 
     `others` lost in `likeliest_minimum`. They are refitted and weighed anew, since the final fit may have a corrected
