@@ -269,3 +269,26 @@ def test_the_misread_masts(case, apart_m):
     assert np.ptp(rows["mast_latitude"]) * 111.25e3 == pytest.approx(apart_m, abs=20) and not rows["beacon"].any()
     for _, profile in rows.groupby(["path", "frequency_hz"]):
         assert profile["distance_m"].to_numpy() == pytest.approx(np.linspace(200, 3500, 20), abs=8)
+
+
+def test_a_wild_position_among_equal_ones_is_not_replaced_in_silence(tmp_path):
+    files = walks(still, days=1)
+    files["d0.csv"].loc[20, "tx_latitude"] += 0.01
+    rows, inferences = read(tmp_path, files)
+    assert rows["distance_m"].to_numpy() == pytest.approx(DISTANCE_M, abs=1)
+    assert "but for 1 wild one" in inferences["still"].evidence
+
+
+@pytest.mark.parametrize(
+    ("mast_m", "stated", "warning"),
+    [
+        (still, {"latitude": ORIGIN[0], "longitude": ORIGIN[1], "motion": "still"}, ""),
+        (moved_overnight, {"latitude": ORIGIN[0], "longitude": ORIGIN[1]}, ""),
+        (still, {"latitude": ORIGIN[0] + 0.005, "longitude": ORIGIN[1]}, "from its stated position"),
+        (moved_overnight, {"motion": "still"}, "is held at one place"),
+    ],
+)
+def test_a_log_that_contradicts_the_campaign_is_warned_of(tmp_path, mast_m, stated, warning):
+    read(tmp_path, walks(mast_m, scatter_m=10), LAKE, stated)
+    warnings = [text for text in read_survey(load_campaign(tmp_path)).warnings if "transmitter 'tx'" in text]
+    assert len(warnings) == bool(warning) and warning in "".join(warnings)

@@ -486,3 +486,26 @@ def test_an_outline_is_one_file(tmp_path):
         (tmp_path / name).write_text(json.dumps({"type": "Polygon", "coordinates": [box(105, 50, 107, 52)]}))
     with pytest.raises(InputError, match="2 files match"):
         walked(tmp_path, map={"outline": "*.geojson"})
+
+
+@pytest.mark.parametrize("fault", ["none", "feet beyond a seam", "a lake stored as 0", "a level in feet"])
+def test_a_cliff_that_a_fault_makes_is_warned_of(tmp_path, fault):
+    lake = outline(tmp_path, (1450, -550, 2450, 550))
+    heights_m, keys = HILLS_M - 500, {}
+    if fault == "feet beyond a seam":
+        heights_m = np.where(EAST_M > 2000, heights_m / 0.3048, heights_m)
+    elif fault == "a lake stored as 0":
+        heights_m = np.where((abs(EAST_M - 1950) < 500) & (abs(NORTH_M) <= 500), 0, heights_m)
+        keys = {"regions": [lake]}
+    elif fault == "a level in feet":
+        keys = {"regions": [lake], "water_level_m": 330.0}
+    plan = walked(tmp_path, elevation={"file": dem(tmp_path, heights_m), "find_voids": False}, **keys)
+    assert ("there is a cliff under 1 path" in warnings_of(plan)) == (fault != "none")
+
+
+def test_a_folder_of_tiles_gets_the_glob_that_reads_it(tmp_path):
+    (tmp_path / "tiles").mkdir()
+    dem(tmp_path / "tiles", HILLS_M)
+    with pytest.raises(InputError, match=r"is a folder; name its files, as in 'tiles/\*'"):
+        walked(tmp_path, elevation="tiles")
+    assert relief_m(walked(tmp_path, elevation="tiles/*")) == pytest.approx(under_the_walk(HILLS_M), abs=1)

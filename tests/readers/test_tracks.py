@@ -600,3 +600,14 @@ def test_init_offers_a_tracks_own_settings(cli, tmp_path):
     cli("init", ".", "log.csv", "flight.txt", "--transmitter", "61,25")
     campaign.write_text(campaign.read_text().replace("      # utc_offset_h", "      utc_offset_h"))
     assert_flown(survey(campaign).rows, fixes)
+
+
+def test_gps_messages_with_no_week_are_told_what_to_export(tmp_path):
+    track = written(flight(), "timestamp(ms),GPS[0].Lat,GPS[0].Lng,GPS[0].Alt", "{boot_us},{lat},{lon},{sea}")
+    assert "with their columns GWk and GMS too" in refusal(write(tmp_path, track, flight(), {}))
+
+
+def test_a_radios_elevator_stick_is_no_elevation(tmp_path):
+    track = written(flight(), "Date,Time,GPS,Ele", "{utc:%Y-%m-%d,%H:%M:%S},{lat} {lon},{height_ft:.0f}")
+    assert not survey(write(tmp_path, track, flight(), {})).warnings
+    assert "no column of altitudes" in refusal(write(tmp_path, track, flight(), {"altitude": "above_takeoff"}))

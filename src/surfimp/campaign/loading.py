@@ -99,6 +99,8 @@ class LoadedCampaign:
         paths = [path for path in paths if path.is_file() and not path.name.startswith("~$")]
         if not literal.is_file():
             paths = [path for path in paths if not _is_result(path)]
+        if not paths and literal.is_dir():
+            self.refuse(key, f"{pattern!r} is a folder; name its files, as in {pattern.rstrip('/') + '/*'!r}")
         if not paths:
             self.refuse(key, f"no file matches {pattern!r} (looked in {self.path.parent})")
         return paths

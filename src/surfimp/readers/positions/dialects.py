@@ -25,6 +25,8 @@ class Dialect(NamedTuple):
     """Its `altitude` counts from sea level."""
     day_first: bool | None = None
     missing: tuple[str, ...] = ()
+    misleading: tuple[str, ...] = ()
+    """Headers that mean something else here than in other tables."""
     no_clock: str = ""
     """What to do if its times turn out to count from switching on."""
 
@@ -40,6 +42,13 @@ def _ardupilot_gps(prefix: str, week: str, milliseconds: str) -> Dialect:
         # A second receiver's altitudes differ from the first's by metres.
         good={f"{prefix}Status": _FULL_FIX, f"{prefix}I": (0, 0)},
         from_sea=True,
+    )
+
+
+def _ardupilot_gps_without_week(prefix: str) -> Dialect:
+    """UAV Log Viewer exports only the columns that were plotted."""
+    return _ardupilot_gps(prefix, "GWk", "GMS")._replace(
+        marks=(f"{prefix}Lat", f"{prefix}Lng"), no_clock="export the GPS messages with their columns GWk and GMS too"
     )
 
 
@@ -129,8 +138,9 @@ DIALECTS = (
     *(_ardupilot_gps(prefix, "GWk", "GMS") for prefix in ("", "GPS.", "GPS[0].")),
     *(_ardupilot_gps(prefix, "Week", "TimeMS") for prefix in ("", "GPS.")),
     *(_ardupilot_position(prefix) for prefix in ("", "POS.")),
+    *(_ardupilot_gps_without_week(prefix) for prefix in ("GPS.", "GPS[0].")),
     Dialect(
-        "a QGroundControl log in its default unit, metres",
+        "a QGroundControl log, in metres unless the track's `columns` gives another unit",
         marks=("Timestamp", "gps.lat", "gps.lon"),
         columns={
             "time_local": "Timestamp",
@@ -149,6 +159,8 @@ DIALECTS = (
         columns={"time_local": "Time", "latitude_and_longitude": "GPS"},
         # With no link, the radio goes on logging the last position that it heard.
         good={"Sats": (1, math.inf), "RQly(%)": (1, math.inf)},
+        # The elevator's stick, and no elevation.
+        misleading=("Ele",),
     ),
     _buoy("POS_DOY"),
     _buoy("DOY"),

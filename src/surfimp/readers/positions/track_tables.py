@@ -78,6 +78,9 @@ def _table_in_dialect(sheet: Sheet, cells: Cells, source: FileSpec) -> Table:
     day_first = dialect.day_first if source.day_first is None else source.day_first
     settings = {"day_first": day_first, "missing": [*source.missing, *dialect.missing]}
     table = Table(sheet, cells, source.model_copy(update=settings))
+    for column, header in enumerate(cells.header):
+        if header in dialect.misleading and column not in _mapped(table, source.columns):
+            table.meanings.pop(column, None)
     given = _dialect_meanings(table, dialect)
     roles = {sense.role for sense in given.values()}
     table.meanings = {column: sense for column, sense in table.meanings.items() if sense.role not in roles} | given

@@ -135,6 +135,7 @@ def _assign_tracks(tracks: list[DraftedFile], unplaced_logs: list[DraftedFile], 
     if len(tracks) == 1:
         for log in unplaced_logs:
             log.track = tracks[0].name
+            tracks[0].left_out = f"it holds no readings, and is the `track` of {log.name}"
 
 
 def _files_under(arguments: Sequence[Path]) -> Iterator[tuple[Path, bool]]:

@@ -125,12 +125,18 @@ class Record:
         """Whether the times of its runs compare with each other."""
         return all(run.timed and run.time_s[0] > 2 * DAY_S for run in self.runs)
 
+    @cached_property
+    def wild_count(self) -> int:
+        """How many positions lie far off the course of their neighbours."""
+        return sum(int((run.tamed_m(self.scatter_m) != run.fixes_m).any(axis=1).sum()) for run in self.runs)
+
     def outruns_ice(self, gap_m: float, gap_s: float) -> bool:
         return gap_m > resolution_m(self.scatter_m, 1, 1) + judgement.FASTEST_FLOE_M_S * max(gap_s, 0)
 
     def __str__(self) -> str:
         count = count_text(sum(len(run.fixes_m) for run in self.runs), "position")
-        return f"its {count} span {_length_text(self.extent_m)}, against a scatter of {self.scatter_m:.0f} m"
+        wild = f", but for {count_text(self.wild_count, 'wild one')}" if self.wild_count else ""
+        return f"its {count} span {_length_text(self.extent_m)}{wild}, against a scatter of {self.scatter_m:.0f} m"
 
 
 def _whole(run: Run) -> Stay:
@@ -151,7 +157,7 @@ def judge_motion(mast: Mast, record: Record, floe: bool | None, where: str) -> s
         return judge.of_glides()
     if len(record.sites) > 1:
         return judge.of_sites()
-    if record.extent_m > 0:
+    if not all(run.is_constant for run in record.runs) or record.extent_m > 0:
         judge.conclude(STILL, "it stood still, at the median of its positions", f"{record}", FLOE, SLEDGE)
     return STILL
 

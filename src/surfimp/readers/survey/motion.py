@@ -17,12 +17,12 @@ from surfimp.earth.places.geodesy import carried, distance_and_azimuth, from_uni
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import Drift
 from surfimp.readers.positions.joining import fixes_through
-from surfimp.readers.positions.stays import Run, length_m, resolution_m
+from surfimp.readers.positions.stays import Run, length_m, points_m, resolution_m
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.ends import MAST, PLACE, exchange_beacons, move_mast, run_of, settle_heights
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.marks import follow_returns
-from surfimp.readers.survey.masts import FLOE, SLEDGE, STILL, Mast, Record, judge_motion
+from surfimp.readers.survey.masts import FLOE, SLEDGE, STILL, WANDER_M, Mast, Record, judge_motion
 from surfimp.readers.tables.times import DAY_S
 from surfimp.wording import names_text
 
@@ -53,6 +53,7 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
     settle_heights(rows, spec)
     following_marks = [Mast("transmitter", name) for name in follow_returns(rows, spec)]
 
+    motion = Motion(notes=[], warnings=[])
     floes, sledges = {}, []
     for mast, paths in _logged_masts(rows).items():
         mast_rows = paths[0].append(paths[1:])
@@ -74,8 +75,9 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
             _hold_still(rows, mast_rows, np.vstack([run.fixes_m for run in runs]))
         else:
             _hold_at_sites(rows, paths, record)
+        if how not in (FLOE, SLEDGE) and mast.kind == "transmitter":
+            motion.warnings.extend(_contradictions(mast, transmitter, record))
 
-    motion = Motion(notes=[], warnings=[])
     if sledges:
         motion.warnings.append(
             f"both ends of the paths of {names_text(sledges)} move, so they are fitted but not mapped"
@@ -83,6 +85,25 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
     if floes:
         _into_the_floes_frame(rows, floes, campaign, motion)
     return motion
+
+
+def _contradictions(mast: Mast, stated: Transmitter, record: Record) -> list[str]:
+    """Warnings on what the campaign states of a standing mast, where its logged positions say otherwise."""
+    warnings = []
+    if stated.latitude is not None and stated.longitude is not None:
+        stated_m = points_m(np.array([[stated.latitude, stated.longitude]]))
+        away_m = min(length_m(run.course_m - stated_m).min() for run in record.runs)
+        if away_m > WANDER_M:
+            warnings.append(
+                f"{mast} is logged {away_m:.0f} m or more from its stated position, and the logged one is used; "
+                "correct or remove whichever is wrong"
+            )
+    if stated.motion == STILL and len(record.sites) > 1 and record.extent_m > WANDER_M:
+        warnings.append(
+            f"{mast} is held at one place, as `motion: still` says, but {record}; if it did move, the distances are "
+            "wrong, so remove that setting"
+        )
+    return warnings
 
 
 def _logged_masts(rows: pd.DataFrame) -> dict[Mast, list[pd.Index]]:

@@ -34,7 +34,13 @@ _OFF_RAY_M = 100.0
 _FAR_OFF_M = 400.0
 # So that a small step beyond the last reading still has ground under it.
 _BEYOND_M = 2.0
+# Relief that is this high and this steep is beyond the model, and is more often a fault of its file than true ground.
+_CLIFF_M, _CLIFF_SLOPE = 25.0, 0.5
 _GAPS = "the elevations have gaps under {}, and the relief runs straight across them"
+_CLIFF = (
+    "there is a cliff under {}, which the model does not hold for; if the ground has none, check the elevations' "
+    "`unit` and `missing`, and `water_level_m`"
+)
 _PURPOSE = "where the survey lies"
 
 
@@ -77,12 +83,21 @@ def with_reliefs(campaign: LoadedCampaign, rows: pd.DataFrame, paths: Sequence[P
         for profile, positions in zip(path.profiles, profile_positions, strict=True):
             profile_with_relief, causes = with_relief(path, profile, rows.iloc[positions])
             profiles.append(profile_with_relief)
+            causes += [_CLIFF for relief in profile_with_relief.reliefs if _has_cliff(relief)]
             for cause in causes:
                 paths_by_cause[cause].add(path.name)
         paths_with_reliefs.append((replace(path, profiles=tuple(profiles)), profile_positions))
     for cause, names in paths_by_cause.items():
         warnings.append(f"{cause.format(count_text(len(names), 'path'))}: {names_text(sorted(names))}")
     return Reliefs(paths_with_reliefs, list(dict.fromkeys(warnings)), _ranges(tables, grid))
+
+
+def _has_cliff(relief: Relief) -> bool:
+    """Whether it steps as it does between tiles in two units, at an unmarked gap, or round water at a wrong level."""
+    rises_m = np.abs(np.diff(relief.elevation_m))
+    is_steep = rises_m > _CLIFF_SLOPE * np.diff(relief.distance_m)
+    heights_m = np.bincount(np.cumsum(~is_steep), weights=rises_m * is_steep)
+    return bool(heights_m.max() > _CLIFF_M)
 
 
 def _ranges(tables: list[pd.DataFrame], grid: Elevation | None) -> list[str]:
