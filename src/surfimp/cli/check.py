@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from surfimp.readers.survey.survey import FieldData, SheetSummary
     from surfimp.stages.ingest.plan import Ingested
 
-_MOST_PATHS, _MOST_ALIKE, _MOST_LINES = 30, 8, 6
+_MOST_PATHS, _MOST_ALIKE, _MOST_OF_A_TOPIC, _MOST_LINES = 30, 8, 4, 6
 
 
 def command(
@@ -164,7 +164,7 @@ def _print_inferences(records: list[dict[str, str]], everything: bool) -> None:
     if by_topic:
         print("\nInferred, and not stated:")
     for inferences in by_topic.values():
-        shown = inferences if everything else inferences[:_MOST_ALIKE]
+        shown = inferences if everything else inferences[:_MOST_OF_A_TOPIC]
         for inference in shown:
             print(f"  - {inference}")
         if len(inferences) > len(shown):
