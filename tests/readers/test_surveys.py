@@ -104,6 +104,25 @@ def test_a_column_or_a_setting_parts_two_walks_of_one_day(tmp_path):
     assert names(read(tmp_path, files, body)) == ["before", "after"]
 
 
+def test_the_dates_must_bear_out_which_survey_is_the_latest(tmp_path):
+    areas = {
+        "m1.csv": walk("2026-02-20T09:00").assign(survey="n"),
+        "m2.csv": walk("2026-02-20T14:00").assign(survey="s"),
+    }
+    [warning] = read(tmp_path, areas).warnings
+    assert "the answer is of the survey 's' alone, though 'n'" in warning
+    assert not read(tmp_path, areas, "measurements: [m*.csv]\nsurveys: {order: [n, s]}").warnings
+    [warning] = read(
+        tmp_path, SEASON, "measurements: [m*.csv]\nsurveys: {order: ['2026-02-20', '2026-01-10']}"
+    ).warnings
+    assert "though '2026-02-20' is later" in warning
+
+
+def test_a_long_survey_that_is_named_is_divided_by_its_name(tmp_path):
+    [warning] = read(tmp_path, {name: frame.assign(survey="A") for name, frame in SEASON.items()}).warnings
+    assert "another `survey` than 'A'" in warning and "starts" not in warning
+
+
 @pytest.mark.parametrize("date", [{"date": "{}"}, {"date": "{}", "time": "09:00"}])
 def test_a_date_needs_no_time_of_day(tmp_path, date):
     frames = {}
@@ -157,6 +176,23 @@ def test_dates_in_the_names_of_undated_files_get_a_warning(tmp_path):
     assert "are taken as one survey" in warning and "`survey: 2026-02-20`" in warning
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "path", "further_m", "evidence"),
+    [
+        ("m_January.csv", "m_apr26.csv", "b", 0, "are named for two months"),
+        ("m_marsh.csv", "m_junction.csv", "b", 0, None),
+        ("m1.csv", "m2.csv", "a", 50, "both walk the path 'a'"),
+        ("m1.csv", "m2.csv", "a", 2000, None),
+    ],
+)
+def test_undated_files_that_seem_to_be_of_two_visits_get_a_warning(tmp_path, first, second, path, further_m, evidence):
+    later = walk(None, path)
+    frames = {first: walk(None), second: later.assign(distance_m=later["distance_m"] + further_m)}
+    warnings = [warning for warning in read(tmp_path, frames).warnings if "one survey" in warning]
+    assert [evidence in warning for warning in warnings] == ([True] if evidence else [])
+    assert "one survey" not in str(read(tmp_path, frames, "measurements: [m*.csv]\nsurveys: false").warnings)
+
+
 def test_one_mistyped_year_gets_a_warning(tmp_path):
     frame = walk("2026-02-20T09:00")
     frame.loc[3, "time"] = "2027-02-20T09:30:00Z"
@@ -180,6 +216,19 @@ def test_each_hole_joins_the_survey_of_its_date(tmp_path):
     assert rows["survey"].tolist()[:2] == ["2026-02-20", "2026-01-10"]
     assert rows["fate"].tolist() == ["used", "used", "skipped"]
     assert any("row 4: its date is that of no survey" in warning for warning in field_data.warnings)
+
+
+def test_holes_of_another_date_than_the_readings_get_a_warning(tmp_path):
+    holes = {"holes.csv": pd.DataFrame({"path": "a", "date": ["2026-02-20", "2026-04-10"], "thickness_m": [1.2, 0.3]})}
+    assert "row 3: 0.3 m of ice was measured on 2026-04-10" in read(tmp_path, SEASON | holes, HOLES).warnings[0]
+    [warning] = read(tmp_path, holes, HOLES.replace("holes.csv", "{file: holes.csv, survey: 2026-02-20}")).warnings
+    assert "row 3: a thickness of 2026-04-10 is used in the survey '2026-02-20'" in warning
+
+    undated = {"m.csv": walk(None)} | holes
+    [warning] = read(tmp_path / "undated", undated, HOLES).warnings
+    assert "are all used" in warning and "`survey: 2026-04-10`" in warning
+    dated = read(tmp_path / "undated", undated, HOLES.replace("m*.csv", "{file: m.csv, survey: 2026-04-10}"))
+    assert dated.rows.query("kind == 'drill_hole'")["fate"].tolist() == ["skipped", "used"]
 
 
 def test_an_undated_hole_is_asked_about_only_among_several_surveys(tmp_path):
@@ -230,9 +279,9 @@ def write_forecast(path, thickness_by_day):
         file["hice"][:] = np.reshape(list(thickness_by_day.values()), (-1, 1, 1)) * np.ones((11, 11))
 
 
-def thickness_priors(folder, **grid):
+def thickness_priors(folder, frames=SEASON, **grid):
     ice = {"name": "ice", "material": "lake_ice", "thickness_m": {"sd": 0.1, **grid}}
-    _, surveys = planned(folder, SEASON, [ice, WATER], map=False)
+    _, surveys = planned(folder, frames, [ice, WATER], map=False)
     return [ingested.paths["a"].ground.main_thickness.mean for ingested in surveys.values()]
 
 
@@ -246,6 +295,23 @@ def test_a_grid_of_one_date_is_no_prior_for_another_survey(tmp_path):
     with pytest.raises(InputError, match=r"ice\.nc is not of the survey 2026-02-20\. Give a `min` and a `max`"):
         thickness_priors(tmp_path, grid="ice.nc")
     assert thickness_priors(tmp_path, grid="ice.nc", min=0.05, max=5) == [pytest.approx(0.8), None]
+
+
+def test_the_only_survey_takes_a_grid_by_its_date_too(tmp_path):
+    february = {"m2.csv": SEASON["m2.csv"]}
+    write_forecast(tmp_path / "ice.nc", {10: 0.8, 49: 1.3})
+    assert thickness_priors(tmp_path, february, grid="ice.nc") == pytest.approx([1.3])
+    write_forecast(tmp_path / "ice.nc", {10: 0.8})
+    with pytest.raises(InputError, match="no survey is named '2026-01-10'"):
+        thickness_priors(tmp_path, february, grid="ice.nc", survey="2026-01-10")
+    assert thickness_priors(tmp_path, february, grid="ice.nc", survey="2026-02-22") == pytest.approx([0.8])
+    plan, _ = planned(
+        tmp_path,
+        {},
+        [{"name": "ice", "material": "lake_ice", "thickness_m": {"grid": "ice.nc", "sd": 0.1}}, WATER],
+        map=False,
+    )
+    assert "though that is 40 days away" in str(plan["provenance"]["inferences"])
 
 
 def test_an_undated_grid_is_asked_about(tmp_path):

@@ -30,6 +30,11 @@ _FEW_READINGS = 3
 Remark = TypeVar("Remark", str, Inference)
 OF_NO_SURVEY = "its date is that of no survey"
 _ISO_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(0[1-9]|1[0-2])-?(0[1-9]|[12]\d|3[01])(?!\d)")
+# Whole words alone, since "marsh" and "junction" begin as months do.
+_MONTH = re.compile(
+    r"(?<![^\W\d_])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?"
+    r"|(nov|dec)(ember)?|(январ|феврал|апрел|июн|июл|сентябр|октябр|ноябр|декабр)[ья]|(март|август)а?|ма[йя])(?![^\W\d_])"
+)
 
 
 @dataclass(frozen=True)
@@ -125,10 +130,14 @@ def divide_into_surveys(rows: pd.DataFrame, campaign: LoadedCampaign) -> tuple[l
     if by_time:
         _join_by_date(rows, periods, campaign)
     _join_the_rest(rows, periods, by_time)
-    if can_change:
-        warnings += _dates_in_file_names(rows[is_reading & unstated], campaign)
+    if can_change and by_time:
+        undated = rows[is_reading & unstated & rows["date_s"].isna()]
+        warnings += _dates_in_file_names(undated, campaign) or _walked_again(undated)
+        warnings += _holes_of_other_dates(rows, periods, campaign)
     if can_change - {FROZEN_GROUND}:
-        warnings += _long_surveys(periods)
+        named = set(rows.loc[is_reading & ~unstated, "survey"])
+        warnings += _long_surveys(periods, named, settings.enabled is False)
+    warnings += _doubtful_latest(periods, campaign)
     return periods, warnings + _stray_dates(rows[is_reading & unstated])
 
 
@@ -263,36 +272,118 @@ def _ask_for_survey(row: pd.Series, periods: list[Period]) -> NoReturn:
         lack = f"its date, {row['doubtful_date']!r}, could be day or month first: set `day_first`"
     else:
         lack = "it has no date: give it one in a column `date`"
+    if_new = "" if row["kind"] == "drill_hole" else ". If it is of a new survey, write that survey's date there"
     raise InputError(
         f"{row['file']}, row {row['row']}: which survey is this {what} of? The campaign has "
         f"{names_text(period.name for period in periods)}, and {lack}; or name its survey in a column `survey`, or "
-        f"for the whole file, as in `survey: {periods[-1].name}`"
+        f"for the whole file, as in `survey: {periods[-1].name}`{if_new}"
     )
 
 
-def _long_surveys(periods: list[Period]) -> list[str]:
+def _long_surveys(periods: list[Period], named: set[str], undivided: bool) -> list[str]:
+    """Warn of each survey that mixes dates far apart. `named` holds those whose rows state their survey."""
     warnings = []
     for period in periods:
         days = (period.end_s - period.start_s) / DAY_S
         if days > _LONG_DAYS:
+            remedy = "divide it with `surveys: {starts: [DATE]}`"
+            if undivided:
+                remedy += " in place of `surveys: false`"
+            elif period.name in named:
+                remedy = f"give its later rows another `survey` than {period.name!r}"
             warnings.append(
                 f"the survey from {period.start} to {period.end} runs for {days:.0f} days, in which ice can grow or "
                 f"melt by {ICE_CHANGE_CM_PER_DAY * days:.0f} cm, more than its error; the results mix those dates, so "
-                "divide it with `surveys: {starts: [DATE]}`"
+                f"{remedy}"
             )
     return warnings
 
 
-def _dates_in_file_names(readings: pd.DataFrame, campaign: LoadedCampaign) -> list[str]:
-    """Warn if files with no dates in them are of one survey, though their names hold dates far apart."""
-    undated_files = readings.loc[readings["date_s"].isna(), "file"].unique()
-    dates_s = pd.Series({file: date_in_name_s(file) for file in undated_files}, dtype=float)
-    if campaign.spec.surveys.enabled is False or not dates_s.max() - dates_s.min() > gap_days(campaign) * DAY_S:
+def _doubtful_latest(periods: list[Period], campaign: LoadedCampaign) -> list[str]:
+    """Warn if the dates do not bear out that the survey which gives the answer is the latest."""
+    *earlier, latest = periods
+    dated = [period for period in earlier if period.start]
+    if not dated or not latest.start:
         return []
-    return [
-        f"{dates_s.idxmin()} and {dates_s.idxmax()} are taken as one survey, since their rows have no dates; if the "
-        f"names are right, set `survey` for each file, as in `survey: {date_text(dates_s.max())}`"
-    ]
+    other = max(dated, key=lambda period: period.end_s)
+    settings = campaign.spec.surveys
+    answer = f"the answer is of the survey {latest.name!r} alone"
+    if settings.order and other.end > latest.end:
+        return [f"{answer}, though {other.name!r} is later, of {other.end}; put the latest last in `surveys.order`"]
+    if not (settings.order or settings.gap_days) and other.end >= latest.start:
+        return [
+            f"{answer}, though {other.name!r} has readings as late as {other.end}; if they are parts of one survey, "
+            "give them the same `survey`; if not, list the surveys from the earliest on, in `surveys: {order: [...]}`"
+        ]
+    return []
+
+
+def _holes_of_other_dates(rows: pd.DataFrame, periods: list[Period], campaign: LoadedCampaign) -> list[str]:
+    """Warn of holes and snow depths that are used with readings of another date, or are newer than all readings."""
+    holes = rows[(rows["kind"] == "drill_hole") & rows["date_s"].notna()]
+    gap = gap_days(campaign)
+    warnings = []
+    for period in periods:
+        used = holes[(holes["survey"] == period.name) & (holes["reason"] == "")]
+        dates_s = used["date_s"]
+        if period.start:
+            for file, far in used[period.days_from(dates_s.to_numpy()) > gap].groupby("file"):
+                warnings.append(
+                    f"{file}, row {far['row'].iloc[0]}: a thickness of {date_text(far['date_s'].iloc[0])} is used in "
+                    f"the survey {period.name!r}, more than {gap:g} days from it; state no `survey` for it, and its "
+                    "date will decide"
+                )
+        elif dates_s.max() - dates_s.min() > gap * DAY_S:
+            warnings.append(
+                f"{used['file'].iloc[0]}: thicknesses from {date_text(dates_s.min())} to {date_text(dates_s.max())} "
+                "are all used, since the readings have no date; give each file of readings its date, as in "
+                f"`survey: {date_text(dates_s.max())}`"
+            )
+    newer = holes[(holes["reason"] == OF_NO_SURVEY) & (holes["date_s"] > periods[-1].end_s)]
+    if len(newer):
+        hole = newer.loc[newer["date_s"].idxmax()]
+        warnings.append(
+            f"{hole['file']}, row {hole['row']}: {hole['thickness_m']:g} m of {hole['layer']} was measured on "
+            f"{date_text(hole['date_s'])}, after the last readings; the answer is of {periods[-1].end}, and does not "
+            "allow for it"
+        )
+    return warnings
+
+
+def _dates_in_file_names(undated: pd.DataFrame, campaign: LoadedCampaign) -> list[str]:
+    """Warn if files or sheets with no dates in them are of one survey, though their names hold dates far apart."""
+    files = undated["file"].unique()
+    dates_s = pd.Series({file: date_in_name_s(file) for file in files}, dtype=float)
+    if dates_s.max() - dates_s.min() > gap_days(campaign) * DAY_S:
+        return [_taken_as_one(dates_s.idxmin(), dates_s.idxmax(), "are named for two dates", date_text(dates_s.max()))]
+    file_by_month = {}
+    for file in files:
+        if month := _MONTH.search(file.casefold()):
+            file_by_month[month[0][:3]] = file
+    if len(file_by_month) < 2:
+        return []
+    first, *_, last = file_by_month.values()
+    return [_taken_as_one(first, last, "are named for two months")]
+
+
+def _walked_again(undated: pd.DataFrame) -> list[str]:
+    """Warn if two files or sheets with no dates cover the same stretch of one path, at the same frequency."""
+    walks = undated[(undated["kind"] == "measurement") & (undated["path"] != "")]
+    for (path, *_), walk in walks.groupby(["path", "frequency_hz", "transmitter", "receiver"]):
+        places = walk.groupby("file", sort=False)[["distance_m", "latitude", "longitude"]]
+        least, most = places.min(), places.max()
+        shared = most.clip(upper=most.iloc[0], axis=1) - least.clip(lower=least.iloc[0], axis=1)
+        repeats = shared.index[1:][(shared > (most - least) / 2).any(axis=1).iloc[1:]]
+        if len(repeats):
+            return [_taken_as_one(shared.index[0], repeats[0], f"both walk the path {path!r}")]
+    return []
+
+
+def _taken_as_one(file: str, other_file: str, evidence: str, date: str = "YYYY-MM-DD") -> str:
+    return (
+        f"{file} and {other_file} {evidence}, but are taken as one survey, since their rows have no dates; give each "
+        f"file or sheet its date, as in `survey: {date}`, or set `surveys: false` if they are of one"
+    )
 
 
 def _stray_dates(readings: pd.DataFrame) -> list[str]:

@@ -14,7 +14,7 @@ from surfimp.earth.roles import CHANGING
 from surfimp.inferences import infer
 from surfimp.readers.grids.grid_file import GridError, GridTime
 from surfimp.readers.grids.opening import times_of
-from surfimp.readers.survey.dating import Period, date_text, gap_days
+from surfimp.readers.survey.dating import Period, date_in_name_s, date_text, gap_days
 from surfimp.wording import names_text
 
 EVERY_SURVEY = "all"
@@ -27,7 +27,7 @@ def with_grids_of(survey: Period, surveys: list[Period], campaign: LoadedCampaig
     `min` and `max`.
     """
     spec = campaign.spec
-    for layer_key, name in _changing_grids(campaign) if len(surveys) > 1 else ():
+    for layer_key, name in _changing_grids(campaign) if survey.name else ():
         layer: LayerSpec = _setting_at(spec, layer_key)
         quantity = layer.quantities[name]
         key = (*layer_key, name, "grid")
@@ -63,15 +63,15 @@ def _grid_by_survey(campaign: LoadedCampaign, key: Key, grid: Quantity, surveys:
     if grid.survey == EVERY_SURVEY:
         return dict.fromkeys(names, grid)
     if grid.survey:
-        if grid.survey not in names:
-            _ask(campaign, key, f"no survey is named {grid.survey!r}", names)
-        return {grid.survey: grid}
+        return {_stated_survey(campaign, key, grid.survey, surveys): grid}
 
     path = campaign.one_file(key, grid.grid or "")
     try:
         times = times_of(path, campaign.relative_name(path), grid)
     except GridError as error:
         campaign.refuse(key, f"{grid.grid}: {error}")
+    if len(surveys) == 1 and not (times and surveys[0].start):
+        return {names[0]: grid}
     if not times:
         _ask(campaign, key, f"{grid.grid} has no date", names)
     by_survey = {}
@@ -87,9 +87,33 @@ def _grid_by_survey(campaign: LoadedCampaign, key: Key, grid: Quantity, surveys:
                 evidence=f"they are within {gap_days(campaign):g} days of it",
                 override="`survey` and `time` beside `grid`",
             )
+    if not by_survey and len(surveys) == len(times) == 1:
+        infer(
+            "grid_time",
+            campaign.relative_name(path),
+            conclusion=(
+                f"its values of {date_text(times[0].middle_s)} are taken to hold for the survey {names[0]}, "
+                f"though that is {days_apart:.0f} days away"
+            ),
+            evidence="there is no other survey",
+            override="a `min` and a `max` in place of `grid`",
+        )
+        return {names[0]: grid}
     if not by_survey:
         _ask(campaign, key, f"{grid.grid} has no time within {gap_days(campaign):g} days of a survey", names)
     return by_survey
+
+
+def _stated_survey(campaign: LoadedCampaign, key: Key, stated: str, surveys: list[Period]) -> str:
+    """The survey of this name, or else of this date: a late file may give an old survey an earlier first date."""
+    names = [survey.name for survey in surveys]
+    if stated in names:
+        return stated
+    date_s = date_in_name_s(stated)
+    nearest = min(surveys, key=lambda survey: float(survey.days_from(date_s)))
+    if nearest.days_from(date_s) > gap_days(campaign):
+        _ask(campaign, key, f"no survey is named {stated!r}", names)
+    return nearest.name
 
 
 def _days_apart(survey: Period, time: GridTime) -> tuple[float, float]:
