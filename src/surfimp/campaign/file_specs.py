@@ -105,6 +105,9 @@ class Moving(Settings):
 class FileSpec(Reading, Moving):
     """A file or glob, and how to read it. A bare name is enough for most files."""
 
+    clock_offset_s: Annotated[float, Field(ge=-3600, le=3600)] | None = None
+    """The seconds by which its clock is ahead of its track's. Unless it is stated, the fits allow for an offset."""
+
     # Values for every row that has none of its own.
     survey: SurveyName | None = None
     path: Name | None = None

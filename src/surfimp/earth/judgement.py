@@ -24,6 +24,9 @@ FAULT_PROBABILITIES = {
 ANY_FAULT = 1 - math.prod(1 - probability for probability in FAULT_PROBABILITIES.values())
 # Those of a flight, and of a track that is no radial. Most have a barometer, or a mast with an uneven ground screen.
 FAULT_PROBABILITIES |= {"height_error": 0.25, "antenna_tilt": 0.15, "mast_pattern": 0.4, "heading_gain": 0.3}
+# That of a log which is joined to a track by time. Most loggers set their clock from a network or a GPS, and some keep
+# GPS time or are set by hand.
+FAULT_PROBABILITIES |= {"clock_offset": 0.25}
 # A map learns its own survey's share of faulty walks. The share above counts for this many of them.
 WALKS_TO_LEARN_FROM = 4.0
 # The part of a drift that every walk of one receiver has, as when each begins with cold gear.
@@ -55,6 +58,15 @@ MAST_OFFSET_SD_M = 35.0
 HEIGHT_OFFSET_SD_M, HEIGHT_WANDER_SD_M, HEIGHT_SCALE_SD = 3.0, 2.0, 0.05
 # Shares of the errors in height: an offset alone; one that wanders too; one with an error of scale.
 HEIGHT_STEADY, HEIGHT_WANDERING, HEIGHT_SCALED = 0.65, 0.2, 0.15
+# GPS time is 18 s ahead of UTC, and a clock that is set by hand is about as far off. Of paths that are in several logs,
+# this share have another offset in each.
+CLOCK_OFFSET_SD_S, CLOCK_PER_LOG = 15.0, 0.3
+# A map fits one offset for each log, with the standard deviation that it has over right and wrong clocks together.
+COMMON_CLOCK_SD_S = CLOCK_OFFSET_SD_S * math.sqrt(FAULT_PROBABILITIES["clock_offset"])
+# The offsets that are weighed. A drone climbs up to 6 m between two of the closest.
+CLOCK_OFFSETS_S = (-46.0, -39.0, -33.0, -28.0, *map(float, range(-24, 25, 2)), 28.0, 33.0, 39.0, 46.0)
+# ln of the odds by which a log's paths must prefer another offset for one of them to be searched again under it.
+LOG_ODDS_TO_RETIME = 1.0
 # A whip's steady lean, as under a drone that holds against the wind or flies ahead.
 TILT_SD_DEG = 10.0
 # Each harmonic of a pattern: a mast's with the azimuth, which is a few decibels in all, and a receiver's with its

@@ -3,15 +3,20 @@
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
+from surfimp.earth.joins import Clock
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
+from surfimp.physics.limits import MAX_HEIGHT_M
+
+NEAREST_SHARE = 0.3
+"""No error of position brings a reading closer to the mast than this share of its stated distance."""
 
 Gains = Sequence[tuple[float, float]]
 
@@ -100,6 +105,8 @@ class Relief:
 class Profile:
     """One path at one frequency, sorted by `geometry.along_m`. Optional arrays hold NaN where a reading has none.
 
+    A profile that is `retimed` keeps the order that it had.
+
     The *mast* is the path's fixed end. The field is the same either way, so under a moving beacon that is the
     receiver, and the two heights are exchanged.
     """
@@ -134,10 +141,35 @@ class Profile:
     reliefs: tuple[Relief, ...] | None = None
     """The longest first. There are none over level ground, and None if no elevations were given."""
     ray: np.ndarray | None = None
+    clock: Clock | None = None
+    """None unless a reading was placed by its time, on a clock whose offset is not stated."""
 
     @property
     def geometry(self) -> Geometry:
         return Geometry(self.distance_m, self.rx_height_m, self.azimuth_deg, self.heading_deg, self.ray)
+
+    def places_m(self, offset_s: float) -> tuple[FloatArray, float | FloatArray]:
+        """The readings' distances and heights if the clock of their log is ahead of its track's by so many seconds."""
+        if self.clock is None:
+            return self.distance_m, self.rx_height_m
+        logged_m = self.clock.distance_m
+        moves_m = np.zeros((2, len(logged_m)))
+        for join in self.clock.joins:
+            moves_m[:, join.readings] = join.moves_m(offset_s)
+        outward_m, upward_m = moves_m
+        # A relief is known only as far as the readings were put.
+        farthest_m = logged_m.max() if self.reliefs else math.inf
+        distance_m = np.clip(logged_m + outward_m, NEAREST_SHARE * logged_m, farthest_m)
+        if not self.geometry.flown:
+            return distance_m, self.rx_height_m
+        return distance_m, np.clip(self.clock.height_m + upward_m, 0, MAX_HEIGHT_M)
+
+    def retimed(self, offset_s: float) -> "Profile":
+        """The profile with its readings at the places that this offset of the clock gives."""
+        if self.clock is None or offset_s == self.clock.offset_s:
+            return self
+        distance_m, height_m = self.places_m(offset_s)
+        return replace(self, distance_m=distance_m, rx_height_m=height_m, clock=self.clock._replace(offset_s=offset_s))
 
 
 @dataclass(frozen=True)
@@ -199,6 +231,17 @@ class PathData:
         return names.pop() if len(names) == 1 else ""
 
     @property
+    def logs(self) -> str:
+        """The names of the logs whose clocks placed its readings, as one; "" if there are none."""
+        names: set[str] = set()
+        for profile in self.profiles:
+            names |= profile.clock.logs if profile.clock else set()
+        return " and ".join(sorted(names))
+
+    def retimed(self, offset_s: float) -> "PathData":
+        return replace(self, profiles=tuple(profile.retimed(offset_s) for profile in self.profiles))
+
+    @property
     def length_m(self) -> float:
         return max((float(profile.distance_m.max()) for profile in self.profiles), default=0.0)
 
@@ -217,7 +260,7 @@ class FitSettings:
 
 
 def shares_anything(path: PathData, settings: FitSettings) -> bool:
-    """Whether the path has anything to pool with others: a parameter, a level, a mast's pattern or a receiver."""
+    """Whether the path has anything to pool with others: a parameter, a level, a pattern, a receiver or a clock."""
     shared = settings.shared_level or any(parameter.shared for parameter in path.ground.free)
     crooked = any(profile.azimuth_deg is not None for profile in path.profiles)
-    return not path.stretches and (shared or crooked or bool(path.receiver))
+    return not path.stretches and (shared or crooked or bool(path.receiver or path.logs))

@@ -110,6 +110,8 @@ class ProfileFit:
     bin_of: np.ndarray
     fault_modes_db: FloatArray
     """[mode, bin]: the faults that the path may have, with standard normal sizes that its profiles share."""
+    clock_db_s: FloatArray | None = None
+    """[bin]: what each second more of its clock's offset would add to the readings; None if that is not in doubt."""
 
     @property
     def kept_residuals_db(self) -> FloatArray:
@@ -162,6 +164,8 @@ class LayerFit:
     budget: tuple[BudgetLine, ...] = ()
     undrilled: tuple[tuple[float, Estimate], ...] = ()
     """Each thickness from a fit with no drill holes, by where its stretch starts; NaN stands for the whole path."""
+    clock_offset_s: float = 0.0
+    """The offset of its log's clock by which the path was retimed for this fit."""
 
     def moments(self, ground: Ground, variant: Ground) -> tuple[FloatArray, FloatArray]:
         """The mean and covariance of a variant's scores, over the samples that have its parts."""

@@ -15,6 +15,7 @@ from surfimp.inversion.likelihood.knowledge import SharedPrior
 from surfimp.inversion.paths import layers
 from surfimp.inversion.paths.impedance import fit_impedances
 from surfimp.inversion.paths.search.best import BestLayers
+from surfimp.inversion.paths.search.retiming import likeliest_offset_s, pooled_offset_s
 from surfimp.inversion.paths.start import find_best_layers
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.sharing.parameters import shared_priors_of
@@ -29,11 +30,13 @@ def fit_impedance(path: PathData, settings: FitSettings) -> Searched | Failure:
     if not path.profiles and not path.soundings:
         return Failure("none of its rows could be used: see the readings")
 
-    def search() -> Searched:
-        best, problem = find_best_layers(path, settings)
-        return best, fit_impedances(path, problem, best)
+    return guarded(f"path {path.name!r}", lambda: _search(path, settings, likeliest_offset_s(path, settings)))
 
-    return guarded(f"path {path.name!r}", search)
+
+def _search(path: PathData, settings: FitSettings, clock_offset_s: float) -> Searched:
+    retimed = path.retimed(clock_offset_s)
+    best, problem = find_best_layers(retimed, settings)
+    return replace(best, clock_offset_s=clock_offset_s), fit_impedances(retimed, problem, best)
 
 
 def share(
@@ -48,7 +51,7 @@ def share(
         search = searched[name]
         if not isinstance(search, Failure):
             best, _ = search
-            pooled_paths.append(paths[name])
+            pooled_paths.append(paths[name].retimed(best.clock_offset_s))
             best_layers.append(best)
     if not pooled_paths:
         return {}
@@ -64,17 +67,21 @@ def fit_layers(
     """Fit and judge the path's layers, starting from the global search and with what the other paths lend."""
     if isinstance(searched, Failure):
         return searched
-    best, impedance_fits = searched
     prior = SharedPrior() if shared_prior is None else shared_prior
 
     def fit_and_advise() -> Fitted:
-        fit = layers.fit_layers(PathTask(path, settings, best, prior), impedance_fits)
+        best, impedance_fits = searched
+        offset_s = pooled_offset_s(path, best, prior.faults)
+        if offset_s != best.clock_offset_s:
+            best, impedance_fits = _search(path, settings, offset_s)
+        retimed = path.retimed(offset_s)
+        fit = layers.fit_layers(PathTask(retimed, settings, best, prior), impedance_fits)
         findings = list(fit.findings)
         if prior.failure:
             findings.append(_fitted_alone(prior.failure))
         undrilled = _thicknesses_without_holes(path, settings, None if prior else fit) if path.checked else ()
-        fit = replace(fit, advice=advice(path, settings, fit), findings=tuple(findings), undrilled=undrilled)
-        return impedance_fits, fit
+        fit = replace(fit, advice=advice(retimed, settings, fit), findings=tuple(findings), undrilled=undrilled)
+        return impedance_fits, replace(fit, clock_offset_s=offset_s)
 
     return guarded(f"path {path.name!r}", fit_and_advise)
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from surfimp.earth import judgement
 from surfimp.earth.paths import Geometry, Profile
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
@@ -47,6 +49,20 @@ class Binned:
     @property
     def distance_m(self) -> FloatArray:
         return self.geometry.distance_m
+
+    @cached_property
+    def places_by_offset(self) -> tuple[FloatArray, FloatArray]:
+        """The distances and the heights [offset, bin] under each offset of the clock that is weighed."""
+        places_m = []
+        for offset_s in judgement.CLOCK_OFFSETS_S:
+            places_m.append([self.means(metres) for metres in np.broadcast_arrays(*self.profile.places_m(offset_s))])
+        distance_m, height_m = np.swapaxes(places_m, 0, 1)
+        return distance_m, height_m
+
+    def means(self, values: FloatArray) -> FloatArray:
+        """The plain mean [bin] of values [reading]."""
+        used = self.bin_of >= 0
+        return np.bincount(self.bin_of[used], values[used]) / np.bincount(self.bin_of[used])
 
     def at_readings(self, values: FloatArray) -> FloatArray:
         """Spread values [bin] over the profile's readings. Readings that were left out get interpolated values."""
@@ -152,7 +168,7 @@ def _bins_by_distance(distance_m: FloatArray, time_s: FloatArray | None, most: i
     place_count = float(most)
     while label.max() >= most:
         root = np.sqrt(distance_m)
-        place = ((root - root[0]) / np.ptp(root) * (place_count - 1e-6)).astype(int)
+        place = ((root - root.min()) / np.ptp(root) * (place_count - 1e-6)).astype(int)
         label = _bins_by_visit(place, distance_m, time_s)
         place_count *= 0.95 * most / (label.max() + 1)
     return label

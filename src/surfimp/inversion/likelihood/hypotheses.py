@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.earth.paths import PathData
 from surfimp.inversion.likelihood.catalogue import CORRELATED, Catalogue, Choice
 from surfimp.inversion.likelihood.problem import Problem
-from surfimp.inversion.likelihood.sources.base import ErrorSource
+from surfimp.inversion.likelihood.sources.base import NO_FAULT, ErrorSource
 from surfimp.physics.constants import FloatArray
 
 # A family with less of the probability than this has children with less than 2 % between them.
@@ -383,19 +384,23 @@ class ModelAveraging:
             log_factors[cause] = {None: max(log_factor, math.log(judgement.ODD_PROFILE))}
         return log_factors
 
-    def log_bayes_factors(self) -> dict[str, dict[Hashable, float]]:
-        """For each fault of the receiver, ln of the Bayes factor of each basis against its absence."""
+    def log_bayes_factors(self, path: PathData) -> dict[str, dict[Hashable, float]]:
+        """For each fault whose owner this path names, ln of the Bayes factor of each basis against no such fault."""
         entries = self.catalogue.entries
-        pooled = [source for source in self._optional if source != _CORRELATION and entries[source].source.pooled]
-        # One such fault can pass for another, so each is weighed with none of them present.
-        log_parent, children = self._weigh_children(self._leader_without(pooled), pooled)
+        by_owner: dict[str, list[int]] = {}
+        for source, entry in enumerate(entries):
+            if source in self._optional and entry.source.owner and getattr(path, entry.source.owner):
+                by_owner.setdefault(entry.source.owner, []).append(source)
         log_factors = {}
-        for source, log_evidences in zip(pooled, children, strict=True):
-            entry = entries[source]
-            log_factors[entry.source.cause] = {
-                basis.key: float(log_evidence - log_parent)
-                for basis, log_evidence in zip(entry.bases, log_evidences, strict=True)
-            }
+        for pooled in by_owner.values():
+            # One fault of a receiver can pass for another, so each is weighed with none of them present.
+            log_parent, children = self._weigh_children(self._leader_without(pooled), pooled)
+            for source, log_evidences in zip(pooled, children, strict=True):
+                by_key = dict(zip((basis.key for basis in entries[source].bases), log_evidences, strict=True))
+                log_sound = by_key.pop(NO_FAULT, log_parent)
+                log_factors[entries[source].source.cause] = {
+                    key: float(log_evidence - log_sound) for key, log_evidence in by_key.items()
+                }
         return log_factors
 
     def information_on(self, source: ErrorSource, key: Hashable) -> FloatArray | None:

@@ -37,7 +37,7 @@ class SharedPrior:
     pooled: dict[Key, Estimate] = field(default_factory=dict)
     """The one estimate of each shared parameter, from all paths together."""
     faults: LogOddsUpdates = field(default_factory=dict)
-    """What the receiver's other paths say of its faults."""
+    """What the other paths of its receiver, and of its log, say of their faults."""
 
     pattern: PatternPrior | None = None
     """What the mast's other paths say of its pattern."""

@@ -12,6 +12,7 @@ from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.likelihood.binning import MAX_BINS, Binned, bin_profile
 from surfimp.inversion.likelihood.problem import Problem
+from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET, slope_db_s
 from surfimp.inversion.paths.routine import Fit
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
@@ -62,7 +63,7 @@ def _places_to_model(profile: Profile) -> tuple[Geometry, Binned | None]:
     is_dense = len(distance_m) > _MOST_POINTS
     if profile.geometry.on_one_curve:
         if is_dense:
-            distance_m = np.geomspace(distance_m[0], distance_m[-1], _MOST_POINTS)
+            distance_m = np.geomspace(distance_m.min(), distance_m.max(), _MOST_POINTS)
         return Geometry(np.unique(np.r_[_curve_distances_m(profile), distance_m]), profile.rx_height_m), None
     if is_dense:
         finely_binned = bin_profile(profile, most=_MOST_POINTS)
@@ -85,7 +86,7 @@ def _overlay(line: Line, finely_binned: Binned | None, attenuation: FloatArray) 
 
 def _curve_distances_m(profile: Profile) -> FloatArray:
     """Even steps in the root of the distance, so closest near the mast, where the field falls fastest."""
-    return np.linspace(profile.distance_m[0] ** 0.5, profile.distance_m[-1] ** 0.5, _CURVE_POINTS) ** 2
+    return np.linspace(profile.distance_m.min() ** 0.5, profile.distance_m.max() ** 0.5, _CURVE_POINTS) ** 2
 
 
 def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -> list[ProfileFit]:
@@ -99,6 +100,7 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
         return []
     overlays = overlays_at_level_zero(problem, fit.minima[0], model_on)
     modes_db = _fault_modes_db(fit)
+    clock_db_s = _clock_db_s(fit)
     faults_db = problem.fault_db(fit.minima[0])
     sampled_levels_db = fit.noise.levels_db(fit.posterior.residuals_db)
     level_sd_db = fit.noise.white.level_sd_db(residuals)
@@ -118,6 +120,8 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
         model_dbuv_m = overlay.at_readings + level_db + fault_db
         calibration_db = 0.0 if profile.calibration_db is None else profile.calibration_db
         gear_db = fault_db + calibration_db
+        outward = np.argsort(profile.distance_m, kind="stable")
+        curve_gear_db = np.interp(overlay.curve_distance_m, profile.distance_m[outward], gear_db[outward])
         at_floor = binned.bin_of < 0
         is_outlier = ~at_floor & (binned.stray | ~residuals.kept[channel.columns][binned.bin_of])
         fits.append(
@@ -131,12 +135,21 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
                 level_db,
                 (level_db - half_width_db, level_db + half_width_db),
                 overlay.curve_distance_m,
-                overlay.curve + level_db + np.interp(overlay.curve_distance_m, profile.distance_m, gear_db),
+                overlay.curve + level_db + curve_gear_db,
                 binned.bin_of.astype(np.int16),
                 modes_db[:, channel.columns].astype(np.float32),
+                clock_db_s[channel.columns] if clock_db_s is not None and CLOCK_OFFSET.touches(profile) else None,
             )
         )
     return fits
+
+
+def _clock_db_s(fit: Fit) -> FloatArray | None:
+    """What each second more of the clock's offset adds to the readings [column]; None if that is not in doubt."""
+    for entry in fit.noise.catalogue.entries:
+        if entry.source is CLOCK_OFFSET:
+            return slope_db_s(entry.bases, fit.problem)
+    return None
 
 
 def _fault_modes_db(fit: Fit) -> FloatArray:

@@ -51,7 +51,7 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
     best = replace(
         best,
         learnt=averaging.learnt(),
-        log_bayes_factors=averaging.log_bayes_factors() if path.receiver else {},
+        log_bayes_factors=averaging.log_bayes_factors(path),
         pattern_information=averaging.information_on(MAST_PATTERN, PER_FREQUENCY_KEY),
     )
     return best, problem

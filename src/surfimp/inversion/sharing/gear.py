@@ -1,4 +1,6 @@
-"""What paths pool of their gear: a receiver's faults, and a mast's pattern. A *basis* is one form of a fault.
+"""What paths pool of their gear: the faults of a receiver or of a log's clock, and a mast's pattern.
+
+A *basis* is one form of a fault, and its *owner* is the receiver or the log that has it.
 
 Each path's likelihood is Gaussian in the sizes of the pattern's harmonics, which have a standard normal prior. Such a
 Gaussian is held as its *information*: the matrix [precision | precision × mean], of shape [harmonic, harmonic + 1].
@@ -16,6 +18,7 @@ from surfimp.earth import judgement
 from surfimp.earth.paths import PathData
 from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.problem import PatternPrior
+from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.physics.constants import FloatArray
 
 # ln of the most that a basis's odds are multiplied by. A basis starts near 1 in 300, so this leaves 1 in 30 for none.
@@ -80,37 +83,40 @@ def _log_bayes_factor(information: FloatArray) -> float:
     return float(weighted_mean @ np.linalg.solve(precision, weighted_mean) - np.linalg.slogdet(precision)[1]) / 2
 
 
-def receiver_faults(receivers: Sequence[str], log_bayes_factors: Sequence[LogOddsUpdates]) -> list[LogOddsUpdates]:
-    """For each path, ln of what the other paths of its receiver multiply the prior odds of each basis by.
+def pooled_faults(paths: Sequence[PathData], log_bayes_factors: Sequence[LogOddsUpdates]) -> list[LogOddsUpdates]:
+    """For each path, ln of what the other paths of each fault's owner multiply the prior odds of each basis by.
 
-    This changes P(H) in eq. (F1) of docs/inference.md, as "Sharing" there describes. Both arguments have one entry for
-    each path: its receiver's name, and ln of each basis's Bayes factor against no fault, by cause and by basis. A path
-    whose receiver has no name gets nothing.
+    This changes P(H) in eq. (F1) of docs/inference.md, as "Sharing" there describes. `log_bayes_factors` has for each
+    path ln of each basis's Bayes factor against no fault, by cause and by basis. A path gets nothing for a fault whose
+    owner it does not name.
     """
     path_factors = [_allowing_exceptions(factors) for factors in log_bayes_factors]
-    totals: dict[str, dict[str, dict[Hashable, float]]] = defaultdict(dict)
-    for receiver, factors in zip(receivers, path_factors, strict=True):
+    owners = [
+        {source.cause: getattr(path, source.owner) for source in SOURCES if source.owner is not None} for path in paths
+    ]
+    totals: dict[tuple[str, str], dict[Hashable, float]] = defaultdict(dict)
+    for owner_of, factors in zip(owners, path_factors, strict=True):
         for cause, by_basis in factors.items():
-            cause_totals = totals[receiver].setdefault(cause, {})
+            cause_totals = totals[cause, owner_of[cause]]
             for basis, log_factor in by_basis.items():
                 cause_totals[basis] = cause_totals.get(basis, 0.0) + log_factor
     return [
-        _from_other_paths(totals[receiver], factors) if receiver else {}
-        for receiver, factors in zip(receivers, path_factors, strict=True)
+        _from_other_paths({cause: totals[cause, name] for cause, name in owner_of.items() if totals[cause, name]}, own)
+        for owner_of, own in zip(owners, path_factors, strict=True)
     ]
 
 
-def _from_other_paths(receiver_totals: LogOddsUpdates, path_factors: LogOddsUpdates) -> LogOddsUpdates:
-    """The receiver's summed ln Bayes factors, less those of one path."""
+def _from_other_paths(owners_totals: LogOddsUpdates, path_factors: LogOddsUpdates) -> LogOddsUpdates:
+    """The owners' summed ln Bayes factors, less those of one path."""
     learnt = {}
-    for cause, totals in receiver_totals.items():
+    for cause, totals in owners_totals.items():
         by_basis = path_factors.get(cause, {})
         learnt[cause] = _bounded({basis: total - by_basis.get(basis, 0.0) for basis, total in totals.items()})
     return learnt
 
 
 def _allowing_exceptions(log_bayes_factors: LogOddsUpdates) -> LogOddsUpdates:
-    """One path's ln Bayes factors, if it may be an exception that says nothing of its receiver.
+    """One path's ln Bayes factors, if it may be an exception that says nothing of a fault's owner.
 
     An exception is as likely to have no fault as to have one, in any basis. So one path cannot outvote the rest.
     """

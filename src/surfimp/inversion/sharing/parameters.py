@@ -26,7 +26,7 @@ from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.layers import fit_layers
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem
 from surfimp.inversion.paths.task import PathTask
-from surfimp.inversion.sharing.gear import mast_patterns, receiver_faults
+from surfimp.inversion.sharing.gear import mast_patterns, pooled_faults
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 
@@ -127,7 +127,7 @@ def _with_gear(
     for best, path_contributes in zip(bests, contributes, strict=True):
         log_bayes_factors.append(best.log_bayes_factors if path_contributes else {})
         pattern_informations.append(best.pattern_information if path_contributes else None)
-    faults_by_path = receiver_faults([path.receiver for path in paths], log_bayes_factors)
+    faults_by_path = pooled_faults(paths, log_bayes_factors)
     patterns = mast_patterns(paths, pattern_informations)
     return [
         replace(shared_prior, faults=faults, pattern=pattern)

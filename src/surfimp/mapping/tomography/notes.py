@@ -4,6 +4,7 @@ import numpy as np
 
 from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
+from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET
 from surfimp.inversion.likelihood.sources.gain import DRIFT
 from surfimp.mapping.tomography.fields import MapFit
 from surfimp.mapping.tomography.solve import MESH_TOLERANCE_DB
@@ -47,8 +48,12 @@ def _habit_notes(fit: MapFit) -> list[str]:
     for index, habit in enumerate(fit.habits):
         size = habit.sd * fit.fields.coefficients[index]
         sd = habit.sd * np.sqrt(fit.fields.covariance[index, index])
-        if abs(size) > _SHOWN_SDS * sd:
-            receiver = f"receiver {habit.receiver!r}" if habit.receiver else "the receiver"
+        if abs(size) <= _SHOWN_SDS * sd:
+            continue
+        if habit.cause == CLOCK_OFFSET.cause:
+            notes.append(f"The paths agree that the times in {habit.owner} are off. The map allows for it.")
+        else:
+            receiver = f"receiver {habit.owner!r}" if habit.owner else "the receiver"
             if habit.cause == DRIFT.cause:
                 behaviour = f"drifts by {size:+.1f} ± {sd:.1f} dB along each walk"
             else:

@@ -41,6 +41,8 @@ class PlacedProfile:
     """The stated stretches, from the transmitter out: where each ends, and its layers, or [] if it is to be mapped."""
     faults: tuple[np.ndarray, FloatArray] | None = None
     """Each reading's bin in the path's own fit, and the patterns [mode, bin] in dB of the faults that it may have."""
+    clock_db_s: FloatArray | None = None
+    """[bin of the path's own fit]: what each second more of its clock's offset adds; None if that is not in doubt."""
 
 
 class Ray:
@@ -64,8 +66,14 @@ class Ray:
         if profile.reliefs:
             self._relief = profile.reliefs[0 if binned.geometry.ray is None else binned.geometry.ray[-1]]
         self.along_m, self.time_s = binned.geometry.along_m, binned.time_s
-        self.fault_modes_db = _rebinned_fault_modes_db(placed, members, binned.bin_of, len(self.distance_m))
+        self.fault_modes_db = np.empty((0, len(self.distance_m)))
         """[mode, reading]."""
+        self.clock_db_s = np.zeros(len(self.distance_m))
+        if placed.faults is not None:
+            path_bin_of, modes_db = placed.faults
+            self.fault_modes_db = _rebinned(modes_db, path_bin_of[members], binned.bin_of[members])
+            if placed.clock_db_s is not None:
+                (self.clock_db_s,) = _rebinned(placed.clock_db_s[None], path_bin_of[members], binned.bin_of[members])
         # The step (x, y) on the plane for each metre along the ground.
         offsets_m = placed.readings_m[members] - placed.transmitter_m
         self._heading = offsets_m.sum(axis=0) / profile.distance_m[members].sum()
@@ -185,16 +193,11 @@ class Ray:
         return responses[0].tx_gain * at_readings
 
 
-def _rebinned_fault_modes_db(placed: PlacedProfile, members: np.ndarray, bin_of: np.ndarray, bins: int) -> FloatArray:
-    """The path's fault patterns as [mode, bin], averaged over a ray's own `bins`. `bin_of` is each reading's."""
-    if placed.faults is None:
-        return np.empty((0, bins))
-    path_bin_of, modes_db = placed.faults
-    if not len(modes_db):
-        return np.empty((0, bins))
-    ray_bins, path_bins = bin_of[members], path_bin_of[members]
-    sums_db = np.array([np.bincount(ray_bins, mode_db[path_bins]) for mode_db in modes_db])
-    return sums_db / np.bincount(ray_bins)
+def _rebinned(patterns_db: FloatArray, path_bins: np.ndarray, ray_bins: np.ndarray) -> FloatArray:
+    """Patterns [pattern, bin] of a path's own fit, averaged over a ray's bins. Each reading has a bin of both kinds."""
+    counts = np.bincount(ray_bins)
+    sums_db = np.array([np.bincount(ray_bins, pattern_db[path_bins]) for pattern_db in patterns_db])
+    return sums_db.reshape(len(patterns_db), len(counts)) / counts
 
 
 def rays_of(placed: PlacedProfile, earth_radius_m: float, extent_m: float) -> list[Ray]:

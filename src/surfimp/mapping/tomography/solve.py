@@ -99,7 +99,7 @@ def prepare(
     point_places_m = [place_m[None] for place_m, _ in points]
     basis = Basis.around(np.vstack([*track_places_m, *point_places_m]), max(*counts, 2))
     mean_sds = np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(counts))
-    habits = habits_of([placed.profile.gear for placed in profiles])
+    habits = habits_of(profiles)
     prior = Prior.opening(basis, counts, mean_sds, len(habits))
     coefficients = np.zeros(prior.spans[-1].stop)
     coefficients[[span.start for span in prior.spans]] = start_scores

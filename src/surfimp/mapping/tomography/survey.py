@@ -92,15 +92,20 @@ def _majority_variant(stated: Ground, fits: list[LayerFit]) -> Ground:
 def _placed_profiles(path: PathData, fit: LayerFit, places: Places) -> list[PlacedProfile]:
     """Those profiles of a path that have a reading with a position, above the noise floor."""
     placed = []
-    for profile, profile_fit, place in zip(path.profiles, fit.profiles, places, strict=True):
+    for logged, profile_fit, place in zip(path.profiles, fit.profiles, places, strict=True):
         if place is None:
             continue
         transmitter_m, readings_m = place
+        profile = logged.retimed(fit.clock_offset_s)
+        readings_m = readings_m + (readings_m - transmitter_m) * (profile.distance_m / logged.distance_m - 1)[:, None]
         usable = ~profile_fit.at_floor & np.isfinite(readings_m[:, 0])
         if usable.any():
             known = _known_stretches(path, fit, profile.frequency_hz)
             faults = profile_fit.bin_of, profile_fit.fault_modes_db
-            placed.append(PlacedProfile(path.name, profile, transmitter_m, readings_m, usable, known, faults))
+            clock_db_s = profile_fit.clock_db_s
+            placed.append(
+                PlacedProfile(path.name, profile, transmitter_m, readings_m, usable, known, faults, clock_db_s)
+            )
     return placed
 
 

@@ -126,7 +126,7 @@ class System:
         self._drifts: dict[Ray, FloatArray] = {}
         for walk in self.walks:
             self._drifts |= walk.drifts
-        self.habits = habits_of([placed.profile.gear for placed in profiles])
+        self.habits = habits_of(profiles)
         self.correlation = 0.0
         """The correlation of each residual with the one before it."""
 

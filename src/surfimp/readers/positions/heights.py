@@ -71,6 +71,8 @@ def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = ""
         table.notes.append(
             f"{negative_count} heights{whose} are up to {-np.nanmin(height_m):.1f} m under 0, and are taken as 0"
         )
+    if fixes.altitude_course:
+        table.courses.append(fixes.altitude_course)
     return np.maximum(height_m, 0)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surfimp.earth.joins import Course
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, from_unit_vectors, unit_vectors
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
@@ -37,6 +38,9 @@ class Fixes(NamedTuple):
     swap_remedy: str = ""
     time_s: FloatArray | None = None
     """Each row's time in UTC, if it is on a track that has dates."""
+    place_course: Course | None = None
+    """The track's places against time, if the rows were joined to it by time."""
+    altitude_course: Course | None = None
 
 
 class _Walk:
@@ -58,9 +62,25 @@ class _Walk:
         """Whether each time lies within the walk, and not in a long gap between its fixes."""
         fix_s = self.fix_s
         after = np.clip(np.searchsorted(fix_s, time_s), 1, len(fix_s) - 1)
-        longest_gap_s = max(_LEAST_GAP_S, 5 * float(np.median(np.diff(fix_s))))
-        bridged = (fix_s[after] - fix_s[after - 1] <= longest_gap_s) | (fix_s[after] == time_s) | (fix_s[0] == time_s)
+        bridged = ~self._is_gap()[after - 1] | (fix_s[after] == time_s) | (fix_s[0] == time_s)
         return (time_s >= fix_s[0]) & (time_s <= fix_s[-1]) & bridged
+
+    def _is_gap(self) -> np.ndarray:
+        """Whether each step from one fix to the next is too long to interpolate over."""
+        steps_s = np.diff(self.fix_s)
+        return steps_s > max(_LEAST_GAP_S, 5 * float(np.median(steps_s)))
+
+    def courses(self, reading_s: FloatArray, of_transmitter: bool) -> tuple[Course, Course]:
+        """The places and the altitudes against time. In a gap, as beyond the ends, they are the nearest fix's."""
+        before = np.flatnonzero(self._is_gap())
+        middle_s = (self.fix_s[before] + self.fix_s[before + 1]) / 2
+        fix_s = np.r_[self.fix_s, middle_s, middle_s + 1]
+        order = np.argsort(fix_s)
+        fixes = np.r_[np.arange(len(self.fix_s)), before, before + 1][order]
+        return (
+            Course(reading_s, fix_s[order], EARTH_RADIUS_M * self._vectors[fixes], of_transmitter),
+            Course(reading_s, fix_s[order], self._altitudes_m[fixes, :1], of_transmitter),
+        )
 
     def at(self, time_s: FloatArray) -> FloatArray:
         """The position at each time as a vector from the earth's centre, so that a track may cross 180° or the pole."""
@@ -152,6 +172,8 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
         table.refuse_header(f"the altitudes of {names} count from different zeros; name this log's own with `track`")
     latitude, longitude = from_unit_vectors(np.where(inside[:, None], walk.at(time_s), np.nan))
     altitude_m, takeoff_m = np.where(inside, walk.altitudes_m(time_s), np.nan)
+    reading_s = np.where(inside, time_s, np.nan)
+    place_course, altitude_course = walk.courses(reading_s, of_transmitter=bool(whose))
     return Fixes(
         latitude,
         longitude,
@@ -161,7 +183,9 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
         from_sea=all(basis.from_sea for basis in bases),
         fault=max(basis.fault for basis in bases),
         swap_remedy=files[0].swap_remedy,
-        time_s=np.where(inside, time_s, np.nan) if all(file.dated for file in files) else None,
+        time_s=reading_s if all(file.dated for file in files) else None,
+        place_course=place_course,
+        altitude_course=altitude_course,
     )
 
 

@@ -40,6 +40,8 @@ def locate(
             table.require("distance", "give latitude and longitude, or a distance, or name them with `columns`")
         assert track_fixes is not None
         lat, lon = track_fixes.latitude, track_fixes.longitude
+        if track_fixes.place_course:
+            table.courses.append(track_fixes.place_course)
     else:
         lat, lon = np.full((2, len(table.rows)), np.nan)
     no_fix = (lat == 0) & (lon == 0)

@@ -58,6 +58,8 @@ def _from_track(
     if table.find("time") is None:
         table.refuse_header(f"transmitter {name!r} has a track, so these rows need a column of times")
     fixes = by_time(table, tracks.of_transmitter(name), rows, "of the transmitter ")
+    assert fixes.place_course is not None
+    table.courses.append(fixes.place_course)
     flown_m = heights_m(table, fixes, transmitter, " of the transmitter")
     if flown_m is None:
         warn_if_flown(table, fixes, f"transmitter {name!r}")

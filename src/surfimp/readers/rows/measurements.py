@@ -12,6 +12,7 @@ from surfimp.earth.roles import SNOW
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m, near_field_factor
+from surfimp.readers.positions.clocks import join_columns
 from surfimp.readers.positions.heights import heights_m, logged_altitudes, warn_if_flown
 from surfimp.readers.positions.joining import Fixes, by_time
 from surfimp.readers.positions.track_files import Tracks
@@ -39,6 +40,7 @@ def read_measurements(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Da
     default_receiver = table.source.receiver or campaign.receiver.id or ""
     common["receiver"] = table.text(table.find("receiver"), default_receiver)
     logged_m = _logged_heights_m(table, tracks, campaign, track_fixes, common["time_s"])
+    common |= join_columns(table, common)
     with table.optional():
         heading_column = table.find("heading")
         if heading_column is not None:

@@ -13,6 +13,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sounding, Stretch
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
+from surfimp.readers.positions.clocks import clock_of
 from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.directions import with_directions
 from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, with_gear
@@ -152,6 +153,7 @@ def _profile_as_read(columns: dict[str, np.ndarray], transmitter: Transmitter) -
 
     relative = bool(columns["relative"][0])
     floors_db = optional("noise_floor_dbuv_m")
+    height_m = columns["height_m"] if np.ptp(columns["height_m"]) else float(columns["height_m"][0])
     return Profile(
         frequency_hz=float(columns["frequency_hz"][0]),
         distance_m=columns["distance_m"],
@@ -160,7 +162,7 @@ def _profile_as_read(columns: dict[str, np.ndarray], transmitter: Transmitter) -
         phase_deg=optional("phase_deg"),
         transmitter=columns["transmitter"][0],
         tx_height_m=float(columns["mast_height_m"][0]),
-        rx_height_m=columns["height_m"] if np.ptp(columns["height_m"]) else float(columns["height_m"][0]),
+        rx_height_m=height_m,
         antenna=columns["antenna"][0],
         level_db=None if relative else transmitter.known_level_db,
         level_sd_db=transmitter.level_sd_db,
@@ -168,4 +170,5 @@ def _profile_as_read(columns: dict[str, np.ndarray], transmitter: Transmitter) -
         time_s=columns["time_s"] if np.ptp(columns["time_s"]) > 0 else None,
         noise_floor_dbuv_m=None if floors_db is None else float(np.nanmax(floors_db)),
         mast_taken_as_still=bool((columns["by_position"] & ~columns["mast_logged"]).any()),
+        clock=clock_of(columns, height_m),
     )

@@ -13,6 +13,7 @@ from surfimp.campaign.grounds import campaign_warnings, infer_roles
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.errors import InputError
 from surfimp.inferences import Inference, collecting
+from surfimp.readers.positions.clocks import JOIN_COLUMNS
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_warning
@@ -220,6 +221,7 @@ def _with_every_column(rows: pd.DataFrame) -> pd.DataFrame:
         columns[name] = rows[name].astype(dtype) if name in rows else np.nan
     for name in (*_NAMING_FLAGS, *_MOTION_FLAGS):
         columns[name] = rows[name].eq(True) if name in rows else False
+    columns |= {name: rows[name] for name in JOIN_COLUMNS if name in rows}
     return pd.DataFrame(columns, copy=False)
 
 

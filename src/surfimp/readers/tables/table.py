@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from surfimp.campaign.schema import FileSpec
+from surfimp.earth.joins import Course
 from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
@@ -78,6 +79,8 @@ class Table:
         self.warnings = sheet.warnings[:_MOST_SHEET_WARNINGS]
         self.times: Any = None
         """Its times, once they have been read."""
+        self.courses: list[Course] = []
+        """The tracks' places and heights that its rows took by their times."""
 
     @property
     def roles(self) -> set[str]:

@@ -90,7 +90,8 @@ def _carried_past_midnight(seconds: FloatArray) -> FloatArray:
 
 def times_s(table: Table, fix_s: FloatArray | None) -> Times:
     """Each row's time, which is also kept on the table. `fix_s` is the times of any track that it will be joined to."""
-    table.times = _read(table, fix_s)
+    times = _read(table, fix_s)
+    table.times = times._replace(seconds=times.seconds - (table.source.clock_offset_s or 0))
     return table.times
 
 

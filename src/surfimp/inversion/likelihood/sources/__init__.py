@@ -4,6 +4,7 @@ Each gives means μ as [reading] and modes F as [mode, reading], in dB, for eq. 
 `ErrorSource` in the module of its kind, and one entry in SOURCES.
 """
 
+from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET
 from surfimp.inversion.likelihood.sources.flight import ANTENNA_TILT, HEIGHT_ERROR
 from surfimp.inversion.likelihood.sources.gain import DRIFT, GAIN_STEP, SMOOTH_ERROR
 from surfimp.inversion.likelihood.sources.mast import MAST_OFFSET, SHORE
@@ -21,6 +22,7 @@ SOURCES = [
     SHORE,
     HEIGHT_ERROR,
     ANTENNA_TILT,
+    CLOCK_OFFSET,
     MAST_PATTERN,
     HEADING_GAIN,
     SMOOTH_ERROR,

@@ -3,15 +3,18 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from surfimp.earth.paths import Geometry, Profile
+from surfimp.earth.paths import Profile
 from surfimp.inversion.forward.lines import STENCIL_DISTANCE_M, STENCIL_HEIGHT_M
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.physics.constants import DB_PER_NEPER, ComplexArray, FloatArray
 from surfimp.physics.field import field_dbuv_m
+
+NO_FAULT = "none"
+"""The key of the basis that undoes a fault, on a path whose geometry allows for that fault already."""
 
 
 class ErrorBasis(NamedTuple):
@@ -29,13 +32,15 @@ class ErrorBasis(NamedTuple):
     common: bool = True
     """It is the same at every frequency."""
     key: Hashable = None
-    """It identifies the same basis on other paths of the same receiver."""
+    """It identifies the same basis on other paths of the same owner."""
     size: Callable[[FloatArray], float] | None = None
     """From the modes' sizes to the {size} in the source's finding. By default, that is the pattern's range in dB."""
     where: str = ""
     """The {where} in the source's finding."""
     disguises: bool = False
     """It can make the ground look like quite another, so it has a search of its own."""
+    sound_db: FloatArray | float = 0.0
+    """[reading]: the mean that would be no fault at all. It is 0 unless the path's geometry allows for the fault."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +57,17 @@ class ErrorSource:
     unit: str = "dB"
     named: bool = True
     """Its basis is known, so the best fit is corrected for it. Any other stays in the residuals."""
-    pooled: bool = False
-    """It belongs to the receiver, so paths learn it from each other."""
+    owner: Literal["receiver", "logs"] | None = None
+    """The property of a path that names what this fault belongs to. Paths of one name learn it from each other."""
     abrupt: bool = False
     """It jumps from one reading to the next. If it does so alike at every frequency, no ground can mimic it."""
     repeats: int = 1
     """How many times it may act on one path."""
-    applies: Callable[[Geometry], bool] = lambda _: True
-    """Whether it can touch readings with this geometry."""
+    applies: Callable[[Profile], bool] = lambda _: True
+    """Whether it can touch such readings."""
 
     def touches(self, profile: Profile) -> bool:
-        return self.applies(profile.geometry) and self.cause not in profile.gear.ruled_out
+        return self.applies(profile) and self.cause not in profile.gear.ruled_out
 
 
 def progress_of(coordinate: FloatArray) -> FloatArray:

@@ -87,7 +87,7 @@ HEIGHT_ERROR = ErrorSource(
     "Take off from the surface, and log the landing too. A laser altimeter is better than a barometer in the cold.",
     "The true heights differ from the logged ones by {where}{size:+.1f} m.",
     unit="m",
-    applies=lambda geometry: geometry.flown,
+    applies=lambda profile: profile.geometry.flown,
 )
 ANTENNA_TILT = ErrorSource(
     "antenna_tilt",
@@ -96,5 +96,5 @@ ANTENNA_TILT = ErrorSource(
     "Hang the whip freely under the drone, with a weight. Or use a loop, which a lean hardly affects.",
     "The whip seems to lean by about {size:.0f}°.",
     unit="°",
-    applies=lambda geometry: geometry.flown,
+    applies=lambda profile: profile.geometry.flown,
 )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.earth.paths import NEAREST_SHARE
 from surfimp.inversion.likelihood.binning import Binned
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, gridded_normal, linear_size
 from surfimp.physics.constants import ComplexArray, FloatArray
@@ -23,8 +24,6 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _OFFSET_PROBABILITY = judgement.FAULT_PROBABILITIES["mast_offset"]
 # On a grid, since near the mast the effect is far from linear.
 _OFFSETS_M = np.array([-75.0, -52, -36, -24, -14, -5, 5, 14, 24, 36, 52, 75])
-# No offset brings the nearest reading closer than this share of its stated distance.
-_NEAREST_SHARE = 0.3
 
 
 def _slope_db_m(path: FittedPath) -> FloatArray:
@@ -45,7 +44,7 @@ def _offset_bases(path: FittedPath) -> list[ErrorBasis]:
     shares, sds_m = gridded_normal(_OFFSETS_M, judgement.MAST_OFFSET_SD_M)
     bases = []
     for offset_m, share, sd_m in zip(_OFFSETS_M, shares, sds_m, strict=True):
-        if offset_m > (_NEAREST_SHARE - 1) * path.distance_m.min():
+        if offset_m > (NEAREST_SHARE - 1) * path.distance_m.min():
             # W changes slowly enough to be taken as linear. The spreading does not.
             true_m = path.distance_m + offset_m
             mean_db = slope_db_m * offset_m - 20 * np.log10(true_m / path.distance_m) * path.on_path

@@ -80,7 +80,7 @@ METER_SCALE = ErrorSource(
     _SCALE_REMEDY,
     "The meter's scale is off: it shows changes of field {size:+.0f} % from their true size in dB.",
     unit="%",
-    pooled=True,
+    owner="receiver",
 )
 STATED_SCALE = ErrorSource(
     "stated_scale", _stated_scale_bases, "the error of the stated scale", _SCALE_REMEDY, named=False
@@ -145,5 +145,5 @@ OVERLOAD = ErrorSource(
     "overload near the mast",
     "Repeat the nearest readings with an attenuator. Lowering the power does as well.",
     "The receiver overloads: the strongest readings are {size:.1f} dB too low.",
-    pooled=True,
+    owner="receiver",
 )

@@ -50,7 +50,7 @@ MAST_PATTERN = ErrorSource(
     "the mast's pattern",
     "Keep to radials, or circle the mast once and state its `pattern`.",
     "The mast is not the same in all directions: its gain changes by {size:.1f} dB over this track.",
-    applies=lambda geometry: geometry.azimuth_deg is not None,
+    applies=lambda profile: profile.azimuth_deg is not None,
 )
 HEADING_GAIN = ErrorSource(
     "heading_gain",
@@ -58,5 +58,5 @@ HEADING_GAIN = ErrorSource(
     "a gain that changes with the receiver's heading",
     "Face the same way from the mast at each reading. Keep the whip clear of the sledge and the crew.",
     "The receiver's gain changes by {size:.1f} dB with its heading.",
-    applies=lambda geometry: geometry.heading_deg is not None,
+    applies=lambda profile: profile.heading_deg is not None,
 )

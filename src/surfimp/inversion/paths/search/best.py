@@ -76,7 +76,9 @@ class BestLayers(Variant):
     learnt: LogOddsUpdates = field(default_factory=dict)
     """For each source of error, ln of what all the profiles together multiply its odds by. A free δ uses them."""
     log_bayes_factors: LogOddsUpdates = field(default_factory=dict)
-    """For each form of the receiver's faults, ln of its Bayes factor against none. The receiver's paths pool them."""
+    """For each form of a fault of the receiver or the clock, ln of its Bayes factor against none. Paths pool them."""
+    clock_offset_s: float = 0.0
+    """The offset of its log's clock by which the path was retimed for this search."""
     pattern_information: FloatArray | None = None
     """On a crooked track, the likelihood of the harmonics of the mast's pattern, as [precision | precision × mean]."""
 

@@ -53,7 +53,7 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
 
 
 def _is_ruled_out(source: ErrorSource, path: PathData) -> bool:
-    return any(source.applies(profile.geometry) and not source.touches(profile) for profile in path.profiles)
+    return any(source.applies(profile) and not source.touches(profile) for profile in path.profiles)
 
 
 class _FittedIce:

@@ -102,7 +102,7 @@ def _faults(branch: Branch, hypothesis: int, whitened: FloatArray, probability: 
     for choice in branch.noise.hypotheses[hypothesis].choices:
         source, basis = catalogue.source(choice), catalogue.basis(choice)
         mode_sizes, remaining_sizes = np.split(remaining_sizes, [len(basis.modes_db)])
-        pattern_db = basis.mean_db + mode_sizes @ basis.modes_db
+        pattern_db = basis.mean_db - basis.sound_db + mode_sizes @ basis.modes_db
         range_db = max(float(np.ptp(pattern_db[problem.channels[index].columns])) for index in problem.amplitudes)
         if source.finding and range_db > judgement.LEAST_FAULT_DB:
             size = range_db if basis.size is None else basis.size(mode_sizes)
