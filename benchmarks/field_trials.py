@@ -43,6 +43,8 @@ class Trial(NamedTuple):
     causes: tuple[str, ...]
     relief: pd.DataFrame | None = None
     deltas: dict[float, complex] | None = None
+    track: pd.DataFrame | None = None
+    """Timed positions, for readings that have only times."""
 
 
 def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:

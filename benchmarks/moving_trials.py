@@ -11,11 +11,15 @@ import surfimp
 
 MAST = (51.36, 106.56)
 KINDS = ("drone", "climb", "floe", "crooked")
+_CAUSES = {"offset": "height_error", "jitter": "height_error", "clock": "clock_offset"}
 _GEOD = Geod(ellps="WGS84")
 
 
 def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
-    """`kind` may go on with `+gear`, `+offset` or `+jitter`: a fault, or heights that are off by 3 m."""
+    """`kind` may go on with `+gear`, `+offset` or `+jitter`: a fault, or heights that are off by 3 m.
+
+    A climb may also go on with `+clock` or `+timed`: a log and a track, on clocks that differ or that agree.
+    """
     kind, _, trouble = kind.partition("+")
     thickness_m, count = rng.uniform(0.4, 1.5), design.readings
     layers = ice_on_water("clean", thickness_m, rng)[0]
@@ -31,7 +35,10 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
     if height_m.any():
         error_m = {"offset": rng.choice([-3, 3]), "jitter": 3 * rng.normal(size=count)}.get(trouble, 0)
         columns = {"distance_m": distance_m, "rx_height_m": np.maximum(height_m + error_m, 0).round(1)}
-    cause = str(rng.choice(GEAR)) if trouble == "gear" else "height_error" if trouble else ""
+    track = None
+    if trouble in ("clock", "timed"):
+        columns, track = _log_and_track(distance_m[0], height_m, 20 if trouble == "clock" else 0, rng)
+    cause = str(rng.choice(GEAR)) if trouble == "gear" else _CAUSES.get(trouble, "")
     gear, frames = fault(cause, design, rng), []
     distance_m = distance_m + (rng.choice([-1, 1]) * rng.uniform(15, 50) if cause == "mast_offset" else 0)
     for index, hertz in enumerate(design.frequencies_hz):
@@ -43,7 +50,26 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
         field += design.noise_db * rng.normal(size=count)
         frames.append(pd.DataFrame({"frequency_khz": hertz / 1e3, **columns, "field_dbuv_m": field.round(2)}))
     causes = ("mast_pattern", "heading_gain") if kind == "crooked" else (cause,)
-    return Trial(pd.concat(frames), thickness_m, 0.0, causes)
+    return Trial(pd.concat(frames), thickness_m, 0.0, causes, track=track)
+
+
+def _log_and_track(distance_m, height_m, most_offset_s, rng):
+    """The times of a climb of 1 to 3 m/s, on a clock that is up to so many seconds off; and a fix for each second.
+
+    The track starts on the ground. Half of the tracks end at the top, and the rest go on to the landing.
+    """
+    climb_m_s, wait_s, hover_s = rng.uniform(1, 3), rng.uniform(0, 30), rng.uniform(0, 10)
+    top_m = height_m.max()
+    turns_s = np.cumsum([wait_s, top_m / climb_m_s, hover_s, top_m / rng.uniform(1, 3)])
+    fix_s = np.arange(math.ceil(turns_s[rng.choice([1, 3])]) + 1)
+    place = _placed(MAST, rng.uniform(0, 360), np.full(len(fix_s), distance_m))
+    flown_m = np.interp(fix_s, turns_s, [0, top_m, top_m, 0]).round(2)
+    track = pd.DataFrame({"time": _times(fix_s), **place, "height_above_takeoff_m": flown_m})
+    return {"time": _times(wait_s + height_m / climb_m_s + most_offset_s * rng.uniform(-1, 1))}, track
+
+
+def _times(seconds):
+    return (pd.Timestamp("2026-03-01T08:00Z") + pd.to_timedelta(seconds, "s")).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def _wavy(rng, distance_m, lengths_m):
@@ -60,7 +86,7 @@ def _floe(distance_m, rng):
     """A walk of two hours, while the floe drifts at 5 to 20 cm/s."""
     seconds, azimuth_deg = np.linspace(0, 7200, len(distance_m)), rng.uniform(0, 360)
     mast = _placed(MAST, rng.uniform(0, 360), rng.uniform(0.05, 0.2) * seconds, "tx_")
-    times = (pd.Timestamp("2026-03-01T08:00Z") + pd.to_timedelta(seconds.round(), "s")).strftime("%Y-%m-%dT%H:%M:%SZ")
+    times = _times(seconds.round())
     return azimuth_deg, 0.0, {"time": times, **_placed(list(mast.values()), azimuth_deg, distance_m), **mast}
 
 

@@ -38,6 +38,7 @@ TRIALS = {
         kind: (kind.replace("jitter", "height").replace("offset", "height"), kind, "bare")
         for kind in ("drone+gear", "drone+offset", "drone+jitter", "climb+gear", "climb+offset", "climb+jitter")
     },
+    **{kind: (kind, kind, "bare") for kind in ("climb+clock", "climb+timed")},
     **{kind: (kind, kind, "") for kind in land_trials.KINDS},
     "forest as soil": ("forest as soil", "forest", ""),
 }
@@ -80,6 +81,9 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
         if snow == "measured":
             files.append(Path(folder, "snow.csv"))
             files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
+        if trial.track is not None:
+            files.append(Path(folder, "track.csv"))
+            trial.track.to_csv(files[-1], index=False)
         options = ["--ground", preset]
         if snow == "bare":
             options += ["--snow-m", "0"]

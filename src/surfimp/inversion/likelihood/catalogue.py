@@ -126,6 +126,11 @@ class Catalogue:
             mean += patterns[basis_index, -1]
         return np.concatenate(modes), mean
 
+    def _label(self, choice: Choice) -> str:
+        """A name that changes whenever the best fit must be sought again."""
+        source = self.source(choice)
+        return f"{source.cause} {self.basis(choice).key}" if source.reshapes else source.cause
+
     def allowed_faults(self, choices: tuple[Choice, ...]) -> AllowedFaults | None:
         """These faults in the form that a search or a final fit allows for; None if there are none."""
         if not choices:
@@ -134,7 +139,7 @@ class Catalogue:
         # [mode, kept]: from whitened residuals to the best sizes of the modes.
         gain = np.linalg.solve(np.eye(len(modes)) + modes @ modes.T, modes) / self.white.unit
         response, offset = self.white.pull_back(gain)
-        causes = tuple(sorted(self.source(choice).cause for choice in choices))
+        causes = tuple(sorted(map(self._label, choices)))
         common = all(self.basis(choice).common for choice in choices)
         unmistakable = common and any(self.source(choice).abrupt for choice in choices)
         modes_db, mean_db = self.rows(choices, whitened=False)

@@ -382,25 +382,35 @@ class ModelAveraging:
             log_factor = math.log(present / absent) - log_prior_odds
             cause = CORRELATED if source == _CORRELATION else self.catalogue.entries[source].source.cause
             log_factors[cause] = {None: max(log_factor, math.log(judgement.ODD_PROFILE))}
+            if source != _CORRELATION and self.catalogue.entries[source].source.reshapes:
+                # It matters which basis the readings chose, and not only that they chose one.
+                log_factors |= self._log_factors([source])
+        return log_factors
+
+    def _log_factors(self, sources: list[int]) -> dict[str, dict[Hashable, float]]:
+        """By cause and key, ln of each basis's evidence over that of the leader with none of these sources."""
+        log_parent, children = self._weigh_children(self._leader_without(sources), sources)
+        log_factors = {}
+        for source, log_evidences in zip(sources, children, strict=True):
+            entry = self.catalogue.entries[source]
+            log_factors[entry.source.cause] = {
+                basis.key: float(log_evidence - log_parent)
+                for basis, log_evidence in zip(entry.bases, log_evidences, strict=True)
+            }
         return log_factors
 
     def log_bayes_factors(self, path: PathData) -> dict[str, dict[Hashable, float]]:
         """For each fault whose owner this path names, ln of the Bayes factor of each basis against no such fault."""
-        entries = self.catalogue.entries
         by_owner: dict[str, list[int]] = {}
-        for source, entry in enumerate(entries):
+        for source, entry in enumerate(self.catalogue.entries):
             if source in self._optional and entry.source.owner and getattr(path, entry.source.owner):
                 by_owner.setdefault(entry.source.owner, []).append(source)
         log_factors = {}
         for pooled in by_owner.values():
             # One fault of a receiver can pass for another, so each is weighed with none of them present.
-            log_parent, children = self._weigh_children(self._leader_without(pooled), pooled)
-            for source, log_evidences in zip(pooled, children, strict=True):
-                by_key = dict(zip((basis.key for basis in entries[source].bases), log_evidences, strict=True))
-                log_sound = by_key.pop(NO_FAULT, log_parent)
-                log_factors[entries[source].source.cause] = {
-                    key: float(log_evidence - log_sound) for key, log_evidence in by_key.items()
-                }
+            for cause, by_key in self._log_factors(pooled).items():
+                log_sound = by_key.pop(NO_FAULT, 0.0)
+                log_factors[cause] = {key: log_factor - log_sound for key, log_factor in by_key.items()}
         return log_factors
 
     def information_on(self, source: ErrorSource, key: Hashable) -> FloatArray | None:

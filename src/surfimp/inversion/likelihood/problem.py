@@ -64,6 +64,7 @@ class AllowedFaults:
     """
 
     causes: tuple[str, ...]
+    """With the basis's key, for a source that `reshapes` the fit."""
     common: bool
     """Each fault is the same at every frequency, as no change of ground would be."""
     unmistakable: bool

@@ -61,6 +61,8 @@ class ErrorSource:
     """The property of a path that names what this fault belongs to. Paths of one name learn it from each other."""
     abrupt: bool = False
     """It jumps from one reading to the next. If it does so alike at every frequency, no ground can mimic it."""
+    reshapes: bool = False
+    """Its bases differ so much that the best fit under one does not serve for another."""
     repeats: int = 1
     """How many times it may act on one path."""
     applies: Callable[[Profile], bool] = lambda _: True

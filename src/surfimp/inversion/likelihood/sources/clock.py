@@ -145,5 +145,6 @@ CLOCK_OFFSET = ErrorSource(
     "The times in {where} differ from the track's by {size:+.0f} s.",
     unit="s",
     owner="logs",
+    reshapes=True,
     applies=lambda profile: profile.clock is not None,
 )
