@@ -23,6 +23,10 @@ from surfimp.physics.constants import FloatArray
 
 # ln of the most that a basis's odds are multiplied by. A basis starts near 1 in 300, so this leaves 1 in 30 for none.
 _MOST_LOG_FACTOR = math.log(1e4)
+_OWNERS = {source.cause: source.owner for source in SOURCES if source.owner is not None}
+
+_Totals = dict[tuple[str, str], dict[Hashable, float]]
+"""Summed ln Bayes factors, by a cause and the name of its owner, and then by basis."""
 
 
 def mast_patterns(paths: Sequence[PathData], informations: Sequence[FloatArray | None]) -> list[PatternPrior | None]:
@@ -91,27 +95,22 @@ def pooled_faults(paths: Sequence[PathData], log_bayes_factors: Sequence[LogOdds
     owner it does not name.
     """
     path_factors = [_allowing_exceptions(factors) for factors in log_bayes_factors]
-    owners = [
-        {source.cause: getattr(path, source.owner) for source in SOURCES if source.owner is not None} for path in paths
-    ]
-    totals: dict[tuple[str, str], dict[Hashable, float]] = defaultdict(dict)
-    for owner_of, factors in zip(owners, path_factors, strict=True):
+    totals: _Totals = defaultdict(dict)
+    for path, factors in zip(paths, path_factors, strict=True):
         for cause, by_basis in factors.items():
-            cause_totals = totals[cause, owner_of[cause]]
+            cause_totals = totals[cause, getattr(path, _OWNERS[cause])]
             for basis, log_factor in by_basis.items():
                 cause_totals[basis] = cause_totals.get(basis, 0.0) + log_factor
-    return [
-        _from_other_paths({cause: totals[cause, name] for cause, name in owner_of.items() if totals[cause, name]}, own)
-        for owner_of, own in zip(owners, path_factors, strict=True)
-    ]
+    return [_from_other_paths(totals, path, factors) for path, factors in zip(paths, path_factors, strict=True)]
 
 
-def _from_other_paths(owners_totals: LogOddsUpdates, path_factors: LogOddsUpdates) -> LogOddsUpdates:
-    """The owners' summed ln Bayes factors, less those of one path."""
+def _from_other_paths(totals: _Totals, path: PathData, path_factors: LogOddsUpdates) -> LogOddsUpdates:
+    """The summed ln Bayes factors of this path's receiver and log, less its own."""
     learnt = {}
-    for cause, totals in owners_totals.items():
-        by_basis = path_factors.get(cause, {})
-        learnt[cause] = _bounded({basis: total - by_basis.get(basis, 0.0) for basis, total in totals.items()})
+    for cause, owner in _OWNERS.items():
+        if cause_totals := totals.get((cause, getattr(path, owner))):
+            by_basis = path_factors.get(cause, {})
+            learnt[cause] = _bounded({basis: total - by_basis.get(basis, 0.0) for basis, total in cause_totals.items()})
     return learnt
 
 

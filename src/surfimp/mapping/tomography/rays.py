@@ -66,7 +66,7 @@ class Ray:
         if profile.reliefs:
             self._relief = profile.reliefs[0 if binned.geometry.ray is None else binned.geometry.ray[-1]]
         self.along_m, self.time_s = binned.geometry.along_m, binned.time_s
-        self.fault_modes_db = np.empty((0, len(self.distance_m)))
+        self.fault_modes_db: FloatArray = np.empty((0, len(self.distance_m)))
         """[mode, reading]."""
         self.clock_db_s = np.zeros(len(self.distance_m))
         if placed.faults is not None:

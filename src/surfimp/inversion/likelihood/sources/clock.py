@@ -80,11 +80,11 @@ def _log_fields(path: FittedPath) -> list[ComplexArray]:
 
 def _changes_db(path: FittedPath, retimed_s: float) -> FloatArray:
     """The change of the readings [offset, reading] from the path's own geometry to that of each offset."""
-    own = _index_of(retimed_s)
+    retimed_index = _index_of(retimed_s)
     log_changes = []
     for binned, log_field in zip(path.problem.bins, _log_fields(path), strict=True):
         distance_m, _ = binned.places_by_offset
-        log_change = log_field - log_field[own] - np.log(distance_m / distance_m[own])
+        log_change = log_field - log_field[retimed_index] - np.log(distance_m / distance_m[retimed_index])
         log_changes.append(log_change.real + 1j * np.unwrap(np.angle(np.exp(1j * log_change.imag))))
     return path.columns(log_changes)
 

@@ -25,7 +25,7 @@ from surfimp.physics.constants import FloatArray
 # then gets from one to the other, as those of an offset in distance and in height do.
 _ALIKE_M, _ALIKE_SHARE = np.array([60.0, 5.0]), 0.9
 # Each offset gets a short search, which also starts from its neighbour's minima.
-_SCAN_POINTS, _STARTS, _STEPS = 300, 4, 8
+_SCAN_POINTS, _STARTS, _STEPS, _KEPT_MINIMA = 300, 4, 8, 2
 # This many offsets, and none, are then searched in full and compared with their faults allowed for.
 _FINALISTS, _EXPANSIONS = 2, 4
 
@@ -43,9 +43,9 @@ def likeliest_offset_s(path: PathData, settings: FitSettings) -> float:
     known = None
     for offset_s, problem in problems.items():
         candidates = prior_scores(_SCAN_POINTS, problem.model.size)
-        found, found_costs = search(problem, candidates, _STARTS, _STEPS, known)
-        known = minima[offset_s] = found[:2]
-        costs[offset_s] = found_costs[0] - log_priors[offset_s]
+        offset_minima, offset_costs = search(problem, candidates, _STARTS, _STEPS, known)
+        known = minima[offset_s] = offset_minima[:_KEPT_MINIMA]
+        costs[offset_s] = offset_costs[0] - log_priors[offset_s]
     finalists = sorted(costs, key=costs.__getitem__)[:_FINALISTS]
     if finalists[0] == 0:
         return 0.0
@@ -58,10 +58,10 @@ def likeliest_offset_s(path: PathData, settings: FitSettings) -> float:
 
 def pooled_offset_s(path: PathData, best: BestLayers, from_others: LogOddsUpdates) -> float:
     """The offset to retime a path by, given also what the other paths of its log say: `SharedPrior.faults`."""
-    own, others = (factors.get(CLOCK_OFFSET.cause) for factors in (best.log_bayes_factors, from_others))
-    if not own or not others:
+    of_path, of_others = best.log_bayes_factors.get(CLOCK_OFFSET.cause), from_others.get(CLOCK_OFFSET.cause)
+    if not of_path or not of_others:
         return best.clock_offset_s
-    log_odds = offset_log_odds() + _by_offset(own) + _by_offset(others)
+    log_odds = offset_log_odds() + _by_offset(of_path) + _by_offset(of_others)
     log_posteriors = _log_sums(_representatives_s(path), log_odds)
     likeliest_s = max(log_posteriors, key=log_posteriors.__getitem__)
     gain = log_posteriors[likeliest_s] - log_posteriors[best.clock_offset_s]
@@ -72,12 +72,14 @@ def _by_offset(log_factors: Mapping[Hashable, float]) -> FloatArray:
     return np.array([log_factors[offset_s] for offset_s in judgement.CLOCK_OFFSETS_S])
 
 
+def _places_m(path: PathData, offset_s: float) -> FloatArray:
+    """The distances and the heights of all the path's readings under this offset, as [2, reading]."""
+    return np.hstack([np.broadcast_arrays(*profile.places_m(offset_s)) for profile in path.profiles])
+
+
 def _representatives_s(path: PathData) -> FloatArray:
     """For each of OFFSETS_S, the offset that stands for it and for those like it. 0 stands for itself."""
-    places_m = [
-        np.hstack([np.broadcast_arrays(*profile.places_m(offset_s)) for profile in path.profiles])
-        for offset_s in OFFSETS_S
-    ]
+    places_m = [_places_m(path, offset_s) for offset_s in OFFSETS_S]
     zero = judgement.CLOCK_OFFSETS_S.index(0.0)
     chosen = [zero]
     for outward in (range(zero + 1, len(OFFSETS_S)), range(zero - 1, -1, -1)):
