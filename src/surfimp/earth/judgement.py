@@ -24,9 +24,9 @@ FAULT_PROBABILITIES = {
 ANY_FAULT = 1 - math.prod(1 - probability for probability in FAULT_PROBABILITIES.values())
 # Those of a flight, and of a track that is no radial. Most have a barometer, or a mast with an uneven ground screen.
 FAULT_PROBABILITIES |= {"height_error": 0.25, "antenna_tilt": 0.15, "mast_pattern": 0.4, "heading_gain": 0.3}
-# That of a log which is joined to a track by time. Most loggers set their clock from a network or a GPS, and some keep
-# GPS time or are set by hand.
-FAULT_PROBABILITIES |= {"clock_offset": 0.25}
+# That of a log which is joined to a track by time. A clock that nobody has compared with the track's is as likely to
+# keep GPS time, or to have been set by hand, as to agree. An ascent alone often cannot tell.
+FAULT_PROBABILITIES |= {"clock_offset": 0.5}
 # A map learns its own survey's share of faulty walks. The share above counts for this many of them.
 WALKS_TO_LEARN_FROM = 4.0
 # The part of a drift that every walk of one receiver has, as when each begins with cold gear.
