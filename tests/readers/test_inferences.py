@@ -6,6 +6,7 @@ import numpy as np
 import openpyxl
 import pytest
 from field_samples import ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, near, read, settings_in, table
+from helpers import GROUND_YAML
 
 from surfimp.campaign.grounds import ground_of
 from surfimp.stages.ingest.plan import ingest
@@ -223,3 +224,11 @@ def test_a_snow_depth_is_of_its_own_paths_snow(tmp_path):
     keys = {"ground": [SNOW, ICE, WATER], "paths": {"a": {"ground": [SNOW | {"name": "drift"}, ICE, WATER]}}}
     path = only_path(tmp_path, table("path,snow_depth_m", "a,0.3"), section="drill_holes", **keys)
     assert [(hole.layer, hole.thickness_m) for hole in path.drill_holes] == [("drift", 0.3)]
+
+
+@pytest.mark.parametrize("slip", ["MARCH", "March."])
+def test_a_slip_in_a_surveys_name_is_refused_at_its_row(cli, tmp_path, slip):
+    rows = f"survey,frequency_khz,distance_m,field_dbuv_m\nMarch,5000,200,100\n{slip},5000,400,94\n"
+    (tmp_path / "a.csv").write_text(rows)
+    (tmp_path / "campaign.yaml").write_text("format: 1\nmeasurements: [a.csv]\n" + GROUND_YAML)
+    assert "a.csv, row 3: the surveys 'March' and" in cli("check", tmp_path, code=1)

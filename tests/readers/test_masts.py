@@ -292,3 +292,15 @@ def test_a_log_that_contradicts_the_campaign_is_warned_of(tmp_path, mast_m, stat
     read(tmp_path, walks(mast_m, scatter_m=10), LAKE, stated)
     warnings = [text for text in read_survey(load_campaign(tmp_path)).warnings if "transmitter 'tx'" in text]
     assert len(warnings) == bool(warning) and warning in "".join(warnings)
+
+
+@pytest.mark.parametrize(("wild_fix", "count"), [(11, 1), (30, 0)], ids=["during the walk", "hours later"])
+def test_a_buoys_wild_fix_is_warned_of_if_it_places_readings(tmp_path, wild_fix, count):
+    time_s = 1800 * np.arange(-10, 40)
+    buoy = pd.DataFrame({"time": times(time_s)})
+    buoy["latitude"], buoy["longitude"] = place(0.1 * time_s + 2000j * (time_s == time_s[wild_fix]))
+    walk = walks(lambda seconds: 0.1 * seconds, days=1)["d0.csv"].drop(columns=["tx_latitude", "tx_longitude"])
+    read(tmp_path, {"d0.csv": walk, "buoy.csv": buoy}, mast={"track": "buoy.csv", "motion": "floe"})
+    warnings = read_survey(load_campaign(tmp_path)).warnings
+    assert sum("leaps far away and back at 2026-03-01 08:30:00" in text for text in warnings) == count
+    assert sum("leaps" in text for text in warnings) == count

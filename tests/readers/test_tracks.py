@@ -611,3 +611,19 @@ def test_a_radios_elevator_stick_is_no_elevation(tmp_path):
     track = written(flight(), "Date,Time,GPS,Ele", "{utc:%Y-%m-%d,%H:%M:%S},{lat} {lon},{height_ft:.0f}")
     assert not survey(write(tmp_path, track, flight(), {})).warnings
     assert "no column of altitudes" in refusal(write(tmp_path, track, flight(), {"altitude": "above_takeoff"}))
+
+
+@pytest.mark.parametrize(("step_s", "step_m"), [(2, 2), (1800, 200)], ids=["a walker", "a buoy"])
+def test_a_wild_fix_is_warned_of_and_a_turn_is_not(tmp_path, step_s, step_m):
+    fixes = flight(step_s=step_s)
+    for index, fix in enumerate(fixes):
+        fix.lat, fix.lon = 61.05 - abs(index - 20) * step_m / 111e3, 25.0
+
+    def warnings():
+        track = written(fixes, "time,lat,lon", "{utc}Z,{lat},{lon}")
+        return [text for text in survey(write(tmp_path, track, fixes, {})).warnings if "leaps" in text]
+
+    assert not warnings()
+    fixes[10].lon += 0.04
+    (warning,) = warnings()
+    assert f"back at {fixes[10].utc}." in warning

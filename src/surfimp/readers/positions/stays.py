@@ -12,6 +12,7 @@ from scipy.ndimage import median_filter
 from surfimp.earth import judgement
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, unit_vectors
 from surfimp.physics.constants import FloatArray
+from surfimp.wording import names_text
 
 # The standard deviation of a poor GPS along each axis. Scatter well beyond it is motion, and not noise.
 POOR_GPS_M = 15.0
@@ -32,6 +33,10 @@ _MEDIAN_OF = 5
 _STAY_KNOTS, _STAY_S, _STAY_SHARE = 3, 300.0, 0.1
 # A run that steps is on its way for no more than this share of its fixes.
 _MOST_ON_THE_WAY = 0.3
+# No ordinary scatter of a GPS goes out this far and comes back.
+_LEAP_M = 10 * POOR_GPS_M
+# A walker who turns round keeps the same pace. A wild fix is reached and left this many times as fast.
+_PACE_RATIO = 5.0
 
 
 def points_m(places: FloatArray) -> FloatArray:
@@ -183,6 +188,39 @@ def scatter_of(runs: Sequence[Run]) -> float:
     quantile_m = float(np.quantile(np.concatenate(departures_m), _QUIET_SHARE))
     scatter_m = quantile_m / math.sqrt(-2 * math.log(1 - _QUIET_SHARE))
     return min(scatter_m * (1 + 1 / math.sqrt(sum(counts))), _MOST_SCATTER_M)
+
+
+def wild_times_s(track: FloatArray, reading_s: FloatArray | None = None) -> FloatArray:
+    """The times of single fixes that leap away and back, among rows of seconds, latitude and longitude.
+
+    Given the times of readings, only the fixes that help to place any of them count.
+    """
+    time_s, firsts = np.unique(track[:, 0], return_index=True)
+    if len(time_s) < _MEDIAN_OF:
+        return np.empty(0)
+    fixes_m = points_m(track[firsts, 1:3])
+    steps_m = length_m(np.diff(fixes_m, axis=0))
+    speeds_m_s = steps_m / np.diff(time_s)
+    across_m_s = length_m(fixes_m[2:] - fixes_m[:-2]) / (time_s[2:] - time_s[:-2])
+    usual_m_s = np.maximum.reduce([across_m_s, np.r_[0, speeds_m_s[:-2]], np.r_[speeds_m_s[2:], 0]])
+    is_far = np.minimum(steps_m[:-1], steps_m[1:]) > _LEAP_M
+    is_fast = np.minimum(speeds_m_s[:-1], speeds_m_s[1:]) > _PACE_RATIO * usual_m_s
+    is_wild = is_far & is_fast
+    if reading_s is not None:
+        reading_s = np.sort(reading_s)
+        is_wild &= np.searchsorted(reading_s, time_s[2:]) > np.searchsorted(reading_s, time_s[:-2], "right")
+    return time_s[1:-1][is_wild]
+
+
+def wild_fix_warnings(subject: str, times_s: FloatArray, dated: bool = True) -> list[str]:
+    """A warning of any such fixes. They are kept, since a sparse track may show a true trip in the same way."""
+    moments = times_s.round().astype("datetime64[s]").astype(str)
+    times = [moment.replace("T", " ") if dated else moment.partition("T")[2] for moment in moments]
+    warning = (
+        f"{subject} leaps far away and back at {names_text(times)}. Any readings between the fixes on either side "
+        "follow the leap; if the GPS was wrong, delete that fix"
+    )
+    return [warning] if times else []
 
 
 def _interpolated(time_s: FloatArray, known_s: FloatArray, known_m: FloatArray) -> FloatArray:

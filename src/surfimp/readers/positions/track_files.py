@@ -3,11 +3,14 @@
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from surfimp.campaign.loading import DataFile, TrackSource, is_nmea, is_track
 from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.readers.formats.tracks import TrackFile, read_track
 from surfimp.readers.positions.dialects import dialect_of
+from surfimp.readers.positions.stays import wild_fix_warnings, wild_times_s
 from surfimp.readers.positions.track_tables import holds_track, read_table_track, track_setting, track_tables
 from surfimp.readers.tables.columns import mapped_columns
 from surfimp.readers.tables.table import Table, unmatched_columns
@@ -21,10 +24,15 @@ class Tracks:
         self._read = cache(read_any_track)
 
     def of_receiver(self) -> list[TrackFile]:
-        return [self._read(track) for track in self._file.tracks]
+        return [_with_wild_fix_warnings(self._read(track)) for track in self._file.tracks]
 
     def of_transmitter(self, name: str) -> list[TrackFile]:
         return [self._read(track) for track in self._file.tx_tracks.get(name, ())]
+
+
+def _with_wild_fix_warnings(file: TrackFile) -> TrackFile:
+    times_s = np.concatenate([np.empty(0), *map(wild_times_s, file.tracks)])
+    return replace(file, warnings=file.warnings + wild_fix_warnings(file.name, times_s, file.dated))
 
 
 def is_track_table(table: Table) -> bool:

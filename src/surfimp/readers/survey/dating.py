@@ -192,8 +192,15 @@ def _periods(readings: pd.DataFrame, campaign: LoadedCampaign) -> tuple[list[Per
             start_s = end_s = date_in_name_s(name)
         periods.append(Period(name, start_s, end_s))
     names = [period.name for period in periods]
-    if len({period.folder.casefold() for period in periods}) < len(periods):
-        raise InputError(f"two of the surveys {names_text(map(repr, names))} are spelt all but alike; are they one?")
+    spellings: dict[str, str] = {}
+    for period in periods:
+        other = spellings.setdefault(period.folder.casefold().rstrip("_") or period.folder, period.name)
+        if other != period.name:
+            row = readings[readings["survey"] == period.name].iloc[0]
+            raise InputError(
+                f"{row['file']}, row {row['row']}: the surveys {other!r} and {period.name!r} are spelt all but alike; "
+                "spell them the same if they are one, or else rename one"
+            )
 
     order = campaign.spec.surveys.order
     if order:

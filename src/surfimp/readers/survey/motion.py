@@ -17,7 +17,7 @@ from surfimp.earth.places.geodesy import carried, distance_and_azimuth, from_uni
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import Drift
 from surfimp.readers.positions.joining import fixes_through
-from surfimp.readers.positions.stays import Run, length_m, points_m, resolution_m
+from surfimp.readers.positions.stays import Run, length_m, points_m, resolution_m, wild_fix_warnings, wild_times_s
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.ends import MAST, PLACE, exchange_beacons, move_mast, run_of, settle_heights
 from surfimp.readers.survey.live import live_readings
@@ -58,6 +58,8 @@ def settle_motion(rows: pd.DataFrame, campaign: LoadedCampaign) -> Motion:
     for mast, paths in _logged_masts(rows).items():
         mast_rows = paths[0].append(paths[1:])
         track = _track_of(mast, campaign, rows.loc[mast_rows, ["time_s", *MAST]].to_numpy(float))
+        wild_s = wild_times_s(track, rows.loc[mast_rows, "time_s"].to_numpy(float))
+        motion.warnings.extend(wild_fix_warnings(f"in UTC, the track of {mast}", wild_s))
         runs = [run_of(rows, path_rows, MAST) for path_rows in paths]
         record = Record(runs, _run_during(track, rows.loc[mast_rows, "time_s"]), ground)
         first_row = rows.loc[mast_rows[0]]
