@@ -13,17 +13,18 @@ from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import Layer, parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
 
-_SHORE_PROBABILITY = judgement.FAULT_PROBABILITIES["shore"]
-_SHORE_LENGTHS_M = np.array(judgement.SHORE_LENGTHS_M)
-# Frozen and moist soil.
-_LANDS = Layer(math.inf, np.array([6.0, 15.0]), np.array([0.002, 0.02]))
-# How far a basis's effect may stray: half way to that of the next length.
-_SHORE_RELATIVE_SD = 0.35
-# Gauss nodes over the land, where the field changes by a radian at most.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _OFFSET_PROBABILITY = judgement.FAULT_PROBABILITIES["mast_offset"]
 # On a grid, since near the mast the effect is far from linear.
 _OFFSETS_M = np.array([-75.0, -52, -36, -24, -14, -5, 5, 14, 24, 36, 52, 75])
+
+_SHORE_PROBABILITY = judgement.FAULT_PROBABILITIES["shore"]
+_SHORE_LENGTHS_M = np.array(judgement.SHORE_LENGTHS_M)
+# Frozen and moist soil.
+_SHORE_SOILS = Layer(math.inf, np.array([6.0, 15.0]), np.array([0.002, 0.02]))
+# How far a basis's effect may stray: half way to that of the next length.
+_SHORE_RELATIVE_SD = 0.35
+# Gauss nodes over the land, where the field changes by a radian at most.
+_SHORE_NODES, _SHORE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
 def _slope_db_m(path: FittedPath) -> FloatArray:
@@ -65,7 +66,7 @@ MAST_OFFSET = ErrorSource(
 )
 
 
-def _log_change(binned: Binned, delta: complex) -> ComplexArray:
+def _shore_log_change(binned: Binned, delta: complex) -> ComplexArray:
     """The change of ln W [land, length, bin] if the path starts over land, and goes on over this δₘ.
 
     Eq. (W10) of docs/physics.md then needs the field only over the land, where it is that of land alone.
@@ -73,14 +74,14 @@ def _log_change(binned: Binned, delta: complex) -> ComplexArray:
     frequency_hz = binned.profile.frequency_hz
     distance_m = binned.distance_m
     height_m = np.broadcast_to(binned.geometry.height_m, distance_m.shape)
-    land_delta = parabolic_impedance(solve_pole(frequency_hz, [_LANDS]))[:, None, None]
+    land_delta = parabolic_impedance(solve_pole(frequency_hz, [_SHORE_SOILS]))[:, None, None]
     # x = d sin²θ removes the singularities at both antennas.
     shore_theta = np.arcsin(np.sqrt(np.minimum(_SHORE_LENGTHS_M[:, None] / distance_m, 1)))
-    x_m = distance_m[:, None] * np.sin(shore_theta[..., None] * (_NODES + 1) / 2) ** 2
+    x_m = distance_m[:, None] * np.sin(shore_theta[..., None] * (_SHORE_NODES + 1) / 2) ** 2
     onward = flat_attenuation(frequency_hz, delta, distance_m[:, None] - x_m, 0.0, height_m[:, None])
     integrand = flat_attenuation(frequency_hz, land_delta[..., None], x_m) * onward
     coupling = Reference(frequency_hz, math.inf).coupling
-    added = coupling * np.sqrt(distance_m) * (land_delta - delta) * shore_theta * (integrand @ _WEIGHTS)
+    added = coupling * np.sqrt(distance_m) * (land_delta - delta) * shore_theta * (integrand @ _SHORE_WEIGHTS)
     return np.log(1 + added / flat_attenuation(frequency_hz, delta, distance_m, 0.0, height_m))
 
 
@@ -89,7 +90,7 @@ def _shore_bases(path: FittedPath) -> list[ErrorBasis]:
     deltas = path.problem.model.mast_deltas(path.scores)
     if deltas is None:
         return []
-    log_changes = [_log_change(binned, delta) for binned, delta in zip(path.problem.bins, deltas, strict=True)]
+    log_changes = [_shore_log_change(binned, delta) for binned, delta in zip(path.problem.bins, deltas, strict=True)]
     means_db = path.columns(log_changes)
     probability = _SHORE_PROBABILITY / (len(means_db) * len(_SHORE_LENGTHS_M))
     bases = []

@@ -8,19 +8,20 @@ from surfimp.earth.paths import Gear
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath, gridded_normal, linear_size
 from surfimp.physics.constants import FloatArray
 
-_OVERLOAD_PROBABILITY = judgement.FAULT_PROBABILITIES["overload"]
-# Knees are tried this far apart, down to this far under the strongest reading. A lower knee is an error of scale.
-_KNEE_STEP_DB = 3.0
-_DEEPEST_DB = 18.0
-# The width of the knee.
-_SOFTNESS_DB = 2.5
-# Each basis's loss, like its knee, may stray about half way to the next basis's.
-_LOSS_SD = 0.25
-# A search under a hard knee this far down finds the ground behind any that is shallower or softer.
-_DISGUISING_DB = 2 * _KNEE_STEP_DB
 _SCALE_PROBABILITY = judgement.FAULT_PROBABILITIES["meter_scale"]
 # On a grid, so that paths can pool their evidence for each value.
 _SCALE_ERRORS = np.arange(-0.18, 0.19, 0.024)
+
+_OVERLOAD_PROBABILITY = judgement.FAULT_PROBABILITIES["overload"]
+# Knees are tried this far apart, down to this far under the strongest reading. A lower knee is an error of scale.
+_KNEE_STEP_DB = 3.0
+_DEEPEST_KNEE_DB = 18.0
+# The width of the knee.
+_KNEE_WIDTH_DB = 2.5
+# Each basis's loss, like its knee, may stray about half way to the next basis's.
+_LOSS_SD = 0.25
+# A search under a hard knee this far down finds the ground behind any that is shallower or softer.
+_DISGUISING_KNEE_DB = 2 * _KNEE_STEP_DB
 
 
 def scale_pattern_db(field_db: FloatArray, profile_db: FloatArray) -> FloatArray:
@@ -36,7 +37,7 @@ def scale_sd(gear: Gear) -> float:
     return gear.scale_sd or (0.0 if METER_SCALE.cause in gear.ruled_out else judgement.SCALE_SD)
 
 
-def _swing_db(path: FittedPath) -> FloatArray:
+def _path_scale_pattern_db(path: FittedPath) -> FloatArray:
     """The pattern [reading] of an error of scale, on every profile of the path."""
     swing_db = np.zeros(len(path.field_db))
     for amplitudes in path.by_profile * path.on_path > 0:
@@ -46,7 +47,7 @@ def _swing_db(path: FittedPath) -> FloatArray:
 
 def _scale_bases(path: FittedPath) -> list[ErrorBasis]:
     """One error of scale for all profiles, at each point of a grid; then one for each profile."""
-    swing_db = _swing_db(path)
+    swing_db = _path_scale_pattern_db(path)
     separate_share = judgement.SCALE_PER_FREQUENCY if path.multi_frequency else 0.0
     shares, sds = gridded_normal(_SCALE_ERRORS, judgement.SCALE_SD)
     bases = []
@@ -66,7 +67,7 @@ def _stated_scale_bases(path: FittedPath) -> list[ErrorBasis]:
     sds = np.array([binned.profile.gear.scale_sd for binned in path.problem.bins])
     if not sds.any():
         return []
-    mode_db = sds @ path.by_profile * _swing_db(path)
+    mode_db = sds @ path.by_profile * _path_scale_pattern_db(path)
     return [ErrorBasis(1.0, mode_db[None])]
 
 
@@ -89,8 +90,8 @@ STATED_SCALE = ErrorSource(
 
 def _compression(path: FittedPath, knee_db: FloatArray | float) -> tuple[FloatArray, FloatArray]:
     """For a loss λ = 1: the mean G [reading], and the modes [2, reading] for errors of the loss and of the knee."""
-    above_knee = (path.field_db - knee_db) / _SOFTNESS_DB
-    mean_db = -_SOFTNESS_DB * np.logaddexp(0, above_knee) * path.on_path
+    above_knee = (path.field_db - knee_db) / _KNEE_WIDTH_DB
+    mean_db = -_KNEE_WIDTH_DB * np.logaddexp(0, above_knee) * path.on_path
     return mean_db, np.array([_LOSS_SD * mean_db, _KNEE_STEP_DB / 2 * expit(above_knee) * path.on_path])
 
 
@@ -100,7 +101,7 @@ def _overload_bases(path: FittedPath) -> list[ErrorBasis]:
     amplitudes_of = path.by_profile * path.on_path
     peaks_db = np.where(amplitudes_of > 0, path.field_db, -np.inf).max(axis=1)
     top_db = _KNEE_STEP_DB * np.ceil(peaks_db.max() / _KNEE_STEP_DB)
-    depths_db = np.arange(_KNEE_STEP_DB, _DEEPEST_DB + 1, _KNEE_STEP_DB)
+    depths_db = np.arange(_KNEE_STEP_DB, _DEEPEST_KNEE_DB + 1, _KNEE_STEP_DB)
     probability = _OVERLOAD_PROBABILITY / len(depths_db) / len(losses)
     one_knee_share = judgement.OVERLOAD_AT_ONE_LEVEL if path.multi_frequency else 1
 
@@ -115,7 +116,11 @@ def _overload_bases(path: FittedPath) -> list[ErrorBasis]:
     if not path.climbs:
         return bases
     # An ascent spans so few decibels that overload flattens all of it, as thinner ice would.
-    disguise = (_DISGUISING_DB, losses[-1], "peak") if path.multi_frequency else (top_db - _DISGUISING_DB, losses[-1])
+    disguise = (
+        (_DISGUISING_KNEE_DB, losses[-1], "peak")
+        if path.multi_frequency
+        else (top_db - _DISGUISING_KNEE_DB, losses[-1])
+    )
     return [basis._replace(disguises=True) if basis.key == disguise else basis for basis in bases]
 
 
