@@ -6,11 +6,14 @@ import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from helpers import MAST_YAML, write_campaign, write_grid
 
+from surfimp.earth.places.cells import Maps, Raster
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.readers.survey.survey import read_survey
+from surfimp.stages.changes import changes_of_maps
 from surfimp.stages.ingest.plan import ingest_surveys
 
 SOIL = [{"name": "soil", "permittivity": 15, "conductivity_s_m": {"min": 1e-3, "max": 0.1}}]
@@ -329,3 +332,31 @@ def test_check_lists_the_surveys_with_their_dates(cli, tmp_path):
     assert "Survey 2026-01-10: 8 rows, on 2026-01-10." in printed
     assert "Survey 2026-02-20: 16 rows, from 2026-02-20 to 2026-02-22." in printed
     assert "`surveys: false`" in printed
+
+
+def test_snow_depths_with_no_layer_of_snow_get_a_warning_whose_advice_works(tmp_path):
+    holes = {"holes.csv": pd.DataFrame({"path": ["a"], "date": "2026-02-20", "thickness_m": 1.2, "snow_cm": 30})}
+    ground = [{"name": "ice", "material": "lake_ice", "thickness_m": {"min": 0.05, "max": 5}}, WATER]
+    plan, _ = planned(tmp_path, SEASON | holes, ground, drill_holes="holes.csv", map=False)
+    [warning] = plan["provenance"]["warnings"]
+    snow = yaml.safe_load(warning.split("`")[1])
+    plan, _ = planned(tmp_path, {}, [snow, *ground], drill_holes="holes.csv", map=False)
+    assert not plan["provenance"]["warnings"]
+
+
+@pytest.mark.parametrize("drifts", [False, True])
+def test_a_floe_has_no_map_of_change(tmp_path, drifts):
+    frames = {}
+    for number, day in enumerate(("2026-03-01", "2026-03-20")):
+        frame = walk(f"{day}T09:00", count=24, step="6min").drop(columns="azimuth_deg")
+        mast_deg = 51.36 + drifts * np.arange(24) * 36 / 111e3
+        frame = frame.assign(tx_latitude=mast_deg, latitude=mast_deg + frame.pop("distance_m") / 111e3)
+        frames[f"m{number}.csv"] = frame.assign(tx_longitude=106.56, longitude=106.56)
+    ice = {"name": "ice", "material": "lake_ice", "thickness_m": {"min": 0.05, "max": 5}}
+    _, surveys = planned(tmp_path, frames, [ice, WATER], floe=True)
+    maps = {}
+    for name, ingested in surveys.items():
+        layout = ingested.layout
+        raster = Raster(layout.grid, np.ones((2, *layout.grid.centres()[0].shape)), "ice thickness", "m", True)
+        maps[name] = Maps({"ice_thickness_m": raster}, [], "", [], layout.drifts)
+    assert list(changes_of_maps(maps)["2026-03-20"]) == ([] if drifts else ["change_ice_thickness_m"])

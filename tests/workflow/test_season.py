@@ -11,6 +11,8 @@ from helpers import exact_profiles, frame_of, holds, lake, pick, sampled, surfim
 import surfimp
 from surfimp.earth.changes import path_changes
 from surfimp.earth.tables import as_tables
+from surfimp.report.answer.season import survey_sentences
+from surfimp.stages.changes import changes_of_paths
 
 GROUND = [
     {"name": "ice", "material": "lake_ice", "thickness_m": {"min": 0.05, "max": 5}},
@@ -136,3 +138,16 @@ def test_a_season_grows_file_by_file(tmp_path):
     surfimp_cli("run", folder / "campaign.yaml", "--out", out)
     assert {path.name: path.read_bytes() for path in (out / "maps").iterdir()} == january_maps
     assert len(json.loads((out / "provenance.json").read_bytes())["surveys"]) == 1
+
+
+def test_a_path_whose_mast_has_moved_says_so(season):
+    """A hundredth of a degree of latitude is 1.11 km."""
+    by_survey = {}
+    for survey, latitude in (("2026-01-10", 50.0), ("2026-04-10", 50.01)):
+        tables = {name: table[table["survey"] == survey] for name, table in season.tables.items()}
+        by_survey[survey] = tables | {"paths": tables["paths"].assign(tx_latitude=latitude, tx_longitude=100.0)}
+    changes = changes_of_paths(by_survey)["2026-04-10"]
+    assert changes["mast_moved_m"].to_numpy() == pytest.approx(1112, abs=1)
+    provenance = {"surveys": [{"name": name, "start": name, "end": name, "paths": 2} for name in by_survey]}
+    assert "moved by up to 1.11 km" in survey_sentences(by_survey["2026-04-10"] | {"changes": changes}, provenance)[-1]
+    assert "has moved" not in season.summary()

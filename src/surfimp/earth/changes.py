@@ -11,6 +11,7 @@ import pandas as pd
 
 from surfimp.earth.ground import symbol_stem
 from surfimp.earth.places.cells import Raster
+from surfimp.earth.places.geodesy import distance_and_azimuth
 from surfimp.earth.roles import FROZEN_GROUND, ICE
 
 Tables = Mapping[str, pd.DataFrame]
@@ -58,9 +59,18 @@ def path_changes(old: Tables, new: Tables) -> pd.DataFrame:
         change_lo=low.where(trusted),
         change_hi=high.where(trusted),
         verdict=verdict,
+        mast_moved_m=both["path"].map(_mast_moves_m(old, new)),
         earlier_survey=survey_name(old),
         survey=survey_name(new),
     )
+
+
+def _mast_moves_m(old: Tables, new: Tables) -> pd.Series:
+    """For each path that both surveys have, how far apart its two masts stood; NaN if either has no position."""
+    columns = ["path", "tx_latitude", "tx_longitude"]
+    masts = old["paths"][columns].merge(new["paths"][columns], on="path").set_index("path")
+    moved_m, _ = distance_and_azimuth(*masts.to_numpy(dtype=float).T)
+    return pd.Series(moved_m, masts.index, dtype=float)
 
 
 def survey_name(tables: Tables) -> str:

@@ -97,7 +97,7 @@ COLUMNS["changes"] = [
     *_names("path layer parameter frequency_hz source"),
     *_with_suffixes(("old", "new"), ("", "_lo", "_hi", "_status")),
     *_with_intervals("change"),
-    *_names("verdict earlier_survey"),
+    *_names("verdict mast_moved_m earlier_survey"),
 ]
 COLUMNS = {name: [*columns, "survey"] for name, columns in COLUMNS.items()}
 OF_THE_LATEST = ("summary", "layer_summary", "coverage")

@@ -24,6 +24,8 @@ class Layout:
     outline: Area | None
     stated_ground: StatedGround | None
     """None unless the campaign has grids or regions."""
+    drifts: bool = False
+    """Whether the maps show a floe, as it lay at one time."""
 
     def places(self) -> tuple[np.ndarray, FloatArray, FloatArray]:
         """The flat index, the latitude and the longitude of each cell that lies within the outline and on the earth."""

@@ -29,11 +29,14 @@ def changes_of_paths(tables: Mapping[str, Tables]) -> dict[str, pd.DataFrame]:
 
 
 def changes_of_maps(maps: Mapping[str, Maps | None]) -> dict[str, dict[str, Raster]]:
-    """Each survey's maps of change, by their stems: against the last survey that mapped any of the same ground."""
+    """Each survey's maps of change, by their stems: against the last survey that mapped any of the same ground.
+
+    A floe has none, since its ice lies in other cells in each survey.
+    """
     earlier_maps: list[dict[str, Raster]] = []
     changes: dict[str, dict[str, Raster]] = {}
     for survey, survey_maps in maps.items():
-        measured = _measured(survey_maps.rasters) if survey_maps else {}
+        measured = _measured(survey_maps.rasters) if survey_maps and not survey_maps.drifts else {}
         changes[survey] = {}
         for earlier in reversed(earlier_maps):
             for stem in compared_maps(earlier, measured):

@@ -45,4 +45,4 @@ def draw_maps(layout: Layout, tomography: Tomography | None, estimates: Estimate
     else:
         no_map = "the survey resolves the ground nowhere, so every cell is no-data"
     coasts = stated_ground.coasts(layout.grid.disc()) if stated_ground else []
-    return Maps(rasters, notes, no_map, coasts)
+    return Maps(rasters, notes, no_map, coasts, layout.drifts)

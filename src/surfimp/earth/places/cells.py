@@ -129,3 +129,5 @@ class Maps(NamedTuple):
     no_map: str
     """Why no cell has a value, if none has."""
     coasts: list[FloatArray]
+    drifts: bool = False
+    """Whether they show a floe, so that a cell holds other ice in another survey."""

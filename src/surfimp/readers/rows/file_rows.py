@@ -13,6 +13,7 @@ from surfimp.errors import InputError
 from surfimp.readers.formats import read_sheets
 from surfimp.readers.positions.track_files import Tracks, with_columns_given_to_track
 from surfimp.readers.rows.measurements import read_drill_holes, read_measurements
+from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.rows.soundings import read_soundings
 from surfimp.readers.tables.blocks import NO_HEADER
 from surfimp.readers.tables.cells import NoTableError, Sheet
@@ -96,6 +97,7 @@ def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
         for table in tables:
             if table in wanted:
                 sheet_read.tables.append((table, _READERS[file.kind](table, tracks, campaign)))
+                _warn_of_unused_snow(table, file.kind, campaign)
             else:
                 rows = [*_header_rows_of(table), *table.cells.rows]
                 sheet.passed |= dict.fromkeys(rows, _why_not_read(table, file.kind))
@@ -108,6 +110,17 @@ def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
         _add_header_rows(sheet_read)
         _add_note_rows(sheet_read)
     return sheet_reads
+
+
+def _warn_of_unused_snow(table: Table, kind: str, campaign: Campaign) -> None:
+    if kind != "drill_hole" or "snow" not in table.roles or snow_layers(campaign):
+        return
+    is_bare = set("".join(table.text(table.find("snow")))).isdisjoint("123456789")
+    if not is_bare:
+        table.warnings.append(
+            f"{table.name}: its snow depths are not used, so any snow reads as ice; to use them, put "
+            "`{name: snow, material: snow, thickness_m: {min: 0, max: 1}}` at the top of `ground`"
+        )
 
 
 def _tables_to_read(tables: list[Table], kind: str) -> list[Table]:

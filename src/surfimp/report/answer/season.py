@@ -23,6 +23,8 @@ from surfimp.wording import (
 )
 
 _MOST_ROWS = 300
+# A drill hole within this distance of a path counts as on it, and so may a walk.
+_SAME_LINE_M = 100
 
 
 def survey_record(tables: dict[str, pd.DataFrame], provenance: dict[str, Any]) -> dict[str, Any] | None:
@@ -88,7 +90,19 @@ def _change_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
         if count := (rows["verdict"] == verdict).sum():
             clauses.append(f"{words} {count:,}")
     since = f"{count_text(len(rows), noun(tables))} repeated since {names_text(rows['earlier_survey'].unique(), 3)}"
-    return [f"Of {since}, the {quantity_text(layer, parameter)} {'; '.join(clauses)}."]
+    return [f"Of {since}, the {quantity_text(layer, parameter)} {'; '.join(clauses)}.", *_moved_mast_sentence(rows)]
+
+
+def _moved_mast_sentence(changes: pd.DataFrame) -> list[str]:
+    """Paths are matched by name, and a name such as az045 is the same wherever the mast stands."""
+    moved = changes[changes["mast_moved_m"] > _SAME_LINE_M]
+    if moved.empty:
+        return []
+    return [
+        f"For {names_text(moved['path'].unique(), 3)}, the mast has moved by up to "
+        f"{number_text(moved['mast_moved_m'].max() / 1000)} km: unless it drifted with the ice, "
+        "that compares two places."
+    ]
 
 
 def _less_ground_sentence(record: dict[str, Any], surveys: list[dict[str, Any]], path_noun: str) -> list[str]:

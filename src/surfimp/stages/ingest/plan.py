@@ -157,6 +157,8 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
     sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
 
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
+    if layout and survey.frame:
+        layout = replace(layout, drifts=True)
     placed = (rows["fate"] == "used") & rows["latitude"].notna()
     surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
     forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage)) if is_latest]
