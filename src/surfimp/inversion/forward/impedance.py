@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import expit, logit, ndtr, ndtri
 
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.forward.model import ForwardModel, Unknown
-from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import parabolic_impedance
 
 # From sea water at a few kHz to ground that is no conductor at all.
 FREE_DELTA_RANGE = (1e-4, 1.0)
+# With this, rows a twelfth apart differ by a factor of about 2 in the surface wave's decay.
+_ROW_STRETCH = 2.0
 
 
 class ImpedanceModel(ForwardModel):
@@ -69,11 +71,30 @@ class ImpedanceModel(ForwardModel):
         deltas = self.deltas(scores)
         return np.c_[np.log(np.abs(deltas)), np.angle(deltas)]
 
-    def beats_rad(self, scores: FloatArray) -> FloatArray:
-        """The phase [sample] by which the surface wave falls behind the space wave along the profile."""
-        return self.line.beats_rad(self.deltas(scores))
-
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         surplus = None if self.surplus is None else np.tile(self.surplus, (len(scores), 1))
         deltas = parabolic_impedance(self.deltas(scores))
         return [self.line.kernel(deltas, surplus) * (self._factor * self.line.relief_ratio(deltas))]
+
+
+class DecayChart:
+    """The rows of a grid over the prior of δ. Near a phase of −90°, each has one rate of decay of the surface wave.
+
+    The readings often fix that rate and little else. The δ that fit then form a ridge which runs over a wide range of
+    |δ|, and is far thinner than a degree. This chart lays it along a row. `columns` are the prior's quantiles of |δ|,
+    and `quantiles` those of the phase.
+    """
+
+    def __init__(self, line: Line) -> None:
+        self._length_rad = wavenumber_rad_m(line.frequency_hz) * line.length_m
+
+    def quantiles(self, columns: FloatArray, rows: FloatArray) -> FloatArray:
+        return expit(_ROW_STRETCH * logit(rows) - self._shift(columns))
+
+    def rows(self, columns: FloatArray, quantiles: FloatArray) -> FloatArray:
+        return expit((logit(quantiles) + self._shift(columns)) / _ROW_STRETCH)
+
+    def _shift(self, columns: FloatArray) -> FloatArray:
+        """The decay is in proportion to the phase's distance from −90°, and to the numerical distance k₀d|δ|²/2."""
+        low, high = FREE_DELTA_RANGE
+        return np.log1p(self._length_rad * (low * (high / low) ** columns) ** 2 / 2)

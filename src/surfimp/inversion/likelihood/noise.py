@@ -85,14 +85,18 @@ class NoiseModel:
         faults = self.white.problem.allowed_faults
         return residuals_db if faults is None else residuals_db - faults.fault_db(residuals_db)
 
-    def _sums_of_squares(self, whitened: FloatArray) -> FloatArray:
-        """The bracket of eq. (F3), S₀ + (r − μ)′P(r − μ), as [sample, hypothesis], from r as [sample, kept]."""
+    def _squares(self, whitened: FloatArray) -> FloatArray:
+        """r′Pr as [sample, hypothesis], from r as [sample, kept]."""
         if self._correlations.any():
             sums = self.white.squares(whitened)[:, self._correlations]
         else:
             sums = (whitened * whitened).sum(axis=1, keepdims=True)
         explained = np.add.reduceat((whitened @ self._packed_projectors.T) ** 2, self._first_rows, axis=1)
-        sums = sums - explained - 2 * whitened @ self._weighted_means.T + self._mean_squares
+        return sums - explained
+
+    def _sums_of_squares(self, whitened: FloatArray) -> FloatArray:
+        """The bracket of eq. (F3), S₀ + (r − μ)′P(r − μ), as [sample, hypothesis], from r as [sample, kept]."""
+        sums = self._squares(whitened) - 2 * whitened @ self._weighted_means.T + self._mean_squares
         capped_sums = np.minimum(whitened * whitened, _OUTLIER_SQUARE).sum(axis=1)
         sums[:, 0] = np.minimum(sums[:, 0], capped_sums)
         return np.maximum(sums, 0) + self.white.prior_sums[self._correlations]
@@ -107,6 +111,16 @@ class NoiseModel:
         if len(self.white.set_aside):
             log_joint += self._outlier_credit(residuals_db)
         return log_joint
+
+    def lengths(self, changes_db: FloatArray, log_likelihood: float) -> FloatArray:
+        """The lengths [..., hypothesis] of changes [..., reading] of the residuals, in standard deviations.
+
+        The noise's scale is the one at which each hypothesis would reach this value of `log_likelihoods`.
+        """
+        whitened = self.white.whiten(changes_db)
+        squares = np.maximum(self._squares(whitened.reshape(-1, whitened.shape[-1])), 0)
+        sums = np.exp((self.log_prior + self._log_norm - log_likelihood) * (2 / self.white.freedom))
+        return np.sqrt(self.white.freedom * squares / sums).reshape(*changes_db.shape[:-1], -1)
 
     def _outlier_credit(self, residuals_db: FloatArray) -> FloatArray:
         """What each sample gains in ln likelihood by explaining readings that were set aside: [sample, 1]."""
