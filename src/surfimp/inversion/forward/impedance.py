@@ -71,6 +71,10 @@ class ImpedanceModel(ForwardModel):
         deltas = self.deltas(scores)
         return np.c_[np.log(np.abs(deltas)), np.angle(deltas)]
 
+    def beats_rad(self, scores: FloatArray) -> FloatArray:
+        """The phase [sample] by which the surface wave falls behind the space wave along the profile."""
+        return self.line.beats_rad(self.deltas(scores))
+
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
         surplus = None if self.surplus is None else np.tile(self.surplus, (len(scores), 1))
         deltas = parabolic_impedance(self.deltas(scores))

@@ -18,7 +18,7 @@ from surfimp.inversion.paths.routine import BestFit, Effort, best_fit
 from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.solvers.grid import Integral, integrate
-from surfimp.inversion.solvers.search import descend, search
+from surfimp.inversion.solvers.search import descend, search, walk_valley
 from surfimp.physics.constants import FloatArray
 
 # The search scans a coarse net over all passive δ, and a fine one along the inductive edge, where the beats make minima
@@ -28,8 +28,8 @@ _INDUCTIVE_NET = np.geomspace(0.02, 0.9, 150) * np.exp(-1j * np.radians(np.resiz
 # The path has already said which errors to expect, so few expansions are needed. Every hypothesis that they find is
 # kept, and none is drawn to stand for others: one that is unlikely at the best fit may carry a distant δ.
 _EFFORT = Effort(samples=0, rounds=0, hypotheses=100_000, expansions=3)
-# The search only has to find a δ at which to weigh the errors. If the grid finds one that is likelier by this much, in
-# ln likelihood, they are weighed again there.
+# The search only has to find a δ at which to weigh the errors. If the grid finds one that is likelier by _BETTER_FIT,
+# in ln likelihood, they are weighed again there.
 _STARTS, _STEPS = 3, 8
 _BETTER_FIT = 3.0
 # A grid does not fall short of the tails, as samples do.
@@ -71,6 +71,7 @@ def fit_impedances(path: PathData, layered: Problem, best: BestLayers) -> list[I
 
         candidates = ImpedanceModel.scores(np.r_[layer_deltas[:, index], _COARSE_NET, _INDUCTIVE_NET])
         minima = search(problem, candidates, _STARTS, _STEPS)[0]
+        minima = walk_valley(problem, minima, model.beats_rad)
         chart = DecayChart(line)
         if layers_fit:
             joint_residuals = replace(

@@ -39,6 +39,8 @@ _PRIOR_SDS = 4.0
 _GREATEST_SHARE = 1 / 100
 # A cell that could be plausible is cut until its ln likelihood is within this of its ceiling.
 _SETTLED = 1.0
+# A better fit than any so far may exist, so ln of a ceiling may pass the greatest by this much.
+_HEADROOM = 1.2
 # These bound the time and the memory of a fit.
 _MOST_CELLS = 8000
 _BATCH = 100
@@ -92,6 +94,7 @@ class _Cells(NamedTuple):
     log_likelihoods: FloatArray
     """At the centres."""
     log_ceilings: FloatArray
+    """Over the greatest likelihood that was known at the time. So they rise with it, and such cells are tried again."""
 
 
 def integrate(noise: NoiseModel, chart: Chart, minima: FloatArray) -> Integral:
@@ -119,10 +122,9 @@ def integrate(noise: NoiseModel, chart: Chart, minima: FloatArray) -> Integral:
 
 def _worth_cutting(cells: _Cells, log_greatest: float) -> np.ndarray:
     """The indices of the cells that hold much of the probability, or that could hide much of it or a plausible fit."""
-    shares = np.maximum(
-        normalised(cells.log_likelihoods + cells.log_priors), normalised(cells.log_ceilings + cells.log_priors)
-    )
-    unsettled = cells.log_ceilings > np.maximum(log_greatest - LOG_RATIO_95, cells.log_likelihoods + _SETTLED)
+    log_ratios = cells.log_likelihoods - log_greatest
+    shares = np.maximum(normalised(log_ratios + cells.log_priors), normalised(cells.log_ceilings + cells.log_priors))
+    unsettled = cells.log_ceilings > np.maximum(-LOG_RATIO_95, log_ratios + _SETTLED)
     wanted = np.flatnonzero(unsettled | (shares > _GREATEST_SHARE))
     # Each cut adds three cells, and half of the room is left for later rounds.
     room = (_MOST_CELLS - len(shares)) // 6
@@ -171,9 +173,10 @@ class _Cutter:
         self.log_greatest = max(self.log_greatest, float(log_likelihoods.max()))
         log_gains, along_sds, across_sds = self._gains(residuals_db, log_terms)
         could_fit = self._roughness(residuals_db).min(axis=1) <= self._greatest_roughness
-        log_ceilings = np.minimum(log_likelihoods + log_gains * could_fit.repeat(4), self.log_greatest)
+        log_ceilings = np.minimum(log_likelihoods + log_gains * could_fit.repeat(4), self.log_greatest + _HEADROOM)
         is_near = (np.abs(self._minima - centres[:, None]) < 0.75 * sides[:, None]).all(axis=2)
         log_ceilings = np.maximum(log_ceilings, np.where(is_near, self.log_at_minima, -np.inf).max(axis=1))
+        log_ceilings -= self.log_greatest
 
         first_sds = np.where(axes == 0, along_sds, across_sds) + _PRIOR_SDS * sides[:, 0]
         second_sds = np.where(axes == 0, across_sds, along_sds) + _PRIOR_SDS * (high - low)
@@ -194,7 +197,8 @@ class _Cutter:
         nearest = distances - _REACH * np.sqrt(along * along + across * across)
         leading = np.arange(len(nearest)), nearest.argmin(axis=1)
         ratios = (freedom + distances.min(axis=1) ** 2) / (freedom + np.maximum(nearest[leading], 0) ** 2)
-        return np.nan_to_num(freedom / 2 * np.log(ratios)), along[leading], across[leading]
+        overshoots = np.minimum(nearest[leading], 0)
+        return np.nan_to_num(freedom * np.log(ratios) + overshoots**2) / 2, along[leading], across[leading]
 
     def _roughness(self, residuals_db: FloatArray) -> FloatArray:
         """The summed size of the second differences along the readings, which are the last axis."""
