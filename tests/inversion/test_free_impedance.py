@@ -104,7 +104,7 @@ def test_the_grid_finds_two_narrow_solutions_that_it_was_not_shown():
     assert fit.samples.weights[fit.samples.minor].sum() == pytest.approx(alias_probability, abs=0.04)
 
     model = noise.problem.model
-    found = integrate(noise, DecayChart(model.line), model.scores(np.array([0.01 - 0.01j])))
-    moduli = np.abs(model.deltas(found.scores))
-    assert found.weights @ (np.abs(moduli - 0.38) < 0.01) == pytest.approx(alias_probability, abs=0.04)
-    assert found.weights @ (np.abs(moduli - 0.33) < 0.01) == pytest.approx(1 - alias_probability, abs=0.04)
+    integral = integrate(noise, DecayChart(model.line), model.scores(np.array([0.01 - 0.01j])))
+    moduli = np.abs(model.deltas(integral.scores))
+    assert integral.weights @ (np.abs(moduli - 0.38) < 0.01) == pytest.approx(alias_probability, abs=0.04)
+    assert integral.weights @ (np.abs(moduli - 0.33) < 0.01) == pytest.approx(1 - alias_probability, abs=0.04)

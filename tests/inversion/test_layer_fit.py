@@ -161,7 +161,11 @@ def test_open_water_gives_an_upper_limit():
 def test_the_wrong_ground_is_a_misfit_though_its_free_impedance_stands():
     tables = fitted(exact_profiles(lake(), frequencies_hz=(6e6, 1e7)), SOIL)
     assert pick(tables["layers"], parameter="conductivity_s_m")["status"] == "misfit"
-    assert pick(tables["impedance"], source="profile", frequency_hz=1e7)["status"] == "resolved"
+    # Brute force on a dense grid gives 0.163 to 0.354, which is just too wide to be resolved.
+    free = pick(tables["impedance"], source="profile", frequency_hz=1e7)
+    assert (free["status"], free["strongly_inductive"]) == ("unresolved", True)
+    assert (free["delta_abs_lo"], free["delta_abs_hi"]) == pytest.approx((0.163, 0.354), abs=0.019)
+    assert holds(free, abs(surfimp.pole_impedance(1e7, lake())), "delta_abs")
 
 
 def test_uniform_ground_shows_no_surface_wave():
