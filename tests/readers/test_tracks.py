@@ -627,3 +627,11 @@ def test_a_wild_fix_is_warned_of_and_a_turn_is_not(tmp_path, step_s, step_m):
     fixes[10].lon += 0.04
     (warning,) = warnings()
     assert f"back at {fixes[10].utc}." in warning
+
+
+@pytest.mark.parametrize(("altitude", "count"), [("{height}", 0), ("{sea}", 1)])
+def test_altitudes_that_begin_far_above_the_takeoff_are_warned_of(tmp_path, altitude, count):
+    fixes = [fix for fix in flight() if fix.sea < 200]
+    track = written(fixes, "time,lat,lon,altitude_m", "{utc}Z,{lat},{lon}," + altitude)
+    warnings = survey(write(tmp_path, track, fixes, {"altitude": "above_takeoff"})).warnings
+    assert sum("begins 82 m above its take-off" in text for text in warnings) == count

@@ -64,6 +64,7 @@ def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = ""
         (height_m < least_m) | (height_m > MAX_HEIGHT_M),
         lambda i: f"the height{whose}, {height_m[i]:.4g} m, is outside 0 to {MAX_HEIGHT_M:g} m{surface.remedy}",
     )
+    _warn_of_doubtful_zero(table, fixes, moving, whose)
     if surface.words:
         table.notes.append(f"heights{whose} are {surface.words}")
     negative_count = int((height_m < 0).sum())
@@ -74,6 +75,18 @@ def heights_m(table: Table, fixes: Fixes | None, moving: Moving, whose: str = ""
     if fixes.altitude_course:
         table.courses.append(fixes.altitude_course)
     return np.maximum(height_m, 0)
+
+
+def _warn_of_doubtful_zero(table: Table, fixes: Fixes, moving: Moving, whose: str) -> None:
+    """Warn if a track's altitudes are said to count from the take-off, and begin far above it."""
+    if fixes.zero or moving.altitude != "above_takeoff" or fixes.takeoff_m is None or not len(fixes.latitude):
+        return
+    first_m = np.fmax.reduce(fixes.takeoff_m, initial=0.0)
+    if first_m > _FLOWN_M:
+        table.warnings.append(
+            f"{table.name}: the track{whose} begins {first_m:.0f} m above its take-off. Unless it was started in the "
+            "air, its altitudes count from the sea; then set `altitude: above_sea_level`"
+        )
 
 
 def _check_altitudes(table: Table, fixes: Fixes, moving: Moving, whose: str) -> None:
