@@ -158,10 +158,11 @@ def typed_each_day(time_s):
     ("ground", "mast_m", "question"),
     [
         (LAKE, slow_floe, "seems to creep"),
+        (LAKE, lambda time_s: 0.4j * time_s, "in a gale, or a slow sledge"),
         (SEA, typed_each_day, "drifted with its floe, or been carried"),
         (SEA, lambda time_s: fast_floe(time_s) + 2000 * (time_s > 1800), "leaps"),
     ],
-    ids=["a lake creeps", "jumps at sea", "a leap on a floe"],
+    ids=["a lake creeps", "a lake races", "jumps at sea", "a leap on a floe"],
 )
 def test_where_two_readings_are_plausible_each_answer_works(tmp_path, ground, mast_m, question):
     files = walks(mast_m)

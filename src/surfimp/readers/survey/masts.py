@@ -26,6 +26,8 @@ STILL, CARRIED, FLOE, SLEDGE, BEACON = "still", "carried", "floe", "sledge", "be
 WANDER_M = 7 * POOR_GPS_M
 # A lake's ice is frozen to the shore, or else the wind drives it faster than this.
 _LAKE_CREEP_M_S = 0.02
+# Loose ice drifts at a fiftieth of the wind. Only a gale drives a lake's faster than this, as a slow sledge goes.
+_LAKE_GALE_M_S = 0.25
 # A creep is seen or ruled out by this many standard errors, and suspected by this many.
 _SURE, _SUSPECT = 3.0, 2.0
 # Even a clean log is taken to be uncertain by this much.
@@ -202,6 +204,8 @@ class _Judge(NamedTuple):
             )
         if record.on_lake and 0 < speed_m_s < _LAKE_CREEP_M_S:
             self._ask_about_creep()
+        if record.on_lake and speed_m_s > _LAKE_GALE_M_S:
+            self.ask(f"moves at {speed_m_s:.2g} m/s, as a lake's ice does in a gale, or a slow sledge", FLOE, SLEDGE)
         return self._on_floe(f"{moving} on ice: {record}")
 
     def _leap(self) -> str:
