@@ -134,6 +134,12 @@ def test_a_date_needs_no_time_of_day(tmp_path, date):
     assert names(read(tmp_path, frames)) == ["2026-01-10", "2026-02-20"]
 
 
+@pytest.mark.parametrize("line", ["Date: April 10, 2026", "# Date: 10 April 2026", "# Date: Apr 10, 2026"])
+def test_a_line_above_the_table_dates_it(tmp_path, line):
+    files = {"m.csv": f"{line}\n{walk(None).to_csv(index=False)}"}
+    assert names(read_survey(load_campaign(write_campaign(tmp_path, "measurements: [m.csv]", files)))) == ["2026-04-10"]
+
+
 def test_a_survey_is_named_by_its_own_clock(tmp_path):
     morning = walk(None).assign(time="2026-02-20 06:30")
     assert names(read(tmp_path, {"m.csv": morning}, "measurements: [{file: m.csv, utc_offset_h: 8}]")) == ["2026-02-20"]

@@ -123,6 +123,9 @@ def _take_labelled_fact(cell: str, pending: deque[str]) -> dict[str, Any] | None
             pending.popleft()
             return {"frequency": None, "remark": ""}
         return {"frequency": _hertz(text, sense.unit or following), "remark": ""}
+    if sense.role == "date" and pending and re.fullmatch(r"\d{4}", pending[0]):
+        # `April 10, 2026` in a file of commas has been cut in two.
+        return {"date": f"{text} {pending.popleft()}"}
     # `Path, Distance` is a header, and names no path.
     if sense.role == "path" and not has_separator and meaning(text):
         return {}
