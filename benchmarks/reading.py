@@ -20,10 +20,10 @@ ground: [{name: soil, permittivity: 15, conductivity_s_m: {min: 0.001, max: 1}}]
 """
 READ = """
 import pathlib, resource, sys, time
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 from surfimp.readers.campaign_file import load_campaign
 start = time.process_time()
-read_survey(load_campaign(pathlib.Path(sys.argv[1])))
+read_field_data(load_campaign(pathlib.Path(sys.argv[1])))
 print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 
 MAST = {"id": "tx", "latitude": 51.36, "longitude": 106.56}
 ICE = {"name": "ice", "thickness_m": {"min": 0.05, "max": 5}, "permittivity": 3.6, "conductivity_s_m": 1e-5}
@@ -55,6 +55,6 @@ def campaign_of(folder, content, settings=None, section="measurements", **keys):
 
 def read(folder, content, settings=None, section="measurements", **keys):
     """That file's rows in use, and the inferences by topic."""
-    survey = read_survey(campaign_of(folder, content, settings, section, **keys))
+    survey = read_field_data(campaign_of(folder, content, settings, section, **keys))
     rows = survey.rows[(survey.rows["fate"] == "used") & survey.rows["file"].str.startswith("m.txt")]
     return rows, {inference.topic: inference for inference in survey.inferences}

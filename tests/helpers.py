@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,11 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings, PathData, Profile
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 from surfimp.stages.derive.path_rows import path_rows
-from surfimp.stages.ingest.plan import ingest
+from surfimp.stages.ingest.plan import ingest_surveys
 from surfimp.stages.paths import fit_path
+from surfimp.stages.pipeline import latest
 
 FLAT = FitSettings(earth_radius_m=math.inf)
 GROUND_YAML = """ground:
@@ -129,7 +131,7 @@ def write_campaign(folder, body, files=None, head=MAST_YAML):
 def read_rows(folder, content, settings="", name="m.csv", section="measurements", extra="", head=MAST_YAML):
     """The clean table for one file."""
     body = f"{section}: [{{file: {name}, {settings}}}]\n{extra}"
-    return read_survey(
+    return read_field_data(
         load_campaign(write_campaign(folder, body, {name: content} if content is not None else {}, head))
     ).rows
 
@@ -170,6 +172,12 @@ def write_polygons(path, *rings):
 
 def box(west, south, east, north):
     return [(west, south), (east, south), (east, north), (west, north), (west, south)]
+
+
+def ingest(campaign):
+    """The latest survey's products of the first stage, and the whole campaign's `plan`."""
+    plan, surveys = ingest_surveys(campaign, read_field_data(campaign))
+    return SimpleNamespace(plan=plan, **latest(surveys)._asdict())
 
 
 def planned(folder, **content):

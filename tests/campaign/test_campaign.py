@@ -5,7 +5,7 @@ from surfimp.campaign import limits
 from surfimp.campaign.grounds import ground_of
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 
 GOOD = f"format: 1\n{MAST_YAML}measurements: [m.csv]\n{GROUND_YAML}"
 TABLE = "path,frequency_khz,distance_km,field_dbuv_m\na,900,3,98.6\n"
@@ -41,7 +41,7 @@ def load(folder, text):
 )
 def test_mistakes_are_named_with_their_line(tmp_path, old, new, message):
     with pytest.raises(InputError, match=f"(?s)campaign.yaml.*{message}"):
-        read_survey(load(tmp_path, GOOD.replace(old, new)))
+        read_field_data(load(tmp_path, GOOD.replace(old, new)))
 
 
 def test_aliases_work_but_cannot_explode(tmp_path):
@@ -58,11 +58,11 @@ def test_size_limits(tmp_path, monkeypatch):
     campaign = load(tmp_path, GOOD)
     monkeypatch.setattr(limits, "MAX_ROWS", 1)
     with pytest.raises(InputError, match=r"m\.csv: more rows"):
-        read_survey(campaign)
+        read_field_data(campaign)
     with (tmp_path / "m.csv").open("r+b") as stream:
         stream.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match=r"m\.csv: larger than the limit"):
-        read_survey(campaign)
+        read_field_data(campaign)
 
 
 def test_names_that_yaml_would_take_for_numbers_stay_text(tmp_path):
@@ -77,5 +77,5 @@ def test_standard_sea_water_has_its_defined_conductivity(tmp_path):
 def test_a_glob_reads_each_file_once_and_a_named_file_keeps_its_settings(tmp_path):
     files = {"a.csv": TABLE, "b[1].csv": "distance_km,field_dbuv_m\n4,90\n", "~$a.csv": "junk"}
     body = "measurements: ['*.csv', a.csv, {file: 'b[1].csv', defaults: {frequency_khz: 500}}]"
-    rows = read_survey(load_campaign(write_campaign(tmp_path, body, files))).rows
+    rows = read_field_data(load_campaign(write_campaign(tmp_path, body, files))).rows
     assert rows[["path", "frequency_hz"]].to_numpy().tolist() == [["a", 9e5], ["b[1]", 5e5]]

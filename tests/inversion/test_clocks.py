@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FLAT, MAST_YAML, holds, lake, pick, sampled, to_dbuv_m, write_campaign
+from helpers import FLAT, MAST_YAML, holds, ingest, lake, pick, sampled, to_dbuv_m, write_campaign
 from pyproj import Geod
 
 import surfimp
 from surfimp.earth.paths import shares_anything
 from surfimp.inversion.sharing.gear import pooled_faults
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.stages.ingest.plan import ingest
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no GPS fix")
 

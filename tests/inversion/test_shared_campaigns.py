@@ -5,8 +5,8 @@ import pytest
 from helpers import holds, pick, thickness
 
 from surfimp.readers.campaign_file import load_campaign
+from surfimp.readers.survey.field_data import read_field_data
 from surfimp.readers.survey.paths import fit_settings_of, paths_of
-from surfimp.readers.survey.survey import read_survey
 from surfimp.stages.derive.path_rows import path_rows
 from surfimp.stages.paths import fit_path
 
@@ -14,7 +14,7 @@ from surfimp.stages.paths import fit_path
 def fits(shared, name):
     campaign = load_campaign(shared / "campaigns" / name)
     truth = pd.read_csv(shared / "campaigns" / name / "truth.csv").drop_duplicates("path").set_index("path")
-    for path, _ in paths_of(campaign.spec, read_survey(campaign).rows):
+    for path, _ in paths_of(campaign.spec, read_field_data(campaign).rows):
         rows = path_rows(path, *fit_path(path, fit_settings_of(campaign.spec)))
         yield {table: pd.DataFrame(table_rows) for table, table_rows in rows.items()}, truth.loc[path.name]
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 
 HEAD, NEAR, OTHER, FAR = "Dist (km),dBuV/m\n", "1,90\n2,84\n3,80\n", "1.1,88\n2.1,81\n3.1,76\n", "4,77\n5,75\n6,73\n"
 
@@ -28,7 +28,7 @@ def profiles(rows):
 def survey(folder, files, body="measurements: ['**/*.csv']"):
     for name in files:
         (folder / name).parent.mkdir(exist_ok=True)
-    return read_survey(load_campaign(write_campaign(folder, body, files)))
+    return read_field_data(load_campaign(write_campaign(folder, body, files)))
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_a_workbook_of_readings_and_holes_is_read_whole_once_both_are_listed(tmp
         pd.DataFrame({"path": ["A"], "thickness_cm": 80}).to_excel(book, sheet_name="Holes", index=False)
     assert "under `drill_holes` too" in survey(tmp_path, {}, "measurements: m.xlsx").warnings[0]
     cli("init", "c", "m.xlsx")
-    workbook = read_survey(load_campaign(tmp_path / "c"))
+    workbook = read_field_data(load_campaign(tmp_path / "c"))
     assert (workbook.rows["kind"].tolist(), workbook.warnings) == (
         ["measurement"] * 2 + ["drill_hole"] + ["other"] * 2,
         [],

@@ -6,10 +6,9 @@ import numpy as np
 import openpyxl
 import pytest
 from field_samples import ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, near, read, settings_in, table
-from helpers import GROUND_YAML
+from helpers import GROUND_YAML, ingest
 
 from surfimp.campaign.grounds import ground_of
-from surfimp.stages.ingest.plan import ingest
 
 FIELDS = "frequency_khz,distance_m,field_dbuv_m"
 UNTUNED = ("distance_m,field_dbuv_m", "200,100")

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 
 CASES = Path(__file__).parent / "misread"
 GEOD, ORIGIN = Geod(ellps="WGS84"), (78.0, 179.99)
@@ -76,7 +76,7 @@ def read(folder, files, ground=SEA, mast=None, **keys):
     campaign = {"format": 1, "transmitters": [{"id": "tx", **(mast or {})}], "ground": ground, "surveys": False}
     campaign |= {"measurements": [name for name in files if name.startswith("d")], **keys}
     (folder / "campaign.yaml").write_text(json.dumps(campaign))
-    survey = read_survey(load_campaign(folder))
+    survey = read_field_data(load_campaign(folder))
     rows = survey.rows.sort_values(["file", "row"], ignore_index=True)
     return rows, {inference.topic: inference for inference in survey.inferences}
 
@@ -266,7 +266,7 @@ def test_a_hole_drifts_with_the_nearest_mast(tmp_path):
     ("case", "apart_m"), [("mast-moved-on-a-lake", 6000), ("slow-floe", 0), ("mast-height-measured-twice", 0)]
 )
 def test_the_misread_masts(case, apart_m):
-    rows = read_survey(load_campaign(CASES / case)).rows
+    rows = read_field_data(load_campaign(CASES / case)).rows
     assert np.ptp(rows["mast_latitude"]) * 111.25e3 == pytest.approx(apart_m, abs=20) and not rows["beacon"].any()
     for _, profile in rows.groupby(["path", "frequency_hz"]):
         assert profile["distance_m"].to_numpy() == pytest.approx(np.linspace(200, 3500, 20), abs=8)
@@ -291,7 +291,7 @@ def test_a_wild_position_among_equal_ones_is_not_replaced_in_silence(tmp_path):
 )
 def test_a_log_that_contradicts_the_campaign_is_warned_of(tmp_path, mast_m, stated, warning):
     read(tmp_path, walks(mast_m, scatter_m=10), LAKE, stated)
-    warnings = [text for text in read_survey(load_campaign(tmp_path)).warnings if "transmitter 'tx'" in text]
+    warnings = [text for text in read_field_data(load_campaign(tmp_path)).warnings if "transmitter 'tx'" in text]
     assert len(warnings) == bool(warning) and warning in "".join(warnings)
 
 
@@ -302,6 +302,6 @@ def test_a_buoys_wild_fix_is_warned_of_if_it_places_readings(tmp_path, wild_fix,
     buoy["latitude"], buoy["longitude"] = place(0.1 * time_s + 2000j * (time_s == time_s[wild_fix]))
     walk = walks(lambda seconds: 0.1 * seconds, days=1)["d0.csv"].drop(columns=["tx_latitude", "tx_longitude"])
     read(tmp_path, {"d0.csv": walk, "buoy.csv": buoy}, mast={"track": "buoy.csv", "motion": "floe"})
-    warnings = read_survey(load_campaign(tmp_path)).warnings
+    warnings = read_field_data(load_campaign(tmp_path)).warnings
     assert sum("leaps far away and back at 2026-03-01 08:30:00" in text for text in warnings) == count
     assert sum("leaps" in text for text in warnings) == count

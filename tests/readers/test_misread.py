@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import ingest
 
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.stages.ingest.plan import ingest
 
 CASES = Path(__file__).parent / "misread"
 WALK, SNOW = "12 readings from 0.111 to 1.337 km", "snow 0.145 m.*snow 0.185 m"

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MAST_YAML, read_rows, write_campaign
+from helpers import MAST_YAML, ingest, read_rows, write_campaign
 from pyproj import Geod
 
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
-from surfimp.stages.ingest.plan import ingest
+from surfimp.readers.survey.field_data import read_field_data
 
 GEOD, MAST = Geod(ellps="WGS84"), (51.36, 106.56)
 HEIGHTS_M = [0.0, 10, 40, 80, 120]
@@ -44,7 +43,7 @@ def flight_csv(header, values):
 
 
 def survey(folder, files, body, head=MAST_YAML):
-    return read_survey(load_campaign(write_campaign(folder, body, files, head)))
+    return read_field_data(load_campaign(write_campaign(folder, body, files, head)))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +137,7 @@ def test_a_floe_is_laid_out_as_it_lay_at_one_time(tmp_path, by_track):
         pytest.approx(np.array(moved(then, 90, distance_m)), abs=1e-6) == walk[["latitude", "longitude"]].to_numpy().T
     )
     assert [hole["latitude"], hole["longitude"]] == pytest.approx(then, abs=1e-6)
-    assert "as it lay at 2026-03-01 09:00 UTC" in surveyed.frame[0] and not surveyed.warnings
+    assert "as it lay at 2026-03-01 09:00 UTC" in surveyed.surveys[0].drift_notes[0] and not surveyed.warnings
     with pytest.raises(InputError, match=r"map.time: no mast's position is known"):
         survey(tmp_path, files, body.replace("03-01", "03-05"), head)
 
@@ -163,9 +162,9 @@ def test_returns_to_a_mark_reveal_the_drift(tmp_path):
     mark["latitude"], mark["longitude"] = moved(mark[["tx_latitude", "tx_longitude"]].to_numpy().T, 180, 300)
     files = {"m.csv": pd.concat([rows, mark]).drop(columns=["tx_latitude", "tx_longitude"]).to_csv(index=False)}
     campaign = write_campaign(tmp_path, "measurements: [m.csv]", files)
-    lake = read_survey(load_campaign(campaign))
+    lake = read_field_data(load_campaign(campaign))
     campaign.write_text(campaign.read_text().replace("name: water,", "name: water, material: sea_water,"))
-    sea = read_survey(load_campaign(campaign))
+    sea = read_field_data(load_campaign(campaign))
     assert sea.rows["distance_m"].to_numpy() == pytest.approx(np.r_[distance_m, 300, 300, 300], abs=0.1)
     assert "drifted 720 m" in str(sea.inferences[0]) and sea.rows["reason"].iloc[-1].startswith("base station")
     assert np.abs(lake.rows["distance_m"][:13] - distance_m).max() > 50

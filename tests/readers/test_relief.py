@@ -14,14 +14,13 @@ import pytest
 import rasterio
 import rasterio.shutil
 import xarray
-from helpers import box, planned, write_grid, write_polygons
+from helpers import box, ingest, planned, write_grid, write_polygons
 from pyproj import Geod, Transformer
 from rasterio.transform import Affine
 
 import surfimp
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.stages.ingest.plan import ingest
 
 CASES = Path(__file__).parent / "misread"
 PLANE = "+proj=aeqd +lat_0=51 +lon_0=106 +datum=WGS84 +units=m"
@@ -374,7 +373,7 @@ def test_the_unit_of_a_table_or_of_an_old_prj(tmp_path):
         walked(tmp_path, elevation={"file": table(tmp_path, HILLS_M), "unit": "ft"})
     (tmp_path / "z.asc").write_text("ncols 2\nnrows 2\nxllcorner 105\nyllcorner 50\ncellsize 1\n1000 1000\n2000 2000\n")
     (tmp_path / "z.prj").write_text("Projection GEOGRAPHIC\nDatum WGS84\nZunits FEET\nUnits DD\nParameters\n")
-    assert "from 305 to 610 m" in walked(tmp_path, elevation="z.asc").plan["elevations"][0]
+    assert "from 305 to 610 m" in walked(tmp_path, elevation="z.asc").elevations[0]
 
 
 def test_a_crooked_track_across_regions_gets_a_warning(tmp_path):

@@ -12,7 +12,7 @@ from helpers import MAST_YAML, write_campaign, write_grid
 from surfimp.earth.places.cells import Maps, Raster
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 from surfimp.stages.changes import changes_of_maps
 from surfimp.stages.ingest.plan import ingest_surveys
 
@@ -32,7 +32,7 @@ def walk(start, path="a", count=8, step="10min"):
 
 def read(folder, frames, body="measurements: [m*.csv]"):
     files = {name: frame.to_csv(index=False) for name, frame in frames.items()}
-    return read_survey(load_campaign(write_campaign(folder, body, files)))
+    return read_field_data(load_campaign(write_campaign(folder, body, files)))
 
 
 def names(field_data):
@@ -46,7 +46,7 @@ def planned(folder, frames, ground, **keys):
     content["transmitters"] = [{"id": "tx", "latitude": 51.36, "longitude": 106.56}]
     (folder / "campaign.yaml").write_text(json.dumps(content, indent=1))
     campaign = load_campaign(folder)
-    return ingest_surveys(campaign, read_survey(campaign))
+    return ingest_surveys(campaign, read_field_data(campaign))
 
 
 SEASON = {"m1.csv": walk("2026-01-10T09:00"), "m2.csv": walk("2026-02-20T09:00")}
@@ -137,7 +137,9 @@ def test_a_date_needs_no_time_of_day(tmp_path, date):
 @pytest.mark.parametrize("line", ["Date: April 10, 2026", "# Date: 10 April 2026", "# Date: Apr 10, 2026"])
 def test_a_line_above_the_table_dates_it(tmp_path, line):
     files = {"m.csv": f"{line}\n{walk(None).to_csv(index=False)}"}
-    assert names(read_survey(load_campaign(write_campaign(tmp_path, "measurements: [m.csv]", files)))) == ["2026-04-10"]
+    assert names(read_field_data(load_campaign(write_campaign(tmp_path, "measurements: [m.csv]", files)))) == [
+        "2026-04-10"
+    ]
 
 
 def test_a_survey_is_named_by_its_own_clock(tmp_path):
@@ -266,8 +268,8 @@ def test_each_survey_of_a_floe_has_a_frame_of_its_own(tmp_path):
         frames[f"m{number}.csv"] = frame.assign(longitude=10).drop(columns="distance_m").to_csv(index=False)
     body = "measurements: [m*.csv]\nfloe: true\nmap: {time: 2026-03-20T10:00:00Z}"
     head = MAST_YAML.replace(", latitude: 51.36, longitude: 106.56", "")
-    first, second = read_survey(load_campaign(write_campaign(tmp_path, body, frames, head))).surveys
-    assert "2026-03-01 09:00 UTC" in first.frame[0] and "2026-03-20 10:00 UTC" in second.frame[0]
+    first, second = read_field_data(load_campaign(write_campaign(tmp_path, body, frames, head))).surveys
+    assert "2026-03-01 09:00 UTC" in first.drift_notes[0] and "2026-03-20 10:00 UTC" in second.drift_notes[0]
     assert first.rows["mast_latitude"].to_numpy() == pytest.approx(80, abs=1e-4)
     assert second.rows["mast_latitude"].to_numpy() == pytest.approx(80.27 + 360 / 111.7e3, abs=1e-4)
     assert second.rows["distance_m"].to_numpy() == pytest.approx(300 * np.arange(1, 25), rel=2e-3)

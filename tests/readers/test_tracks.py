@@ -13,7 +13,7 @@ from pyproj import Geod
 
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
-from surfimp.readers.survey.survey import read_survey
+from surfimp.readers.survey.field_data import read_field_data
 
 CASES = Path(__file__).parent / "misread"
 FLIGHTS = (
@@ -190,7 +190,7 @@ def write(folder, track, fixes, settings, name="flight.txt", stamp="{utc}Z", mas
 
 
 def survey(campaign):
-    return read_survey(load_campaign(campaign))
+    return read_field_data(load_campaign(campaign))
 
 
 def assert_flown(rows, fixes):

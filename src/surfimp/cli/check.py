@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from surfimp.earth.ground import Ground
     from surfimp.earth.paths import PathData, Profile
     from surfimp.earth.places.gridded import GriddedField
-    from surfimp.readers.survey.survey import FieldData, SheetSummary
+    from surfimp.readers.survey.field_data import FieldData, SheetSummary
     from surfimp.stages.ingest.plan import Ingested
 
 _MOST_PATHS, _MOST_ALIKE, _MOST_OF_A_TOPIC, _MOST_LINES = 30, 8, 4, 6
@@ -48,12 +48,12 @@ def command(
     """Show how a campaign's files will be read, column by column. Nothing is fitted."""
     from surfimp.campaign.grounds import ground_of
     from surfimp.readers.campaign_file import load_campaign
-    from surfimp.readers.survey.survey import read_survey
+    from surfimp.readers.survey.field_data import read_field_data
     from surfimp.stages.ingest.plan import ingest_surveys
     from surfimp.stages.pipeline import latest
 
     loaded = load_campaign(campaign)
-    field_data = read_survey(loaded)
+    field_data = read_field_data(loaded)
     plan, surveys = ingest_surveys(loaded, field_data)
     provenance = plan["provenance"]
     if loaded.spec.simulated:
@@ -62,8 +62,8 @@ def command(
     if loaded.spec.ground:
         for key, layers in loaded.grounds():
             print(*_ground_lines(" ".join(map(str, key)), ground_of(layers)), sep="\n")
-    for record, ingested in zip(provenance["surveys"], surveys.values(), strict=True):
-        _print_survey(record)
+    for ingested in surveys.values():
+        _print_survey(ingested.record)
         _print_paths(ingested, everything)
         _print_maps(ingested)
     if len(surveys) > 1:
@@ -140,7 +140,7 @@ def _print_maps(ingested: "Ingested") -> None:
     if grid:
         print(f"\nMap: {grid.columns} × {grid.rows} cells of {grid.cell_m:g} m, in {crs_text(grid.crs)}")
     else:
-        print(f"\nNo map: {ingested.plan['no_map']}.")
+        print(f"\nNo map: {ingested.record['no_map']}.")
     if layout and layout.stated_ground:
         for (layer, parameter), field in layout.stated_ground.patches[0].fields.items():
             print(_grid_line(layer, parameter, field))
@@ -152,7 +152,7 @@ def _print_maps(ingested: "Ingested") -> None:
         )
         if forecast.elevation:
             print(forecast.elevation.description)
-    for line in ingested.plan["elevations"]:
+    for line in ingested.elevations:
         print(line)
 
 

@@ -110,7 +110,7 @@ def _parse_transmitter(text: str, default_id: str) -> _Transmitter:
 def _print_next_steps(target: Path, drafts: list[DraftedFile], has_ground: bool) -> None:
     """Say which files were left out, and what the new campaign needs before it can run."""
     from surfimp.readers.campaign_file import load_campaign
-    from surfimp.readers.survey.survey import read_survey
+    from surfimp.readers.survey.field_data import read_field_data
 
     for draft in drafts:
         if draft.left_out:
@@ -123,7 +123,7 @@ def _print_next_steps(target: Path, drafts: list[DraftedFile], has_ground: bool)
         print(f"The campaign has a commented stub for each. Correct its values and remove its #. Then: {check}")
         return
     try:
-        survey = read_survey(load_campaign(target))
+        survey = read_field_data(load_campaign(target))
     except InputError as error:
         print(f"Still to do: {error}\nThen: {check}")
     else:

@@ -17,8 +17,8 @@ from surfimp.mapping.tomography.scene import Scene
 from surfimp.readers.rows.snow import nearest_readings, reach_m, snow_layers
 from surfimp.readers.survey.dating import changing_roles, of_every_survey, survey_warning
 from surfimp.readers.survey.doubts import formula_warnings
+from surfimp.readers.survey.field_data import FieldData, Survey, read_field_data
 from surfimp.readers.survey.paths import fit_settings_of, masts_of
-from surfimp.readers.survey.survey import FieldData, Survey, read_survey
 from surfimp.stages.ingest.dated_grids import with_grids_of
 from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
@@ -26,6 +26,7 @@ from surfimp.stages.ingest.forecasts import plan_forecast
 from surfimp.stages.ingest.layout import unused_outline
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
+from surfimp.stages.pipeline import maker_of
 from surfimp.stages.records import BulkStations, Readings, SurveyDates
 
 _MOST_POINTS_NAMED = 5
@@ -70,10 +71,13 @@ def holes_to_check(campaign: Campaign, rows: pd.DataFrame) -> tuple[pd.DataFrame
 
 
 class Ingested(NamedTuple):
-    """One survey's products of the first stage, in the order in which `STAGES` names them."""
+    """What the first stage makes of one survey. From `settings` on, these are the products that `STAGES` names."""
 
-    plan: dict[str, Any]
-    """Plain data: its record for the provenance, why it has no map, the range of its elevations, and its warnings."""
+    record: dict[str, Any]
+    """Its entry in the provenance: its dates, its counts, its notes, and why it has no map."""
+    warnings: list[str]
+    elevations: list[str]
+    """A line on the range of the elevations under its paths, for each source of them."""
     settings: FitSettings
     readings: Readings
     paths: dict[str, PathData]
@@ -88,19 +92,12 @@ class Ingested(NamedTuple):
 
 
 def ingest_campaign(campaign: LoadedCampaign) -> list[Any]:
-    """The first stage: the campaign's plan, and then each of the other products of `Ingested`, by survey."""
-    plan, surveys = ingest_surveys(campaign, read_survey(campaign))
+    """The first stage: the campaign's plan, and then each of its other products, by survey."""
+    plan, surveys = ingest_surveys(campaign, read_field_data(campaign))
     products: list[Any] = [plan]
-    for product in Ingested._fields[1:]:
+    for product in maker_of("plan").outputs[1:]:
         products.append({name: getattr(ingested, product) for name, ingested in surveys.items()})
     return products
-
-
-def ingest(campaign: LoadedCampaign) -> Ingested:
-    """The latest survey's products, with the whole campaign's plan."""
-    plan, surveys = ingest_surveys(campaign, read_survey(campaign))
-    *_, latest = surveys.values()
-    return latest._replace(plan=latest.plan | plan)
 
 
 def ingest_surveys(campaign: LoadedCampaign, field_data: FieldData) -> tuple[dict[str, Any], dict[str, Ingested]]:
@@ -119,12 +116,12 @@ def ingest_surveys(campaign: LoadedCampaign, field_data: FieldData) -> tuple[dic
         with collecting() as inferences[survey.period.name]:
             surveys[survey.period.name] = _plan_survey(survey_campaign, survey, is_latest=survey.period is periods[-1])
 
-    warnings = of_every_survey({name: ingested.plan["warnings"] for name, ingested in surveys.items()}, survey_warning)
+    warnings = of_every_survey({name: ingested.warnings for name, ingested in surveys.items()}, survey_warning)
     every_inference = [*field_data.inferences, *grid_inferences, *of_every_survey(inferences, Inference.of_survey)]
     seeds: dict[str, int] = {}
     for ingested in surveys.values():
         seeds |= {name: path.seed for name, path in ingested.paths.items()}
-    records = [ingested.plan["record"] for ingested in surveys.values()]
+    records = [ingested.record for ingested in surveys.values()]
     provenance = {
         "simulated": spec.simulated,
         "warnings": [*field_data.warnings, *warnings],
@@ -157,7 +154,7 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
     sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
 
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
-    if layout and survey.frame:
+    if layout and survey.drift_notes:
         layout = replace(layout, drifts=True)
     placed = (rows["fate"] == "used") & rows["latitude"].notna()
     surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
@@ -178,10 +175,12 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
         "skipped_rows": int((rows["fate"] == "skipped").sum()),
         "paths": len(paths) + bulk_count,
         "no_map": no_map,
-        "notes": [*survey.frame, *(division.stations.notes if division.stations else ())],
+        "notes": [*survey.drift_notes, *(division.stations.notes if division.stations else ())],
     }
     return Ingested(
-        plan={"record": record, "no_map": no_map, "elevations": reliefs.ranges, "warnings": warnings},
+        record=record,
+        warnings=warnings,
+        elevations=reliefs.ranges,
         settings=settings,
         readings=Readings(dates, rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
         paths=paths,

@@ -106,7 +106,7 @@ class Survey(NamedTuple):
     positions: pd.Index
     """Where those rows stand among the whole campaign's."""
     warnings: list[str]
-    frame: list[str]
+    drift_notes: list[str]
     """If the ice drifts, a note of the time for which the positions hold."""
 
 
@@ -126,12 +126,8 @@ class FieldData:
             return self.surveys[0].rows
         return pd.concat([survey.rows.set_axis(survey.positions) for survey in self.surveys]).sort_index()
 
-    @property
-    def frame(self) -> list[str]:
-        return of_every_survey({survey.period.name: survey.frame for survey in self.surveys}, survey_warning)
 
-
-def read_survey(campaign: LoadedCampaign) -> FieldData:
+def read_field_data(campaign: LoadedCampaign) -> FieldData:
     """Read every file that the campaign names, and settle each survey's rows alone. Bad input raises InputError."""
     with collecting() as inferences:
         rows, sheets, warnings = _read_rows(campaign)
