@@ -83,9 +83,8 @@ def with_reliefs(campaign: LoadedCampaign, rows: pd.DataFrame, paths: Sequence[P
         for profile, positions in zip(path.profiles, profile_positions, strict=True):
             profile_with_relief, causes = with_relief(path, profile, rows.iloc[positions])
             profiles.append(profile_with_relief)
-            if any(map(_has_cliff, profile_with_relief.reliefs or ())):
-                causes = [*causes, _CLIFF]
-            for cause in causes:
+            cliffs = [_CLIFF for relief in profile_with_relief.reliefs or () if _has_cliff(relief)]
+            for cause in (*causes, *cliffs):
                 paths_by_cause[cause].add(path.name)
         paths_with_reliefs.append((replace(path, profiles=tuple(profiles)), profile_positions))
     for cause, names in paths_by_cause.items():
