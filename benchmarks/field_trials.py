@@ -31,8 +31,9 @@ DESIGNS = {
     ],
 }
 GEAR = ("drift", "gain_step", "meter_scale", "overload", "mast_offset")
+SEA_ICE = ("sea_ice", "low_loss_sea_ice")
 OTHER_FORMS = ("wander", "warm_up", "bent_scale", "hard_limit", "two_steps", "per_frequency")
-KINDS = ("clean", *GEAR, "shore", "other_forms", "several", "salty_ice", "fresh_layer", "snow", "slush", "sea_ice")
+KINDS = ("clean", *GEAR, "shore", "other_forms", "several", "salty_ice", "fresh_layer", "snow", "slush", *SEA_ICE)
 
 
 class Trial(NamedTuple):
@@ -53,7 +54,7 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
         causes = (str(rng.choice(OTHER_FORMS)),)
     elif kind == "several":
         causes = tuple(rng.choice(GEAR, rng.integers(2, 4), replace=False).tolist())
-    thickness_m = rng.uniform(0.4, 1.8 if kind == "sea_ice" else 1.5)
+    thickness_m = rng.uniform(0.4, 1.8 if kind in SEA_ICE else 1.5)
     layers, snow_m = ice_on_water(kind, thickness_m, rng)
     faults = [fault(cause, design, rng) for cause in causes]
     offset_m = _signed(rng, 15, 50) if "mast_offset" in causes else 0.0
@@ -101,6 +102,9 @@ def ice_on_water(kind, thickness_m, rng):
             [Layer(math.inf, 80, rng.uniform(2.4, 2.9))],
             rng.uniform(0.05, 0.25),
         )
+    elif kind == "low_loss_sea_ice":
+        ice = [Layer(thickness_m, rng.uniform(4, 5), log_uniform(rng, 1e-4, 4e-4))]
+        water, snow_m = [Layer(math.inf, 80, rng.uniform(2.4, 2.9))], rng.uniform(0, 0.25)
     density = rng.uniform(0.2, 0.4)
     snow = [Layer(snow_m, 1 + 1.7 * density + 0.7 * density**2, 0)] if snow_m > 0 else []
     return snow + ice + water, snow_m

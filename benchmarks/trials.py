@@ -33,6 +33,8 @@ TRIALS = {
     **{f"{kind}, bare": ("ground, bare", kind, "bare") for kind in ("salty_ice", "fresh_layer")},
     "snow, measured": ("snow, measured", "snow", "measured"),
     "sea_ice": ("sea ice", "sea_ice", "unknown"),
+    "low_loss_sea_ice": ("sea ice of low loss", "low_loss_sea_ice", "unknown"),
+    **{f"{kind}, drilled": ("sea ice, one hole", kind, "drilled") for kind in field_trials.SEA_ICE},
     **{kind: (kind, kind, "bare") for kind in moving_trials.KINDS},
     **{
         kind: (kind.replace("jitter", "height").replace("offset", "height"), kind, "bare")
@@ -50,7 +52,7 @@ def _sought(name: str, kind: str) -> tuple[str, str, str]:
         return "permafrost", "frozen", "thickness_m"
     if kind in land_trials.KINDS:
         return "forest" if name == "forest" else "soil", "soil", "conductivity_s_m"
-    return "sea-ice" if kind == "sea_ice" else "lake-ice", "ice", "thickness_m"
+    return "sea-ice" if kind in field_trials.SEA_ICE else "lake-ice", "ice", "thickness_m"
 
 
 def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, float]:
@@ -84,6 +86,10 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
         if trial.track is not None:
             files.append(Path(folder, "track.csv"))
             trial.track.to_csv(files[-1], index=False)
+        if snow == "drilled":
+            # The snow stays unknown. One hole misses the path's mean thickness by 5 %.
+            files.append(Path(folder, "holes.csv"))
+            files[1].write_text(f"path,layer,thickness_m\np,ice,{trial.truth * (1 + 0.05 * rng.normal()):.3f}\n")
         options = ["--ground", preset]
         if snow == "bare":
             options += ["--snow-m", "0"]

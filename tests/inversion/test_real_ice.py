@@ -99,6 +99,16 @@ def test_graded_anisotropic_sea_ice():
     assert (row["status"], holds(row, trial.truth)) == ("resolved", True)
 
 
+def test_sea_ice_of_low_loss_is_within_the_model_which_is_listed_as_an_assumption():
+    result = surfimp.fit(walk([Layer(1.5, 4.5, 2e-4), Layer(math.inf, 80, 2.7)]), "sea-ice", snow_m=0)
+    assert (ice(result)["status"], holds(ice(result), 1.5)) == ("resolved", True)
+    line = pick(result.budget, kind="assumption", source="permittivity")
+    # Pure ice is the limit: its 1 − 1/ε is 12 % under that of this ice, and a conductor's is 29 % over it.
+    assert -0.32 * 1.5 < line["shift"] < 0
+    assert "unmeasured model" in result.summary()
+    assert "Drill one hole" in line["remedy"]
+
+
 def test_water_below_its_freezing_point_is_warned_of():
     water = {"name": "water", "material": "sea_water", "salinity_psu": 32, "temperature_c": -8}
     with pytest.warns(UserWarning, match="freezes at −?-?1.8 °C"):

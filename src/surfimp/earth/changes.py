@@ -102,7 +102,7 @@ def _lasting_errors(tables: Tables) -> pd.DataFrame:
     """The lines of the error budget that are due to a lasting property of the ice, which its prior alone sets."""
     layers = tables["layers"]
     is_lasting = layers["role"].isin([ICE, FROZEN_GROUND]) & layers["parameter"].isin(_LASTING)
-    lasting = layers[is_lasting & (layers["status"] == "prior")]
+    lasting = layers[is_lasting & layers["status"].isin(["prior", "unresolved"])]
     sources = lasting[["path"]].assign(source=lasting["layer"].map(symbol_stem) + "_" + lasting["parameter"])
     return tables["budget"][[*_VALUE, "source", "share"]].merge(sources)
 

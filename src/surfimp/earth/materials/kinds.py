@@ -137,16 +137,22 @@ def _sea_ice(values: Values, frequency_hz: Any) -> list[Layer]:
     return layers[-1:] if np.all(np.isinf(values["thickness_m"])) else layers
 
 
+# Timco's resistivities give 2.0 to 2.2, and Ingham and others 2.88, which must be no rarity. Brine in closed pockets
+# conducts less still, and in open channels the exponent nears 1.
+_BRINE_EXPONENT = {"value": 2.1, "sd": 0.7}
+# Nobody has measured this from 0.1 to 30 MHz, so only the brine's shape bounds it. Conducting spheres give three times
+# the ice's permittivity, which is the least of any shape. Upright cells 30 times as long as wide give about 1,000.
+_BRINE_PERMITTIVITY = {"min": 10, "max": 1000}
 SEA_ICE = Material(
     _sea_ice,
     {
         "salinity_psu": SALINITY.but(greatest=30.0, default={"value": 4, "sd": 2.2, "min": 0.3, "max": 15}),
         "temperature_c": TEMPERATURE.but(least=-22.9, greatest=-0.5, default={"value": -11, "sd": 5}),
         "drainage": Property("drainage", "", 0, 1, 2, "a core, melted in slices", {"min": 0, "max": 1}),
-        "brine_exponent": Property("brine exponent", "", 1, 4, 1.2, CAPACITANCE_CELL, {"value": 2.1, "sd": 0.4}),
+        "brine_exponent": Property("brine exponent", "", 1, 4, 1.2, CAPACITANCE_CELL, _BRINE_EXPONENT),
         "anisotropy": Property("anisotropy", "", 1, 100, 2, CAPACITANCE_CELL, {"value": 3, "sd": 2}),
         "brine_permittivity": Property(
-            "permittivity per unit of brine", "", 0, 1e4, 2, CAPACITANCE_CELL, {"value": 100, "sd": 80}
+            "permittivity per unit of brine", "", 0, 1e4, 2, CAPACITANCE_CELL, _BRINE_PERMITTIVITY
         ),
         **BROKEN,
     },

@@ -21,6 +21,9 @@ from surfimp.physics.layers import Layer, solve_pole
 
 # The changes whose effects are reported: a layer of snow or fresher water this thick, and this much more permittivity.
 _TRIAL_M, _TRIAL_PERMITTIVITY = 0.1, 0.3
+# Sea ice of low loss has this much more brine exponent, which leaves about a tenth of the conduction, and this share of
+# the brine's permittivity. Each is about one standard deviation of its prior.
+_TRIAL_EXPONENT, _TRIAL_BRINE_SHARE = 0.7, 0.25
 # The step of the derivative by the ice's thickness.
 _STEP_M = 0.01
 _FREE_SPACE_OHM = 376.73
@@ -48,7 +51,7 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
         remedy = "Take the concentration from an image of that day."
         lines.append(BudgetLine(*main.key, CONCENTRATION, "assumption", text, remedy, basis="prior"))
     ice = _FittedIce(path, ground, scores)
-    layer_lines = [ice.snow_line(), ice.permittivity_line(), ice.fresh_layer_line()]
+    layer_lines = [ice.snow_line(), ice.permittivity_line(), ice.brine_line(), ice.fresh_layer_line()]
     return lines + [line for line in layer_lines if line is not None]
 
 
@@ -124,6 +127,20 @@ class _FittedIce:
         remedy = "Drill one hole on the path: its thickness calibrates the rest."
         trial_layers = self._layers_with_more(permittivity, _TRIAL_PERMITTIVITY)
         return self._line("permittivity", _basis_of(permittivity), trial_layers, template, remedy)
+
+    def brine_line(self) -> BudgetLine | None:
+        """The effect of sea ice of lower loss. None if the ice has no model of its brine, or a drill hole pins it."""
+        ice = self._thickness.layer
+        exponent, gain = (ice, "brine_exponent"), (ice, "brine_permittivity")
+        if exponent not in self._values or ice in self._drilled_layers:
+            return None
+        trial = {exponent: self._values[exponent] + _TRIAL_EXPONENT, gain: self._values[gain] * _TRIAL_BRINE_SHARE}
+        trial_layers = self._ground.stack(self._values | trial, self._frequency_hz)
+        template = "sea ice's permittivity and loss follow an unmeasured model; "
+        template += "ice of much lower loss and permittivity would read {percent:+z.0f} %"
+        remedy = "Drill one hole on the path: it replaces the model of sea ice, and about halves the interval."
+        basis = "fixed" if self._stated[exponent].fixed and self._stated[gain].fixed else "prior"
+        return self._line("permittivity", basis, trial_layers, template, remedy)
 
     def fresh_layer_line(self) -> BudgetLine | None:
         """The effect of fresher water under the ice. None if there is no water, or the fit allowed for such a layer."""
