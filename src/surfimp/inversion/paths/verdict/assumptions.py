@@ -138,7 +138,7 @@ class _FittedIce:
         trial_layers = self._ground.stack(self._values | trial, self._frequency_hz)
         template = "sea ice's permittivity and loss follow an unmeasured model; "
         template += "ice of much lower loss and permittivity would read {percent:+z.0f} %"
-        remedy = "Drill one hole on the path: it replaces the model of sea ice, and about halves the interval."
+        remedy = "Drill one hole on the path: on simulated sea ice, that took a third to a half off the interval."
         basis = "fixed" if self._stated[exponent].fixed and self._stated[gain].fixed else "prior"
         return self._line("permittivity", basis, trial_layers, template, remedy)
 
