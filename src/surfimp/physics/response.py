@@ -9,7 +9,7 @@ import numpy as np
 
 from surfimp.physics.constants import ComplexArray, wavenumber_rad_m
 from surfimp.physics.layers import Layer, parabolic_impedance, pole_impedance, pole_waves
-from surfimp.physics.spectra import canopy_ratio
+from surfimp.physics.spectra import canopy_gain
 
 # A factor this far from 1 means a resonance, where one pole no longer describes the layers.
 _MOST_SURPLUS = 3.0
@@ -90,16 +90,8 @@ class GroundResponse:
 
     def _canopy_gains(self, height_m: Any, whip: Any) -> tuple[Any, Any]:
         """What a canopy multiplies the surface wave and the space wave by, at one antenna."""
-        top = self._layers[0]
-        if not top.canopy:
-            return 1.0, 1.0
-        # W counts heights from the top of the canopy, so its gain over the height within the trees is taken out.
-        within_rad = wavenumber_rad_m(self._frequency_hz) * np.minimum(height_m, top.thickness_m)
-        lowered = np.exp(1j * within_rad * self.delta)
-        surface, space = (
-            lowered * canopy_ratio(self._frequency_hz, self._layers, s, height_m, whip)
-            for s in (np.sqrt(1 - self.delta * self.delta), _GRAZING)
-        )
+        surface = canopy_gain(self._frequency_hz, self._layers, self.delta, height_m, whip)
+        space = canopy_gain(self._frequency_hz, self._layers, self.delta, height_m, whip, _GRAZING)
         return surface, space
 
     def _end_gain(self, on_surface_wave: Any, on_space_wave: Any) -> ComplexArray:

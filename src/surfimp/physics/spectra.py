@@ -151,12 +151,19 @@ def potential_spectrum(
     return value, slope, column.vertical_permittivity(column.floor_m - rx_height_m)
 
 
-def canopy_ratio(frequency_hz: Any, layers: Sequence[Layer], s: Any, height_m: Any, whip: Any) -> Any:
-    """A wave's field at a height above the floor of a canopy, over that just above the trees. It is 1 above them.
+def canopy_gain(
+    frequency_hz: Any, layers: Sequence[Layer], delta: Any, height_m: Any, whip: Any = True, s: Any = None
+) -> Any:
+    """A wave's field at a height above the floor, over that at the same height above the canopy; or 1 if there is none.
 
-    A whip reads E_z, which the trunks weaken by about 1/e_v. A loop reads H_φ, which they hardly change.
+    The wave is the pole's, unless `s` gives another. A whip reads E_z, which the trunks weaken by about 1/e_v. A loop
+    reads H_φ, which they hardly change. `response.ground_response` joins this with the other factors at each end.
     """
-    column = _Column(frequency_hz, layers, s)
+    if not layers[0].canopy:
+        return 1.0
+    column = _Column(frequency_hz, layers, np.sqrt(1 - delta * delta + 0j) if s is None else s)
     depth_m = np.maximum(column.floor_m - height_m, 0)
     _, inside = column.across(column.load_below(depth_m), depth_m, 0.0, upward=True)
-    return inside / np.where(whip, column.vertical_permittivity(depth_m), 1)
+    # W counts heights from the top of the canopy, so its gain over the height within the trees is taken out.
+    within_rad = wavenumber_rad_m(frequency_hz) * np.minimum(height_m, column.floor_m)
+    return inside / np.where(whip, column.vertical_permittivity(depth_m), 1) * np.exp(1j * within_rad * delta)

@@ -23,7 +23,7 @@ from surfimp.readers.text.markup import is_kml, read_markup
 
 
 @dataclass(frozen=True)
-class Basis:
+class AltitudeBasis:
     """What a file itself says that one track's times and altitudes count from."""
 
     zoned: bool = True
@@ -43,7 +43,7 @@ class TrackFile:
     spec: TrackSpec
     tracks: list[FloatArray] = field(default_factory=list)
     """Each as rows of fixes: seconds since 1970, latitude, longitude, and the altitude in metres or NaN."""
-    bases: list[Basis] = field(default_factory=list)
+    bases: list[AltitudeBasis] = field(default_factory=list)
     """One for each track."""
     dated: bool = True
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -70,7 +70,7 @@ class TrackFile:
         count = self.lost_count + sum(map(len, self.tracks))
         return f"{self.lost_count} of its {count} fixes are marked void or are damaged, or have no time or no position"
 
-    def add(self, fixes: Iterable[Sequence[float]] | FloatArray, basis: Basis) -> None:
+    def add(self, fixes: Iterable[Sequence[float]] | FloatArray, basis: AltitudeBasis) -> None:
         """Add one track, less any fix that has a gap, or lies at 0°, 0° or beyond a pole. It may lack its altitude."""
         track = np.array([(*fix, math.nan)[:4] for fix in fixes]).reshape(-1, 4)
         valid = np.isfinite(track[:, :3]).all(axis=1) & track[:, 1:3].any(axis=1) & (np.abs(track[:, 1]) <= 90)
@@ -106,7 +106,7 @@ def read_track(path: Path, spec: TrackSpec | None = None) -> TrackFile:
 def _add_nmea(path: Path, track_file: TrackFile) -> None:
     # Every sentence is ASCII, so this reads UTF-16 too, and passes over binary frames.
     log = read_log(path.read_bytes().replace(b"\0", b"").decode("latin-1"))
-    track_file.add(log.fixes, Basis())
+    track_file.add(log.fixes, AltitudeBasis())
     track_file.dated = log.dated
     track_file.lost_count += log.lost
 
@@ -133,7 +133,7 @@ def _add_gpx(text: str, track_file: TrackFile) -> None:
         tracks = [[point for point in waypoints if point.time]]
     for points in tracks:
         zoned = any(point.time and point.time.tzinfo for point in points)
-        track_file.add(map(_gpx_fix, points), Basis(zoned=zoned))
+        track_file.add(map(_gpx_fix, points), AltitudeBasis(zoned=zoned))
     track_file.places = {point.name: (point.latitude, point.longitude) for point in waypoints if point.name}
 
 
@@ -175,7 +175,7 @@ def _add_kml_track(pairs: list[tuple[str, str]], mode: str, track_file: TrackFil
     """Add pairs of a time and coordinates, whose altitudeMode is `mode`. With none, the altitudes are bare ones."""
     times = [datetime.datetime.fromisoformat(when.strip()) if when.strip() else None for when, _ in pairs]
     fixes = np.c_[list(map(_seconds, times)), np.reshape([_kml_place(place) for _, place in pairs], (-1, 3))]
-    basis = Basis(zoned=any(time and time.tzinfo for time in times), from_sea=mode == "absolute")
+    basis = AltitudeBasis(zoned=any(time and time.tzinfo for time in times), from_sea=mode == "absolute")
     if mode == "relativeToGround":
         basis = replace(basis, zero="rx_height")
     elif mode not in ("", "absolute"):

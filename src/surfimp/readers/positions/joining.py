@@ -10,7 +10,7 @@ from surfimp.earth.joins import Course
 from surfimp.earth.places.geodesy import EARTH_RADIUS_M, from_unit_vectors, unit_vectors
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.formats.tracks import Basis, TrackFile
+from surfimp.readers.formats.tracks import AltitudeBasis, TrackFile
 from surfimp.readers.positions.track_tables import track_setting
 from surfimp.readers.positions.zones import ZONES_H, best_zones_h, track_zone_h
 from surfimp.readers.tables.table import Table
@@ -189,7 +189,7 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
     )
 
 
-def _bases_in_use(files: Sequence[TrackFile], time_s: FloatArray) -> list[Basis]:
+def _bases_in_use(files: Sequence[TrackFile], time_s: FloatArray) -> list[AltitudeBasis]:
     """The bases of the tracks that span any of these times, or of all if none does."""
     bases = []
     for file in files:

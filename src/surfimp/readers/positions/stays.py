@@ -56,7 +56,7 @@ def resolution_m(scatter_m: float, count: float, other_count: float = math.inf) 
 class Stay(NamedTuple):
     """A part of a run in which the fixes do not move beyond their scatter."""
 
-    run: "Run"
+    run: "FixRun"
     start: int
     end: int
 
@@ -78,7 +78,7 @@ class Stay(NamedTuple):
         return float(self.run.worth[self.knots].sum())
 
 
-class Run:
+class FixRun:
     """One path's fixes of one point, or one track's, as knots: medians of neighbouring fixes, in order of time."""
 
     def __init__(self, time_s: FloatArray, places: FloatArray) -> None:
@@ -179,7 +179,7 @@ class Run:
         return np.where(wild[:, None], on_course_m, self.fixes_m)
 
 
-def scatter_of(runs: Sequence[Run]) -> float:
+def scatter_of(runs: Sequence[FixRun]) -> float:
     """The standard deviation of these runs' GPS along each axis, in metres. It errs high if they show little of it."""
     departures_m, counts = zip(*(run.departures_m() for run in runs), strict=True)
     if not sum(counts):

@@ -16,7 +16,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import collecting, infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.formats import read_sheets
-from surfimp.readers.formats.tracks import Basis, TrackFile
+from surfimp.readers.formats.tracks import AltitudeBasis, TrackFile
 from surfimp.readers.positions.coordinates import stated_positions
 from surfimp.readers.positions.dialects import DIALECTS, Dialect, dialect_of
 from surfimp.readers.tables.cells import Cells, Sheet
@@ -181,7 +181,7 @@ def _skip_bad_fixes(table: Table, dialect: Dialect) -> None:
             table.skip((values < least) | (values > most), "no fix")
 
 
-def _altitudes_m(table: Table, dialect: Dialect, spec: TrackSpec) -> tuple[FloatArray, Basis]:
+def _altitudes_m(table: Table, dialect: Dialect, spec: TrackSpec) -> tuple[FloatArray, AltitudeBasis]:
     """The table's best column of heights, and what it counts from. One that `columns` names comes first."""
     stated_roles = {sense.role for sense in _mapped(table, table.source.columns).values()} & set(HEIGHT_ROLES)
     role = next((role for role in HEIGHT_ROLES if role in (stated_roles or table.roles)), "")
@@ -189,16 +189,16 @@ def _altitudes_m(table: Table, dialect: Dialect, spec: TrackSpec) -> tuple[Float
     if not role:
         example = mapping_text(table.source, {"altitude_m": "its header"})
         fault = f"{table.name} has no column of altitudes that is known; name it, as in {example}"
-        return altitude_m, Basis(fault=_about_track(fault, spec))
+        return altitude_m, AltitudeBasis(fault=_about_track(fault, spec))
     if role != "altitude":
-        return table.lengths_m(table.require(role, "")), Basis(zero=role)
+        return table.lengths_m(table.require(role, "")), AltitudeBasis(zero=role)
     try:
         column = table.require(role, "")
         altitude_m = table.numbers(column)
-        return table.lengths_m(column), Basis(from_sea=dialect.from_sea and not stated_roles)
+        return table.lengths_m(column), AltitudeBasis(from_sea=dialect.from_sea and not stated_roles)
     except InputError as error:
         # A bare altitude may be a walker's, and stops a run only if it is asked for.
-        return altitude_m, Basis(fault=_about_track(str(error), spec))
+        return altitude_m, AltitudeBasis(fault=_about_track(str(error), spec))
 
 
 def _record_dialect(table: Table, dialect: Dialect) -> None:

@@ -10,7 +10,7 @@ from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import span_m
-from surfimp.readers.positions.stays import Run, resolution_m, scatter_of
+from surfimp.readers.positions.stays import FixRun, resolution_m, scatter_of
 from surfimp.readers.survey.live import live_readings
 from surfimp.readers.survey.masts import BEACON, SLEDGE, STILL, WANDER_M, Mast
 from surfimp.wording import names_text
@@ -24,9 +24,9 @@ _BEACON_STOPS = 3
 _TAPE_M = 1.0
 
 
-def run_of(rows: pd.DataFrame, index: pd.Index, end: list[str]) -> Run:
+def run_of(rows: pd.DataFrame, index: pd.Index, end: list[str]) -> FixRun:
     """The fixes of one end of these readings, which is `PLACE` or `MAST`."""
-    return Run(rows.loc[index, "time_s"].to_numpy(), rows.loc[index, end].to_numpy())
+    return FixRun(rows.loc[index, "time_s"].to_numpy(), rows.loc[index, end].to_numpy())
 
 
 def move_mast(rows: pd.DataFrame, index: pd.Index, place: tuple[FloatArray, FloatArray]) -> None:

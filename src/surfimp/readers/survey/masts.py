@@ -17,7 +17,7 @@ from surfimp.earth.roles import ICE
 from surfimp.errors import InputError
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
-from surfimp.readers.positions.stays import POOR_GPS_M, Run, Stay, length_m, resolution_m, scatter_of
+from surfimp.readers.positions.stays import POOR_GPS_M, FixRun, Stay, length_m, resolution_m, scatter_of
 from surfimp.readers.tables.times import DAY_S
 from surfimp.wording import count_text
 
@@ -57,7 +57,7 @@ class Mast(NamedTuple):
 class Record:
     """All that was logged of one mast's position: a run for each path, and any track over the same time."""
 
-    def __init__(self, runs: list[Run], track: Run | None, ground: Ground) -> None:
+    def __init__(self, runs: list[FixRun], track: FixRun | None, ground: Ground) -> None:
         self.runs = runs
         self.track = track
         self.scatter_m = max(scatter_of(runs), scatter_of([track]) if track else 0.0)
@@ -65,7 +65,7 @@ class Record:
         self.at_sea = ground.at_sea
         self.on_lake = not self.at_sea and any(stratum.material == "lake_ice" for stratum in ground.strata)
 
-    def _found_stays(self, run: Run) -> list[Stay]:
+    def _found_stays(self, run: FixRun) -> list[Stay]:
         stays = run.stays(self.scatter_m)
         # Where the ground seldom drifts, a slow wander is more likely the GPS's.
         if not stays and (self.on_lake or not self.on_ice) and run.extent_m < WANDER_M:
@@ -73,15 +73,15 @@ class Record:
         return stays
 
     @cached_property
-    def _stays_by_run(self) -> dict[Run, list[Stay]]:
+    def _stays_by_run(self) -> dict[FixRun, list[Stay]]:
         return {run: self._found_stays(run) for run in self.runs}
 
-    def stays_of(self, run: Run) -> list[Stay]:
+    def stays_of(self, run: FixRun) -> list[Stay]:
         """A run's stays. One that glides counts as a single stay."""
         return self._stays_by_run[run] or [_whole(run)]
 
     @cached_property
-    def glides(self) -> list[Run]:
+    def glides(self) -> list[FixRun]:
         """The runs in which the mast keeps moving.
 
         Its track counts only if it is as slow as a floe, since a track also shows the mast being carried between sites.
@@ -141,7 +141,7 @@ class Record:
         return f"its {count} span {_length_text(self.extent_m)}{wild}, against a scatter of {self.scatter_m:.0f} m"
 
 
-def _whole(run: Run) -> Stay:
+def _whole(run: FixRun) -> Stay:
     return Stay(run, 0, len(run.time_s))
 
 

@@ -17,7 +17,7 @@ from surfimp.earth.places.geodesy import carried, distance_and_azimuth, from_uni
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.positions.drift import Drift
 from surfimp.readers.positions.joining import fixes_through
-from surfimp.readers.positions.stays import Run, length_m, points_m, resolution_m, wild_fix_warnings, wild_times_s
+from surfimp.readers.positions.stays import FixRun, length_m, points_m, resolution_m, wild_fix_warnings, wild_times_s
 from surfimp.readers.positions.track_files import read_any_track
 from surfimp.readers.survey.ends import MAST, PLACE, exchange_beacons, move_mast, run_of, settle_heights
 from surfimp.readers.survey.live import live_readings
@@ -130,11 +130,11 @@ def _track_of(mast: Mast, campaign: LoadedCampaign, logged: FloatArray) -> Float
     return every_fix[np.argsort(every_fix[:, 0], kind="stable")]
 
 
-def _run_during(track: FloatArray, time_s: pd.Series) -> Run | None:
+def _run_during(track: FloatArray, time_s: pd.Series) -> FixRun | None:
     """The track from just before the first reading to just after the last. The rest may show the way to the site."""
     first = max(int(np.searchsorted(track[:, 0], time_s.min(), "right")) - 1, 0)
     during = track[first : np.searchsorted(track[:, 0], time_s.max()) + 1]
-    return Run(during[:, 0], during[:, 1:]) if len(during) > 2 else None
+    return FixRun(during[:, 0], during[:, 1:]) if len(during) > 2 else None
 
 
 def _hold_still(rows: pd.DataFrame, index: pd.Index, fixes_m: FloatArray) -> None:
@@ -153,7 +153,7 @@ def _hold_at_sites(rows: pd.DataFrame, paths: list[pd.Index], record: Record) ->
         _hold_still(rows, index[sites == site], fixes_m[sites == site])
 
 
-def _sites_of_fixes(run: Run, record: Record) -> np.ndarray:
+def _sites_of_fixes(run: FixRun, record: Record) -> np.ndarray:
     """The number of each fix's site, or −1 on the way. A wild fix between two at one site is at that site."""
     stays = record.stays_of(run)
     sites = np.array([record.site_of[stay] for stay in stays])
@@ -179,7 +179,7 @@ def _drift_without_wild_fixes(rows: pd.DataFrame, paths: list[pd.Index], record:
             move_mast(rows, path_rows[wild], from_unit_vectors(tamed_m[wild]))
         fixes.append(rows.loc[path_rows, ["time_s", *MAST]].to_numpy())
     if len(track):
-        tamed_m = Run(track[:, 0], track[:, 1:]).tamed_m(record.scatter_m)
+        tamed_m = FixRun(track[:, 0], track[:, 1:]).tamed_m(record.scatter_m)
         fixes.append(np.column_stack([track[:, 0], *from_unit_vectors(tamed_m)]))
     return Drift(np.vstack(fixes))
 
