@@ -33,7 +33,8 @@ DESIGNS = {
 GEAR = ("drift", "gain_step", "meter_scale", "overload", "mast_offset")
 SEA_ICE = ("sea_ice", "low_loss_sea_ice")
 OTHER_FORMS = ("wander", "warm_up", "bent_scale", "hard_limit", "two_steps", "per_frequency")
-KINDS = ("clean", *GEAR, "shore", "other_forms", "several", "salty_ice", "fresh_layer", "snow", "slush", *SEA_ICE)
+GROUNDS = ("salty_ice", "fresh_layer", "snow", "slush", *SEA_ICE, "brackish")
+KINDS = ("clean", *GEAR, "shore", "other_forms", "several", *GROUNDS)
 
 
 class Trial(NamedTuple):
@@ -75,7 +76,8 @@ def simulate(kind: str, design: Design, rng: np.random.Generator) -> Trial:
         frames.append(
             pd.DataFrame({"frequency_khz": hertz / 1e3, "distance_m": logged_m, "field_dbuv_m": field.round(2)})
         )
-    return Trial(pd.concat(frames), thickness_m, snow_m, causes)
+    deltas = {hertz: complex(surfimp.pole_impedance(hertz, layers)) for hertz in design.frequencies_hz}
+    return Trial(pd.concat(frames), thickness_m, snow_m, causes, deltas=deltas if kind == "brackish" else None)
 
 
 def _signed(rng, low, high):
@@ -91,6 +93,8 @@ def ice_on_water(kind, thickness_m, rng):
     water, snow_m = [Layer(math.inf, 80, log_uniform(rng, 0.8, 5))], 0.0
     if kind == "fresh_layer":
         water.insert(0, Layer(rng.uniform(0.1, 0.4), 80, log_uniform(rng, 0.03, 0.3)))
+    elif kind == "brackish":
+        water = [Layer(math.inf, 80, log_uniform(rng, 0.005, 0.3))]
     elif kind == "snow":
         snow_m = rng.uniform(0.1, 0.5)
     elif kind == "slush":

@@ -6,6 +6,7 @@ python benchmarks/trials.py [--paths 42] [--seed 300] [--designs fresh] [--save 
 import argparse
 import contextlib
 import io
+import re
 import tempfile
 import time
 import zlib
@@ -24,6 +25,8 @@ import pandas as pd
 import surfimp
 from surfimp.cli.main import main
 
+# In this trial the campaign states that the water conducts at least 0.1 S/m, which is mostly wrong.
+SALT_RANGE = "brackish, as salt"
 # Each trial's row in the table, its kind of path, and what is told of the snow.
 TRIALS = {
     "clean": ("clean", "clean", "bare"),
@@ -32,6 +35,8 @@ TRIALS = {
     **{kind: ("ground, snow unknown", kind, "unknown") for kind in ("salty_ice", "fresh_layer", "snow", "slush")},
     **{f"{kind}, bare": ("ground, bare", kind, "bare") for kind in ("salty_ice", "fresh_layer")},
     "snow, measured": ("snow, measured", "snow", "measured"),
+    "brackish": ("brackish or fresh", "brackish", "bare"),
+    SALT_RANGE: ("brackish or fresh, stated as salt", "brackish", "bare"),
     "sea_ice": ("sea ice", "sea_ice", "unknown"),
     "low_loss_sea_ice": ("sea ice of low loss", "low_loss_sea_ice", "unknown"),
     **{f"{kind}, drilled": ("sea ice, one hole", kind, "drilled") for kind in field_trials.SEA_ICE},
@@ -58,6 +63,14 @@ def _sought(name: str, kind: str) -> tuple[str, str, str]:
 def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, float]:
     """How many resolved intervals of δ and of the derived values there are, and how many hold the truth."""
     counts = {}
+    resolved = result.impedance.query("status == 'resolved'")
+    true_deltas = resolved["frequency_hz"].map(deltas).to_numpy(complex)
+    for name, column, truth in (
+        ("|δ|", "delta_abs", np.abs(true_deltas)),
+        ("phase", "delta_phase_deg", np.angle(true_deltas, deg=True)),
+    ):
+        holds = (resolved[f"{column}_lo"] <= truth) & (truth <= resolved[f"{column}_hi"])
+        counts |= {f"{name} resolved": len(holds), f"{name} held": int(holds.sum())}
     for name, table in (("δ", result.impedance), ("derived", result.derived)):
         holds = []
         for row in table.query("status == 'resolved'").to_dict("records"):
@@ -99,6 +112,11 @@ def one_path(job: tuple[str, str, int, int]) -> dict:
             options += ["--elevation", str(Path(folder, "elevations.csv"))]
         with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
             main(["init", folder, *map(str, files), *options])
+        if name == SALT_RANGE:
+            campaign = Path(folder, "campaign.yaml")
+            text, count = re.subn(r"min: [\d.]+, max: 20\b", "min: 0.1, max: 20", campaign.read_text(encoding="utf-8"))
+            assert count == 1
+            campaign.write_text(text, encoding="utf-8")
         start = time.process_time()
         result = surfimp.fit(folder)
     row = result.layers.set_index(["layer", "parameter"]).loc[tuple(sought)]
@@ -129,7 +147,7 @@ def table(records: pd.DataFrame, by: str) -> str:
     rows = records.groupby(by, sort=False)
     extra = rows.agg(paths=("wrong", "size"), median_s=("seconds", "median"), mean_s=("seconds", "mean")).round(2)
     if "δ held" in records:
-        for name in ("δ", "derived"):
+        for name in ("δ", "|δ|", "phase", "derived"):
             extra[f"{name} held"] = (100 * rows[f"{name} held"].sum() / rows[f"{name} resolved"].sum()).round(1)
     return (100 * rows.agg(**shares)).round(1).join(extra).to_string()
 

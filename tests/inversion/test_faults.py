@@ -1,6 +1,7 @@
 """Faults of the gear on simulated paths: the thickness stays right, and the fault is named."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from helpers import exact_profiles, frame_of, holds, lake, pick, thickness, to_d
 import surfimp
 from surfimp.inversion.likelihood import sources
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, linear_size
+from surfimp.inversion.paths.judge import _outdone_by_free_delta
 
 TRUTH_M = 1.2
 HERTZ = (2e6, 5e6, 9e6)
@@ -172,3 +174,16 @@ def test_a_new_source_of_error_is_one_entry():
         sources.SOURCES.pop()
     assert pick(result.findings, cause="echo")["size"] == pytest.approx(1.5, abs=0.2)
     assert result.readings["residual_db"].std() < 0.6
+
+
+@pytest.mark.parametrize(("other_free_db", "is_misfit"), [(1.5, False), (0.55, True)])
+def test_layers_are_not_outdone_for_a_fault_that_a_free_delta_needs_too(other_free_db, is_misfit):
+    """At the first frequency a free δ can mimic the fault. At the second it can only if the layers are wrong."""
+    problem = SimpleNamespace(allowed_faults=SimpleNamespace(common=False), amplitudes=[0, 1])
+    residuals = SimpleNamespace(counts=[36, 36], rms_db=[0.5, 0.55])
+    uniform = SimpleNamespace(problem=problem, residuals=residuals, raw_rms_db=[1.25, 1.5])
+    free_fits = [
+        SimpleNamespace(frequency_hz=2e6, rms_db=0.46, raw_rms_db=0.48),
+        SimpleNamespace(frequency_hz=6e6, rms_db=0.55, raw_rms_db=other_free_db),
+    ]
+    assert bool(_outdone_by_free_delta(uniform, free_fits)) == is_misfit

@@ -47,7 +47,7 @@ _SOIL = f"""\
 """
 PRESETS = {
     "lake-ice": f"""\
-  # Ice on a salt lake. Ice has a permittivity of 3 to 4, and water 80:
+  # Ice on a fresh, brackish or salt lake. Ice has a permittivity of 3 to 4, and water 80:
   # {_CITATION}.
   {_CHANCE_COMMENT}
   - name: ice
@@ -58,7 +58,7 @@ PRESETS = {
     {_addition_yaml(SLUSH)}
   - name: water
     material: water
-    conductivity_s_m: {{min: 0.1, max: 20}}   # or salinity_psu and temperature_c
+    conductivity_s_m: {{min: 0.001, max: 20}}   # or salinity_psu and temperature_c
     {_addition_yaml(FRESH_LAYER)}
 """,
     "sea-ice": f"""\

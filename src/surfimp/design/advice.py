@@ -7,8 +7,9 @@ import numpy as np
 from surfimp.design.planning import Design, Planner
 from surfimp.earth.additions import SLUSH
 from surfimp.earth.materials import PROPERTIES
+from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.results import Advice, LayerFit
+from surfimp.earth.results import OUTSIDE_RANGE, Advice, LayerFit
 from surfimp.physics.constants import FloatArray
 
 # The predicted errors are multiplied by this, since the ground is only guessed.
@@ -25,10 +26,13 @@ _ADVICE_FREQUENCIES_HZ = (0.5e6, 1e6, 2e6, 4e6, 7e6, 10e6, 15e6)
 
 def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice, ...]:
     """What measurement would resolve what this path leaves open, if its ground is near the best guess."""
+    if fit.wider:
+        return tuple(Advice(finding.remedy) for finding in fit.findings if finding.cause == OUTSIDE_RANGE)
     if fit.ground_changes:
         return ()
     if fit.misfit:
-        return (Advice("Check the units, the positions and the stated ground, then repeat the profiles that miss."),)
+        repeated = "the profiles that miss" if path.profiles else "the sounding"
+        return (Advice(f"Check the units, the positions and the stated ground, then repeat {repeated}."),)
     statuses = {(estimate.layer, estimate.parameter): estimate.status for estimate in fit.estimates}
     likely_parts = [key for key, chance in fit.chances(path.ground).items() if chance > 0.5]
     ground = path.ground.variant(likely_parts)
@@ -42,6 +46,8 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
         return ()
     if any(estimate.screened for estimate in fit.estimates):
         return (Advice(SLUSH.remedy),)
+    if not path.profiles:
+        return tuple(_advice_at_station(path, ground.free[index]) for index in unresolved)
     scores, covariance = fit.moments(path.ground, ground)
     known_precision = np.linalg.inv(covariance + 1e-9 * np.eye(len(scores)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
@@ -50,6 +56,14 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
     return tuple(
         Advice(_advice_on(index, planner, designs, known_precision), ground.free[index].key) for index in unresolved
     )
+
+
+def _advice_at_station(path: PathData, parameter: Parameter) -> Advice:
+    """A sounding is of the ground at one spot, of which a walk would say little."""
+    name = f"{parameter.layer} {PROPERTIES[parameter.name].words}"
+    is_drilled = parameter.name == "thickness_m" and any(hole.layer == parameter.layer for hole in path.drill_holes)
+    direct = "drill again" if is_drilled else f"use {path.ground.measured_by(parameter)}"
+    return Advice(f"For {name}, sound at more frequencies, or {direct}.", parameter.key)
 
 
 def _candidate_designs(path_length_m: float) -> list[Design]:

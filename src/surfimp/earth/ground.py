@@ -12,7 +12,7 @@ import numpy as np
 
 from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES, layers_of
 from surfimp.earth.materials.base import CONCENTRATION, COVERS
-from surfimp.earth.parameters import ABSENT, Key, Parameter
+from surfimp.earth.parameters import ABSENT, Key, Parameter, WiderRange
 from surfimp.earth.roles import CANOPY, CHANGING, ICE, ROLES, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
@@ -221,6 +221,21 @@ class Ground:
                     by_key[layer, name] = parameter
             strata.append(replace(stratum, parameters=tuple(by_key.values())))
         return Ground(tuple(strata))
+
+    def widened(self, ranges: Iterable[WiderRange]) -> "Ground":
+        """This ground with these ends of its ranges moved. An end that it states otherwise, or lacks, is left alone."""
+        parameters = {parameter.key: parameter for parameter in self.free}
+        for wider in ranges:
+            parameter = parameters.get(wider.key)
+            if parameter and wider.is_lower and parameter.low == wider.stated:
+                parameters[wider.key] = replace(parameter, low=wider.bound)
+            elif parameter and not wider.is_lower and parameter.high == wider.stated:
+                parameters[wider.key] = replace(parameter, high=wider.bound)
+        return self.changed(parameters)
+
+    def scores_at(self, values: Mapping[Key, FloatArray]) -> FloatArray:
+        """The scores [sample, parameter] of these values [sample]. One outside its range is taken as at the end."""
+        return self.to_scores(np.stack([values[parameter.key] for parameter in self.free], axis=-1))
 
     def values(self, scores: FloatArray) -> dict[Key, Any]:
         """Every parameter's value, from scores of the free ones along the last axis."""

@@ -104,6 +104,20 @@ FLOOR_AGREES_DB = 1.0
 SALTY_ICE = (0.25, (1e-4, 5e-3))
 FRESH_LAYER = (0.06, (0.05, 0.45), (0.02, 0.5))
 SLUSH = (0.08, (0.01, 0.15), (0.1, 5.0))
+# The probability that the truth lies beyond one end of a stated range. Ranges are guessed, or kept from a preset. At
+# this value a wider range wins once the data put the truth about 1.7 standard deviations outside.
+BEYOND_A_BOUND = 0.1
+# That end then moves by the widest factor that resolves the parameter, to this power: 8 for a thickness, and 64 for a
+# conductivity, which is from a salt lake to a fresh one.
+WIDER_BY_USEFUL_RATIOS = 3
+# The probability that a parameter which is stated to be shared varies after all; and its standard deviations if so, in
+# scores: from what a good path just sees, to the whole prior.
+SHARING_FAILS, UNSHARED_SDS = 0.1, (0.03, 0.1, 0.3, 1.0)
+# The probability that one path alone has a value of its own, as by a river's mouth. It is so low that two such paths
+# among a handful show that the value varies.
+OWN_VALUE = 0.01
+# A Gaussian lacks the tails that the possible faults of a profile give. For that test it is made this much wider.
+GAUSSIAN_WIDENING = 1.5
 # What land may or may not have. Most paths that are said to be open are so, and about a third of the year is a thaw.
 # A canopy has a height, and the vertical permittivity and conductivity of the forest material.
 CANOPY = (0.1, (7.0, 30.0), (1.1, 1.7), (5e-6, 1e-4))

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,6 +18,22 @@ ABSENT = -9.0
 # A range from zero is uniform in the logarithm of the value plus this share of its top: two decades of thickness
 # reach centimetres, and six of conductivity reach dry ground.
 _OFFSET_SHARE_OF_LENGTH, _OFFSET_SHARE = 1e-2, 1e-6
+
+
+class WiderRange(NamedTuple):
+    """One end of a parameter's range, moved outwards from its `stated` place to `bound`."""
+
+    key: Key
+    stated: float
+    bound: float
+
+    @property
+    def is_lower(self) -> bool:
+        return self.bound < self.stated
+
+    def is_needed_by(self, values: np.ndarray) -> np.ndarray:
+        """Which of these values lie beyond the stated end."""
+        return values < self.stated if self.is_lower else values > self.stated
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.joins import Clock
+from surfimp.earth.parameters import WiderRange
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
 from surfimp.physics.limits import MAX_HEIGHT_M
@@ -220,6 +221,13 @@ class PathData:
     def seed(self) -> int:
         """A random seed from the name alone, so that no other path can change this one's draws."""
         return zlib.crc32(self.name.encode())
+
+    def widened(self, ranges: Sequence[WiderRange]) -> "PathData":
+        """This path with these wider ranges, in its own ground and in those of its stretches."""
+        if not ranges:
+            return self
+        stretches = tuple(replace(stretch, ground=stretch.ground.widened(ranges)) for stretch in self.stretches)
+        return replace(self, ground=self.ground.widened(ranges), stretches=stretches)
 
     def random(self, campaign_seed: int, stream: int) -> np.random.Generator:
         return np.random.default_rng([campaign_seed, self.seed, stream])

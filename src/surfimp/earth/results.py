@@ -8,7 +8,7 @@ import numpy as np
 
 from surfimp.earth.ground import Ground
 from surfimp.earth.lmfit_record import Record
-from surfimp.earth.parameters import ABSENT, Key
+from surfimp.earth.parameters import ABSENT, Key, WiderRange
 from surfimp.earth.samples import Samples
 from surfimp.physics.constants import ComplexArray, FloatArray
 
@@ -17,6 +17,9 @@ Curves = dict[tuple[str, float], tuple[FloatArray, FloatArray]]
 
 GROUND_CHANGES = "the ground changes along"
 """Starts the reason of a path or a line that is not one ground."""
+OUTSIDE_RANGE, NOT_SHARED = "outside_range", "not_shared"
+"""The causes of the findings that the data contradict a stated range, and that they contradict `shared: true`."""
+BEYOND_RANGE = "the data contradict a stated range, so this interval is from a wider one: see the findings"
 
 
 @dataclass(frozen=True)
@@ -129,13 +132,15 @@ class Section:
     ground: Ground
     scores: FloatArray
     """Samples of `ground`."""
+    weights: FloatArray
 
 
 @dataclass(frozen=True)
 class LayerFit:
     """The layers fitted to one path.
 
-    `misfit` and `doubt` are reasons, or "" if there is none. `scores` are samples of the path's ground.
+    `misfit` and `doubt` are reasons, or "" if there is none. `scores` are samples of the path's ground, with the
+    `wider` ranges.
     """
 
     estimates: list[Estimate]
@@ -166,6 +171,10 @@ class LayerFit:
     """Each thickness from a fit with no drill holes, by where its stretch starts; NaN stands for the whole path."""
     clock_offset_s: float = 0.0
     """The offset of its log's clock by which the path was retimed for this fit."""
+    wider: tuple[WiderRange, ...] = ()
+    """The ranges that were fitted in place of stated ones, which the data contradict."""
+    unshared: tuple[Key, ...] = ()
+    """The parameters that are stated to be shared, but in which the data show this path to differ."""
 
     def moments(self, ground: Ground, variant: Ground) -> tuple[FloatArray, FloatArray]:
         """The mean and covariance of a variant's scores, over the samples that have its parts."""

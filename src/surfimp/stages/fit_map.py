@@ -1,5 +1,6 @@
 """The stage that inverts all paths, soundings and drill holes for one field of layers."""
 
+import math
 from collections.abc import Mapping
 
 from surfimp.earth.paths import PathData
@@ -26,8 +27,26 @@ def map_survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -
     return map_survey(scene.ground, usable, scene.prior_mean)
 
 
+def _gridded_beyond_range(scene: Scene, fits: PathFits) -> str:
+    """A parameter that has a grid and needed a wider range on some path; or "". The map cannot leave a grid's range."""
+    if scene.prior_mean is None:
+        return ""
+    widened_keys = set()
+    for name in scene.paths:
+        fitted = fits[name]
+        if not isinstance(fitted, Failure):
+            _, layer_fit = fitted
+            widened_keys.update(wider.key for wider in layer_fit.wider)
+    for parameter, spread in zip(scene.ground.free, scene.prior_mean.spreads, strict=True):
+        if parameter.key in widened_keys and not math.isnan(spread):
+            return f"`{parameter.name}` of {parameter.layer!r}"
+    return ""
+
+
 def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> Tomography:
     """Fit the map. If that fails, the result holds the reason, and the tables and the report go on without a map."""
+    if contradicted := _gridded_beyond_range(scene, fits):
+        return Tomography(Failure(f"the readings contradict the range of {contradicted}: see the findings"), [])
     survey = map_survey_of(scene, paths, fits)
     if survey.screened and not (survey.profiles or scene.points):
         return Tomography(Failure("slush screens the ice on every path"), [])

@@ -8,12 +8,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from surfimp.design.advice import advice
+from surfimp.earth.parameters import WiderRange
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import Estimate, Failure, Finding, ImpedanceFit, LayerFit
 from surfimp.earth.roles import SNOW
 from surfimp.inversion.likelihood.knowledge import SharedPrior
 from surfimp.inversion.paths import layers
 from surfimp.inversion.paths.impedance import fit_impedances
+from surfimp.inversion.paths.rivals.ranges import (
+    pressed_in_sections,
+    range_findings,
+    with_possible_ranges,
+    with_wider_ranges,
+)
 from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.inversion.paths.search.retiming import likeliest_offset_s, pooled_offset_s
 from surfimp.inversion.paths.start import find_best_layers
@@ -33,10 +40,12 @@ def fit_impedance(path: PathData, settings: FitSettings) -> Searched | Failure:
     return guarded(f"path {path.name!r}", lambda: _search(path, settings, likeliest_offset_s(path, settings)))
 
 
-def _search(path: PathData, settings: FitSettings, clock_offset_s: float) -> Searched:
+def _search(
+    path: PathData, settings: FitSettings, clock_offset_s: float, wider: tuple[WiderRange, ...] | None = None
+) -> Searched:
     retimed = path.retimed(clock_offset_s)
-    best, problem = find_best_layers(retimed, settings)
-    return replace(best, clock_offset_s=clock_offset_s), fit_impedances(retimed, problem, best)
+    best, problem = find_best_layers(retimed, settings, wider)
+    return replace(best, clock_offset_s=clock_offset_s), fit_impedances(retimed.widened(best.wider), problem, best)
 
 
 def share(
@@ -51,7 +60,7 @@ def share(
         search = searched[name]
         if not isinstance(search, Failure):
             best, _ = search
-            pooled_paths.append(paths[name].retimed(best.clock_offset_s))
+            pooled_paths.append(paths[name].retimed(best.clock_offset_s).widened(best.wider))
             best_layers.append(best)
     if not pooled_paths:
         return {}
@@ -73,10 +82,12 @@ def fit_layers(
         best, impedance_fits = searched
         offset_s = pooled_offset_s(path, best, prior.faults)
         if offset_s != best.clock_offset_s:
-            best, impedance_fits = _search(path, settings, offset_s)
+            # Shared parameters keep the ranges in which they were pooled.
+            best, impedance_fits = _search(path, settings, offset_s, best.wider if prior.keys else None)
         retimed = path.retimed(offset_s)
-        fit = layers.fit_layers(PathTask(retimed, settings, best, prior), impedance_fits)
-        findings = list(fit.findings)
+        impedance_fits, fit = _fit_in_likeliest_ranges(path, settings, (best, impedance_fits), prior)
+        fit = replace(fit, unshared=tuple(prior.unshared))
+        findings = [*fit.findings, *prior.unshared.values()]
         if prior.failure:
             findings.append(_fitted_alone(prior.failure))
         undrilled = _thicknesses_without_holes(path, settings, None if prior else fit) if path.checked else ()
@@ -84,6 +95,38 @@ def fit_layers(
         return impedance_fits, replace(fit, clock_offset_s=offset_s)
 
     return guarded(f"path {path.name!r}", fit_and_advise)
+
+
+def _fit_in_likeliest_ranges(path: PathData, settings: FitSettings, searched: Searched, prior: SharedPrior) -> Fitted:
+    """The fit over wider ranges if they win, and else over the stated ones.
+
+    The search proposes wider ranges for one ground. For a divided path, only the fit of its stretches can.
+    """
+    best, _ = searched
+
+    def fit_over(ranges: tuple[WiderRange, ...]) -> Fitted:
+        start, impedance_fits = searched
+        if ranges != best.wider:
+            start, impedance_fits = _search(path, settings, best.clock_offset_s, ranges)
+        # What the other paths say of a parameter is in scores of the range that was searched.
+        is_rescaled = any(wider.key in prior.keys for wider in set(ranges) ^ set(best.wider))
+        task = PathTask(
+            path.retimed(best.clock_offset_s).widened(ranges), settings, start, SharedPrior() if is_rescaled else prior
+        )
+        return impedance_fits, layers.fit_layers(task, impedance_fits)
+
+    stated = None if best.wider else fit_over(())
+    ranges = best.wider if stated is None else pressed_in_sections(stated[1])
+    if stated and not ranges:
+        return stated
+    wider_impedance_fits, wider_fit = fit_over(ranges)
+    findings = range_findings(wider_fit, ranges)
+    if findings and findings[0].probability > 0.5:
+        return wider_impedance_fits, with_wider_ranges(wider_fit, ranges, findings)
+    impedance_fits, stated_fit = stated or fit_over(())
+    if findings:
+        stated_fit = with_possible_ranges(stated_fit, wider_fit, findings[0].probability)
+    return impedance_fits, stated_fit
 
 
 def _fitted_alone(pooling_failure: str) -> Finding:

@@ -13,7 +13,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
-from surfimp.earth.results import Estimate
+from surfimp.earth.results import Estimate, Finding
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.problem import Constraint, PatternPrior
@@ -43,6 +43,8 @@ class SharedPrior:
     """What the mast's other paths say of its pattern."""
     failure: str = ""
     """Why the paths could not be pooled, if they could not."""
+    unshared: dict[Key, Finding] = field(default_factory=dict)
+    """The parameters that are stated to be shared, but in which this path differs; each with its finding."""
 
     def __bool__(self) -> bool:
         return bool(len(self.target) or self.levels or self.faults or self.pooled or self.pattern)

@@ -71,7 +71,7 @@ def judge_uniform(task: PathTask, likeliest: Fit, branches: Sequence[Branch], rn
         budget += geometry_assumptions(best.ground, likeliest)
     return LayerFit(
         estimates,
-        [Section(0.0, path.length_m, (math.nan, math.nan), estimates, path.ground, scores)],
+        [Section(0.0, path.length_m, (math.nan, math.nan), estimates, path.ground, scores, samples.weights)],
         profile_fits(likeliest, lambda lines: best.model(best.ground, lines)),
         scores,
         samples,
@@ -170,24 +170,32 @@ def _with_warnings(
 def _outdone_by_free_delta(uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
     """The reason to reject the layers if a free δ explains some profile far better; else ""."""
     allowed_faults = uniform.problem.allowed_faults
+    counts = uniform.residuals.counts
+    free_fits = dict(zip(uniform.problem.amplitudes, impedance_fits, strict=False))
     # Faults that differ between frequencies could hide a wrong ground, so then neither fit has its faults taken off.
-    faults_left_in = allowed_faults is not None and not allowed_faults.common
+    # But no ground stands in for a fault that even a free δ cannot do without.
+    is_real = any(_is_outdone(fit.raw_rms_db, fit.rms_db, counts[channel]) for channel, fit in free_fits.items())
+    faults_left_in = allowed_faults is not None and not allowed_faults.common and not is_real
     channel_rms_db = uniform.raw_rms_db if faults_left_in else uniform.residuals.rms_db
-    for channel, impedance_fit in zip(uniform.problem.amplitudes, impedance_fits, strict=False):
+    for channel, impedance_fit in free_fits.items():
         layers_db = channel_rms_db[channel]
         free_db = impedance_fit.raw_rms_db if faults_left_in else impedance_fit.rms_db
-        count = uniform.residuals.counts[channel]
-        if count > judgement.OUTDONE_READINGS and layers_db > max(
-            judgement.OUTDONE_RATIO * free_db, free_db + judgement.OUTDONE_DB
-        ):
-            # The likelihood-ratio test of δ's two further parameters.
-            chi_square = (count - 3) * math.log((layers_db / max(free_db, 1e-6)) ** 2)
-            if chdtrc(2, chi_square) < judgement.OUTDONE_P_VALUE:
-                return (
-                    f"at {impedance_fit.frequency_hz / 1e3:g} kHz the layers miss the readings by {layers_db:.1f} dB "
-                    f"rms, where a free δ misses by {free_db:.1f} dB; the stated ground may be wrong"
-                )
+        if _is_outdone(layers_db, free_db, counts[channel]):
+            return (
+                f"at {impedance_fit.frequency_hz / 1e3:g} kHz the layers miss the readings by {layers_db:.1f} dB "
+                f"rms, where a free δ misses by {free_db:.1f} dB; the stated ground may be wrong"
+            )
     return ""
+
+
+def _is_outdone(rms_db: float, rival_rms_db: float, count: int) -> bool:
+    """Whether a rival with two further parameters fits `count` readings far better, and not by chance."""
+    least_db = max(judgement.OUTDONE_RATIO * rival_rms_db, rival_rms_db + judgement.OUTDONE_DB)
+    if not (count > judgement.OUTDONE_READINGS and rms_db > least_db):
+        return False
+    # The likelihood-ratio test.
+    chi_square = (count - 3) * math.log((rms_db / max(rival_rms_db, 1e-6)) ** 2)
+    return bool(chdtrc(2, chi_square) < judgement.OUTDONE_P_VALUE)
 
 
 def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> LayerFit:

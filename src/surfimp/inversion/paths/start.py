@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.earth.parameters import WiderRange
 from surfimp.earth.paths import FitSettings, PathData
+from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources.patterns import MAST_PATTERN, PER_FREQUENCY_KEY
+from surfimp.inversion.paths.rivals.ranges import promising_ranges
 from surfimp.inversion.paths.rivals.variants import weigh_variants
 from surfimp.inversion.paths.routine import UNEXPLAINED, Diagnosis, diagnose
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem, scan_prior, with_ground
@@ -21,13 +24,55 @@ from surfimp.physics.constants import FloatArray
 # Before any fit, readings this near a floor are left out. It is less than the final margin, since they scatter.
 _FIRST_FLOOR_MARGIN_DB = 6.0
 _EXPANSIONS = 10
+# A second widening serves a range that is far off, or a second one that the first hid.
+_MOST_WIDENINGS = 2
 
 Floors = tuple[float | None, ...]
 """The receiver's floor in dBµV/m for each profile, or None where there is none."""
 
 
-def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers, Problem]:
+def find_best_layers(
+    path: PathData, settings: FitSettings, wider: tuple[WiderRange, ...] | None = None
+) -> tuple[BestLayers, Problem]:
     """Search the whole prior for the layers that fit a path best: step 1 of "How it is computed" in docs/inference.md.
+
+    If a wider range than was stated may do better, the search starts afresh over that, so that no fault or optional
+    part is left over from the stated one. If `wider` is given, just those ranges are used.
+    """
+    ranges = wider or ()
+    best, problem, averaging = _search(path.widened(ranges), settings)
+    for _ in range(_MOST_WIDENINGS if wider is None and not path.stretches else 0):
+        further = promising_ranges(path.widened(ranges), best, problem, averaging)
+        if not further:
+            break
+        joined = _joined(ranges, further)
+        wider_best, wider_problem, averaging = _search(path.widened(joined), settings)
+        if not _lies_beyond(wider_best, further):
+            break
+        ranges, best, problem = joined, wider_best, wider_problem
+    return replace(best, wider=ranges), problem
+
+
+def _lies_beyond(best: BestLayers, ranges: tuple[WiderRange, ...]) -> bool:
+    """Whether the best fit of any likely variant needs any of these wider ranges."""
+    for variant in (best, *best.others):
+        values = variant.ground.values(variant.minima[0])
+        if any(wider.key in values and wider.is_needed_by(values[wider.key]) for wider in ranges):
+            return True
+    return False
+
+
+def _joined(ranges: tuple[WiderRange, ...], further: tuple[WiderRange, ...]) -> tuple[WiderRange, ...]:
+    """Both sets of ranges. An end that moves twice keeps its stated place."""
+    by_end = {(wider.key, wider.is_lower): wider for wider in ranges}
+    for wider in further:
+        end = (wider.key, wider.is_lower)
+        by_end[end] = by_end.get(end, wider)._replace(bound=wider.bound)
+    return tuple(by_end.values())
+
+
+def _search(path: PathData, settings: FitSettings) -> tuple[BestLayers, Problem, ModelAveraging]:
+    """The search within the ranges of the path's ground, and the weights of the errors at its best fit.
 
     It settles, in turn, the receiver's floors, the likeliest faults, the forward model (asymptotic, corrected or exact)
     and which optional parts the ground has. It returns those with the minima [minimum, parameter], and the problem
@@ -35,7 +80,7 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
     """
     best, diagnosis = _search_with_floors(path, settings)
     if path.stretches:
-        return best, diagnosis.problem
+        return best, diagnosis.problem, diagnosis.averaging
     best, problem = match_exact_field(path, best, diagnosis.problem, provisional=bool(path.ground.optional))
     # A correction changes the model too little to change the weights of the errors. The exact field may change them.
     if best.exact:
@@ -54,7 +99,7 @@ def find_best_layers(path: PathData, settings: FitSettings) -> tuple[BestLayers,
         log_bayes_factors=averaging.log_bayes_factors(path),
         pattern_information=averaging.information_on(MAST_PATTERN, PER_FREQUENCY_KEY),
     )
-    return best, problem
+    return best, problem, averaging
 
 
 def _search_with_floors(path: PathData, settings: FitSettings) -> tuple[BestLayers, Diagnosis]:

@@ -9,23 +9,25 @@ The *unknowns* are the scores of the shared parameters, and the shared levels in
 is the sum of their informations.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from surfimp.earth import judgement
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import FitSettings, PathData, Profile
-from surfimp.earth.results import Estimate
+from surfimp.earth.results import Estimate, Finding
 from surfimp.inversion.likelihood.catalogue import Catalogue
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
-from surfimp.inversion.likelihood.knowledge import SharedPrior
+from surfimp.inversion.likelihood.knowledge import SharedPrior, conflict, constraints_of
 from surfimp.inversion.likelihood.noise import NoiseModel
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine, rejection
 from surfimp.inversion.paths.layers import fit_layers
 from surfimp.inversion.paths.search.best import BestLayers, layer_problem
 from surfimp.inversion.paths.task import PathTask
+from surfimp.inversion.sharing.agreement import not_shared, probabilities_of_differing
 from surfimp.inversion.sharing.gear import mast_patterns, pooled_faults
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
@@ -56,6 +58,13 @@ class _Member:
     def unknowns(self) -> list[int]:
         return [*self.parameters.values(), *self.levels.values()]
 
+    def without(self, keys: Collection[Key]) -> "_Member":
+        """This path, sharing none of these parameters."""
+        kept = {
+            key: indices for key, indices in zip(self.keys, self.parameters.items(), strict=True) if key not in keys
+        }
+        return replace(self, parameters=dict(kept.values()), keys=tuple(kept))
+
 
 def shared_priors_of(
     paths: Sequence[PathData], bests: Sequence[BestLayers], settings: FitSettings
@@ -63,24 +72,35 @@ def shared_priors_of(
     """For each path, what all the others say of its shared parameters and levels, its receiver and its mast.
 
     That multiplies the path's prior in eq. (F1) of docs/inference.md. `bests` has each path's result from the global
-    search. A path whose residuals reject that best fit gets a prior from the others, but adds nothing to theirs.
+    search. A path whose own data reject that best fit gets a prior from the others, but adds nothing to theirs. A path
+    that likely differs from the others in a shared parameter has that parameter to itself.
     """
     unknowns: dict[Hashable, int] = {}
     members = [_member(path, best, settings, unknowns) for path, best in zip(paths, bests, strict=True)]
     is_parameter = np.array([isinstance(unknown, Parameter) for unknown in unknowns], dtype=bool)
     minima = [best.minima for best in bests]
-    contributes = np.array([_fits(member.problem, best.minima[0]) for member, best in zip(members, bests, strict=True)])
+    contributes = np.array([_fits(*of_path) for of_path in zip(paths, members, bests, strict=True)])
+
+    def informations_at_minima() -> FloatArray:
+        """[path, unknown, unknown + 1]."""
+        informations = np.zeros((len(paths), len(unknowns), len(unknowns) + 1))
+        for index in np.flatnonzero(contributes):
+            informations[index] = _information(members[index], minima[index][0], len(unknowns))
+        return informations
+
+    informations = informations_at_minima()
+    differing = _differing(members, informations, unknowns, is_parameter)
+    if any(differing):
+        members = [member.without(keys) for member, keys in zip(members, differing, strict=True)]
+        informations = informations_at_minima()
 
     shared_priors: list[SharedPrior] = []
     for _ in range(_ROUNDS if unknowns else 1):
         for index, shared_prior in enumerate(shared_priors):
             problem = layer_problem(paths[index], settings, bests[index], shared_prior)
             minima[index] = descend(problem, minima[index])[0]
-        # [path, unknown, unknown + 1]
-        informations = np.array(
-            [_information(member, scores[0], len(unknowns)) for member, scores in zip(members, minima, strict=True)]
-        )
-        informations *= contributes[:, None, None]
+        if shared_priors:
+            informations = informations_at_minima()
         total = sum(informations)
         shared_priors = [
             _shared_prior(member, total - information, is_parameter)
@@ -94,7 +114,10 @@ def shared_priors_of(
         for unknown, index in unknowns.items()
         if isinstance(unknown, Parameter)
     }
-    return [_with_pooled(prior, path, pooled) for prior, path in zip(shared_priors, paths, strict=True)]
+    return [
+        _with_pooled(replace(prior, unshared=unshared), path, pooled)
+        for prior, unshared, path in zip(shared_priors, differing, paths, strict=True)
+    ]
 
 
 def _member(path: PathData, best: BestLayers, settings: FitSettings, unknowns: dict[Hashable, int]) -> _Member:
@@ -111,8 +134,40 @@ def _member(path: PathData, best: BestLayers, settings: FitSettings, unknowns: d
     return _Member(layer_problem(path, settings, best), parameters, levels, keys)
 
 
-def _fits(problem: Problem, scores: FloatArray) -> bool:
-    return not rejection(problem, examine(problem, scores))
+def _fits(path: PathData, member: _Member, best: BestLayers) -> bool:
+    """Whether the path's readings, soundings, drill holes and priors all accept its best fit."""
+    problem, scores = member.problem, best.minima[0]
+    constraints = constraints_of(replace(path, ground=best.ground), problem.settings)
+    return not (rejection(problem, examine(problem, scores)) or conflict(best.ground, constraints, scores))
+
+
+def _differing(
+    members: Sequence[_Member], informations: FloatArray, unknowns: dict[Hashable, int], is_parameter: np.ndarray
+) -> list[dict[Key, Finding]]:
+    """For each path, a finding for each shared parameter in which it more likely than not differs from the rest.
+
+    `informations` [path, unknown, unknown + 1] are each about the path's own best fit.
+    """
+    differing: list[dict[Key, Finding]] = [{} for _ in members]
+    widenings = [judgement.GAUSSIAN_WIDENING if member.problem.channels else 1.0 for member in members]
+    informations = informations / np.square(widenings)[:, None, None]
+    for parameter, unknown in unknowns.items():
+        if not isinstance(parameter, Parameter):
+            continue
+        sharers = [index for index, member in enumerate(members) if unknown in member.unknowns]
+        other_priors = _priors(is_parameter & (np.arange(len(unknowns)) != unknown))
+        precisions, weighted_means = np.vstack(
+            [_marginal(informations[i] + other_priors, [unknown]) for i in sharers]
+        ).T
+        for index, probability in zip(sharers, probabilities_of_differing(precisions, weighted_means), strict=True):
+            if probability > 0.5:
+                differing[index][parameter.key] = not_shared(parameter, float(probability))
+    return differing
+
+
+def _priors(has_prior: np.ndarray) -> FloatArray:
+    """The information of a standard normal prior on these unknowns."""
+    return np.c_[np.diag(has_prior.astype(float)), np.zeros(len(has_prior))]
 
 
 def _with_gear(
@@ -140,7 +195,7 @@ def _with_pooled(shared_prior: SharedPrior, path: PathData, pooled: dict[Paramet
     estimates = {}
     for parameter in path.ground.free:
         estimate = pooled.get(parameter)
-        if estimate is not None:
+        if estimate is not None and parameter.key not in shared_prior.unshared:
             estimates[parameter.key] = estimate
     return replace(shared_prior, pooled=estimates)
 
@@ -230,7 +285,7 @@ def _shared_prior(member: _Member, others: FloatArray, is_parameter: np.ndarray)
 
     `is_parameter` [unknown] marks the scores, which have a standard normal prior. The rest are levels.
     """
-    information = others + np.c_[np.diag(is_parameter.astype(float)), np.zeros(len(is_parameter))]
+    information = others + _priors(is_parameter)
     of_parameters = _marginal(information, list(member.parameters.values()))
     # The path's own fit has the prior of its scores, so that is taken off again.
     precisions, directions = np.linalg.eigh(of_parameters[:, :-1] - np.eye(len(member.parameters)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,8 @@ def map_survey(
     """
     screened = [path.name for path, fit, _ in fits if _is_screened(fit)]
     fits = [(path, fit, places) for path, fit, places in fits if path.name not in screened]
+    stated = _as_the_paths_found(stated, [fit for _, fit, _ in fits])
+    fits = [(path, _in_ranges_of(stated, path, fit), places) for path, fit, places in fits]
     ground = _majority_variant(stated, [fit for _, fit, _ in fits])
     if prior_mean:
         stated_keys = [parameter.key for parameter in stated.free]
@@ -68,6 +71,26 @@ def map_survey(
     start = scale * np.median(mean_scores, axis=0)
     main_variance = float(np.median(added_variances) * scale[ground.main_index] ** 2)
     return MapSurvey(ground, profiles, start, main_variance, screened, suspected, thin, prior_mean)
+
+
+def _as_the_paths_found(stated: Ground, fits: list[LayerFit]) -> Ground:
+    """The ground with the widest ranges that any path needed, and without any sharing that a path rejected."""
+    ranges = sorted(
+        set(chain.from_iterable(fit.wider for fit in fits)), key=lambda wider: -abs(wider.bound - wider.stated)
+    )
+    unshared = set(chain.from_iterable(fit.unshared for fit in fits))
+    ground = stated.widened(ranges)
+    return ground.changed({free.key: replace(free, shared=False) for free in ground.free if free.key in unshared})
+
+
+def _in_ranges_of(ground: Ground, path: PathData, fit: LayerFit) -> LayerFit:
+    """The fit with its scores carried into the map's `ground`, wherever only their ranges differ."""
+    scores = fit.scores.copy()
+    for index, (of_path, mapped) in enumerate(zip(path.ground.widened(fit.wider).free, ground.free, strict=False)):
+        if of_path != mapped and replace(of_path, low=mapped.low, high=mapped.high, shared=mapped.shared) == mapped:
+            is_present = scores[:, index] > ABSENT
+            scores[is_present, index] = mapped.to_score(of_path.from_score(scores[is_present, index]))
+    return replace(fit, scores=scores)
 
 
 def _is_screened(fit: LayerFit) -> bool:

@@ -5,21 +5,37 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from surfimp.earth.judgement import STEEPEST_SLOPE
+from surfimp.earth.results import NOT_SHARED, OUTSIDE_RANGE
 from surfimp.earth.roles import SNOW
 from surfimp.report.selection import main_layer, noun, unexplained
 from surfimp.wording import LINE_WIDTH, count_text, names_text
 
+_CONTRADICTIONS = {OUTSIDE_RANGE: "Out of range", NOT_SHARED: "The data reject a shared value"}
+
 
 def next_steps(tables: dict[str, pd.DataFrame], warnings: Sequence[str]) -> list[str]:
+    steps = _contradictions(tables)
     if len(warnings) > 1:
-        steps = [f"Read {len(warnings)} warnings. First: {warnings[0]}."]
+        steps.append(f"Read {len(warnings)} warnings. First: {warnings[0]}.")
     else:
-        steps = [f"Warning: {warning}." for warning in warnings]
+        steps += [f"Warning: {warning}." for warning in warnings]
     for cause, paths, action in _causes(tables):
         distinct_paths = list(dict.fromkeys(paths))
         if distinct_paths:
             steps.append(_step_line(cause, distinct_paths, action, noun(tables)))
     return [*steps, *_assumption_remedies(tables)]
+
+
+def _contradictions(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """A line for each setting that the data contradict. These come first, since all else may follow from them."""
+    findings = tables["findings"]
+    lines = []
+    for cause, words in _CONTRADICTIONS.items():
+        rows = findings[findings["cause"] == cause]
+        for remedy in rows["remedy"].value_counts().index:
+            paths = list(rows.loc[rows["remedy"] == remedy, "path"].unique())
+            lines.append(_step_line(words, paths, remedy, noun(tables)))
+    return lines
 
 
 def _step_line(cause: str, paths: list[str], action: str, path_noun: str) -> str:
@@ -41,7 +57,9 @@ def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, s
     yield "No layers fit", stations.loc[stations["flag"] != "", "station"], "See each one's flag in stations.csv."
     changing = paths.loc[paths["stretches"].fillna(0) > 1, "path"]
     yield "The ground changes", changing, "Use sections.csv or the map, and not the path's mean."
-    findings_by_cause = dict(list(tables["findings"].groupby("cause")))
+    findings_by_cause = {
+        cause: rows for cause, rows in tables["findings"].groupby("cause") if cause not in _CONTRADICTIONS
+    }
     for cause in sorted(findings_by_cause, key=lambda cause: -findings_by_cause[cause]["probability"].sum()):
         findings = findings_by_cause[cause]
         yield f"Likely {cause.replace('_', ' ')}", findings["path"], findings["remedy"].mode().iloc[0]

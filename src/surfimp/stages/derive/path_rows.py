@@ -10,7 +10,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import PathData, Profile
-from surfimp.earth.results import GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
+from surfimp.earth.results import BEYOND_RANGE, GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
 from surfimp.inferences import Inference
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
@@ -30,6 +30,7 @@ Tables = dict[str, list[Row]]
 
 def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: LayerFit) -> Tables:
     """The rows that one fitted path adds to each table, by the table's name."""
+    path = path.widened(fit.wider)
     tables: Tables = defaultdict(list)
     for source, frequency_hz, status, reason, (impedance, derived) in _impedances(path, impedance_fits, fit):
         head = {"frequency_hz": frequency_hz, "source": source, "status": status, "reason": reason}
@@ -254,7 +255,7 @@ def _layer_delta_status(path: PathData, fit: LayerFit, deltas: ComplexArray) -> 
         return "misfit", fit.misfit
     if not path.ground.free:
         return "fixed", "every layer parameter is fixed in the campaign"
-    status, reason = delta_status(deltas, fit.samples, fit.doubt)
+    status, reason = delta_status(deltas, fit.samples, BEYOND_RANGE if fit.wider else fit.doubt)
     learnt_from_data = any(estimate.status in ("resolved", "bounded") for estimate in fit.estimates)
     if status == "resolved" and not learnt_from_data and not path.soundings:
         return "prior", "it follows from the priors and ranges stated for the layers"

@@ -161,7 +161,8 @@ def _sections(model: SectionModel, fit: Fit) -> list[Section]:
         estimates = layer_estimates(ground, scores, samples, fit.doubt)
         if fit.misfit:
             estimates = overruled(estimates, "misfit", fit.misfit)
-        sections.append(Section(edges_m[index], edges_m[index + 1], end_intervals_m[index], estimates, ground, scores))
+        start_m, end_m = edges_m[index : index + 2]
+        sections.append(Section(start_m, end_m, end_intervals_m[index], estimates, ground, scores, samples.weights))
     return sections
 
 

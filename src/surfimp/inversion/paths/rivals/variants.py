@@ -48,7 +48,7 @@ def weigh_variants(
     """
     if not path.ground.optional:
         suggestions = (
-            _suggestions(path, best, problem, plain_averaging) if _errors_may_hide_a_part(plain_averaging) else ()
+            _suggestions(path, best, problem, plain_averaging) if errors_may_hide_a_part(plain_averaging) else ()
         )
         return replace(best, suggestions=suggestions), plain_averaging
     leader, *runners_up = _ranked_variants(path, path.ground, best, problem, plain_averaging)
@@ -65,7 +65,7 @@ def weigh_variants(
     return best, leader.averaging
 
 
-def _errors_may_hide_a_part(averaging: ModelAveraging) -> bool:
+def errors_may_hide_a_part(averaging: ModelAveraging) -> bool:
     """Whether the fit needs errors that could stand in for a missing part of the ground.
 
     Steps in the gain that are alike at every frequency could not.
@@ -84,7 +84,7 @@ def _ranked_variants(
     Each missing part is added in turn to the likeliest variant. That is repeated for as long as one of them wins.
     """
     expansions = _EXPANSIONS + 2 * len(plain_averaging.leader.choices)
-    errors_may_hide_a_part = _errors_may_hide_a_part(plain_averaging)
+    may_hide_a_part = errors_may_hide_a_part(plain_averaging)
     # Faults that explain the readings leave a part only two ways to win: by a small change, or in their place.
     faults_explain = problem.allowed_faults is not None and examine(problem, best.minima[0]).excess < UNEXPLAINED
 
@@ -97,12 +97,12 @@ def _ranked_variants(
         variant_problem = with_ground(problem, path, best, variant)
         scan_points = prior_scores(_SCAN_POINTS, len(variant.free))
         near_parent = variant.scores_from(parent.ground, parent.minima[[0, 0]], _NEW_PART_SCORES)
-        if best.exact or not (ADDITIONS[part.name].screens or (errors_may_hide_a_part and not faults_explain)):
+        if best.exact or not (ADDITIONS[part.name].screens or (may_hide_a_part and not faults_explain)):
             minima = descend(variant_problem, near_parent, _STEPS)[0]
         else:
             minima = search(variant_problem, scan_points, _STARTS, _STEPS, near_parent)[0]
         rivals = [weighed(variant, variant_problem, minima)]
-        if variant_problem.allowed_faults is not None and errors_may_hide_a_part and not best.exact:
+        if variant_problem.allowed_faults is not None and may_hide_a_part and not best.exact:
             # The faults were chosen without this part, and may stand in its way.
             faultless_minima = search(variant_problem.raw, scan_points, _STARTS, _STEPS, minima)[0]
             rivals.append(weighed(variant, variant_problem, faultless_minima))

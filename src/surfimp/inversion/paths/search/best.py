@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth.ground import Ground
-from surfimp.earth.parameters import Key
+from surfimp.earth.parameters import Key, WiderRange
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import Finding
 from surfimp.earth.scores import prior_scores
@@ -73,6 +73,8 @@ class BestLayers(Variant):
     """The variants that are less likely, but likely enough to affect an interval."""
     suggestions: tuple[Finding, ...] = ()
     """The optional parts that the data prefer, though the ground as written does not allow them."""
+    wider: tuple[WiderRange, ...] = ()
+    """The ranges that were searched in place of the stated ones. `ground` and `others` have them."""
     learnt: LogOddsUpdates = field(default_factory=dict)
     """For each source of error, ln of what all the profiles together multiply its odds by. A free δ uses them."""
     log_bayes_factors: LogOddsUpdates = field(default_factory=dict)
