@@ -10,6 +10,7 @@ import surfimp
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings, Profile, Sounding
+from surfimp.earth.results import BEYOND_RANGE
 
 SOIL = Ground.plain(
     (
@@ -146,10 +147,8 @@ def test_too_slow_a_fall_is_named():
 
 def test_ice_beyond_the_stated_range_is_not_resolved():
     for most_m in (0.8, 1.15):
-        assert thickness(fitted(exact_profiles(lake(1.2)), ice_ground(thickness_m=(0.05, most_m))))["status"] in (
-            "bounded",
-            "misfit",
-        )
+        ice = thickness(fitted(exact_profiles(lake(1.2)), ice_ground(thickness_m=(0.05, most_m))))
+        assert ice["status"] == "bounded" or (ice["reason"] == BEYOND_RANGE and holds(ice, 1.2))
 
 
 def test_open_water_gives_an_upper_limit():

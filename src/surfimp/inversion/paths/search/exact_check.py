@@ -12,6 +12,7 @@ from surfimp.earth.paths import PathData
 from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import ExactModel, LayerModel
 from surfimp.inversion.forward.lines import Correction, Line
+from surfimp.inversion.likelihood.knowledge import conflict
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.residuals import examine
 from surfimp.inversion.paths.routine import UNEXPLAINED
@@ -65,7 +66,9 @@ def match_exact_field(
     ripple_db = max(_ripple_db(line, gap_db) for line, gap_db in zip(asymptotic.lines, gaps_db, strict=True))
     best = replace(best, rippled=ripple_db > EXACT_ABOVE * max(noise_db, _LEAST_NOISE_DB))
 
-    unexplained = problem.allowed_faults is not None or residuals.excess > UNEXPLAINED
+    # A value that is far from its prior may make up for the asymptotics' error, just as a fault may.
+    strains_a_prior = bool(conflict(best.ground, {}, best.minima[0]))
+    unexplained = problem.allowed_faults is not None or residuals.excess > UNEXPLAINED or strains_a_prior
     is_thick = layer_depths_rad(path, best).max() > (_NEARLY_SEVERAL_RAD if unexplained else SEVERAL_MODES_RAD)
     earth_is_flat = all(line.length_m < FLAT_WITHIN_M for line in asymptotic.lines)
     if earth_is_flat and asymptotic.size and (is_thick or (best.rippled and not provisional)):
