@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from surfimp.earth.parameters import Key
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import Failure, ImpedanceFit, LayerFit
 from surfimp.mapping.tomography import solve
@@ -31,7 +32,7 @@ def _gridded_beyond_range(scene: Scene, fits: PathFits) -> str:
     """A parameter that has a grid and needed a wider range on some path; or "". The map cannot leave a grid's range."""
     if scene.prior_mean is None:
         return ""
-    widened_keys = set()
+    widened_keys: set[Key] = set()
     for name in scene.paths:
         fitted = fits[name]
         if not isinstance(fitted, Failure):

@@ -94,7 +94,7 @@ def _beyond_any_bound(path: PathData, best: BestLayers, problem: Problem) -> lis
     minima = descend(widest_problem, known)[0] if best.exact else scan_prior(widest_problem, known)
     values = widest.values(minima[:1])
     passed = tuple(wider for wider in every_range if wider.is_needed_by(values[wider.key]).all())
-    choices = [(wider,) for wider in passed]
+    choices: list[tuple[WiderRange, ...]] = [(wider,) for wider in passed]
     if len(passed) > 1:
         choices.append(passed)
     return [_Candidate(ranges, plain, values) for ranges in choices]
