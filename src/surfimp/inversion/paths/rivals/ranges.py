@@ -90,8 +90,9 @@ def _beyond_any_bound(path: PathData, best: BestLayers, problem: Problem) -> lis
         return []
     widest = plain.widened(every_range)
     known = widest.scores_at(best.ground.values(best.minima))
-    widest_problem = with_ground(problem, path, best, widest).for_other_ground
-    minima = descend(widest_problem, known)[0] if best.exact else scan_prior(widest_problem, known)
+    # The exact field is too slow to scan, and a correction that was made at a wrong ground would mislead.
+    asymptotic = replace(best, exact=False, corrections=())
+    minima = scan_prior(with_ground(problem, path, asymptotic, widest).for_other_ground, known)
     values = widest.values(minima[:1])
     passed = tuple(wider for wider in every_range if wider.is_needed_by(values[wider.key]).all())
     choices: list[tuple[WiderRange, ...]] = [(wider,) for wider in passed]
