@@ -124,6 +124,6 @@ def report(seasons: list[dict[str, pd.DataFrame]]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = (*map(int, sys.argv[1:]), *(500, 24)[len(sys.argv) - 1 :])
+    first, count = (*map(int, sys.argv[1:]), *(500, 16)[len(sys.argv) - 1 :])
     with ProcessPoolExecutor(2) as pool:
         report(list(pool.map(season, range(first, first + count))))
