@@ -132,7 +132,8 @@ def test_a_season_grows_file_by_file(tmp_path):
     # `compare` sets the latest surveys of two folders side by side, by the same rule.
     surfimp_cli("compare", alone, out, "--out", tmp_path / "compared")
     compared = pd.read_csv(tmp_path / "compared/changes.csv").query("path in ('r01', 'r02')").reset_index(drop=True)
-    pd.testing.assert_frame_equal(compared, pd.read_csv(out / "tables/changes.csv"), atol=1e-8)
+    changes = pd.read_csv(out / "tables/changes.csv", dtype={"mast_moved_m": float})
+    pd.testing.assert_frame_equal(compared, changes, atol=1e-8)
 
     (folder / "measurements-2026-04-10.csv").unlink()
     surfimp_cli("run", folder / "campaign.yaml", "--out", out)
