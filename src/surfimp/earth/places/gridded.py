@@ -197,9 +197,7 @@ def _lattice_of(tile: GriddedField, disc: Disc) -> GriddedField:
     """Two rows and two columns, from which even cells run on: the tile's own, or else a plane's about the disc."""
     if tile.crs:
         crs = tile.crs
-        y, x = (
-            np.linspace(axis[0], axis[-1], len(axis))[len(axis) // 2 - 1 :][:2] for axis in (tile.first, tile.second)
-        )
+        y, x = _middle_lines(tile.first), _middle_lines(tile.second)
     else:
         crs = f"+proj=aeqd +lat_0={disc.latitude} +lon_0={disc.longitude} +datum=WGS84 +units=m"
         y = x = np.array([0, tile.cell_m])
