@@ -13,6 +13,7 @@ from surfimp.readers.survey.field_data import read_field_data
 MAST = {"id": "tx", "latitude": 51.36, "longitude": 106.56}
 ICE = {"name": "ice", "thickness_m": {"min": 0.05, "max": 5}, "permittivity": 3.6, "conductivity_s_m": 1e-5}
 WATER = {"name": "water", "permittivity": 80, "conductivity_s_m": 2}
+FIELDS = "frequency_khz,distance_m,field_dbuv_m"
 WALK = "path,frequency_khz,distance_m,field_dbuv_m\na,5000,200,100\na,5000,400,94\n"
 SWEEPS = "2026-03-01, 08:00:00, 4990000, 5010000, 1000.00, 8, " + "-40, " * 10 + "-10" + ", -40" * 9 + "\n"
 

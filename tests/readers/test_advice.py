@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import openpyxl
 import pytest
-from field_samples import MAST, SWEEPS, WALK, edi, near, read, settings_in, table
+from field_samples import FIELDS, MAST, SWEEPS, WALK, edi, near, read, settings_in, table
 
 from surfimp.errors import InputError
 
-FIELDS = "frequency_khz,distance_m,field_dbuv_m"
 SOUNDINGS = "path,frequency_khz,delta_abs,"
 REMARKS = table("# Transmitter 5000 kHz", "distance_m,field_dbuv_m", "200,100", "# {} 48 kHz", "400,94")
 

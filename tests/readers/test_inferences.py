@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import openpyxl
 import pytest
-from field_samples import ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, near, read, settings_in, table
+from field_samples import FIELDS, ICE, MAST, SWEEPS, WALK, WATER, campaign_of, edi, near, read, settings_in, table
 from helpers import GROUND_YAML, ingest
 
 from surfimp.campaign.grounds import ground_of
 
-FIELDS = "frequency_khz,distance_m,field_dbuv_m"
 UNTUNED = ("distance_m,field_dbuv_m", "200,100")
 SNOW = {"name": "snow", "material": "snow", "thickness_m": {"min": 0, "max": 1}}
 RADIALS = table(FIELDS + ",azimuth_deg", "5000,200,100,10", "5000,400,94,10", "5000,200,99,90", "5000,400,93,90")
