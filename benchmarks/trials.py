@@ -83,40 +83,50 @@ def _held(result: surfimp.Result, deltas: dict[float, complex]) -> dict[str, flo
     return counts
 
 
-def one_path(job: tuple[str, str, int, int]) -> dict:
+def write_trial(folder: str, job: tuple[str, str, int, int]) -> field_trials.Trial:
+    """Draw one path, and write its campaign into the folder. The readings are in simulated.csv."""
     name, designs, seed, index = job
-    group, kind, snow = TRIALS[name]
+    _, kind, snow = TRIALS[name]
     maker = next((module for module in (field_trials, land_trials) if kind in module.KINDS), moving_trials)
     rng = np.random.default_rng([seed, zlib.crc32(kind.encode()), index])
     choices = (land_trials if maker is land_trials else field_trials).DESIGNS[designs]
-    trial, (preset, *sought) = maker.simulate(kind, choices[index % len(choices)], rng), _sought(name, kind)
+    trial = maker.simulate(kind, choices[index % len(choices)], rng)
+    preset, _, _ = _sought(name, kind)
+    files = [Path(folder, "simulated.csv")]
+    trial.readings.assign(path="p").to_csv(files[0], index=False)
+    if snow == "measured":
+        files.append(Path(folder, "snow.csv"))
+        files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
+    if trial.track is not None:
+        files.append(Path(folder, "track.csv"))
+        trial.track.to_csv(files[-1], index=False)
+    if snow == "drilled":
+        # The snow stays unknown. One hole misses the path's mean thickness by 5 %.
+        files.append(Path(folder, "holes.csv"))
+        files[1].write_text(f"path,layer,thickness_m\np,ice,{trial.truth * (1 + 0.05 * rng.normal()):.3f}\n")
+    options = ["--ground", preset]
+    if snow == "bare":
+        options += ["--snow-m", "0"]
+    options += ["--transmitter", "{},{}".format(*moving_trials.MAST)]
+    if trial.relief is not None:
+        trial.relief.assign(path="p").to_csv(Path(folder, "elevations.csv"), index=False)
+        options += ["--elevation", str(Path(folder, "elevations.csv"))]
+    with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+        main(["init", folder, *map(str, files), *options])
+    if name == SALT_RANGE:
+        campaign = Path(folder, "campaign.yaml")
+        text, count = re.subn(r"min: [\d.]+, max: 20\b", "min: 0.1, max: 20", campaign.read_text(encoding="utf-8"))
+        assert count == 1
+        campaign.write_text(text, encoding="utf-8")
+    return trial
+
+
+def one_path(job: tuple[str, str, int, int]) -> dict:
+    name, _, _, index = job
+    group, kind, _ = TRIALS[name]
+    _, *sought = _sought(name, kind)
     with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, "simulated.csv")]
-        trial.readings.assign(path="p").to_csv(files[0], index=False)
-        if snow == "measured":
-            files.append(Path(folder, "snow.csv"))
-            files[1].write_text(f"path,layer,thickness_m\np,snow,{trial.snow_m * (1 + 0.15 * rng.normal()):.3f}\n")
-        if trial.track is not None:
-            files.append(Path(folder, "track.csv"))
-            trial.track.to_csv(files[-1], index=False)
-        if snow == "drilled":
-            # The snow stays unknown. One hole misses the path's mean thickness by 5 %.
-            files.append(Path(folder, "holes.csv"))
-            files[1].write_text(f"path,layer,thickness_m\np,ice,{trial.truth * (1 + 0.05 * rng.normal()):.3f}\n")
-        options = ["--ground", preset]
-        if snow == "bare":
-            options += ["--snow-m", "0"]
-        options += ["--transmitter", "{},{}".format(*moving_trials.MAST)]
-        if trial.relief is not None:
-            trial.relief.assign(path="p").to_csv(Path(folder, "elevations.csv"), index=False)
-            options += ["--elevation", str(Path(folder, "elevations.csv"))]
-        with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
-            main(["init", folder, *map(str, files), *options])
-        if name == SALT_RANGE:
-            campaign = Path(folder, "campaign.yaml")
-            text, count = re.subn(r"min: [\d.]+, max: 20\b", "min: 0.1, max: 20", campaign.read_text(encoding="utf-8"))
-            assert count == 1
-            campaign.write_text(text, encoding="utf-8")
+        trial = write_trial(folder, job)
         start = time.process_time()
         result = surfimp.fit(folder)
     row = result.layers.set_index(["layer", "parameter"]).loc[tuple(sought)]
