@@ -86,6 +86,10 @@ class LoadedCampaign:
     def refuse(self, key: Key, cause: str) -> NoReturn:
         raise InputError(_message(self.path, self.lines, key, cause))
 
+    def not_found(self, key: Key, cause: str) -> None:
+        """Refuse a file, a path or a receiver that is named but is not there. A watched campaign waits for some."""
+        self.refuse(key, cause)
+
     def relative_name(self, path: Path) -> str:
         return Path(os.path.relpath(path, self.path.parent)).as_posix()
 
@@ -102,7 +106,7 @@ class LoadedCampaign:
         if not paths and literal.is_dir():
             self.refuse(key, f"{pattern!r} is a folder; name its files, as in {pattern.rstrip('/') + '/*'!r}")
         if not paths:
-            self.refuse(key, f"no file matches {pattern!r} (looked in {self.path.parent})")
+            self.not_found(key, f"no file matches {pattern!r} (looked in {self.path.parent})")
         return paths
 
     def data_files(self) -> list[DataFile]:

@@ -331,11 +331,11 @@ def _refuse_unused_settings(surveyed: pd.DataFrame, campaign: LoadedCampaign) ->
     """Refuse settings for a receiver or a path that no row names, which is likely a misspelling."""
     for index, meter in enumerate(campaign.spec.receivers):
         if not (surveyed["receiver"] == meter.id).any():
-            campaign.refuse(("receivers", index, "id"), "no row names this receiver; set `receiver` for its files")
+            campaign.not_found(("receivers", index, "id"), "no row names this receiver; set `receiver` for its files")
     path_names = set(surveyed["path"].unique())
     for name in campaign.spec.paths:
         if name not in path_names and not (surveyed["line"] == name).any():
-            campaign.refuse(("paths", name), "no file has a path of this name")
+            campaign.not_found(("paths", name), "no file has a path of this name")
 
 
 def _settle_holes_on_no_path(rows: pd.DataFrame, surveyed: pd.DataFrame, campaign: LoadedCampaign) -> None:

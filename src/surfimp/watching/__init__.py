@@ -1,0 +1,1 @@
+"""`surfimp watch`: an answer for each path while its files are still being written."""
