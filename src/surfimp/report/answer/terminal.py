@@ -29,7 +29,7 @@ def full_text(answer: Answer) -> str:
     """The screen, and then all that has no room on it."""
     lines, shown = _screen(answer)
     sentences = dict.fromkeys([*answer.steps, *answer.highlights, *answer.details])
-    return "\n".join([*lines, "", *(f"- {_printable(sentence)}" for sentence in sentences if sentence not in shown)])
+    return "\n".join([*lines, "", *(f"- {printable(sentence)}" for sentence in sentences if sentence not in shown)])
 
 
 def _screen(answer: Answer) -> tuple[list[str], list[str]]:
@@ -78,7 +78,7 @@ def _bulleted(heading: str, sentences: list[str]) -> list[str]:
 def _wrapped(sentences: Sequence[str]) -> list[str]:
     lines = []
     for sentence in sentences:
-        for line in textwrap.wrap(_printable(sentence), LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False):
+        for line in textwrap.wrap(printable(sentence), LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False):
             # Some scripts' characters take two columns.
             lines += chop_cells(line, LINE_WIDTH)
     return lines
@@ -166,7 +166,7 @@ def _rows_as_sentences(header: list[str], rows: list[list[Cell]]) -> list[str]:
 
 def _aligned(rows: Sequence[Sequence[str]], right: bool = True) -> list[str]:
     """Lines with the rows' texts in columns. A row of a single text runs on from the second column."""
-    rows = [list(map(_printable, row)) for row in rows]
+    rows = [list(map(printable, row)) for row in rows]
     full_rows = [row for row in rows if len(row) > 1]
     widths = [max(map(cell_len, column)) for column in zip(*full_rows, strict=True)]
     # A combining tilde counts as a character, though it takes no column.
@@ -183,6 +183,6 @@ def _fits(lines: list[str]) -> bool:
     return all(max(len(line), cell_len(line)) <= LINE_WIDTH for line in lines)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Replace control characters by spaces, so that a user's name cannot move the cursor or start a line."""
     return "".join(character if character.isprintable() else " " for character in text)
