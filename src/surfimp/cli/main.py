@@ -10,7 +10,7 @@ import typer
 from surfimp import __version__
 
 # Each is the function `command` of the module of that name.
-COMMANDS = ("run", "init", "check", "derive", "predict", "simulate", "plan", "compare")
+COMMANDS = ("run", "watch", "init", "check", "derive", "predict", "simulate", "plan", "compare")
 
 
 def _show_version(wanted: bool) -> None:

@@ -39,6 +39,10 @@ def command(
         list[str] | None,
         typer.Option(metavar="DATE=THICKNESS_M", help="One survey of a season, as in 2026-02-20=1.25. Repeat it."),
     ] = None,
+    walk_s: Annotated[
+        float | None,
+        typer.Option(help="To practise `surfimp watch`: write the log row by row, taking so many seconds a path."),
+    ] = None,
 ) -> None:
     """Write a simulated campaign, with its truth. The default ground is 1 m of ice on water of 2 S/m.
 
@@ -47,6 +51,8 @@ def command(
     from surfimp.design.simulation import Simulation, write_campaign
 
     positive(length_km=length_km)
+    if walk_s is not None:
+        positive(walk_s=walk_s)
     if fly_m and climb_m:
         raise InputError("give --fly-m or --climb-m, not both")
     simulation = Simulation(
@@ -69,10 +75,13 @@ def command(
     )
     write_campaign(folder, simulation)
 
-    print(
-        f"Wrote a simulated campaign. Next: surfimp run {shlex.quote(str(folder / 'campaign.yaml'))} --out "
-        f"{shlex.quote(str(folder / 'results'))}"
-    )
+    arguments = f"{shlex.quote(str(folder / 'campaign.yaml'))} --out {shlex.quote(str(folder / 'results'))}"
+    if walk_s is not None:
+        from surfimp.watching.replay import replay
+
+        print(f"Writing a simulated log. In another terminal: surfimp watch {arguments}", flush=True)
+        replay(folder, walk_s, lambda path: print(f"Simulating the walk along {path}", flush=True))
+    print(f"Wrote a simulated campaign. Next: surfimp run {arguments}")
 
 
 def _parse_season(texts: list[str]) -> list[tuple[datetime.date, float]]:

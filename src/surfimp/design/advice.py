@@ -6,6 +6,7 @@ import numpy as np
 
 from surfimp.design.planning import Design, Planner
 from surfimp.earth.additions import SLUSH
+from surfimp.earth.ground import Ground
 from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings, PathData
@@ -16,7 +17,7 @@ from surfimp.physics.constants import FloatArray
 _MARGIN = 1.6
 # Ordinary gear and an ordinary day: 10 W, a quiet receiver, 40 readings, and this path again or a longer one.
 _LEVEL_DB = -20.0
-_FLOOR_DBUV_M = 10.0
+QUIET_FLOOR_DBUV_M = 10.0
 _READINGS = 40
 _SHORTEST_M = 500.0
 _USUAL_M = 5e3
@@ -34,8 +35,7 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
         repeated = "the profiles that miss" if path.profiles else "the sounding"
         return (Advice(f"Check the units, the positions and the stated ground, then repeat {repeated}."),)
     statuses = {(estimate.layer, estimate.parameter): estimate.status for estimate in fit.estimates}
-    likely_parts = [key for key, chance in fit.chances(path.ground).items() if chance > 0.5]
-    ground = path.ground.variant(likely_parts)
+    ground = likeliest_variant(path.ground, fit)
     always_there = path.ground.variant().free
     unresolved = [
         index
@@ -51,11 +51,16 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
     scores, covariance = fit.moments(path.ground, ground)
     known_precision = np.linalg.inv(covariance + 1e-9 * np.eye(len(scores)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
-    planner = Planner(ground, scores, noise_db, settings.earth_radius_m, _LEVEL_DB, _FLOOR_DBUV_M)
+    planner = Planner(ground, scores, noise_db, settings.earth_radius_m, _LEVEL_DB, QUIET_FLOOR_DBUV_M)
     designs = _candidate_designs(path.length_m or _USUAL_M)
     return tuple(
         Advice(_advice_on(index, planner, designs, known_precision), ground.free[index].key) for index in unresolved
     )
+
+
+def likeliest_variant(ground: Ground, fit: LayerFit) -> Ground:
+    """The ground with those of its optional parts that are more likely there than not."""
+    return ground.variant([key for key, chance in fit.chances(ground).items() if chance > 0.5])
 
 
 def _advice_at_station(path: PathData, parameter: Parameter) -> Advice:
