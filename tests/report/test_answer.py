@@ -12,7 +12,7 @@ from conftest import ROOT
 from helpers import exact_profiles, frame_of, holds, lake, pick, surfimp_cli, thickness, write_grid
 
 import surfimp
-from surfimp import Layer
+from surfimp import Layer, progress
 from surfimp.campaign.grounds import ground_of
 from surfimp.campaign.layers import LayerSpec
 from surfimp.cli import display
@@ -289,6 +289,20 @@ def test_progress_is_a_bar_on_a_terminal_and_a_few_lines_elsewhere(monkeypatch, 
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     assert "━" in shown()
+
+
+def test_each_surveys_map_gets_a_bar_that_names_its_step(monkeypatch, capsys):
+    monkeypatch.setenv(progress.WANTED, "1")
+    for _ in range(2):
+        with progress.in_steps("mapping") as begin_step:
+            begin_step("seeking leads", 0.5)
+    lines = capsys.readouterr().out.splitlines(keepends=True)
+    monkeypatch.setattr(display, "_QUIET_S", 0)
+    for name in ("FORCE_COLOR", "TTY_COMPATIBLE", "TTY_INTERACTIVE"):
+        monkeypatch.delenv(name, raising=False)
+    with display.Display() as bars:
+        assert all(map(bars.takes, lines))
+    assert capsys.readouterr().out == 2 * "mapping, seeking leads: 50 % done\n"
 
 
 def test_a_part_that_no_sample_has_is_not_given_a_range():

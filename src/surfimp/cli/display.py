@@ -18,7 +18,7 @@ class Display:
         from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
         columns = (
-            TextColumn("{task.description}", markup=False),
+            TextColumn("{task.description}{task.fields[step]}", markup=False),
             BarColumn(),
             TaskProgressColumn(),
             TimeRemainingColumn(),
@@ -41,21 +41,26 @@ class Display:
         """Show this line of a job's output if it reports progress. Returns whether it does."""
         if not line.startswith(MARK):
             return False
-        activity, advance, total, unchanged = line.removeprefix(MARK).split("\t")
+        activity, advance, total, unchanged, *step = line.removeprefix(MARK).rstrip("\n").split("\t")
+        step_text = f", {step[0]}" if step else ""
         if activity not in self._quarters:
             self._quarters[activity] = 0
-            self._bars.add_task(activity, total=float(total))
+            self._bars.add_task(activity, total=float(total), step="")
         task = next(task for task in self._bars.tasks if task.description == activity)
         self._unchanged[activity] += int(unchanged)
         self._bars.advance(task.id, float(advance) + int(unchanged))
-        self._bars.update(task.id, visible=task.percentage < 99.9)
+        self._bars.update(task.id, visible=task.percentage < 99.9, step=step_text)
         quarter = int(_PARTS * task.percentage / 100)
         due = self._quarters[activity] < quarter < _PARTS and time.monotonic() > self._last_line_s + _QUIET_S
         if self._bars.disable and due:
             self._quarters[activity] = quarter
-            self.say(f"{activity}: {task.percentage:.0f} % done")
+            self.say(f"{activity}{step_text}: {task.percentage:.0f} % done")
         if task.finished and float(total) > 1:
             self._say_finished(activity, round(task.completed))
+        if float(total) == 1 and not task.visible:
+            # The next survey's map starts a bar of its own.
+            self._bars.remove_task(task.id)
+            del self._quarters[activity]
         return True
 
     def _say_finished(self, activity: str, completed: int) -> None:

@@ -29,6 +29,7 @@ from surfimp.physics.field import field_dbuv_m, near_field_factor
 from surfimp.physics.layers import Layer
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.response import ground_response
+from surfimp.progress import BeginStep, in_steps
 from surfimp.wording import count_text
 
 # Open water is the campaign's own half-space if that is water, and else ITU-R P.527's sea water.
@@ -78,9 +79,9 @@ def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalM
     if typical and paths_gave_ground and not survey_maps and main_patch.surveyed_alone:
         maps = [typical]
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), in_steps(f"coverage of {forecast.stem}") as begin_step:
             # The typical ground does not limit the cells: all are shown, and flagged wherever the paths do not reach.
-            predicted = _Prediction(forecast, stated, maps).compute(shown_on=survey_maps)
+            predicted = _Prediction(forecast, stated, maps).compute(survey_maps, begin_step)
     except ValueError as error:
         return Failure(str(error))
     if main_patch.surveyed_alone and not (maps or paths_gave_ground):
@@ -97,11 +98,17 @@ class _Prediction:
         self._forecast, self._stated, self._maps = forecast, stated, maps
         self._mast = forecast.disc.latitude, forecast.disc.longitude
 
-    def compute(self, shown_on: list[GroundMap]) -> Predicted:
+    def compute(self, shown_on: list[GroundMap], begin_step: BeginStep) -> Predicted:
         """A cell is given only where one of the maps `shown_on`, or the stated ground, knows the ground."""
+        begin_step("choosing the mesh", 0.0)
         ground, radials = self._out_to(self._forecast.disc.radius_m)
+        begin_step("solving the radials", 0.1)
         fan, change_db = radials.fan(self._forecast.radials, MAX_RADIALS)
-        bands = self._cell_bands(ground, fan, radials.errors(), shown_on)
+        begin_step("working out the errors", 0.55)
+        error_fan = radials.errors()
+        begin_step("filling the cells", 0.75)
+        bands = self._cell_bands(ground, fan, error_fan, shown_on)
+        begin_step("predicting at the points", 0.9)
         notes = [] if ground.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
         notes += self._accuracy_notes(change_db, radials.mesh_error_db)
         notes += [*self._exact_field_notes(), *self._assumption_notes()]

@@ -11,7 +11,7 @@ from surfimp.mapping.tomography.fitted_map import FittedMap, Tomography
 from surfimp.mapping.tomography.notes import map_notes
 from surfimp.mapping.tomography.scene import Scene
 from surfimp.mapping.tomography.survey import MapSurvey, map_survey
-from surfimp.progress import report_progress
+from surfimp.progress import in_steps
 from surfimp.stages.guard import guarded
 
 PathFits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
@@ -44,26 +44,28 @@ def _gridded_beyond_range(scene: Scene, fits: PathFits) -> str:
     return ""
 
 
-def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> Tomography:
+def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits, threads: int = 1) -> Tomography:
     """Fit the map. If that fails, the result holds the reason, and the tables and the report go on without a map."""
     if contradicted := _gridded_beyond_range(scene, fits):
         return Tomography(Failure(f"the readings contradict the range of {contradicted}: see the findings"), [])
     survey = map_survey_of(scene, paths, fits)
     if survey.screened and not (survey.profiles or scene.points):
         return Tomography(Failure("slush screens the ice on every path"), [])
-    fit = guarded(
-        "the map",
-        lambda: solve.fit_map(
-            survey.ground,
-            survey.profiles,
-            scene.points,
-            scene.settings,
-            survey.start,
-            lambda share: report_progress("mapping", share, 1),
-            survey.main_variance,
-            survey.prior_mean,
-        ),
-    )
+    with in_steps("mapping") as begin_step:
+        fit = guarded(
+            "the map",
+            lambda: solve.fit_map(
+                survey.ground,
+                survey.profiles,
+                scene.points,
+                scene.settings,
+                survey.start,
+                begin_step,
+                survey.main_variance,
+                survey.prior_mean,
+                threads,
+            ),
+        )
     if isinstance(fit, Failure):
         return Tomography(fit, [])
     if fit.residual_db > scene.settings.max_noise_db:

@@ -31,9 +31,12 @@ class Stage(NamedTuple):
     """The function is called once for each path or transmitter in the first input, and has a single output."""
     across_surveys: bool = False
     """The function is called once. It takes and returns whole products, with every survey's value."""
+    threaded: bool = False
+    """The function takes a number of `threads`. Its results do not depend on that."""
 
-    def resolve(self) -> Callable[..., Any]:
-        return pkgutil.resolve_name(f"surfimp.stages.{self.function}")
+    def resolve(self, threads: int = 1) -> Callable[..., Any]:
+        function = pkgutil.resolve_name(f"surfimp.stages.{self.function}")
+        return partial(function, threads=threads) if self.threaded else function
 
 
 _INGESTED = ("plan", "settings", "readings", "paths", "sharing", "stations", "scene", "layout", "forecasts", "outlook")
@@ -62,7 +65,7 @@ STAGES = (
         ("tables", "fates", "fits", "estimates", "inferred"),
     ),
     Stage("tables", "changes:changes_of_paths", ("tables",), ("changes",), across_surveys=True),
-    Stage("fit_map", "fit_map:fit_map", ("scene", "paths", "layers"), ("tomography",), "mapping"),
+    Stage("fit_map", "fit_map:fit_map", ("scene", "paths", "layers"), ("tomography",), "mapping", threaded=True),
     Stage("draw_maps", "maps:draw_maps", ("layout", "tomography", "estimates"), ("maps",)),
     Stage("draw_maps", "changes:changes_of_maps", ("maps",), ("change_maps",), across_surveys=True),
     Stage(

@@ -38,16 +38,16 @@ def descend_by_beats(
     """The coefficients that fit all readings, reached in stages: low frequencies and short ranges first.
 
     Readings are added by the number of beats between them and the mast. Each stage then starts within a fraction of a
-    beat of its answer, and does not skip a cycle. `progress` is called with the share of the readings that each adds.
+    beat of its answer, and does not skip a cycle. `progress` is told the share of the readings that are fitted.
     """
     most_beats_rad = _FIRST_BEATS_RAD
     share = 0.0
     while share < 1:
+        progress(share)
         share_before = share
         share = system.select(coefficients, most_beats_rad)
         if share > share_before + _LEAST_NEW_SHARE or share == 1:
             coefficients = descend(system, prior, coefficients, STEPS - 1).coefficients
-        progress(share - share_before)
         most_beats_rad *= _BEATS_GROWTH
     return coefficients
 

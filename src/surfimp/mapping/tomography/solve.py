@@ -1,7 +1,7 @@
 """The steps of the map's fit, in order: "Tomography" in docs/maps.md."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,6 +29,7 @@ from surfimp.mapping.tomography.rays import PlacedProfile
 from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.mapping.tomography.system import PlacedPoint, System
 from surfimp.physics.constants import FloatArray
+from surfimp.progress import BeginStep
 
 # The mesh is refined until a finer one moves the model by less than this, rms.
 MESH_TOLERANCE_DB = 0.03
@@ -92,6 +93,7 @@ def prepare(
     settings: FitSettings,
     start_scores: FloatArray,
     prior_mean: PriorMean | None = None,
+    threads: int = 1,
 ) -> tuple[System, Prior, FloatArray]:
     """The system, the opening prior, and the coefficients of uniform ground at `start_scores` [field]."""
     counts = _function_counts(ground, len({placed.path for placed in profiles}), len(points))
@@ -103,7 +105,7 @@ def prepare(
     prior = Prior.opening(basis, counts, mean_sds, len(habits))
     coefficients = np.zeros(prior.spans[-1].stop)
     coefficients[[span.start for span in prior.spans]] = start_scores
-    return System(ground, prior, profiles, points, settings, prior_mean), prior, coefficients
+    return System(ground, prior, profiles, points, settings, prior_mean, threads), prior, coefficients
 
 
 def _function_counts(ground: Ground, path_count: int, point_count: int) -> tuple[int, ...]:
@@ -128,28 +130,30 @@ def fit_map(
     points: Sequence[PlacedPoint],
     settings: FitSettings,
     start_scores: FloatArray,
-    progress: Callable[[float], None] = lambda _: None,
+    begin_step: BeginStep = lambda step, share_done: None,
     main_variance: float = 0.0,
     prior_mean: PriorMean | None = None,
+    threads: int = 1,
 ) -> MapFit:
     """The map that minimises eq. (M2) of docs/maps.md under the prior (M1), with its features and its errors.
 
     `start_scores` [field] are those of uniform ground, or of a uniform change from the `prior_mean`. `main_variance` is
     what the optional parts that were left out of `ground` add to the variance of its main score, everywhere alike.
-    `progress` is called with each further share of the work, roughly, as it is done.
+    The result is the same for any number of `threads`.
     """
-    system, prior, coefficients = prepare(ground, profiles, points, settings, start_scores, prior_mean)
-    state = _fit_smooth_fields(system, prior, coefficients, progress)
+    system, prior, coefficients = prepare(ground, profiles, points, settings, start_scores, prior_mean, threads)
+    state = _fit_smooth_fields(system, prior, coefficients, begin_step)
     surveyed_m = np.vstack([*(ray.places_m for ray in system.rays), system.points.places_m])
     stated = np.concatenate([*(~ray.mapped for ray in system.rays), np.zeros(len(points), dtype=bool)])
 
     runner_up, lead_sensitivity = None, None
     if ground.main_thickness and prior.counts[ground.main_index] > 1:
+        begin_step("seeking leads", 0.5)
         middle_m = (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2
         state, runner_up, lead_sensitivity = _add_features(system, state, middle_m)
     system.features = state.features
+    begin_step("refining the mesh", 0.75)
     mesh_error_db = _refine_meshes(system, state.coefficients)
-    progress(0.3)
 
     minimum = descend(system, state.prior, state.coefficients, STEPS + 2, with_correlation=True)
     state = state._replace(coefficients=minimum.coefficients)
@@ -160,8 +164,8 @@ def fit_map(
     if profiles and ground.main_thickness:
         usual_score = float(np.median(system.scores(surveyed_m, state.coefficients)[:, ground.main_index]))
         main_variance += _in_scores(ground.main_thickness, usual_score, judgement.MAP_MODEL_ERROR) ** 2
+    begin_step("working out the errors", 0.9)
     fields, validation = _with_errors(system, state, main_variance)
-    progress(0.2)
     rival = None
     if runner_up is not None:
         rival_fields, _ = _with_errors(system, runner_up.state, main_variance)
@@ -183,22 +187,22 @@ def fit_map(
     )
 
 
-def _fit_smooth_fields(
-    system: System, prior: Prior, coefficients: FloatArray, progress: Callable[[float], None]
-) -> MapState:
+def _fit_smooth_fields(system: System, prior: Prior, coefficients: FloatArray, begin_step: BeginStep) -> MapState:
     """The map with no features. On the way, the prior is tuned twice and each path's faults are weighed."""
-    coefficients = descend_by_beats(system, prior, coefficients, lambda share: progress(0.3 * share))
+    coefficients = descend_by_beats(
+        system, prior, coefficients, lambda share: begin_step("fitting smooth ground", 0.3 * share)
+    )
     # Broken ice has no exact field.
     if not system.ground.broken:
         for ray in system.rays:
             near_scores = system.scores(ray.places_m[: len(ray.places_m) // 2], coefficients).mean(axis=0)
             ray.correct_near_range(system.ground.layers(near_scores, ray.frequency_hz), has_end_gains(system.ground))
     for is_first_round in (True, False):
+        begin_step("weighing roughness and faults", 0.3 if is_first_round else 0.4)
         coefficients, curvature, information = descend(system, prior, coefficients, STEPS, with_correlation=True)
         prior = prior.tuned(curvature, information)
         if is_first_round:
             system.weigh_faults(coefficients, prior.posterior(curvature, information).covariance)
-        progress(0.1)
     return MapState((), prior, coefficients)
 
 

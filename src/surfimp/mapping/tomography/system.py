@@ -108,7 +108,9 @@ class System:
         points: Sequence[PlacedPoint],
         settings: FitSettings,
         prior_mean: PriorMean | None = None,
+        threads: int = 1,
     ) -> None:
+        self._threads = threads
         self.ground, self.settings, self.prior_mean = ground, settings, prior_mean
         self.basis, self.spans = prior.basis, prior.spans
         self.points = Points(ground, points)
