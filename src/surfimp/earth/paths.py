@@ -144,6 +144,12 @@ class Profile:
     ray: np.ndarray | None = None
     clock: Clock | None = None
     """None unless a reading was placed by its time, on a clock whose offset is not stated."""
+    field_unit: str = ""
+    """The unit of its file, as a key of `FIELD_UNITS`. It is empty if the readings have no absolute scale."""
+    bearing_deg: float | None = None
+    """The azimuth in which it leaves the transmitter; None if that is not known, or it keeps to none."""
+    pattern_db: float = 0.0
+    """The gain along it of the transmitter's stated pattern. That was taken off the readings, and so off the level."""
 
     @property
     def geometry(self) -> Geometry:

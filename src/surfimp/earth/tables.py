@@ -53,6 +53,8 @@ COLUMNS = {
         *_names("path frequency_hz readings outliers noise_db"),
         *_with_intervals("level_db"),
         *_names("noise_floor_dbuv_m forward_model asymptotic_error_db warning sky_wave_likely"),
+        *_with_intervals("unattenuated_mv_m emrp_w"),
+        *_names("level_stated transmitter azimuth_deg field_unit antenna tx_height_m"),
     ],
     "readings": _names(
         "file row kind path transmitter frequency_hz distance_m latitude longitude field_dbuv_m model_dbuv_m "
@@ -105,10 +107,11 @@ OF_THE_LATEST = ("summary", "layer_summary", "coverage")
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
     "cause unit finding remedy description header_rows note_rows station line flag point role basis ground "
-    "survey earlier_survey start end old_status new_status verdict"
+    "survey earlier_survey start end old_status new_status verdict field_unit antenna"
 )
 _FLAGS = _names(
-    "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes"
+    "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes "
+    "level_stated"
 )
 _COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_fitted", "paths_tried")
 _READING_DECIMALS = {

@@ -1,5 +1,6 @@
 """One table of measurements or drill holes, as rows in SI units."""
 
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from surfimp.campaign.schema import Campaign
 from surfimp.earth.roles import SNOW
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
-from surfimp.physics.field import field_dbuv_m, near_field_factor
+from surfimp.physics.field import FIELD_UNITS, field_dbuv_m, near_field_factor
 from surfimp.readers.positions.clocks import join_columns
 from surfimp.readers.positions.heights import heights_m, logged_altitudes, warn_if_flown
 from surfimp.readers.positions.joining import Fixes, by_time
@@ -19,6 +20,7 @@ from surfimp.readers.positions.track_files import Tracks
 from surfimp.readers.rows.shared_columns import common_values, frequencies_hz, phase_sign, phases_deg, positive
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.tables.table import Table
+from surfimp.readers.text.headers import RADIAL_LABEL, squash
 from surfimp.readers.text.units import AT_THE_RECEIVER, LINEAR_FIELD_UNITS, METRES_PER, to_dbuv_m
 
 # 10 kV/m, which no receiver stands; and far below any receiver's noise. Decibels from any zero stay within the latter.
@@ -41,6 +43,7 @@ def read_measurements(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Da
     common["receiver"] = table.text(table.find("receiver"), default_receiver)
     logged_m = _logged_heights_m(table, tracks, campaign, track_fixes, common["time_s"])
     common |= join_columns(table, common)
+    common["radial_label"] = _radial_labels(table)
     with table.optional():
         heading_column = table.find("heading")
         if heading_column is not None:
@@ -55,6 +58,22 @@ def read_measurements(table: Table, tracks: Tracks, campaign: Campaign) -> pd.Da
         columns["height_m"] = _receiver_heights_m(table, campaign, columns, logged_m)
         frames.append(pd.DataFrame(columns | {"reason": table.reasons}))
     return pd.concat(frames).sort_values("row", kind="stable")
+
+
+def _radial_labels(table: Table) -> np.ndarray | str:
+    """The text that may give each row's azimuth: its cell under `Radial`, or its block's, sheet's or file's title."""
+    column = table.find("path")
+    if column is not None:
+        header = squash(table.cells.header[column])
+        if not header.startswith(("radial", "радиал")):
+            return ""
+        return "azimuth " + table.text(column) if "deg" in header else table.text(column)
+    labels = []
+    for block in table.cells.blocks:
+        stated = block.facts.get("path") or block.facts.get("name")
+        titles = (block.title, table.sheet.title, PurePosixPath(table.name).stem)
+        labels.append(stated or next(filter(RADIAL_LABEL.fullmatch, titles), ""))
+    return np.array(labels, dtype=object)[table.block_of]
 
 
 def _logged_heights_m(
@@ -121,8 +140,16 @@ def _field_columns(
         "phase_deg": phases_deg(table, table.find("phase", frequency_hz)) * phase_sign(table, campaign),
         "antenna": antenna,
         "relative": unit == "db",
+        "field_unit": _absolute_unit(table, unit),
         "noise_floor_dbuv_m": floors_db,
     }
+
+
+def _absolute_unit(table: Table, unit: str) -> str:
+    """The unit in which the fields are shown; "" if their scale is not absolute. An antenna factor of 0 is unknown."""
+    if unit in AT_THE_RECEIVER:
+        return "dbuv_m" if table.source.antenna_factor_db or table.find("antenna_factor") is not None else ""
+    return unit if unit in FIELD_UNITS else ""
 
 
 def _antenna_of_unit(table: Table, unit: str) -> Antenna:

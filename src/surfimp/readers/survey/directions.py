@@ -16,6 +16,19 @@ from surfimp.readers.survey.gear import meter_of
 _LEAST_SHARE = 0.1
 # A heading this far from the mean heading counts as turned.
 _TURNED_DEG = 45.0
+# A profile has one bearing if most of its readings lie within this angle of it.
+_ONE_BEARING_DEG = 10.0
+
+
+def one_bearing_deg(azimuth_deg: FloatArray) -> float | None:
+    """The readings' median azimuth, from 0 to 360°. None if they have none, or many lie well off it."""
+    known_deg = azimuth_deg[np.isfinite(azimuth_deg)]
+    if not len(known_deg):
+        return None
+    middle_deg = known_deg[len(known_deg) // 2]
+    median_deg = middle_deg + np.median(wrap_deg(known_deg - middle_deg))
+    off_line = np.abs(wrap_deg(known_deg - median_deg)) > _ONE_BEARING_DEG
+    return None if off_line.mean() > _LEAST_SHARE else round(float(median_deg), 2) % 360
 
 
 def with_directions(
@@ -58,7 +71,8 @@ def with_directions(
     (transmitter_deg, transmitter_fault), (receiver_deg, receiver_fault) = (
         (moving, fixed) if columns["beacon"][0] else (fixed, moving)
     )
-    pattern_db = np.zeros(len(azimuth_deg)) + gain_db(transmitter_pattern, transmitter_deg)
+    transmitter_db = gain_db(transmitter_pattern, transmitter_deg)
+    pattern_db = np.zeros(len(azimuth_deg)) + transmitter_db
     for name, pattern in receiver_patterns.items():
         of_receiver = columns["receiver"] == name
         pattern_db[of_receiver] += gain_db(pattern, receiver_deg[of_receiver])
@@ -72,6 +86,7 @@ def with_directions(
         field_dbuv_m=profile.field_dbuv_m - pattern_db,
         calibration_db=pattern_db + (0 if profile.calibration_db is None else profile.calibration_db),
         gear=replace(profile.gear, ruled_out=tuple(sorted(ruled_out))),
+        pattern_db=float(np.median(transmitter_db)),
     )
 
 

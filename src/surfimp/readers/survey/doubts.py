@@ -41,6 +41,8 @@ _ASTRAY_RATIO, _ASTRAY_M = 10.0, 10e3
 _MOST_ASTRAY_SHARE = 0.25
 # A path is straight if most of it keeps within the first angle. A row beyond the second, and this far, is off it.
 _STRAIGHT_DEG, _OFF_DEG, _OFF_M = 3.0, 15.0, 300.0
+# A second walk is at another level if so many readings differ from the first by this much, and so many standard errors.
+_LEAST_REPEATS, _LEAST_GAP_DB, _GAP_ERRORS = 5, 2.0, 5.0
 _FORMULA = re.compile(r"[=+\-@\t\r](?![\d.]*$)")
 _MOST_OF_A_KIND = 5
 
@@ -79,9 +81,22 @@ def _first_jump(sorted_m: FloatArray) -> int | None:
 
 def doubts(rows: pd.DataFrame) -> list[str]:
     """Warnings about the survey's rows, with only the first few of each kind."""
-    live = live_readings(rows, "file", "row", "path", "unnamed", "frequency_hz", "distance_m", "azimuth_deg", "time_s")
+    live = live_readings(
+        rows,
+        "file",
+        "row",
+        "path",
+        "unnamed",
+        "frequency_hz",
+        "distance_m",
+        "azimuth_deg",
+        "time_s",
+        "field_dbuv_m",
+        "height_m",
+    )
     warnings = []
-    for of_a_kind in (_losses(rows), _off_their_lines(live), _restarts(live), _spellings(rows), _formulas(rows)):
+    of_walks = (_off_their_lines(live), _restarts(live), _second_levels(live))
+    for of_a_kind in (_losses(rows), *of_walks, _spellings(rows), _formulas(rows)):
         warnings += of_a_kind[:_MOST_OF_A_KIND]
         if len(of_a_kind) > _MOST_OF_A_KIND:
             warnings.append(f"and {len(of_a_kind) - _MOST_OF_A_KIND} more like that")
@@ -143,6 +158,30 @@ def _restarts(live: pd.DataFrame) -> list[str]:
             warnings.append(
                 f"{row['file']}, row {row['row']}: the distances start again, and all are taken as one path, {path!r}; "
                 "if they are separate walks, name the column that tells them apart with `columns`, as `path`"
+            )
+    return warnings
+
+
+def _second_levels(live: pd.DataFrame) -> list[str]:
+    """A warning for each profile that runs outward twice at two levels, as under a day and a night pattern."""
+    distance_m, field_db, height_m = live[["distance_m", "field_dbuv_m", "height_m"]].to_numpy().T
+    warnings = []
+    for members in live.groupby(["path", "frequency_hz"]).indices.values():
+        first, *later = np.split(members, np.flatnonzero(np.diff(distance_m[members]) < 0) + 1)
+        if not later or len(first) < _LEAST_REPEATS or np.ptp(height_m[members]) > 0:
+            continue
+        repeats = later[0][distance_m[later[0]] <= distance_m[first[-1]]]
+        repeats = repeats[distance_m[repeats] >= distance_m[first[0]]]
+        if len(repeats) < max(_LEAST_REPEATS, len(later[0]) / 2):
+            continue
+        gaps_db = field_db[repeats] - np.interp(np.log(distance_m[repeats]), np.log(distance_m[first]), field_db[first])
+        gap_db = gaps_db.mean()
+        if abs(gap_db) > max(_LEAST_GAP_DB, _GAP_ERRORS * gaps_db.std(ddof=1) / np.sqrt(len(gaps_db))):
+            row = live.iloc[later[0][0]]
+            warnings.append(
+                f"{row['file']}, row {row['row']}: path {row['path']!r} starts again, {abs(gap_db):.1f} dB "
+                f"{'higher' if gap_db > 0 else 'lower'}; if that is another station, power or pattern, give it a path "
+                "name of its own"
             )
     return warnings
 

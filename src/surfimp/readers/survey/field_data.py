@@ -16,6 +16,7 @@ from surfimp.inferences import Inference, collecting
 from surfimp.readers.positions.clocks import JOIN_COLUMNS
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
+from surfimp.readers.survey.bearings import labelled_bearings_deg
 from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_warning
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
@@ -33,6 +34,7 @@ _TEXT = (
     "transmitter",
     "receiver",
     "antenna",
+    "field_unit",
     "layer",
     "reason",
     "line",
@@ -43,7 +45,7 @@ _TEXT = (
     "note_rows",
 )
 # Needed only until every row has its path.
-_NAMING_TEXT = ("origin", "part", "title", "doubtful_date")
+_NAMING_TEXT = ("origin", "part", "title", "doubtful_date", "radial_label")
 _NAMING_FLAGS = ("stated_azimuth", "named_site", "named_line", "whole_path")
 
 _MOTION_FLAGS = ("by_position", "mast_logged", "beacon")
@@ -102,7 +104,8 @@ class Survey(NamedTuple):
 
     period: Period
     rows: pd.DataFrame
-    """The columns of _TEXT, _NUMBERS and _MOTION_FLAGS, and `fate`: `used` or `skipped`. The index counts from 0."""
+    """The columns of _TEXT, _NUMBERS and _MOTION_FLAGS; `fate`, which is `used` or `skipped`; and `bearing_deg`, which
+    is the azimuth, or else the one that the radial's name gives. The index counts from 0."""
     positions: pd.Index
     """Where those rows stand among the whole campaign's."""
     warnings: list[str]
@@ -166,6 +169,7 @@ def _settled(every_row: pd.DataFrame, period: Period, periods: list[Period], cam
     settle_frequencies(rows, campaign.spec)
     motion = settle_motion(rows, _with_map_time_of(period, periods, campaign))
     name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
+    rows["bearing_deg"] = labelled_bearings_deg(rows)
     skip_astray(rows)
     _skip_copies(rows)
     _check_profiles(rows)

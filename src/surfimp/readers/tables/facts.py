@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from surfimp.readers.text.headers import UNITS, meaning, squash
+from surfimp.readers.text.headers import RADIAL_LABEL, UNITS, meaning, squash
 from surfimp.readers.text.numbers import parse_number, split_unit
 from surfimp.readers.text.units import HERTZ_PER
 
@@ -131,6 +131,8 @@ def _take_labelled_fact(cell: str, pending: deque[str]) -> dict[str, Any] | None
         return {}
     if _TITLE.fullmatch(f"{label} {text}") and (sense.role == "azimuth" or not has_separator):
         return {"name": f"{label} {text}"}
+    if sense.role == "azimuth" and RADIAL_LABEL.fullmatch(text):
+        return {"name": f"Azimuth {text}"}
     return {sense.role: text}
 
 

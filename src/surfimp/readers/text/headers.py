@@ -41,7 +41,7 @@ UNITS = {
     "easting": _by_spelling(m="m м"), "northing": _by_spelling(m="m м"),
     "latitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="s degs south юш", e7="e7"),
     "longitude": _ANGLE | _ANGLE_PARTS | _by_spelling(negative="w degw west зд", e7="e7"),
-    "azimuth": _ANGLE | _by_spelling(deg="true degtrue degt"),
+    "azimuth": _ANGLE | _by_spelling(deg="t true degtrue degt degreestrue degreest"),
     "path": _NUMBERED | _by_spelling(name="deg degrees true degtrue град"), "site": _NUMBERED, "point": _NUMBERED,
     "phase": _by_spelling(deg="deg degree degrees град градусы aste", rad="rad рад", mrad="mrad milliradians мрад"),
     "phase_sd": _by_spelling(deg="deg град"),
@@ -72,8 +72,9 @@ _ROLES = _by_spelling(
     easting="easting x восток",
     northing="northing y север",
     distance="distance dist range d r расстояние дальность",
-    azimuth="azimuth bearing az азимут",
-    field="field fieldstrength efield e ez е h hfield fs level signal signallevel power rxpower receivedpower rssi "
+    azimuth="azimuth bearing az brg trueazimuth truebearing radialazimuth radialbearing азимут",
+    field="field fieldstrength fieldintensity measuredfield measuredfieldstrength measuredfieldintensity "
+    "efield e ez е h hfield fs level signal signallevel power rxpower receivedpower rssi "
     "напряженность напряженностьполя поле уровень",
     sd="sd sigma error fieldsd fielderror uncertainty погрешность ско",
     phase="phase deltaphase impedancephase argδ argdelta φ фаза фазаимпеданса",
@@ -104,6 +105,14 @@ _WHOLE_HEADERS = {"sdm": ("thickness_sd", "m"), "sdcm": ("thickness_sd", "cm"), 
 _WHOLE_HEADERS |= dict.fromkeys(("relativedb", "reldb", "relativefielddb", "relativeleveldb"), ("field", "db"))
 _WHOLE_HEADERS |= dict.fromkeys(("attenuationfunction", "функцияослабления", "модульфункцииослабления"), ("field", "w"))
 _WHOLE_HEADERS |= {word: ("distance", _LENGTH[word]) for word in ["km", "км", "kilometers", "kilometres", "miles"]}
+_WHOLE_HEADERS |= dict.fromkeys(("radialt", "radialdegt", "radialdegreest", "radialdegreestrue"), ("azimuth", "deg"))
+_FROM_THE_MAST = re.compile(r"^(dist(?:ance)?)(?:from|to)(?:the)?(?:transmitter|tx|tower|mast|antenna|array)")
+RADIAL_LABEL = re.compile(
+    r"\s*(?:(?P<word>azimuth|bearing|az|азимут)|radial|радиал)?[\s_:=-]*(?P<north>n)?\s*(?P<number>\d{1,3}(?:[.,]\d+)?)"
+    r"\s*(?P<unit>[°º]|deg(?:rees?|\.)?)?\s*(?P<true>t|true)?\s*(?(north)e?)\s*(?:radial)?\s*",
+    re.IGNORECASE,
+)
+"""A name that may be an azimuth, such as `Radial 45`, `135° T` or `N 45 E`."""
 _ZONE = re.compile(r"(?:utc|gmt)\s*([-+−]\d\d?)(?::?(\d\d)|([.,]\d+))?", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[\s_]*([kmкм]?hz|[км]?гц)", re.IGNORECASE)
 
@@ -136,7 +145,7 @@ def meaning(header: str) -> Meaning | None:
         rest = header[: zone.start()] + header[zone.end() :]
         is_time = not squash(rest) or (meaning(rest) or Meaning("")).role == "time"
         return Meaning("time", utc_offset_h=zone_offset_h(zone[0])) if is_time else None
-    word = squash(header)
+    word = _FROM_THE_MAST.sub(r"\1", squash(header))
     if word in _WHOLE_HEADERS:
         return Meaning(*_WHOLE_HEADERS[word])
     for role in ("field", "frequency"):

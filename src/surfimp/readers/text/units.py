@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from surfimp.physics.field import FIELD_UNITS
+
 METRES_PER = {"m": 1.0, "km": 1e3, "mi": 1609.344, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "nmi": 1852.0}
 HERTZ_PER = {"hz": 1.0, "khz": 1e3, "mhz": 1e6}
 _DEGREES_PER = {"deg": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi}
 
-_FIELD_OFFSETS_DB = {"dbuv_m": 0.0, "dbmv_m": 60.0, "dbv_m": 120.0, "uv_m": 0.0, "mv_m": 60.0, "v_m": 120.0}
+_FIELD_OFFSETS_DB = {name: unit.zero_dbuv_m for name, unit in FIELD_UNITS.items() if name != "dbua_m"}
 # At the receiver's 50 Ω input; the antenna factor is still to be added.
 AT_THE_RECEIVER = {"dbuv": 0.0, "dbm": 90 + 10 * math.log10(50)}
-_TO_DBUV_M = (
-    _FIELD_OFFSETS_DB | AT_THE_RECEIVER | {"dbua_m": 20 * math.log10(376.730313), "db": 0.0, "w": 0.0, "w_db": 0.0}
-)
+_TO_DBUV_M = {name: unit.zero_dbuv_m for name, unit in FIELD_UNITS.items()}
+_TO_DBUV_M |= AT_THE_RECEIVER | {"db": 0.0, "w": 0.0, "w_db": 0.0}
 LINEAR_FIELD_UNITS = ("uv_m", "mv_m", "v_m", "w")
 
 

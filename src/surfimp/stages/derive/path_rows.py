@@ -10,12 +10,22 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import PathData, Profile
-from surfimp.earth.results import BEYOND_RANGE, GROUND_CHANGES, Estimate, Failure, ImpedanceFit, LayerFit, PathResult
+from surfimp.earth.results import (
+    BEYOND_RANGE,
+    GROUND_CHANGES,
+    Estimate,
+    Failure,
+    ImpedanceFit,
+    LayerFit,
+    PathResult,
+    ProfileFit,
+)
 from surfimp.inferences import Inference
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.paths.verdict.estimates import failed_estimates
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.depths import investigation_depth_m
+from surfimp.physics.field import emrp_w, unattenuated_mv_m
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.surface_wave import group_velocity_of
 from surfimp.stages.derive.impedance_rows import Row, delta_rows, delta_status, sounding_samples
@@ -295,7 +305,27 @@ def _profile_rows(path: PathData, fit: LayerFit) -> Iterator[Row]:
             "warning": "; ".join(warnings),
             "sky_wave_likely": sky_wave_likely,
             "steepest_slope": slope,
+            **_transmitter_columns(profile, profile_fit),
         }
+
+
+def _transmitter_columns(profile: Profile, profile_fit: ProfileFit) -> Row:
+    """The profile's mast and, if its readings are absolute, what that radiates along it."""
+    columns: Row = {
+        "level_stated": profile.level_db is not None,
+        "transmitter": profile.transmitter,
+        "azimuth_deg": profile.bearing_deg,
+        "field_unit": profile.field_unit,
+        "antenna": profile.antenna,
+        "tx_height_m": profile.tx_height_m,
+    }
+    if profile.field_unit:
+        for end, level_db in zip(
+            ("", "_lo", "_hi"), (profile_fit.level_db, *profile_fit.level_interval_db), strict=True
+        ):
+            columns[f"unattenuated_mv_m{end}"] = unattenuated_mv_m(level_db + profile.pattern_db)
+            columns[f"emrp_w{end}"] = emrp_w(level_db + profile.pattern_db)
+    return columns
 
 
 def _forward_model(fit: LayerFit) -> str:
