@@ -30,6 +30,12 @@ def frequency_text(frequency_hz: float) -> str:
     return f"{frequency_hz / 1e6:g} MHz" if frequency_hz >= 1e6 else f"{frequency_hz / 1e3:g} kHz"
 
 
+def power_text(power_w: float) -> str:
+    """Three digits, in watts or kilowatts."""
+    rounded_w = float(f"{power_w:.3g}")
+    return f"{rounded_w / 1e3:,.10g} kW" if rounded_w >= 1e3 else f"{rounded_w:g} W"
+
+
 def quantity_text(layer: str, name: str, frequency_hz: float | None = None) -> str:
     words = f"{layer} {QUANTITIES[name][0]}".strip()
     return f"{words} at {frequency_text(frequency_hz)}" if frequency_hz else words

@@ -35,7 +35,7 @@ TABLES = "summary layer_summary layers impedance derived findings budget section
 TABLES += ["holes", "relief", "surveys", "changes"]
 CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"]]
 if RUN.transmitters:
-    CSV.append("tables/coverage.csv")
+    CSV += ["tables/coverage.csv", "tables/coverage_check.csv"]
 FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
 JOB = RUN.command()
 

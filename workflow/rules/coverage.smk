@@ -24,12 +24,13 @@ rule coverage:
 
 
 rule coverage_table:
-    """Every transmitter's values at its listed points."""
+    """Every transmitter's values at its points, and how they compare with any measured fields."""
     input:
         plan=PLAN,
         coverage=every_transmitter(data("coverage.{part}")),
     output:
         table=staged("tables/coverage.csv"),
+        check=staged("tables/coverage_check.csv"),
     params:
         job=JOB,
     log:

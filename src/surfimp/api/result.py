@@ -10,10 +10,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from surfimp.api.migration import migrated
-from surfimp.earth.coverage import CoverageMap, points_table
+from surfimp.earth.coverage import CoverageMap, coverage_tables
 from surfimp.earth.lmfit_record import Record, result_of
 from surfimp.earth.places.cells import Raster
-from surfimp.earth.tables import COLUMNS, campaign_tables, of_survey
+from surfimp.earth.tables import COLUMNS, OF_COVERAGE, campaign_tables, of_survey
 from surfimp.errors import InputError
 from surfimp.files import RESULTS_FORMAT
 from surfimp.report.answer.answer import answer_of
@@ -41,16 +41,18 @@ class InMemory:
             return self.pipeline[name]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table but that of coverage, which is slow."""
+        """Every table. Those of coverage are slow, and are left out unless the answer checks a prediction."""
         by_survey = {}
         for survey, tables in self._product("tables").items():
             later = {"readings": self._product("fates")[survey], "changes": self._product("changes")[survey]}
             by_survey[survey] = tables | later
+        if any(forecast.is_checked for forecast in latest(self.pipeline["forecasts"]).values()):
+            latest(by_survey).update(self.coverage())
         return campaign_tables(by_survey)
 
-    def coverage(self) -> pd.DataFrame:
+    def coverage(self) -> dict[str, pd.DataFrame]:
         estimates = latest(self.pipeline["estimates"])
-        return points_table(self._predictions(), estimates.simulated, estimates.survey)
+        return coverage_tables(self._predictions(), estimates.simulated, estimates.survey)
 
     def _predictions(self) -> list[CoverageMap]:
         """Each transmitter's coverage, over the latest survey."""
@@ -126,13 +128,13 @@ class Result:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         if self._source and "coverage" not in self._tables:
-            self._tables["coverage"] = self._source.coverage()
+            self._tables |= self._source.coverage()
         return self._tables
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         if name not in COLUMNS:
             raise AttributeError(f"a result has no {name!r}; its tables are {', '.join(COLUMNS)}")
-        return (self.tables if name == "coverage" else self._tables)[name]
+        return (self.tables if name in OF_COVERAGE else self._tables)[name]
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *COLUMNS]

@@ -6,7 +6,7 @@ import os
 import re
 import typing
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, NoReturn
@@ -114,16 +114,26 @@ class LoadedCampaign:
         files: dict[tuple[Any, ...], DataFile] = {}
         tx_tracks = self.transmitter_tracks()
         for section in KINDS:
-            for file in self._section_files(section, tx_tracks):
+            for file in self._listed_files((section,), KINDS[section], getattr(self.spec, section), tx_tracks):
                 files.setdefault((file.kind, file.path, file.source.sheet, tuple(file.source.columns.items())), file)
         return list(files.values())
 
-    def _section_files(self, section: str, tx_tracks: dict[str, list[TrackSource]]) -> Iterator[DataFile]:
-        """The tables that one section lists, such as `measurements`, each with the tracks that may place its rows."""
+    def point_files(self, index: int) -> list[DataFile]:
+        """The tables under the `points` of this entry of `coverage`."""
+        coverage = self.spec.coverage[index]
+        key = ("coverage", index, "points")
+        files = list(self._listed_files(key, "point", coverage.point_sources, {}))
+        if coverage.point_sources and not files:
+            self.refuse(key, "names no table of points; a track only places the rows of a table, as its `track`")
+        return [replace(file, frequencies_hz=(1e3 * coverage.frequency_khz,)) for file in files]
+
+    def _listed_files(
+        self, key: Key, kind: str, sources: list[FileSpec], tx_tracks: dict[str, list[TrackSource]]
+    ) -> Iterator[DataFile]:
+        """The tables that one key lists, such as `measurements`, each with the tracks that may place its rows."""
         folder = self.path.parent.absolute()
-        sources: list[FileSpec] = getattr(self.spec, section)
-        matches = [self.find((section, index), source.file) for index, source in enumerate(sources)]
-        stated_tracks = [self._tracks((section, index, "track"), source.track) for index, source in enumerate(sources)]
+        matches = [self.find((*key, index), source.file) for index, source in enumerate(sources)]
+        stated_tracks = [self._tracks((*key, index, "track"), source.track) for index, source in enumerate(sources)]
         tx_track_paths = {track.path for track in chain(*tx_tracks.values())}
         listed_tracks = [path for path in chain(*matches) if is_track(path) and path not in tx_track_paths]
         never_tables = {self.path.absolute(), *listed_tracks, *tx_track_paths}
@@ -141,9 +151,7 @@ class LoadedCampaign:
                 if not tracks and frame is None:
                     tracks = self._unnamed_tracks(_tracks_beside(path, tx_track_paths))
                 name = self.relative_name(path)
-                yield DataFile(
-                    KINDS[section], path, name, source, tuple(tracks), frame, self._carriers_hz(source), tx_tracks
-                )
+                yield DataFile(kind, path, name, source, tuple(tracks), frame, self._carriers_hz(source), tx_tracks)
 
     def _tracks(self, key: Key, spec: TrackSpec | None) -> list[TrackSource]:
         return [TrackSource(path, spec) for path in self.find(key, spec.file)] if spec else []
@@ -195,9 +203,8 @@ class LoadedCampaign:
         for file in self.data_files():
             paths += [file.path, *(track.path for track in file.tracks)]
         paths += [track.path for track in chain(*self.transmitter_tracks().values())]
-        for index, coverage in enumerate(self.spec.coverage):
-            if coverage.points_file:
-                paths.append(self.one_file(("coverage", index, "points"), coverage.points_file))
+        for file in chain.from_iterable(map(self.point_files, range(len(self.spec.coverage)))):
+            paths += [file.path, *(track.path for track in file.tracks)]
         for path in self._map_files():
             paths += [path, *side_files(path)]
         return list(dict.fromkeys(paths))
@@ -320,15 +327,15 @@ def _message(path: Path, lines: dict[Key, int], key: Key, cause: str) -> str:
 
 def _keys_at(key: Key) -> list[str]:
     """The keys that the schema allows under this one."""
-    model: type[BaseModel] = Campaign
+    models: list[type[BaseModel]] = [Campaign]
     for part in key:
-        if not isinstance(part, str) or part not in model.model_fields:
-            continue
-        # The model may be wrapped, as in `list[LayerSpec] | None`.
-        pending = [model.model_fields[part].annotation]
+        pending = [model.model_fields[str(part)].annotation for model in models if part in model.model_fields]
+        inner_models = []
+        # A model may be wrapped, as in `list[LayerSpec] | None`, or be one of several.
         while pending:
-            annotation = pending.pop()
+            annotation = pending.pop(0)
             pending += typing.get_args(annotation)
             if not typing.get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, BaseModel):
-                model = annotation
-    return list(model.model_fields)
+                inner_models.append(annotation)
+        models = inner_models or models
+    return list(dict.fromkeys(chain.from_iterable(model.model_fields for model in models)))

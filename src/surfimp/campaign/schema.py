@@ -302,25 +302,34 @@ class Place(Settings):
     longitude: Longitude
 
 
+def _place_or_file(raw: Any) -> Place | FileSpec:
+    if isinstance(raw, Place | FileSpec):
+        return raw
+    is_place = isinstance(raw, dict) and "file" not in raw and raw.keys() & Place.model_fields.keys()
+    return Place.model_validate(raw) if is_place else FileSpec.model_validate(raw)
+
+
 class Coverage(Place):
     """A transmitter whose signal is to be predicted."""
 
     frequency_khz: Kilohertz
-    emrp_w: Positive
+    emrp_w: Positive | None = None
+    """If none is stated, the fields that were measured at its points imply one."""
     pattern: Pattern = {}
     range_km: Annotated[float, Field(ge=0.1, le=MAX_COVERAGE_KM)] | None = None
     cell_m: Positive | None = None
     radials: Annotated[int, Field(ge=8, le=MAX_RADIALS)] | None = None
     contour_dbuv_m: Annotated[list[float], BeforeValidator(_as_list)] = []
-    points: list[Place] = []
+    points: Annotated[
+        list[Annotated[Place | FileSpec, BeforeValidator(_place_or_file)]], BeforeValidator(_as_list)
+    ] = []
     points_file: Name | None = None
+    """The same as a bare name under `points`."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _file_of_points(cls, raw: Any) -> Any:
-        if isinstance(raw, dict) and isinstance(raw.get("points"), str):
-            return raw | {"points": [], "points_file": raw["points"]}
-        return raw
+    @property
+    def point_sources(self) -> list[FileSpec]:
+        sources = [source for source in self.points if isinstance(source, FileSpec)]
+        return [*sources, FileSpec(file=self.points_file)] if self.points_file else sources
 
     @property
     def stem(self) -> str:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from surfimp.earth.ground import Ground
     from surfimp.earth.paths import PathData, Profile
     from surfimp.earth.places.gridded import GriddedField
-    from surfimp.readers.survey.field_data import FieldData, SheetSummary
+    from surfimp.readers.survey.field_data import SheetSummary
     from surfimp.stages.ingest.plan import Ingested
 
 _MOST_PATHS, _MOST_ALIKE, _MOST_OF_A_TOPIC, _MOST_LINES = 30, 8, 4, 6
@@ -58,14 +58,14 @@ def command(
     provenance = plan["provenance"]
     if loaded.spec.simulated:
         print("Simulated data.")
-    _print_sheets(field_data, everything)
+    _print_sheets(field_data.sheets, field_data.rows, everything)
     if loaded.spec.ground:
         for key, layers in loaded.grounds():
             print(*_ground_lines(" ".join(map(str, key)), ground_of(layers)), sep="\n")
     for ingested in surveys.values():
         _print_survey(ingested.record)
         _print_paths(ingested, everything)
-        _print_maps(ingested)
+        _print_maps(ingested, everything)
     if len(surveys) > 1:
         print(f"\nThe answer will be that of the latest of these {len(surveys)} surveys, {list(surveys)[-1]}.")
     _print_inferences(provenance["inferences"], everything)
@@ -81,20 +81,20 @@ def command(
         print("The campaign is ready to run.")
 
 
-def _print_sheets(field_data: "FieldData", everything: bool) -> None:
+def _print_sheets(sheets: list["SheetSummary"], every_row: "pd.DataFrame", everything: bool) -> None:
     """Show how each sheet was read. Of many sheets with the same columns, the later ones are only counted."""
     seen_layouts: Counter[str] = Counter()
     unlisted = []
-    for sheet in field_data.sheets:
+    for sheet in sheets:
         layout = repr([table.columns for table in sheet.tables])
         seen_layouts[layout] += 1
         if seen_layouts[layout] > _MOST_ALIKE and sheet.tables and not sheet.passed and not everything:
             unlisted.append(sheet.name)
         else:
-            lines = _sheet_lines(sheet, field_data.rows, as_before=seen_layouts[layout] > 1 and not everything)
+            lines = _sheet_lines(sheet, every_row, as_before=seen_layouts[layout] > 1 and not everything)
             print(*lines, sep="\n", end="\n" if sheet.tables or sheet.passed else "")
     if unlisted:
-        rows = field_data.rows[field_data.rows["file"].isin(unlisted)]
+        rows = every_row[every_row["file"].isin(unlisted)]
         print(f"{len(unlisted):,} more like those above, with {count_text(len(rows), 'row')}: {names_text(unlisted)}")
         for (fate, reason), count in rows[rows["reason"] != ""].groupby(["fate", "reason"]).size().items():
             print(f"    {count:,} {fate}, {reason}")
@@ -131,8 +131,9 @@ def _print_paths(ingested: "Ingested", everything: bool) -> None:
         print(f"  and {total - len(shown):,} more; --all lists them")
 
 
-def _print_maps(ingested: "Ingested") -> None:
+def _print_maps(ingested: "Ingested", everything: bool) -> None:
     """Describe the map, the grids that state its ground, and each coverage."""
+    from surfimp.earth.coverage import COMPARED, PREDICTED
     from surfimp.earth.places.cells import crs_text
 
     layout = ingested.layout
@@ -146,10 +147,15 @@ def _print_maps(ingested: "Ingested") -> None:
             print(_grid_line(layer, parameter, field))
     for forecast in ingested.forecasts.values():
         cells = f"{forecast.grid.columns} × {forecast.grid.rows} cells of {forecast.grid.cell_m:g} m"
-        print(
-            f"Coverage of {forecast.name}: out to {forecast.disc.radius_m / 1e3:.4g} km, {cells}, "
-            f"{count_text(len(forecast.points), 'point')}"
-        )
+        fates = Counter(forecast.points["fate"])
+        points = count_text(fates[PREDICTED] + fates[COMPARED], "point")
+        if fates[COMPARED]:
+            points += f", at {fates[COMPARED]:,} of which a measured field is compared with the prediction"
+        print(f"Coverage of {forecast.name}: out to {forecast.disc.radius_m / 1e3:.4g} km, {cells}, {points}")
+        if forecast.points["in_fit"].any():
+            print(f"The check is not independent: {forecast.points['in_fit'].sum():,} of its readings are also fitted.")
+        point_files = ingested.point_files[forecast.name]
+        _print_sheets(point_files.sheets, point_files.rows, everything)
         if forecast.elevation:
             print(forecast.elevation.description)
     for line in ingested.elevations:

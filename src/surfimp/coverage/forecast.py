@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
+from surfimp.earth.coverage import COMPARED
 from surfimp.earth.paths import Gains
 from surfimp.earth.places.cells import Grid
 from surfimp.earth.places.geodesy import Disc
@@ -17,7 +20,8 @@ class Forecast:
     stem: str
     """The name as it appears in the names of files."""
     frequency_hz: float
-    emrp_w: float
+    emrp_w: float | None
+    """None if the measured fields are to imply it."""
     disc: Disc
     """The mast's position, and the range of the map."""
     earth_radius_m: float
@@ -26,8 +30,13 @@ class Forecast:
     contours_dbuv_m: list[float]
     grid: Grid
     stated_ground: StatedGround
-    points: list[tuple[str, float, float]]
-    """The name, latitude and longitude of each point that gets a row of the table."""
+    points: pd.DataFrame
+    """The rows of coverage.csv, as far as they are known beforehand: each one's place, fate and measured field."""
     gains: Gains = ()
     """The mast's pattern, in dB from `emrp_w`."""
     elevation: Elevation | None = None
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether any measured field is to be compared with it."""
+        return bool((self.points["fate"] == COMPARED).any())

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from surfimp.campaign.limits import MAX_RADIALS
+from surfimp.coverage.checking import NOMINAL_EMRP_W, check
 from surfimp.coverage.forecast import Forecast
 from surfimp.coverage.mapped_ground import MappedGround
 from surfimp.coverage.radials import TOLERANCE_DB, Fan, Radials, even_azimuths_deg, surfaces_of
 from surfimp.design.curves import Prediction
 from surfimp.earth import judgement
-from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP
+from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKIPPED, SKY_WAVE, TOO_STEEP
 from surfimp.earth.ground_map import GroundMap
 from surfimp.earth.paths import gain_db
 from surfimp.earth.places.cells import unprojector
-from surfimp.earth.places.geodesy import distance_and_azimuth
+from surfimp.earth.places.geodesy import destination, distance_and_azimuth
 from surfimp.earth.results import Failure
 from surfimp.earth.roles import WATER
 from surfimp.earth.samples import WIDTH_95
@@ -38,6 +39,8 @@ _SEA = [Layer(math.inf, 70.0, 5.0)]
 _BRIDGED_CELLS = 3.0
 # Points beyond the map share a mesh while their distances are within this factor.
 _MESH_RANGE_RATIO = 3.0
+# Up to this many points of one mesh get a radial each. More, as of a drive, are read between radials as the cells are.
+_MOST_OWN_RADIALS = 200
 # The radials along which unknown ground and steep slopes are sought.
 _DOUBT_RADIALS = 720
 # The model is compared with the exact field from this share of the range outward, and a gap this large gets a note.
@@ -54,6 +57,18 @@ class Predicted(NamedTuple):
     over: str
     """Words for the ground that was used, such as "the fitted map and 2 regions"."""
     notes: list[str]
+    emrp_w: float
+    """The power that the fields are for."""
+    check: dict[str, float | str]
+    """The row of coverage_check.csv; empty if no measured field was compared."""
+
+
+class _Solved(NamedTuple):
+    """The ground within one range, its solver, and the fans all round of ln W and of its errors, if they are solved."""
+
+    ground: MappedGround
+    radials: Radials
+    fans: tuple[Fan, Fan] | None = None
 
 
 class _DoubtsFrom(NamedTuple):
@@ -63,6 +78,12 @@ class _DoubtsFrom(NamedTuple):
     """Where the ground or its elevation is first unknown."""
     steep_m: FloatArray
     """Where the slope is first too steep for eq. (W11) of docs/physics.md."""
+
+    def nearest(self, azimuth_deg: FloatArray) -> "_DoubtsFrom":
+        """Of radials that are evenly spaced all round, the nearest to each of these azimuths."""
+        count = len(self.unknown_m)
+        radial = np.round(azimuth_deg * count / 360).astype(int) % count
+        return _DoubtsFrom(self.unknown_m[radial], self.steep_m[radial])
 
 
 def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalMap | None) -> Predicted | Failure:
@@ -91,6 +112,17 @@ def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalM
     return predicted
 
 
+def unpredicted_points(forecast: Forecast, failure: str) -> pd.DataFrame:
+    """The rows of coverage.csv for a prediction that failed."""
+    table = _named_points(forecast)
+    table.loc[table["fate"] != SKIPPED, ["fate", "reason"]] = [SKIPPED, failure]
+    return table
+
+
+def _named_points(forecast: Forecast) -> pd.DataFrame:
+    return forecast.points.assign(transmitter=forecast.name, frequency_hz=forecast.frequency_hz)
+
+
 class _Prediction:
     """The steps of `predict`. `logs` are ln W [place], and `errors` hold the sd of its real and imaginary parts."""
 
@@ -101,7 +133,7 @@ class _Prediction:
     def compute(self, shown_on: list[GroundMap], begin_step: BeginStep) -> Predicted:
         """A cell is given only where one of the maps `shown_on`, or the stated ground, knows the ground."""
         begin_step("choosing the mesh", 0.0)
-        ground, radials = self._out_to(self._forecast.disc.radius_m)
+        ground, radials, _ = self._out_to(self._forecast.disc.radius_m)
         begin_step("solving the radials", 0.1)
         fan, change_db = radials.fan(self._forecast.radials, MAX_RADIALS)
         begin_step("working out the errors", 0.55)
@@ -112,15 +144,24 @@ class _Prediction:
         notes = [] if ground.uniform else [f"It was solved on {len(fan.azimuths_deg):,} radials."]
         notes += self._accuracy_notes(change_db, radials.mesh_error_db)
         notes += [*self._exact_field_notes(), *self._assumption_notes()]
-        return Predicted(bands, self._point_table(ground, radials), self._ground_words(), notes)
+        forecast = self._forecast
+        checked = check(self._point_table(_Solved(ground, radials, (fan, error_fan))), forecast.emrp_w)
+        if forecast.emrp_w is None:
+            field, field_sd = bands["field_dbuv_m"]
+            field += 10 * math.log10(checked.emrp_w / NOMINAL_EMRP_W)
+            field_sd[:] = np.hypot(field_sd, checked.power_sd_db)
+        summary = checked.summary
+        if summary:
+            summary |= {"transmitter": forecast.name, "frequency_hz": forecast.frequency_hz}
+        return Predicted(bands, checked.points, self._ground_words(), notes, checked.emrp_w, summary)
 
-    def _out_to(self, length_m: float) -> tuple[MappedGround, Radials]:
+    def _out_to(self, length_m: float) -> _Solved:
         """The ground and its solver for one range. A far point gets its own, so that it does not coarsen the map."""
         forecast = self._forecast
         disc = forecast.disc._replace(radius_m=length_m)
         ground = MappedGround(self._stated, self._maps, disc, forecast.frequency_hz, forecast.elevation)
         cell_m = forecast.grid.cell_m * length_m / forecast.disc.radius_m
-        return ground, Radials(ground, forecast.frequency_hz, forecast.earth_radius_m, length_m, cell_m)
+        return _Solved(ground, Radials(ground, forecast.frequency_hz, forecast.earth_radius_m, length_m, cell_m))
 
     def _cell_bands(
         self, ground: MappedGround, fan: Fan, error_fan: Fan, shown_on: list[GroundMap]
@@ -139,8 +180,7 @@ class _Prediction:
             distance_m = np.maximum(distance_m[shown], grid.cell_m / 4)
             logs, errors = fan.at(azimuth_deg, distance_m), error_fan.at(azimuth_deg, distance_m)
             logs, errors = self._with_end_gains(ground, latitude[shown], longitude[shown], logs, errors)
-            nearest = np.round(azimuth_deg * _DOUBT_RADIALS / 360).astype(int) % _DOUBT_RADIALS
-            cell_doubts = _DoubtsFrom(doubts.unknown_m[nearest], doubts.steep_m[nearest])
+            cell_doubts = doubts.nearest(azimuth_deg)
             for name, values in self._quantities(azimuth_deg, distance_m, logs, errors, cell_doubts).items():
                 if name not in bands:
                     bands[name] = np.full((2, len(x)), np.nan, dtype=np.float32)
@@ -253,7 +293,7 @@ class _Prediction:
     ) -> dict[str, FloatArray]:
         """Each quantity of a coverage map as [2, place]: its value and its standard deviation."""
         forecast, frequency_hz = self._forecast, self._forecast.frequency_hz
-        power_db = 10 * math.log10(forecast.emrp_w / 1e3)
+        power_db = 10 * math.log10((forecast.emrp_w or NOMINAL_EMRP_W) / 1e3)
         over_conductor_dbuv_m = field_dbuv_m(distance_m, near_field_factor(frequency_hz, distance_m), power_db)
         water_delta = self._open_water_delta()
         w_over_water = attenuation(frequency_hz, water_delta, distance_m, earth_radius_m=forecast.earth_radius_m)
@@ -279,34 +319,46 @@ class _Prediction:
             water = [Layer(math.inf, float(np.mean(bottom.permittivity)), float(np.mean(bottom.conductivity_s_m)))]
         return complex(ground_response(frequency_hz, water).parabolic)
 
-    def _point_table(self, map_ground: MappedGround, map_radials: Radials) -> pd.DataFrame:
-        """One row for each of the forecast's points. Those within the map's range use its ground and its solver."""
-        forecast = self._forecast
-        table = pd.DataFrame(forecast.points, columns=["point", "latitude", "longitude"])
-        distance_m, azimuth_deg = distance_and_azimuth(*self._mast, *table[["latitude", "longitude"]].to_numpy(float).T)
-        table = table.assign(
-            transmitter=forecast.name,
-            frequency_hz=forecast.frequency_hz,
-            distance_m=distance_m,
-            azimuth_deg=azimuth_deg,
-        )
-        distance_m = np.maximum(distance_m, 1.0)
+    def _point_table(self, of_map: _Solved) -> pd.DataFrame:
+        """The forecast's points, with a prediction at each that is not skipped. Those in range use the map's solver."""
+        table = _named_points(self._forecast)
+        wanted = table[table["fate"] != SKIPPED]
+        # A point has no azimuth only where every direction is alike.
+        wanted = wanted.assign(distance_m=wanted["distance_m"].clip(1.0), azimuth_deg=wanted["azimuth_deg"].fillna(0))
         # Ring 0 is the map, and each further ring reaches `_MESH_RANGE_RATIO` times as far.
-        rings = np.ceil(np.log(distance_m / forecast.disc.radius_m) / math.log(_MESH_RANGE_RATIO)).clip(0)
-        for ring, rows in table.groupby(rings):
-            ring_m, ring_deg = distance_m[rows.index], azimuth_deg[rows.index]
-            ground, radials = self._out_to(float(ring_m.max())) if ring else (map_ground, map_radials)
-            places = rows["latitude"].to_numpy(float), rows["longitude"].to_numpy(float)
-            logs, errors = self._with_end_gains(ground, *places, *radials.at_points(ring_deg, ring_m))
-            quantities = self._quantities(ring_deg, ring_m, logs, errors, self._doubts_from(ground, ring_deg))
-            table.loc[rows.index, "doubt"] = quantities.pop("doubt")[0]
-            for name, (value, sd) in quantities.items():
-                columns = [name, f"{name}_sd", f"{name}_lo", f"{name}_hi"]
-                half_width = WIDTH_95 / 2 * sd
-                table.loc[rows.index, columns] = np.c_[value, sd, value - half_width, value + half_width]
-        flags = table.pop("doubt").astype(int) if len(table) else 0
-        return table.assign(
-            leaves_known_ground=(flags & LEAVES_KNOWN_GROUND) > 0,
-            sky_wave_likely=(flags & SKY_WAVE) > 0,
-            too_steep=(flags & TOO_STEEP) > 0,
-        )
+        rings = np.ceil(np.log(wanted["distance_m"] / self._forecast.disc.radius_m) / math.log(_MESH_RANGE_RATIO))
+        predictions = []
+        for ring, rows in wanted.groupby(rings.clip(0)):
+            solved = self._out_to(float(rows["distance_m"].max())) if ring else of_map
+            columns = self._at_points(solved, rows["azimuth_deg"].to_numpy(float), rows["distance_m"].to_numpy(float))
+            predictions.append(pd.DataFrame(columns, rows.index))
+        return table.join(pd.concat(predictions)) if predictions else table
+
+    def _at_points(self, solved: _Solved, azimuth_deg: FloatArray, distance_m: FloatArray) -> dict[str, np.ndarray]:
+        """The predicted columns of coverage.csv."""
+        ground, radials, fans = solved
+        if ground.uniform or len(distance_m) > _MOST_OWN_RADIALS:
+            fan, error_fan = fans or (radials.fan(self._forecast.radials, MAX_RADIALS)[0], radials.errors())
+            logs, errors = fan.at(azimuth_deg, distance_m), error_fan.at(azimuth_deg, distance_m)
+            doubts = self._doubts_from(ground, even_azimuths_deg(_DOUBT_RADIALS)).nearest(azimuth_deg)
+        else:
+            logs, errors = radials.at_points(azimuth_deg, distance_m)
+            doubts = self._doubts_from(ground, azimuth_deg)
+        latitude, longitude = destination(*self._mast, azimuth_deg, distance_m)
+        logs, errors = self._with_end_gains(ground, latitude, longitude, logs, errors)
+        quantities = self._quantities(azimuth_deg, distance_m, logs, errors, doubts)
+        flags = quantities.pop("doubt")[0].astype(int)
+        columns = {
+            "leaves_known_ground": (flags & LEAVES_KNOWN_GROUND) > 0,
+            "sky_wave_likely": (flags & SKY_WAVE) > 0,
+            "too_steep": (flags & TOO_STEEP) > 0,
+        }
+        for name, (value, sd) in quantities.items():
+            half_width = WIDTH_95 / 2 * sd
+            columns |= {
+                name: value,
+                f"{name}_sd": sd,
+                f"{name}_lo": value - half_width,
+                f"{name}_hi": value + half_width,
+            }
+        return columns

@@ -1,6 +1,6 @@
 """One transmitter's predicted coverage."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -11,6 +11,10 @@ from surfimp.earth.tables import typed
 from surfimp.physics.constants import FloatArray
 
 LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP = 1, 2, 4
+COMPARED, PREDICTED, SKIPPED = "compared", "predicted", "skipped"
+"""A point's fates: its measured field checks the prediction; it only gets a prediction; or it gets none."""
+STATED, IMPLIED, NOMINAL = "stated", "implied", "nominal"
+"""Where the power comes from: the campaign, the measured fields, or neither."""
 _TITLES = {
     "field_dbuv_m": ("field strength", "dBµV/m"),
     "delay_ns": ("delay behind free space", "ns"),
@@ -24,7 +28,8 @@ class CoverageMap(NamedTuple):
     stem: str
     """What the names of its files begin with."""
     frequency_hz: float
-    emrp_w: float
+    emrp_w: float | None
+    """The power that it is drawn for. None if none was stated and the prediction failed."""
     disc: Disc
     contours_dbuv_m: list[float]
     failure: str = ""
@@ -35,6 +40,8 @@ class CoverageMap(NamedTuple):
     """The ground that it was predicted over, in words."""
     notes: Sequence[str] = ()
     coasts: Sequence[FloatArray] = ()
+    check: Mapping[str, float | str] = {}
+    """Its row of coverage_check.csv; empty if no measured field was compared with it."""
 
     @staticmethod
     def rasters_of(grid: Grid, bands: dict[str, FloatArray], simulated: bool, survey: str) -> dict[str, Raster]:
@@ -58,8 +65,9 @@ class CoverageMap(NamedTuple):
         return {f"{self.stem}_{name}": raster for name, raster in self.rasters.items()}
 
 
-def points_table(coverage: Iterable[CoverageMap], simulated: bool, survey: str) -> pd.DataFrame:
-    """The `coverage` table: every transmitter's predictions at its listed points."""
+def coverage_tables(coverage: Sequence[CoverageMap], simulated: bool, survey: str) -> dict[str, pd.DataFrame]:
+    """The tables `coverage`, of every transmitter's points, and `coverage_check`, of its measured fields."""
     frames = [prediction.points for prediction in coverage if len(prediction.points)]
     points = pd.concat(frames or [pd.DataFrame()], ignore_index=True)
-    return typed({"coverage": points.assign(survey=survey)}, simulated)["coverage"]
+    checks = pd.DataFrame([dict(prediction.check) for prediction in coverage if prediction.check])
+    return typed({"coverage": points.assign(survey=survey), "coverage_check": checks.assign(survey=survey)}, simulated)

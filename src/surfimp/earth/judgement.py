@@ -174,6 +174,11 @@ THINNER_WITHIN = 0.2
 MAP_REACH = 0.12
 # Unknown ground is taken to be like the nearest known, but it is as likely to be ordinary land.
 CHANCE_OF_LAND = 0.5
+# Measured fields miss a prediction in three ways beside its stated error: by the mast's pattern and the ground in their
+# direction, by their neighbourhood, and each by itself. Beforehand each is about this large, within this factor.
+CHECK_ERROR_DB, CHECK_ERROR_FACTOR = 1.0, 2.5
+# The first two are shared over this many radians round the mast, and the second over as much of ln(distance).
+CHECK_REACH = 0.5
 
 # A map's own model is good to this share of a thickness, everywhere alike: its rays are straight, nothing scatters
 # sideways, and the short-range term alone moves a thickness by half a per cent. No number of readings lessens it.

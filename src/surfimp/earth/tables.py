@@ -63,7 +63,15 @@ COLUMNS = {
     "coverage": [
         *_names("transmitter point latitude longitude frequency_hz distance_m azimuth_deg"),
         *_with_suffixes(("field_dbuv_m", "delay_ns", "gain_db"), ("", "_sd", "_lo", "_hi")),
-        *_names("leaves_known_ground sky_wave_likely too_steep"),
+        *_names("leaves_known_ground sky_wave_likely too_steep file row fate reason"),
+        *_names("measured_dbuv_m residual_db residual_sd_db within_errors weight in_fit"),
+    ],
+    "coverage_check": [
+        *_names("transmitter frequency_hz readings places"),
+        *_with_intervals("bias_db"),
+        *_names("scatter_db within_errors_share near_residual_db far_residual_db emrp_w basis"),
+        *_with_intervals("implied_emrp_w"),
+        *_names("ground_sd_db readings_left_out readings_in_fit readings_relative readings_in_doubt"),
     ],
     "stations": [
         *_names("station path line latitude longitude distance_m frequency_hz soundings status layered flag"),
@@ -102,7 +110,8 @@ COLUMNS["changes"] = [
     *_names("verdict mast_moved_m earlier_survey"),
 ]
 COLUMNS = {name: [*columns, "survey"] for name, columns in COLUMNS.items()}
-OF_THE_LATEST = ("summary", "layer_summary", "coverage")
+OF_COVERAGE = ("coverage", "coverage_check")
+OF_THE_LATEST = ("summary", "layer_summary", *OF_COVERAGE)
 """The tables that hold only the latest survey. The others hold every survey's rows."""
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
@@ -111,9 +120,12 @@ TEXT_COLUMNS = _names(
 )
 _FLAGS = _names(
     "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes "
-    "level_stated"
+    "level_stated within_errors in_fit"
 )
-_COUNTS = ("row", "readings", "outliers", "stretches", "soundings", "paths", "paths_fitted", "paths_tried")
+_COUNTS = _names(
+    "row readings outliers stretches soundings paths paths_fitted paths_tried places readings_left_out readings_in_fit "
+    "readings_relative readings_in_doubt"
+)
 _READING_DECIMALS = {
     "distance_m": 4,
     "height_m": 3,

@@ -3,7 +3,7 @@
 import logging
 
 from surfimp.coverage.forecast import Forecast
-from surfimp.coverage.prediction import predict
+from surfimp.coverage.prediction import predict, unpredicted_points
 from surfimp.earth.coverage import CoverageMap
 from surfimp.earth.results import Failure
 from surfimp.mapping.tomography.fitted_map import Tomography
@@ -28,9 +28,11 @@ def cover(forecast: Forecast, tomography: Tomography | None, estimates: Estimate
     )
     if isinstance(prediction, Failure):
         log.warning("warning: the coverage of %s cannot be predicted: %s", forecast.name, prediction.reason)
-        return blank._replace(failure=prediction.reason)
+        return blank._replace(failure=prediction.reason, points=unpredicted_points(forecast, prediction.reason))
     return blank._replace(
         rasters=CoverageMap.rasters_of(forecast.grid, prediction.bands, estimates.simulated, estimates.survey),
+        emrp_w=prediction.emrp_w,
+        check=prediction.check,
         points=prediction.points,
         over=prediction.over,
         notes=prediction.notes,

@@ -106,12 +106,12 @@ def _survey_tables(products: Products) -> dict[str, dict[str, Any]]:
 
 
 def _every_table(products: Products) -> dict[str, dict[str, Any]]:
-    """Each survey's tables. That of coverage is among the latest's, if the job is given any coverage."""
+    """Each survey's tables. Those of coverage are among the latest's, if the job is given any coverage."""
     by_survey = _survey_tables(products)
     for survey, readings in products["fates"].items():
         by_survey[survey]["readings"] = readings
     if _has_coverage(products):
-        latest(by_survey)["coverage"] = _coverage_points(products)
+        latest(by_survey).update(_coverage_tables(products))
     return by_survey
 
 
@@ -124,11 +124,11 @@ def _coverage(products: Products) -> list[Any]:
     return list(latest(products["coverage"]).values()) if _has_coverage(products) else []
 
 
-def _coverage_points(products: Products) -> Any:
-    from surfimp.earth.coverage import points_table
+def _coverage_tables(products: Products) -> dict[str, Any]:
+    from surfimp.earth.coverage import coverage_tables
 
     provenance = _provenance(products)
-    return points_table(_coverage(products), provenance["simulated"], provenance["surveys"][-1]["name"])
+    return coverage_tables(_coverage(products), provenance["simulated"], provenance["surveys"][-1]["name"])
 
 
 def _write_maps(products: Products) -> None:
@@ -150,7 +150,8 @@ def _write_coverage(products: Products) -> None:
 def _coverage_table(products: Products) -> None:
     from surfimp.report.tables.text_files import write_csv
 
-    write_csv(products.outputs[0], _coverage_points(products))
+    for name, table in _coverage_tables(products).items():
+        write_csv(_named(products.outputs, f"{name}.csv"), table)
 
 
 def _workbook(products: Products) -> None:

@@ -13,6 +13,7 @@ from surfimp.errors import InputError
 from surfimp.readers.formats import read_sheets
 from surfimp.readers.positions.track_files import Tracks, with_columns_given_to_track
 from surfimp.readers.rows.measurements import read_drill_holes, read_measurements
+from surfimp.readers.rows.points import PLACE_ROLES, read_points
 from surfimp.readers.rows.snow import snow_layers
 from surfimp.readers.rows.soundings import read_soundings
 from surfimp.readers.tables.blocks import NO_HEADER
@@ -22,7 +23,12 @@ from surfimp.readers.tables.table import Table, check_mapping
 
 NO_TABLE = "on a sheet with no table of readings"
 
-_READERS = {"measurement": read_measurements, "sounding": read_soundings, "drill_hole": read_drill_holes}
+_READERS = {
+    "measurement": read_measurements,
+    "sounding": read_soundings,
+    "drill_hole": read_drill_holes,
+    "point": read_points,
+}
 _SECTIONS = {kind: section for section, kind in KINDS.items()}
 
 
@@ -105,7 +111,8 @@ def read_file(file: DataFile, campaign: Campaign) -> list[SheetRead]:
             sheet.passed = dict.fromkeys(sheet.notes, NO_TABLE) | sheet.passed
             sheet.notes = []
         sheet_reads.append(sheet_read)
-    name_parts(file.name, list(chain.from_iterable(sheet_read.tables for sheet_read in sheet_reads)))
+    if file.kind != "point":
+        name_parts(file.name, list(chain.from_iterable(sheet_read.tables for sheet_read in sheet_reads)))
     for sheet_read in sheet_reads:
         _add_header_rows(sheet_read)
         _add_note_rows(sheet_read)
@@ -126,10 +133,16 @@ def _warn_of_unused_snow(table: Table, kind: str, campaign: Campaign) -> None:
 def _tables_to_read(tables: list[Table], kind: str) -> list[Table]:
     """The tables of this kind. One with no rows is read only if none has any."""
     # If no table is of the kind that was asked for, the fullest is read as one, and its reader says what it lacks.
-    wanted = [table for table in tables if table.kind == kind] or [_fullest(tables)]
+    wanted = [table for table in tables if _is_of_kind(table, kind)] or [_fullest(tables)]
     if kind == "drill_hole":
         wanted += [table for table in tables if table not in wanted and table.roles & {"thickness", "snow"}]
     return [table for table in wanted if len(table.rows)] or wanted
+
+
+def _is_of_kind(table: Table, kind: str) -> bool:
+    if kind == "point":
+        return table.kind == "measurement" or bool(table.roles & PLACE_ROLES)
+    return table.kind == kind
 
 
 def _fullest(tables: list[Table]) -> Table:

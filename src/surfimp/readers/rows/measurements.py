@@ -23,6 +23,8 @@ from surfimp.readers.tables.table import Table
 from surfimp.readers.text.headers import RADIAL_LABEL, squash
 from surfimp.readers.text.units import AT_THE_RECEIVER, LINEAR_FIELD_UNITS, METRES_PER, to_dbuv_m
 
+NO_FIELD = "no field strength"
+
 # 10 kV/m, which no receiver stands; and far below any receiver's noise. Decibels from any zero stay within the latter.
 _MOST_DBUV_M, _FARTHEST_DB = 200.0, 300.0
 # |W| peaks near 2√(πp), which takes a loss-free surface and a long path to reach this.
@@ -168,7 +170,7 @@ def _antenna_of_unit(table: Table, unit: str) -> Antenna:
 def _field_in_db(table: Table, column: int, unit: str) -> FloatArray:
     """The column in decibels, with the antenna factor added to a level that was read at the receiver."""
     readings = table.numbers(column)
-    table.skip(np.isnan(readings), "no field strength")
+    table.skip(np.isnan(readings), NO_FIELD)
     if unit in LINEAR_FIELD_UNITS:
         table.refuse_cells(column, readings < 0, "is negative, which only a value in dB can be")
         table.skip(readings == 0, "the field strength is zero")

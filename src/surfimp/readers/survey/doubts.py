@@ -96,14 +96,14 @@ def doubts(rows: pd.DataFrame) -> list[str]:
     )
     warnings = []
     of_walks = (_off_their_lines(live), _restarts(live), _second_levels(live))
-    for of_a_kind in (_losses(rows), *of_walks, _spellings(rows), _formulas(rows)):
+    for of_a_kind in (losses(rows), *of_walks, _spellings(rows), _formulas(rows)):
         warnings += of_a_kind[:_MOST_OF_A_KIND]
         if len(of_a_kind) > _MOST_OF_A_KIND:
             warnings.append(f"and {len(of_a_kind) - _MOST_OF_A_KIND} more like that")
     return warnings
 
 
-def _losses(rows: pd.DataFrame) -> list[str]:
+def losses(rows: pd.DataFrame) -> list[str]:
     """A warning for each file that loses many rows, a whole path, or rows that the user would not expect to lose."""
     counted = rows.loc[~rows["reason"].isin(_HARMLESS_REASONS), ["file", "row", "kind", "path", "fate", "reason"]]
     rows_per_file = counted["file"].value_counts()

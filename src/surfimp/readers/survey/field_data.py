@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from surfimp.campaign.grounds import campaign_warnings, infer_roles
-from surfimp.campaign.loading import LoadedCampaign
+from surfimp.campaign.loading import DataFile, LoadedCampaign
+from surfimp.campaign.schema import Campaign
 from surfimp.errors import InputError
 from surfimp.inferences import Inference, collecting
 from surfimp.readers.positions.clocks import JOIN_COLUMNS
@@ -133,7 +134,10 @@ class FieldData:
 def read_field_data(campaign: LoadedCampaign) -> FieldData:
     """Read every file that the campaign names, and settle each survey's rows alone. Bad input raises InputError."""
     with collecting() as inferences:
-        rows, sheets, warnings = _read_rows(campaign)
+        files = campaign.data_files()
+        if not files and (campaign.spec.measurements or campaign.spec.soundings):
+            campaign.refuse(("measurements",), "names no table of readings")
+        rows, sheets, warnings = read_rows(files, campaign.spec)
         infer_roles(campaign)
         periods, dating_warnings = divide_into_surveys(rows, campaign)
     surveys = []
@@ -148,11 +152,9 @@ def read_field_data(campaign: LoadedCampaign) -> FieldData:
     return FieldData(surveys, sheets, warnings, inferences + of_every_survey(survey_inferences, Inference.of_survey))
 
 
-def _read_rows(campaign: LoadedCampaign) -> tuple[pd.DataFrame, list[SheetSummary], list[str]]:
+def read_rows(files: list[DataFile], campaign: Campaign) -> tuple[pd.DataFrame, list[SheetSummary], list[str]]:
     """Every file's rows in one table, a summary of each sheet, and the warnings that reading them gave."""
-    frames, sheets, warnings = _read_files(campaign)
-    if not frames and (campaign.spec.measurements or campaign.spec.soundings):
-        campaign.refuse(("measurements",), "names no table of readings")
+    frames, sheets, warnings = _read_files(files, campaign)
     frames += _passed_rows(sheets, frames)
     rows = pd.concat(frames or [pd.DataFrame({"row": []})], ignore_index=True)
     del frames  # A long log must not be held twice.
@@ -193,14 +195,13 @@ def _with_map_time_of(period: Period, periods: list[Period], campaign: LoadedCam
     return replace(campaign, spec=campaign.spec.model_copy(update={"map": settings.model_copy(update={"time": None})}))
 
 
-def _read_files(campaign: LoadedCampaign) -> tuple[list[pd.DataFrame], list[SheetSummary], list[str]]:
+def _read_files(files: list[DataFile], campaign: Campaign) -> tuple[list[pd.DataFrame], list[SheetSummary], list[str]]:
     """The rows of each table, a summary of each sheet, and the warnings that reading them gave."""
     frames, sheets, warnings = [], [], []
     row_count = 0
-    files = campaign.data_files()
-    measurement_files = {file.name for file in files if file.kind == "measurement"}
+    measurement_files = {file.name for file in files if file.kind in ("measurement", "point")}
     for file in files:
-        for sheet_read in read_file(file, campaign.spec):
+        for sheet_read in read_file(file, campaign):
             has_fields = any(table.kind == "measurement" for table, _ in sheet_read.tables)
             if has_fields and file.name not in measurement_files:
                 warnings.append(f"{file.name} has field strengths, which are not used; list it under `measurements`")

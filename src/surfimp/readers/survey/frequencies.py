@@ -1,6 +1,7 @@
 """Logged frequencies that wander about one carrier."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,18 +18,23 @@ _MOST_SHARE = 1e-3
 _SCAN_WANDERS = 10
 
 
+def wander_hz(frequency_hz: Any) -> Any:
+    """How far a logged frequency may lie from this one, and still be the same carrier."""
+    return np.maximum(np.minimum(_WANDER_HZ, _MOST_SHARE * frequency_hz), _WANDER_SHARE * frequency_hz)
+
+
 def settle_frequencies(rows: pd.DataFrame, campaign: Campaign) -> None:
     """Give each cluster of a transmitter's frequencies the carriers that are listed there, or else one value."""
     listed_hz = np.round(1e3 * np.array(campaign.frequencies_khz), 1)
     tuned = rows.loc[rows["frequency_hz"].notna(), ["transmitter", "frequency_hz"]]
     for _, logged_hz in tuned.groupby("transmitter")["frequency_hz"]:
         distinct_hz = np.unique(logged_hz)
-        wander_hz = np.maximum(np.minimum(_WANDER_HZ, _MOST_SHARE * distinct_hz), _WANDER_SHARE * distinct_hz)
-        cluster_starts = np.flatnonzero(np.diff(distinct_hz) > wander_hz[1:]) + 1
+        wanders_hz = wander_hz(distinct_hz)
+        cluster_starts = np.flatnonzero(np.diff(distinct_hz) > wanders_hz[1:]) + 1
         for cluster in np.split(np.arange(len(distinct_hz)), cluster_starts):
             low_hz, high_hz = distinct_hz[cluster[0]], distinct_hz[cluster[-1]]
-            if low_hz < high_hz < low_hz + _SCAN_WANDERS * wander_hz[cluster[0]]:
-                carriers_hz = _carriers_hz(low_hz, high_hz, wander_hz[cluster[0]] / 2, listed_hz)
+            if low_hz < high_hz < low_hz + _SCAN_WANDERS * wanders_hz[cluster[0]]:
+                carriers_hz = _carriers_hz(low_hz, high_hz, wanders_hz[cluster[0]] / 2, listed_hz)
                 members_hz = logged_hz[logged_hz.between(low_hz, high_hz)]
                 nearest = np.abs(members_hz.to_numpy()[:, None] - carriers_hz).argmin(axis=1)
                 rows.loc[members_hz.index, "frequency_hz"] = carriers_hz[nearest]

@@ -10,6 +10,7 @@ from surfimp.earth.tables import without_lines
 from surfimp.report.answer.details import details, rows_sentence, stations_sentence, typical_sentence
 from surfimp.report.answer.holes import check_sentences
 from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences, least_by_path
+from surfimp.report.answer.measured_fields import coverage_check_sentences
 from surfimp.report.answer.next_steps import next_steps
 from surfimp.report.answer.season import one_date_assumption, survey_record, survey_sentences
 from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
@@ -18,6 +19,7 @@ from surfimp.wording import SIMULATED, count_text
 
 MOST_STEPS = 5
 _PREDICTED = "PREDICTED, not measured: this campaign has no readings."
+_CHECKED = "PREDICTED from the stated ground: the readings check the coverage, and nothing is fitted to them."
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Answer:
     typical: list[str]
     """The survey's typical value, with an interval of its own."""
     ice: list[str]
+    coverage_checks: list[str]
+    """How each predicted field compares with the measured one."""
     assumptions: list[str]
     inferred: list[str]
     steps: list[str]
@@ -56,8 +60,9 @@ def answer_of(
     banners = []
     if provenance["simulated"]:
         banners.append(SIMULATED)
+    checks = coverage_check_sentences(tables["coverage_check"]) if "coverage_check" in tables else []
     if tables["readings"].empty:
-        banners.append(_PREDICTED)
+        banners.append(_CHECKED if checks else _PREDICTED)
     limits = [*ice_sentences(tables), *land_sentences(tables), *limit_map]
     offers_limit = bool(limit_map) or least_by_path(tables).notna().any()
     return Answer(
@@ -68,6 +73,7 @@ def answer_of(
         layers=layers_table(tables),
         typical=typical_sentence(tables),
         ice=[*limits, *check_sentences(tables["holes"], ice_layer(tables["layers"]) if offers_limit else None)],
+        coverage_checks=checks,
         assumptions=[*assumptions(tables), *one_date_assumption(tables, provenance)],
         inferred=_inferred_sentence(len(provenance.get("inferences", []))),
         steps=steps[:MOST_STEPS],

@@ -37,7 +37,7 @@ def _screen(answer: Answer) -> tuple[list[str], list[str]]:
     head = _wrapped([answer.title, *answer.banners, *answer.survey])
     layers = [*_layer_lines(answer.layers), *_wrapped(answer.typical)]
     limits = [
-        *_wrapped(answer.ice),
+        *_wrapped([*answer.ice, *answer.coverage_checks]),
         *_bulleted("It is assumed, and the data cannot check it, that:", answer.assumptions),
         *_wrapped(answer.inferred),
     ]

@@ -1,30 +1,62 @@
-"""A transmitter's coverage: the field, the delay and the gain, with their errors and what is in doubt."""
+"""A transmitter's coverage: the field, the delay and the gain, with their errors and what is in doubt.
+
+Also the field beside what was measured.
+"""
+
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from cmcrameri import cm
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, TOO_STEEP, CoverageMap
+from surfimp.earth.coverage import COMPARED, LEAVES_KNOWN_GROUND, SKIPPED, STATED, TOO_STEEP, CoverageMap
 from surfimp.earth.places.cells import Raster, projector
-from surfimp.earth.places.geodesy import destination
+from surfimp.earth.places.geodesy import destination, wrap_deg
+from surfimp.earth.samples import WIDTH_95
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, draw_band, draw_coasts, draw_frame
-from surfimp.report.figures.style import new_figure, styled
-from surfimp.wording import frequency_text
+from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
+from surfimp.wording import frequency_text, power_text
 
 # Beside the mast the field has no bound, and far out over land no floor.
 _TAILS = (0.01, 0.995)
 _MOST_NAMED = 12
 _MOST_PIXELS = 400
+# More marks than this hide each other.
+_MOST_MARKS = 5000
+# Beyond so many, the marks are small.
+_MANY_MARKS = 200
+# Readings that span less than this round the mast get no panel against azimuth.
+_LEAST_SWING_DEG = 10.0
+
+
+def signal_text(coverage: CoverageMap) -> str:
+    """The frequency and the power, and where the power is from if it was not stated."""
+    frequency = frequency_text(coverage.frequency_hz)
+    if coverage.emrp_w is None:
+        return frequency
+    basis = coverage.check.get("basis", STATED)
+    return f"{frequency}, " + (
+        f"{coverage.emrp_w:g} W" if basis == STATED else f"{basis} {power_text(coverage.emrp_w)}"
+    )
+
+
+def _thinned(points: pd.DataFrame) -> pd.DataFrame:
+    return points[:: 1 + len(points) // _MOST_MARKS]
 
 
 @styled
 def coverage_figure(coverage: CoverageMap) -> Figure:
     """The field, the delay and the gain in the top row, and the errors of the first two below them."""
-    rasters, disc, points = coverage.rasters, coverage.disc, coverage.points
+    rasters, disc = coverage.rasters, coverage.disc
+    points = _thinned(coverage.points[coverage.points["fate"] != SKIPPED].dropna(subset="latitude"))
+    point_style: dict[str, Any] = (
+        {"ms": 1, "color": "black"} if len(points) > _MANY_MARKS else {"ms": 4, "mfc": "white", "mec": "black"}
+    )
     grid = rasters["doubt"].grid
     project = projector(grid.crs)
     step = 1 + grid.rows // _MOST_PIXELS
@@ -47,7 +79,7 @@ def coverage_figure(coverage: CoverageMap) -> Figure:
         draw_coasts(axes, grid, coverage.coasts)
         axes.plot(*sky_wave_circle.T, "--", color="#e4002b", lw=1)
         axes.plot(*project(disc.latitude, disc.longitude), "^", ms=7, mfc="white", mec="black")
-        axes.plot(*project(points["latitude"], points["longitude"]).T, "o", ms=4, mfc="white", mec="black")
+        axes.plot(*project(points["latitude"], points["longitude"]).T, "o", **point_style)
         if unknown.any():
             axes.contourf(x, y, unknown, [0.5, 1.5], colors="none", hatches=["///"])
         if steep.any():
@@ -61,8 +93,8 @@ def coverage_figure(coverage: CoverageMap) -> Figure:
         for row in points.itertuples():
             place = project(row.latitude, row.longitude)
             field_axes.annotate(row.point[:18], place, (4, 4), textcoords="offset points", fontsize=8)
-    _draw_legend(figure, with_steep=bool(steep.any()))
-    transmitter = f"{coverage.name[:60]}, {frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W"
+    _draw_legend(figure, point_style, with_steep=bool(steep.any()))
+    transmitter = f"{coverage.name[:60]}, {signal_text(coverage)}"
     survey = coverage.rasters["field_dbuv_m"].survey
     over = f" over the survey {survey}" if survey else ""
     figure.suptitle(f"{transmitter}: predicted{over}, not measured")
@@ -88,10 +120,10 @@ def _draw_gain(axes: Axes, raster: Raster) -> None:
     axes.set_title(raster.title)
 
 
-def _draw_legend(figure: Figure, with_steep: bool) -> None:
+def _draw_legend(figure: Figure, point_style: dict[str, Any], with_steep: bool) -> None:
     keys = {
         "transmitter": Line2D([], [], marker="^", ls="", mfc="white", mec="black"),
-        "listed point": Line2D([], [], marker="o", ls="", mfc="white", mec="black"),
+        "listed point": Line2D([], [], marker="o", ls="", **point_style),
         "edge of a region": Line2D([], [], color="black", lw=0.8),
         "sky wave is likely beyond this": Line2D([], [], ls="--", color="#e4002b"),
         "the path leaves known ground": Patch(facecolor="white", hatch="///"),
@@ -99,3 +131,48 @@ def _draw_legend(figure: Figure, with_steep: bool) -> None:
     if with_steep:
         keys["the path crosses too steep a slope"] = Patch(facecolor="white", hatch="..")
     figure.legend(keys.values(), keys, loc="center", bbox_to_anchor=(0.83, 0.26))
+
+
+@styled
+def check_figure(coverage: CoverageMap) -> Figure:
+    """The measured and the predicted field against distance; and the residuals, against distance and azimuth."""
+    points = coverage.points.dropna(subset=["measured_dbuv_m", "field_dbuv_m"])
+    # Relative levels are drawn from the zero that was found for them.
+    zero_db = points["measured_dbuv_m"] - points["field_dbuv_m"] - points["residual_db"]
+    zero_db = zero_db.groupby([points["file"], points["receiver"]]).transform("median").fillna(0)
+    points = points.assign(km=points["distance_m"] / 1e3, shown_dbuv_m=points["measured_dbuv_m"] - zero_db)
+    compared, left_out = (_thinned(points[(points["fate"] == COMPARED) == wanted]) for wanted in (True, False))
+    size = 1.5 if len(compared) > _MANY_MARKS else 3.5
+    swings = np.ptp(wrap_deg(compared["azimuth_deg"] - compared["azimuth_deg"].iloc[0]).fillna(0)) > _LEAST_SWING_DEG
+
+    figure = new_figure(12, 6)
+    panels = figure.subplot_mosaic([["field", "distance"], ["field", "azimuth" if swings else "distance"]])
+    axes = panels["field"]
+    measured = "measured, with relative levels shifted to match" if coverage.check["readings_relative"] else "measured"
+    axes.plot(compared["km"], compared["shown_dbuv_m"], "o", ms=size, color=COLOURS[0], label=measured)
+    if len(left_out):
+        axes.plot(left_out["km"], left_out["shown_dbuv_m"], "x", ms=size, color=GREY, label="measured, not compared")
+    predicted = _thinned(points)
+    axes.plot(predicted["km"], predicted["field_dbuv_m"], "_", ms=2 * size, color="black", label="predicted")
+    axes.set(ylabel="field, dBµV/m")
+    axes.legend(markerscale=4 / size)
+    _draw_residuals(panels["distance"], compared["km"], compared, size)
+    panels["distance"].legend(markerscale=4 / size, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    for name in ("field", "distance"):
+        panels[name].set(xscale="log", xlabel="distance, km")
+        plain_log_ticks(panels[name].xaxis)
+    if swings:
+        _draw_residuals(panels["azimuth"], compared["azimuth_deg"] % 360, compared, size)
+        panels["azimuth"].set(xlabel="azimuth from the mast, °", xlim=(-5, 365), xticks=range(0, 361, 45))
+    figure.suptitle(f"{coverage.name[:60]}, {signal_text(coverage)}: the prediction against the measured fields")
+    return figure
+
+
+def _draw_residuals(axes: Axes, abscissa: pd.Series, compared: pd.DataFrame, size: float) -> None:
+    half_width_db = WIDTH_95 / 2 * compared["residual_sd_db"]
+    axes.vlines(abscissa, -half_width_db, half_width_db, color="#d9dce1", lw=size, label="stated errors, 95 %")
+    axes.axhline(0, color="black", lw=0.8)
+    within = compared["within_errors"] == 1
+    for chosen, colour, label in ((within, COLOURS[0], "within them"), (~within, COLOURS[1], "beyond them")):
+        axes.plot(abscissa[chosen], compared.loc[chosen, "residual_db"], "o", ms=size, color=colour, label=label)
+    axes.set(ylabel="measured − predicted, dB")

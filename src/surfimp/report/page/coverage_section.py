@@ -4,13 +4,23 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
-from surfimp.earth.coverage import LEAVES_KNOWN_GROUND, SKY_WAVE, TOO_STEEP, CoverageMap
+from surfimp.earth.coverage import (
+    LEAVES_KNOWN_GROUND,
+    PREDICTED,
+    SKIPPED,
+    SKY_WAVE,
+    TOO_STEEP,
+    CoverageMap,
+    coverage_tables,
+)
 from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.physics.limits import sky_wave_range_m
-from surfimp.report.figures.coverage import coverage_figure
-from surfimp.wording import frequency_text, number_text
+from surfimp.report.answer.measured_fields import check_paragraph
+from surfimp.report.figures.coverage import check_figure, coverage_figure, signal_text
+from surfimp.wording import count_text, number_text, rows_text
 
 _MOST_POINTS = 50
 
@@ -20,16 +30,40 @@ class CoverageSection(NamedTuple):
     text: str
     figure: Figure | None
     points: list[list[str]]
+    left_out: list[str]
+    """How many rows of its points were skipped or not compared, for each reason."""
+    check: str = ""
+    """How it compares with the measured fields."""
+    check_figure: Figure | None = None
 
 
 def coverage_section(coverage: CoverageMap) -> CoverageSection:
-    name = f"{coverage.name} ({frequency_text(coverage.frequency_hz)}, {coverage.emrp_w:g} W)"
+    name = f"{coverage.name} ({signal_text(coverage)})"
     if coverage.failure:
-        return CoverageSection(f"The coverage of {name} cannot be predicted: {coverage.failure}.", "", None, [])
-    points = [_point_cells(row) for row in coverage.points.head(_MOST_POINTS).itertuples()]
+        return CoverageSection(f"The coverage of {name} cannot be predicted: {coverage.failure}.", "", None, [], [])
+    rows = coverage.points
+    # The places where a field was measured are in the check's figure.
+    listed = rows[(rows["fate"] == PREDICTED) & (rows["reason"] == "")]
+    points = [_point_cells(row) for row in listed.head(_MOST_POINTS).itertuples()]
     if np.isnan(coverage.rasters["doubt"].bands[0]).all():
-        return CoverageSection(f"No known ground lies within the range of {name}.", "", None, points)
-    return CoverageSection(_headline(name, coverage), _caveats(coverage), coverage_figure(coverage), points)
+        section = CoverageSection(
+            f"No known ground lies within the range of {name}.", "", None, points, _left_out(rows)
+        )
+    else:
+        headline = _headline(name, coverage)
+        section = CoverageSection(headline, _caveats(coverage), coverage_figure(coverage), points, _left_out(rows))
+    if not coverage.check:
+        return section
+    (check,) = coverage_tables([coverage], False, "")["coverage_check"].itertuples()
+    return section._replace(check=check_paragraph(check), check_figure=check_figure(coverage))
+
+
+def _left_out(points: pd.DataFrame) -> list[str]:
+    lines = []
+    for (file, fate, reason), alike in points[points["reason"] != ""].groupby(["file", "fate", "reason"]):
+        what = "skipped" if fate == SKIPPED else "predicted but not compared"
+        lines.append(f"{file}: {count_text(len(alike), 'row')} {what}, {reason} ({rows_text(alike['row'])}).")
+    return lines
 
 
 def _headline(name: str, coverage: CoverageMap) -> str:

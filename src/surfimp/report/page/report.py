@@ -184,7 +184,11 @@ def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path |
             (raster.title, save_and_embed(f"map_{stem}", maps.figure(raster))) for stem, raster in printed_maps.items()
         ],
         coverage=[
-            (section, save_and_embed(coverage.stem, section.figure))
+            (
+                section,
+                save_and_embed(coverage.stem, section.figure),
+                save_and_embed(f"check_of_{coverage.stem}", section.check_figure),
+            )
             for section, coverage in zip(coverage_sections, contents.coverage, strict=True)
         ],
         paths=listed_paths,

@@ -104,8 +104,8 @@ def gather(
         readings.simulated,
         survey.name,
     )
-    # Later stages make these two.
-    del tables["changes"], tables["coverage"]
+    # Later stages make these.
+    del tables["changes"], tables["coverage"], tables["coverage_check"]
     fates = tables.pop("readings")
     return tables, fates, _curves_and_lmfit(readings, results), estimates, inferred
 

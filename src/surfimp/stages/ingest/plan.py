@@ -24,6 +24,7 @@ from surfimp.stages.ingest.division import divide
 from surfimp.stages.ingest.floors import with_floors_compared
 from surfimp.stages.ingest.forecasts import plan_forecast
 from surfimp.stages.ingest.layout import unused_outline
+from surfimp.stages.ingest.points import PointFiles
 from surfimp.stages.ingest.reliefs import with_reliefs
 from surfimp.stages.ingest.scene import plan_map
 from surfimp.stages.pipeline import maker_of
@@ -78,6 +79,8 @@ class Ingested(NamedTuple):
     warnings: list[str]
     elevations: list[str]
     """A line on the range of the elevations under its paths, for each source of them."""
+    point_files: dict[str, PointFiles]
+    """How each coverage's points were read, by its transmitter's name."""
     settings: FitSettings
     readings: Readings
     paths: dict[str, PathData]
@@ -158,12 +161,15 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
         layout = replace(layout, drifts=True)
     placed = (rows["fate"] == "used") & rows["latitude"].notna()
     surveyed = rows[placed] if plane and spec.coverage else rows.iloc[:0]
-    forecasts = [plan_forecast(campaign, index, surveyed) for index in range(len(spec.coverage)) if is_latest]
+    planned = [plan_forecast(campaign, index, survey, surveyed) for index in range(len(spec.coverage)) if is_latest]
+    forecasts = [forecast for forecast, _ in planned]
 
     ground_warnings = [*division.warnings, *reliefs.warnings, *_map_warnings(layout, forecasts)]
     if layout is None:
         ground_warnings += unused_outline(campaign)
     warnings = [*hole_warnings, *_one_of_each_kind(ground_warnings)]
+    for _, point_files in planned:
+        warnings += point_files.warnings
     positions = {path.name: profile_positions for path, profile_positions in division.paths}
     bulk_count = division.bulk.table["path"].nunique() if division.bulk else 0
     period = survey.period
@@ -181,6 +187,7 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
         record=record,
         warnings=warnings,
         elevations=reliefs.ranges,
+        point_files={forecast.name: point_files for forecast, point_files in planned},
         settings=settings,
         readings=Readings(dates, rows, positions, division.stations, masts_of(rows), plane, spec.simulated, holes),
         paths=paths,
@@ -201,7 +208,7 @@ def _map_warnings(layout: Layout | None, forecasts: list[Forecast]) -> list[str]
     point_names = []
     for forecast in forecasts:
         warnings += forecast.stated_ground.warnings
-        point_names += [name for name, _, _ in forecast.points]
+        point_names += forecast.points["point"].unique().tolist()
     if layout and layout.outline:
         warnings += layout.outline.notes
     warnings += formula_warnings("transmitter", [forecast.name for forecast in forecasts])
