@@ -19,7 +19,7 @@ from surfimp.earth.places.cells import unprojector
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.sections import MixedPathSolver, SectionModel
-from surfimp.inversion.forward.slope import SlopeModel
+from surfimp.inversion.forward.varying import SLOPE, VaryingModel
 from surfimp.mapping.kriged import KrigedImpedance, KrigedLayers
 from surfimp.mapping.tomography.fields import Fields, MapFit
 from surfimp.mapping.tomography.fitted_map import FittedMap
@@ -197,12 +197,13 @@ def test_fits_rays_and_predictions_give_the_exact_field_for_any_antennas(
     delta = surfimp.parabolic_impedance(surfimp.pole_impedance(site.hertz, site.layers))
     solvers = [MixedPathSolver(line, 1.5 * abs(delta), np.array([2e3]))]
     sections = SectionModel([site.unknown] * 2, solvers, (0, 6e3), np.array([2e3]))
+    slope = VaryingModel(site.unknown, site.unknown.sought, SLOPE, solvers, 6e3)
     # A fit corrects its model to the exact field at a ground near the truth.
     corrections, _ = LayerModel(site.unknown, [line]).exact_corrections(site.scores - 0.05)
     relative = {
         "layers": LayerModel(site.unknown, [line], corrections).fields(site.scores[None])[0][0],
         "sections": sections.fields(np.tile(site.scores, (1, 2)))[0][0],
-        "slope": SlopeModel(site.unknown, solvers, 6e3).fields(np.r_[site.scores, 0][None])[0][0],
+        "slope": slope.fields(slope.even_scores(site.scores[None]))[0][0],
     }
     if not tx_height_m and antenna == "whip":
         simulation = Simulation(

@@ -32,7 +32,7 @@ except (InputError, OSError) as error:
 PLAN = RUN.work(f"data/plan.{RUN.fingerprint}")
 PUBLISHED = RUN.work(f"published/{RUN.edition}.json")
 TABLES = "summary layer_summary layers impedance derived findings budget sections paths profiles stations".split()
-TABLES += ["holes", "relief", "surveys", "changes"]
+TABLES += ["along", "holes", "relief", "surveys", "changes"]
 CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"]]
 if RUN.transmitters:
     CSV += ["tables/coverage.csv", "tables/coverage_check.csv"]

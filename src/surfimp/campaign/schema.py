@@ -368,7 +368,7 @@ class Campaign(Settings):
     water_level_m: WaterLevel = None
     """Of all water that has none under its region."""
     coverage: list[Coverage] = []
-    shared_level: bool = False
+    shared_level: bool | None = None
     floe: bool | None = None
     """Whether a mast that moves is carried by the ground under it. By default it is, on ice."""
     noise: Noise = Noise()

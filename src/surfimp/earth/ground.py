@@ -99,6 +99,13 @@ class Ground:
         conductivities = [parameter for parameter in self.free if parameter.name == "conductivity_s_m"]
         return conductivities[-1] if conductivities else self.free[self.main_index]
 
+    @cached_property
+    def soil_conductivity(self) -> Parameter | None:
+        """What the survey is after, if that is a conductivity on land, which may change from place to place."""
+        if not self.free or self.is_water:
+            return None
+        return self.sought if self.sought.name == "conductivity_s_m" and self.sought.local else None
+
     @property
     def ice_thickness(self) -> Parameter | None:
         """The main thickness, if it is that of ice."""

@@ -90,6 +90,15 @@ ODD_PROFILE = 0.05
 # The probability that a path is an exception, as after a change of battery or cable. It keeps one path from
 # outvoting the rest.
 ODD_PATH = 0.05
+# How far the levels of one transmitter's paths scatter, as standard deviations in dB, each with its probability. Those
+# of a plain mast agree about as well as a meter repeats itself. The rest are for a poor ground screen, a change of
+# power or of gear, a directional array, and levels that have nothing to do with each other.
+LEVEL_SCATTERS_DB = {0.5: 0.5, 1.0: 0.1, 2.0: 0.1, 5.0: 0.15, 15.0: 0.15}
+# The further scatter of a path that is an exception. Halving the power is 3 dB.
+ODD_LEVEL_SD_DB = 4.0
+# A path takes its level from the others only if they add this share to its own precision, which narrows the level's
+# interval by a fifth. Less is not worth making its results depend on theirs.
+LEVEL_WORTH_SHARING = 0.55
 # A floor 10 dB down adds 0.4 dB to a reading; any nearer, and the reading says more of the receiver.
 FLOOR_MARGIN_DB = 10.0
 # ln of the odds by which a floor that nobody stated must win.
@@ -132,6 +141,11 @@ UNKNOWN_SNOW_M, UNKNOWN_SNOW_SD_M = 0.1, 0.2
 UNEVEN_PROBABILITY = 0.2
 # The thickness's standard deviation over its mean: level lake ice, snow-drifted ice, and deformed sea ice.
 UNEVEN_SHARES = (0.05, 0.12, 0.3)
+# The thickness's correlation length, as a share of the path.
+UNEVEN_LENGTH_SHARE = 1 / 6
+# Soil changes along most paths. The standard deviations of ln(conductivity) are for one soil that is wetter here and
+# there, and for several soils, as on any conductivity map. A soil runs on for kilometres.
+UNEVEN_SOIL_PROBABILITY, UNEVEN_SOIL_SDS, UNEVEN_SOIL_LENGTH_SHARE = 0.7, (0.4, 1.0), 0.5
 # A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
 HOLE_UNEVENNESS = 0.05
 # A hole sees bumps far smaller than the map can.
@@ -247,6 +261,8 @@ SLUSH_POSSIBLE = 0.2
 UNSTATED_PART_PREFERRED = 0.8
 # Stretches whose thicknesses differ by less than this factor are one sheet of uneven ice.
 LIKE_THICKNESS = 1.6
+# Stretches whose conductivities differ by less than this factor are all soil, from dry sand to wet clay.
+LIKE_SOIL = 30.0
 # log10 of the odds at which the layers count as preferred to uniform ground.
 LAYERED_LOG10_ODDS = 2.0
 

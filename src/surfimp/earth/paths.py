@@ -268,9 +268,15 @@ class FitSettings:
     typical_noise_db: float = 0.5
     max_noise_db: float = 3.0
     unevenness: float | None = None
-    shared_level: bool = False
+    shared_level: bool | None = None
+    """None leaves it to the readings."""
     find_sections: bool = True
     seed: int = 0
+
+
+def may_share_level(profile: Profile, settings: FitSettings) -> bool:
+    """Whether it is left to the readings to show if this profile has the level of its transmitter's other paths."""
+    return settings.shared_level is None and not profile.relative and profile.level_db is None
 
 
 def shares_anything(path: PathData, settings: FitSettings) -> bool:

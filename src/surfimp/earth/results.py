@@ -1,7 +1,7 @@
 """What the fits return. Reading these back needs none of the code that fits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,6 +136,29 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Along:
+    """One parameter against distance: its median and its 95 % band, each [place]."""
+
+    key: Key
+    distance_m: FloatArray
+    value: FloatArray
+    value_lo: FloatArray
+    value_hi: FloatArray
+    mean_interval: tuple[float, float] | None = None
+    """The interval of the path's mean that the same draws give."""
+    change: tuple[int, int] | None = None
+    """The indices of two places that surely differ, the nearer first; None if no change shows."""
+
+    def widened_to(self, estimate: Estimate) -> "Along":
+        """The band, stretched as far as the interval of the path's mean was: to the end of an open range, say."""
+        if self.mean_interval is None:
+            return self
+        mean_lo, mean_hi = self.mean_interval
+        value_lo = self.value_lo * min(estimate.value_lo / mean_lo, 1)
+        return replace(self, value_lo=value_lo, value_hi=self.value_hi * max(estimate.value_hi / mean_hi, 1))
+
+
+@dataclass(frozen=True)
 class LayerFit:
     """The layers fitted to one path.
 
@@ -175,6 +198,10 @@ class LayerFit:
     """The ranges that were fitted in place of stated ones, which the data contradict."""
     unshared: tuple[Key, ...] = ()
     """The parameters that are stated to be shared, but in which the data show this path to differ."""
+    along: tuple[Along, ...] = ()
+    """What the survey is after, against distance. There is one for each stretch that the campaign states."""
+    weighed_levels: tuple[int, ...] = ()
+    """The profiles whose levels the readings showed to be those of their transmitter's other paths."""
 
     def moments(self, ground: Ground, variant: Ground) -> tuple[FloatArray, FloatArray]:
         """The mean and covariance of a variant's scores, over the samples that have its parts."""

@@ -44,10 +44,11 @@ COLUMNS = {
     "findings": _names("path cause probability size unit finding remedy"),
     "budget": _names("path layer parameter source kind sd share shift description remedy basis"),
     "sections": ["path", "start_m", *_with_intervals("end_m"), *_ESTIMATE, "role", "exceeds", "median"],
+    "along": ["path", "distance_m", "layer", "parameter", *_with_intervals("value"), "status"],
     "paths": _names(
         "path transmitter tx_latitude tx_longitude length_m status reason readings outliers stretches noise_db "
         "correlated_probability uneven_probability layered_log10_odds surface_wave_seen advice kind "
-        "investigation_depth_m steepest_slope ground_changes"
+        "investigation_depth_m steepest_slope ground_changes change_along"
     ),
     "profiles": [
         *_names("path frequency_hz readings outliers noise_db"),
@@ -116,7 +117,7 @@ OF_THE_LATEST = ("summary", "layer_summary", *OF_COVERAGE)
 TEXT_COLUMNS = _names(
     "file kind path transmitter source status reason layer parameter limit advice forward_model warning fate "
     "cause unit finding remedy description header_rows note_rows station line flag point role basis ground "
-    "survey earlier_survey start end old_status new_status verdict field_unit antenna"
+    "survey earlier_survey start end old_status new_status verdict field_unit antenna change_along"
 )
 _FLAGS = _names(
     "strongly_inductive surface_wave_seen layered leaves_known_ground sky_wave_likely too_steep agrees ground_changes "

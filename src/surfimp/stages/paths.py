@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from surfimp.design.advice import advice
 from surfimp.earth.parameters import WiderRange
-from surfimp.earth.paths import FitSettings, PathData
+from surfimp.earth.paths import FitSettings, PathData, may_share_level, shares_anything
 from surfimp.earth.results import Estimate, Failure, Finding, ImpedanceFit, LayerFit
 from surfimp.earth.roles import SNOW
 from surfimp.inversion.likelihood.knowledge import SharedPrior
@@ -25,6 +25,7 @@ from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.inversion.paths.search.retiming import likeliest_offset_s, pooled_offset_s
 from surfimp.inversion.paths.start import find_best_layers
 from surfimp.inversion.paths.task import PathTask
+from surfimp.inversion.sharing.levels import weighed_levels
 from surfimp.inversion.sharing.parameters import shared_priors_of
 from surfimp.stages.guard import guarded
 
@@ -37,7 +38,14 @@ def fit_impedance(path: PathData, settings: FitSettings) -> Searched | Failure:
     if not path.profiles and not path.soundings:
         return Failure("none of its rows could be used: see the readings")
 
-    return guarded(f"path {path.name!r}", lambda: _search(path, settings, likeliest_offset_s(path, settings)))
+    def search_with_levels() -> Searched:
+        best, impedance_fits = _search(path, settings, likeliest_offset_s(path, settings))
+        if not path.stretches and any(may_share_level(profile, settings) for profile in path.profiles):
+            task = PathTask(path.retimed(best.clock_offset_s).widened(best.wider), settings, best, SharedPrior())
+            best = replace(best, levels_db=layers.own_levels_db(task))
+        return best, impedance_fits
+
+    return guarded(f"path {path.name!r}", search_with_levels)
 
 
 def _search(
@@ -54,7 +62,7 @@ def share(
     searched: Mapping[str, Searched | Failure],
     settings: FitSettings,
 ) -> dict[str, SharedPrior]:
-    """Pool the named paths, and give each the prior that it learns from the others. Failed paths are left out."""
+    """Pool the named paths, and give each the prior that it learns from the others, if any."""
     pooled_paths, best_layers = [], []
     for name in names:
         search = searched[name]
@@ -64,10 +72,25 @@ def share(
             best_layers.append(best)
     if not pooled_paths:
         return {}
-    priors = guarded("what the paths share", lambda: shared_priors_of(pooled_paths, best_layers, settings))
+    priors = guarded("what the paths share", lambda: _pool(pooled_paths, best_layers, settings))
     if isinstance(priors, Failure):
         priors = [SharedPrior(failure=priors.reason)] * len(pooled_paths)
-    return {path.name: prior for path, prior in zip(pooled_paths, priors, strict=True)}
+    return {path.name: prior for path, prior in zip(pooled_paths, priors, strict=True) if prior is not None}
+
+
+def _pool(paths: list[PathData], bests: list[BestLayers], settings: FitSettings) -> list[SharedPrior | None]:
+    """What the campaign says that the paths share, and then the levels that their readings show them to."""
+    priors: list[SharedPrior | None] = [None] * len(paths)
+    stated = [index for index, path in enumerate(paths) if shares_anything(path, settings)]
+    if len(stated) > 1:
+        stated_priors = shared_priors_of([paths[i] for i in stated], [bests[i] for i in stated], settings)
+        for index, prior in zip(stated, stated_priors, strict=True):
+            priors[index] = prior
+    for index, levels in enumerate(weighed_levels(paths, bests, settings)):
+        if levels:
+            stated_prior = priors[index]
+            priors[index] = replace(SharedPrior() if stated_prior is None else stated_prior, levels=levels)
+    return priors
 
 
 def fit_layers(
@@ -87,6 +110,8 @@ def fit_layers(
         retimed = path.retimed(offset_s)
         impedance_fits, fit = _fit_in_likeliest_ranges(path, settings, (best, impedance_fits), prior)
         fit = replace(fit, unshared=tuple(prior.unshared))
+        if settings.shared_level is None:
+            fit = replace(fit, weighed_levels=tuple(prior.levels))
         findings = [*fit.findings, *prior.unshared.values()]
         if prior.failure:
             findings.append(_fitted_alone(prior.failure))

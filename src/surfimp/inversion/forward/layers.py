@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
 from surfimp.inversion.forward.lines import Correction, Line
 from surfimp.inversion.forward.model import ForwardModel, unknowns_of
 from surfimp.physics.attenuation import attenuations, fock_scales
@@ -114,6 +115,9 @@ class LayerModel(ForwardModel):
             for parameter in self.ground.parameters
             if parameter.fixed and parameter.low < math.inf
         }
+
+    def values_along(self, scores: FloatArray, parameter: Parameter, distance_m: FloatArray) -> FloatArray:
+        return np.tile(self.ground.values(scores[:, None])[parameter.key], len(distance_m))
 
     def response(self, scores: FloatArray) -> GroundResponse:
         """δ, the gains and the two waves' factors as [sample, profile]."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
 from surfimp.inversion.forward.lines import Line
 from surfimp.physics.constants import ComplexArray, FloatArray
 
@@ -79,6 +80,10 @@ class ForwardModel(ABC):
     def mast_deltas(self, scores: FloatArray) -> ComplexArray | None:
         """δₘ next to the mast as [profile], for one sample [unknown]. None if the user has stated the ground there."""
         return None
+
+    def values_along(self, scores: FloatArray, parameter: Parameter, distance_m: FloatArray) -> FloatArray:
+        """A free parameter of the ground at these distances, as [sample, place]. A free δ has no such parameters."""
+        raise NotImplementedError
 
     def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The main layer's thickness in each part of the path, and that part's share of it: both [sample, part].

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
 from surfimp.inversion.forward.layers import Antennas, has_end_gains
 from surfimp.inversion.forward.lines import Line, kernel_and_mesh
 from surfimp.inversion.forward.model import ForwardModel, Unknown, unknowns_of
@@ -160,6 +161,14 @@ class SectionModel(ForwardModel):
         still_to_place = np.arange(len(self.grounds) - 1, 0, -1)
         shares_left = (1 - ndtr(scores[:, self._first_boundary :])) ** (1 / still_to_place)
         return end_m - np.cumprod(shares_left, axis=1) * (end_m - start_m)
+
+    def values_along(self, scores: FloatArray, parameter: Parameter, distance_m: FloatArray) -> FloatArray:
+        by_stretch = [
+            ground.values(self.stretch_scores(scores, stretch))[parameter.key]
+            for stretch, ground in enumerate(self.grounds)
+        ]
+        stretch_of_place = (distance_m > self.boundaries_m(scores)[..., None]).sum(axis=1)
+        return np.take_along_axis(np.column_stack(by_stretch), stretch_of_place, axis=1)
 
     def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The main thickness of each stretch, and its share of the path: both [sample, stretch]."""

@@ -200,6 +200,12 @@ class ModelAveraging:
             probability += float(np.exp(family.log_evidences + family.log_boost - log_total) @ is_common)
         return probability
 
+    def probability_of(self, source: ErrorSource) -> float:
+        """The probability that this source acts on the path."""
+        indices = {index for index, entry in enumerate(self.catalogue.entries) if entry.source is source}
+        log_masses = [family.log_mass for key, family in self._families.items() if indices & set(key)]
+        return float(np.exp(np.subtract(log_masses, self.log_evidence)).sum())
+
     def _are_common(self, choices: tuple[Choice, ...]) -> bool:
         return all(self.catalogue.basis(choice).common for choice in choices)
 

@@ -13,10 +13,16 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.quantities import REDUCED
-from surfimp.earth.results import GROUND_CHANGES, Estimate, Finding, ImpedanceFit, LayerFit, Section
+from surfimp.earth.results import GROUND_CHANGES, Along, Estimate, Finding, ImpedanceFit, LayerFit, Section
+from surfimp.earth.samples import quantiles
+from surfimp.inversion.forward.layers import LayerModel
+from surfimp.inversion.forward.lines import Line
+from surfimp.inversion.forward.model import ForwardModel
+from surfimp.inversion.forward.varying import VaryingModel
 from surfimp.inversion.likelihood.catalogue import CORRELATED
 from surfimp.inversion.likelihood.knowledge import conflict
-from surfimp.inversion.likelihood.sources.model_errors import UNEVENNESS
+from surfimp.inversion.likelihood.sources.base import ErrorSource
+from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_SOIL, UNEVENNESS
 from surfimp.inversion.paths.overlay import profile_fits
 from surfimp.inversion.paths.rivals.boundaries import ChangingGround
 from surfimp.inversion.paths.rivals.rival import layered_log10_odds
@@ -33,18 +39,24 @@ from surfimp.inversion.paths.verdict.geometry import geometry_assumptions
 
 def misfit_of(task: PathTask, uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
     """Why one ground does not explain the path, or "" if it does. "Statuses" in docs/inference.md lists the tests."""
+    model = uniform.problem.model
+    assert isinstance(model, LayerModel | VaryingModel)
+    ground_scores = task.best.ground.scores_from(model.ground, uniform.minima[0, : len(model.ground.free)])
     return (
         uniform.misfit
         or _outdone_by_free_delta(uniform, impedance_fits)
-        or conflict(task.best.ground, task.constraints, uniform.minima[0])
+        or conflict(task.best.ground, task.constraints, ground_scores)
     )
 
 
-def judge_uniform(task: PathTask, likeliest: Fit, branches: Sequence[Branch], rng: np.random.Generator) -> LayerFit:
+def judge_uniform(
+    task: PathTask, even: Fit, likeliest: Fit, branches: Sequence[Branch], rng: np.random.Generator
+) -> LayerFit:
     """The result for a path of one ground: its values, intervals, statuses, findings and error budget.
 
     `branches` hold the samples of every variant of the ground, which are merged into scores [sample, parameter].
-    `likeliest` is the fit of the first of them. The rules are those of docs/inference.md, from "Intervals" on.
+    `likeliest` is the fit of the first of them. It is the fit of `even` layers too, unless uneven soil was fitted.
+    The rules are those of docs/inference.md, from "Intervals" on.
     """
     path, best = task.path, task.best
     scores, samples = merge(path.ground, branches, likeliest.samples, rng)
@@ -67,24 +79,49 @@ def judge_uniform(task: PathTask, likeliest: Fit, branches: Sequence[Branch], rn
         if not (likeliest.doubt or best.suggestions):
             findings += find_faults(branches, max((addition.probability for addition in additions), default=0))
         budget += error_budget(path.ground, branches, estimates)
-        budget += assumptions(path, best.ground, likeliest.minima[0])
-        budget += geometry_assumptions(best.ground, likeliest)
+        budget += assumptions(path, best.ground, even.minima[0])
+        budget += geometry_assumptions(best.ground, even)
+    odds = layered_log10_odds(path, even, rng)
+    is_soil = path.ground.soil_conductivity is not None
+    is_level_shared = task.settings.shared_level or task.shared_prior.levels
     return LayerFit(
         estimates,
         [Section(0.0, path.length_m, (math.nan, math.nan), estimates, path.ground, scores, samples.weights)],
-        profile_fits(likeliest, lambda lines: best.model(best.ground, lines)),
+        profile_fits(likeliest, branches, lambda lines: _model_on(task, likeliest, lines), rng),
         scores,
         samples,
         likeliest.misfit,
         likeliest.doubt,
         correlated_probability=error_probability(branches, CORRELATED),
-        uneven_probability=error_probability(branches, UNEVENNESS.cause),
-        layered_log10_odds=layered_log10_odds(path, likeliest, rng),
-        level_is_independent=not (task.settings.shared_level or any(profile.level_sd_db for profile in path.profiles)),
-        lmfit=likeliest.lmfit_record(),
+        uneven_probability=_uneven_probability(branches, UNEVEN_SOIL if is_soil else UNEVENNESS),
+        layered_log10_odds=odds,
+        level_is_independent=not (is_level_shared or any(profile.level_sd_db for profile in path.profiles)),
+        lmfit=even.lmfit_record(),
         findings=tuple(findings),
         budget=tuple(budget),
     )
+
+
+def _model_on(task: PathTask, fit: Fit, lines: Sequence[Line]) -> ForwardModel:
+    """The fitted model at other places, with the corrections that the search found."""
+    model = fit.problem.model
+    assert isinstance(model, LayerModel | VaryingModel)
+    even = task.best.model(model.ground, lines)
+    if isinstance(model, LayerModel):
+        return even
+    return model.on(lines).anchored(even, fit.minima[0, : len(model.ground.free)])
+
+
+def _uneven_probability(branches: Sequence[Branch], source: ErrorSource) -> float:
+    """That of the branches that were fitted with unevenness; or if there are none, that of this source of error."""
+    uneven = [branch.probability for branch in branches if isinstance(branch.noise.problem.model, VaryingModel)]
+    return min(sum(uneven), 1.0) if uneven else error_probability(branches, source.cause)
+
+
+def with_along(path: PathData, fit: LayerFit, along: Along) -> LayerFit:
+    """The result with its band along the path. No one δ describes soil that surely changes."""
+    soil_changes = path.ground.soil_conductivity is not None and along.change is not None and not fit.misfit
+    return replace(fit, along=(along,), ground_changes=fit.ground_changes or soil_changes)
 
 
 def _has_slush(ground: Ground) -> bool:
@@ -136,7 +173,19 @@ def judge_stated(path: PathData, stated: SectionsFit) -> LayerFit:
         lmfit=stated.lmfit,
         findings=stated.findings,
         budget=tuple(budget),
+        along=tuple(_along_stretch(section) for section in stated.sections if section.ground.free),
     )
+
+
+def _along_stretch(section: Section) -> Along:
+    """A stated stretch is fitted as even, so its band is its interval, from one end to the other."""
+    sought = section.ground.sought
+    row = next(row for row in section.estimates if (row.layer, row.parameter) == sought.key)
+    values = section.ground.values(section.scores)[sought.key]
+    median = quantiles(values, section.weights, (0.5,))[0]
+    # The start is put just inside the stretch, so that no two rows have one distance.
+    distance_m = np.array([section.start_m + 1e-3 * (section.end_m - section.start_m), section.end_m])
+    return Along(sought.key, distance_m, np.full(2, median), np.full(2, row.value_lo), np.full(2, row.value_hi))
 
 
 def _with_warnings(
@@ -201,9 +250,9 @@ def _is_outdone(rms_db: float, rival_rms_db: float, count: int) -> bool:
 def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> LayerFit:
     """The result for a path that was divided into stretches: "Sections along a path" in docs/maps.md.
 
-    If the stretches are alike in thickness, the uniform estimates stand, and the interval of the main thickness is
-    widened to hold that of the stretches' mean. Otherwise they become a `misfit`, and only the sections describe the
-    path. If the readings reject the stretches too, the path is a `misfit` with no sections.
+    If the stretches are one sheet of ice, or are all soil, the uniform estimates stand, and the interval of the main
+    value is widened to hold that of the stretches' mean. Otherwise they become a `misfit`, and only the sections
+    describe the path. If the readings reject the stretches too, the path is a `misfit` with no sections.
     """
     count = len(divided.sections)
     if divided.misfit:
@@ -212,7 +261,7 @@ def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> La
         sections = [replace(uniform.sections[0], estimates=estimates)]
         return replace(uniform, estimates=estimates, misfit=reason, findings=(), budget=(), sections=sections)
     layer_fit = replace(uniform, sections=divided.sections, profiles=divided.profiles, findings=divided.findings)
-    if divided.mean_thickness_m is None or uniform.misfit:
+    if divided.mean_interval is None or uniform.misfit:
         reason = f"{GROUND_CHANGES} the path, in {count} stretches: see the sections"
         return replace(
             layer_fit,
@@ -223,10 +272,10 @@ def with_sections(ground: Ground, uniform: LayerFit, divided: SectionsFit) -> La
             lmfit=divided.lmfit,
             budget=(),
         )
-    main = ground.main_thickness
+    main = ground.main_thickness or ground.soil_conductivity
     note = f"this is the mean of {count} stretches"
     estimates = [
-        widened(row, *divided.mean_thickness_m, note) if main and (row.layer, row.parameter) == main.key else row
+        widened(row, *divided.mean_interval, note) if main and (row.layer, row.parameter) == main.key else row
         for row in uniform.estimates
     ]
     return replace(layer_fit, estimates=estimates)

@@ -3,29 +3,44 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from surfimp.earth import judgement
+from surfimp.earth.ground import Ground
 from surfimp.earth.results import ImpedanceFit, LayerFit
-from surfimp.inversion.likelihood.noise import normalised
-from surfimp.inversion.paths.judge import judge_stated, judge_uniform, misfit_of, with_possible_change, with_sections
-from surfimp.inversion.paths.rivals.boundaries import ChangingGround, weigh_changing_ground
+from surfimp.inversion.likelihood.noise import NoiseModel, normalised
+from surfimp.inversion.paths.judge import (
+    judge_stated,
+    judge_uniform,
+    misfit_of,
+    with_along,
+    with_possible_change,
+    with_sections,
+)
+from surfimp.inversion.paths.rivals.boundaries import ChangingGround, weigh_changing_ground, with_unevenness
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
-from surfimp.inversion.paths.rivals.sections import fit_sections, fit_stated_sections
-from surfimp.inversion.paths.routine import BestFit, Diagnosis, Effort, Fit, best_fit, explore, sampled
+from surfimp.inversion.paths.rivals.sections import SectionsFit, fit_sections, fit_stated_sections
+from surfimp.inversion.paths.rivals.uneven_soil import fit_uneven_soil
+from surfimp.inversion.paths.routine import BestFit, Diagnosis, Effort, best_fit, explore, sampled
 from surfimp.inversion.paths.search.best import with_ground
 from surfimp.inversion.paths.search.elsewhere import with_other_minima
 from surfimp.inversion.paths.search.exact_check import SEVERAL_MODES_RAD, layer_depths_rad
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.paths.verdict.branches import Branch
+from surfimp.inversion.paths.verdict.draws import band_along, drawn_levels_db
+from surfimp.inversion.solvers.sampling import Posterior
 
 # 350 effective samples place the end of an interval to 4 % of its width. The other limits bound the cost.
 _EFFORT = Effort(samples=350, rounds=9, hypotheses=32, expansions=10)
 # The least that is spent on a less likely variant, which only fills in the tails.
 _LEAST_EFFORT = Effort(samples=48, rounds=1, hypotheses=8, expansions=1)
+# For a level's mean and standard deviation, or a band along the path, which need no tails.
+_LIGHT_EFFORT = Effort(samples=100, rounds=2, hypotheses=12, expansions=3)
 # Each step draws from a stream of its own, so that none can change another's samples.
-_SAMPLING_STREAM, _SECTIONING_STREAM = 2, 3
+_SAMPLING_STREAM, _SECTIONING_STREAM, _ALONG_STREAM, _LEVEL_STREAM = 2, 3, 4, 5
 
 
 def fit_layers(task: PathTask, impedance_fits: Sequence[ImpedanceFit]) -> LayerFit:
@@ -47,6 +62,20 @@ def fit_layers(task: PathTask, impedance_fits: Sequence[ImpedanceFit]) -> LayerF
     )
 
 
+def own_levels_db(task: PathTask) -> tuple[tuple[float, float], ...]:
+    """Each profile's level and its standard deviation, by the path alone; or nothing if the readings reject the fit."""
+    rng = task.random(_LEVEL_STREAM)
+    best = best_fit(task.problem, task.best.minima, _LIGHT_EFFORT, polished=False)
+    rivals = [Rival(task.best.ground, best.problem, best.minima, best.averaging, 0.0)]
+    if soil := fit_uneven_soil(task, best, _LIGHT_EFFORT):
+        best, rivals = soil.best, soil.rivals
+    if best.misfit or best.doubt:
+        return ()
+    branches = _branches([_explored(rival, rng, _LIGHT_EFFORT) for rival in rivals])
+    levels_db = drawn_levels_db(branches, best.residuals, rng)[:, best.problem.amplitudes]
+    return tuple(zip(levels_db.mean(axis=0).tolist(), levels_db.std(axis=0).tolist(), strict=True))
+
+
 def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[ImpedanceFit]) -> LayerFit:
     """Fit one ground to the whole path, and divide the path only if a change of ground explains it better."""
     sampling_rng = task.random(_SAMPLING_STREAM)
@@ -59,23 +88,39 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
 
     # Weigh the rivals.
     variants = _other_variants(task, uniform)
+    soil = fit_uneven_soil(task, uniform, _EFFORT)
     changing = _changing_ground(task, uniform, [rival for rival, _ in variants], sectioning_rng)
+    if changing and soil:
+        changing = changing._replace(log_odds=changing.log_odds - soil.log_gain)
 
     # Sample.
-    likeliest = sampled(with_other_minima(uniform, task.elsewhere), sampling_rng, _EFFORT)
-    branches = _branches(task, likeliest, variants, sampling_rng)
+    even = sampled(with_other_minima(uniform, task.elsewhere), sampling_rng, _EFFORT)
+    likeliest, ground, log_prior = even, task.best.ground, task.path.ground.log_chance(task.best.present)
+    if soil:
+        leader, *others = soil.rivals
+        best = replace(soil.best, misfit=misfit_of(task, soil.best, impedance_fits))
+        likeliest, ground, log_prior = sampled(best, sampling_rng, _EFFORT), leader.ground, leader.log_prior
+        variants = [(rival, _reduced_effort(math.exp((rival.log_weight - leader.log_weight) / 2))) for rival in others]
+    explored = [_explored(rival, sampling_rng, effort) for rival, effort in variants]
+    branches = _branches([_Explored(ground, log_prior, likeliest.noise, likeliest.posterior), *explored])
 
     # Judge.
-    layer_fit = judge_uniform(task, likeliest, branches, sampling_rng)
-    if changing is None:
-        return layer_fit
+    layer_fit = judge_uniform(task, even, likeliest, branches, sampling_rng)
+    divided = None
     # Sections are weighed without drill holes and soundings, so they are no answer to a conflict with those.
-    if changing.log_odds > 0 or (uniform.misfit and not task.constrained):
-        sections = fit_sections(changing.stretches.problem, changing.stretches.minima, sectioning_rng, changing.slope)
-        return with_sections(task.path.ground, layer_fit, sections)
-    if uniform.misfit:
+    if changing and (changing.log_odds > 0 or (likeliest.misfit and not task.constrained)):
+        stretches = changing.stretches
+        divided = fit_sections(stretches.problem, stretches.minima, sectioning_rng, changing.leading_slope)
+        layer_fit = with_sections(task.path.ground, layer_fit, divided)
+    elif changing and not likeliest.misfit:
+        layer_fit = with_possible_change(task.best.ground.main_thickness, layer_fit, changing)
+    if not task.path.profiles or not ground.free:
         return layer_fit
-    return with_possible_change(task.best.ground.main_thickness, layer_fit, changing)
+    along_rng = task.random(_ALONG_STREAM)
+    if changing:
+        probability = 1.0 if likeliest.misfit else float(expit(changing.log_odds))
+        branches = _with_changing(branches, _changing_branches(changing, divided, along_rng), probability)
+    return with_along(task.path, layer_fit, band_along(branches, ground.sought, task.path.length_m, along_rng))
 
 
 def _other_variants(task: PathTask, uniform: BestFit) -> list[tuple[Rival, Effort]]:
@@ -94,6 +139,7 @@ def _other_variants(task: PathTask, uniform: BestFit) -> list[tuple[Rival, Effor
 
 
 def _reduced_effort(share: float) -> Effort:
+    share = min(share, 1.0)
     return Effort(*(max(round(share * most), least) for most, least in zip(_EFFORT, _LEAST_EFFORT, strict=True)))
 
 
@@ -136,26 +182,51 @@ def _changing_thickness(
     return changing._replace(log_odds=changing.log_odds + variant.log_weight - uniform_log_weight)
 
 
-def _branches(
-    task: PathTask, likeliest: Fit, variants: Sequence[tuple[Rival, Effort]], rng: np.random.Generator
-) -> list[Branch]:
-    """Sample the other variants, and give every variant its probability. The likeliest comes first.
+class _Explored(NamedTuple):
+    """A rival with the samples of its posterior."""
 
-    A probability goes as the prior times the evidence of eq. (F1) of docs/inference.md. That evidence is taken from the
-    samples, which give it better than Laplace's method.
+    ground: Ground
+    log_prior: float
+    noise: NoiseModel
+    posterior: Posterior
+
+
+def _explored(rival: Rival, rng: np.random.Generator, effort: Effort) -> _Explored:
+    return _Explored(rival.ground, rival.log_prior, *explore(rival.averaging, rival.minima, rng, effort))
+
+
+def _branches(rivals: Sequence[_Explored]) -> list[Branch]:
+    """Give each rival its probability, which goes as its prior times its evidence: eq. (F1) of docs/inference.md.
+
+    That evidence is taken from the samples, which give it better than Laplace's method.
     """
-    grounds = [task.best.ground]
-    log_priors = [task.path.ground.log_chance(task.best.present)]
-    noises = [likeliest.noise]
-    posteriors = [likeliest.posterior]
-    for rival, effort in variants:
-        noise, posterior = explore(rival.averaging, rival.minima, rng, effort)
-        grounds.append(rival.ground)
-        log_priors.append(rival.log_prior)
-        noises.append(noise)
-        posteriors.append(posterior)
-    probabilities = normalised(np.add(log_priors, [posterior.log_evidence for posterior in posteriors]))
+    probabilities = normalised(np.array([rival.log_prior + rival.posterior.log_evidence for rival in rivals]))
     return [
-        Branch(ground, float(probability), noise, posterior)
-        for ground, probability, noise, posterior in zip(grounds, probabilities, noises, posteriors, strict=True)
+        Branch(rival.ground, float(probability), rival.noise, rival.posterior)
+        for rival, probability in zip(rivals, probabilities, strict=True)
     ]
+
+
+def _changing_branches(changing: ChangingGround, divided: SectionsFit | None, rng: np.random.Generator) -> list[Branch]:
+    """The samples of an uneven slope, and those of the stretches if the path was `divided`; each by its evidence."""
+    slopes = with_unevenness(changing.slope) if changing.slope else []
+    log_weights = [slope.log_weight for slope in slopes]
+    if divided:
+        log_weights.append(changing.stretches.log_weight)
+    if not log_weights:
+        return []
+    probabilities = normalised(np.array(log_weights))
+    branches = [divided.branch._replace(probability=probabilities[-1])] if divided else []
+    for slope, probability in zip(slopes, probabilities, strict=False):
+        if probability > judgement.WORTH_WEIGHING:
+            noise, posterior = explore(slope.averaging, slope.minima, rng, _LIGHT_EFFORT)
+            branches.append(Branch(slope.ground, probability, noise, posterior))
+    return branches
+
+
+def _with_changing(uniform: list[Branch], changing: list[Branch], probability: float) -> list[Branch]:
+    """Both sets of branches as one, in which the `changing` ones have this probability between them."""
+    if not changing:
+        return uniform
+    branches = [branch._replace(probability=branch.probability * (1 - probability)) for branch in uniform]
+    return branches + [branch._replace(probability=branch.probability * probability) for branch in changing]

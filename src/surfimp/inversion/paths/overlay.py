@@ -7,13 +7,15 @@ import numpy as np
 
 from surfimp.earth.paths import Geometry, Profile
 from surfimp.earth.results import ProfileFit
-from surfimp.earth.samples import WIDTH_95
+from surfimp.earth.samples import TAILS
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.likelihood.binning import MAX_BINS, Binned, bin_profile
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET, slope_db_s
 from surfimp.inversion.paths.routine import Fit
+from surfimp.inversion.paths.verdict.branches import Branch
+from surfimp.inversion.paths.verdict.draws import drawn_levels_db
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.field import field_dbuv_m
 
@@ -89,11 +91,13 @@ def _curve_distances_m(profile: Profile) -> FloatArray:
     return np.linspace(profile.distance_m.min() ** 0.5, profile.distance_m.max() ** 0.5, _CURVE_POINTS) ** 2
 
 
-def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -> list[ProfileFit]:
+def profile_fits(
+    fit: Fit, branches: Sequence[Branch], model_on: Callable[[Sequence[Line]], ForwardModel], rng: np.random.Generator
+) -> list[ProfileFit]:
     """For each profile: the best model, residuals and outliers [reading], and the level with its 95 % interval.
 
     The model is what the receiver would show: it has the likeliest faults, and any stated calibration is undone.
-    `model_on` builds the fitted model again at other places.
+    `model_on` builds the fitted model again at other places. The level's interval is over all the `branches`.
     """
     problem, residuals = fit.problem, fit.residuals
     if not problem.channels:
@@ -102,8 +106,7 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
     modes_db = _fault_modes_db(fit)
     clock_db_s = _clock_db_s(fit)
     faults_db = problem.fault_db(fit.minima[0])
-    sampled_levels_db = fit.noise.levels_db(fit.posterior.residuals_db)
-    level_sd_db = fit.noise.white.level_sd_db(residuals)
+    lowest_db, highest_db = np.quantile(drawn_levels_db(branches, residuals, rng), TAILS, axis=0)
     fits = []
     for index in problem.amplitudes:
         channel = problem.channels[index]
@@ -111,10 +114,7 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
         profile = binned.profile
         overlay = overlays[channel.profile]
 
-        # The level varies from one sampled ground to the next, and has an error under each.
         level_db = float(residuals.level_db[index])
-        between_grounds = fit.posterior.weights @ (sampled_levels_db[:, index] - level_db) ** 2
-        half_width_db = WIDTH_95 / 2 * float(np.sqrt(between_grounds + level_sd_db[index] ** 2))
 
         fault_db = binned.at_readings(faults_db[channel.columns])
         model_dbuv_m = overlay.at_readings + level_db + fault_db
@@ -133,7 +133,7 @@ def profile_fits(fit: Fit, model_on: Callable[[Sequence[Line]], ForwardModel]) -
                 is_outlier,
                 at_floor,
                 level_db,
-                (level_db - half_width_db, level_db + half_width_db),
+                (min(float(lowest_db[index]), level_db), max(float(highest_db[index]), level_db)),
                 overlay.curve_distance_m,
                 overlay.curve + level_db + curve_gear_db,
                 binned.bin_of.astype(np.int16),

@@ -16,7 +16,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.parameters import Key, Parameter
-from surfimp.earth.paths import FitSettings, PathData, Profile
+from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import Estimate, Finding
 from surfimp.inversion.likelihood.catalogue import Catalogue
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
@@ -29,6 +29,7 @@ from surfimp.inversion.paths.search.best import BestLayers, layer_problem
 from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.sharing.agreement import not_shared, probabilities_of_differing
 from surfimp.inversion.sharing.gear import mast_patterns, pooled_faults
+from surfimp.inversion.sharing.levels import level_key
 from surfimp.inversion.solvers.search import descend
 from surfimp.physics.constants import FloatArray
 
@@ -129,7 +130,7 @@ def _member(path: PathData, best: BestLayers, settings: FitSettings, unknowns: d
     levels = {}
     for index, profile in enumerate(path.profiles):
         if settings.shared_level and (profile.level_db is None or profile.level_sd_db > 0):
-            levels[index] = unknowns.setdefault(_level_key(profile), len(unknowns))
+            levels[index] = unknowns.setdefault(level_key(profile), len(unknowns))
     keys = tuple(parameter.key for parameter in best.ground.free if parameter.shared)
     return _Member(layer_problem(path, settings, best), parameters, levels, keys)
 
@@ -198,12 +199,6 @@ def _with_pooled(shared_prior: SharedPrior, path: PathData, pooled: dict[Paramet
         if estimate is not None and parameter.key not in shared_prior.unshared:
             estimates[parameter.key] = estimate
     return replace(shared_prior, pooled=estimates)
-
-
-def _level_key(profile: Profile) -> tuple:
-    """Profiles with one key share a level. Readings from an arbitrary zero do so only within one receiver."""
-    receiver = profile.gear.receiver if profile.relative else None
-    return profile.transmitter, profile.frequency_hz, profile.antenna, receiver
 
 
 def _pooled_estimate(

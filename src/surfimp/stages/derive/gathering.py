@@ -78,7 +78,7 @@ def gather(
     lmfit results; what maps and coverage need; and the inferences that the fits drew.
     """
     frames = _joined_frames(readings, results, bulk or {})
-    inferred = frames.pop("inferred", pd.DataFrame()).drop(columns="path", errors="ignore").to_dict("records")
+    inferred = frames.pop("inferred", pd.DataFrame()).drop(columns="path", errors="ignore").drop_duplicates()
     tables = as_tables(frames, readings.simulated)
     del frames  # A long log must not be held twice.
     if outlook:
@@ -107,7 +107,7 @@ def gather(
     # Later stages make these.
     del tables["changes"], tables["coverage"], tables["coverage_check"]
     fates = tables.pop("readings")
-    return tables, fates, _curves_and_lmfit(readings, results), estimates, inferred
+    return tables, fates, _curves_and_lmfit(readings, results), estimates, inferred.to_dict("records")
 
 
 def _joined_frames(

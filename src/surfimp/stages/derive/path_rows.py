@@ -28,6 +28,7 @@ from surfimp.physics.depths import investigation_depth_m
 from surfimp.physics.field import emrp_w, unattenuated_mv_m
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.physics.surface_wave import group_velocity_of
+from surfimp.stages.derive.along_rows import along_rows, change_text
 from surfimp.stages.derive.impedance_rows import Row, delta_rows, delta_status, sounding_samples
 from surfimp.stages.guard import guarded
 from surfimp.wording import count_text, frequency_text
@@ -59,6 +60,7 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
         place = {"start_m": section.start_m, "end_m": section.end_m, "end_m_lo": end_m_lo, "end_m_hi": end_m_hi}
         estimates = section.estimates if path.profiles else ()
         tables["sections"] += [place | layer_row(section.ground, estimate) for estimate in estimates]
+    tables["along"] = along_rows(fit)
     tables["findings"] = [dict(vars(finding)) for finding in fit.findings]
     tables["budget"] = [dict(vars(term)) for term in fit.budget]
     tables["profiles"] = list(_profile_rows(path, fit))
@@ -67,7 +69,8 @@ def path_rows(path: PathData, impedance_fits: Sequence[ImpedanceFit], fit: Layer
         for start_m, estimate in fit.undrilled
         if estimate.layer in path.ground.roles
     ]
-    tables["inferred"] = [inference._asdict() for inference in _floor_inferences(path, fit)]
+    inferences = [*_floor_inferences(path, fit), *_level_inferences(path, fit)]
+    tables["inferred"] = [inference._asdict() for inference in inferences]
     tables["relief"] = _relief_rows(path)
     tables["paths"] = [_path_facts(path) | _path_verdict(path, fit, tables["impedance"], tables["profiles"])]
     return _with_path_name(path, tables)
@@ -101,6 +104,20 @@ def _floor_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
             )
 
 
+def _level_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
+    """A record of each level that was taken from the transmitter's other paths. It reads the same for all of them."""
+    for index in fit.weighed_levels:
+        profile = path.profiles[index]
+        yield Inference(
+            "shared_level",
+            f"transmitter {profile.transmitter}" if profile.transmitter else "the transmitter",
+            conclusion=f"at {frequency_text(profile.frequency_hz)} its paths have about one level, "
+            "so each was fitted with what the others say of it",
+            evidence="the levels that the paths give on their own agree within their errors",
+            override="`shared_level: false`, or `shared_level: true` for exactly one level",
+        )
+
+
 def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], profile_rows: list[Row]) -> Row:
     """The columns of the paths table that come from the fit."""
     leading = leading_estimate(fit.estimates)
@@ -115,6 +132,7 @@ def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], prof
         "layered_log10_odds": fit.layered_log10_odds,
         "advice": " ".join(advice.text for advice in fit.advice),
         "ground_changes": fit.only_sections_fit,
+        "change_along": change_text(fit),
         "investigation_depth_m": _investigation_depth_m(path, fit, impedance_rows),
         "steepest_slope": max((row["steepest_slope"] for row in profile_rows), default=math.nan),
         "surface_wave_seen": _surface_wave_seen(fit, impedance_rows),

@@ -10,7 +10,7 @@ import pandas as pd
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.campaign.schema import Campaign
 from surfimp.coverage.forecast import Forecast
-from surfimp.earth.paths import FitSettings, PathData, shares_anything
+from surfimp.earth.paths import FitSettings, PathData, may_share_level, shares_anything
 from surfimp.inferences import Inference, collecting
 from surfimp.mapping.drawing import Layout
 from surfimp.mapping.tomography.scene import Scene
@@ -154,7 +154,7 @@ def _plan_survey(campaign: LoadedCampaign, survey: Survey, is_latest: bool) -> I
     for name in holes["path"]:
         if name in paths:
             paths[name] = replace(paths[name], checked=True)
-    sharing = [name for name, path in paths.items() if shares_anything(path, settings)]
+    sharing = [name for name, path in paths.items() if _may_pool(path, settings)]
 
     scene, layout, plane, no_map = plan_map(campaign, rows, division)
     if layout and survey.drift_notes:
@@ -226,3 +226,8 @@ def _one_of_each_kind(warnings: list[str]) -> list[str]:
         return [float(number.replace(",", "")) for number in _COUNT.findall(warning)]
 
     return [max(alike, key=counts) for alike in by_kind.values()]
+
+
+def _may_pool(path: PathData, settings: FitSettings) -> bool:
+    may_share_levels = not path.stretches and any(may_share_level(profile, settings) for profile in path.profiles)
+    return may_share_levels or shares_anything(path, settings)

@@ -9,7 +9,7 @@ from surfimp.inversion.likelihood.sources.flight import ANTENNA_TILT, HEIGHT_ERR
 from surfimp.inversion.likelihood.sources.gain import DRIFT, GAIN_STEP, SMOOTH_ERROR
 from surfimp.inversion.likelihood.sources.mast import MAST_OFFSET, SHORE
 from surfimp.inversion.likelihood.sources.meter import METER_SCALE, OVERLOAD, STATED_SCALE
-from surfimp.inversion.likelihood.sources.model_errors import RELIEF, SHORT_RANGE, UNEVENNESS
+from surfimp.inversion.likelihood.sources.model_errors import RELIEF, SHORT_RANGE, UNEVEN_SOIL, UNEVENNESS
 from surfimp.inversion.likelihood.sources.patterns import HEADING_GAIN, MAST_PATTERN
 
 SOURCES = [
@@ -27,6 +27,7 @@ SOURCES = [
     HEADING_GAIN,
     SMOOTH_ERROR,
     UNEVENNESS,
+    UNEVEN_SOIL,
     SHORT_RANGE,
     RELIEF,
 ]

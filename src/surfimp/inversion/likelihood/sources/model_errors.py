@@ -1,69 +1,62 @@
-"""Errors of the model, and not of the gear: uneven ice, the exact field's short-range term, and the relief's effect."""
+"""Errors of the model, and not of the gear: uneven ground, the short-range term, and the relief's effect."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
+from surfimp.inversion.forward.varying import Variation, VaryingModel, unevenness_of
 from surfimp.inversion.likelihood.sources.base import ErrorBasis, ErrorSource, FittedPath
 from surfimp.physics.attenuation import attenuation
-from surfimp.physics.constants import ComplexArray, FloatArray
+from surfimp.physics.constants import ComplexArray
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.layers import parabolic_impedance, solve_pole
 from surfimp.physics.volterra import Reference
 
-# An uneven thickness is a sum of cosines along the path. This many hold 90 % of its variance, and this many nodes of
-# the integral along the path resolve the shortest.
-_UNEVEN_MODES = 14
+# This many nodes of the integral along the path resolve the shortest mode of unevenness.
 _NODES = 36
-# Correlation length of the thickness, as a share of the path.
-_UNEVEN_LENGTH_SHARE = 1 / 6
-# How far each mode's cosine turns over the path, and its amplitude under an exponential correlation.
-_UNEVEN_PHASES_RAD = math.pi * np.arange(1, _UNEVEN_MODES + 1)
-_UNEVEN_AMPLITUDES = np.sqrt(4 * _UNEVEN_LENGTH_SHARE / (1 + (_UNEVEN_PHASES_RAD * _UNEVEN_LENGTH_SHARE) ** 2))
 # x/d at the nodes, which are even in θ, and last at the receiver.
 _NODE_SHARES = np.r_[np.sin(math.pi / 2 * (np.arange(_NODES) + 0.5) / _NODES) ** 2, 1]
 
 
-def _uneven_bases(path: FittedPath) -> list[ErrorBasis]:
-    stated = path.problem.settings.unevenness
-    modes = None if stated == 0 else _uneven_modes_db(path)
-    if modes is None:
-        return []
-    if stated is not None:
-        return [ErrorBasis(1.0, stated * modes)]
-    return [
-        ErrorBasis(judgement.UNEVEN_PROBABILITY / len(judgement.UNEVEN_SHARES), share * modes, common=False)
-        for share in judgement.UNEVEN_SHARES
-    ]
-
-
-def _uneven_modes_db(path: FittedPath) -> FloatArray | None:
-    """The modes in dB [mode, reading] of a main layer whose thickness varies by 100 %; None if the model has none.
-
-    Each mode is a cosine along the path with zero mean, so the fitted thickness stays the path's mean.
-    """
+def _uneven_bases(path: FittedPath, parameter_of: Callable[[Ground], Parameter | None]) -> list[ErrorBasis]:
+    """One basis for each unevenness of this parameter. The modes have zero mean, so its value stays the path's mean."""
     model = path.problem.model
-    if not isinstance(model, LayerModel) or not model.lines or model.ground.main_thickness is None:
-        return None
+    if not isinstance(model, LayerModel | VaryingModel) or not model.lines:
+        return []
+    parameter = parameter_of(model.ground)
+    if parameter is None or (isinstance(model, VaryingModel) and model.parameter == parameter):
+        return []
+    probabilities = unevenness_of(model.ground, parameter, path.problem.settings)
+    if not probabilities:
+        return []
     values = model.ground.values(path.scores)
-    key = model.ground.main_thickness.key
-    # The fitted layers, and the same with the main layer 0.1 % thicker.
-    layers = model.ground.stack(values | {key: values[key] * np.array([[1.0], [1.001]])}, model.frequency_hz)
-    deltas = parabolic_impedance(solve_pole(model.frequency_hz, layers))
+    # The fitted layers, and the same with the parameter 0.1 % greater.
+    values[parameter.key] = values[parameter.key] * np.array([[1.0], [1.001]])
+    deltas = parabolic_impedance(solve_pole(model.frequency_hz, model.ground.stack(values, model.frequency_hz)))
     if not np.all(np.abs(deltas) < 2) or deltas.real.min() < 0:
-        return None
+        return []
     length_m = max(line.length_m for line in model.lines)
+    unit_variation = next(iter(probabilities))._replace(uneven_sd=1.0)
     log_changes = [
-        _uneven_log_changes(line, delta, thicker_delta, length_m)
-        for line, (delta, thicker_delta) in zip(model.lines, deltas.T, strict=True)
+        _uneven_log_changes(line, delta, greater_delta, unit_variation, length_m)
+        for line, (delta, greater_delta) in zip(model.lines, deltas.T, strict=True)
     ]
-    return path.columns(log_changes)
+    modes_db = path.columns(log_changes)
+    return [
+        ErrorBasis(probability, variation.uneven_sd * modes_db, common=probability == 1, key=variation)
+        for variation, probability in probabilities.items()
+    ]
 
 
-def _uneven_log_changes(line: Line, delta: complex, thicker_delta: complex, length_m: float) -> ComplexArray:
+def _uneven_log_changes(
+    line: Line, delta: complex, greater_delta: complex, variation: Variation, length_m: float
+) -> ComplexArray:
     """What each mode adds to ln W, as [mode, bin]: eq. (W10) of docs/physics.md to first order."""
     # x = d sin²θ removes the singularities at both antennas, and makes d − x the same nodes reversed.
     x_m = np.outer(line.distance_m, _NODE_SHARES)
@@ -72,19 +65,26 @@ def _uneven_log_changes(line: Line, delta: complex, thicker_delta: complex, leng
     if line.geometry.flown:
         raised = flat_attenuation(line.frequency_hz, delta, x_m, 0.0, np.c_[line.geometry.height_m])
         onward = outward * raised / flat_attenuation(line.frequency_hz, delta, x_m)
-    scale = Reference(line.frequency_hz, math.inf).coupling * (thicker_delta - delta) / 0.001 * math.pi / _NODES
+    scale = Reference(line.frequency_hz, math.inf).coupling * (greater_delta - delta) / 0.001 * math.pi / _NODES
     weight = outward[:, :-1] * onward[:, -2::-1] * (scale * np.sqrt(line.distance_m) / onward[:, -1])[:, None]
-    cosines = np.cos((x_m[:, :-1, None] / length_m * _UNEVEN_PHASES_RAD).astype(np.float32))
-    return (_UNEVEN_AMPLITUDES * (weight[:, None] @ cosines)[:, 0]).T
+    return (weight[:, None] @ variation.modes(x_m[:, :-1] / length_m))[:, 0].T
 
 
 UNEVENNESS = ErrorSource(
     "unevenness",
-    _uneven_bases,
+    lambda path: _uneven_bases(path, lambda ground: ground.main_thickness),
     "an uneven thickness",
     "Measure the thickness at a few points, and state `noise.unevenness`.",
     named=False,
 )
+UNEVEN_SOIL = ErrorSource(
+    "uneven_soil",
+    lambda path: _uneven_bases(path, lambda ground: ground.soil_conductivity),
+    "soil that changes along the path",
+    "Take more readings far from the mast, or add a frequency.",
+    named=False,
+)
+UNEVEN_CAUSES = (UNEVENNESS.cause, UNEVEN_SOIL.cause)
 
 
 def _short_range_bases(path: FittedPath) -> list[ErrorBasis]:

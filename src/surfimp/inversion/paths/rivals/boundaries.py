@@ -1,5 +1,6 @@
 """The search for changes of ground along a path: "Sections along a path" in docs/maps.md."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,16 +13,16 @@ from surfimp.earth.scores import prior_scores
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.sections import MixedPathSolver, SectionModel
-from surfimp.inversion.forward.slope import SlopeModel
+from surfimp.inversion.forward.varying import SLOPE, VaryingModel
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import constraints_of
 from surfimp.inversion.likelihood.problem import Constraint, Problem
 from surfimp.inversion.likelihood.residuals import examine
-from surfimp.inversion.likelihood.sources.model_errors import UNEVENNESS
+from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_CAUSES
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.routine import Diagnosis
-from surfimp.inversion.solvers.search import search
+from surfimp.inversion.solvers.search import descend, search
 from surfimp.physics.constants import FloatArray
 
 
@@ -77,18 +78,22 @@ class _Solution(NamedTuple):
 
 
 class ChangingGround(NamedTuple):
-    """The likeliest model in which the ground changes along the path."""
+    """The likeliest models in which the ground changes along the path."""
 
-    leader: Rival
-    """Stretches, or a steady slope of the main thickness."""
     stretches: Rival
-    """The likeliest stretches. They are what is reported, even if the leader is a slope."""
+    """The likeliest stretches. They are what is reported, even if the leader is the slope."""
+    slope: Rival | None
+    """A steady slope of the main thickness, if there is one."""
     log_odds: float
     """ln of the leader's odds against one ground, which may have faults and be uneven."""
 
     @property
-    def slope(self) -> Rival | None:
-        return None if self.leader is self.stretches else self.leader
+    def leader(self) -> Rival:
+        return self.leading_slope or self.stretches
+
+    @property
+    def leading_slope(self) -> Rival | None:
+        return self.slope if self.slope and self.slope.log_weight > self.stretches.log_weight else None
 
 
 def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Constraint:
@@ -96,9 +101,9 @@ def on_stretch(model: SectionModel, constraint: Constraint, index: int) -> Const
     return lambda scores: constraint(model.stretch_scores(scores, index))
 
 
-def _at_middle(constraint: Constraint) -> Constraint:
-    """Apply a constraint on one ground's scores to the middle of a slope, whose last score is the slope itself."""
-    return lambda scores: constraint(scores[..., :-1])
+def on_mean(ground: Ground, constraint: Constraint) -> Constraint:
+    """Apply a constraint on one ground's scores to the mean of a `VaryingModel`, whose scores start with those."""
+    return lambda scores: constraint(scores[..., : len(ground.free)])
 
 
 def weigh_changing_ground(
@@ -120,13 +125,28 @@ def weigh_changing_ground(
         finder.add_near_grounds()
     if not has_thickness:
         stretches = finder.add_stretches(path.ground)
-        return ChangingGround(stretches, stretches, finder.log_odds(stretches))
+        return ChangingGround(stretches, None, finder.log_odds(stretches))
     slope = finder.fit_slope()
     if not thorough and finder.log_odds(slope) < -_SLOPE_LOG_ODDS_TO_GIVE_UP:
         return None
     stretches = _likeliest_stretches(finder, path.ground, thorough)
-    leader = max(stretches, slope, key=finder.log_odds)
-    return ChangingGround(leader, stretches, finder.log_odds(leader))
+    return ChangingGround(stretches, slope, max(finder.log_odds(stretches), finder.log_odds(slope)))
+
+
+def with_unevenness(slope: Rival) -> list[Rival]:
+    """The slope again for each unevenness of ice, fitted in full. Real ice follows neither a line nor steps."""
+    steady = slope.problem.model
+    assert isinstance(steady, VaryingModel)
+    rivals = []
+    for share in judgement.UNEVEN_SHARES:
+        variation = SLOPE._replace(uneven_sd=share)
+        model = VaryingModel(steady.ground, steady.parameter, variation, steady.solvers, steady.length_m)
+        problem = slope.problem.with_model(model)
+        minima = descend(problem, model.even_scores(slope.minima[:1]))[0]
+        log_prior = slope.log_prior - math.log(len(judgement.UNEVEN_SHARES))
+        catalogue = slope.averaging.catalogue
+        rivals.append(weigh(slope.ground, problem, minima, catalogue, log_prior, _EXPANSIONS, UNEVEN_CAUSES))
+    return rivals
 
 
 def _likeliest_stretches(finder: "_ChangeFinder", ground: Ground, thorough: bool) -> Rival:
@@ -210,19 +230,19 @@ class _ChangeFinder:
         """Fit a steady change of thickness. Two and three steps that follow it are kept, as starts for stretches."""
         ground = self._path.ground
         length_m = float(self._distances_m[-1])
-        model = SlopeModel(ground, self._tracks, length_m)
-        problem = self._problem.with_model(model, [_at_middle(constraint) for constraint in self._cover_constraints])
+        main = ground.free[ground.main_index]
+        model = VaryingModel(ground, main, SLOPE, self._tracks, length_m)
+        constraints = [on_mean(ground, constraint) for constraint in self._cover_constraints]
+        problem = self._problem.with_model(model, constraints)
         known_grounds = self._known_grounds()
         in_turn = np.arange(_SLOPE_SEARCH.candidates) % len(known_grounds)
         candidates = np.c_[known_grounds[in_turn], prior_scores(_SLOPE_SEARCH.candidates, 1)]
         candidates[:, model.main_index] += _SMALL_STEP_SD * self._rng.normal(size=len(candidates))
         minima = _minima(problem, candidates, _SLOPE_SEARCH)
 
-        main = ground.free[model.main_index]
         for count in (2, 3):
-            # On a slope, the path runs from −½ to ½.
-            middles = (np.arange(count) + 0.5) / count - 0.5
-            thickness_m = model.thickness_m(minima[:1], middles)[0].clip(main.low, main.high)
+            middles_m = length_m * (np.arange(count) + 0.5) / count
+            thickness_m = model.values_along(minima[:1], main, middles_m)[0].clip(main.low, main.high)
             step_scores = np.tile(minima[0, :-1], (count, 1))
             step_scores[:, model.main_index] = np.clip(main.to_score(thickness_m), -3, 3)
             self._solutions.append(_Solution(step_scores, length_m * np.arange(1, count) / count))
@@ -230,7 +250,7 @@ class _ChangeFinder:
         return self._weighed(ground, problem, minima, -judgement.LOG_ODDS_PER_THICKNESS)
 
     def _weighed(self, ground: Ground, problem: Problem, minima: FloatArray, log_prior: float) -> Rival:
-        return weigh(ground, problem, minima, self._catalogue, log_prior, _EXPANSIONS, [UNEVENNESS.cause])
+        return weigh(ground, problem, minima, self._catalogue, log_prior, _EXPANSIONS, UNEVEN_CAUSES)
 
     def fit_stretches(self, ground: Ground, count: int, size: _SearchSize = _STRETCH_SEARCH) -> Rival:
         """Fit `count` stretches, which differ in the ground's local parameters. The two best minima are kept."""

@@ -16,7 +16,7 @@ from surfimp.inversion.likelihood.catalogue import Catalogue
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import sounding_constraint
 from surfimp.inversion.likelihood.problem import Problem
-from surfimp.inversion.likelihood.sources.model_errors import UNEVENNESS
+from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_CAUSES
 from surfimp.inversion.paths.routine import Effort, Fit, explore
 from surfimp.inversion.solvers.sampling import sample
 from surfimp.inversion.solvers.search import search
@@ -56,7 +56,7 @@ def layered_log10_odds(path: PathData, layered: Fit, rng: np.random.Generator) -
     half_space = problem.with_model(LayerModel(_HALF_SPACE, problem.model.lines), soundings)
     minima = search(half_space, prior_scores(_EFFORT.samples, 2), starts=2, steps=4)[0]
     catalogue = layered.averaging.catalogue
-    averaging = ModelAveraging(catalogue, half_space, minima[0], _EFFORT.expansions, [UNEVENNESS.cause])
+    averaging = ModelAveraging(catalogue, half_space, minima[0], _EFFORT.expansions, UNEVEN_CAUSES)
     _, half_space_posterior = explore(averaging, minima, rng, _EFFORT)
     return (layers_log_evidence - half_space_posterior.log_evidence) / math.log(10)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.lmfit_record import Record
+from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine, Finding, ProfileFit, Section
 from surfimp.earth.samples import Samples
@@ -35,6 +36,8 @@ _CANDIDATES_PER_PARAMETER, _MOST_PARAMETERS, _STARTS = 500, 4, 16
 _FIRST_MESH_DELTA = 0.3
 # Anchoring the model to the accurate solver moves the fit little, so this many steps of descent follow it.
 _STEPS = 10
+# A mean along the path is taken over so many places.
+_MEAN_PLACES = 100
 # Samples are dear, and the posterior has many parameters to follow.
 _EFFORT = Effort(samples=200, rounds=14, hypotheses=16, expansions=6)
 
@@ -53,10 +56,11 @@ class SectionsFit:
     findings: tuple[Finding, ...]
     budget: tuple[BudgetLine, ...]
     """The error budget of the main stretch, if the stretches were stated."""
-    mean_thickness_m: tuple[float, float] | None
-    """The interval of the path's mean thickness, if every stretch has much the same thickness."""
+    mean_interval: tuple[float, float] | None
+    """That of the path's mean thickness or soil conductivity, if the stretches are alike enough to have a mean."""
     main_stretch: int
     """The index of the section that stands for the path in its table of layers."""
+    branch: Branch
 
 
 def fit_stated_sections(path: PathData, uniform: Problem, rng: np.random.Generator) -> SectionsFit:
@@ -110,18 +114,20 @@ def fit_sections(
     fit = sampled(best_fit(problem, minima, _EFFORT), rng, _EFFORT)
 
     sections = _sections(model, fit)
-    profiles = profile_fits(fit, lambda lines: _remeshed(model, fit.minima[0], lines))
     main_branch = Branch(model.grounds[model.main], 1.0, fit.noise, fit.posterior)
+    profiles = profile_fits(fit, [main_branch], lambda lines: _remeshed(model, fit.minima[0], lines), rng)
     is_stated = model.stated_m is not None
     findings = [] if fit.misfit or fit.doubt else _faults_of_the_gear(main_branch, is_stated, slope)
     budget = []
-    mean_thickness_m = None
+    mean_interval = None
     if not fit.misfit:
         if is_stated:
             estimates = sections[model.main].estimates
             budget = error_budget(main_branch.ground, [main_branch], estimates, model.columns[model.main])
-        else:
-            mean_thickness_m = _mean_thickness_m(model, fit, slope)
+        elif model.grounds[0].main_thickness:
+            mean_interval = _mean_thickness_m(model, fit, slope)
+        elif conductivity := model.grounds[0].soil_conductivity:
+            mean_interval = _mean_conductivity_s_m(model, fit, conductivity)
     return SectionsFit(
         sections,
         profiles,
@@ -131,8 +137,9 @@ def fit_sections(
         fit.lmfit_record(),
         tuple(findings),
         tuple(budget),
-        mean_thickness_m,
+        mean_interval,
         model.main,
+        main_branch,
     )
 
 
@@ -179,8 +186,7 @@ def _faults_of_the_gear(branch: Branch, is_stated: bool, slope: Rival | None) ->
 
 def _mean_thickness_m(model: SectionModel, fit: Fit, slope: Rival | None) -> tuple[float, float] | None:
     """The interval of the main thickness's mean along the path; None if its parts differ too much to have one."""
-    if model.grounds[0].main_thickness is None:
-        return None
+
     thickness_m, length_shares = model.thicknesses_m(fit.posterior.scores)
     if _differ_widely([fit.samples.centre(stretch_m) for stretch_m in thickness_m.T]):
         return None
@@ -189,6 +195,15 @@ def _mean_thickness_m(model: SectionModel, fit: Fit, slope: Rival | None) -> tup
         if _differ_widely(slope_thickness_m[0].tolist()):
             return None
     return fit.samples.interval((thickness_m * length_shares).sum(axis=1))
+
+
+def _mean_conductivity_s_m(model: SectionModel, fit: Fit, conductivity: Parameter) -> tuple[float, float] | None:
+    """The interval of the geometric mean along the path; None if the stretches differ more than soils do."""
+    middles_m = model.span_m[1] * (np.arange(_MEAN_PLACES) + 0.5) / _MEAN_PLACES
+    log_values = np.log(model.values_along(fit.posterior.scores, conductivity, middles_m))
+    if fit.samples.centre(np.ptp(log_values, axis=1)) > math.log(judgement.LIKE_SOIL):
+        return None
+    return fit.samples.interval(np.exp(log_values.mean(axis=1)))
 
 
 def _differ_widely(thicknesses_m: list[float]) -> bool:

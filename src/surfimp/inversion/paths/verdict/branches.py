@@ -29,7 +29,7 @@ def merge(
     The scores are [sample, parameter] of `ground`, which has every optional part. `first_samples` are those of the
     first branch, and only its second solution is kept.
     """
-    if not ground.optional:
+    if len(branches) == 1 and branches[0].posterior.scores.shape[1] == len(ground.free) and not ground.optional:
         return branches[0].posterior.scores, first_samples
     greatest_probability = max(branch.probability for branch in branches)
     scores, weights, plausible = [], [], []

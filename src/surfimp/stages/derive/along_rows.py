@@ -1,0 +1,60 @@
+"""The ground along one path, as rows of along.csv and as a sentence."""
+
+from surfimp.earth.materials import PROPERTIES
+from surfimp.earth.results import Along, LayerFit
+from surfimp.stages.derive.impedance_rows import Row
+
+
+def along_rows(fit: LayerFit) -> list[Row]:
+    """A row for each place. Every one has its value, however wide its band."""
+    rows = []
+    for along in fit.along:
+        layer, parameter = along.key
+        band = _as_wide_as_the_mean(fit, along)
+        for distance_m, value, low, high in zip(band.distance_m, band.value, band.value_lo, band.value_hi, strict=True):
+            place = {"distance_m": float(distance_m), "layer": layer, "parameter": parameter}
+            interval = {"value": float(value), "value_lo": float(low), "value_hi": float(high)}
+            rows.append(place | interval | {"status": _status(fit, parameter, low, high)})
+    return rows
+
+
+def _as_wide_as_the_mean(fit: LayerFit, along: Along) -> Along:
+    """Whatever widened the path's own interval widens its band too. A path that has no mean keeps its band."""
+    for estimate in fit.estimates:
+        if (estimate.layer, estimate.parameter) == along.key and not fit.misfit:
+            return along.widened_to(estimate)
+    return along
+
+
+def _status(fit: LayerFit, parameter: str, low: float, high: float) -> str:
+    if _is_unexplained(fit):
+        return "misfit"
+    is_narrow = high <= PROPERTIES[parameter].useful_ratio * low
+    return "resolved" if is_narrow and not (fit.doubt or fit.wider) else "unresolved"
+
+
+def _is_unexplained(fit: LayerFit) -> bool:
+    return bool(fit.misfit) and not fit.only_sections_fit
+
+
+def change_text(fit: LayerFit) -> str:
+    """How the ground surely changes along the path; "" if no change shows."""
+    if not fit.along or _is_unexplained(fit):
+        return ""
+    along = fit.along[0]
+    if along.change is None:
+        return ""
+    layer, parameter = along.key
+    quantity = PROPERTIES[parameter]
+    scale, unit = (1e3, "mS/m") if parameter == "conductivity_s_m" else (1.0, quantity.unit)
+    near, far = along.change
+    ends = [
+        f"{_two_digits(scale * along.value[place])} {unit} at {_two_digits(along.distance_m[place] / 1e3)} km"
+        for place in along.change
+    ]
+    verb = "rises" if along.value[far] > along.value[near] else "falls"
+    return f"the {quantity.words} of {layer} {verb} from about {ends[0]} to {ends[1]}"
+
+
+def _two_digits(number: float) -> str:
+    return f"{float(f'{number:.2g}'):g}"
