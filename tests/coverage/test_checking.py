@@ -1,7 +1,5 @@
 """A prediction against measured fields. All fields are simulated, by GRWAVE, by LFMF or in closed form."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +12,9 @@ from surfimp.coverage.checking import check
 from surfimp.coverage.prediction import predict
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
+from surfimp.report.answer.measured_fields import coverage_check_sentences
+from surfimp.report.page.coverage_section import coverage_section
+from surfimp.stages.pipeline import Pipeline, latest
 
 GEOD = Geod(ellps="WGS84")
 SOIL = [{"name": "soil", "permittivity": 15, "conductivity_s_m": 0.003}]
@@ -57,9 +58,9 @@ def checked(folder, *arguments, **keywords):
     return predict(planned(folder, **campaign(folder, *arguments, **keywords)).forecasts["WXYZ"], [], None)
 
 
-def fitted(folder, *arguments, **keywords):
-    (folder / "campaign.yaml").write_text(json.dumps({"format": 1} | campaign(folder, *arguments, **keywords)))
-    return surfimp.fit(folder / "campaign.yaml")
+def fitted(table, points=None, mast=None, ground=SOIL):
+    coverage = MAST | {"cell_m": 10_000, "points": {"file": table} | (points or {})} | (mast or {})
+    return surfimp.fit([], ground, coverage=[coverage])
 
 
 def words(result):
@@ -76,11 +77,11 @@ def test_grwaves_distances_give_its_power_and_no_scatter(tmp_path, reference):
     assert prediction.points["latitude"].isna().all()
 
 
-def test_bias_scatter_and_share_against_a_stated_power(tmp_path):
+def test_bias_scatter_and_share_against_a_stated_power():
     table = road()
     misses_db = np.tile([0.0, 3.0], 12)
     table["field_mv_m"] = 10 ** ((table.pop("field_dbuv_m") + misses_db) / 20 - 3)
-    result = fitted(tmp_path, table, mast={"emrp_w": 1000})
+    result = fitted(table, mast={"emrp_w": 1000})
     (row,) = result.tables["coverage_check"].itertuples()
     assert (row.bias_db, row.scatter_db) == pytest.approx((1.5, misses_db.std(ddof=1)), abs=0.05)
     assert (row.within_errors_share, row.emrp_w, row.implied_emrp_w) == pytest.approx((0.5, 1000, 1413), rel=0.02)
@@ -89,20 +90,20 @@ def test_bias_scatter_and_share_against_a_stated_power(tmp_path):
     assert "drawn for the stated 1 kW" in words(result)
 
 
-def test_with_no_power_the_map_is_drawn_for_the_implied_one(tmp_path):
-    result = fitted(tmp_path, road(power_w=250))
+def test_with_no_power_the_map_is_drawn_for_the_implied_one():
+    result = fitted(road(power_w=250))
     (row,) = result.coverage_check.itertuples()
     assert (row.emrp_w, row.bias_db, row.basis) == (pytest.approx(250, rel=0.02), 0, "implied")
     field = result.map("coverage_WXYZ_field_dbuv_m")
-    stated = fitted(tmp_path, None, mast={"emrp_w": 250}).map("coverage_WXYZ_field_dbuv_m")
+    stated = fitted(road(), mast={"emrp_w": 250}).map("coverage_WXYZ_field_dbuv_m")
     np.testing.assert_allclose(field["value"], stated["value"], atol=0.1)
     assert field["sd"].min() > 0.5 > stated["sd"].max()
     assert "the map is drawn for that power, and the bias is zero by construction" in words(result)
 
 
-def test_near_readings_give_the_power_over_uncertain_ground(tmp_path):
+def test_near_readings_give_the_power_over_uncertain_ground():
     table = road(np.geomspace(0.4, 60, 30), power_w=5000, conductivity_s_m=0.0015)
-    result = fitted(tmp_path, table, ground=SOME_SOIL)
+    result = fitted(table, ground=SOME_SOIL)
     (row,) = result.coverage_check.itertuples()
     assert row.implied_emrp_w_lo < 5000 < row.implied_emrp_w_hi
     miss_db = 10 * np.log10(row.emrp_w / 5000)
@@ -158,7 +159,7 @@ def test_a_long_log_is_read_between_radials(tmp_path):
 def test_levels_at_the_receiver_give_no_power(tmp_path, settings):
     table = road(power_w=30).rename(columns={"field_dbuv_m": "level_dbm"})
     table["level_dbm"] -= 140
-    result = fitted(tmp_path, table, settings)
+    result = fitted(table, settings)
     (row,) = result.coverage_check.itertuples()
     assert np.isnan([row.bias_db, row.implied_emrp_w]).all()
     assert (row.scatter_db, row.within_errors_share) == pytest.approx((0, 1), abs=0.05)
@@ -241,10 +242,10 @@ def test_readings_that_are_also_fitted_are_known_in_any_copy(tmp_path):
     table = road().assign(frequency_khz=1000)
     table[:10].round(6).to_csv(tmp_path / "fitted.csv", index=False)
     mast = {"id": "WXYZ", "latitude": 52, "longitude": 20, "emrp_w": 500}
-    result = fitted(tmp_path, table.round(6)[::-1], measurements="fitted.csv", transmitters=[mast], sections=False)
-    assert result.coverage["in_fit"].tolist() == [False] * 14 + [True] * 10
-    assert "not independent: 10 of the readings" in words(result)
-    assert result.coverage_check["bias_db"].item() == pytest.approx(3, abs=0.1)
+    prediction = checked(tmp_path, table.round(6)[::-1], measurements="fitted.csv", transmitters=[mast])
+    assert prediction.points["in_fit"].tolist() == [False] * 14 + [True] * 10
+    assert "not independent: 10 of the readings" in coverage_check_sentences(pd.DataFrame([prediction.check]))[0]
+    assert prediction.check["bias_db"] == pytest.approx(3, abs=0.1)
 
 
 def test_in_a_season_only_the_latest_surveys_fields_are_compared(tmp_path):
@@ -274,6 +275,29 @@ def test_what_cannot_be_checked_is_refused_with_advice_that_works(tmp_path, chan
         read(tmp_path, table, mast=mast)
     if remedy:
         assert (read(tmp_path, table, remedy, mast)[0]["fate"] == "compared").all()
+
+
+def test_stations_under_other_names_are_not_mixed_in_silence(tmp_path):
+    table = pd.concat([road().assign(station=name) for name in ("north", "south")])
+    assert "`columns: {transmitter: station}`" in read(tmp_path, table)[2][0]
+    points, _, warnings = read(tmp_path, table, {"columns": {"transmitter": "station"}, "transmitter": "south"})
+    assert points["fate"].tolist() == ["skipped"] * 24 + ["compared"] * 24
+    assert not warnings
+
+
+def test_the_page_plots_the_readings_and_counts_those_left_out(tmp_path):
+    table = road()
+    table["field_dbuv_m"] += 2
+    read(tmp_path, table, {"noise_floor_dbuv_m": 55}, {"emrp_w": 1000})
+    section = coverage_section(latest(Pipeline(campaign=load_campaign(tmp_path))["coverage"])["WXYZ"])
+    clear = (table["field_dbuv_m"] > 65).to_numpy()
+    field_axes, residual_axes = section.check_figure.axes
+    measured, left_out, predicted = (line.get_ydata() for line in field_axes.lines)
+    assert [*measured, *left_out] == pytest.approx(table["field_dbuv_m"].tolist())
+    assert predicted == pytest.approx(lfmf_dbuv_m(KM), abs=0.1)
+    assert residual_axes.lines[-1].get_ydata() == pytest.approx(2, abs=0.1)
+    assert f"{(~clear).sum()} rows predicted but not compared, too near the receiver's" in section.left_out[0]
+    assert "bias +2.0 dB" in section.check
 
 
 def test_check_shows_how_the_file_is_read(tmp_path, cli):

@@ -38,7 +38,18 @@ def campaign_of(readings: Any, ground: Any, keys: dict[str, Any]) -> LoadedCampa
     for section, entries in entries_by_section.items():
         keys[section], section_frames = _as_file_entries(section, entries)
         frames |= section_frames
+    if isinstance(keys.get("coverage"), list | tuple):
+        keys["coverage"] = [_with_points_listed(transmitter, frames) for transmitter in keys["coverage"]]
     return replace(validate_campaign(content | keys, path, lines), frames=frames)
+
+
+def _with_points_listed(transmitter: Any, frames: dict[str, pd.DataFrame]) -> Any:
+    """An entry of `coverage` as a campaign file would state it. The DataFrames of its points are added to `frames`."""
+    if not isinstance(transmitter, dict) or "points" not in transmitter:
+        return transmitter
+    points, own_frames = _as_file_entries(f"points of {transmitter.get('id')}", _listed(transmitter["points"]))
+    frames |= own_frames
+    return transmitter | {"points": points}
 
 
 def _with_ground(keys: dict[str, Any], ground: Any) -> dict[str, Any]:

@@ -26,8 +26,9 @@ _PLACE_SIZE, _MOST_PLACES = 0.02, 150
 # The sizes that are weighed, in dB: of each error that places share, and of a place's own.
 _SHARED_DB = np.geomspace(0.1, 25.6, 9)
 _OWN_DB = np.geomspace(0.03, 30, 25)
-# Places are weighted by 1 / (sd² + x²), with whichever of these x in dB gives the surest power.
-_EVENING_DB = (0.25, 0.5, 1.0, 2.0, 4.0, math.inf)
+# Places are weighted by 1 / (sd⁴ + x⁴), with whichever of these x in dB gives the surest power. The ground's error is
+# shared and does not average out, so the weights fall faster than 1 / sd².
+_EVENING_DB = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, math.inf)
 # With fewer places, a nearest and a farthest third say nothing.
 _LEAST_FOR_A_TREND = 6
 
@@ -166,7 +167,7 @@ class _Places:
         too, as one that all places share, and places where it is small have more weight.
         """
         ground_sd_db = self._ground_sd_db * with_ground_error
-        candidates = np.array([1 / (1 + (ground_sd_db / evening_db) ** 2) for evening_db in _EVENING_DB])
+        candidates = np.array([1 / (1 + (ground_sd_db / evening_db) ** 4) for evening_db in _EVENING_DB])
         candidates /= candidates.sum(axis=1, keepdims=True)
         place_db = self.means(residual_db)
         chances, variances = self._weigh_errors(place_db, ground_sd_db, candidates)

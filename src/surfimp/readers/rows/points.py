@@ -17,6 +17,9 @@ from surfimp.wording import frequency_text
 OTHER_TRANSMITTER = "it is of another transmitter"
 PLACE_ROLES = {"latitude", "latitude_and_longitude", "easting", "distance"}
 
+# The readings at one site lie within this ratio of distances.
+_SITE_RATIO = 1.5
+
 
 def read_points(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFrame:
     """The points, each named in the column `station`. Those of a table with fields are of the kind `measurement`.
@@ -27,7 +30,25 @@ def read_points(table: Table, tracks: Tracks, campaign: Campaign) -> pd.DataFram
     names = _transmitter_names(table, campaign.transmitters[0].id, has_fields)
     rows = _measured_points(table, tracks, campaign) if has_fields else _bare_points(table, tracks, campaign)
     of_row = np.searchsorted(table.rows, rows["row"])
-    return rows.assign(station=_point_names(table, has_fields)[of_row], transmitter=names[of_row])
+    rows = rows.assign(station=_point_names(table, has_fields)[of_row], transmitter=names[of_row])
+    if has_fields:
+        _warn_if_sites_are_transmitters(table, rows)
+    return rows
+
+
+def _warn_if_sites_are_transmitters(table: Table, rows: pd.DataFrame) -> None:
+    """A column `station` names where the receiver stood. If each name is read at many distances, it may not."""
+    columns = [column for column, meaning in table.meanings.items() if meaning.role == "site"]
+    if not columns or "transmitter" in table.read_as.values():
+        return
+    distances_m = rows[rows["reason"] == ""].groupby(["frequency_hz", "station"])["distance_m"]
+    moves = distances_m.max() > _SITE_RATIO * distances_m.min()
+    if (moves.groupby("frequency_hz").sum() > 1).any():
+        header = table.cells.header[columns[0]]
+        table.warnings.append(
+            f"{table.name}: all its rows are taken to be of one transmitter; if {header!r} tells several apart, write "
+            f"{mapping_text(table.source, {'transmitter': header})} and set `transmitter` for this file"
+        )
 
 
 def _field_columns(table: Table) -> list[int]:
