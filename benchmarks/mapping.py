@@ -1,8 +1,8 @@
 """Tomography on simulated surveys: its accuracy, and its cost beside finite differences.
 
-    python benchmarks/mapping.py [accuracy] [flown] [leads] [cost] [CAMPAIGN.yaml]
+    python benchmarks/mapping.py [accuracy] [flown] [leads] [rough] [cost] [growth] [CAMPAIGN.yaml]
 
-The surveys have 3 transmitters, 27 paths of up to 10 km and 3 frequencies. A campaign given is timed too.
+Most surveys have 3 transmitters, 27 paths of up to 10 km and 3 frequencies. A campaign given is timed too.
 """
 
 import sys
@@ -20,9 +20,10 @@ from measure import simulate, timed_run
 from pyproj import Transformer
 
 from surfimp.cli.arguments import LAKE, parse_ground
-from surfimp.design.simulation import SimulatedIce, Simulation
-from surfimp.earth.places.geodesy import destination
+from surfimp.design.simulation import SimulatedIce, Simulation, write_campaign
+from surfimp.earth.places.geodesy import destination, distance_and_azimuth
 from surfimp.mapping.tomography.solve import fit_map, prepare
+from surfimp.physics.exact import exact_field
 from surfimp.physics.field import field_dbuv_m
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.stages.fit_map import map_survey_of
@@ -109,6 +110,52 @@ def leads(root: Path) -> None:
         )
 
 
+def rough_radials(folder: Path, seed: int) -> tuple[Path, pd.DataFrame]:
+    """A campaign of 40 radials, each over uniform ice of its own from 0.3 to 1.6 m; and its rows, with that truth."""
+    simulation = Simulation(parse_ground(LAKE).central(), [3e6, 6e6, 10e6], paths=40, seed=seed)
+    write_campaign(folder, simulation)
+    rows = pd.read_csv(folder / "measurements.csv", comment="#")
+    thickness_m = np.random.default_rng(seed).uniform(0.3, 1.6, simulation.paths)[pd.factorize(rows["path"])[0]]
+    places = rows[["latitude", "longitude"]].to_numpy().T
+    distance_m, _ = distance_and_azimuth(simulation.latitude, simulation.longitude, *places)
+    for (_, khz), index in rows.groupby(["path", "frequency_khz"]).indices.items():
+        own_ground = simulation.ground.fixed_at({simulation.main.key: thickness_m[index[0]]})
+        own, uniform = (
+            exact_field(1e3 * khz, ground.stated_layers(1e3 * khz), distance_m[index])[0]
+            for ground in (own_ground, simulation.ground)
+        )
+        rows.loc[index, "field_dbuv_m"] += 20 * np.log10(np.abs(own / uniform))
+    rows.round(6).to_csv(folder / "measurements.csv", index=False)
+    return folder / "campaign.yaml", rows.assign(thickness_m=thickness_m)
+
+
+def rough(root: Path) -> None:
+    for seed in range(SEED + 40, SEED + 43):
+        campaign, rows = rough_radials(root / f"seed{seed}", seed)
+        timed_run(campaign, campaign.parent / "out")
+        least, _ = sampled(campaign.parent / "out/maps/ice_thickness_m_lo.tif", rows["latitude"], rows["longitude"])
+        has_limit = np.isfinite(least)
+        print(
+            f"seed {seed}, rough: {has_limit.mean():.0%} of the readings' places have a limit, of typically "
+            f"{np.nanmedian(least):.2f} m; it holds at {(least <= rows['thickness_m'])[has_limit].mean():.0%}"
+        )
+
+
+def map_seconds(out: Path) -> float:
+    """How long the job took that fitted a run's map."""
+    return float(pd.read_csv(out / "logs/fit_map.tsv", sep="\t")["s"].iloc[0])
+
+
+def growth(root: Path) -> None:
+    """Whole runs over one area, with small paths: 2 frequencies of 20 readings."""
+    design = ["--transmitters", 3, "--length-km", 6, "-f", 3000, "-f", 6000, "--readings", 20, "--variation", 0.2]
+    for paths in (15, 150, 1500):
+        folder = root / f"paths{paths}"
+        seconds, gigabytes = timed_run(simulate(folder, *design, "--paths", paths // 3), folder / "out")
+        map_s = map_seconds(folder / "out")
+        print(f"{paths} paths: whole run {seconds:.0f} s, {gigabytes:.2f} GB; the map {map_s:.0f} s", flush=True)
+
+
 def time_campaign(label: str, campaign: Path, out: Path) -> None:
     seconds, gigabytes = timed_run(campaign, out)
     products = Pipeline(campaign=load_campaign(campaign))
@@ -144,8 +191,9 @@ def cost(root: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for wanted in sys.argv[1:] or ["accuracy", "flown", "leads", "cost"]:
-            if wanted in ("accuracy", "flown", "leads", "cost"):
-                globals()[wanted](Path(scratch))
+        studies = {study.__name__: study for study in (accuracy, flown, leads, rough, cost, growth)}
+        for wanted in sys.argv[1:] or studies:
+            if wanted in studies:
+                studies[wanted](Path(scratch))
             else:
                 time_campaign(wanted, Path(wanted).resolve(), Path(scratch) / "given")

@@ -1,8 +1,9 @@
 """Times on simulated data, beside those of another commit in the same run.
 
-    python benchmarks/speed.py [--against COMMIT] [path] [paths] [example] [log]
+    python benchmarks/speed.py [--against COMMIT] [STUDY ...] [CAMPAIGN.yaml ...]
 
-The other commit is by default the last release. It runs on the same libraries.
+The studies are path, paths, cores, smooth, lead, rough, example and log. Of a campaign, the map is timed. The other
+commit is by default the last release. It runs on the same libraries.
 """
 
 import argparse
@@ -23,6 +24,7 @@ import field_trials
 import numpy as np
 import pandas as pd
 import surveys
+from mapping import SURVEY, map_seconds, rough_radials
 from measure import simulate, timed_run
 
 ROOT, RELEASE = Path(__file__).parent.parent, "5d6167e"
@@ -36,6 +38,16 @@ for some in (rows[rows.path == "p0"], rows):
     began = time.process_time()
     surfimp.fit(some, "lake-ice", snow_m=0, earth="flat", map=False)
 print((time.process_time() - began) / rows.path.nunique())
+"""
+# An older surfimp has no `cores`. The first fit pays for the imports.
+FITS_ON_TWO_CORES = """
+import inspect, sys, time, pandas, surfimp
+rows = pandas.read_csv(sys.argv[1])
+cores = {"cores": 2} if "cores" in inspect.signature(surfimp.fit).parameters else {}
+for some in (rows[rows.path == "p0"], rows):
+    began = time.perf_counter()
+    surfimp.fit(some, "lake-ice", snow_m=0, earth="flat", map=False, **cores).layers
+print(time.perf_counter() - began)
 """
 
 
@@ -88,6 +100,33 @@ def paths(root: Path, sources: list[dict]) -> None:
     both_runs("one path more", campaign, root, sources)
 
 
+def cores(root: Path, sources: list[dict]) -> None:
+    command = [sys.executable, "-c", FITS_ON_TWO_CORES, write_paths(root / "paths.csv", range(60))]
+    show("surfimp.fit of 60 paths", *(float(subprocess.check_output(command, env=env)) for env in sources))
+
+
+def both_maps(what: str, campaign: Path, root: Path, sources: list[dict]) -> None:
+    """The job that fits the map, with its start-up, and with no other job beside it."""
+    seconds = []
+    for index, env in enumerate(sources):
+        timed_run(campaign, root / f"out{index}", env=env, until="fit_map")
+        seconds.append(map_seconds(root / f"out{index}"))
+    show(f"the map of {what}", *seconds)
+
+
+def smooth(root: Path, sources: list[dict]) -> None:
+    both_maps("smooth ice", simulate(root / "campaign", *SURVEY), root, sources)
+
+
+def lead(root: Path, sources: list[dict]) -> None:
+    both_maps("a lead", simulate(root / "campaign", *SURVEY, "--lead-m", 600), root, sources)
+
+
+def rough(root: Path, sources: list[dict]) -> None:
+    campaign, _ = rough_radials(root / "campaign", seed=0)
+    both_maps("40 rough radials", campaign, root, sources)
+
+
 def example(root: Path, sources: list[dict]) -> None:
     for what in ("the default example", "again, with nothing to do"):
         both_runs(what, ROOT / "data/salt_lake/campaign.yaml", root, sources, repeats=3)
@@ -99,7 +138,8 @@ def log(root: Path, sources: list[dict]) -> None:
 
 
 if __name__ == "__main__":
-    studies, parser = {study.__name__: study for study in (path, paths, example, log)}, argparse.ArgumentParser()
+    studies = {study.__name__: study for study in (path, paths, cores, smooth, lead, rough, example, log)}
+    parser = argparse.ArgumentParser()
     parser.add_argument("--against", default=RELEASE)
     parser.add_argument("studies", nargs="*", default=list(studies))
     given = parser.parse_args()
@@ -110,8 +150,13 @@ if __name__ == "__main__":
         ) as tar:
             tar.extractall(other, filter="data")
         compileall.compile_dir(other / "src", quiet=1)
+        sources = [os.environ | {"PYTHONPATH": str(tree / "src")} for tree in (ROOT, other)]
+        # numba compiles on first use, which is no part of any study.
+        for index, env in enumerate(sources):
+            timed_run(ROOT / "data/salt_lake/campaign.yaml", Path(scratch, f"first{index}"), env=env)
         for name in given.studies:
-            Path(scratch, name).mkdir()
-            studies[name](
-                Path(scratch, name), [os.environ | {"PYTHONPATH": str(tree / "src")} for tree in (ROOT, other)]
-            )
+            root = Path(tempfile.mkdtemp(dir=scratch))
+            if name in studies:
+                studies[name](root, sources)
+            else:
+                both_maps(name, Path(name).resolve(), root, sources)

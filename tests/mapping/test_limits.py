@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from helpers import FLAT, GROUND_YAML, exact_profiles, ice_ground, lake
+from helpers import FLAT, GROUND_YAML, exact_profiles, frame_of, ice_ground, lake
 from scipy.stats import norm
 
 import surfimp
 from surfimp.earth import judgement
 from surfimp.earth.ground_map import ScoreComponent, ThinIce
 from surfimp.earth.places.cells import unprojector
+from surfimp.errors import InputError
 from surfimp.mapping.quantities import lower_limit
 from surfimp.mapping.tomography.fitted_map import FittedMap, ThinStretch
 from surfimp.mapping.tomography.rays import PlacedProfile
@@ -58,6 +59,35 @@ def test_one_receiver_has_its_scale_learnt_once():
     polar = itertools.product((1000, 2500, 4000), (0.2, 0.7, 1.3))
     places_m = [(x * math.cos(turn), x * math.sin(turn)) for x, turn in polar]
     assert limits_m(FittedMap(PLANE, fit), places_m) == pytest.approx(0.87, abs=0.13)
+
+
+def radials_of(thicknesses_m):
+    """The result for radials 4° apart, each over uniform ice of its own."""
+    frames = []
+    for index, thickness_m in enumerate(thicknesses_m):
+        profiles = exact_profiles(lake(thickness_m), index, (4e6, 8e6), np.linspace(150, 4000, 20), noise_db=0.3)
+        frames.append(frame_of(profiles, f"r{index}").assign(azimuth_deg=4.0 * index))
+    masts = [{"id": "tx", "latitude": 51, "longitude": 106}]
+    ground = yaml.safe_load(GROUND_YAML)["ground"]
+    keys = {"earth": "flat", "receiver": {"ruled_out": "all"}, "map": {"cell_m": 200}}
+    return surfimp.fit(pd.concat(frames), ground, transmitters=masts, **keys)
+
+
+def test_ice_too_rough_to_map_has_the_limit_of_its_thinnest_path():
+    thicknesses_m = [1.3, 0.5, 1.0, 1.5, 0.4, 1.2, 0.7, 1.4]
+    result = radials_of(thicknesses_m)
+    least_m = result.map("ice_thickness_m_lo")["value"]
+    assert float(least_m.max()) <= 0.4
+    assert float(least_m.median()) > 0.25
+    # No cell may claim a thickness that one of the paths beside it belies.
+    thickness = result.map("ice_thickness_m")
+    assert not (thickness["sd"] < 0.2 * thickness["value"]).any()
+
+
+def test_a_survey_of_too_many_paths_is_not_mapped_and_says_why(monkeypatch):
+    monkeypatch.setattr("surfimp.stages.fit_map.MOST_PATHS", 1)
+    with pytest.raises(InputError, match="has 2 paths, and a map takes at most 1"):
+        radials_of([1.0, 1.0]).map("ice_thickness_m")
 
 
 @pytest.mark.parametrize(("spacing_m", "trusted"), [(50, True), (4000, False)])

@@ -80,6 +80,14 @@ def test_adjoint_derivatives_match_differences(fan):
     assert system.jacobian(start) @ step == pytest.approx(differences, rel=1e-3, abs=1e-8)
 
 
+def test_the_map_is_the_same_on_any_number_of_threads():
+    profiles = [radial(f"r{i}", exact_profiles(lake(), i, (3e6,))[0], 0.3 * i) for i in range(5)]
+    holes = [(np.array([1000.0, 500.0]), DrillHole("ice", 1.0, 0.02))]
+    one, three = (fit_map(ice_ground(), profiles, holes, FLAT, np.full(2, 0.4), threads=n).fields for n in (1, 3))
+    assert np.array_equal(one.coefficients, three.coefficients)
+    assert np.array_equal(one.covariance, three.covariance)
+
+
 def test_a_single_fan_maps_its_sector_and_nothing_behind_it(fan):
     turn, reach = np.meshgrid(np.linspace(0.1, 1.7, 9), np.linspace(500, 3200, 8))
     places = np.c_[(reach * np.cos(turn)).ravel(), (reach * np.sin(turn)).ravel()]

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import surfimp
+from surfimp.physics.relief import Hills, Surface
 from surfimp.physics.volterra import MixedPathOperator, Reference, resolving_mesh
 
 deltas = st.builds(lambda power, phase: cmath.rect(10**power, phase), st.floats(-2.5, -0.7), st.floats(-1.55, 0.5))
@@ -59,6 +60,18 @@ def test_the_fixed_mesh_and_its_derivatives():
     assert slopes @ change == pytest.approx(
         np.diff(operator(np.array([delta - change, delta + change])), axis=0)[0] / 2, rel=1e-5
     )
+
+
+def test_the_derivatives_over_a_hill():
+    x_m = np.linspace(0, 1e4, 200)
+    hill = Hills(Surface(1e6, x_m, 150 * np.exp(-(((x_m - 4000) / 1200) ** 2))), 8.5e6)
+    mesh = resolving_mesh(1e6, 0.25, 1e4, least_panels=12, most_panels=100)
+    operator = MixedPathOperator(hill, mesh, np.linspace(300, 1e4, 12))
+    delta, change = swell(operator.nodes_m), 1e-7 * np.exp(1j * operator.nodes_m / 700)
+    w, slopes = operator.solve(delta)
+    lower, middle, upper = operator(np.array([delta - change, delta, delta + change]))
+    assert w == pytest.approx(middle, rel=1e-9)
+    assert slopes @ change == pytest.approx((upper - lower) / 2, rel=1e-5)
 
 
 @pytest.mark.parametrize(

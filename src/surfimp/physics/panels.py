@@ -1,4 +1,4 @@
-"""The two inner loops of the mixed-path equation."""
+"""The inner loops of the mixed-path equation."""
 
 import math
 
@@ -33,6 +33,65 @@ def solve_panel(base: ComplexArray, kernel: ComplexArray, deltas: ComplexArray, 
             for column in range(row + 1, order):
                 value -= system[row, column] * fields[column, ground]
             fields[row, ground] = value * system[row, row]
+
+
+@compiled
+def march_out(
+    kernel: ComplexArray,
+    relief: ComplexArray | None,
+    inverses: ComplexArray,
+    deltas: ComplexArray,
+    source: ComplexArray,
+) -> ComplexArray:
+    """U [node] of (1 − relief − kernel · δ) U = source. `inverses` [panel, node, node] invert its diagonal blocks."""
+    order = inverses.shape[1]
+    fields, sources = np.zeros(len(source), np.complex128), np.empty(len(source), np.complex128)
+    for start in range(0, len(source), order):
+        for row in range(order):
+            known = source[start + row]
+            for earlier in range(start):
+                known += kernel[start + row, earlier] * sources[earlier]
+                if relief is not None:
+                    known += relief[start + row, earlier] * fields[earlier]
+            for node in range(order):
+                fields[start + node] += inverses[start // order, node, row] * known
+        for node in range(start, start + order):
+            sources[node] = deltas[node] * fields[node]
+    return fields
+
+
+@compiled
+def march_back(
+    kernel: ComplexArray,
+    relief: ComplexArray | None,
+    inverses: ComplexArray,
+    deltas: ComplexArray,
+    by_source: ComplexArray,
+    by_field: ComplexArray,
+) -> None:
+    """The adjoint of `march_out`, in place.
+
+    `by_source` and `by_field` [reading, node] begin as what each node's δU and U add to a reading directly. They end
+    with what these add by way of all later nodes too.
+    """
+    order = inverses.shape[1]
+    known = np.empty(order, np.complex128)
+    for start in range(len(deltas) - order, -1, -order):
+        for reading in range(len(by_source)):
+            of_sources, of_fields = by_source[reading], by_field[reading]
+            for node in range(order):
+                known[node] = of_sources[start + node] * deltas[start + node] + of_fields[start + node]
+            for row in range(order):
+                adjoint = 0j
+                for node in range(order):
+                    adjoint += known[node] * inverses[start // order, node, row]
+                # No ground beyond a reading affects it.
+                if adjoint == 0:
+                    continue
+                for node in range(start + order):
+                    of_sources[node] += adjoint * kernel[start + row, node]
+                    if relief is not None:
+                        of_fields[node] += adjoint * relief[start + row, node]
 
 
 @compiled

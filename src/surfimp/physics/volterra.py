@@ -11,11 +11,10 @@ ground, where the field has a square-root edge, and in x elsewhere.
 import cmath
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from surfimp.physics.attenuation import attenuation
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
@@ -254,20 +253,29 @@ class MixedPathOperator:
         return fields.T
 
     def solve(self, delta: ComplexArray, with_derivatives: bool = True) -> tuple[ComplexArray, ComplexArray | None]:
-        """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve on the same factors."""
-        system = np.eye(len(delta)) - self._kernel * delta
-        readout = self._readout * delta
-        if self._relief is not None and self._relief_readout is not None:
-            system = system - self._relief
-            readout = readout + self._relief_readout
-        factors = lu_factor(system, check_finite=False)
-        field = lu_solve(factors, self._source, check_finite=False)
+        """W [distance] for one ground, and ∂W/∂δₘ [distance, node] by an adjoint solve."""
+        from surfimp.physics.panels import march_back, march_out
+
+        delta = np.ascontiguousarray(delta, dtype=complex)
+        base, kernel = self._diagonal_blocks
+        inverses = np.linalg.inv(base - kernel * delta.reshape(len(kernel), 1, -1))
+        field = march_out(self._kernel, self._relief, inverses, delta, self._source)
         gain = self._height_gain(delta)
-        w = (self._direct + readout @ field) * gain
+        w = self._read(delta, field) * gain
         if not with_derivatives:
             return w, None
-        adjoint = lu_solve(factors, readout.T, trans=1, check_finite=False)
-        return w, (self._readout + adjoint.T @ self._kernel) * field * np.reshape(gain, (-1, 1))
+        by_source = self._readout.copy()
+        by_field = np.zeros_like(by_source) if self._relief_readout is None else self._relief_readout.copy()
+        march_back(self._kernel, self._relief, inverses, delta, by_source, by_field)
+        return w, by_source * field * np.reshape(gain, (-1, 1))
+
+    @cached_property
+    def _diagonal_blocks(self) -> tuple[FloatArray | ComplexArray, ComplexArray]:
+        """Those of 1 − relief, and those of the kernel: [panel, node, node]."""
+        nodes = np.arange(len(self.nodes_m)).reshape(-1, self.mesh.order)
+        blocks = nodes[:, :, None], nodes[:, None, :]
+        identity = np.eye(self.mesh.order)
+        return identity if self._relief is None else identity - self._relief[blocks], self._kernel[blocks]
 
 
 def resolving_mesh(

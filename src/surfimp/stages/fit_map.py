@@ -10,11 +10,13 @@ from surfimp.mapping.tomography import solve
 from surfimp.mapping.tomography.fitted_map import FittedMap, Tomography
 from surfimp.mapping.tomography.notes import map_notes
 from surfimp.mapping.tomography.scene import Scene
-from surfimp.mapping.tomography.survey import MapSurvey, map_survey
+from surfimp.mapping.tomography.survey import MapSurvey, map_survey, thin_stretches, thinnest_found_m
 from surfimp.progress import in_steps
 from surfimp.stages.guard import guarded
 
 PathFits = Mapping[str, tuple[list[ImpedanceFit], LayerFit] | Failure]
+MOST_PATHS = 3000
+"""A map of more would take hours. It would show no finer detail either, since the basis has long reached its limit."""
 
 
 def map_survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> MapSurvey:
@@ -46,6 +48,9 @@ def _gridded_beyond_range(scene: Scene, fits: PathFits) -> str:
 
 def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits, threads: int = 1) -> Tomography:
     """Fit the map. If that fails, the result holds the reason, and the tables and the report go on without a map."""
+    if len(scene.paths) > MOST_PATHS:
+        too_many = f"the survey has {len(scene.paths):,} paths, and a map takes at most {MOST_PATHS:,}"
+        return Tomography(Failure(f"{too_many}: give each part of the area a campaign of its own"), [])
     if contradicted := _gridded_beyond_range(scene, fits):
         return Tomography(Failure(f"the readings contradict the range of {contradicted}: see the findings"), [])
     survey = map_survey_of(scene, paths, fits)
@@ -71,4 +76,6 @@ def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits, threads
     if fit.residual_db > scene.settings.max_noise_db:
         reason = f"the best map misses the readings by {fit.residual_db:.1f} dB, above noise.max_db"
         return Tomography(Failure(reason), [])
-    return Tomography(FittedMap(scene.plane, fit, tuple(survey.thin)), map_notes(fit, survey))
+    thin = thin_stretches(survey, is_rough=fit.roughness is not None)
+    highest_limit_m = thinnest_found_m(survey) if fit.roughness else math.inf
+    return Tomography(FittedMap(scene.plane, fit, thin, highest_limit_m), map_notes(fit, survey))

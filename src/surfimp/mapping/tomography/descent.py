@@ -3,9 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-from scipy.linalg import solve
-
 from surfimp.mapping.tomography.prior import Prior
 from surfimp.mapping.tomography.system import System
 from surfimp.physics.constants import FloatArray
@@ -60,7 +57,6 @@ def descend(
     Before each step the system estimates its noise anew, and `with_correlation` also that of neighbouring residuals.
     """
     variances = prior.variances()
-    prior_sds = np.sqrt(variances)
     # This leaves each transect its residuals, from which the first noise is estimated.
     system.evaluate(coefficients, with_jacobian=False)
     for _ in range(steps):
@@ -68,10 +64,7 @@ def descend(
         data_cost, curvature, downhill = system.evaluate(coefficients)
         objective = data_cost + (coefficients**2 / variances).sum() / 2
         information = downhill + curvature @ coefficients
-        # In units of the prior's standard deviations, the normal equations are well conditioned.
-        normal_matrix = curvature * np.outer(prior_sds, prior_sds) + np.eye(len(prior_sds))
-        right_side = prior_sds * (downhill - coefficients / variances)
-        full_step = prior_sds * solve(normal_matrix, right_side, assume_a="pos", check_finite=False)
+        full_step = prior.posterior(curvature, downhill - coefficients / variances).mean
         gain = 0.0
         for length in _STEP_LENGTHS:
             trial = coefficients + length * full_step

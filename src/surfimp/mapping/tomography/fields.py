@@ -16,6 +16,7 @@ from surfimp.mapping.tomography.features import FEATURE_SIZE, Feature, metres_pe
 from surfimp.mapping.tomography.habits import Habit
 from surfimp.mapping.tomography.leads import LeadSensitivity
 from surfimp.mapping.tomography.prior import Prior
+from surfimp.mapping.tomography.roughness import Roughness
 from surfimp.mapping.tomography.scene import PriorMean
 from surfimp.physics.constants import FloatArray
 
@@ -60,8 +61,8 @@ class Fields:
 
     def best_scores(self, places_m: FloatArray) -> FloatArray:
         """The fitted scores [place, field], features included."""
-        fields = [self.prior.basis.combine(places_m, self.coefficients[span]) for span in self.prior.spans]
-        scores = np.stack(fields, axis=-1) + self._grid_scores(places_m)
+        by_field = [self.coefficients[span] for span in self.prior.spans]
+        scores = self.prior.basis.combine(places_m, by_field) + self._grid_scores(places_m)
         self._lay_features(scores, places_m, self.coefficients)
         return scores
 
@@ -168,6 +169,8 @@ class MapFit:
     rival: RivalMap | None
     lead_sensitivity: LeadSensitivity | None
     """None if there are no paths, or no thickness that varies."""
+    roughness: Roughness | None
+    """None unless the ice is too rough for the map to follow."""
     validation: Validation
     residual_db: float
     """The robust standard deviation of the readings about the map."""

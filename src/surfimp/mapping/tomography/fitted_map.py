@@ -1,5 +1,6 @@
 """The tomography's result as a `GroundMap`: the layers, δ and the thin ice at any place, with their errors."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,6 +50,8 @@ class FittedMap(GroundMap):
     plane: str
     fit: MapFit
     thin: tuple[ThinStretch, ...] = ()
+    highest_limit_m: float = math.inf
+    """The lower limit is nowhere above this."""
 
     @property
     def words(self) -> str:
@@ -186,9 +189,9 @@ class _LocalFit(LocalGround):
         return ThinIce(thickness, parts, sd_m, hidden_m, in_feature, self._thin_stretch_limits_m())
 
     def _thin_stretch_limits_m(self) -> FloatArray:
-        """The least thickness [place] of the thin stretches that pass near each place; inf if none does."""
+        """The least thickness [place] of the thin stretches that pass near each place, or else the highest limit."""
         places = self._places_m @ [1, 1j]
-        least_m = np.full(len(places), np.inf)
+        least_m = np.full(len(places), self._fitted.highest_limit_m)
         for stretch in self._fitted.thin:
             start = stretch.start_m @ [1, 1j]
             start_to_end = (stretch.end_m - stretch.start_m) @ [1, 1j]

@@ -17,7 +17,7 @@ from surfimp.earth import judgement
 from surfimp.mapping.tomography.descent import STEPS, descend
 from surfimp.mapping.tomography.features import FEATURE_SIZE, Feature
 from surfimp.mapping.tomography.prior import Prior
-from surfimp.mapping.tomography.system import System
+from surfimp.mapping.tomography.system import System, Term
 from surfimp.physics.constants import FloatArray
 
 # The strips that are scanned. Lengths are in extents of the survey.
@@ -86,14 +86,16 @@ def _offsets() -> FloatArray:
     return np.arange(-0.6, 0.601, _SPACING)
 
 
+_NARROW_COUNT = _DIRECTIONS * len(_offsets())
+
+
 class _StripFits(NamedTuple):
     """For each strip, the linear fit of one change of thickness on it, together with the map's coefficients."""
 
     gains: FloatArray
     """[strip]: the gain in ln evidence; −inf unless the strip is thinner by enough."""
     change_m: FloatArray
-    precision: FloatArray
-    """[strip]: 1/variance of `change_m`, from the data alone."""
+
     coefficients: FloatArray
     """[coefficient, strip]."""
 
@@ -104,15 +106,22 @@ class _Scan:
     def __init__(self, system: System, state: MapState, origin_m: FloatArray, strips: FloatArray) -> None:
         self.strips, self._origin_m = strips, origin_m
         self._extent_m = state.prior.basis.extent_m
-        _, low_side, high_side, _, _ = strips.T
+        turn_rad, low_side, high_side, start, end = strips.T
+        self._outlines = np.array([np.cos(turn_rad), np.sin(turn_rad), low_side, high_side, start, end])
         self.widths = high_side - low_side
         # The rows' columns are the residual, the Jacobian by the coefficients, and that by each strip's thickness.
         first_strip = 1 + len(state.coefficients)
         products = np.zeros((first_strip, first_strip + len(strips)))
         self._strip_curvature = np.zeros(len(strips))
-        for _, rows, _ in system.weighted_rows(state.coefficients, probes=self.inside):
-            products += rows[:, :first_strip].T @ rows
-            self._strip_curvature += (rows[:, first_strip:] ** 2).sum(axis=0)
+
+        def products_of(terms: list[Term]) -> tuple[FloatArray, FloatArray]:
+            rows = np.vstack([term.rows for term in terms])
+            by_strip = rows[:, first_strip:]
+            return rows[:, :first_strip].T @ rows, np.einsum("rs,rs->s", by_strip, by_strip)
+
+        for block_products, strip_squares in system.over_terms(products_of, state.coefficients, probes=self.inside):
+            products += block_products
+            self._strip_curvature += strip_squares
         self._curvature = products[1:, 1:first_strip]
         self._cross_curvature = products[1:, first_strip:]
         # As if the whole map were linear in its coefficients.
@@ -121,25 +130,31 @@ class _Scan:
 
     def inside(self, places_m: FloatArray) -> FloatArray:
         """[place, strip]: 1 inside a strip and 0 outside it, with a short ramp between."""
-        turn_rad, low_side, high_side, start, end = self.strips.T
-        places = (places_m - self._origin_m) @ [1, 1j] / self._extent_m
-        turned = (places[:, None] * np.exp(-1j * turn_rad)).astype(np.complex64)
-        along, across = turned.real, turned.imag
-        inset = np.minimum(np.minimum(across - low_side, high_side - across), np.minimum(along - start, end - along))
-        return np.clip(0.5 + inset / (_SPACING / 2), 0, 1)
+        from surfimp.mapping.tomography.loops import inside_strips
+
+        return inside_strips((places_m - self._origin_m) / self._extent_m, self._outlines, _SPACING / 2)
+
+    def sensitivity(self, prior: Prior) -> LeadSensitivity:
+        """How strongly a lead would show on a map of this prior. The strips must begin as `_all_strips` do."""
+        cross_curvature = self._cross_curvature[:, :_NARROW_COUNT]
+        mimicry = prior.posterior(self._curvature, self._information).covariance @ cross_curvature
+        precision = np.maximum(self._strip_curvature[:_NARROW_COUNT] - (cross_curvature * mimicry).sum(axis=0), 0)
+        responses = np.sqrt(precision).reshape(_DIRECTIONS, -1) / (_NARROW * self._extent_m)
+        return LeadSensitivity(self._origin_m, self._extent_m, responses)
 
     def fit(self, prior: Prior, thickness_m: float) -> _StripFits:
         """Fit every strip under this prior for the map. The usual `thickness_m` is the prior sd of a change."""
-        mean, covariance, _ = prior.posterior(self._curvature, self._information)
+        posterior = prior.posterior(self._curvature, self._information)
+        mean = posterior.mean
         # [coefficient, strip]: how the smooth map would mimic a metre's change on each strip.
-        mimicry = covariance @ self._cross_curvature
+        mimicry = posterior.covariance @ self._cross_curvature
         precision = np.maximum(self._strip_curvature - (self._cross_curvature * mimicry).sum(axis=0), 0)
         posterior_precision = precision + thickness_m**-2
         change_m = (self._strip_information - mean @ self._cross_curvature) / posterior_precision
         gains = (change_m**2 * posterior_precision - np.log1p(precision * thickness_m**2)) / 2
         least_drop = np.where(self.widths < _NARROW + _SPACING / 4, _LEAST_NARROW_DROP, _LEAST_DROP)
         gains = np.where(change_m < -least_drop * thickness_m, gains, -np.inf)
-        return _StripFits(gains, change_m, precision, mean[:, None] - mimicry * change_m)
+        return _StripFits(gains, change_m, mean[:, None] - mimicry * change_m)
 
 
 def _all_strips() -> FloatArray:
@@ -174,14 +189,11 @@ def look_for_leads(system: System, state: MapState, origin_m: FloatArray) -> tup
     The starts are the best strip and then the best edge, if the data hint at them. A linear scan cannot choose between
     the two. `origin_m` is the middle of the survey.
     """
-    main_index, extent_m = system.ground.main_index, state.prior.basis.extent_m
+    main_index = system.ground.main_index
     places_m = np.vstack([system.points.places_m, *(ray.places_m[::5] for ray in system.rays)])
     main_scores = system.scores(places_m, state.coefficients)[:, main_index]
     usual_m = float(np.quantile(system.ground.free[main_index].from_score(main_scores), 0.75))
     scan = _Scan(system, state, origin_m, _all_strips())
-
-    narrow_precision = scan.fit(state.prior, usual_m).precision[: _DIRECTIONS * len(_offsets())]
-    responses = np.sqrt(narrow_precision).reshape(_DIRECTIONS, -1) / (_NARROW * extent_m)
 
     smooth_prior = state.prior.smooth(main_index)
     share_covered = scan.inside(places_m[:: 1 + len(places_m) // 500]).mean(axis=0)
@@ -198,7 +210,12 @@ def look_for_leads(system: System, state: MapState, origin_m: FloatArray) -> tup
         for pick in picks
         if gains[pick] > _WORTH_FITTING
     ]
-    return starts, LeadSensitivity(origin_m, extent_m, responses)
+    return starts, scan.sensitivity(state.prior)
+
+
+def sensitivity_to_leads(system: System, state: MapState, origin_m: FloatArray) -> LeadSensitivity:
+    """That of `look_for_leads`, without the search."""
+    return _Scan(system, state, origin_m, _all_strips()[:_NARROW_COUNT]).sensitivity(state.prior)
 
 
 def _start_near(strip: FloatArray, system: System, state: MapState, origin_m: FloatArray, usual_m: float) -> MapState:

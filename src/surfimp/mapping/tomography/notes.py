@@ -8,7 +8,7 @@ from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET
 from surfimp.inversion.likelihood.sources.gain import DRIFT
 from surfimp.mapping.tomography.fields import MapFit
 from surfimp.mapping.tomography.solve import MESH_TOLERANCE_DB
-from surfimp.mapping.tomography.survey import MapSurvey
+from surfimp.mapping.tomography.survey import MapSurvey, thinnest_found_m
 from surfimp.wording import count_text, names_text, verdict_text
 
 # Ice thinner than this cannot be told from none.
@@ -43,6 +43,17 @@ def _feature_notes(fit: MapFit) -> list[str]:
     return notes
 
 
+def _roughness_notes(fit: MapFit, survey: MapSurvey) -> list[str]:
+    if fit.roughness is None:
+        return []
+    return [
+        f"The thickness changes more sharply than a map can follow: {fit.roughness.contradicting} of the "
+        f"{fit.roughness.compared} paths that resolve one thickness contradict the map, so read it from the paths. "
+        "The map's errors are widened to cover them. It was not searched for leads, and its lower limit is nowhere "
+        f"above {thinnest_found_m(survey):.2f} m, the least that the thinnest stretch of any path may be."
+    ]
+
+
 def _habit_notes(fit: MapFit) -> list[str]:
     notes = []
     for index, habit in enumerate(fit.habits):
@@ -74,7 +85,7 @@ def map_notes(fit: MapFit, survey: MapSurvey) -> list[str]:
         notes.append(
             f"The map misses the readings by {fit.residual_db:.2f} dB, against a scatter of {fit.scatter_db:.2f} dB."
         )
-    notes += [*_feature_notes(fit), *_habit_notes(fit)]
+    notes += [*_roughness_notes(fit, survey), *_feature_notes(fit), *_habit_notes(fit)]
     held_out = (
         f"Each of {count_text(fit.validation.held_out, 'path' if survey.profiles else 'point')} was left out in turn"
     )

@@ -5,10 +5,9 @@ In that basis the prior is diagonal, so its strength A, length L and smoothness 
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack
+from scipy.linalg import cho_solve, cholesky, lapack
 from scipy.optimize import minimize
 
 from surfimp.physics.constants import FloatArray
@@ -61,37 +60,57 @@ class Basis:
         orders = np.indices((120, 120)).reshape(2, -1).T + 1
         wavenumbers = np.linalg.norm(math.pi * orders / sides_m, axis=1)
         lowest = np.argsort(wavenumbers, kind="stable")[: count - 1]
-        return cls(origin_m, axes, corner_m, sides_m, orders[lowest].T, wavenumbers[lowest], extent_m)
+        return cls(origin_m, axes, corner_m, sides_m, orders[lowest].T.astype(np.uint32), wavenumbers[lowest], extent_m)
 
     def _sines(self, places_m: FloatArray) -> list[FloatArray]:
         """For each side of the box, its normalised sines [place, order]."""
+        from surfimp.mapping.tomography.loops import sines
+
         shares = np.clip(((places_m - self._origin_m) @ self._axes - self._corner_m) / self._sides_m, 0, 1)
         return [
-            _sin(np.outer(share, math.pi * np.arange(orders.max() + 1))) * math.sqrt(2 / side_m)
-            for share, orders, side_m in zip(shares.T, self._orders, self._sides_m, strict=True)
+            sines(share, int(orders.max()), math.sqrt(2 / side_m))
+            for share, orders, side_m in zip(shares.T.copy(), self._orders, self._sides_m, strict=True)
         ]
 
     def at(self, places_m: FloatArray) -> FloatArray:
         """Every function at every place: [place, function]."""
+        from surfimp.mapping.tomography.loops import wave_products
+
+        return wave_products(*self._sines(places_m), np.ascontiguousarray(self._orders))
+
+    def combine(self, places_m: FloatArray, coefficients_by_field: list[FloatArray]) -> FloatArray:
+        """The sum [place, field] of the first functions times each field's coefficients, without the matrix of `at`."""
         across, along = self._sines(places_m)
-        across_orders, along_orders = self._orders
-        functions = np.ones((len(places_m), len(self.wavenumbers) + 1))
-        np.multiply(across[:, across_orders], along[:, along_orders], out=functions[:, 1:])
-        return functions
-
-    def combine(self, places_m: FloatArray, coefficients: FloatArray) -> FloatArray:
-        """The sum [place] of the first functions times their `coefficients`, without forming the matrix of `at`."""
-        across, along = self._sines(places_m)
-        across_orders, along_orders = self._orders[:, : len(coefficients) - 1]
-        by_order = np.zeros((across.shape[1], along.shape[1]))
-        by_order[across_orders, along_orders] = coefficients[1:]
-        return coefficients[0] + np.einsum("pi,pi->p", across @ by_order, along)
+        fields = []
+        for coefficients in coefficients_by_field:
+            across_orders, along_orders = self._orders[:, : len(coefficients) - 1]
+            by_order = np.zeros((across.shape[1], along.shape[1]))
+            by_order[across_orders, along_orders] = coefficients[1:]
+            fields.append(coefficients[0] + np.einsum("pi,pi->p", across @ by_order, along))
+        return np.stack(fields, axis=-1)
 
 
-class CoefficientPosterior(NamedTuple):
+@dataclass(frozen=True)
+class CoefficientPosterior:
+    """A normal posterior. Its covariance is costly, and is worked out only when it is asked for."""
+
     mean: FloatArray
-    covariance: FloatArray
     log_evidence: float
+    _prior_sds: FloatArray
+    _factor: FloatArray
+    """The upper Cholesky factor of its precision, in units of `_prior_sds`."""
+
+    @property
+    def variances(self) -> FloatArray:
+        """The diagonal of the covariance, at half its cost."""
+        inverse, _ = lapack.dtrtri(self._factor)
+        return np.einsum("ij,ij->i", inverse, inverse) * self._prior_sds**2
+
+    @property
+    def covariance(self) -> FloatArray:
+        """[coefficient, coefficient]: (JᵀJ + Λ⁻¹)⁻¹, if JᵀJ was the curvature."""
+        upper, _ = lapack.dpotri(self._factor)
+        return (upper + np.triu(upper, 1).T) * np.outer(self._prior_sds, self._prior_sds)
 
 
 @dataclass(frozen=True)
@@ -154,18 +173,17 @@ class Prior:
         return self.strengths**2 * (1 + (self.lengths_m * highest_wavenumbers) ** 2 / (2 * nu)) ** -nu
 
     def posterior(self, curvature: FloatArray, information: FloatArray) -> CoefficientPosterior:
-        """The posterior of the coefficients c under the likelihood exp(information·c − c·curvature·c/2).
-
-        With JᵀJ as the `curvature`, the covariance [coefficient, coefficient] is (JᵀJ + Λ⁻¹)⁻¹.
-        """
+        """The posterior of the coefficients c under the likelihood exp(information·c − c·curvature·c/2)."""
         sds = np.sqrt(self.variances())
-        factor, _ = cho_factor(curvature * np.outer(sds, sds) + np.eye(len(sds)), lower=True, check_finite=False)
-        mean = sds * cho_solve((factor, True), sds * information, check_finite=False)
-        inverse, _ = lapack.dpotri(factor, lower=True)
-        triangle = np.tril(inverse)
-        covariance = (triangle + np.tril(triangle, -1).T) * np.outer(sds, sds)
+        # In units of the prior's standard deviations, the normal equations are well conditioned.
+        normal_matrix = curvature * sds
+        normal_matrix *= sds[:, None]
+        normal_matrix[np.diag_indices(len(sds))] += 1
+        # Its transpose is the same matrix in LAPACK's order, and so is not copied.
+        factor = cholesky(normal_matrix.T, overwrite_a=True, check_finite=False)
+        mean = sds * cho_solve((factor, False), sds * information, check_finite=False)
         log_evidence = float(mean @ information / 2 - np.log(np.diag(factor)).sum())
-        return CoefficientPosterior(mean, covariance, log_evidence)
+        return CoefficientPosterior(mean, log_evidence, sds, factor)
 
     def tuned(self, curvature: FloatArray, information: FloatArray) -> "Prior":
         """The prior whose A, L and ν are the most probable, given this linearised likelihood (see `posterior`)."""
@@ -176,12 +194,12 @@ class Prior:
         def cost_and_gradient(logs: FloatArray) -> tuple[float, FloatArray]:
             prior = prior_at(logs)
             variances = prior.variances()
-            mean, covariance, log_evidence = prior.posterior(curvature, information)
+            posterior = prior.posterior(curvature, information)
             # [log, coefficient]: the derivatives of ln Λ, by forward differences.
             slopes = np.log([prior_at(logs + 1e-5 * step).variances() / variances for step in np.eye(len(logs))]) / 1e-5
-            evidence_gradient = slopes @ ((mean**2 + np.diag(covariance)) / variances - 1) / 2
+            evidence_gradient = slopes @ ((posterior.mean**2 + posterior.variances) / variances - 1) / 2
             gaps = (prior.logs - _USUAL_LOGS) / _LOG_SDS
-            return float((gaps**2).sum() / 2 - log_evidence), (gaps / _LOG_SDS).ravel() - evidence_gradient
+            return float((gaps**2).sum() / 2 - posterior.log_evidence), (gaps / _LOG_SDS).ravel() - evidence_gradient
 
         bounds = np.tile(_LOG_BOUNDS, (len(self.counts), 1))
         options = {"maxfun": 14, "maxiter": 10, "gtol": 0.3}
@@ -218,9 +236,3 @@ class Prior:
         logs[:, _STRENGTH] = np.maximum(logs[:, _STRENGTH], _USUAL_LOGS[_STRENGTH])
         logs[:, _LENGTH] = np.minimum(logs[:, _LENGTH], math.log(_PROBING_LENGTH))
         return replace(self, logs=logs)
-
-
-def _sin(angle_rad: FloatArray) -> FloatArray:
-    """numpy vectorises its tangent but not its sine, so this is some five times faster."""
-    tangent = np.tan(angle_rad / 2)
-    return 2 * tangent / (1 + tangent * tangent)

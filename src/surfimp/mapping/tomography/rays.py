@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from surfimp.earth.paths import MOST_RAYS, Profile
+from surfimp.earth.results import Estimate
 from surfimp.inversion.forward.lines import kernel_and_mesh
 from surfimp.inversion.likelihood.binning import bin_profile
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
@@ -43,6 +44,8 @@ class PlacedProfile:
     """Each reading's bin in the path's own fit, and the patterns [mode, bin] in dB of the faults that it may have."""
     clock_db_s: FloatArray | None = None
     """[bin of the path's own fit]: what each second more of its clock's offset adds; None if that is not in doubt."""
+    own_thickness: Estimate | None = None
+    """The main thickness, if the path's own fit resolved one for all its length."""
 
 
 class Ray:
@@ -84,6 +87,8 @@ class Ray:
         self._stretch_deltas = np.array(
             [self._response(layers).parabolic if layers else 0 for _, layers in placed.known], dtype=complex
         )
+        self.keeps_operator = True
+        """Whether to spend memory, so that the next prediction on this mesh is quicker."""
         self.remesh(0.0)
 
     def _response(self, layers: list[Layer]) -> GroundResponse:
@@ -107,24 +112,20 @@ class Ray:
         )
         self.nodes_m = self._mesh.nodes_m.ravel()
         self.places_m = self.placed.transmitter_m + np.outer(self.nodes_m, self._heading)
-        self._stretch_of_node = np.searchsorted(self._stretch_ends_m, self.nodes_m * (1 - 1e-9))
+        stretch_of_node = np.searchsorted(self._stretch_ends_m, self.nodes_m * (1 - 1e-9))
+        self._stated_deltas = np.r_[self._stretch_deltas, 0][stretch_of_node]
         # All that lies beyond the last stated stretch is mapped.
         stretch_is_mapped = np.array([*(not layers for _, layers in self.placed.known), True])
-        self.mapped = stretch_is_mapped[self._stretch_of_node]
+        self.mapped = stretch_is_mapped[stretch_of_node]
         """[node]: whether its δₘ comes from the map, and not from a stated stretch."""
         self._reading_mapped = stretch_is_mapped[np.searchsorted(self._stretch_ends_m, self.distance_m)]
         self._operator: MixedPathOperator | None = None
 
-    def predict_db(
-        self, delta: ComplexArray, keep_operator: bool, with_jacobian: bool
-    ) -> tuple[FloatArray, ComplexArray | None]:
-        """20 log10 |W N| [reading] of eq. (W3), from the map's δₘ [node]; and ∂ ln W/∂δₘ [reading, node], if wanted.
-
-        `keep_operator` spends memory to make the next call quicker.
-        """
+    def predict_db(self, delta: ComplexArray, with_jacobian: bool) -> tuple[FloatArray, ComplexArray | None]:
+        """20 log10 |W N| [reading] of eq. (W3), from the map's δₘ [node]; and ∂ ln W/∂δₘ [reading, node], if wanted."""
         operator = self._operator or MixedPathOperator(self._reference, self._mesh, self.distance_m, self._rx_height_m)
-        self._operator = operator if keep_operator else None
-        delta = np.where(self.mapped, delta, np.r_[self._stretch_deltas, 0][self._stretch_of_node])
+        self._operator = operator if self.keeps_operator else None
+        delta = np.where(self.mapped, delta, self._stated_deltas)
         w, jacobian = operator.solve(delta, with_jacobian)
         height_gain = mast_height_gain(self.frequency_hz, delta[0], self._tx_height_m)
         predicted_db = 20 * np.log10(np.abs(w * height_gain * self._near_field) + 1e-12) + self.correction_db

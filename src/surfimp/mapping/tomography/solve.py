@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,11 +25,15 @@ from surfimp.mapping.tomography.leads import (
     MapState,
     fit_lead,
     look_for_leads,
+    sensitivity_to_leads,
 )
+from surfimp.mapping.tomography.points import PlacedPoint
 from surfimp.mapping.tomography.prior import Basis, Prior
 from surfimp.mapping.tomography.rays import PlacedProfile
+from surfimp.mapping.tomography.roughness import roughness_of
 from surfimp.mapping.tomography.scene import PriorMean
-from surfimp.mapping.tomography.system import PlacedPoint, System
+from surfimp.mapping.tomography.system import System, Term
+from surfimp.mapping.tomography.walks import Walk
 from surfimp.physics.constants import FloatArray
 from surfimp.progress import BeginStep
 
@@ -56,34 +62,48 @@ _EFFICIENCY = 0.88
 _LEAST_LEVERAGE = 0.3
 
 
+class _HeldOut(NamedTuple):
+    """How the rest of the survey predicts one path or point."""
+
+    misses_in_sds: FloatArray
+    miss_db: float | None
+    """None for a point."""
+
+
 def cross_validate(system: System, coefficients: FloatArray, covariance: FloatArray) -> Validation:
     """Leave out each path and each point in turn, to first order about the fit and so with no new fit.
 
     `covariance` is the posterior's, [coefficient, coefficient]. The result's `rms` is the median path's miss in dB, or
     NaN if there are no paths.
     """
-    misses_in_sds = [np.empty(0)]
-    misses_db = []
-    held_out = 0
-    for _, rows, walk in system.weighted_rows(coefficients):
-        # A path is left out whole, and a block of points one point at a time.
-        groups = [rows] if walk else np.split(rows, len(rows) // 2)
-        # A point is a test however well its neighbours predict it.
-        least_leverage = _LEAST_LEVERAGE if walk else 1e-9
-        for group in groups:
-            residuals, jacobian = group[:, 0], group[:, 1:]
-            # Along an eigenvector of leverage h, a residual r would be r/(1 − h) if left out, with variance 1/(1 − h).
-            leverages, patterns = np.linalg.eigh(jacobian @ covariance @ jacobian.T)
-            unfitted = np.maximum(1 - leverages, 1e-9)
-            projected = patterns.T @ residuals
-            misses_in_sds.append((projected / np.sqrt(unfitted))[leverages > least_leverage])
-            held_out += 1
-            if walk:
-                noise_db = np.median([transect.noise_db for transect in walk.transects])
-                growth = np.sqrt(((projected / unfitted) ** 2).sum() / max(projected @ projected, 1e-9))
-                misses_db.append(noise_db * growth)
+
+    def leave_out(terms: list[Term]) -> list[_HeldOut]:
+        held_out = []
+        for _, rows, walk in terms:
+            # A path is left out whole, and a block of points one point at a time.
+            groups = [rows] if walk else np.split(rows, len(rows) // 2)
+            held_out += [_held_out(group, walk, covariance) for group in groups]
+        return held_out
+
+    held_out = list(chain.from_iterable(system.over_terms(leave_out, coefficients)))
+    misses_db = [each.miss_db for each in held_out if each.miss_db is not None]
     median_miss_db = float(np.median(misses_db)) if misses_db else np.nan
-    return validation_of(held_out, median_miss_db, np.concatenate(misses_in_sds))
+    return validation_of(len(held_out), median_miss_db, np.concatenate([each.misses_in_sds for each in held_out]))
+
+
+def _held_out(rows: FloatArray, walk: Walk | None, covariance: FloatArray) -> _HeldOut:
+    residuals, jacobian = rows[:, 0], rows[:, 1:]
+    # Along an eigenvector of leverage h, a residual r would be r/(1 − h) if left out, with variance 1/(1 − h).
+    leverages, patterns = np.linalg.eigh(jacobian @ covariance @ jacobian.T)
+    unfitted = np.maximum(1 - leverages, 1e-9)
+    projected = patterns.T @ residuals
+    misses_in_sds = projected / np.sqrt(unfitted)
+    if walk is None:
+        # A point is a test however well its neighbours predict it.
+        return _HeldOut(misses_in_sds[leverages > 1e-9], None)
+    noise_db = np.median([transect.noise_db for transect in walk.transects])
+    growth = np.sqrt(((projected / unfitted) ** 2).sum() / max(projected @ projected, 1e-9))
+    return _HeldOut(misses_in_sds[leverages > _LEAST_LEVERAGE], noise_db * growth)
 
 
 def prepare(
@@ -146,11 +166,16 @@ def fit_map(
     surveyed_m = np.vstack([*(ray.places_m for ray in system.rays), system.points.places_m])
     stated = np.concatenate([*(~ray.mapped for ray in system.rays), np.zeros(len(points), dtype=bool)])
 
-    runner_up, lead_sensitivity = None, None
+    runner_up, lead_sensitivity, roughness = None, None, None
     if ground.main_thickness and prior.counts[ground.main_index] > 1:
         begin_step("seeking leads", 0.5)
         middle_m = (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2
-        state, runner_up, lead_sensitivity = _add_features(system, state, middle_m)
+        if roughness := roughness_of(system, state.coefficients, _MOST_FEATURES):
+            # Features would be spent on the roughness, and a lead would not stand out from it.
+            lead_sensitivity = sensitivity_to_leads(system, state, middle_m)
+            main_variance += roughness.variance
+        else:
+            state, runner_up, lead_sensitivity = _add_features(system, state, middle_m)
     system.features = state.features
     begin_step("refining the mesh", 0.75)
     mesh_error_db = _refine_meshes(system, state.coefficients)
@@ -174,6 +199,7 @@ def fit_map(
         fields=fields,
         rival=rival,
         lead_sensitivity=lead_sensitivity if profiles else None,
+        roughness=roughness,
         validation=validation,
         residual_db=residual_db,
         scatter_db=scatter_db,

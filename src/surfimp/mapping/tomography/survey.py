@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import ABSENT
 from surfimp.earth.paths import PathData
-from surfimp.earth.results import LayerFit
+from surfimp.earth.results import Estimate, LayerFit
 from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.mapping.tomography.fitted_map import ThinStretch
 from surfimp.mapping.tomography.rays import PlacedProfile
@@ -20,6 +20,16 @@ from surfimp.physics.layers import Layer
 
 # A stretch is thin if the top of its thickness's interval is under this share of the bottom of another's on its path.
 _FAR_THINNER = 0.6
+
+
+class Stretch(NamedTuple):
+    """A path, or one of its sections, with the main thickness that the path's own fit gives it."""
+
+    path: str
+    start_m: FloatArray
+    """Its (x, y) on the map's plane, as `end_m` is."""
+    end_m: FloatArray
+    thickness: Estimate
 
 
 class MapSurvey(NamedTuple):
@@ -36,7 +46,7 @@ class MapSurvey(NamedTuple):
     """Paths that are left out, because slush hides the ice under it."""
     suspected: list[str]
     """Paths whose own fit found a fault of the gear."""
-    thin: list[ThinStretch]
+    stretches: list[Stretch]
     prior_mean: PriorMean | None
 
 
@@ -59,18 +69,20 @@ def map_survey(
     if not fits:
         return MapSurvey(ground, [], np.zeros(len(ground.free)), 0.0, screened, [], [], prior_mean)
     suspected = [path.name for path, fit, _ in fits if _has_gear_fault(fit)]
-    profiles, mean_scores, added_variances, thin = [], [], [], []
+    profiles, mean_scores, added_variances, stretches = [], [], [], []
     for path, fit, places in fits:
         mean, _ = fit.moments(stated, ground)
         mean_scores.append(mean)
-        thin += _thin_stretches(fit, ground, places)
+        of_path = _stretches(path.name, fit, ground, places)
+        stretches += of_path
+        is_uniform = len(fit.sections) == 1 and [stretch.thickness.status for stretch in of_path] == ["resolved"]
         added_variances.append(_added_variance(stated, ground, fit))
-        profiles += _placed_profiles(path, fit, places)
+        profiles += _placed_profiles(path, fit, places, of_path[0].thickness if is_uniform else None)
     # In a path's own fit, the score of a gridded parameter is in units of the grid's standard deviation.
     scale = np.nan_to_num(prior_mean.spreads, nan=1.0) if prior_mean else np.ones(len(ground.free))
     start = scale * np.median(mean_scores, axis=0)
     main_variance = float(np.median(added_variances) * scale[ground.main_index] ** 2)
-    return MapSurvey(ground, profiles, start, main_variance, screened, suspected, thin, prior_mean)
+    return MapSurvey(ground, profiles, start, main_variance, screened, suspected, stretches, prior_mean)
 
 
 def _as_the_paths_found(stated: Ground, fits: list[LayerFit]) -> Ground:
@@ -112,7 +124,7 @@ def _majority_variant(stated: Ground, fits: list[LayerFit]) -> Ground:
     return stated.variant(present)
 
 
-def _placed_profiles(path: PathData, fit: LayerFit, places: Places) -> list[PlacedProfile]:
+def _placed_profiles(path: PathData, fit: LayerFit, places: Places, thickness: Estimate | None) -> list[PlacedProfile]:
     """Those profiles of a path that have a reading with a position, above the noise floor."""
     placed = []
     for logged, profile_fit, place in zip(path.profiles, fit.profiles, places, strict=True):
@@ -127,7 +139,9 @@ def _placed_profiles(path: PathData, fit: LayerFit, places: Places) -> list[Plac
             faults = profile_fit.bin_of, profile_fit.fault_modes_db
             clock_db_s = profile_fit.clock_db_s
             placed.append(
-                PlacedProfile(path.name, profile, transmitter_m, readings_m, usable, known, faults, clock_db_s)
+                PlacedProfile(
+                    path.name, profile, transmitter_m, readings_m, usable, known, faults, clock_db_s, thickness
+                )
             )
     return placed
 
@@ -143,26 +157,48 @@ def _known_stretches(path: PathData, fit: LayerFit, frequency_hz: float) -> tupl
     return tuple(known)
 
 
-def _thin_stretches(fit: LayerFit, ground: Ground, places: Places) -> list[ThinStretch]:
-    """The sections that a path's own fit found far thinner than another, placed on the line to its farthest reading."""
+def _stretches(path: str, fit: LayerFit, ground: Ground, places: Places) -> list[Stretch]:
+    """A path's sections that have a fitted main thickness, placed on the line to its farthest reading."""
     placed = [(mast_m, readings_m) for mast_m, readings_m in filter(None, places) if np.isfinite(readings_m).any()]
-    if ground.main_thickness is None or len(fit.sections) < 2 or not placed:
+    if ground.main_thickness is None or not placed:
         return []
     mast_m, readings_m = placed[0]
     to_farthest_m = readings_m[np.isfinite(readings_m[:, 0])][-1] - mast_m
     heading = to_farthest_m / np.linalg.norm(to_farthest_m)
-    thicknesses = []
+    stretches = []
     for section in fit.sections:
+        ends_m = mast_m + section.start_m * heading, mast_m + section.end_m * heading
         for estimate in section.estimates:
-            is_main = (estimate.layer, estimate.parameter) == ground.main_thickness.key
-            if is_main and estimate.status not in ("misfit", "fixed"):
-                thicknesses.append((section, estimate))
-    thickest_m = max((estimate.value_lo for _, estimate in thicknesses), default=0.0)
-    return [
-        ThinStretch(mast_m + section.start_m * heading, mast_m + section.end_m * heading, estimate.value_lo)
-        for section, estimate in thicknesses
-        if estimate.value_hi < _FAR_THINNER * thickest_m
-    ]
+            if (estimate.layer, estimate.parameter) == ground.main_thickness.key and estimate.status != "fixed":
+                stretches.append(Stretch(path, *ends_m, estimate))
+    return stretches
+
+
+def thin_stretches(survey: MapSurvey, is_rough: bool) -> tuple[ThinStretch, ...]:
+    """The sections that a path's own fit found far thinner than another.
+
+    On rough ice no lead is sought, so any stretch that its path's own fit does not explain may hold one too.
+    """
+    thin = []
+    for _, of_path in groupby(survey.stretches, lambda stretch: stretch.path):
+        stretches = list(of_path)
+        thickest_m = max((stretch.thickness.value_lo for stretch in _explained(stretches)), default=0.0)
+        for _, start_m, end_m, thickness in stretches:
+            if thickness.status != "misfit" and thickness.value_hi < _FAR_THINNER * thickest_m:
+                thin.append(ThinStretch(start_m, end_m, thickness.value_lo))
+            elif thickness.status == "misfit" and is_rough:
+                thin.append(ThinStretch(start_m, end_m, survey.ground.free[survey.ground.main_index].low))
+    return tuple(thin)
+
+
+def thinnest_found_m(survey: MapSurvey) -> float:
+    """The bottom of the interval of the thinnest ice that any path found: that whose interval has the lowest top."""
+    thinnest = min(_explained(survey.stretches), key=lambda stretch: stretch.thickness.value_hi)
+    return thinnest.thickness.value_lo
+
+
+def _explained(stretches: list[Stretch]) -> list[Stretch]:
+    return [stretch for stretch in stretches if stretch.thickness.status != "misfit"]
 
 
 def _added_variance(stated: Ground, ground: Ground, fit: LayerFit) -> float:

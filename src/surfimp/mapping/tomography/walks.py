@@ -67,10 +67,13 @@ class Walk:
         self.fault_probability = 1.0
         """It scales the prior variance of the faults."""
         rays: list[Ray] = []
+        self.transects_by_ray: list[Transect] = []
         reading_counts = []
         for transect in transects:
             rays += transect.rays
+            self.transects_by_ray += [transect] * len(transect.rays)
             reading_counts.append(sum(len(ray.variance) for ray in transect.rays))
+        self.rays = rays
         self.drifts = _drifts(rays)
         """For each ray, what a drift of 1 dB over the whole walk adds to its readings."""
         self._variance = np.concatenate([ray.variance for ray in rays])
@@ -81,15 +84,15 @@ class Walk:
         fault_priors = [(0.0, 1.0)] * self._modes_db.shape[1]
         self._prior_mean, self._prior_precision = np.array([*level_priors, *fault_priors]).T
 
-    def weighted(self, residuals: FloatArray, jacobian: FloatArray) -> WeightedWalk:
+    def weighted(self, rows: FloatArray, independent_share: float) -> WeightedWalk:
         """Fit the levels and the faults under the Student-t likelihood, and project them out of the system.
 
-        `residuals` [reading] are the readings less the model, and `jacobian` [reading, coefficient] is the model's.
-        Each transect's `residual_db` is set to what is then left.
+        `rows` [reading, 1 + coefficient] hold the readings less the model, and then the model's Jacobian. Each
+        transect's `residual_db` is set to what is left. `independent_share` scales the cost, and the rows' squares.
         """
         included = np.concatenate([transect.included for transect in self.transects])
         transect_of, variance = self._transect_of[included], self._variance[included]
-        rows = np.c_[residuals, jacobian][included]
+        rows = rows[included]
         level_count = len(self.transects)
         modes_db = np.sqrt(self.fault_probability) * self._modes_db[included]
         design = np.c_[transect_of[:, None] == np.arange(level_count), modes_db]
@@ -111,12 +114,13 @@ class Walk:
 
         # [unknown, 1 + coefficient]: the levels and the faults, and how they follow the map.
         unknowns = np.c_[best, covariance @ (weighted_design @ rows[:, 1:])]
-        data_rows = (rows - design @ unknowns) * np.sqrt(weight)[:, None]
+        rows -= design @ unknowns
         unknowns[:, 0] -= self._prior_mean
-        prior_rows = unknowns * np.sqrt(self._prior_precision)[:, None]
+        rows = np.vstack([rows, unknowns])
+        rows *= np.sqrt(independent_share * np.r_[weight, self._prior_precision])[:, None]
         return WeightedWalk(
-            cost=float(data_cost + prior_cost),
-            rows=np.vstack([data_rows, prior_rows]),
+            cost=independent_share * float(data_cost + prior_cost),
+            rows=rows,
             faults=unknowns[level_count:],
             fault_covariance=covariance[level_count:, level_count:],
         )
