@@ -1,6 +1,7 @@
 """Writing a file so that it is either whole or absent."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +9,8 @@ from pathlib import Path
 RESULTS_FORMAT = 1
 WORK = ".work"
 """The name of the cache's folder, within an output folder."""
+# Windows replaces no file that is open. A browser or a virus scanner lets go within these waits, and Excel does not.
+_WAITS_S = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 @contextmanager
@@ -18,9 +21,10 @@ def whole_file(path: Path, durable: bool = True) -> Iterator[Path]:
     try:
         yield partial
         if durable:
-            with partial.open("rb") as stream:
+            # Windows flushes only a file that is open for writing.
+            with partial.open("r+b") as stream:
                 os.fsync(stream.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -28,3 +32,23 @@ def whole_file(path: Path, durable: bool = True) -> Iterator[Path]:
 def write_whole(path: Path, content: str | bytes, durable: bool = True) -> None:
     with whole_file(path, durable) as partial:
         partial.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def check_replaceable(path: Path) -> None:
+    """Raise PermissionError if another program holds this file so that it cannot be replaced. It changes nothing."""
+    if path.is_file():
+        _replace(path, path)
+
+
+def _replace(source: Path, target: Path) -> None:
+    for wait_s in _WAITS_S:
+        try:
+            os.replace(source, target)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    try:
+        os.replace(source, target)
+    except PermissionError as error:
+        advice = "if another program has it open, close it there"
+        raise PermissionError(f"{os.path.abspath(target)} cannot be replaced ({error.strerror}); {advice}") from error
