@@ -54,6 +54,19 @@ def test_unknown_keywords_are_refused(fitted):
         fitted.model.guess(FIELD, level=2, **WHERE)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("prefix", ["", "a_"])
+def test_a_keyword_of_fit_starts_a_level_and_does_not_pin_it(prefix):
+    model = surfimp.GroundWaveModel(GROUND, earth="flat", prefix=prefix)
+    start = model.make_params(ice_thickness_m=1, water_conductivity_s_m=2, level_db=-20)
+    free = model.fit(FIELD, start, level_db_3000000=-17, **WHERE)
+    assert free.init_params[f"{prefix}level_db_3000000"].value == -17
+    assert free.params[f"{prefix}level_db_3000000"].value == pytest.approx(-20, abs=0.5)
+    assert f"{prefix}level_db_3000000" not in start
+    held = model.fit(FIELD, free.params, level_db_3000000=lmfit.Parameter("any", -19.5, vary=False), **WHERE)
+    assert (held.params[f"{prefix}level_db_3000000"].value, held.nvarys) == (-19.5, free.nvarys - 1)
+
+
 def test_a_frequency_that_was_not_seen_has_no_level(fitted):
     with pytest.raises(ValueError, match="add level_db_5000000"):
         fitted.eval(frequency_hz=5e6)

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -183,6 +184,21 @@ class GroundWaveModel(lmfit.Model):
             if prefixed in params:
                 arguments[name] = kwargs.get(prefixed, params[prefixed].value)
         return arguments
+
+    def fit(self, data: ArrayLike, params: Any = None, *arguments: Any, **keywords: Any) -> lmfit.model.ModelResult:
+        """As in lmfit. A keyword that names a parameter, such as ``level_db_3000000``, gives its starting value."""
+        params = self.make_params() if params is None else deepcopy(params)
+        # lmfit knows only the parameters that every such model has. It would call the others ignored, and hold them.
+        for name in [name for name in keywords if self._takes(name) and name not in self.param_names]:
+            start = keywords.pop(name)
+            symbol = self.prefix + name.removeprefix(self.prefix)
+            if isinstance(start, lmfit.Parameter):
+                params[symbol] = deepcopy(start)
+            elif symbol in params:
+                params[symbol].set(value=start)
+            else:
+                params.add(symbol, start)
+        return super().fit(data, params, *arguments, **keywords)
 
     def guess(self, data: ArrayLike, frequency_hz: ArrayLike, distance_m: ArrayLike, **values: Any) -> lmfit.Parameters:
         """Parameters at the best minimum of a global search, which over ice has many.
