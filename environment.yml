@@ -16,12 +16,14 @@ dependencies:
   - gsw>=3.6.19
   - h5py>=3.11
   - jinja2>=3.1
+  - joblib>=1.4
   - lmfit>=1.3
   - matplotlib>=3.9.2
-  - netcdf4>=1.7.1
+  - netcdf4>=1.7.2
   - numba>=0.60
   - numpy>=2.0.2
   - pandas>=2.2.3
+  - platformdirs>=4.2
   - psutil>=6
   - pydantic>=2.11
   - pynmea2>=1.19

@@ -1,8 +1,9 @@
-"""How far a long stage has come. Jobs report each step to `surfimp run`, which alone decides what to show."""
+"""How far a long stage has come. Stages report each step, and `surfimp run` or `surfimp.fit` decides what to show."""
 
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 WANTED = "SURFIMP_PROGRESS"
 """The environment variable that is set when `surfimp run` shows progress."""
@@ -11,10 +12,19 @@ MARK = "surfimp progress\t"
 
 BeginStep = Callable[[str, float], None]
 """Takes the words for the step that begins, and roughly the share of the whole work that is done before it."""
+Listener = Callable[[str, float, float, str], None]
+"""Takes an activity, its advance, its total and its step."""
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
-def is_followed() -> bool:
-    return bool(os.environ.get(WANTED))
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    """Within this block, progress goes to this function and is not printed."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def report_progress(activity: str, advance: float, total: float, unchanged: int = 0, step: str = "") -> None:
@@ -22,7 +32,9 @@ def report_progress(activity: str, advance: float, total: float, unchanged: int 
 
     `unchanged` counts the items that needed no work. `step` names the part of the activity that begins.
     """
-    if is_followed():
+    if listener := _listener.get():
+        listener(activity, advance + unchanged, total, step)
+    elif os.environ.get(WANTED):
         fields = [activity, advance, total, unchanged, *filter(None, [step])]
         print(MARK + "\t".join(map(str, fields)) + "\n", end="", flush=True)
 

@@ -20,6 +20,8 @@ PLUMBING = {"errors.py", "files.py", "inferences.py", "progress.py", "wording.py
 NO_RESULT_DEPENDS_ON = {
     "affine",
     "filelock",
+    "joblib",
+    "platformdirs",
     "psutil",
     "rich",
     "rioxarray",

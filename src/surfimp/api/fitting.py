@@ -1,16 +1,26 @@
 """`surfimp.fit`."""
 
 import warnings
+from numbers import Integral
 from typing import Any
 
 from surfimp.api.campaigns import campaign_of
 from surfimp.api.result import InMemory, Result
-from surfimp.stages.pipeline import Pipeline, final_provenance
+from surfimp.api.side_by_side import SideBySide
+from surfimp.errors import InputError
+from surfimp.stages.pipeline import final_provenance
 from surfimp.stages.records import lmfit_records
 
 
-def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys: Any) -> Result:
-    """Run the workflow's own stages, in memory and on one core. Nothing is written.
+def fit(
+    readings: Any,
+    ground: str | list[dict[str, Any]] | None = None,
+    *,
+    cores: int = 1,
+    progress: bool = True,
+    **keys: Any,
+) -> Result:
+    """Run the workflow's own stages, in memory. Nothing is written.
 
     Maps and coverage are worked out when they are first asked for.
 
@@ -23,6 +33,11 @@ def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys:
     ground
         A preset's name, such as ``"lake-ice"``, or the list of layers of a campaign file, in SI units. Soundings
         need none.
+    cores
+        How many paths to fit at once, each in a process of its own; and the map's number of threads. The results are
+        the same for any number. The processes take a few seconds to start, so they pay from about ten paths on.
+    progress
+        Whether to show a progress bar in a terminal or a notebook. Nothing is shown anywhere else.
     **keys
         Any other key of a campaign file, such as ``earth="flat"`` or ``transmitters=[...]``. With a campaign file,
         these and `ground` replace its own. With an ice preset, `snow_m` states the snow's depth in metres,
@@ -48,7 +63,9 @@ def fit(readings: Any, ground: str | list[dict[str, Any]] | None = None, **keys:
     >>> round(result.derived.query("source == 'sounding'")["eps_eff"].item())
     -10359
     """
-    pipeline = Pipeline(campaign=campaign_of(readings, ground, keys))
+    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
+        raise InputError(f"cores must be a whole number above zero, not {cores!r}; os.cpu_count() gives them all")
+    pipeline = SideBySide(int(cores), progress, campaign=campaign_of(readings, ground, keys))
     for warning in pipeline["plan"]["provenance"]["warnings"]:
         warnings.warn(warning, stacklevel=2)
     source = InMemory(pipeline)
