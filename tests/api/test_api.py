@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import yaml
 from conftest import ROOT
 from helpers import GROUND_YAML, exact_profiles, frame_of, holds, lake, pick, surfimp_cli, write_campaign
@@ -101,6 +102,7 @@ def test_a_preset_with_drill_holes_from_a_frame():
         ((READINGS.assign(field_dbuv_m="loud"), GROUND), {}, "measurements, row 2: field_dbuv_m 'loud'"),
         ((READINGS.rename(columns={"distance_m": "distance"}), GROUND), {}, "no unit"),
         ((np.zeros(3), GROUND), {}, "a DataFrame or a file"),
+        ((READINGS, GROUND), {"cores": -1}, "cores must be a whole number above zero"),
         (("absent.csv", GROUND), {}, "no file matches"),
     ],
 )
@@ -122,6 +124,21 @@ def test_the_first_releases_results_load_whole():
         loaded.lmfit("r01")
     with pytest.raises(ValueError, match="no finished surfimp results"):
         surfimp.load(ROOT)
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_gdal_places_a_cropped_map_that_was_saved_as_netcdf(tmp_path, step):
+    loaded = surfimp.load(ROOT / "tests/releases/b8ecc99/results")
+    crop = loaded.map("ice_thickness_m").isel(x=slice(7, -3, step), y=slice(11, -5, step))
+    crop.to_netcdf(tmp_path / "crop.nc")
+    with (
+        rasterio.open(f"netcdf:{tmp_path}/crop.nc:value") as saved,
+        rasterio.open(loaded.maps["ice_thickness_m"]) as tif,
+    ):
+        assert saved.crs == tif.crs
+        assert saved.xy(0, 0) == pytest.approx(tif.xy(11, 7), abs=0.01)
+        assert saved.xy(1, 1) == pytest.approx(tif.xy(11 + step, 7 + step), abs=0.01)
+        np.testing.assert_array_equal(saved.read(1), tif.read(1)[11:-5:step, 7:-3:step])
 
 
 def test_the_model_finds_thick_ice_and_takes_a_users_constraint():

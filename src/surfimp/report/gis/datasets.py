@@ -7,6 +7,11 @@ import xarray as xr
 from surfimp.earth.places.cells import Raster
 
 
+def _axis(name: str) -> dict[str, str]:
+    """The CF conventions' attributes. Without them, GDAL puts a cropped NetCDF file at the whole map's corner."""
+    return {"units": "m", "standard_name": f"projection_{name}_coordinate", "axis": name.upper()}
+
+
 def dataset_of(raster: Raster) -> xr.Dataset:
     grid = raster.grid
     x, y = grid.centres()
@@ -17,7 +22,7 @@ def dataset_of(raster: Raster) -> xr.Dataset:
             "value": (("y", "x"), value, {"long_name": raster.title, **unit}),
             "sd": (("y", "x"), sd, {"long_name": "standard deviation", **unit}),
         },
-        {"y": ("y", y[:, 0], {"units": "m"}), "x": ("x", x[0], {"units": "m"})},
+        {"y": ("y", y[:, 0], _axis("y")), "x": ("x", x[0], _axis("x"))},
     )
     dataset = dataset.rio.write_crs(grid.crs).rio.write_transform(grid.transform)
     attributes = {
