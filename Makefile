@@ -48,15 +48,24 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakemake --lint --config out=.venv/lint
 
+# What follows the error of a failed install.
+EXPLAIN = { printf '%s\n' "" \
+	"surfimp could not be installed with $$($(PYTHON) --version 2>&1). The error is above." \
+	"- It is tested on Python 3.11 and 3.13, and needs at least 3.11. On 3.14, Snakemake's dependency" \
+	"  immutables has no wheel, and needs a C compiler. To use another Python:" \
+	"      rm -rf .venv && make PYTHON=python3.13" \
+	"- If the error names ensurepip, install your system's package python3-venv." \
+	"- If it names a connection, pip could not reach the network, which it needs this once." >&2; exit 1; }
+
 .venv/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	@echo "Installing surfimp into .venv"
+	@$(PYTHON) -m venv .venv && $(BIN)/pip install --quiet -c constraints.txt -e . || $(EXPLAIN)
 	touch $@
 
 .venv/.installed-dev: .venv/.installed
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
+	@$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]" || $(EXPLAIN)
 	touch $@
 
 .venv/.installed-docs: .venv/.installed
-	$(BIN)/pip install --quiet -c constraints.txt -e ".[docs]"
+	@$(BIN)/pip install --quiet -c constraints.txt -e ".[docs]" || $(EXPLAIN)
 	touch $@

@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -17,6 +18,17 @@ def test_the_conda_environment_lists_the_projects_dependencies():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert set(conda) == {*project["dependencies"], "pip", f"python{project['requires-python']}"}
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_make_explains_a_failed_install(tmp_path):
+    """A stand-in for Python makes an environment whose pip fails."""
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "python").write_text("echo Python 3.14.0; mkdir -p .venv/bin; ln -sf $(which false) .venv/bin/pip")
+    done = subprocess.run(["make", "install", "PYTHON=sh python"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode and not (tmp_path / ".venv/.installed").exists()
+    assert "installed with Python 3.14.0" in done.stderr and "make PYTHON=python3.13" in done.stderr
 
 
 @pytest.mark.slow
