@@ -77,11 +77,36 @@ def test_the_products(first):
 def test_a_second_run_does_nothing_unless_a_result_is_gone(copy):
     (copy / "day1.csv").touch()
     before = (copy / "out/report.html").stat().st_mtime_ns
-    assert "Nothing to be done" in run(copy)
+    printed = run(copy, "--", "out/tables/layers.csv")
+    assert "Nothing to be done" in printed and "All of it, with figures" in printed
     assert (copy / "out/report.html").stat().st_mtime_ns == before
     (copy / "out/report.html").unlink()
     assert "fitting" not in run(copy)
     assert (copy / "out/report.html").exists()
+
+
+def test_a_run_that_stops_short_does_not_give_the_old_answer(first, copy):
+    (copy / "day2.csv").unlink()
+    assert "SIMULATED" not in run(copy, "--", "-nq")
+    printed = run(copy, "--", "--until", "ingest", succeeds=False)
+    assert "SIMULATED" not in printed and "Those there are of an earlier run" in printed
+    # Nor may the earlier run's page be published as this one's.
+    assert not (copy / "out/.work/staged/report.html").exists()
+    assert table_bytes(copy / "out") == table_bytes(first / "out")
+
+
+def test_snakemakes_report_lands_where_the_user_stands(copy):
+    run(copy, "--", "--report", "r.zip")
+    assert list(copy.rglob("r.zip")) == [copy / "r.zip"]
+
+
+def test_odd_names_and_a_home_that_cannot_be_written_to_stop_nothing(tmp_path):
+    folder, out = "-ice {2026} [a]* $HOME", "out {x}"
+    rows = "path,frequency_khz,distance_m,field_dbuv_m\nx,4000,100,90\n"
+    write_campaign(tmp_path / folder, "measurements: '{day}.csv'", {"{day}.csv": rows})
+    no_cache = os.environ | {"XDG_CACHE_HOME": os.devnull}
+    arguments = ["run", f"./{folder}/campaign.yaml", "--out", out, "--", "--until", f"{out}/.work/data/paths"]
+    assert "read 1 row on 1 path" in surfimp_cli(*arguments, cwd=tmp_path, env=no_cache, succeeds=False)
 
 
 @pytest.mark.slow

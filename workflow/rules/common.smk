@@ -3,7 +3,7 @@ from pathlib import Path
 from snakemake.exceptions import WorkflowError
 
 from surfimp.errors import InputError
-from surfimp.workflow.launch import MOST_BATCHES, campaign_and_out, plan_run
+from surfimp.workflow.launch import MOST_BATCHES, campaign_and_out, has_braces, name_in_rules, plan_run
 from surfimp.workflow.location import workflow_root
 from surfimp.workflow.lock import lead, lock
 
@@ -11,7 +11,7 @@ CAMPAIGN, OUT = campaign_and_out(config, workflow_root() / "data/salt_lake/campa
 OUT_PATH = OUT.resolve()
 
 # Snakemake would take braces in a file's name for wildcards, so it must work from within such a folder.
-if {"{", "}"} & set(str(OUT)) and Path(workflow.basedir) == workflow_root() and Path.cwd() != OUT_PATH / ".work":
+if has_braces(name_in_rules(OUT)) and Path(workflow.basedir) == workflow_root():
     OUT = OUT_PATH
 
     workdir: OUT / ".work"
@@ -37,7 +37,9 @@ CSV = [f"tables/{name}.csv" for name in TABLES + ["readings"]]
 if RUN.transmitters:
     CSV += ["tables/coverage.csv", "tables/coverage_check.csv"]
 FILES = ["tables.xlsx", "summary.txt", "lmfit.txt", "lmfit.json"]
-JOB = RUN.command()
+COMMAND = RUN.command()
+# A function, so that braces in a folder's name are not read as wildcards.
+JOB = lambda wildcards: COMMAND
 
 
 def take_folder():
@@ -75,10 +77,9 @@ def every_transmitter(name):
 def field_file(name):
     """One of the campaign's files as an input. If its content is unchanged, a new modification time reruns nothing.
 
-    `local` keeps a module's prefix off the name, and a function keeps its braces from being read as wildcards.
+    `local` keeps a module's prefix off the name.
     """
-    file = ancient(local(name)) if RUN.unchanged else local(name)
-    return (lambda wildcards: file) if "{" in name else file
+    return ancient(local(name)) if RUN.unchanged else local(name)
 
 
 def by_attempt(amount):

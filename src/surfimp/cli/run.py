@@ -13,18 +13,19 @@ from typing import Annotated
 import typer
 
 from surfimp.cli.display import Display
+from surfimp.cli.snakemake_arguments import SnakemakeArguments
 from surfimp.errors import InputError
 from surfimp.files import WORK, write_whole
 from surfimp.progress import WANTED
+from surfimp.workflow import hashes
 from surfimp.workflow.location import workflow_root
 from surfimp.workflow.lock import lead, lock
-from surfimp.workflow.publish import check_inputs_are_safe
+from surfimp.workflow.publish import are_up_to_date, check_inputs_are_safe
 
-# Snakemake's options that run no job.
-_ONLY_LOOKING = {
-    *("-n", "--dry-run", "--dryrun", "-np", "--dag", "--rulegraph", "--filegraph", "--lint", "--report"),
-    *("-S", "--summary", "-D", "--detailed-summary", "-l", "--list", "--list-rules"),
-}
+_UNFINISHED = 3
+"""The exit code of a run that did all that it was asked, if that leaves the results incomplete or out of date."""
+# More than Snakemake needs for its copies of the rules.
+_ROOM_IN_CACHE_BYTES = 200_000
 
 
 def command(
@@ -43,8 +44,8 @@ def command(
     from surfimp.readers.campaign_file import load_campaign
     from surfimp.workflow.launch import MOST_BATCHES
 
-    extra = snakemake_args or []
-    only_looking = any(word.split("=")[0] in _ONLY_LOOKING for word in extra)
+    extra = SnakemakeArguments(snakemake_args or [])
+    only_looking = extra.only_looking
     out_as_typed = out
     out = out.resolve()
     root = workflow_root()
@@ -56,39 +57,63 @@ def command(
             check_inputs_are_safe(loaded.input_files(), out)
             lock(out)
             lead()
+        fingerprint = hashes.fingerprint(hashes.input_hashes(loaded), out / WORK)
         # A file, since Snakemake would read a path given with --config as YAML.
         config = Path(scratch, "config.json") if only_looking else work / "config.json"
         settings: dict[str, object] = {"campaign": os.path.abspath(loaded.path), "out": str(work.parent)}
         if slurm:
             settings["batches"] = MOST_BATCHES
         write_whole(config, json.dumps(settings))
-        options = ["--snakefile", root / "Snakefile", "--directory", work, "--configfile", config]
+        options = ["--snakefile", root / "Snakefile", "--directory", work]
         options += ["--cores", cores or os.cpu_count() or 1, "--workflow-profile", root / "profiles" / "default"]
         if slurm:
             options += ["--profile", root / "workflow" / "profiles" / "slurm"]
-        log_file = Path(scratch, "log") if only_looking else out / "logs" / "snakemake.log"
-        arguments = [sys.executable, "-m", "snakemake", *map(str, options), *extra]
-        _run_snakemake(arguments, log_file, verbose=bool(extra) or slurm)
-    if not only_looking and (out / "summary.txt").exists():
-        summary = (out / "summary.txt").read_text(encoding="utf-8")
-        print(f"\n{summary}All of it, with figures: {out_as_typed / 'report.html'}")
+        arguments = [sys.executable, "-m", "snakemake", *map(str, options)]
+        arguments += extra.for_work_folder(out, work.parent, config)
+        if only_looking:
+            raise typer.Exit(subprocess.call(arguments, env=_environment(work)))
+        _run_snakemake(arguments, work, verbose=bool(snakemake_args) or slurm)
+    # Snakemake has many ways to stop short and call it a success, so the results themselves are asked.
+    if not are_up_to_date(out, fingerprint):
+        earlier = " Those there are of an earlier run." if (out / "summary.txt").exists() else ""
+        print(
+            f"The run stopped before it wrote its results to {out_as_typed}.{earlier} "
+            "To finish it, run again without the options that limit Snakemake.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(_UNFINISHED)
+    summary = (out / "summary.txt").read_text(encoding="utf-8")
+    print(f"\n{summary}All of it, with figures: {out_as_typed / 'report.html'}")
 
 
-def _run_snakemake(arguments: list[str], log_file: Path, verbose: bool) -> None:
+def _environment(work: Path) -> dict[str, str]:
+    """Snakemake's. It stops if it cannot write to the user's own folder of caches, and is then given another."""
+    from platformdirs import user_cache_path
+
+    # The work folder may be someone else's, so no Python that starts in it may import from it.
+    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", WANTED: "1"}
+    try:
+        with tempfile.TemporaryFile(dir=user_cache_path("snakemake", ensure_exists=True)) as probe:
+            probe.write(bytes(_ROOM_IN_CACHE_BYTES))
+    except OSError:
+        environment["XDG_CACHE_HOME"] = str(work / "user_cache")
+    return environment
+
+
+def _run_snakemake(arguments: list[str], work: Path, verbose: bool) -> None:
     """Show the stages' own lines, and keep Snakemake's in the log unless the user is driving it."""
+    log_file = work.parent / "logs" / "snakemake.log"
     log_file.parent.mkdir(exist_ok=True)
     errors: list[str] = []
     system_errors: list[str] = []
     tail: deque[str] = deque(maxlen=25)
-    # The work folder may be someone else's, so no Python that starts in it may import from it.
-    environment = os.environ | {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", WANTED: "1"}
     with (
         log_file.open("wb", buffering=0) as log,
         subprocess.Popen(
             arguments,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=environment,
+            env=_environment(work),
             encoding="utf-8",
             errors="replace",
         ) as process,

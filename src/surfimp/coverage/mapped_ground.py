@@ -11,6 +11,7 @@ from surfimp.earth.ground_map import GroundMap, LocalGround
 from surfimp.earth.places.areas import Horizon
 from surfimp.earth.places.geodesy import Disc, destination
 from surfimp.earth.places.gridded import Elevation
+from surfimp.errors import InputError
 from surfimp.mapping.stated import StatedGround
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.layers import Layer, parabolic_impedance, passive, pole_impedance
@@ -187,5 +188,5 @@ def _claims_of(maps: list[GroundMap], latitude: FloatArray, longitude: FloatArra
 def _parabolic(deltas: ComplexArray) -> ComplexArray:
     """δₘ of eq. (W4) of docs/physics.md, from the pole's δ. Ground that has no pole is refused."""
     if not np.isfinite(deltas).all():
-        raise ValueError(_TOO_THICK)
+        raise InputError(_TOO_THICK)
     return passive(parabolic_impedance(deltas))

@@ -22,6 +22,7 @@ from surfimp.earth.places.geodesy import destination, distance_and_azimuth
 from surfimp.earth.results import Failure
 from surfimp.earth.roles import WATER
 from surfimp.earth.samples import WIDTH_95
+from surfimp.errors import InputError
 from surfimp.mapping.stated import StatedGround
 from surfimp.mapping.typical import TypicalMap
 from surfimp.physics.attenuation import attenuation
@@ -103,7 +104,7 @@ def predict(forecast: Forecast, surveyed: Sequence[GroundMap], typical: TypicalM
         with np.errstate(all="ignore"), in_steps(f"coverage of {forecast.stem}") as begin_step:
             # The typical ground does not limit the cells: all are shown, and flagged wherever the paths do not reach.
             predicted = _Prediction(forecast, stated, maps).compute(survey_maps, begin_step)
-    except ValueError as error:
+    except InputError as error:
         return Failure(str(error))
     if main_patch.surveyed_alone and not (maps or paths_gave_ground):
         predicted.notes.append(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surfimp.errors import InputError
 from surfimp.physics import limits
 from surfimp.physics.constants import ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.hankel import hankel_rule
@@ -153,7 +154,7 @@ def sommerfeld(
     Layers of shape (n, 1, 1) give n rows for each name, at little more than the cost of one.
     """
     if any(layer.concentration is not None and np.any(layer.concentration < 1) for layer in layers):
-        raise ValueError("broken ice has no exact field; use the asymptotic one, with its mean impedance")
+        raise InputError("broken ice has no exact field; use the asymptotic one, with its mean impedance")
     count = max(_ground_count(layer) for layer in layers)
     k0 = wavenumber_rad_m(frequency_hz)
     r = k0 * distance_m

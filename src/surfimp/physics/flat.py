@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import wofz
 
+from surfimp.errors import InputError
 from surfimp.physics.constants import wavenumber_rad_m
 from surfimp.physics.layers import parabolic_impedance
 from surfimp.physics.limits import checked_deltas, checked_distances, checked_frequency
@@ -70,7 +71,7 @@ def surface_wave_term(
     k0 = wavenumber_rad_m(checked_frequency(frequency_hz))
     distance = checked_distances(distance_m)
     if checked_deltas(delta) == 0:
-        raise ValueError("δ must not be 0: a perfect conductor has no surface-wave pole")
+        raise InputError("δ must not be 0: a perfect conductor has no surface-wave pole")
     height = np.asarray(rx_height_m, dtype=float)
     root = _ROOT_I * np.sqrt(k0 * distance / 2) * parabolic_impedance(delta)
     vertical = delta * tx_height_m + np.where(height >= 0, delta, (1 - delta**2) / delta) * height

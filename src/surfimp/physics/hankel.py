@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import j0, j1
 
+from surfimp.errors import InputError
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 _NODES = 20
@@ -87,7 +88,7 @@ def _panels(
         half = np.tile(half[rough] / 2, 2)
         centre = np.tile(centre[rough], 2) + half * np.repeat([-1, 1], rough.sum())
     if centre.size:
-        raise ValueError("the layers guide too many modes for the exact field to be evaluated")
+        raise InputError("the layers guide too many modes for the exact field to be evaluated")
     centres, halves, samples = zip(*kept, strict=True)
     order = np.argsort(np.concatenate(centres).real)
     return np.concatenate(centres)[order], np.concatenate(halves)[order], np.concatenate(samples, 1)[:, order]

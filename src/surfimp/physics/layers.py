@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surfimp.errors import InputError
 from surfimp.physics.constants import VACUUM_PERMITTIVITY_F_M, ComplexArray
 
 # A passive phase stops just short of 90°, so that rounding cannot make Re δ negative.
@@ -78,19 +79,19 @@ def _complex(permittivity: Any, conductivity_s_m: Any, frequency_hz: Any) -> Any
 def check_layers(layers: Sequence[Layer]) -> None:
     """Raise ValueError unless the stack is physical and ends in a half-space."""
     if len(layers) == 0:
-        raise ValueError("the ground needs at least one layer")
+        raise InputError("the ground needs at least one layer")
     for number, layer in enumerate(layers, start=1):
         is_last = number == len(layers)
         if is_last and not np.all(np.isposinf(layer.thickness_m)):
-            raise ValueError("the last layer is a half-space: its thickness_m must be math.inf")
+            raise InputError("the last layer is a half-space: its thickness_m must be math.inf")
         if layer.concentration is not None and (is_last or not _is_share(layer.concentration)):
-            raise ValueError(f"layer {number}: concentration must be from 0 to 1, and the last layer has none")
+            raise InputError(f"layer {number}: concentration must be from 0 to 1, and the last layer has none")
         if layer.canopy and (number > 1 or len(layers) == 1):
-            raise ValueError(f"layer {number}: only the top layer can be a canopy, and it needs ground under it")
+            raise InputError(f"layer {number}: only the top layer can be a canopy, and it needs ground under it")
         for name, limit in _least_values(layer, is_last).items():
             value = np.asarray(getattr(layer, name))
             if not np.all(np.isfinite(value) & (value >= limit)):
-                raise ValueError(f"layer {number}: {name} must be finite and at least {limit:g}, not {value}")
+                raise InputError(f"layer {number}: {name} must be finite and at least {limit:g}, not {value}")
 
 
 def _is_share(share: ArrayLike) -> bool:
@@ -162,7 +163,7 @@ def pole_impedance(frequency_hz: ArrayLike, layers: Sequence[Layer]) -> Any:
     check_layers(layers)
     delta = solve_pole(_checked_frequency(frequency_hz), layers)
     if not np.all(np.isfinite(delta)):
-        raise ValueError("no surface-wave pole lies near grazing for these layers at this frequency")
+        raise InputError("no surface-wave pole lies near grazing for these layers at this frequency")
     return delta[()]
 
 
@@ -219,7 +220,7 @@ def passive_polar(modulus: Any, phase_rad: Any) -> Any:
 def _checked_frequency(frequency_hz: ArrayLike) -> Any:
     frequency = np.asarray(frequency_hz, dtype=float)
     if not np.all(np.isfinite(frequency) & (frequency > 0)):
-        raise ValueError(f"frequency_hz must be finite and positive, not {frequency}")
+        raise InputError(f"frequency_hz must be finite and positive, not {frequency}")
     return frequency
 
 

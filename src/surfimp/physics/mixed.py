@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surfimp.errors import InputError
 from surfimp.physics import limits
 from surfimp.physics.attenuation import fock_scales
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray, wavenumber_rad_m
@@ -70,9 +71,9 @@ def mixed_attenuation(
     distance, heights = np.broadcast_arrays(distance, np.asarray(rx_height_m, dtype=float))
     boundaries = np.atleast_1d(np.asarray(boundaries_m, dtype=float))
     if boundaries.ndim != 1 or not np.all(np.diff(boundaries, prepend=0) > 0):
-        raise ValueError(f"boundaries_m must be positive and increasing, not {boundaries}")
+        raise InputError(f"boundaries_m must be positive and increasing, not {boundaries}")
     if not callable(deltas) and np.shape(deltas) != (len(boundaries) + 1,):
-        raise ValueError(f"{len(boundaries)} boundaries need {len(boundaries) + 1} deltas, not {np.size(deltas)}")
+        raise InputError(f"{len(boundaries)} boundaries need {len(boundaries) + 1} deltas, not {np.size(deltas)}")
     stretch_deltas = np.empty(0, dtype=complex) if callable(deltas) else limits.checked_deltas(deltas)
     if distance.size == 0:
         return distance.astype(complex)
@@ -96,7 +97,7 @@ def mixed_attenuation(
         if previous is not None and np.all(np.abs(w - previous) <= allowed):
             return w.reshape(distance.shape)[()]
         previous = w
-    raise ValueError("the mixed-path field did not converge: list every step of δ in boundaries_m")
+    raise InputError("the mixed-path field did not converge: list every step of δ in boundaries_m")
 
 
 def _fill_raised(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from surfimp.errors import InputError
 from surfimp.physics.constants import DB_PER_NEPER, SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M, wavenumber_rad_m
 from surfimp.physics.layers import Layer, pole_impedance
 
@@ -59,9 +60,9 @@ def surface_wave(frequency_hz: ArrayLike, delta: ArrayLike) -> SurfaceWave:
     frequency = np.asarray(frequency_hz, dtype=float)
     impedance = np.asarray(delta, dtype=complex)
     if not np.all(np.isfinite(frequency) & (frequency > 0)):
-        raise ValueError(f"frequency_hz must be finite and positive, not {frequency}")
+        raise InputError(f"frequency_hz must be finite and positive, not {frequency}")
     if not np.all(np.isfinite(impedance) & (impedance.real >= 0) & (impedance != 0)):
-        raise ValueError(f"δ must be finite and non-zero with Re δ ≥ 0 (passive ground), not {impedance}")
+        raise InputError(f"δ must be finite and non-zero with Re δ ≥ 0 (passive ground), not {impedance}")
     frequency, impedance = np.broadcast_arrays(frequency, impedance)
     k0 = wavenumber_rad_m(frequency)
     medium = 1 / impedance**2 - 1

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import schur
 
+from surfimp.errors import InputError
 from surfimp.physics import limits
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, ComplexArray, FloatArray, wavenumber_rad_m
 from surfimp.physics.relief import MOST_PANELS, Hills, Surface
@@ -78,13 +79,13 @@ def terrain_attenuation(
     distance = limits.checked_distances(distance_m, earth_radius_m)
     profile_m, heights_m = np.asarray(profile_distance_m, dtype=float), np.asarray(elevation_m, dtype=float)
     if profile_m.ndim != 1 or profile_m.shape != heights_m.shape or not np.isfinite([profile_m, heights_m]).all():
-        raise ValueError("profile_distance_m and elevation_m must be finite, and rows of one length")
+        raise InputError("profile_distance_m and elevation_m must be finite, and rows of one length")
     if len(profile_m) < 2 or profile_m[0] > 0 or not np.all(np.diff(profile_m) > 0):
-        raise ValueError("profile_distance_m must start at 0 and increase")
+        raise InputError("profile_distance_m must start at 0 and increase")
     if distance.max(initial=0) > profile_m[-1] * (1 + 1e-9):
-        raise ValueError(f"the profile ends at {profile_m[-1]:g} m, short of distance_m {distance.max():g}")
+        raise InputError(f"the profile ends at {profile_m[-1]:g} m, short of distance_m {distance.max():g}")
     if np.shape(delta) not in ((), profile_m.shape):
-        raise ValueError(f"delta must be one value or {len(profile_m)}, not {np.size(delta)}")
+        raise InputError(f"delta must be one value or {len(profile_m)}, not {np.size(delta)}")
     deltas = np.broadcast_to(limits.checked_deltas(delta), profile_m.shape)
     if distance.size == 0:
         return distance.astype(complex)
@@ -95,7 +96,7 @@ def terrain_attenuation(
     while True:
         mesh = relief_mesh(surface, distance.max(), float(np.abs(deltas).max()), kinks_m, fineness)
         if previous is not None and mesh.nodes_m.size > _MOST_NODES:
-            raise ValueError("the field over this relief did not converge: it is too steep, or its shadow too deep")
+            raise InputError("the field over this relief did not converge: it is too steep, or its shadow too deep")
         w = on_mesh(surface, earth_radius_m, mesh, lambda x_m: np.interp(x_m, profile_m, deltas), distance.ravel())
         allowed = _TOLERANCE * np.maximum(np.abs(w), max(_ERROR_FLOOR, np.abs(w).max() / 10))
         if previous is not None and np.all(np.abs(w - previous) <= allowed):

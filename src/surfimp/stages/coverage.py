@@ -8,6 +8,7 @@ from surfimp.earth.coverage import CoverageMap
 from surfimp.earth.results import Failure
 from surfimp.mapping.tomography.fitted_map import Tomography
 from surfimp.mapping.typical import TypicalMap, typical_ground
+from surfimp.stages.guard import guarded
 from surfimp.stages.maps import surveyed_ground
 from surfimp.stages.records import Estimates
 
@@ -22,7 +23,7 @@ def cover(forecast: Forecast, tomography: Tomography | None, estimates: Estimate
         ground = typical_ground(forecast.stated_ground.patches[0].ground, estimates.layers, estimates.sections)
         typical = TypicalMap.near(ground, surveyed[:, :2], surveyed[:, 2])
     ground_maps, _ = surveyed_ground(tomography, estimates, [forecast.frequency_hz])
-    prediction = predict(forecast, ground_maps, typical)
+    prediction = guarded(f"the coverage of {forecast.name}", lambda: predict(forecast, ground_maps, typical))
     blank = CoverageMap(
         forecast.name, forecast.stem, forecast.frequency_hz, forecast.emrp_w, forecast.disc, forecast.contours_dbuv_m
     )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from surfimp.campaign.loading import LoadedCampaign
 
 PACKAGE = Path(__file__).parent.parent
+TO_RETRY = "to_retry"
+"""A file in the work folder. It holds the fingerprint of the last run in which a fit failed for no known cause."""
 
 
 class Code(NamedTuple):
@@ -117,13 +119,15 @@ def inputs_digest(inputs: dict[str, str]) -> str:
     return digest(inputs)[:10]
 
 
-def fingerprint(inputs: dict[str, str]) -> str:
+def fingerprint(inputs: dict[str, str], work: Path) -> str:
     """The hashes of the inputs, of surfimp's source and of all versions, joined by hyphens.
 
     Snakemake sees no change in an imported package, nor in the content of a large file. This shows it both.
+    It also differs from that of any run in this work folder that left a fit to be tried again.
     """
     installed = versions()
-    return "-".join([inputs_digest(inputs), installed["surfimp_code"][:10], digest(installed)[:6]])
+    retried = (work / TO_RETRY).read_bytes() if (work / TO_RETRY).is_file() else b""
+    return "-".join([inputs_digest(inputs), installed["surfimp_code"][:10], digest(installed, retried)[:6]])
 
 
 def code_check(fingerprint: str) -> Callable[[], None]:

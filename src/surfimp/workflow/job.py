@@ -68,7 +68,8 @@ def main(arguments: argparse.Namespace) -> int:
         return 1
     except Exception as error:
         log.debug("", exc_info=True)
-        log.error("error: %s failed, a fault in surfimp (%r); see %s", arguments.rule, error, arguments.log.absolute())
+        failed = " ".join([arguments.rule, "failed", *getattr(error, "__notes__", ())])
+        log.error("error: %s, a fault in surfimp (%r); see %s", failed, error, arguments.log.absolute())
         return 1
     return 0
 

@@ -36,7 +36,7 @@ class Run:
     edition: str
     """Names the list of published files. It is new whenever they are not all there and up to date."""
     inputs: Sequence[str] = ()
-    """The campaign file, and each that it names."""
+    """The campaign file and each that it names, but for any that no rule can name. The fingerprint covers all."""
 
     def file(self, name: str) -> str:
         """The path of a file in the output folder, as the user would write it."""
@@ -47,8 +47,9 @@ class Run:
         return name if Path(self.out, WORK).resolve() == Path.cwd() else self.file(f"{WORK}/{name}")
 
     def command(self) -> list[str]:
-        """What every job's command line begins with."""
-        return [_python(), "-P", str(Path(__file__).with_name("job.py")), self.campaign, self.fingerprint]
+        """What every job's command line begins with. `./` keeps a name that begins with `-` from being an option."""
+        campaign = os.path.join(os.curdir, self.campaign)
+        return [_python(), "-P", str(Path(__file__).with_name("job.py")), campaign, self.fingerprint]
 
 
 def campaign_and_out(config: dict[str, Any], default_campaign: Path) -> tuple[Path, Path]:
@@ -71,15 +72,18 @@ def plan_run(file: Path, out: Path, batches: Any) -> Run:
         return Run(**planned)
     campaign = load_campaign(file)
     publish.check_inputs_are_safe(campaign.input_files(), out.resolve())
-    fingerprint = hashes.fingerprint(hashes.input_hashes(campaign))
+    fingerprint = hashes.fingerprint(hashes.input_hashes(campaign), out / WORK)
     data = out / WORK / "data"
     unchanged = (data / f"plan.{fingerprint}").exists()
     batches = _batch_count(batches, data, unchanged)
     edition = publish.edition_of(out, fingerprint)
     transmitters = len(campaign.spec.coverage)
-    run = Run(_relative(campaign.path), _out_name(out), fingerprint, unchanged, batches, transmitters, edition)
+    if has_braces(name_in_rules(out)):
+        raise InputError(f"{name_in_rules(out)}: Snakemake would take its braces for wildcards; choose another `out`")
+    run = Run(_relative(campaign.path), name_in_rules(out), fingerprint, unchanged, batches, transmitters, edition)
     os.environ[variable] = json.dumps([identity(), asdict(run)])
-    return replace(run, inputs=[_relative(path) for path in campaign.input_files()])
+    names = map(_relative, campaign.input_files())
+    return replace(run, inputs=[name for name in names if not has_braces(name)])
 
 
 def _batch_count(requested: Any, data: Path, unchanged: bool) -> int:
@@ -92,14 +96,20 @@ def _batch_count(requested: Any, data: Path, unchanged: bool) -> int:
     return int(count)
 
 
-def _out_name(out: Path) -> str:
+def has_braces(name: str) -> bool:
+    """Snakemake takes them for wildcards."""
+    return "{" in name or "}" in name
+
+
+def name_in_rules(out: Path) -> str:
     """The output folder, as the rules must name it."""
     if (out / WORK).resolve() == Path.cwd():
         return ".."
-    if {"{", "}"} & set(str(out)):
-        raise InputError(f"{out}: Snakemake would take its braces for wildcards; choose another `out`")
     # Snakemake joins an updated file's name to its folder of backups, and `../..` would lead out of that.
-    return str(out.resolve() if out.parts[:2] == ("..", "..") else out)
+    # A job would take a name that begins with `-` for an option.
+    if out.parts[:2] == ("..", "..") or str(out).startswith("-"):
+        return str(out.resolve())
+    return str(out)
 
 
 def _relative(path: Path) -> str:

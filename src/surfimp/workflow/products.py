@@ -32,7 +32,10 @@ Packed = Bytes | dict[str, Bytes] | None
 
 
 class Cache:
-    """One job's view of the cache. A finished job leaves a receipt: what it was asked, and the entries that it used."""
+    """One job's view of the cache. A finished job leaves a receipt: what it was asked, and the entries that it used.
+
+    Whatever cannot be read or written here is done without, at a cost in time alone.
+    """
 
     def __init__(self, work: Path, job: str, request: str) -> None:
         self._entries = work / "cache"
@@ -41,19 +44,24 @@ class Cache:
         self._used: list[str] = []
         self.forced = _read_receipt(self._receipt).get("request") == request
         """Snakemake asks the same of a finished job only when it is told to force it, or one before it."""
-        self._receipt.unlink(missing_ok=True)
+        with suppress(OSError):
+            self._receipt.unlink()
 
     def get(self, key: str) -> Any:
         """The entry under this key; None if it is absent, torn or foreign, or if the job is forced."""
         self._used.append(key)
-        with suppress(FileNotFoundError, codec.DamagedError):
+        with suppress(OSError, codec.DamagedError):
             return None if self.forced else codec.decode((self._entries / key).read_bytes(), key)
 
     def put(self, key: str, value: Any) -> None:
-        codec.save(self._entries / key, value, key)
+        try:
+            codec.save(self._entries / key, value, key)
+        except OSError as error:
+            log.debug("not kept in the cache: %s", error)
 
     def leave_receipt(self) -> None:
-        write_whole(self._receipt, json.dumps({"request": self._request, "keys": self._used}), durable=False)
+        with suppress(OSError):
+            write_whole(self._receipt, json.dumps({"request": self._request, "keys": self._used}), durable=False)
 
     def drop_receipts(self) -> None:
         shutil.rmtree(self._receipt.parent, ignore_errors=True)
@@ -67,7 +75,8 @@ class Cache:
             return
         for entry in self._entries.glob("*"):
             if entry.name not in used:
-                entry.unlink()
+                with suppress(OSError):
+                    entry.unlink()
 
 
 def _read_receipt(receipt: Path) -> dict[str, Any]:
@@ -178,12 +187,18 @@ class Products:
         cached = self.cache.get(key)
         if cached is not None:
             return cached, 0.0
+        from surfimp.stages.guard import unexplained_failures
+
         announce()
         stage.resolve()  # Its imports do not count towards its time.
         before = time.perf_counter()
-        outputs = _call(stage, inputs)
+        with unexplained_failures() as unexplained:
+            outputs = _call(stage, inputs)
         self.check_code()
-        self.cache.put(key, outputs)
+        if unexplained:
+            write_whole(self.work / hashes.TO_RETRY, self.fingerprint)
+        else:
+            self.cache.put(key, outputs)
         return outputs, time.perf_counter() - before
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from surfimp.errors import InputError
-from surfimp.files import RESULTS_FORMAT, WORK, whole_file, write_whole
+from surfimp.files import RESULTS_FORMAT, WORK, check_replaceable, whole_file, write_whole
 from surfimp.workflow import hashes
 
 _FOLDERS = ("tables", "maps", "figures")
@@ -39,14 +39,25 @@ def _listed(file: Path, key: str = "files") -> dict[str, Any]:
         return {}
 
 
+def are_up_to_date(out: Path, fingerprint: str) -> bool:
+    """Whether the results are this run's, and stand as they were written."""
+    listings = _listings(out)
+    if len(listings) != 1 or not listings[0].name.startswith(fingerprint):
+        return False
+    sizes = _listed(listings[0])
+    return bool(sizes) and all(_has_size(out / name, size) for name, size in sizes.items())
+
+
 def edition_of(out: Path, fingerprint: str) -> str:
-    """The results' edition, if they are this run's and stand as they were written. Otherwise one not yet used."""
-    listings = sorted((out / WORK / "published").glob("*.json"))
-    if len(listings) == 1 and listings[0].name.startswith(fingerprint):
-        sizes = _listed(listings[0])
-        if sizes and all(_has_size(out / name, size) for name, size in sizes.items()):
-            return listings[0].stem
+    """The results' edition, if they are up to date. Otherwise one not yet used."""
+    listings = _listings(out)
+    if are_up_to_date(out, fingerprint):
+        return listings[0].stem
     return f"{fingerprint}.{hashes.digest([path.name for path in listings])[:6]}"
+
+
+def _listings(out: Path) -> list[Path]:
+    return sorted((out / WORK / "published").glob("*.json"))
 
 
 def _has_size(path: Path, size: int) -> bool:
@@ -67,6 +78,8 @@ def publish(work: Path, staged: list[Path], provenance: dict[str, Any], listing:
     earlier = _listed(out / "provenance.json", "outputs")
     for path in listing.parent.glob("*.json"):
         earlier |= _listed(path)
+    for name in earlier | sizes:
+        check_replaceable(out / name)
     # Whatever a kill leaves from here on, the next run knows its name.
     write_whole(listing.with_name("pending.json"), json.dumps({"files": earlier | sizes}))
     for folder in {(out / name).parent for name in earlier | sizes}:

@@ -4,6 +4,7 @@ Each imports its own libraries, since every job pays for its imports.
 """
 
 import logging
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -46,11 +47,12 @@ def _folder(products: Products) -> Path:
 def _ingest(products: Products) -> None:
     from surfimp.wording import count_text
 
-    # The later stages' products are those of an earlier reading of the campaign.
+    # The later stages' products and results are those of an earlier reading of the campaign.
     output_names = {output.name for output in products.outputs}
     for path in (products.work / "data").iterdir():
         if path.name not in output_names:
             path.unlink()
+    shutil.rmtree(products.work / "staged", ignore_errors=True)
     if not products.cache.forced:
         products.cache.drop_receipts()
     plan = products["plan"]
