@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 # The matrices are small, and tests run side by side.
@@ -42,3 +43,15 @@ def cli(capsys, tmp_path, monkeypatch):
         return printed.err if code or errors else printed.out
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)

@@ -19,6 +19,7 @@ QUANTITIES = {
     "strongly_inductive": ("strongly inductive zone", ""),
     "eps_eff": ("effective permittivity", ""),
     "sigma_eff_s_m": ("effective conductivity", "S/m"),
+    "conductivity_ms_m": ("conductivity", "mS/m"),
     "phase_velocity_over_c": ("phase velocity / c", ""),
     "height_in_air_m": ("1/e height in air", "m"),
     "depth_in_ground_m": ("1/e depth in the ground", "m"),

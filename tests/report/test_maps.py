@@ -10,7 +10,6 @@ import pytest
 import rasterio
 from conftest import ROOT
 from helpers import sampled, surfimp_cli, write_campaign
-from playwright.sync_api import sync_playwright
 from pyproj import Geod
 
 import surfimp
@@ -132,16 +131,6 @@ def test_a_grid_at_the_pole_and_one_too_fine(tmp_path):
     assert figure.axes[0].get_xticklabels()
     with pytest.raises(InputError, match=r"line 4: map.cell_m: .*limit"):
         choose_grid(load_campaign(write_campaign(tmp_path, "measurements: m.csv\nmap: {cell_m: 0.01}")), *places)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if chromium is None:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
 
 
 @pytest.fixture

@@ -86,6 +86,7 @@ rule figures:
     input:
         plan=PLAN,
         tables=data("tables"),
+        fates=data("fates"),
     output:
         figures=report(
             directory(staged("figures/of_tables")),

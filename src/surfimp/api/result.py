@@ -20,6 +20,7 @@ from surfimp.report.answer.answer import answer_of
 from surfimp.report.answer.terminal import full_text, screen_text
 from surfimp.report.gis.rasters import read_raster
 from surfimp.report.tables.text_files import read_csv, read_lmfit
+from surfimp.report.units import as_read
 from surfimp.stages.pipeline import Pipeline, latest
 from surfimp.wording import names_text
 
@@ -248,12 +249,13 @@ class Result:
         >>> result.plot(result.paths["path"][0]).axes[0].get_ylabel()
         'field, dBµV/m'
         """
+        from surfimp.report.charts import charts_of
         from surfimp.report.figures.layers import layers_figure
         from surfimp.report.figures.path import path_figure
         from surfimp.report.figures.stations import curves_figure, lines_figure
         from surfimp.report.figures.style import label_simulated
 
-        tables = self._of_survey(survey)
+        tables = as_read(self._of_survey(survey))
         paths = tables["paths"]
         if path is not None and _is_line_of_stations(path, tables["stations"]):
             figure = lines_figure(tables, [path])
@@ -263,7 +265,7 @@ class Result:
             name = self._path(path, paths)
             is_station = (paths.loc[paths["path"] == name, "kind"] == "station").all()
             curves = curves_figure(tables, [name]) if is_station else None
-            figure = curves or path_figure(tables, name)
+            figure = curves or path_figure(tables, name, charts_of(tables, self.provenance["settings"]).get(name, {}))
         if figure is None:
             raise InputError("no layer parameter was fitted; name a path to see its readings")
         return label_simulated(figure) if self.provenance["simulated"] else figure

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from surfimp.earth.judgement import ONE_HEIGHT_M
-from surfimp.earth.roles import ICE, ROLES
+from surfimp.earth.roles import CANOPY, ICE, ROLES
+from surfimp.report.units import CONDUCTIVITIES
 
 
 def main_layer(layers: pd.DataFrame) -> str | None:
@@ -34,6 +35,11 @@ def always_there(layers: pd.DataFrame) -> pd.DataFrame:
     return layers[~names.isin(names[layers["presence"].notna()])]
 
 
+def conductivity_first(layers: pd.DataFrame) -> pd.DataFrame:
+    """The rows with those of a conductivity first. Where no thickness is fitted, that is what a survey is after."""
+    return layers.sort_values("parameter", key=lambda names: ~names.isin(CONDUCTIVITIES), kind="stable")
+
+
 def changing(sections: pd.DataFrame) -> pd.DataFrame:
     """The rows of the paths that have more than one stretch."""
     return sections[sections["path"].isin(sections.loc[sections["start_m"] > 0, "path"])]
@@ -44,6 +50,26 @@ def unexplained(tables: dict[str, pd.DataFrame], status: str) -> pd.DataFrame:
     paths, stations = tables["paths"], tables["stations"]
     with_status = paths[(paths["status"] == status) & ~paths["ground_changes"].fillna(False)]
     return with_status[~with_status["path"].isin(stations.loc[stations["flag"] != "", "path"])]
+
+
+def over_a_half_space(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The profiles that were read in absolute units, over ground that is one layer but for any trees."""
+    layers, profiles = tables["layers"], tables["profiles"]
+    layer_counts = layers[layers["role"] != CANOPY].groupby("path")["layer"].nunique()
+    return profiles[
+        profiles["path"].isin(layer_counts.index[layer_counts == 1]) & profiles["unattenuated_mv_m"].notna()
+    ]
+
+
+def main_along(along: pd.DataFrame) -> pd.DataFrame:
+    """Each explained path's rows for the parameter at its far end. Stated stretches nearer in may have others."""
+    names = along["layer"] + " " + along["parameter"]
+    return along[(names == names.groupby(along["path"]).transform("last")) & (along["status"] != "misfit")]
+
+
+def changing_along(paths: pd.DataFrame) -> pd.DataFrame:
+    """The paths along which the ground surely changes."""
+    return paths[paths["change_along"] != ""]
 
 
 def is_flown(readings: pd.DataFrame) -> bool:

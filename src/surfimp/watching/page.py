@@ -7,8 +7,10 @@ from typing import Any
 from surfimp.files import write_whole
 from surfimp.inferences import Inference
 from surfimp.report.answer.limits import assumptions
+from surfimp.report.charts import charts_of
 from surfimp.report.page import page_data
 from surfimp.report.page.rendering import render
+from surfimp.report.units import as_read
 from surfimp.watching.follower import Update
 from surfimp.watching.standing import Look
 from surfimp.watching.view import View
@@ -24,13 +26,14 @@ _MOST_PLOTTED = 8
 
 def plot_data(update: Update | None) -> dict[str, Any]:
     """What the page's script draws, and the assumptions behind it."""
-    data: dict[str, Any] = {"impedanceHeader": page_data.IMPEDANCE_HEADER, "paths": [], "plotted": []}
+    data: dict[str, Any] = {"paths": [], "plotted": []}
     if update is None:
         return data
     plotted = update.standings[:_MOST_PLOTTED]
     names = [standing.name for standing in plotted]
     tables = {name: table[table["path"].isin(names)] for name, table in update.tables.items() if "path" in table}
-    data["paths"] = page_data.path_records(update.tables | tables, update.curves)
+    tables = as_read(update.tables | tables)
+    data |= page_data.path_data(tables, update.curves, charts_of(tables, update.provenance["settings"]))
     for standing in plotted:
         looks = [_look_record(look) for look in update.looks.get(standing.name, ()) if look.length_m > 0]
         data["plotted"].append({"name": standing.name, "axis": standing.axis, "looks": looks})

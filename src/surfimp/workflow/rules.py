@@ -164,11 +164,16 @@ def _workbook(products: Products) -> None:
 
 
 def _figures(products: Products) -> None:
-    from surfimp.report.figures.of_tables import write_figures
+    from surfimp.report.figures.of_tables import write_figures, write_path_sheets
+    from surfimp.report.figures.radials import sheet_paths
 
     provenance = _provenance(products)
     starts = [survey["start"] for survey in provenance["surveys"]]
-    write_figures(_folder(products), list(products["tables"].values()), starts, provenance["simulated"])
+    surveys = list(products["tables"].values())
+    write_figures(_folder(products), surveys, starts, provenance["simulated"])
+    # The readings may be many, so they are loaded only if some are to be drawn.
+    if names := sheet_paths(surveys[-1]):
+        write_path_sheets(_folder(products), surveys[-1] | {"readings": latest(products["fates"])}, names, provenance)
 
 
 def _report(products: Products) -> None:

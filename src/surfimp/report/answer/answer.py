@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 from surfimp.earth.tables import without_lines
-from surfimp.report.answer.details import details, rows_sentence, stations_sentence, typical_sentence
+from surfimp.report.answer.details import along_sentence, details, rows_sentence, stations_sentence, typical_sentence
 from surfimp.report.answer.holes import check_sentences
 from surfimp.report.answer.limits import assumptions, ice_sentences, land_sentences, least_by_path
 from surfimp.report.answer.measured_fields import coverage_check_sentences
 from surfimp.report.answer.next_steps import next_steps
 from surfimp.report.answer.season import one_date_assumption, survey_record, survey_sentences
 from surfimp.report.answer.shown_tables import ShownTable, impedance_table, layers_table
-from surfimp.report.selection import ice_layer
+from surfimp.report.answer.transmitters import emissions_of, pattern_sentences, transmitters_table
+from surfimp.report.selection import ice_layer, over_a_half_space
+from surfimp.report.units import as_read
 from surfimp.wording import SIMULATED, count_text
 
 MOST_STEPS = 5
@@ -28,10 +30,15 @@ class Answer:
     banners: list[str]
     survey: list[str]
     """Which survey this is, and what has changed since the earlier ones."""
+    transmitters: ShownTable
+    patterns: list[str]
+    """The field by azimuth, of each transmitter whose paths differ."""
+    transmitters_lead: bool
+    """Over a half-space, what the transmitters radiate is a main result. Elsewhere it follows the rest."""
     impedance: ShownTable
     layers: ShownTable
     typical: list[str]
-    """The survey's typical value, with an interval of its own."""
+    """The survey's typical value, with an interval of its own; and where the ground changes along a path."""
     ice: list[str]
     coverage_checks: list[str]
     """How each predicted field compares with the measured one."""
@@ -54,7 +61,10 @@ def answer_of(
 
     `limit_map` holds the sentences on the map of the ice's lower limit, and `highlights` those on any other map.
     """
-    tables = without_lines(tables)
+    tables = as_read(without_lines(tables))
+    emissions = emissions_of(tables)
+    transmitters_lead = len(over_a_half_space(tables)) > 0
+    along = along_sentence(tables)
     warnings = provenance.get("warnings", [])
     steps = next_steps(tables, warnings)
     banners = []
@@ -69,9 +79,12 @@ def answer_of(
         title=title,
         banners=banners,
         survey=survey_sentences(tables, provenance),
+        transmitters=transmitters_table(emissions, provenance["simulated"]),
+        patterns=pattern_sentences(emissions),
+        transmitters_lead=transmitters_lead,
         impedance=impedance_table(tables),
         layers=layers_table(tables),
-        typical=typical_sentence(tables),
+        typical=[*typical_sentence(tables), *(along if transmitters_lead else ())],
         ice=[*limits, *check_sentences(tables["holes"], ice_layer(tables["layers"]) if offers_limit else None)],
         coverage_checks=checks,
         assumptions=[*assumptions(tables), *one_date_assumption(tables, provenance)],
@@ -79,6 +92,7 @@ def answer_of(
         steps=steps[:MOST_STEPS],
         highlights=[
             *highlights,
+            *(() if transmitters_lead else along),
             *stations_sentence(tables["stations"]),
             *(survey_record(tables, provenance) or provenance).get("notes", []),
             *rows_sentence(tables["readings"]),

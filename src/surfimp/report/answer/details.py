@@ -3,7 +3,7 @@
 import pandas as pd
 
 from surfimp.earth.quantities import REDUCED
-from surfimp.report.selection import always_there, changing, main_layer, noun, unexplained
+from surfimp.report.selection import always_there, changing, changing_along, main_layer, noun, unexplained
 from surfimp.wording import (
     QUANTITIES,
     count_text,
@@ -62,6 +62,18 @@ def typical_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
     if row.status != "resolved":
         return [f"{subject} is not resolved: its 95 % interval is {interval}."]
     return [f"{subject} is {with_unit(number_text(row.value), unit)}, with a 95 % interval of {interval}."]
+
+
+def along_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
+    """How many paths show a change of ground along them, and the first one's."""
+    paths = changing_along(tables["paths"])
+    if paths.empty:
+        return []
+    first = f"On {paths['path'].iloc[0]}, {paths['change_along'].iloc[0]}."
+    if len(paths) == 1:
+        return [f"{first} along.csv has it by distance."]
+    of_all = f"{len(paths):,} of {count_text(len(tables['paths']), 'path')}"
+    return [f"The ground changes along {of_all}, and along.csv has it by distance. {first}"]
 
 
 def rows_sentence(readings: pd.DataFrame) -> list[str]:

@@ -3,12 +3,14 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from surfimp.earth.quantities import REDUCED
 from surfimp.report.answer.limits import least_by_path, rounded_down
 from surfimp.report.answer.shown_tables import Cell, ShownTable, leading_rows
-from surfimp.report.selection import always_there, main_layer, noun
+from surfimp.report.answer.transmitters import FIELD, FIELD_TITLE
+from surfimp.report.selection import always_there, main_layer, noun, over_a_half_space, unexplained
 from surfimp.wording import finding_text, frequency_text, label_text, number_text
 
 _MOST_PARAMETERS = 2
@@ -31,7 +33,7 @@ def paths_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
         noun(tables): [Cell(name) for name in paths.index],
         "status": [Cell(status) for status in paths["status"]],
     }
-    for label, stem, rows in [*_layer_columns(tables["layers"]), *_delta_columns(tables)]:
+    for label, stem, rows in [*_layer_columns(tables["layers"]), *_field_column(tables), *_delta_columns(tables)]:
         estimates = rows.drop_duplicates("path").set_index("path").reindex(paths.index)
         columns[label] = [_estimate_cell(row) for row in estimates.itertuples()]
         numbers[stem] = estimates["value"].where(estimates["status"].isin(_WITH_VALUES))
@@ -59,9 +61,10 @@ def paths_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
 
 
 def _path_notes(paths: pd.DataFrame, findings: pd.DataFrame) -> pd.Series:
-    """Why each path is a misfit or has failed; or else the causes of its findings."""
+    """Why each path is a misfit or has failed; or else the causes of its findings; or else that its ground changes."""
     causes = findings.drop_duplicates(["path", "cause"]).groupby("path")["cause"].agg(", ".join)
     notes = causes.reindex(paths.index).fillna("").astype(object).str.replace("_", " ")
+    notes = notes.mask((notes == "") & (paths["change_along"] != ""), "the ground changes along it")
     return notes.mask(paths["status"].isin(["misfit", "failed"]), paths["reason"])
 
 
@@ -77,6 +80,17 @@ def _layer_columns(layers: pd.DataFrame) -> list[_EstimateColumn]:
     resolved_paths = {key: (rows["status"] == "resolved").sum() for key, rows in rows_by_parameter.items()}
     keys = sorted(rows_by_parameter, key=lambda key: (key != main_thickness, -resolved_paths[key]))
     return [_EstimateColumn(label_text(*key), "_".join(key), rows_by_parameter[key]) for key in keys[:_MOST_PARAMETERS]]
+
+
+def _field_column(tables: dict[str, pd.DataFrame]) -> list[_EstimateColumn]:
+    """The unattenuated field, if the paths lie over a half-space and each has one frequency."""
+    profiles = over_a_half_space(tables)
+    if profiles.empty or profiles["path"].duplicated().any():
+        return []
+    is_misfit = profiles["path"].isin(unexplained(tables, "misfit")["path"])
+    as_value = {FIELD + end: "value" + end for end in ("", "_lo", "_hi")}
+    rows = profiles.rename(columns=as_value).assign(status=np.where(is_misfit, "misfit", "measured"), limit="")
+    return [_EstimateColumn(FIELD_TITLE, FIELD, rows)]
 
 
 def _delta_columns(tables: dict[str, pd.DataFrame]) -> list[_EstimateColumn]:

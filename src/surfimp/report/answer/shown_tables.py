@@ -7,6 +7,7 @@ import pandas as pd
 
 from surfimp.earth.roles import UNCLEAR
 from surfimp.report.selection import noun
+from surfimp.report.units import CONDUCTIVITY_MS_M, EFFECTIVE_MS_M
 from surfimp.wording import (
     count_text,
     finding_text,
@@ -20,6 +21,7 @@ DELTA_COLUMNS = {
     "delta_phase_deg": "phase, °",
     "eps_eff": "ε̃",
     "sigma_eff_s_m": "σ̃, S/m",
+    EFFECTIVE_MS_M: "σ̃, mS/m",
     "phase_velocity_over_c": "v/c",
     "height_in_air_m": "height, m",
     "depth_in_ground_m": "depth, m",
@@ -29,6 +31,7 @@ _LAYER_COLUMNS = {
     "thickness_m": "thickness, m",
     "permittivity": "permittivity",
     "conductivity_s_m": "conductivity, S/m",
+    CONDUCTIVITY_MS_M: "conductivity, mS/m",
 }
 # Where several sources resolve δ on as many paths, the first of these is shown.
 _SOURCES = {
@@ -53,6 +56,12 @@ class ShownTable(NamedTuple):
     rows: list[list[Cell]]
     numbers: pd.DataFrame
     """The same rows at full precision, under their columns' names."""
+
+
+def delta_columns(table: pd.DataFrame) -> dict[str, str]:
+    """The columns that show δ, with their titles. σ̃ is in mS/m if the table has it so."""
+    unused = "sigma_eff_s_m" if EFFECTIVE_MS_M in table else EFFECTIVE_MS_M
+    return {name: title for name, title in DELTA_COLUMNS.items() if name != unused}
 
 
 def leading_rows(summary: pd.DataFrame) -> pd.DataFrame:
@@ -82,13 +91,15 @@ def impedance_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
         caption = "Impedance, predicted: the median and range of the map"
     else:
         caption = _measured_impedance_caption(rows, noun(tables), with_counts)
-    header = ["frequency", *DELTA_COLUMNS.values(), INDUCTIVE]
+    titles = delta_columns(rows)
+    header = ["frequency", *titles.values(), INDUCTIVE]
     if with_counts:
         header.append("resolved")
-    cells = [_impedance_cells(row, with_counts) for row in rows.to_dict("records")]
+    cells = [_impedance_cells(row, list(titles), with_counts) for row in rows.to_dict("records")]
     columns = ["frequency_hz", "source", "status", "paths", "paths_tried"]
     for name in DELTA_COLUMNS:
-        columns += [name + end for end in ("", "_min", "_max", "_lo", "_hi")]
+        if name != EFFECTIVE_MS_M:
+            columns += [name + end for end in ("", "_min", "_max", "_lo", "_hi")]
     columns += ["strongly_inductive", "simulated", "paths_fitted", "ground"]
     return _with_grounds(ShownTable(caption, header, cells, rows[columns]))
 
@@ -112,10 +123,10 @@ def _measured_impedance_caption(rows: pd.DataFrame, path_noun: str, with_counts:
     return f"Impedance from {sources}: the median and range of {paths}"
 
 
-def _impedance_cells(row: dict[str, Any], with_counts: bool) -> list[Cell]:
+def _impedance_cells(row: dict[str, Any], names: list[str], with_counts: bool) -> list[Cell]:
     cells = [
         Cell(frequency_text(row["frequency_hz"])),
-        *(_delta_cell(row, name) for name in DELTA_COLUMNS),
+        *(_delta_cell(row, name) for name in names),
         Cell(_inductive_text(row["strongly_inductive_share"])),
     ]
     if with_counts:
@@ -147,16 +158,18 @@ def layers_table(tables: dict[str, pd.DataFrame]) -> ShownTable:
     A layer that several grounds have is given once if they state it alike, and else for each, with the ground's name.
     """
     summary = tables["layer_summary"]
+    in_ms_m = (summary["parameter"] == CONDUCTIVITY_MS_M).any()
+    parameters = ["thickness_m", "permittivity", CONDUCTIVITY_MS_M if in_ms_m else "conductivity_s_m"]
     cells = []
     for (layer, role), layer_rows in summary.groupby(["layer", "role"], sort=False):
         rows_by_ground = dict(list(layer_rows.groupby("ground", sort=False)))
-        cells_by_ground = {ground: _layer_cells(role, rows) for ground, rows in rows_by_ground.items()}
+        cells_by_ground = {ground: _layer_cells(role, rows, parameters) for ground, rows in rows_by_ground.items()}
         first, *others = cells_by_ground.values()
         if all(other == first for other in others):
             cells.append([Cell(layer), *first])
         else:
             cells += [[Cell(layer, ground), *properties] for ground, properties in cells_by_ground.items()]
-    header = ["layer", "role", *_LAYER_COLUMNS.values()]
+    header = ["layer", "role", *(_LAYER_COLUMNS[parameter] for parameter in parameters)]
     return ShownTable(_layers_caption(summary, noun(tables)), header, cells, summary)
 
 
@@ -175,10 +188,10 @@ def _layers_caption(summary: pd.DataFrame, path_noun: str) -> str:
     return "Layers, as stated"
 
 
-def _layer_cells(role: str, rows: pd.DataFrame) -> list[Cell]:
+def _layer_cells(role: str, rows: pd.DataFrame, parameters: list[str]) -> list[Cell]:
     row_by_parameter = {row["parameter"]: row for row in rows.to_dict("records")}
     cells = [Cell("not known" if role == UNCLEAR else role.replace("_", " "))]
-    for parameter in _LAYER_COLUMNS:
+    for parameter in parameters:
         if parameter in row_by_parameter:
             cells.append(_parameter_cell(row_by_parameter[parameter]))
         else:
@@ -196,10 +209,15 @@ def _parameter_cell(row: dict[str, Any]) -> Cell:
         # A part that may be absent has no value, and the layer is then its bare material.
         if math.isnan(value):
             return Cell("by material")
-        return Cell(f"{value:.2g}", f"prior: {row['value_lo']:.2g} to {row['value_hi']:.2g}")
+        return Cell(_rough_text(value), f"prior: {_rough_text(row['value_lo'])} to {_rough_text(row['value_hi'])}")
     if status in ("fixed", "bounded"):
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
         return Cell(text, "fixed" if status == "fixed" else "")
     if status == "unresolved":
-        return Cell(status, f"{row['value_lo']:.2g} to {row['value_hi']:.2g}{resolved_on}")
+        return Cell(status, f"{_rough_text(row['value_lo'])} to {_rough_text(row['value_hi'])}{resolved_on}")
     return Cell(status)
+
+
+def _rough_text(value: float) -> str:
+    """Two digits, with 310 for 3.1e+02."""
+    return f"{float(f'{value:.2g}'):g}"

@@ -13,6 +13,7 @@ from surfimp.wording import LINE_WIDTH
 # `surfimp run` adds a line that says where the results are.
 MOST_LINES = 29
 _MOST_LAYERS = 12
+_MOST_TRANSMITTERS, _MOST_PATTERNS = 6, 2
 # The later steps give way until the table of impedance has room for this many rows.
 _LEAST_IMPEDANCE_ROWS = 6
 # A table's caption and header.
@@ -28,20 +29,26 @@ def screen_text(answer: Answer) -> str:
 def full_text(answer: Answer) -> str:
     """The screen, and then all that has no room on it."""
     lines, shown = _screen(answer)
-    sentences = dict.fromkeys([*answer.steps, *answer.highlights, *answer.details])
+    if len(answer.transmitters.rows) > (_MOST_TRANSMITTERS if answer.transmitters_lead else 0):
+        lines += ["", *_lines_with_spreads(answer.transmitters, len(answer.transmitters.rows))]
+    sentences = dict.fromkeys([*answer.steps, *answer.highlights, *answer.details, *answer.patterns])
     return "\n".join([*lines, "", *(f"- {printable(sentence)}" for sentence in sentences if sentence not in shown)])
 
 
 def _screen(answer: Answer) -> tuple[list[str], list[str]]:
-    """The screen's lines; and the steps and highlights that are among them."""
+    """The screen's lines; and the patterns, steps and highlights that are among them."""
     head = _wrapped([answer.title, *answer.banners, *answer.survey])
-    layers = [*_layer_lines(answer.layers), *_wrapped(answer.typical)]
+    transmitters, patterns = [], []
+    if answer.transmitters_lead:
+        patterns = answer.patterns[:_MOST_PATTERNS]
+        transmitters = [*_lines_with_spreads(answer.transmitters, _MOST_TRANSMITTERS), *_wrapped(patterns)]
+    layers = [*_lines_with_spreads(answer.layers, _MOST_LAYERS), *_wrapped(answer.typical)]
     limits = [
         *_wrapped([*answer.ice, *answer.coverage_checks]),
         *_bulleted("It is assumed, and the data cannot check it, that:", answer.assumptions),
         *_wrapped(answer.inferred),
     ]
-    room = MOST_LINES - len(head) - len(layers) - len(limits)
+    room = MOST_LINES - len(head) - len(transmitters) - len(layers) - len(limits)
     least_impedance = _impedance_lines(answer.impedance, 0)
     steps = list(answer.steps)
     step_lines = _bulleted("Next:", steps)
@@ -53,7 +60,7 @@ def _screen(answer: Answer) -> tuple[list[str], list[str]]:
     room -= len(impedance)
 
     # Any room that is left goes first to a blank line before each block, and then to the highlights.
-    blocks = [block for block in (impedance, layers, limits, step_lines) if block]
+    blocks = [block for block in (transmitters, impedance, layers, limits, step_lines) if block]
     with_gaps = room >= len(blocks)
     if with_gaps:
         room -= len(blocks) + 1
@@ -66,7 +73,7 @@ def _screen(answer: Answer) -> tuple[list[str], list[str]]:
         if block and lines and with_gaps:
             lines.append("")
         lines += block
-    return lines, [*steps, *highlights]
+    return lines, [*patterns, *steps, *highlights]
 
 
 def _bulleted(heading: str, sentences: list[str]) -> list[str]:
@@ -128,13 +135,13 @@ def _table_lines(table: ShownTable, rows: list[list[Cell]], rows_below: list[lis
     return [*_wrapped([table.caption]), *lines]
 
 
-def _layer_lines(table: ShownTable) -> list[str]:
+def _lines_with_spreads(table: ShownTable, most_rows: int) -> list[str]:
     if not table.rows:
         return []
-    rows = table.rows[:_MOST_LAYERS]
+    rows = table.rows[:most_rows]
     caption = table.caption
-    if len(table.rows) > _MOST_LAYERS:
-        caption += f"; the first {_MOST_LAYERS}"
+    if len(table.rows) > most_rows:
+        caption += f"; the first {most_rows}"
     lines = _aligned([table.header, *(list(map(_with_spread, cells)) for cells in rows)], right=False)
     if not _fits(lines):
         lines = _aligned([table.header, *_with_spreads_below(rows)], right=False)

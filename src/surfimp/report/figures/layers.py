@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from surfimp.earth.quantities import REDUCED
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
-from surfimp.report.selection import always_there, main_layer
+from surfimp.report.selection import always_there, conductivity_first, main_layer
+from surfimp.report.units import CONDUCTIVITIES
 from surfimp.wording import label_text
 
 _MOST_PARAMETERS = 4
@@ -37,7 +38,7 @@ def layers_figure(layers: pd.DataFrame) -> Figure | None:
     for axes, ((layer, parameter), rows) in zip(panels, rows_by_parameter.items(), strict=True):
         _draw_intervals(axes, rows["path"].map(positions), rows, few_paths)
         axes.set_ylabel(label_text(layer, parameter))
-        if parameter == "conductivity_s_m" and rows["value_lo"].min() > 0:
+        if parameter in CONDUCTIVITIES and rows["value_lo"].min() > 0:
             axes.set_yscale("log")
             plain_log_ticks(axes.yaxis)
         elif parameter == "thickness_m":
@@ -70,7 +71,7 @@ def _parameters_to_draw(layers: pd.DataFrame) -> dict[tuple[str, str], pd.DataFr
 
     def rank(key: tuple[str, str]) -> tuple[bool, bool]:
         layer, parameter = key
-        return parameter not in ("thickness_m", "conductivity_s_m"), layer != main
+        return parameter not in ("thickness_m", *CONDUCTIVITIES), layer != main
 
     return {key: rows_by_parameter[key] for key in sorted(rows_by_parameter, key=rank)[:_MOST_PARAMETERS]}
 
@@ -107,9 +108,9 @@ def sections_figure(sections: pd.DataFrame) -> Figure | None:
 
 
 def _main_parameter(stretch: pd.DataFrame) -> tuple[str, str]:
-    """The first fitted parameter of the stretch's main layer, or of any layer if it has no main one."""
+    """The first fitted parameter of the stretch's main layer; or if it has no main one, a conductivity."""
     main = main_layer(stretch)
-    rows = stretch[stretch["layer"] == main] if main else stretch
+    rows = stretch[stretch["layer"] == main] if main else conductivity_first(stretch)
     return rows["layer"].iloc[0], rows["parameter"].iloc[0]
 
 

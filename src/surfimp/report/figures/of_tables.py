@@ -3,6 +3,7 @@
 import textwrap
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,15 @@ from matplotlib.figure import Figure
 
 from surfimp.earth.tables import without_lines
 from surfimp.report.answer.shown_tables import leading_rows, spread_ends
+from surfimp.report.answer.transmitters import emissions_of
+from surfimp.report.charts import charts_of
 from surfimp.report.figures.layers import layers_figure, sections_figure
+from surfimp.report.figures.radials import path_sheets, pattern_figure
 from surfimp.report.figures.season import season_figure
 from surfimp.report.figures.stations import curves_figure, lines_figure
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, save_figure, styled
 from surfimp.report.selection import main_layer
+from surfimp.report.units import as_read, is_land
 from surfimp.wording import count_text, frequency_text, number_text, quantity_text
 
 _MOST_PARAMETERS = 2
@@ -135,8 +140,9 @@ def _draw_sources(axes: Axes, errors_percent: pd.Series) -> None:
 
 def write_figures(folder: Path, surveys: list[dict[str, pd.DataFrame]], starts: list[str], simulated: bool) -> None:
     """Draw the season, and the figures of its latest survey. `starts` holds each survey's first date, or ""."""
-    tables = surveys[-1]
+    tables = as_read(surveys[-1])
     figures = {
+        "pattern": pattern_figure(emissions_of(tables)) if is_land(tables) else None,
         "season": season_figure(surveys, starts),
         "impedance": impedance_figure(tables["summary"]),
         "surface_wave": surface_wave_figure(tables["summary"]),
@@ -149,3 +155,11 @@ def write_figures(folder: Path, surveys: list[dict[str, pd.DataFrame]], starts: 
     for name, figure in figures.items():
         if figure is not None:
             save_figure(figure, folder / f"{name}.png", simulated)
+
+
+def write_path_sheets(
+    folder: Path, tables: dict[str, pd.DataFrame], names: list[str], provenance: dict[str, Any]
+) -> None:
+    """Draw these paths' fits, several to a sheet."""
+    for stem, figure in path_sheets(as_read(tables), names, charts_of(tables, provenance["settings"])):
+        save_figure(figure, folder / f"{stem}.png", provenance["simulated"], dpi=150)

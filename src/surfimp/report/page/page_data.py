@@ -14,23 +14,26 @@ from surfimp.earth.places.cells import Raster, projector
 from surfimp.earth.quantities import REDUCED
 from surfimp.earth.results import Curves
 from surfimp.physics.constants import FloatArray
-from surfimp.report.answer.shown_tables import DELTA_COLUMNS
+from surfimp.report.answer.shown_tables import delta_columns
+from surfimp.report.charts import Charts, Setting, curves_db
 from surfimp.report.figures.maps import ERROR_COLOURS, VALUE_COLOURS, colour_ranges
-from surfimp.report.selection import changing, fitted_heights_m, is_ascent, is_flown
-from surfimp.wording import estimate_text, finding_text, frequency_text, quantity_text
+from surfimp.report.selection import changing, fitted_heights_m, is_ascent, is_flown, main_along
+from surfimp.report.units import CONDUCTIVITIES
+from surfimp.wording import estimate_text, finding_text, frequency_text, label_text, quantity_text, value_text
 
 # A denser profile is thinned for the page. The tables keep every reading.
 _MOST_POINTS = 400
 _MOST_PIXELS = 160
 _MOST_VERTICES = 20_000
-IMPEDANCE_HEADER = ["frequency", "source", "status", *DELTA_COLUMNS.values()]
+
 
 _Records = dict[str, dict[str, Any]]
 """What the script is given of each path, by the path's name."""
 
 
-def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[str, Any]]:
-    """One record a path, with every number that is shown as text already put into words."""
+def path_data(tables: dict[str, pd.DataFrame], curves: Curves, charts: Charts) -> dict[str, Any]:
+    """One record a path, with every number that is shown as text already put into words; and what the paths share."""
+    titles = delta_columns(tables["derived"])
     records: _Records = defaultdict(lambda: defaultdict(list))
     for row in tables["paths"].itertuples():
         records[row.path].update(name=row.path, notes=_notes(row))
@@ -41,11 +44,56 @@ def path_records(tables: dict[str, pd.DataFrame], curves: Curves) -> list[dict[s
     impedances, derived_rows = tables["impedance"].to_dict("records"), tables["derived"].to_dict("records")
     for impedance, derived in zip(impedances, derived_rows, strict=True):
         if not impedance["ground_changes"]:
-            _add_impedance(records[impedance["path"]], impedance | derived)
+            _add_impedance(records[impedance["path"]], impedance | derived, list(titles))
     for path, relief in tables["relief"].groupby("path"):
         records[path]["relief"] = (relief[["distance_m", "elevation_m"]] / [1e3, 1]).round(3).to_numpy().tolist()
     _add_profiles(records, tables, curves)
-    return list(records.values())
+    _add_along(records, tables["along"])
+    families = _add_charts(records, charts)
+    header = ["frequency", "source", "status", *titles.values()]
+    return {"paths": list(records.values()), "families": families, "impedanceHeader": header}
+
+
+def _add_along(records: _Records, along: pd.DataFrame) -> None:
+    """Add the ground against distance, to three digits, as a list for each column."""
+    rows = main_along(along).dropna(subset=["value", "value_lo", "value_hi"])
+    numbers = rows[["distance_m", "value", "value_lo", "value_hi"]].to_numpy() / [1e3, 1, 1, 1]
+    keys = rows[["layer", "parameter"]].to_numpy()
+    for path, members in rows.groupby("path").indices.items():
+        layer, parameter = keys[members[0]]
+        km, value, low, high = map(_three_digits, numbers[members].T)
+        logarithmic = parameter in CONDUCTIVITIES and min(low) > 0
+        label = label_text(layer, parameter)
+        records[path]["along"] = {
+            "label": label,
+            "log": logarithmic,
+            "km": km,
+            "value": value,
+            "low": low,
+            "high": high,
+        }
+
+
+def _three_digits(numbers: FloatArray) -> list[float]:
+    return [float(f"{number:.3g}") for number in numbers]
+
+
+def _family_record(setting: Setting) -> dict[str, Any]:
+    return {
+        "km": [setting.nearest_m / 1e3, setting.farthest_m / 1e3],
+        "permittivity": setting.permittivity,
+        "curves": [[label, curve_db.round(1).tolist()] for label, curve_db in curves_db(setting).items()],
+    }
+
+
+def _add_charts(records: _Records, charts: Charts) -> list[dict[str, Any]]:
+    """Add each profile's chart. Returns the families of curves, which the charts name by their places in this list."""
+    numbers: dict[Setting, int] = {}
+    for path, of_path in charts.items():
+        for plot, chart in zip(records[path]["profiles"], of_path.values(), strict=True):
+            family = numbers.setdefault(chart.setting, len(numbers))
+            plot["chart"] = {"unit": chart.unit, "at1km": round(chart.at_1_km_dbuv_m, 3), "family": family}
+    return [_family_record(setting) for setting in numbers]
 
 
 def _add_layers(records: _Records, layers: pd.DataFrame) -> None:
@@ -121,6 +169,8 @@ def _flights(readings: pd.DataFrame, derived: pd.DataFrame) -> tuple[set[str], d
 
 def _notes(path: Any) -> list[str]:
     notes = [f"{path.reason[0].upper()}{path.reason[1:]}."] if path.status in ("misfit", "failed") else []
+    if path.change_along:
+        notes.append(f"Along it, {path.change_along}.")
     if path.noise_db > 0:
         notes.append(f"Residuals are {path.noise_db:.2f} dB rms; outliers set aside: {path.outliers}.")
     if path.surface_wave_seen is not pd.NA:
@@ -132,7 +182,7 @@ def _notes(path: Any) -> list[str]:
     if path.investigation_depth_m > 0:
         notes.append(f"The depth of investigation is {path.investigation_depth_m:.3g} m.")
     if path.uneven_probability > 0.5:
-        notes.append("The thickness looks uneven, and the intervals allow for that.")
+        notes.append("The ground varies along the path, and the intervals allow for that.")
     if path.correlated_probability > 0.5 and path.stretches == 1:
         notes.append("The residuals are correlated along the path, and the intervals allow for that.")
     if path.advice:
@@ -140,12 +190,12 @@ def _notes(path: Any) -> list[str]:
     return notes
 
 
-def _add_impedance(record: dict[str, Any], row: dict[str, Any]) -> None:
+def _add_impedance(record: dict[str, Any], row: dict[str, Any], names: list[str]) -> None:
     """Add a row to the path's table of δ; and, if δ is resolved, a point to its plot."""
     label = frequency_text(row["frequency_hz"])
     status = row["status"]
     if status in ("resolved", "prior", "fixed"):
-        cells = [finding_text(row[name], row[f"{name}_lo"], row[f"{name}_hi"], status) for name in DELTA_COLUMNS]
+        cells = [_delta_text(row, name) for name in names]
     else:
         cells = [row["reason"]]
     record["impedance"].append([label, row["source"], status, *cells])
@@ -154,6 +204,14 @@ def _add_impedance(record: dict[str, Any], row: dict[str, Any]) -> None:
         for name in ("delta_abs", "delta_phase_deg"):
             point += [float(f"{row[name + end]:.4g}") for end in ("", "_lo", "_hi")]
         record["deltas"].append(point)
+
+
+def _delta_text(row: dict[str, Any], name: str) -> str:
+    """A value with its interval. One that a stated parameter sets, as a half-space's ε does its ε̃, has none."""
+    value, low, high = row[name], row[f"{name}_lo"], row[f"{name}_hi"]
+    if math.isclose(low, high, rel_tol=1e-5) and value_text(name, low) == value_text(name, high):
+        return value_text(name, value)
+    return finding_text(value, low, high, row["status"])
 
 
 def map_record(

@@ -25,6 +25,8 @@ from surfimp.report.answer.limits import extent_sentence, limit_sentence
 from surfimp.report.answer.paths_table import paths_table, typical_path
 from surfimp.report.answer.season import changes_table, map_change_sentence
 from surfimp.report.answer.terminal import screen_text
+from surfimp.report.answer.transmitters import emissions_of, pattern_table
+from surfimp.report.charts import charts_of
 from surfimp.report.figures.maps import map_figure
 from surfimp.report.figures.style import save_figure
 from surfimp.report.gis.vectors import path_lines
@@ -32,6 +34,7 @@ from surfimp.report.page import page_data
 from surfimp.report.page.coverage_section import coverage_section
 from surfimp.report.page.rendering import render
 from surfimp.report.selection import ice_layer, noun
+from surfimp.report.units import as_read, raster_as_read
 
 _MOST_FINDINGS = 50
 _MOST_ROWS = 5000
@@ -65,9 +68,9 @@ class _ShownMaps:
         for stem, raster in contents.maps.rasters.items():
             layer, quantity, _ = raster.key
             if raster.cells and (quantity not in _OF_ICE or layer == ice):
-                self.rasters[stem] = raster
+                self.rasters[stem] = raster_as_read(raster, contents.tables)
         self.lines = path_lines(drawable) if self.rasters else {}
-        self.changes = contents.change_maps
+        self.changes = {stem: raster_as_read(raster, contents.tables) for stem, raster in contents.change_maps.items()}
         self.coasts = contents.maps.coasts
         stations = contents.tables["stations"].dropna(subset="latitude").drop_duplicates("station")
         self.stations = stations[["latitude", "longitude", "layered"]].to_numpy(float)
@@ -146,7 +149,7 @@ def write_report(page: Path, summary: Path, map_figures: Path, figures: Path, su
 
 def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path | None) -> tuple[Answer, str]:
     """One survey's answer, and its part of the page. Its maps get figures if there is a folder for them."""
-    tables = contents.tables
+    tables = as_read(contents.tables)
     simulated = contents.provenance["simulated"]
 
     def save_and_embed(stem: str, figure: Figure | None) -> str:
@@ -161,6 +164,10 @@ def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path |
     highlights = [*(section.headline for section in coverage_sections), *extent_sentences]
     answer = answer_of(tables, contents.provenance, contents.title, limit_sentences, highlights)
     exported = {"impedance": answer.impedance, "layers": answer.layers, "paths": listed_paths}
+    if answer.transmitters.rows:
+        exported["transmitters"] = answer.transmitters
+    if pattern := pattern_table(emissions_of(tables)):
+        exported["pattern"] = pattern
     if len(tables["holes"]):
         exported["holes"] = holes_table(tables["holes"])
     if changes := changes_table(tables):
@@ -192,6 +199,7 @@ def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path |
             for section, coverage in zip(coverage_sections, contents.coverage, strict=True)
         ],
         paths=listed_paths,
+        pattern=pattern,
         holes=exported.get("holes"),
         unlisted=len(all_paths.rows) - len(listed_paths.rows),
         noun=noun(tables),
@@ -202,8 +210,7 @@ def _survey_body(contents: Contents, images: dict[str, str], map_figures: Path |
         aside=_unused_row_counts(tables["readings"]),
         data={
             "simulated": simulated,
-            "impedanceHeader": page_data.IMPEDANCE_HEADER,
-            "paths": page_data.path_records(drawable, contents.curves),
+            **page_data.path_data(drawable, contents.curves, charts_of(tables, contents.provenance["settings"])),
             "typical": typical_path(all_paths, set(drawable["paths"]["path"])),
             "map": maps.record(),
             "exports": {

@@ -21,11 +21,15 @@ function drawPath(parent, path) {
   if (path.notes.length) html(parent, "p", { class: "quiet" }, path.notes.join(" "));
   const plots = html(parent, "div", { class: "plots" });
   if (path.profiles) (path.ascent ? ascentPlots : profilePlots)(html(plots, "div"), path, colourOf);
+  const chart = path.profiles?.[0].chart;
   if (labels.length) {
     if (path.impedance) impedancePlot(html(plots, "div", { class: "plane" }), path.deltas || [], colourOf);
     const legend = html(parent, "div", { class: "legend" });
     labels.forEach((label) => html(legend, "span", { style: `color: ${colourOf(label)}` }, `━ ${label}`));
     if (path.profiles) html(legend, "span", {}, "× set aside");
+    if (chart) html(legend, "span", {}, "╌ inverse distance");
+    if (chart) html(legend, "span", { style: `color: ${DARK_GREY}` }, `─ uniform ground, in mS/m, with ε = ${DATA.families[chart.family].permittivity}`);
+    if (path.along) html(legend, "span", { style: `color: ${ALONG}` }, "━ the ground along the path, with its 95 % band");
     if (path.deltas) html(legend, "span", {}, "resolved δ from: ● layers  ○ profile  ■ sounding");
   }
   table(parent, ["parameter", "value (95 % interval)", "status", "why"], path.layers, 2);

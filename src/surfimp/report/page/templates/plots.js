@@ -1,6 +1,6 @@
 const DATA = JSON.parse(document.getElementById("data").textContent);
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
-const GRID = "#e6e8eb";
+const GRID = "#e6e8eb", DARK_GREY = "#6b717a", ALONG = "#00664a";
 
 // Text only ever enters the page through textContent, so a name cannot become markup.
 function fill(node, parent, attributes, text) {
@@ -24,6 +24,26 @@ function ticks(low, high, count) {
   return marks;
 }
 
+// Marks at 1, 2 and 5 in each decade, or at 1 alone if there is room for only about `count`.
+function logTicks(low, high, count) {
+  const decades = Math.log10(high / low), marks = [];
+  if (decades < 0.7) return ticks(low, high, count);
+  const stride = Math.ceil(decades / count), factors = 2.4 * decades > count ? [1] : [1, 2, 5];
+  for (let power = Math.floor(Math.log10(low)); power <= Math.log10(high); power += stride) {
+    marks.push(...factors.map((factor) => Number(`${factor}e${power}`)));
+  }
+  return marks.filter((mark) => mark >= low && mark <= high);
+}
+
+// A range is its two ends. This one makes its axis logarithmic.
+const logarithmic = (range) => Object.assign([...range], { log: true });
+const marksOf = (range, count) => (range.log ? logTicks : ticks)(...range, count);
+
+function scale(range, from, to) {
+  const place = range.log ? Math.log : Number, [low, high] = range.map((end) => place(end));
+  return (value) => from + ((place(value) - low) / (high - low)) * (to - from);
+}
+
 function padded(values) {
   const low = Math.min(...values), high = Math.max(...values), margin = (high - low) * 0.05 || 1;
   return [low - margin, high + margin];
@@ -32,14 +52,14 @@ function padded(values) {
 // Axes with a grid. Returns the drawing, and the maps from data to its coordinates.
 function axes(parent, width, height, xRange, yRange, xLabel, yLabel) {
   const root = svg(parent, "svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": yLabel });
-  const left = 56, right = width - 10, top = 8, bottom = height - (xLabel ? 34 : 6);
-  const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
-  const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - top);
-  for (const mark of ticks(...xRange, width / 70)) {
+  // A logarithmic distance has a chart's labels at its right.
+  const left = 56, right = width - (xRange.log ? 40 : 10), top = 8, bottom = height - (xLabel ? 34 : 6);
+  const x = scale(xRange, left, right), y = scale(yRange, bottom, top);
+  for (const mark of marksOf(xRange, width / 70)) {
     svg(root, "line", { x1: x(mark), x2: x(mark), y1: top, y2: bottom, stroke: GRID });
     if (xLabel) svg(root, "text", { x: x(mark), y: bottom + 14, "text-anchor": "middle" }, mark);
   }
-  for (const mark of ticks(...yRange, height / 32)) {
+  for (const mark of marksOf(yRange, height / 32)) {
     svg(root, "line", { x1: left, x2: right, y1: y(mark), y2: y(mark), stroke: mark ? GRID : "#8a8f98" });
     svg(root, "text", { x: left - 5, y: y(mark) + 4, "text-anchor": "end" }, mark);
   }
@@ -75,23 +95,67 @@ function curveOf(profile) {
   return profile.curve.map((value, index) => [(first + ((last - first) * index) / steps) ** 2 / 1000, value]);
 }
 
-function profilePlots(parent, path, colourOf) {
-  const profiles = path.profiles, flown = profiles.filter((profile) => profile.height);
-  const range = [0, Math.max(...profiles.map((profile) => profile.span[1])) / 980], reach = residualReach(profiles);
+// One profile in its file's unit, over the inverse-distance line and the curves of round conductivities.
+function chartPlot(parent, profile, range, colour) {
+  const { unit: [symbol, zero, linear], at1km, family } = profile.chart, { km: [first, last], curves } = DATA.families[family];
+  const inUnit = (level) => (linear ? 10 ** ((level - zero) / 20) : level - zero);
+  const shown = (points) => points.map(([km, level]) => [km, inUnit(level)]);
+  const below = (losses) => losses.map((loss, index) => {
+    const km = first * (last / first) ** (index / (losses.length - 1));
+    return [km, at1km - 20 * Math.log10(km) + loss];
+  });
+  const line = below([0, 0]), grounds = curves.map(([label, losses]) => [label, below(losses)]);
+  const levels = padded([...profile.field, ...[...line, ...grounds.flatMap((ground) => ground[1])].map((point) => point[1])]).map(inUnit);
+  const plot = axes(parent, 620, 400, range, linear ? logarithmic(levels) : levels, "distance, km", `field at ${profile.label}, ${symbol}`);
+  for (const [label, points] of grounds) {
+    const [km, level] = points.at(-1);
+    plot.line(shown(points), { stroke: DARK_GREY, "stroke-width": 0.6 });
+    svg(plot.root, "text", { x: plot.x(km) + 3, y: plot.y(inUnit(level)) + 4, fill: DARK_GREY, "font-size": 11 }, label);
+  }
+  plot.line(shown(line), { stroke: "#000", "stroke-dasharray": "5 4" });
+  svg(plot.root, "text", { x: 64, y: 358 }, `unattenuated: ${Number(inUnit(at1km).toPrecision(linear ? 3 : 4))} ${symbol} at 1 km`);
+  plot.line(shown(curveOf(profile)), { stroke: colour, "stroke-width": 1.6 });
+  dots(plot, profile, profile.m.map((metres) => metres / 1000), profile.field.map(inUnit), colour);
+}
+
+function alongPlot(parent, along, range) {
+  const least = Math.min(...along.low), most = Math.max(...along.high);
+  const values = along.log ? logarithmic([least / 1.5, most * 1.5]) : [0, 1.1 * most || 1];
+  const plot = axes(parent, 620, 180, range, values, "distance, km", along.label);
+  const points = (column) => column.map((value, index) => [Math.min(Math.max(along.km[index], range[0]), range[1]), value]);
+  plot.line([...points(along.low), ...points(along.high).reverse()], { fill: ALONG, opacity: 0.2 }, "polygon");
+  plot.line(points(along.value), { stroke: ALONG, "stroke-width": 1.6 });
+}
+
+function fieldsPlot(parent, profiles, range, colourOf) {
   const levels = padded(profiles.flatMap((profile) => [...profile.field, ...curveOf(profile).map((point) => point[1])]));
-  const field = axes(parent, 620, 260, range, levels, "", "field, dBµV/m");
+  const plot = axes(parent, 620, 260, range, levels, "", "field, dBµV/m");
+  for (const profile of profiles) {
+    plot.line(curveOf(profile), { stroke: colourOf(profile.label), "stroke-width": 1.4 });
+    dots(plot, profile, profile.m.map((metres) => metres / 1000), profile.field, colourOf(profile.label));
+  }
+}
+
+function profilePlots(parent, path, colourOf) {
+  const profiles = path.profiles, flown = profiles.filter((profile) => profile.height), reach = residualReach(profiles);
+  let range = [0, Math.max(...profiles.map((profile) => profile.span[1])) / 980];
+  if (profiles[0].chart) {
+    const ends = profiles.flatMap((profile) => DATA.families[profile.chart.family].km);
+    range = logarithmic([Math.min(...ends), Math.max(...ends)]);
+    for (const profile of profiles) chartPlot(parent, profile, range, colourOf(profile.label));
+  } else fieldsPlot(parent, profiles, range, colourOf);
   const residual = axes(parent, 620, 140, range, [-reach, reach], "distance, km", "residual, dB");
+  if (path.along) alongPlot(parent, path.along, range);
   const top = Math.max(1, ...flown.flatMap((profile) => profile.height));
   const route = flown.length && axes(parent, 620, 120, range, [0, 1.1 * top], "distance, km", "height, m");
   if (path.relief) {
     const heights = padded(path.relief.map((point) => point[1])), [last] = path.relief.at(-1);
     const ground = axes(parent, 620, 120, range, heights, "distance, km", "elevation, m");
-    ground.line([[0, heights[0]], ...path.relief, [last, heights[0]]], { fill: "#8a8f98", opacity: 0.5 }, "polygon");
+    const within = path.relief.filter(([km]) => km >= range[0]);
+    ground.line([[within[0][0], heights[0]], ...within, [last, heights[0]]], { fill: "#8a8f98", opacity: 0.5 }, "polygon");
   }
   for (const profile of profiles) {
     const km = profile.m.map((metres) => metres / 1000), colour = colourOf(profile.label);
-    field.line(curveOf(profile), { stroke: colour, "stroke-width": 1.4 });
-    dots(field, profile, km, profile.field, colour);
     dots(residual, profile, km, clipped(profile.residual, reach), colour);
     if (profile.height) dots(route, profile, km, profile.height, colour);
   }
@@ -112,6 +176,7 @@ function ascentPlots(parent, path, colourOf) {
       svg(field.root, "text", { x: field.x(levels[0]) + 4, y: field.y(profile.fallM) - 4, fill: colour }, `1/e at ${Math.round(profile.fallM)} m`);
     }
   }
+  if (path.along) alongPlot(parent, path.along, [0, 1.02 * path.along.km.at(-1)]);
 }
 
 function impedancePlot(parent, deltas, colourOf) {
