@@ -154,7 +154,8 @@ def test_the_first_screen_holds_the_answer_and_the_map_comes_next(page):
     assert page.locator("#impedance-table tbody td:first-child").all_text_contents() == ["4 MHz", "8 MHz"]
     order = page.locator("section").evaluate_all("all => all.map(e => e.id)")
     assert (order[:2], order.index("errors") > order.index("paths")) == (["answer", "maps"], True)
-    assert page.locator("#path-fit svg").count() == 3
+    assert page.locator("#path-fit svg").count() == 4
+    assert page.locator("#path-fit svg[aria-label='ice thickness, m']").is_visible()
     assert page.locator("#wave img").is_visible()
 
 
