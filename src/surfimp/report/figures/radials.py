@@ -83,7 +83,9 @@ def _draw_pattern(axes: PolarAxes, paths: pd.DataFrame) -> None:
     gaps_rad = np.diff(azimuth_rad, append=azimuth_rad[0] + 2 * np.pi)
     for start_rad, gap_rad, ends in zip(azimuth_rad, gaps_rad, np.c_[field, np.roll(field, -1)], strict=True):
         if round(math.degrees(gap_rad)) <= _WIDEST_GAP_DEG:
-            axes.plot(start_rad + np.linspace(0, gap_rad, 12), np.linspace(ends[0], ends[1], 12), color=GREY, lw=0.8, ls=":")
+            axes.plot(
+                start_rad + np.linspace(0, gap_rad, 12), np.linspace(ends[0], ends[1], 12), color=GREY, lw=0.8, ls=":"
+            )
     axes.vlines(azimuth_rad, paths[f"{FIELD}_lo"], paths[f"{FIELD}_hi"], COLOURS[0], lw=3, alpha=0.45)
     axes.plot(azimuth_rad, field, "o", color=COLOURS[0], ms=5)
     axes.set(
