@@ -2,8 +2,12 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
+import tempfile
+from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,6 +28,7 @@ from surfimp.stages.ingest.plan import ingest_surveys
 from surfimp.stages.paths import fit_path
 from surfimp.stages.pipeline import latest
 
+TESTS = Path(__file__).parent
 FLAT = FitSettings(earth_radius_m=math.inf)
 GROUND_YAML = """ground:
   - {name: ice, thickness_m: {min: 0.05, max: 5}, permittivity: 3.6, conductivity_s_m: 1.0e-5}
@@ -140,8 +145,41 @@ def command(*arguments):
     return [sys.executable, "-m", "surfimp", *map(str, arguments)]
 
 
-def surfimp_cli(*arguments, succeeds=True, **keywords):
-    """Run the command in its own process, and return all that it printed."""
+@cache
+def _preloaded_server():
+    """It ends with this process, which holds its input open."""
+    folder = tempfile.TemporaryDirectory()
+    address = f"{folder.name}/socket"
+    # As `surfimp run` and its jobs set them, before Python or numpy starts.
+    settings = {"PYTHONUTF8": "1", "PYTHONSAFEPATH": "1", "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    server = subprocess.Popen(
+        [sys.executable, TESTS / "preloaded/server.py", address],
+        env=_with_python_path(TESTS) | settings,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+    assert server.stdout.readline() == "ready\n"
+    return address, server, folder
+
+
+def _with_python_path(folder):
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))}
+
+
+def preloaded():
+    """An environment in which surfimp, Snakemake and the jobs start with their imports done."""
+    address, *_ = _preloaded_server()
+    return _with_python_path(TESTS / "preloaded") | {"PRELOADED_SOCKET": address}
+
+
+def surfimp_cli(*arguments, succeeds=True, cold=False, **keywords):
+    """Run the command in its own process, and return all that it printed.
+
+    It is handed to preloaded/server.py, unless it is to start `cold` as a user's does, or has its own `env` or limits.
+    """
+    if not (cold or keywords.keys() & {"env", "preexec_fn"}):
+        keywords["env"] = preloaded()
     if arguments[:1] == ("run",) and "--cores" not in arguments:
         # Tests run side by side, and one batch has fewer jobs to start.
         arguments = ("run", "--cores", 1, *arguments[1:])
