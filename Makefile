@@ -3,6 +3,9 @@ BIN := .venv/bin
 CAMPAIGN ?= data/salt_lake/campaign.yaml
 OUT ?= results
 
+# A file's tests share their fixtures, so each file stays in one process. tests/conftest.py puts the longest first.
+IN_TWO_PROCESSES := -n 2 --dist loadfile --no-loadscope-reorder
+
 .PHONY: run install test test-slow test-all test-oldest lint docs tools compiled
 
 run: .venv/.installed
@@ -12,14 +15,16 @@ install: .venv/.installed
 
 test:
 	@$(MAKE) --no-print-directory -j 2 lint tools compiled
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest $(IN_TWO_PROCESSES) -m "not slow"
 
 # Long statistical tests, kills, and whole runs of what the quick tests cover in memory.
 test-slow: tools compiled
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+	$(BIN)/pytest $(IN_TWO_PROCESSES) -m slow
 
-test-all: test
-	@$(MAKE) --no-print-directory test-slow
+# In one session, so that the quick and the slow tests share their runs.
+test-all:
+	@$(MAKE) --no-print-directory -j 2 lint tools compiled
+	$(BIN)/pytest $(IN_TWO_PROCESSES)
 
 # The tests start surfimp some hundreds of times, and an editable install has no bytecode.
 compiled: .venv/.installed-dev
@@ -31,7 +36,7 @@ test-oldest: tools
 	$(PYTHON) tests/oldest.py > .venv/oldest/floors.txt
 	.venv/oldest/bin/pip install --quiet -c .venv/oldest/floors.txt -e ".[dev,slurm]"
 	.venv/oldest/bin/python -m compileall -q src
-	.venv/oldest/bin/pytest -n 2 --dist loadfile
+	.venv/oldest/bin/pytest $(IN_TWO_PROCESSES)
 
 # A warning, such as that of a broken link, is an error.
 docs: .venv/.installed-docs

@@ -46,6 +46,7 @@ for cores in (1, 2):
 """
 
 
+@pytest.mark.slow
 def test_an_unguarded_script_gets_the_same_tables_and_messages_on_two_cores(tmp_path):
     (tmp_path / "given").write_bytes(pickle.dumps((READINGS, GROUND)))
     (tmp_path / "script.py").write_text(SCRIPT)

@@ -122,7 +122,7 @@ def test_the_example_and_a_moved_transmitter(tmp_path):
         "{id: ../x, latitude: 75.5, longitude: 124, frequency_khz: 100, emrp_w: 5, cell_m: 9000, points: points.csv}\n"
     )
     campaign.write_text(campaign.read_text().replace("range_km: 170", "range_km: 170\n    cell_m: 3000") + second)
-    assert "PREDICTED, not measured" in surfimp_cli("run", campaign, "--out", out)
+    assert "PREDICTED, not measured" in surfimp_cli("run", campaign, "--out", out, cold=True)
     result = surfimp.load(out)
     assert result.coverage["point"].tolist() == ["camp", "behind the island", "<b>camp"]
     rows = result.coverage[:2]

@@ -43,6 +43,7 @@ def test_a_path_that_is_bounded_thin_counts():
     assert (typical.mean, typical.sd) == pytest.approx((1, 0.9 / math.sqrt(3)), rel=0.01)
 
 
+@pytest.mark.slow
 def test_kriged_soundings_give_the_ground_where_they_are():
     east, north = (500.0 * steps.ravel() for steps in np.indices((21, 7)) - np.array([10, 3])[:, None, None])
     soil = [[surfimp.Layer(math.inf, 15, soil_s_m)] for soil_s_m in (0.001, 0.03)]

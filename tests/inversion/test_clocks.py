@@ -50,6 +50,7 @@ def paths_in(campaign):
     return ingest(load_campaign(campaign)).paths, FLAT
 
 
+@pytest.mark.slow
 def test_a_clock_on_gps_time_is_named_and_neither_the_paths_nor_the_map_are_misled(tmp_path):
     result = surfimp.fit(flight(tmp_path, "map: false", "map: true"))
     thickness, lower_limit = result.map("ice_thickness_m"), result.map("ice_thickness_m_lo")
@@ -64,6 +65,7 @@ def test_a_clock_on_gps_time_is_named_and_neither_the_paths_nor_the_map_are_misl
     assert "misfit" not in set(result.impedance["status"])
 
 
+@pytest.mark.slow
 def test_a_clock_that_is_behind_hardly_shows_but_the_intervals_allow_for_it(tmp_path):
     result = surfimp.fit(flight(tmp_path, "log.csv", "behind.csv"))
     for name, (_, _, truth_m) in ASCENTS.items():

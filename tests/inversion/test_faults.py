@@ -125,6 +125,7 @@ def test_a_base_station_shows_a_drift_that_the_path_alone_hides():
     assert set(alone.readings["fate"]) == {"used"}, "a rising gain is no noise floor"
 
 
+@pytest.mark.slow
 def test_one_receivers_paths_pool_its_scale():
     """The short path has no beat, so it cannot tell the scale by itself."""
 

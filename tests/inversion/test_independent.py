@@ -8,7 +8,8 @@ import pytest
 from surfimp.inversion.stations.kriging import Kriging
 
 
-@pytest.mark.parametrize("case", ["soil", pytest.param("one frequency pair", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["soil", "one frequency pair"])
 def test_the_posterior_and_the_odds_are_those_that_dynesty_finds(case):
     rows = inference.compare((case, 1, 150))
     assert rows["median, sd"].max() < 0.2

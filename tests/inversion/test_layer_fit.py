@@ -81,6 +81,7 @@ def test_three_layers():
     assert thickness(tables)["status"] == "resolved"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snow_m", [0.001, 0.1])
 @pytest.mark.parametrize("length_m", [1200, 4000])
 def test_thick_ice_under_stated_snow(snow_m, length_m):
@@ -183,6 +184,7 @@ def test_uneven_ice_widens_the_interval_of_the_mean():
     assert width(thickness(uneven)) > 1.15 * width(thickness(even))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cover", [(), snow(0.001)])
 def test_stated_unevenness_widens_it_too(cover):
     """Over several draws: in any one, noise that looks correlated may widen the plain fit as much."""

@@ -112,6 +112,7 @@ def test_a_moving_beacon_and_a_moving_receiver_give_the_same_answer():
     assert second.paths[["tx_latitude", "tx_longitude"]].to_numpy().tolist() == [[51.36, 106.56]]
 
 
+@pytest.mark.slow
 def test_a_masts_paths_learn_its_pattern_from_each_other_only_if_they_agree():
     def widths(phases):
         frames = []

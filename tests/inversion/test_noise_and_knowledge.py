@@ -87,6 +87,7 @@ def test_knowledge_that_contradicts_the_readings_is_a_misfit():
     assert thickness(fitted([replace(p, level_db=0.0) for p in profiles]))["status"] == "misfit"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", ["conductivity", "level"])
 def test_sharing_between_paths(what):
     ground, settings = (ice_ground(shared=what == "conductivity"), replace(NO_SECTIONS, shared_level=what == "level"))

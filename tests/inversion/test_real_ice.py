@@ -27,6 +27,7 @@ def ice(result, path="p"):
     return pick(result.layers, path=path, layer="ice", parameter="thickness_m")
 
 
+@pytest.mark.slow
 def test_snow_that_is_unknown_widens_the_interval_and_snow_that_is_measured_moves_it():
     rows = walk([SNOW, *lake(1.0)])
     bare, unknown, stated = (surfimp.fit(rows, "lake-ice", snow_m=depth_m) for depth_m in (0, None, 0.4))

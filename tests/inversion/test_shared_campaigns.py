@@ -19,6 +19,7 @@ def fits(shared, name):
         yield {table: pd.DataFrame(table_rows) for table, table_rows in rows.items()}, truth.loc[path.name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "within"), [("lake_radials", 0.15), ("arctic_long", 0.12), ("rough_ice", 0.12)])
 def test_thickness(shared, name, within):
     for tables, truth in fits(shared, name):
@@ -38,6 +39,7 @@ def test_weak_lf(shared):
         assert all(holds(free, truth[part], part) for part in ("delta_re", "delta_im"))
 
 
+@pytest.mark.slow
 def test_ice_edge(shared):
     for tables, truth in fits(shared, "ice_edge"):
         ice = pick(tables["sections"], parameter="thickness_m", start_m=0)

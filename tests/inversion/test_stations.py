@@ -25,6 +25,7 @@ def test_the_papers_sounding_as_a_station():
     assert row["strongly_inductive"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", GROUNDS)
 def test_intervals_hold_at_stations_of_several_frequencies(kind):
     table, truth = station_survey(kind, GROUNDS[kind][1], 25, seed=3)

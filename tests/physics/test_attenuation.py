@@ -104,6 +104,7 @@ def test_reciprocity_and_the_flat_limit_with_heights(frequency_hz, delta, first_
     assert there == pytest.approx(back, rel=1e-3, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0, 5, 12, 17, 19.29, 21, 23.5, 25.2, 27, 29, 31, 60, 120, 180])
 def test_no_root_is_lost_or_doubled(degrees):
     """Counted by the argument principle, and summed against the contour integral, which finds no such roots."""

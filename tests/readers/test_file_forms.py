@@ -237,6 +237,7 @@ readings = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(readings, min_size=1, max_size=6, unique_by=lambda row: row[2]),

@@ -18,8 +18,14 @@ from surfimp.cli.main import build_app
 from surfimp.earth.materials import MATERIALS
 from surfimp.report.tables.text_files import read_csv
 
+RELEASES = ["5b4a5b3", "b8ecc99", "5d6167e"]
+# For the tests that run a stored campaign again. Only the last release's is among the quick ones.
+each_rerun = pytest.mark.parametrize(
+    "stored", [*(pytest.param(name, marks=pytest.mark.slow) for name in RELEASES[:-1]), RELEASES[-1]], indirect=True
+)
 
-@pytest.fixture(scope="module", params=["5b4a5b3", "b8ecc99", "5d6167e"])
+
+@pytest.fixture(scope="module", params=RELEASES)
 def stored(request):
     return Path(__file__).parent / request.param
 
@@ -79,6 +85,7 @@ def test_the_stored_results_load_whole(stored, interface):
     assert set(result.maps) == {path.stem for path in stored.glob("results/maps/*.tif")}
 
 
+@each_rerun
 def test_files_columns_and_sheets_remain(stored, rerun):
     old, new = (json.loads((folder / "provenance.json").read_bytes()) for folder in (stored / "results", rerun))
     assert set(old) <= set(new)
@@ -89,6 +96,7 @@ def test_files_columns_and_sheets_remain(stored, rerun):
     assert set(old) <= set(new)
 
 
+@each_rerun
 def test_the_stored_results_agree_with_new_ones(stored, rerun, tmp_path):
     surfimp_cli("compare", stored / "results", rerun, "--out", tmp_path)
     changes = read_csv(tmp_path / "changes.csv")

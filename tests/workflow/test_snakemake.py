@@ -13,7 +13,7 @@ import psutil
 import pytest
 from conftest import ROOT
 from filelock import FileLock
-from helpers import exact_profiles, frame_of, lake, surfimp_cli, table_bytes, write_campaign
+from helpers import exact_profiles, frame_of, lake, preloaded, surfimp_cli, table_bytes, write_campaign
 
 from surfimp.report.tables.text_files import read_csv
 
@@ -37,7 +37,8 @@ def arguments(*more, snakefile=ROOT / "Snakefile", config=("campaign=campaign.ya
 
 
 def snakemake(folder, *more, succeeds=True, env=None, **keywords):
-    done = subprocess.run(arguments(*more, **keywords), cwd=folder, capture_output=True, text=True, env=env)
+    environment = env or preloaded()
+    done = subprocess.run(arguments(*more, **keywords), cwd=folder, capture_output=True, text=True, env=environment)
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     return done.stdout + done.stderr
 

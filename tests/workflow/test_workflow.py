@@ -7,6 +7,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from hashlib import sha256
 
@@ -15,7 +16,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from conftest import ROOT
-from helpers import command, holds, pick, surfimp_cli, table_bytes, write_campaign
+from helpers import command, holds, pick, preloaded, surfimp_cli, table_bytes, write_campaign
 
 import surfimp
 from surfimp.report.tables.text_files import read_csv
@@ -36,7 +37,7 @@ def first(tmp_path_factory):
         "day1.csv": rows[~late].to_csv(index=False) + "empty,4000,51.37,106.56,-999\n",
         "day2.csv": rows[late].to_csv(index=False),
     }
-    surfimp_cli("run", write_campaign(folder, BODY, days), "--out", folder / "out", "--cores", 2)
+    surfimp_cli("run", write_campaign(folder, BODY, days), "--out", folder / "out", "--cores", 2, cold=True)
     return folder
 
 
@@ -170,13 +171,23 @@ def test_a_torn_cache_is_a_miss(first, copy):
         if path.name.startswith(("derived", "plan", "tables", "readings", *"0123")) and "staged" not in path.parts:
             path.write_bytes(path.read_bytes()[:-7])
     (copy / "out/.work/numpy.py").write_text("raise SystemExit('code in the cache was run')")
-    run(copy, "--", "-R", "workbook")
+    run(copy, "--", "-R", "workbook", cold=True)
     assert table_bytes(copy / "out") == table_bytes(first / "out")
 
 
 @pytest.mark.slow
 def test_a_live_folder_is_refused(copy):
-    with subprocess.Popen(command("run", "campaign.yaml", "--out", "fresh"), cwd=copy, stdout=subprocess.PIPE) as live:
+    # Started thus, the command itself is not handed over to the preloaded server, and so can be stopped.
+    arguments = [
+        sys.executable,
+        "-c",
+        "from surfimp.cli.main import main; main()",
+        "run",
+        "campaign.yaml",
+        "-o",
+        "fresh",
+    ]
+    with subprocess.Popen(arguments, cwd=copy, stdout=subprocess.PIPE, env=preloaded()) as live:
         live.stdout.readline()
         live.send_signal(signal.SIGSTOP)
         try:
@@ -238,6 +249,7 @@ del os.fork, socket.AF_UNIX
 """
 
 
+@pytest.mark.slow
 def test_a_run_needs_no_fcntl_fork_or_unix_sockets(first, copy, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(WITHOUT_POSIX)
     (copy / "out/report.html").unlink()
