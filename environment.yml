@@ -14,7 +14,7 @@ dependencies:
   - filelock>=3.30
   - gpxpy>=1.6
   - gsw>=3.6.19
-  - h5py>=3.11
+  - h5py>=3.12.1
   - jinja2>=3.1
   - joblib>=1.4
   - lmfit>=1.3
