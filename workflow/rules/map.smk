@@ -14,13 +14,14 @@ rule fit_map:
     benchmark:
         RUN.file("logs/fit_map.tsv")
     priority: 1
+    threads: RUN.map_threads
     resources:
         mem_mb=by_attempt(4000),
         runtime=by_attempt(240),
     conda:
         "../../environment.yml"
     shell:
-        "{params.job:q} fit_map --log {log:q} --in {input:q} --out {output:q}"
+        "{params.job:q} fit_map --threads {threads} --log {log:q} --in {input:q} --out {output:q}"
 
 
 rule draw_maps:

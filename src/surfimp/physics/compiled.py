@@ -59,8 +59,11 @@ class _DispensableCache(caching.FunctionCache):
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Division by zero gives inf or NaN, as in numpy. The machine code is kept on disk, if anywhere is writable."""
-    dispatcher: Any = numba.njit(error_model="numpy")(function)
+    """Division by zero gives inf or NaN, as in numpy, and other threads run meanwhile.
+
+    The machine code is kept on disk, if anywhere is writable.
+    """
+    dispatcher: Any = numba.njit(error_model="numpy", nogil=True)(function)
     with suppress(RuntimeError):
         dispatcher._cache = _DispensableCache(function)
     return dispatcher

@@ -29,6 +29,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("fingerprint")
     parser.add_argument("rule")
     parser.add_argument("--log", type=Path, required=True)
+    parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--in", dest="inputs", type=Path, nargs="*", default=[])
     parser.add_argument("--out", dest="outputs", type=Path, nargs="+", required=True)
     return parser.parse_args()
@@ -57,9 +58,8 @@ def main(arguments: argparse.Namespace) -> int:
         to_file = _log_to(logging.FileHandler(arguments.log, "w", "utf-8"), logging.DEBUG, "%(asctime)s %(message)s")
         logging.getLogger("py.warnings").addHandler(to_file)
         log.debug("%s started", arguments.rule)
-        run_rule(
-            arguments.rule, Products(arguments.campaign, arguments.fingerprint, arguments.inputs, arguments.outputs)
-        )
+        files = arguments.inputs, arguments.outputs
+        run_rule(arguments.rule, Products(arguments.campaign, arguments.fingerprint, *files, arguments.threads))
         log.debug("%s finished", arguments.rule)
     except (InputError, OSError) as error:
         message = str(error) if isinstance(error, InputError) else f"{arguments.rule} could not go on: {error}"
@@ -75,7 +75,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 if __name__ == "__main__":
-    # One thread a job: results then do not depend on the number of cores.
+    # The libraries' own threads would make the results depend on the number of cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"
     # Imports make many objects and no garbage, and looking for it takes a tenth of their time.

@@ -17,6 +17,9 @@ from surfimp.workflow import hashes, publish
 from surfimp.workflow.lock import identity
 
 MOST_BATCHES = 32
+# The map gets one more thread for each so many bytes of the campaign's files: some 2,000 readings. A smaller map is
+# quick, and its cores are better left to the jobs that run beside it.
+_BYTES_A_MAP_THREAD, _MOST_MAP_THREADS = 100_000, 8
 _SETTINGS = ("campaign", "out", "batches")
 
 
@@ -35,6 +38,7 @@ class Run:
     """How many the campaign lists under `coverage`."""
     edition: str
     """Names the list of published files. It is new whenever they are not all there and up to date."""
+    map_threads: int
     inputs: Sequence[str] = ()
     """The campaign file and each that it names, but for any that no rule can name. The fingerprint covers all."""
 
@@ -80,7 +84,10 @@ def plan_run(file: Path, out: Path, batches: Any) -> Run:
     transmitters = len(campaign.spec.coverage)
     if has_braces(name_in_rules(out)):
         raise InputError(f"{name_in_rules(out)}: Snakemake would take its braces for wildcards; choose another `out`")
-    run = Run(_relative(campaign.path), name_in_rules(out), fingerprint, unchanged, batches, transmitters, edition)
+    input_bytes = sum(path.stat().st_size for path in campaign.input_files())
+    map_threads = min(1 + input_bytes // _BYTES_A_MAP_THREAD, _MOST_MAP_THREADS)
+    campaign_name, out_name = _relative(campaign.path), name_in_rules(out)
+    run = Run(campaign_name, out_name, fingerprint, unchanged, batches, transmitters, edition, map_threads)
     os.environ[variable] = json.dumps([identity(), asdict(run)])
     names = map(_relative, campaign.input_files())
     return replace(run, inputs=[name for name in names if not has_braces(name)])

@@ -89,8 +89,11 @@ def _read_receipt(receipt: Path) -> dict[str, Any]:
 class Products:
     """The products that one job reads and writes, by name. One whose file is absent or damaged is made again."""
 
-    def __init__(self, campaign: Path, fingerprint: str, inputs: list[Path], outputs: list[Path]) -> None:
+    def __init__(
+        self, campaign: Path, fingerprint: str, inputs: list[Path], outputs: list[Path], threads: int = 1
+    ) -> None:
         self.campaign = campaign
+        self._threads = threads
         self.fingerprint = fingerprint
         self.inputs, self.outputs = inputs, outputs
         parents = chain.from_iterable(Path(os.path.abspath(path)).parents for path in (*outputs, *inputs))
@@ -148,7 +151,7 @@ class Products:
     def _once(self, stage: Stage, inputs: list[Packed]) -> list[Packed]:
         """Run a stage on one survey."""
         if not stage.activity:
-            return _call(stage, inputs)
+            return _call(stage, inputs, self._threads)
         outputs, _ = self._cached_call(stage, inputs, partial(log.info, stage.activity))
         return outputs
 
@@ -193,7 +196,7 @@ class Products:
         stage.resolve()  # Its imports do not count towards its time.
         before = time.perf_counter()
         with unexplained_failures() as unexplained:
-            outputs = _call(stage, inputs)
+            outputs = _call(stage, inputs, self._threads)
         self.check_code()
         if unexplained:
             write_whole(self.work / hashes.TO_RETRY, self.fingerprint)
@@ -206,8 +209,8 @@ def _product(path: Path) -> str:
     return path.name.partition(".")[0]
 
 
-def _call(stage: Stage, inputs: list[Packed]) -> list[Packed]:
-    returned = stage.resolve()(*map(_unpack, inputs))
+def _call(stage: Stage, inputs: list[Packed], threads: int) -> list[Packed]:
+    returned = stage.resolve(threads)(*map(_unpack, inputs))
     if stage.each:
         return [codec.encode(returned)]
     return list(map(_pack, stage.outputs, by_output(stage, returned)))

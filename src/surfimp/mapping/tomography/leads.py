@@ -17,7 +17,7 @@ from surfimp.earth import judgement
 from surfimp.mapping.tomography.descent import STEPS, descend
 from surfimp.mapping.tomography.features import FEATURE_SIZE, Feature
 from surfimp.mapping.tomography.prior import Prior
-from surfimp.mapping.tomography.system import System, Term
+from surfimp.mapping.tomography.system import Probes, System, Term
 from surfimp.physics.constants import FloatArray
 
 # The strips that are scanned. Lengths are in extents of the survey.
@@ -63,6 +63,12 @@ class LeadSensitivity:
     responses: FloatArray
     """[direction, offset]: by how many standard deviations it moves the data, per metre of width and of lost ice."""
 
+    @classmethod
+    def of(cls, origin_m: FloatArray, extent_m: float, precisions: FloatArray) -> "LeadSensitivity":
+        """From 1/variance [strip] of a change of thickness on each narrow strip."""
+        responses = np.sqrt(np.maximum(precisions, 0)).reshape(_DIRECTIONS, -1) / (_NARROW * extent_m)
+        return cls(origin_m, extent_m, responses)
+
     def hidden_width_m(self, places_m: FloatArray, thickness_m: FloatArray) -> FloatArray:
         """The width [place] of the widest lead of open water that could pass unseen through ice of `thickness_m`.
 
@@ -100,14 +106,22 @@ class _StripFits(NamedTuple):
     """[coefficient, strip]."""
 
 
+def _probes(strips: FloatArray, origin_m: FloatArray, extent_m: float) -> Probes:
+    """From places to [place, strip]: 1 inside a strip and 0 outside it, with a short ramp between."""
+    from surfimp.mapping.tomography.loops import inside_strips
+
+    turn_rad, *limits = strips.T
+    outlines = np.array([np.cos(turn_rad), np.sin(turn_rad), *limits])
+    return lambda places_m: inside_strips((places_m - origin_m) / extent_m, outlines, _SPACING / 2)
+
+
 class _Scan:
     """The normal equations of a map and of a change of thickness on each of some strips, one strip at a time."""
 
     def __init__(self, system: System, state: MapState, origin_m: FloatArray, strips: FloatArray) -> None:
-        self.strips, self._origin_m = strips, origin_m
-        self._extent_m = state.prior.basis.extent_m
-        turn_rad, low_side, high_side, start, end = strips.T
-        self._outlines = np.array([np.cos(turn_rad), np.sin(turn_rad), low_side, high_side, start, end])
+        self.strips = strips
+        self.inside = _probes(strips, origin_m, state.prior.basis.extent_m)
+        _, low_side, high_side, _, _ = strips.T
         self.widths = high_side - low_side
         # The rows' columns are the residual, the Jacobian by the coefficients, and that by each strip's thickness.
         first_strip = 1 + len(state.coefficients)
@@ -128,19 +142,11 @@ class _Scan:
         self._information = products[1:, 0] + self._curvature @ state.coefficients
         self._strip_information = products[0, first_strip:] + state.coefficients @ self._cross_curvature
 
-    def inside(self, places_m: FloatArray) -> FloatArray:
-        """[place, strip]: 1 inside a strip and 0 outside it, with a short ramp between."""
-        from surfimp.mapping.tomography.loops import inside_strips
-
-        return inside_strips((places_m - self._origin_m) / self._extent_m, self._outlines, _SPACING / 2)
-
-    def sensitivity(self, prior: Prior) -> LeadSensitivity:
-        """How strongly a lead would show on a map of this prior. The strips must begin as `_all_strips` do."""
+    def narrow_precisions(self, prior: Prior) -> FloatArray:
+        """1/variance [strip] of the change on each of the narrow strips, with which `_all_strips` begin."""
         cross_curvature = self._cross_curvature[:, :_NARROW_COUNT]
         mimicry = prior.posterior(self._curvature, self._information).covariance @ cross_curvature
-        precision = np.maximum(self._strip_curvature[:_NARROW_COUNT] - (cross_curvature * mimicry).sum(axis=0), 0)
-        responses = np.sqrt(precision).reshape(_DIRECTIONS, -1) / (_NARROW * self._extent_m)
-        return LeadSensitivity(self._origin_m, self._extent_m, responses)
+        return self._strip_curvature[:_NARROW_COUNT] - (cross_curvature * mimicry).sum(axis=0)
 
     def fit(self, prior: Prior, thickness_m: float) -> _StripFits:
         """Fit every strip under this prior for the map. The usual `thickness_m` is the prior sd of a change."""
@@ -210,12 +216,28 @@ def look_for_leads(system: System, state: MapState, origin_m: FloatArray) -> tup
         for pick in picks
         if gains[pick] > _WORTH_FITTING
     ]
-    return starts, scan.sensitivity(state.prior)
+    return starts, LeadSensitivity.of(origin_m, state.prior.basis.extent_m, scan.narrow_precisions(state.prior))
 
 
-def sensitivity_to_leads(system: System, state: MapState, origin_m: FloatArray) -> LeadSensitivity:
-    """That of `look_for_leads`, without the search."""
-    return _Scan(system, state, origin_m, _all_strips()[:_NARROW_COUNT]).sensitivity(state.prior)
+def sensitivity_of_single_paths(system: System, state: MapState, origin_m: FloatArray) -> LeadSensitivity:
+    """How strongly a lead would show on the path that sees it best, if that path fits a uniform ground of its own."""
+    extent_m = state.prior.basis.extent_m
+    # The columns of the habits and of each field's constant, after that of the residual.
+    uniform = 1 + np.r_[np.arange(len(system.habits)), [span.start for span in system.spans]]
+
+    def greatest_precisions(terms: list[Term]) -> FloatArray:
+        precisions = [np.zeros(_NARROW_COUNT)]
+        for _, rows, walk in terms:
+            if walk:
+                by_uniform, by_strip = rows[:, uniform], rows[:, -_NARROW_COUNT:]
+                cross_curvature = by_uniform.T @ by_strip
+                mimicry = np.linalg.solve(by_uniform.T @ by_uniform + np.eye(len(uniform)), cross_curvature)
+                precisions.append((by_strip**2).sum(axis=0) - (cross_curvature * mimicry).sum(axis=0))
+        return np.max(precisions, axis=0)
+
+    probes = _probes(_all_strips()[:_NARROW_COUNT], origin_m, extent_m)
+    by_block = list(system.over_terms(greatest_precisions, state.coefficients, probes=probes))
+    return LeadSensitivity.of(origin_m, extent_m, np.max(by_block, axis=0))
 
 
 def _start_near(strip: FloatArray, system: System, state: MapState, origin_m: FloatArray, usual_m: float) -> MapState:

@@ -25,7 +25,7 @@ from surfimp.mapping.tomography.leads import (
     MapState,
     fit_lead,
     look_for_leads,
-    sensitivity_to_leads,
+    sensitivity_of_single_paths,
 )
 from surfimp.mapping.tomography.points import PlacedPoint
 from surfimp.mapping.tomography.prior import Basis, Prior
@@ -172,7 +172,7 @@ def fit_map(
         middle_m = (surveyed_m.min(axis=0) + surveyed_m.max(axis=0)) / 2
         if roughness := roughness_of(system, state.coefficients, _MOST_FEATURES):
             # Features would be spent on the roughness, and a lead would not stand out from it.
-            lead_sensitivity = sensitivity_to_leads(system, state, middle_m)
+            lead_sensitivity = sensitivity_of_single_paths(system, state, middle_m)
             main_variance += roughness.variance
         else:
             state, runner_up, lead_sensitivity = _add_features(system, state, middle_m)
