@@ -49,7 +49,7 @@ def at_truth(folder, name="ice_thickness_m.tif", truth_of=None):
 @pytest.mark.slow
 def test_the_default_example(tmp_path):
     example = shutil.copytree(ROOT / "data/salt_lake", tmp_path / "lake", ignore=shutil.ignore_patterns("truth*"))
-    printed = surfimp_cli("run", example / "campaign.yaml", "--out", example / "out")
+    printed = surfimp_cli("run", example / "campaign.yaml", "--out", example / "out", cold=True)
     assert "Plan by the map of its lower limit" in printed
     assert printed.count("mapping") <= 4
     shown = (ROOT / "README.md").read_text().split("```text\n")[1].split("```")[0]
