@@ -88,7 +88,8 @@ def test_a_second_run_does_nothing_unless_a_result_is_gone(copy):
 
 def test_a_run_that_stops_short_does_not_give_the_old_answer(first, copy):
     (copy / "day2.csv").unlink()
-    assert "SIMULATED" not in run(copy, "--", "-nq")
+    printed = run(copy, "--", "-nq")
+    assert "SIMULATED" not in printed and "the results in out are out of date" in printed
     printed = run(copy, "--", "--until", "ingest", succeeds=False)
     assert "SIMULATED" not in printed and "Those there are of an earlier run" in printed
     # Nor may the earlier run's page be published as this one's.

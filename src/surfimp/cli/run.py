@@ -71,7 +71,10 @@ def command(
         arguments = [sys.executable, "-m", "snakemake", *map(str, options)]
         arguments += extra.for_work_folder(out, work.parent, config)
         if only_looking:
-            raise typer.Exit(subprocess.call(arguments, env=_environment(work)))
+            exit_code = subprocess.call(arguments, env=_environment(work))
+            if (out / WORK / "published").is_dir() and not are_up_to_date(out, fingerprint):
+                print(f"Nothing was run, and the results in {out_as_typed} are out of date.", file=sys.stderr)
+            raise typer.Exit(exit_code)
         _run_snakemake(arguments, work, verbose=bool(snakemake_args) or slurm)
     # Snakemake has many ways to stop short and call it a success, so the results themselves are asked.
     if not are_up_to_date(out, fingerprint):
