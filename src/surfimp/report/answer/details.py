@@ -3,7 +3,15 @@
 import pandas as pd
 
 from surfimp.earth.quantities import REDUCED
-from surfimp.report.selection import always_there, changing, changing_along, main_layer, noun, unexplained
+from surfimp.report.selection import (
+    always_there,
+    changing,
+    changing_along,
+    conductivity_first,
+    main_layer,
+    noun,
+    unexplained,
+)
 from surfimp.wording import (
     QUANTITIES,
     count_text,
@@ -34,6 +42,8 @@ def _parameter_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     path_noun = noun(tables)
     fitted = always_there(layers[~layers["status"].isin(["fixed", "failed"])])
     main_thickness = (main_layer(layers), "thickness_m")
+    if main_layer(layers) is None:
+        fitted = conductivity_first(fitted)
     rows_by_parameter = dict(list(fitted.groupby(["layer", "parameter"], sort=False)))
     sentences = []
     for layer, parameter in sorted(rows_by_parameter, key=lambda key: key != main_thickness):
@@ -73,7 +83,7 @@ def along_sentence(tables: dict[str, pd.DataFrame]) -> list[str]:
     if len(paths) == 1:
         return [f"{first} along.csv has it by distance."]
     of_all = f"{len(paths):,} of {count_text(len(tables['paths']), 'path')}"
-    return [f"The ground changes along {of_all}, and along.csv has it by distance. {first}"]
+    return [f"The ground is seen to change along {of_all}, and along.csv has it by distance. {first}"]
 
 
 def rows_sentence(readings: pd.DataFrame) -> list[str]:

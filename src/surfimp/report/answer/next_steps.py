@@ -7,7 +7,7 @@ import pandas as pd
 from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.earth.results import NOT_SHARED, OUTSIDE_RANGE
 from surfimp.earth.roles import SNOW
-from surfimp.report.selection import main_layer, noun, unexplained
+from surfimp.report.selection import conductivity_first, main_layer, noun, unexplained
 from surfimp.wording import LINE_WIDTH, count_text, names_text
 
 _CONTRADICTIONS = {OUTSIDE_RANGE: "Out of range", NOT_SHARED: "The data reject a shared value"}
@@ -71,8 +71,8 @@ def _causes(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, s
 
 
 def _advice_on_unresolved(tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, pd.Series, str]]:
-    """The planner's commonest advice on each parameter, the main thickness first."""
-    layers = tables["layers"]
+    """The planner's commonest advice on each parameter, the main thickness first, or else the conductivity."""
+    layers = tables["layers"] if main_layer(tables["layers"]) else conductivity_first(tables["layers"])
     rows_by_parameter = dict(list(layers[layers["advice"] != ""].groupby(["layer", "parameter"], sort=False)))
     main_thickness = (main_layer(layers), "thickness_m")
     for key in sorted(rows_by_parameter, key=lambda key: key != main_thickness):

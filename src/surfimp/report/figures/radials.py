@@ -89,7 +89,7 @@ def _draw_pattern(axes: PolarAxes, paths: pd.DataFrame) -> None:
     axes.vlines(azimuth_rad, paths[f"{FIELD}_lo"], paths[f"{FIELD}_hi"], COLOURS[0], lw=3, alpha=0.45)
     axes.plot(azimuth_rad, field, "o", color=COLOURS[0], ms=5)
     axes.set(
-        theta_zero_location="N", theta_direction=-1, ylim=(0, 1.05 * min(paths[f"{FIELD}_hi"].max(), 2 * field.max()))
+        theta_zero_location="N", theta_direction=-1, ylim=(0, 1.05 * min(paths[f"{FIELD}_hi"].max(), 1.4 * field.max()))
     )
     axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.grid(alpha=0.35)

@@ -181,7 +181,7 @@ def _notes(path: Any) -> list[str]:
         )
     if path.investigation_depth_m > 0:
         notes.append(f"The depth of investigation is {path.investigation_depth_m:.3g} m.")
-    if path.uneven_probability > 0.5:
+    if path.uneven_probability > 0.5 and not path.change_along:
         notes.append("The ground varies along the path, and the intervals allow for that.")
     if path.correlated_probability > 0.5 and path.stretches == 1:
         notes.append("The residuals are correlated along the path, and the intervals allow for that.")

@@ -121,7 +121,7 @@ function chartPlot(parent, profile, range, colour) {
 function alongPlot(parent, along, range) {
   const least = Math.min(...along.low), most = Math.max(...along.high);
   const values = along.log ? logarithmic([least / 1.5, most * 1.5]) : [0, 1.1 * most || 1];
-  const plot = axes(parent, 620, 180, range, values, "distance, km", along.label);
+  const plot = axes(parent, 620, 200, range, values, "distance, km", along.label);
   const points = (column) => column.map((value, index) => [Math.min(Math.max(along.km[index], range[0]), range[1]), value]);
   plot.line([...points(along.low), ...points(along.high).reverse()], { fill: ALONG, opacity: 0.2 }, "polygon");
   plot.line(points(along.value), { stroke: ALONG, "stroke-width": 1.6 });
