@@ -28,22 +28,23 @@ _SNOW = f"""\
 _UNKNOWN_SNOW = f"{{value: {judgement.UNKNOWN_SNOW_M:g}, sd: {judgement.UNKNOWN_SNOW_SD_M:g}, min: 0}}   # unknown"
 
 
-def _addition_yaml(addition: Addition) -> str:
-    """The line for something that may be absent, such as slush: its range and its chance."""
+def _addition_yaml(addition: Addition, chance: float | None = None) -> str:
+    """The line for something that may be absent, such as slush: its range, and its usual chance or this one."""
     low, high = addition.ranges[addition.amount]
-    return f"{addition.amount}: {{min: {low:g}, max: {high:g}, chance: {addition.chance:g}}}   # {addition.words}"
+    chance = addition.chance if chance is None else chance
+    return f"{addition.amount}: {{min: {low:g}, max: {high:g}, chance: {chance:g}}}   # {addition.words}"
 
 
 _CHANCE_COMMENT = (
     "# What has a `chance` may be absent, and the data decide. If you know, state it: 0 if it is not there."
 )
-_SOIL = f"""\
-  # From dry sand (3 to 5, 1e-5 S/m) to clay (5 to 40, up to 1 S/m):
-  # {_CITATION}.
+_SOIL = """\
+  # From very dry ground (1e-4 S/m), through medium dry (1e-3 S/m, permittivity 15) and wet (1e-2 S/m) as in
+  # Recommendation ITU-R P.368, to salty clay.
   - name: soil
     role: soil
-    permittivity: {{min: 3, max: 40}}
-    conductivity_s_m: {{min: 1.0e-5, max: 1}}
+    permittivity: {value: 15, sd: 5, min: 3}   # the readings seldom show it, and 15 is the usual choice
+    conductivity_s_m: {min: 1.0e-4, max: 1}
 """
 PRESETS = {
     "lake-ice": f"""\
@@ -95,7 +96,7 @@ PRESETS = {
 """,
     "soil": f"""\
   {_CHANCE_COMMENT}
-{_SOIL}    {_addition_yaml(TREES)}
+{_SOIL}    {_addition_yaml(TREES, judgement.CANOPY_ON_OPEN_SOIL)}
 """,
     "forest": f"""\
   # Upright trunks, with the antennas on the soil between them. State the trees' height if you know it, or give a grid.

@@ -93,7 +93,7 @@ ODD_PATH = 0.05
 # How far the levels of one transmitter's paths scatter, as standard deviations in dB, each with its probability. Those
 # of a plain mast agree about as well as a meter repeats itself. The rest are for a poor ground screen, a change of
 # power or of gear, a directional array, and levels that have nothing to do with each other.
-LEVEL_SCATTERS_DB = {0.5: 0.5, 1.0: 0.1, 2.0: 0.1, 5.0: 0.15, 15.0: 0.15}
+LEVEL_SCATTERS_DB = {0.4: 0.5, 1.0: 0.1, 2.0: 0.1, 5.0: 0.15, 15.0: 0.15}
 # The further scatter of a path that is an exception. Halving the power is 3 dB.
 ODD_LEVEL_SD_DB = 4.0
 # A path takes its level from the others only if they add this share to its own precision, which narrows the level's
@@ -130,6 +130,8 @@ GAUSSIAN_WIDENING = 1.5
 # What land may or may not have. Most paths that are said to be open are so, and about a third of the year is a thaw.
 # A canopy has a height, and the vertical permittivity and conductivity of the forest material.
 CANOPY = (0.1, (7.0, 30.0), (1.1, 1.7), (5e-6, 1e-4))
+# One who chooses the preset for open soil, and not that for forest, seldom has trees all along the path.
+CANOPY_ON_OPEN_SOIL = 0.02
 THAWED_TOP = (0.3, (0.3, 2.0), (2e-3, 0.05))
 # Hufford's equation drops terms in the square of the slope, which reach a tenth at this slope.
 STEEPEST_SLOPE = 0.3
@@ -143,9 +145,11 @@ UNEVEN_PROBABILITY = 0.2
 UNEVEN_SHARES = (0.05, 0.12, 0.3)
 # The thickness's correlation length, as a share of the path.
 UNEVEN_LENGTH_SHARE = 1 / 6
-# Soil changes along most paths. The standard deviations of ln(conductivity) are for one soil that is wetter here and
-# there, and for several soils, as on any conductivity map. A soil runs on for kilometres.
-UNEVEN_SOIL_PROBABILITY, UNEVEN_SOIL_SDS, UNEVEN_SOIL_LENGTH_SHARE = 0.7, (0.4, 1.0), 0.5
+# Soil changes along most paths. Its conductivity then varies by about a factor of 2, which is one step between the
+# classes of a conductivity map, and this is the standard deviation of its logarithm. One soil runs on for kilometres.
+UNEVEN_SOIL_PROBABILITY, UNEVEN_SOIL_SD, UNEVEN_SOIL_LENGTH_SHARE = 0.7, 0.7, 0.5
+# In this share of those paths the soil changes only once, and ln(conductivity) then steps by this standard deviation.
+ONE_SOIL_STEP, SOIL_STEP_SD = 0.6, 1.2
 # A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
 HOLE_UNEVENNESS = 0.05
 # A hole sees bumps far smaller than the map can.

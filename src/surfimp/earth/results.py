@@ -144,13 +144,13 @@ class Along:
     value: FloatArray
     value_lo: FloatArray
     value_hi: FloatArray
-    mean_interval: tuple[float, float] | None = None
-    """The interval of the path's mean that the same draws give."""
     change: tuple[int, int] | None = None
     """The indices of two places that surely differ, the nearer first; None if no change shows."""
+    mean_interval: tuple[float, float] | None = None
+    """The interval that the samples alone give the path's mean."""
 
     def widened_to(self, estimate: Estimate) -> "Along":
-        """The band, stretched as far as the interval of the path's mean was: to the end of an open range, say."""
+        """The band, stretched as far as the path's `estimate` was beyond its samples: to the end of a range, say."""
         if self.mean_interval is None:
             return self
         mean_lo, mean_hi = self.mean_interval

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, ndtr
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
@@ -21,6 +22,10 @@ from surfimp.physics.response import GroundResponse
 # Unevenness is a sum of cosines along the path. This many hold 90 % of the variance of ice, and 97 % of that of soil.
 _COSINES = 14
 _PHASES_RAD = math.pi * np.arange(1, _COSINES + 1)
+# A step is spread over about four times this share of the path, which the mesh can follow.
+_STEP_WIDTH_SHARE = 0.015
+# A sample's least and greatest value are sought at these shares of the path.
+_ALL_ALONG = np.linspace(0, 1, 3 * _COSINES + 1)
 # δ is worked out at these Chebyshev points between a sample's least and greatest value. The polynomial through them
 # follows it to 0.2 % over a factor of 50 in conductivity.
 _POINTS = -np.cos(np.linspace(0, math.pi, 5))
@@ -52,11 +57,6 @@ class Variation(NamedTuple):
             names += [f"cosine{number}" for number in range(1, _COSINES + 1)]
         return names
 
-    @property
-    def finer_sd(self) -> float:
-        """The standard deviation of u in all the shorter cosines, of which the readings say next to nothing."""
-        return self.uneven_sd * math.sqrt(2 / (math.pi**2 * self.length_share * _COSINES))
-
     def modes(self, shares: FloatArray) -> FloatArray:
         """[..., mode], at these shares [...] of the path's length."""
         columns = []
@@ -67,6 +67,26 @@ class Variation(NamedTuple):
             columns.append(self._amplitudes * np.cos((shares[..., None] * _PHASES_RAD).astype(np.float32)))
         return np.concatenate(columns, axis=-1)
 
+    def log_factors(self, sizes: FloatArray, shares: FloatArray) -> FloatArray:
+        """u [sample, place], from the modes' sizes [sample, mode]."""
+        return sizes @ self.modes(shares).T
+
+
+class Step(NamedTuple):
+    """The prior of a u(x) that changes once, as from one soil to the next, anywhere along the path."""
+
+    sd: float
+    """Of the change."""
+
+    @property
+    def names(self) -> list[str]:
+        return ["step", "step_place"]
+
+    def log_factors(self, scores: FloatArray, shares: FloatArray) -> FloatArray:
+        """u [sample, place], from the scores [sample, 2] of the change and of its place."""
+        change, place = self.sd * scores[:, :1], ndtr(scores[:, 1:])
+        return change * (expit((shares - place) / _STEP_WIDTH_SHARE) - (1 - place))
+
 
 SLOPE = Variation(slope_sd=judgement.SLOPE_SD)
 
@@ -76,30 +96,28 @@ def unevenness_of(ground: Ground, parameter: Parameter, settings: FitSettings) -
 
     What those leave of 1 is the probability that it is even.
     """
-    sds: tuple[float, ...]
-    if parameter.name == "thickness_m":
-        probability, sds = judgement.UNEVEN_PROBABILITY, judgement.UNEVEN_SHARES
-        length_share = judgement.UNEVEN_LENGTH_SHARE
-    else:
-        probability, sds = judgement.UNEVEN_SOIL_PROBABILITY, judgement.UNEVEN_SOIL_SDS
-        length_share = judgement.UNEVEN_SOIL_LENGTH_SHARE
+    is_thickness = parameter.name == "thickness_m"
+    length_share = judgement.UNEVEN_LENGTH_SHARE if is_thickness else judgement.UNEVEN_SOIL_LENGTH_SHARE
     if settings.unevenness is not None and parameter == (ground.main_thickness or ground.soil_conductivity):
         return {Variation(settings.unevenness, length_share): 1.0} if settings.unevenness else {}
-    return {Variation(sd, length_share): probability / len(sds) for sd in sds}
+    if is_thickness:
+        probability = judgement.UNEVEN_PROBABILITY / len(judgement.UNEVEN_SHARES)
+        return {Variation(share, length_share): probability for share in judgement.UNEVEN_SHARES}
+    return {Variation(judgement.UNEVEN_SOIL_SD, length_share): judgement.UNEVEN_SOIL_PROBABILITY}
 
 
 class VaryingModel(ForwardModel):
     """The field [sample, reading] over a ground whose `parameter` follows a `variation` along the path.
 
     It solves the mixed-path equation, eq. (W10) of docs/physics.md. Scores are [sample, unknown]: those of the ground,
-    with the parameter at its geometric mean, and then the sizes of the variation's modes.
+    with the parameter at its geometric mean, and then those of the variation.
     """
 
     def __init__(
         self,
         ground: Ground,
         parameter: Parameter,
-        variation: Variation,
+        variation: Variation | Step,
         solvers: Sequence[MixedPathSolver],
         length_m: float,
     ) -> None:
@@ -112,12 +130,9 @@ class VaryingModel(ForwardModel):
         self.main_index = ground.free.index(parameter)
         self.unknowns = unknowns_of(ground)
         self.unknowns += [Unknown(name, -math.inf, math.inf, (0.0, 1.0)) for name in variation.names]
-        self._first_mode = len(ground.free)
+        self._ground_size = len(ground.free)
         self._antennas = Antennas.of(self.lines)
         self.frequency_hz = self._antennas.frequency_hz
-        self._modes_at_nodes = [variation.modes(solver.operator.nodes_m / length_m).T for solver in solvers]
-        self._modes_at_readings = [variation.modes(line.distance_m / length_m).T for line in self.lines]
-        self._modes_all_along = variation.modes(np.linspace(0, 1, 3 * _COSINES + 1)).T
         self._anchors: Sequence[ComplexArray | float] = [1.0] * len(solvers)
 
     def on(self, lines: Sequence[Line]) -> "VaryingModel":
@@ -133,28 +148,32 @@ class VaryingModel(ForwardModel):
         return anchored
 
     def even_scores(self, scores: FloatArray) -> FloatArray:
-        """The model's scores, from scores [sample, unknown] that stop short of some modes or all. Those are 0."""
+        """The model's scores, from scores [sample, unknown] that stop short of the variation's. The rest are 0."""
         return np.pad(scores, ((0, 0), (0, self.size - scores.shape[1])))
 
     def to_physical(self, scores: FloatArray) -> FloatArray:
-        return np.c_[self.ground.to_physical(scores[:, : self._first_mode]), scores[:, self._first_mode :]]
+        return np.c_[self.ground.to_physical(scores[:, : self._ground_size]), scores[:, self._ground_size :]]
 
     def to_scores(self, physical: FloatArray) -> FloatArray:
-        return np.c_[self.ground.to_scores(physical[:, : self._first_mode]), physical[:, self._first_mode :]]
+        return np.c_[self.ground.to_scores(physical[:, : self._ground_size]), physical[:, self._ground_size :]]
 
     def coordinates(self, scores: FloatArray) -> FloatArray:
-        return scores[:, : self._first_mode]
+        return scores[:, : self._ground_size]
 
     def values_along(self, scores: FloatArray, parameter: Parameter, distance_m: FloatArray) -> FloatArray:
         mean = self.ground.values(scores[:, None])[parameter.key]
         if parameter.key != self.parameter.key:
             return np.tile(mean, len(distance_m))
-        return mean * np.exp(scores[:, self._first_mode :] @ self.variation.modes(distance_m / self.length_m).T)
+        return mean * np.exp(self._log_factors(scores, distance_m))
 
     def thicknesses_m(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The main thickness in each third of the path, and its share of the path: both [sample, third]."""
         middles_m = self.length_m * np.array([1, 3, 5]) / 6
         return self.values_along(scores, self.parameter, middles_m), np.full((len(scores), 3), 1 / 3)
+
+    def _log_factors(self, scores: FloatArray, distance_m: FloatArray) -> FloatArray:
+        """u [sample, place]."""
+        return self.variation.log_factors(scores[:, self._ground_size :], distance_m / self.length_m)
 
     def _response(self, scores: FloatArray, log_factors: FloatArray) -> GroundResponse:
         """The response [sample, point, profile] with the parameter changed by these ln factors [sample, point]."""
@@ -164,28 +183,27 @@ class VaryingModel(ForwardModel):
         return self._antennas.over_layers(layers, (*log_factors.shape, len(self.lines)))
 
     def mast_deltas(self, scores: FloatArray) -> ComplexArray:
-        log_factor = scores[None, self._first_mode :] @ self._modes_all_along[:, :1]
-        return self._response(scores[None], log_factor).parabolic[0, 0]
+        return self._response(scores[None], self._log_factors(scores[None], np.zeros(1))).parabolic[0, 0]
 
     def fields(self, scores: FloatArray) -> list[ComplexArray]:
-        sizes = scores[:, self._first_mode :]
-        log_factors = sizes @ self._modes_all_along
+        log_factors = self._log_factors(scores, self.length_m * _ALL_ALONG)
         least, greatest = log_factors.min(axis=1, keepdims=True), log_factors.max(axis=1, keepdims=True)
         middle, half_range = (greatest + least) / 2, (greatest - least) / 2 + 1e-9
         response = self._response(scores, middle + half_range * _POINTS)
 
-        def interpolated(at_points: ComplexArray, modes: FloatArray) -> ComplexArray:
-            """From [sample, point] to [sample, place], where the modes are [mode, place]."""
-            return np.polyval((at_points @ _TO_COEFFICIENTS).T[..., None], (sizes @ modes - middle) / half_range)
+        def interpolated(at_points: ComplexArray, distance_m: FloatArray) -> ComplexArray:
+            """From [sample, point] to [sample, place]."""
+            coefficients = (at_points @ _TO_COEFFICIENTS).T[..., None]
+            return np.polyval(coefficients, (self._log_factors(scores, distance_m) - middle) / half_range)
 
-        modes_at_mast = self._modes_all_along[:, :1]
+        at_mast_m = np.zeros(1)
         fields: list[ComplexArray] = []
         for index, solver in enumerate(self.solvers):
             deltas = response.parabolic[..., index]
-            field = solver.operator(interpolated(deltas, self._modes_at_nodes[index]))
-            field *= solver.factor(interpolated(deltas, modes_at_mast)) * self._anchors[index]
+            field = solver.operator(interpolated(deltas, solver.operator.nodes_m))
+            field *= solver.factor(interpolated(deltas, at_mast_m)) * self._anchors[index]
             if has_end_gains(self.ground):
-                field *= interpolated(response.tx_gain[..., index], modes_at_mast)
-                field *= interpolated(response.rx_gain[..., index], self._modes_at_readings[index])
+                field *= interpolated(response.tx_gain[..., index], at_mast_m)
+                field *= interpolated(response.rx_gain[..., index], solver.line.distance_m)
             fields.append(field)
         return fields

@@ -102,6 +102,7 @@ class ModelAveraging:
     ) -> None:
         self.catalogue = catalogue
         self.problem = problem.raw
+        self.without = without
         self._white = catalogue.white
         self._linearise(scores)
         entries = {source: entry for source, entry in enumerate(catalogue.entries) if entry.source.cause not in without}

@@ -121,6 +121,7 @@ def _uneven_probability(branches: Sequence[Branch], source: ErrorSource) -> floa
 def with_along(path: PathData, fit: LayerFit, along: Along) -> LayerFit:
     """The result with its band along the path. No one δ describes soil that surely changes."""
     soil_changes = path.ground.soil_conductivity is not None and along.change is not None and not fit.misfit
+    along = replace(along, mean_interval=fit.samples.interval(path.ground.values(fit.scores)[along.key]))
     return replace(fit, along=(along,), ground_changes=fit.ground_changes or soil_changes)
 
 

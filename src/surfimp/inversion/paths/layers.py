@@ -32,6 +32,7 @@ from surfimp.inversion.paths.task import PathTask
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.inversion.paths.verdict.draws import band_along, drawn_levels_db
 from surfimp.inversion.solvers.sampling import Posterior
+from surfimp.physics.constants import FloatArray
 
 # 350 effective samples place the end of an interval to 4 % of its width. The other limits bound the cost.
 _EFFORT = Effort(samples=350, rounds=9, hypotheses=32, expansions=10)
@@ -39,6 +40,7 @@ _EFFORT = Effort(samples=350, rounds=9, hypotheses=32, expansions=10)
 _LEAST_EFFORT = Effort(samples=48, rounds=1, hypotheses=8, expansions=1)
 # For a level's mean and standard deviation, or a band along the path, which need no tails.
 _LIGHT_EFFORT = Effort(samples=100, rounds=2, hypotheses=12, expansions=3)
+_LEVEL_QUANTILES = (np.arange(20) + 0.5) / 20
 # Each step draws from a stream of its own, so that none can change another's samples.
 _SAMPLING_STREAM, _SECTIONING_STREAM, _ALONG_STREAM, _LEVEL_STREAM = 2, 3, 4, 5
 
@@ -62,18 +64,18 @@ def fit_layers(task: PathTask, impedance_fits: Sequence[ImpedanceFit]) -> LayerF
     )
 
 
-def own_levels_db(task: PathTask) -> tuple[tuple[float, float], ...]:
-    """Each profile's level and its standard deviation, by the path alone; or nothing if the readings reject the fit."""
+def own_levels_db(task: PathTask) -> FloatArray | None:
+    """Quantiles [profile, quantile] of each level, by the path alone; or None if the readings reject the fit."""
     rng = task.random(_LEVEL_STREAM)
     best = best_fit(task.problem, task.best.minima, _LIGHT_EFFORT, polished=False)
     rivals = [Rival(task.best.ground, best.problem, best.minima, best.averaging, 0.0)]
-    if soil := fit_uneven_soil(task, best, _LIGHT_EFFORT):
+    if soil := fit_uneven_soil(task, best, [], _LIGHT_EFFORT):
         best, rivals = soil.best, soil.rivals
     if best.misfit or best.doubt:
-        return ()
+        return None
     branches = _branches([_explored(rival, rng, _LIGHT_EFFORT) for rival in rivals])
     levels_db = drawn_levels_db(branches, best.residuals, rng)[:, best.problem.amplitudes]
-    return tuple(zip(levels_db.mean(axis=0).tolist(), levels_db.std(axis=0).tolist(), strict=True))
+    return np.quantile(levels_db, _LEVEL_QUANTILES, axis=0).T
 
 
 def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[ImpedanceFit]) -> LayerFit:
@@ -88,7 +90,7 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
 
     # Weigh the rivals.
     variants = _other_variants(task, uniform)
-    soil = fit_uneven_soil(task, uniform, _EFFORT)
+    soil = fit_uneven_soil(task, uniform, [rival for rival, _ in variants], _EFFORT)
     changing = _changing_ground(task, uniform, [rival for rival, _ in variants], sectioning_rng)
     if changing and soil:
         changing = changing._replace(log_odds=changing.log_odds - soil.log_gain)

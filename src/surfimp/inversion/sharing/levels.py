@@ -1,8 +1,8 @@
 """Whether the paths from one transmitter have one level, if the campaign does not say: "Sharing" in docs/inference.md.
 
-Each profile's own readings give a Gaussian likelihood of its level. The levels are taken to scatter about a common
-mean, by one of several standard deviations, which run from a plain mast's to a directional array's. Any profile may be
-an exception. What that leaves of a profile's level, divided by its own likelihood, is the prior that it gets.
+Each profile's own readings give a likelihood of its level, which is often far from Gaussian: poor soil can hide a
+strong transmitter, but no soil can hide a weak one. The levels are taken to scatter about a common mean, by one of
+several standard deviations, which run from a plain mast's to a directional array's. Any profile may be an exception.
 """
 
 import math
@@ -10,15 +10,20 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import logsumexp, ndtri
 
 from surfimp.earth import judgement
 from surfimp.earth.paths import FitSettings, PathData, Profile, may_share_level
+from surfimp.earth.samples import quantiles
 from surfimp.inversion.likelihood.noise import normalised
 from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.physics.constants import FloatArray
 
-# The common mean is summed over this many values, which reach this far past the outermost levels.
-_MEANS, _MARGIN_DB = 801, 10.0
+# Levels are summed on a grid of this step, which reaches this far past the outermost.
+_STEP_DB, _MARGIN_DB = 0.1, 15.0
+# A fit takes a Gaussian prior, and gets the one that has the same points at these probabilities.
+_MATCHED = (0.05, 0.95)
 # A prior is rounded to this, so that one more path seldom has all the others fitted again.
 _DECIMALS = 1
 
@@ -37,51 +42,65 @@ def weighed_levels(paths: Sequence[PathData], bests: Sequence[BestLayers], setti
     members: dict[tuple, list[tuple[int, int]]] = defaultdict(list)
     for path_index, (path, best) in enumerate(zip(paths, bests, strict=True)):
         for profile_index, profile in enumerate(path.profiles):
-            if best.levels_db and may_share_level(profile, settings):
+            if best.levels_db is not None and may_share_level(profile, settings):
                 members[level_key(profile)].append((path_index, profile_index))
     priors: list[LevelPriors] = [{} for _ in paths]
     for group in members.values():
-        means_db, sds_db = np.array([bests[path].levels_db[profile] for path, profile in group]).T
-        for (path_index, profile_index), prior in zip(group, level_priors(means_db, sds_db), strict=True):
+        levels_db = np.array([bests[path_index].levels_db[profile_index] for path_index, profile_index in group])
+        for (path_index, profile_index), prior in zip(group, level_priors(levels_db), strict=True):
             if prior:
                 priors[path_index][profile_index] = prior
     return priors
 
 
-def level_priors(means_db: FloatArray, sds_db: FloatArray) -> list[tuple[float, float] | None]:
-    """Each profile's prior, as a mean and a standard deviation, from every profile's own likelihood [profile]."""
-    precisions = sds_db**-2
-    posterior_means_db, posterior_variances = _posterior_moments(means_db, sds_db**2)
+def level_priors(levels_db: FloatArray) -> list[tuple[float, float] | None]:
+    """Each profile's prior, as a mean and a standard deviation; or None if that would add little to its own readings.
+
+    `levels_db` [profile, quantile] are evenly spaced quantiles of each level, by its own readings alone.
+    """
+    grid_db = np.arange(levels_db.min() - _MARGIN_DB, levels_db.max() + _MARGIN_DB, _STEP_DB)
+    likelihoods = np.array([_density(profile_levels_db, grid_db) for profile_levels_db in levels_db])
     priors: list[tuple[float, float] | None] = []
-    for mean_db, precision, posterior_mean_db, variance in zip(
-        means_db, precisions, posterior_means_db, posterior_variances, strict=True
-    ):
-        prior_precision = 1 / variance - precision
-        if prior_precision < judgement.LEVEL_WORTH_SHARING * precision:
-            priors.append(None)
-            continue
-        prior_mean_db = (posterior_mean_db / variance - mean_db * precision) / prior_precision
-        priors.append((round(float(prior_mean_db), _DECIMALS), round(float(prior_precision**-0.5), _DECIMALS)))
+    for likelihood, density in zip(likelihoods, _from_the_others(likelihoods), strict=True):
+        _, own_sd_db = _gaussian(grid_db, likelihood)
+        mean_db, sd_db = _gaussian(grid_db, density)
+        is_worth_it = (own_sd_db / sd_db) ** 2 > judgement.LEVEL_WORTH_SHARING
+        priors.append((round(mean_db, _DECIMALS), round(sd_db, _DECIMALS)) if is_worth_it else None)
     return priors
 
 
-def _posterior_moments(means_db: FloatArray, variances: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The mean and the variance [profile] of each level, averaged over the common mean and the scatter about it."""
-    common_db = np.linspace(means_db.min() - _MARGIN_DB, means_db.max() + _MARGIN_DB, _MEANS)
-    gaps_db = common_db[:, None] - means_db  # [common mean, profile]
-    log_weights, shifts_db, mean_squares = [], [], []
+def _density(quantiles_db: FloatArray, grid_db: FloatArray) -> FloatArray:
+    """The density [level] that has these quantiles: a Gaussian on each, as wide as the gap to its neighbours."""
+    sds_db = np.maximum(np.gradient(quantiles_db), _STEP_DB)
+    return (np.exp(-(((grid_db[:, None] - quantiles_db) / sds_db) ** 2) / 2) / sds_db).mean(axis=1)
+
+
+def _gaussian(grid_db: FloatArray, density: FloatArray) -> tuple[float, float]:
+    low_db, high_db = quantiles(grid_db, density, _MATCHED)
+    return float(low_db + high_db) / 2, float((high_db - low_db) / np.ptp(ndtri(_MATCHED)))
+
+
+def _scattered(densities: FloatArray, sd_db: float) -> FloatArray:
+    """Each row of [profile, level], convolved with a Gaussian."""
+    return gaussian_filter1d(densities, sd_db / _STEP_DB, mode="constant") + 1e-30
+
+
+def _from_the_others(likelihoods: FloatArray) -> FloatArray:
+    """What the other profiles say of each one's level, as [profile, level], from the likelihoods [profile, level].
+
+    It is averaged over the scatters, and over whether the profile is an exception. Its own readings help weigh those.
+    """
+    log_weights, densities = [], []
     for scatter_db, probability in judgement.LEVEL_SCATTERS_DB.items():
-        # The first axis is for a profile that is like the rest, and for an exception.
-        scatter_variances = np.array([scatter_db**2, scatter_db**2 + judgement.ODD_LEVEL_SD_DB**2])[:, None, None]
-        log_chances = np.log([1 - judgement.ODD_PATH, judgement.ODD_PATH])[:, None, None]
-        total_variances = scatter_variances + variances
-        log_joint = log_chances - (gaps_db**2 / total_variances + np.log(total_variances)) / 2
-        log_either = np.logaddexp(*log_joint)
-        chances = np.exp(log_joint - log_either)
-        pull = variances / total_variances
-        log_weights.append(math.log(probability) + log_either.sum(axis=1))
-        shifts_db.append((chances * pull * gaps_db).sum(axis=0))
-        mean_squares.append((chances * ((pull * gaps_db) ** 2 + pull * scatter_variances)).sum(axis=0))
-    weights = normalised(np.concatenate(log_weights))
-    shift_db = weights @ np.vstack(shifts_db)
-    return means_db + shift_db, weights @ np.vstack(mean_squares) - shift_db**2
+        chances = {
+            scatter_db: 1 - judgement.ODD_PATH,
+            math.hypot(scatter_db, judgement.ODD_LEVEL_SD_DB): judgement.ODD_PATH,
+        }
+        # From here on the last axis is the common mean.
+        by_choice = {sd_db: chance * _scattered(likelihoods, sd_db) for sd_db, chance in chances.items()}
+        log_each = np.log(sum(by_choice.values()))
+        log_others = log_each.sum(axis=0) - log_each
+        for sd_db, likelihood in by_choice.items():
+            log_weights.append(math.log(probability) + logsumexp(log_others + np.log(likelihood), axis=1))
+            densities.append(_scattered(normalised(log_others), sd_db))
+    return np.einsum("pc,cpl->pl", normalised(np.transpose(log_weights)), densities)

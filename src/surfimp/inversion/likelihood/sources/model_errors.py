@@ -30,10 +30,8 @@ def _uneven_bases(path: FittedPath, parameter_of: Callable[[Ground], Parameter |
     if not isinstance(model, LayerModel | VaryingModel) or not model.lines:
         return []
     parameter = parameter_of(model.ground)
-    if parameter is None or (isinstance(model, VaryingModel) and model.parameter == parameter):
-        return []
-    probabilities = unevenness_of(model.ground, parameter, path.problem.settings)
-    if not probabilities:
+    probabilities = unevenness_of(model.ground, parameter, path.problem.settings) if parameter else {}
+    if parameter is None or not probabilities:
         return []
     values = model.ground.values(path.scores)
     # The fitted layers, and the same with the parameter 0.1 % greater.

@@ -83,8 +83,8 @@ class BestLayers(Variant):
     """The offset of its log's clock by which the path was retimed for this search."""
     pattern_information: FloatArray | None = None
     """On a crooked track, the likelihood of the harmonics of the mast's pattern, as [precision | precision × mean]."""
-    levels_db: tuple[tuple[float, float], ...] = ()
-    """Each profile's level and its standard deviation, by this path alone. Empty unless they may be shared."""
+    levels_db: FloatArray | None = None
+    """[profile, quantile]: each profile's level by this path alone, if it may be shared."""
 
     def model(self, ground: Ground, lines: Sequence[Line]) -> LayerModel:
         """The forward model that the search settled on, over this ground and these profiles."""

@@ -18,7 +18,10 @@ from surfimp.earth.materials.base import COVER_OF
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.results import BudgetLine, Estimate
 from surfimp.earth.samples import WIDTH_95
+from surfimp.inversion.forward.varying import VaryingModel
 from surfimp.inversion.likelihood.hypotheses import Hypothesis
+from surfimp.inversion.likelihood.sources.base import ErrorSource
+from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_SOIL
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.physics.constants import FloatArray
 
@@ -103,6 +106,8 @@ def _variance_parts(
             ground, branch, scores, fitted, deviations
         ):
             parts[label] += branch.probability * variance
+        if isinstance(branch.noise.problem.model, VaryingModel):
+            parts[_label_of(UNEVEN_SOIL)] += branch.probability * _by_unevenness(branch, deviations)
 
     # An optional part also adds the variance between the branches that have it and those that do not.
     probabilities = np.array([branch.probability for branch in branches])
@@ -156,8 +161,20 @@ def _by_error(branch: Branch, deviations: FloatArray) -> list[tuple[_Label, Floa
             slopes = np.linalg.solve(size_covariance[modes, modes], cross_covariance[modes])
             parts[entry_index] += hypothesis_weights[index] * (cross_covariance[modes] * slopes).sum(axis=0)
             first_mode = modes.stop
-    labels = [_Label(entry.source.cause, "error", entry.source.words, entry.source.remedy) for entry in entries]
-    return list(zip(labels, parts, strict=True))
+    return [(_label_of(entry.source), part) for entry, part in zip(entries, parts, strict=True)]
+
+
+def _label_of(source: ErrorSource) -> _Label:
+    return _Label(source.cause, "error", source.words, source.remedy)
+
+
+def _by_unevenness(branch: Branch, deviations: FloatArray) -> FloatArray:
+    """The variance [parameter] that fitted unevenness explains. The sizes of its modes follow the ground's scores."""
+    weights = branch.posterior.weights
+    sizes = branch.posterior.scores[:, len(branch.ground.free) :]
+    root_weights = np.sqrt(weights)[:, None]
+    orthonormal, _ = np.linalg.qr((sizes - weights @ sizes) * root_weights)
+    return ((orthonormal.T @ (deviations * root_weights)) ** 2).sum(axis=0)
 
 
 def _basis_index(hypothesis: Hypothesis, entry_index: int) -> int:

@@ -14,7 +14,7 @@ from surfimp.earth import judgement
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.results import Along
 from surfimp.earth.samples import TAILS
-from surfimp.inversion.forward.varying import Variation, VaryingModel
+from surfimp.inversion.forward.varying import Variation
 from surfimp.inversion.likelihood.residuals import Residuals
 from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_SOIL, UNEVENNESS
 from surfimp.inversion.paths.verdict.branches import Branch
@@ -79,28 +79,19 @@ def drawn_levels_db(branches: Sequence[Branch], residuals: Residuals, rng: np.ra
 def band_along(branches: Sequence[Branch], parameter: Parameter, length_m: float, rng: np.random.Generator) -> Along:
     """The parameter's median and 95 % band against distance: "The ground along a path" in docs/inference.md."""
     distance_m = length_m * _PLACE_SHARES
-    values = np.vstack([_values_along(group, parameter, length_m, rng) for group in _draws(branches, rng)])
+    values = np.vstack([_values_along(group, parameter, distance_m) for group in _draws(branches, rng)])
     low, median, high = np.quantile(values, (TAILS[0], 0.5, TAILS[1]), axis=0)
-    means = np.exp(np.log(values + 1e-300) @ np.diff(_PLACE_SHARES, prepend=0))
-    mean_low, mean_high = np.quantile(means, TAILS)
-    return Along(
-        parameter.key, distance_m, median, low, high, (mean_low, mean_high), _change(parameter, values, median)
-    )
+    return Along(parameter.key, distance_m, median, low, high, _change(parameter, values, median))
 
 
-def _values_along(draws: _Draws, parameter: Parameter, length_m: float, rng: np.random.Generator) -> FloatArray:
+def _values_along(draws: _Draws, parameter: Parameter, distance_m: FloatArray) -> FloatArray:
     """[draw, place]. Unevenness is in the model if it was fitted in full, and else among the errors."""
-    model = draws.branch.noise.problem.model
-    values = model.values_along(draws.scores, parameter, length_m * _PLACE_SHARES)
-    finer_sd = 0.0
-    if isinstance(model, VaryingModel) and model.parameter.key == parameter.key:
-        finer_sd = model.variation.finer_sd
+    values = draws.branch.noise.problem.model.values_along(draws.scores, parameter, distance_m)
     cause = UNEVENNESS.cause if parameter.name == "thickness_m" else UNEVEN_SOIL.cause
-    if cause in draws.unevenness:
-        variation, sizes = draws.unevenness[cause]
-        values = values * np.exp(sizes @ variation.modes(_PLACE_SHARES).T)
-        finer_sd = variation.finer_sd
-    return values * np.exp(finer_sd * rng.normal(size=values.shape))
+    if cause not in draws.unevenness:
+        return values
+    variation, sizes = draws.unevenness[cause]
+    return values * np.exp(sizes @ variation.modes(_PLACE_SHARES).T)
 
 
 def _change(parameter: Parameter, values: FloatArray, median: FloatArray) -> tuple[int, int] | None:
