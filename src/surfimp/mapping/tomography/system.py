@@ -192,7 +192,7 @@ class System:
                 gains_db, gains_by_score = ray.mapped_gains_db(*ends_db) if ends_db else (0.0, 0.0)
                 model_db = model_db + gains_db
                 patterns_db, scale_errors = habit_patterns(self.habits, transect, ray, model_db, walk.drifts[ray])
-                columns = [(ray.observed_db - model_db - patterns_db @ habit_sizes)[:, None]]
+                columns: list[FloatArray] = [(ray.observed_db - model_db - patterns_db @ habit_sizes)[:, None]]
                 if by_delta is not None:
                     by_score = DB_PER_NEPER * (by_delta * deltas[1:, None]).real + gains_by_score
                     by_score *= 1 + scale_errors @ habit_sizes
@@ -209,7 +209,8 @@ class System:
         main_index = self.ground.main_index
         main, of_features = self.ground.free[main_index], coefficients[self.spans[-1].stop :]
         scores = self.smooth_scores(places_m, coefficients)[:, main_index]
-        uncovered, by_feature = np.ones(len(places_m)), np.empty((0, len(places_m)))
+        uncovered: FloatArray = np.ones(len(places_m))
+        by_feature: FloatArray = np.empty((0, len(places_m)))
         if self.features:
             uncovered, by_feature = feature_jacobian(main, self.features, places_m, scores, of_features)
             scores = with_features(main, self.features, places_m, scores, of_features)
