@@ -19,6 +19,8 @@ from surfimp.workflow import codec, hashes
 
 # A path keeps no more looks than this, so that memory stays level however long it is watched.
 _MOST_LOOKS = 200
+# A path that has gone from the files is kept for so many updates, since its log may be half replaced.
+_GRACE_UPDATES = 5
 # Of the stations that are fitted together, only so many of the latest are put into words.
 _LATEST_STATIONS = 20
 _GATHERED = maker_of("tables").outputs
@@ -57,6 +59,7 @@ class Follower:
         self._announce = announce
         # By the survey's name and the path's, with the path that changed last at the end.
         self._paths: dict[tuple[str, str], _FollowedPath] = {}
+        self._updates_gone: dict[tuple[str, str], int] = {}
         self._gathered: dict[str, tuple[str, list[Any]]] = {}
 
     def update(self, campaign: LoadedCampaign) -> Update:
@@ -92,7 +95,7 @@ class Follower:
         )
 
     def _fit_changed_paths(self, ingested: Pipeline) -> None:
-        """A path that has gone from the files is kept, since its log may be in the middle of being replaced."""
+        self._drop_gone_paths(ingested["paths"])
         changed = []
         for survey, paths in ingested["paths"].items():
             settings = ingested["settings"][survey]
@@ -112,6 +115,13 @@ class Follower:
             if standing.look:
                 looks.append(standing.look)
             self._paths[survey, path.name] = _FollowedPath(digest, path, settings, result, standing, _thinned(looks))
+
+    def _drop_gone_paths(self, paths: dict[str, dict[str, PathData]]) -> None:
+        gone = [(survey, name) for survey, name in self._paths if name not in paths.get(survey, ())]
+        self._updates_gone = {key: self._updates_gone.get(key, 0) + 1 for key in gone}
+        for key, count in self._updates_gone.items():
+            if count > _GRACE_UPDATES:
+                del self._paths[key]
 
     def _gather(self, ingested: Pipeline, survey: str) -> tuple[str, list[Any]]:
         """A digest of all that a survey's tables are made from, and the products of that stage."""

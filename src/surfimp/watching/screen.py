@@ -14,7 +14,7 @@ from surfimp.wording import SIMULATED, count_text
 
 _STYLES = {"enough": "bold green", "more": "bold", "check": "bold yellow"}
 _MOST_DELTAS = 3
-# The notes get at most this share of a screen, if the paths need the rest.
+# The notes get at most this share of a screen, if the paths need the rest. So do the lines at its foot.
 _NOTES_SHARE = 0.25
 
 _Block = list[Text]
@@ -72,6 +72,10 @@ def fitted_lines(view: View, console: Console) -> list[Text]:
         return lines
 
     head, notes, foot = wrapped(_head(view)), wrapped(_notes(view)), wrapped([*_foot(view), _status(view)])
+    if len(foot) > _NOTES_SHARE * console.height:
+        foot = [*_foot(view), _status(view)]
+        for line in foot:
+            line.truncate(console.width, overflow="ellipsis")
     # A blank line stands on either side of the paths.
     room = console.height - len(head) - len(foot) - 2
     room_for_paths = room - min(len(notes), int(_NOTES_SHARE * console.height))
