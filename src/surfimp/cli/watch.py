@@ -18,7 +18,7 @@ def command(
     campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN.yaml", help="The campaign file.")],
     out: Annotated[Path, typer.Option("--out", "-o", help="Folder for the tables and the page.")] = Path("results"),
     want_percent: Annotated[
-        float, typer.Option(help="What is enough: half the width of the 95 % interval, in % of the value.")
+        float, typer.Option(help="What is enough: the whole 95 % interval lies within so many % of the value.")
     ] = 20.0,
 ) -> None:
     """Follow a campaign's files as they grow, and say of each path what to do now. Ctrl-C stops it.

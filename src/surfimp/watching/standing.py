@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from surfimp.earth.parameters import Key
-from surfimp.watching.steps import Step, half_width
+from surfimp.watching.steps import Step, margin_percent
 from surfimp.wording import QUANTITIES, count_text, finding_text, frequency_text, number_text, quantity_text
 
 Row = Mapping[str, Any]
@@ -80,7 +80,7 @@ def _value_text(row: Row) -> str:
     value, low, high = (scale * row[column] for column in ("value", "value_lo", "value_hi"))
     text = finding_text(value, low, high, row["status"], row["limit"], unit)
     if row["status"] == "resolved":
-        return f"{text}, ±{math.ceil(100 * half_width(value, low, high))} %"
+        return f"{text}, ±{math.ceil(margin_percent(value, low, high))} %"
     return f"{text}, set by what the campaign states" if row["status"] == "prior" else text
 
 

@@ -16,8 +16,11 @@ from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import OUTSIDE_RANGE, Estimate, Failure, Finding, LayerFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.stages.paths import Fitted
-from surfimp.wording import frequency_text
+from surfimp.wording import count_text, frequency_text
 
+LEAST_READINGS = 50
+"""A walk is never enough with fewer readings, over all its frequencies. So few cannot show a fault of the gear, and a
+crew that looks after each one would stop at the first interval that chance has made narrow."""
 # What is tried, from the least work up: the walk's length as a multiple of this one's, and whether a frequency is
 # added, which can be read on the way back. The ground is too little known to plan for longer walks.
 _WAYS_ON = ((1.25, False), (1.5, False), (1, True), (2, False), (2, True), (3, False), (3, True))
@@ -39,9 +42,9 @@ class Step(NamedTuple):
         return self.kind == "enough"
 
 
-def half_width(value: float, low: float, high: float) -> float:
-    """Half an interval's width, as a share of its value."""
-    return (high - low) / (2 * abs(value))
+def margin_percent(value: float, low: float, high: float) -> float:
+    """How far the farther end of an interval is from its value, in % of that."""
+    return 100 * max(high - value, value - low) / abs(value)
 
 
 def step_for(path: PathData, settings: FitSettings, fitted: Fitted | Failure, want_percent: float) -> Step:
@@ -51,17 +54,20 @@ def step_for(path: PathData, settings: FitSettings, fitted: Fitted | Failure, wa
     _, fit = fitted
     if obstacle := _obstacle(path, fit):
         return Step("check", obstacle)
-    sought = path.ground.sought
-    estimate = next(row for row in fit.estimates if (row.layer, row.parameter) == sought.key)
+    estimate = _sought_estimate(path, fit)
     likeliest = max(fit.findings, key=lambda finding: finding.probability, default=None)
-    if is_enough(path, fit, estimate, want_percent):
+    if enough_for_percent(path, fitted) <= want_percent:
         return Step("enough", f"Enough. {_finding_text(likeliest, ', and allowed for')}" if likeliest else "Enough.")
+    if estimate.status == "prior":
+        return Step("check", f"The readings alone do not set it: {estimate.reason}.")
     if estimate.screened:
         return Step("check", f"The surface hides what is under it. {SLUSH.remedy}")
     if not path.profiles:
-        step = _sound_more(path.ground.measured_by(sought))
+        step = _sound_more(path.ground.measured_by(path.ground.sought))
     elif fit.doubt:
         step = Step("more", f"Go on: {fit.doubt}.")
+    elif _lacking_readings(path) and _margin_of(estimate) <= want_percent:
+        step = Step("more", f"Go on for {count_text(_lacking_readings(path), 'more reading')}: so few can mislead.")
     else:
         step = _planned_step(path, settings, fit, estimate, want_percent)
     return Step("check", f"{_finding_text(likeliest)} {step.text}") if likeliest else step
@@ -82,8 +88,25 @@ def _obstacle(path: PathData, fit: LayerFit) -> str:
     return ""
 
 
-def is_enough(path: PathData, fit: LayerFit, estimate: Estimate, want_percent: float) -> bool:
-    return estimate.status == "resolved" and _half_width_of(estimate) <= want_percent / 100
+def enough_for_percent(path: PathData, fitted: Fitted | Failure) -> float:
+    """The stopping rule: the tightest goal for which a path's readings are enough; infinite if they are for none."""
+    if isinstance(fitted, Failure):
+        return math.inf
+    _, fit = fitted
+    if _obstacle(path, fit) or _lacking_readings(path):
+        return math.inf
+    estimate = _sought_estimate(path, fit)
+    return _margin_of(estimate) if estimate.status == "resolved" else math.inf
+
+
+def _lacking_readings(path: PathData) -> int:
+    """How many more readings a walk needs before it can be enough."""
+    count = sum(len(profile.distance_m) for profile in path.profiles)
+    return max(LEAST_READINGS - count, 0) if path.profiles else 0
+
+
+def _sought_estimate(path: PathData, fit: LayerFit) -> Estimate:
+    return next(row for row in fit.estimates if (row.layer, row.parameter) == path.ground.sought.key)
 
 
 def station_step(rows: Mapping[str, list[Any]], sought: Parameter | None, want_percent: float) -> Step:
@@ -97,7 +120,7 @@ def station_step(rows: Mapping[str, list[Any]], sought: Parameter | None, want_p
         return Step("more", "Sound it again: its errors are too wide.")
     for row in rows["layers"]:
         is_resolved = (row["layer"], row["parameter"]) == sought.key and row["status"] == "resolved"
-        if is_resolved and half_width(row["value"], row["value_lo"], row["value_hi"]) <= want_percent / 100:
+        if is_resolved and margin_percent(row["value"], row["value_lo"], row["value_hi"]) <= want_percent:
             return Step("enough", "Enough.")
     return _sound_more("a direct measurement")
 
@@ -106,8 +129,9 @@ def _sound_more(direct_method: str) -> Step:
     return Step("more", f"Sound at more frequencies, or use {direct_method}.")
 
 
-def _half_width_of(estimate: Estimate) -> float:
-    return half_width(estimate.median, estimate.value_lo, estimate.value_hi)
+def _margin_of(estimate: Estimate) -> float:
+    centre = estimate.value if estimate.status == "resolved" else estimate.median
+    return margin_percent(centre, estimate.value_lo, estimate.value_hi)
 
 
 def _finding_text(finding: Finding, remark: str = "") -> str:
@@ -198,15 +222,14 @@ class _Prospect:
             ruled_out=path.profiles[0].gear.ruled_out,
         )
         self._index = ground.free.index(ground.sought)
-        fitted_percent = 100 * _half_width_of(estimate)
-        self._excess_percent = math.sqrt(max(fitted_percent**2 - self._planned_percent(self.so_far) ** 2, 0))
+        self._excess_percent = math.sqrt(max(_margin_of(estimate) ** 2 - self._planned_percent(self.so_far) ** 2, 0))
 
     def longer(self, factor: float) -> Design:
         so_far = self.so_far
         return replace(so_far, length_m=factor * so_far.length_m, readings=math.ceil(factor * so_far.readings))
 
     def percent(self, design: Design) -> float:
-        """Half the width of the 95 % interval after all of this design's readings, in % of the value."""
+        """The margin of the 95 % interval after all of this design's readings, in % of the value."""
         count_so_far, count = (each.readings * len(each.frequencies_hz) for each in (self.so_far, design))
         return math.hypot(self._planned_percent(design), self._excess_percent * count_so_far / count)
 
