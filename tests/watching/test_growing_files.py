@@ -1,11 +1,15 @@
 """What is read of files that are still being written."""
 
+import numpy as np
 import pytest
 from helpers import write_campaign
 
+from surfimp.campaign.file_specs import TrackSpec
 from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
+from surfimp.readers.formats.tracks import read_track
 from surfimp.readers.survey.field_data import read_field_data
+from surfimp.watching import growing_track
 from surfimp.watching.inputs import AwaitedCampaign, snapshot_of, whole_rows
 
 HEADER = "path,frequency_khz,distance_m,field_dbuv_m\n"
@@ -17,7 +21,7 @@ FIXES = [f'<trkpt lat="51.36{s + 1}" lon="106.56"><time>2026-03-01T08:00:{s}0Z</
 
 def snapshot(folder, body, files):
     loaded = load_campaign(write_campaign(folder / "campaign", body, files))
-    return snapshot_of(AwaitedCampaign(loaded.spec, loaded.path, loaded.lines), folder)
+    return snapshot_of(AwaitedCampaign(loaded.spec, loaded.path, loaded.lines), folder, {})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1251", "utf-16", "utf-16-le", "utf-16-be"])
@@ -64,3 +68,31 @@ def test_what_is_still_to_come_is_named_and_stops_nothing(tmp_path):
 def test_a_missing_grid_is_not_waited_for(tmp_path):
     with pytest.raises(InputError, match=r"no file matches 'hills\.tif'"):
         snapshot(tmp_path, "measurements: [a.csv]\nelevation: [hills.tif]", {"a.csv": HEADER + "".join(ROWS)})
+
+
+def gpx_text(seconds, longitude=106.56):
+    fix = '<trkpt lat="{}" lon="{}"><time>2026-03-01T08:{:02}:{:02}Z</time></trkpt>\n'
+    return GPX_HEAD + "".join(fix.format(51 + second / 1e4, longitude, *divmod(second, 60)) for second in seconds)
+
+
+def nmea_text(seconds, longitude=10633.6):
+    fix = "$GPRMC,08{:02}{:02},A,{:.3f},N,{},E,0,0,010326,,\r\n"
+    return "".join(fix.format(*divmod(second, 60), 5100 + second / 100, longitude) for second in seconds)
+
+
+@pytest.mark.parametrize("text_of", [gpx_text, nmea_text])
+def test_only_the_end_of_a_growing_track_is_parsed_and_the_fixes_are_those_of_the_whole(tmp_path, monkeypatch, text_of):
+    parsed_bytes = []
+
+    def counting(path, spec=None):
+        parsed_bytes.append(path.stat().st_size)
+        return read_track(path, spec)
+
+    monkeypatch.setattr(growing_track, "read_track", counting)
+    track, copy = growing_track.GrowingTrack(), tmp_path / "track"
+    grown, shortened, replaced = text_of(range(620)), text_of(range(300)), text_of(range(700), 107.5)
+    for text in (text_of(range(600)), grown, shortened, replaced):
+        copy.write_bytes(whole_rows(text.encode()))
+        np.testing.assert_array_equal(track.read(copy, TrackSpec(file="track")).tracks, read_track(copy).tracks)
+    assert parsed_bytes[1] < len(grown) / 4
+    assert parsed_bytes[2] >= len(shortened)

@@ -53,6 +53,8 @@ class TrackSource:
 
     path: Path
     spec: TrackSpec
+    reader: Any = None
+    """A function that stands in for `read_track`, if this is a GPX, KML or NMEA file."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from surfimp.campaign.loading import KINDS, DataFile, Key, LoadedCampaign, Track
 from surfimp.readers.formats import edi
 from surfimp.readers.tables.cells import COMMENT
 from surfimp.readers.text.decoding import check_size
+from surfimp.watching.growing_track import GrowingTrack
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEAD_BYTES = 65536
@@ -87,8 +88,11 @@ class Snapshot(AwaitedCampaign):
         return self.mast_tracks
 
 
-def snapshot_of(campaign: AwaitedCampaign, folder: Path) -> Snapshot:
-    """Copy the campaign's tables and tracks into an empty folder. A log with no rows or no track yet is left out."""
+def snapshot_of(campaign: AwaitedCampaign, folder: Path, growing: dict[Path, GrowingTrack]) -> Snapshot:
+    """Copy the campaign's tables and tracks into an empty folder. A log with no rows or no track yet is left out.
+
+    `growing` keeps what has been read of each track, from one snapshot to the next.
+    """
     awaited = campaign.awaited
     copies: dict[Path, Path | None] = {}
 
@@ -99,7 +103,11 @@ def snapshot_of(campaign: AwaitedCampaign, folder: Path) -> Snapshot:
         return copies[path]
 
     def copied(tracks: Iterable[TrackSource]) -> list[TrackSource]:
-        return [TrackSource(copy, track.spec) for track in tracks if (copy := copy_of(track.path))]
+        sources = []
+        for track in tracks:
+            if copy := copy_of(track.path):
+                sources.append(TrackSource(copy, track.spec, growing.setdefault(track.path, GrowingTrack()).read))
+        return sources
 
     mast_tracks = {mast: copied(tracks) for mast, tracks in campaign.transmitter_tracks().items()}
     files = []

@@ -11,6 +11,7 @@ from surfimp.errors import InputError
 from surfimp.readers.campaign_file import load_campaign
 from surfimp.report.tables.text_files import write_csv
 from surfimp.watching.follower import Follower, Update
+from surfimp.watching.growing_track import GrowingTrack
 from surfimp.watching.inputs import AwaitedCampaign, snapshot_of
 from surfimp.watching.page import PAGE, PAGE_EVERY_S, plot_data, write_page
 from surfimp.watching.view import View, notes_on
@@ -54,6 +55,7 @@ class Watcher:
         self._show = show
         self._follower = Follower(want_percent, self._announce)
         self._stamps: dict[Path, tuple[int, ...]] = {}
+        self._tracks: dict[Path, GrowingTrack] = {}
         self._plots = plot_data(None)
         # What is still to be written, by its file. A file that cannot be replaced is tried again.
         self._unwritten: dict[Path, Callable[[], None]] = {}
@@ -106,7 +108,7 @@ class Watcher:
         check_inputs_are_safe(stamps, self._folder.resolve())
         campaign.awaited.clear()
         with tempfile.TemporaryDirectory() as folder:
-            snapshot = snapshot_of(campaign, Path(folder))
+            snapshot = snapshot_of(campaign, Path(folder), self._tracks)
             try:
                 if any(file.kind != "drill_hole" for file in snapshot.files):
                     self._take(self._follower.update(snapshot))

@@ -55,7 +55,7 @@ def read_any_track(track: TrackSource) -> TrackFile:
     if _is_table(track):
         track_file = read_table_track(track)
     else:
-        track_file = read_track(track.path, track.spec)
+        track_file = (track.reader or read_track)(track.path, track.spec)
         if track.spec.columns:
             raise InputError(f"{track_file.name}: only a table has `columns`; remove them from `track`")
     if track.spec.utc_offset_h is None:

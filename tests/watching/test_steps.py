@@ -1,0 +1,77 @@
+"""The stopping rule, and the line on what to do now. All readings are simulated."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import FLAT, exact_profiles, ice_ground, lake
+
+import surfimp
+from surfimp.earth.ground import Ground
+from surfimp.earth.parameters import Parameter
+from surfimp.earth.paths import PathData
+from surfimp.stages.derive.path_rows import path_rows
+from surfimp.stages.paths import fit_path
+from surfimp.watching.standing import standing_of
+from surfimp.watching.steps import enough_for_percent, margin_percent, step_for
+
+
+def fitted_path(profiles, ground=None):
+    path = PathData("p", ground or ice_ground(), tuple(profiles))
+    return path, fit_path(path, FLAT)
+
+
+def walk_to(length_m, **keywords):
+    """The start of one walk of 6 km, with a reading every 50 m."""
+    profiles = []
+    for whole in exact_profiles(lake(), distance_m=np.arange(100, 6001, 50.0), **keywords):
+        walked = whole.distance_m <= length_m
+        profiles.append(replace(whole, distance_m=whole.distance_m[walked], field_dbuv_m=whole.field_dbuv_m[walked]))
+    return profiles
+
+
+def test_the_margin_is_that_of_the_farther_end():
+    assert margin_percent(2.0, 1.5, 2.1) == pytest.approx(25)
+
+
+def test_going_as_far_as_is_asked_is_about_enough():
+    path, fitted = fitted_path(walk_to(2000))
+    reached_percent = enough_for_percent(path, fitted)
+    assert step_for(path, FLAT, fitted, reached_percent).text == "Enough."
+    want_percent = 0.8 * reached_percent
+    asked_km = float(re.fullmatch(r"Go on to about (.*) km\.", step_for(path, FLAT, fitted, want_percent).text)[1])
+    assert 2 < asked_km <= 6
+    assert enough_for_percent(*fitted_path(walk_to(1e3 * asked_km))) < 1.2 * want_percent
+
+
+def test_a_narrow_interval_from_few_readings_is_not_enough():
+    path, fitted = fitted_path(exact_profiles(lake(), frequencies_hz=(5e6, 9e6), distance_m=np.linspace(150, 5e3, 20)))
+    assert step_for(path, FLAT, fitted, 30).text.startswith("Go on for 10 more readings")
+
+
+def test_one_low_frequency_calls_for_a_higher_one():
+    path, fitted = fitted_path(walk_to(4000, frequencies_hz=(1e6,)))
+    assert float(re.match(r"Add (\d+) MHz", step_for(path, FLAT, fitted, 20).text)[1]) >= 4
+
+
+def test_an_overloaded_receiver_is_named():
+    profiles = []
+    for profile in walk_to(3000):
+        knee_dbuv_m = profile.field_dbuv_m.max() - 6
+        excess_db = 10 * np.log10(1 + 10 ** ((profile.field_dbuv_m - knee_dbuv_m) / 10))
+        profiles.append(replace(profile, field_dbuv_m=profile.field_dbuv_m - excess_db))
+    path, fitted = fitted_path(profiles)
+    assert step_for(path, FLAT, fitted, 1).text.startswith("Likely overload: repeat the nearest readings with an att")
+
+
+def test_a_soil_is_given_in_millisiemens():
+    values = {"thickness_m": (math.inf, math.inf), "permittivity": (15, 15), "conductivity_s_m": (1e-4, 1)}
+    ground = Ground.plain(tuple(Parameter("soil", name, *ends) for name, ends in values.items()))
+    soil = [surfimp.Layer(math.inf, 15, 5e-3)]
+    profiles = exact_profiles(soil, frequencies_hz=(0.5e6, 1.3e6), distance_m=np.linspace(500, 2e4, 30))
+    path, fitted = fitted_path(profiles, ground)
+    standing = standing_of(path_rows(path, *fitted), ground.sought.key, step_for(path, FLAT, fitted, 30))
+    assert float(re.match(r"soil conductivity (\S+) mS/m", standing.value)[1]) == pytest.approx(5, rel=0.2)
+    assert standing.step.is_enough
