@@ -1,6 +1,6 @@
 """`surfimp watch` on simulated walks: is a crew misled if it stops at the first "enough", and how fast is an update?
 
-python benchmarks/watching.py stops [--walks 80] [--looks 24] [--seed 700] [--save FILE]
+python benchmarks/watching.py stops [--walks 80] [--looks 10] [--seed 700] [--save FILE]
 python benchmarks/watching.py day [--paths 8] [--updates 48] [--gpx]
 """
 
@@ -178,7 +178,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("study", choices=("stops", "day"))
     parser.add_argument("--walks", type=int, default=80)
-    parser.add_argument("--looks", type=int, default=24)
+    parser.add_argument("--looks", type=int, default=10)
     parser.add_argument("--seed", type=int, default=700)
     parser.add_argument("--save", help="a CSV file for every look")
     parser.add_argument("--paths", type=int, default=8)

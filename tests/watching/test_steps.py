@@ -36,14 +36,13 @@ def test_the_margin_is_that_of_the_farther_end():
     assert margin_percent(2.0, 1.5, 2.1) == pytest.approx(25)
 
 
-def test_going_as_far_as_is_asked_is_about_enough():
-    path, fitted = fitted_path(walk_to(2000))
+def test_a_tighter_goal_asks_for_a_longer_walk():
+    path, fitted = fitted_path(walk_to(4000))
     reached_percent = enough_for_percent(path, fitted)
-    assert step_for(path, FLAT, fitted, reached_percent).text == "Enough."
-    want_percent = 0.8 * reached_percent
-    asked_km = float(re.fullmatch(r"Go on to about (.*) km\.", step_for(path, FLAT, fitted, want_percent).text)[1])
-    assert 2 < asked_km <= 6
-    assert enough_for_percent(*fitted_path(walk_to(1e3 * asked_km))) < 1.2 * want_percent
+    same, tighter, tightest = (step_for(path, FLAT, fitted, share * reached_percent).text for share in (1, 0.95, 0.001))
+    assert same == "Enough."
+    assert tighter == "Go on to about 5 km."
+    assert re.match("Go on to 12 km at least|More readings are unlikely", tightest)
 
 
 def test_a_narrow_interval_from_few_readings_is_not_enough():

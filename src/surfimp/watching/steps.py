@@ -197,7 +197,7 @@ class _Prospect:
     """The interval that more readings should leave, if the ground is near the best guess.
 
     The planner knows one ground and one solution, so a fit's interval is wider than it predicts. That excess is taken
-    to fall in proportion as the readings grow, and is added to the prediction in quadrature.
+    to fall as the root of the count of readings, and is added to the prediction in quadrature.
     """
 
     def __init__(self, path: PathData, settings: FitSettings, fit: LayerFit, estimate: Estimate) -> None:
@@ -231,7 +231,7 @@ class _Prospect:
     def percent(self, design: Design) -> float:
         """The margin of the 95 % interval after all of this design's readings, in % of the value."""
         count_so_far, count = (each.readings * len(each.frequencies_hz) for each in (self.so_far, design))
-        return math.hypot(self._planned_percent(design), self._excess_percent * count_so_far / count)
+        return math.hypot(self._planned_percent(design), self._excess_percent * math.sqrt(count_so_far / count))
 
     def _planned_percent(self, design: Design) -> float:
         return 100 * WIDTH_95 / 2 * float(self._planner.relative_errors(design)[self._index])
