@@ -131,19 +131,25 @@ def watch_day(paths: int, updates: int, with_gpx: bool) -> pd.DataFrame:
         mast = "{{id: tx, latitude: {}, longitude: {}}}".format(*moving_trials.MAST)
         head = f"format: 1\nsimulated: true\ntransmitters: [{mast}]\nmeasurements: [log.csv]\nground:\n"
         (folder / "campaign.yaml").write_text(head + preset_text("lake-ice", snow_m=0), encoding="utf-8")
-        watcher = Watcher(folder / "campaign.yaml", folder / "out", 20, lambda _: shown_s.append(time.process_time()))
+
+        def note_time(view) -> None:
+            if not view.activity:
+                shown_s.append(time.process_time())
+
+        watcher = Watcher(folder / "campaign.yaml", folder / "out", 20, note_time)
         for number, rows in enumerate(np.array_split(log.index, updates)):
             piece = log.loc[rows]
             if with_gpx:
                 _append_fixes(folder / "track.gpx", piece)
                 piece = piece.drop(columns=["latitude", "longitude"])
             piece.to_csv(folder / "log.csv", mode="a", header=number == 0, index=False)
+            shown_s.clear()
             start_s = time.process_time()
             watcher.poll()
             assert not watcher.view.problem, watcher.view.problem
             record = {
                 "rows": rows[-1] + 1,
-                "shown_s": shown_s[-1] - start_s,
+                "shown_s": shown_s[0] - start_s,
                 "written_s": time.process_time() - start_s,
             }
             record["memory_mb"] = psutil.Process().memory_info().rss / 1e6

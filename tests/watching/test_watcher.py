@@ -20,7 +20,7 @@ from surfimp.watching import follower, watcher
 from surfimp.watching.screen import Screen, fitted_lines
 from surfimp.watching.standing import Look
 
-BODY = "simulated: true\nearth: flat\nmeasurements: [logs/*.csv]"
+BODY = "simulated: true\nearth: flat\nshared_level: false\nmeasurements: [logs/*.csv]"
 
 
 def walk(name, thickness_m=1.0, **columns):
@@ -86,7 +86,7 @@ def test_a_walk_is_followed_from_no_file_to_the_numbers_of_a_whole_fit(crew, tmp
         assert (crew.out / "tables" / f"{name}.csv").read_bytes() == (tmp_path / "expected.csv").read_bytes()
     assert "SIMULATED" in crew.screen()
     assert "SIMULATED" in crew.page()
-    assert "Maps and pooling wait" in crew.screen()
+    assert "Maps and pooling wait for `surfimp run`.\n" in crew.screen()
     small_screen = crew.screen(width=38, height=18).splitlines()
     assert len(small_screen) <= 18
     assert max(map(len, small_screen)) <= 38
@@ -176,6 +176,19 @@ def test_a_second_survey_leaves_the_first_alone_and_a_locked_table_is_written_la
     crew.poll()
     assert "OLD" not in crew.screen() + crew.page()
     assert read_csv(crew.out / "tables" / "layers.csv")["survey"].nunique() == 2
+
+
+def test_a_fault_of_ours_on_one_path_is_shown_as_that_path_s(crew, monkeypatch):
+    def broken(path, settings):
+        raise TypeError("no such thing")
+
+    monkeypatch.setattr("surfimp.stages.paths.fit_impedance", broken)
+    write_campaign(crew.logs.parent, BODY.replace("shared_level: false", "shared_level: true"))
+    crew.log("a.csv", pd.concat([walk("north"), walk("east")]))
+    assert crew.poll() == ["north", "east"]
+    assert not crew.view.problem
+    assert "It pools these paths, so its numbers may differ" in crew.screen()
+    assert re.search(r"not known\n.*\n  No fit yet: .*TypeError: no such thing", crew.screen())
 
 
 def test_stations_are_listed_from_the_latest(tmp_path):

@@ -9,12 +9,13 @@ import pandas as pd
 
 from surfimp.campaign.loading import LoadedCampaign
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.results import Curves, PathResult
+from surfimp.earth.results import Curves, Failure, PathResult
 from surfimp.earth.tables import campaign_tables
+from surfimp.stages.derive.path_rows import derive
 from surfimp.stages.pipeline import Pipeline, final_provenance, latest, maker_of
 from surfimp.stages.records import BulkStations
 from surfimp.watching.standing import Look, Standing, standing_of
-from surfimp.watching.steps import station_step, step_for
+from surfimp.watching.steps import Step, station_step, step_for
 from surfimp.workflow import codec, hashes
 
 # A path keeps no more looks than this, so that memory stays level however long it is watched.
@@ -107,14 +108,24 @@ class Follower:
                     changed.append((survey, digest, paths[name], settings))
         for number, (survey, digest, path, settings) in enumerate(changed, start=1):
             self._announce(f"fitting {path.name}" + (f", {number} of {len(changed)}" if len(changed) > 1 else ""))
-            alone = Pipeline(paths={survey: {path.name: path}}, settings={survey: settings}, shared={survey: None})
-            result = alone["derived"][survey][path.name]
-            step = step_for(path, settings, alone["layers"][survey][path.name], self._want_percent)
+            result, step = self._fit_alone(path, settings)
             standing = standing_of(result.rows, path.ground.sought.key if path.ground.free else None, step)
             looks = _looks_that_hold(self._paths.pop((survey, path.name), None), path, settings)
             if standing.look:
                 looks.append(standing.look)
             self._paths[survey, path.name] = _FollowedPath(digest, path, settings, result, standing, _thinned(looks))
+
+    def _fit_alone(self, path: PathData, settings: FitSettings) -> tuple[PathResult, Step]:
+        alone = Pipeline(paths={"": {path.name: path}}, settings={"": settings}, shared={"": None})
+        try:
+            fitted = latest(alone["layers"])[path.name]
+            return latest(alone["derived"])[path.name], step_for(path, settings, fitted, self._want_percent)
+        except (OSError, MemoryError, SystemError):
+            raise
+        except Exception as error:
+            # A fault of ours on one path must not cost the crew its other paths. The next row tries again.
+            failure = Failure(f"the fit broke down ({type(error).__name__}: {error})")
+            return derive(path, failure), step_for(path, settings, failure, self._want_percent)
 
     def _drop_gone_paths(self, paths: dict[str, dict[str, PathData]]) -> None:
         gone = [(survey, name) for survey, name in self._paths if name not in paths.get(survey, ())]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -29,8 +30,8 @@ _FREQUENCIES_HZ = (0.2e6, 0.5e6, 1e6, 2e6, 4e6, 7e6, 10e6, 14e6)
 _NEW_FREQUENCY_RATIO = 1.25
 # A denser log is planned as this many readings, with the noise of their means.
 _MOST_READINGS = 40
-# With the goal out of sight, the longest of those walks must still leave less than this share of the interval.
-_WORTH_WALKING = 0.7
+# With the goal out of sight, more work is asked for only if it should leave less than this share of the interval.
+_WORTH_DOING = 0.7
 
 
 class Step(NamedTuple):
@@ -148,29 +149,38 @@ def _km_text(distance_m: float) -> str:
 def _planned_step(
     path: PathData, settings: FitSettings, fit: LayerFit, estimate: Estimate, want_percent: float
 ) -> Step:
-    """The least further walking, or else the frequency, that should bring the interval within what is wanted."""
+    """The least work that should reach the goal; or else the most helpful, if any is worth doing."""
     prospect = _Prospect(path, settings, fit, estimate)
     so_far = prospect.so_far
     can_go_on = not so_far.top_m and not all(profile.at_floor[-1] for profile in fit.profiles)
     new_frequencies_hz = [hz for hz in _FREQUENCIES_HZ if _is_new(hz, so_far.frequencies_hz)]
+    short_of_goal = []
     for factor, adds_frequency in _WAYS_ON:
         # One frequency alone often leaves a second solution, which the planner cannot see.
         if (factor > 1 and not can_go_on) or (not adds_frequency and len(so_far.frequencies_hz) == 1):
             continue
         design = prospect.longer(factor)
-        distance = _km_text(design.length_m)
-        if not adds_frequency:
-            if prospect.percent(design) <= want_percent:
-                return Step("more", f"Go on to about {distance}.")
+        designs = [_with_frequency(design, hz) for hz in new_frequencies_hz] if adds_frequency else [design]
+        if not designs:
             continue
-        percents = {frequency_text(hz): prospect.percent(_with_frequency(design, hz)) for hz in new_frequencies_hz}
-        if percents and min(percents.values()) <= want_percent:
-            farther = f", and go on to about {distance}" if factor > 1 else ""
-            return Step("more", f"Add {min(percents, key=percents.__getitem__)}{farther}.")
-    longest = prospect.longer(max(factor for factor, _ in _WAYS_ON))
-    if can_go_on and prospect.percent(longest) < _WORTH_WALKING * prospect.percent(so_far):
-        return Step("more", f"Go on to {_km_text(longest.length_m)} at least.")
+        best = min(designs, key=prospect.percent)
+        if prospect.percent(best) <= want_percent:
+            return _step_to(best, so_far, "about {}")
+        # With the goal out of sight, a crew is asked for one thing only.
+        if factor == 1 or not adds_frequency:
+            short_of_goal.append(best)
+    best = min(short_of_goal, key=prospect.percent, default=so_far)
+    if prospect.percent(best) < _WORTH_DOING * prospect.percent(so_far):
+        return _step_to(best, so_far, "{} at least")
     return Step("check", f"More readings are unlikely to give ±{want_percent:g} %. {_best_remedy(path, fit)}")
+
+
+def _step_to(design: Design, so_far: Design, distance_form: str) -> Step:
+    distance = distance_form.format(_km_text(design.length_m))
+    if design.frequencies_hz == so_far.frequencies_hz:
+        return Step("more", f"Go on to {distance}.")
+    farther = f", and go on to {distance}" if design.length_m > so_far.length_m else ""
+    return Step("more", f"Add {frequency_text(design.frequencies_hz[-1])}{farther}.")
 
 
 def _is_new(frequency_hz: float, used_hz: tuple[float, ...]) -> bool:
@@ -197,7 +207,8 @@ class _Prospect:
     """The interval that more readings should leave, if the ground is near the best guess.
 
     The planner knows one ground and one solution, so a fit's interval is wider than it predicts. That excess is taken
-    to fall as the root of the count of readings, and is added to the prediction in quadrature.
+    to fall as the prediction does, or as the root of the count of readings if that is faster. The two add in
+    quadrature.
     """
 
     def __init__(self, path: PathData, settings: FitSettings, fit: LayerFit, estimate: Estimate) -> None:
@@ -221,6 +232,7 @@ class _Prospect:
             floor_dbuv_m=max(floors_dbuv_m, default=-math.inf if is_relative else QUIET_FLOOR_DBUV_M),
             ruled_out=path.profiles[0].gear.ruled_out,
         )
+        self._planned_percent = cache(self._plan)
         self._index = ground.free.index(ground.sought)
         self._excess_percent = math.sqrt(max(_margin_of(estimate) ** 2 - self._planned_percent(self.so_far) ** 2, 0))
 
@@ -231,7 +243,9 @@ class _Prospect:
     def percent(self, design: Design) -> float:
         """The margin of the 95 % interval after all of this design's readings, in % of the value."""
         count_so_far, count = (each.readings * len(each.frequencies_hz) for each in (self.so_far, design))
-        return math.hypot(self._planned_percent(design), self._excess_percent * math.sqrt(count_so_far / count))
+        planned_percent = self._planned_percent(design)
+        share_left = min(math.sqrt(count_so_far / count), planned_percent / self._planned_percent(self.so_far))
+        return math.hypot(planned_percent, share_left * self._excess_percent)
 
-    def _planned_percent(self, design: Design) -> float:
+    def _plan(self, design: Design) -> float:
         return 100 * WIDTH_95 / 2 * float(self._planner.relative_errors(design)[self._index])

@@ -60,7 +60,7 @@ class View:
     def scope(self) -> str:
         """What is left to `surfimp run`."""
         if self.update and self.update.would_pool:
-            return "Maps and pooling wait for `surfimp run`. It will pool these paths, so its numbers will differ."
+            return "Maps and pooling wait for `surfimp run`. It pools these paths, so its numbers may differ."
         return "Maps and pooling wait for `surfimp run`."
 
 

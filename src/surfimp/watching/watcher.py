@@ -20,7 +20,7 @@ from surfimp.workflow.publish import check_inputs_are_safe
 
 APART = "watch"
 """Within a folder that holds a finished run, the folder that is written to instead."""
-_RETRY_EVERY_S = 2.0
+_RETRY_EVERY_S = 5.0
 
 
 def _loaded(path: Path) -> AwaitedCampaign:
@@ -74,6 +74,9 @@ class Watcher:
         except InputError as error:
             self.view.problem = str(error)
         except Exception as error:
+            if isinstance(error.__cause__, KeyboardInterrupt):
+                # Compiled code turns a Ctrl-C into a SystemError.
+                raise error.__cause__ from None
             # The crew keeps its last answer, and the next row may pass.
             self.view.problem = f"surfimp broke down on these rows ({type(error).__name__}: {error})"
         self.view.activity = ""
@@ -132,20 +135,28 @@ class Watcher:
         self._show(self.view)
 
     def _write(self) -> None:
-        """Write the files and show the answer. The readings of a long log take a while, so they come after it."""
-        slow_files = [file for file in self._unwritten if file.stem == "readings"]
-        self._unwritten[self.view.page] = partial(write_page, self.view, self._plots)
+        """Write the files and show the answer. A long log's readings and a locked file are slow, so they come last."""
+        slow_files = [file for file in self._unwritten if file.stem == "readings" or file in self.view.unwritable]
         self._write_files([file for file in self._unwritten if file not in slow_files])
-        self._show(self.view)
-        self._write_files(slow_files)
+        self._write_page_and_show()
+        unwritable = set(self.view.unwritable)
+        self._write_files([file for file in slow_files if file in self._unwritten])
+        if set(self.view.unwritable) != unwritable:
+            self._write_page_and_show()
         self._written_s = time.monotonic()
+
+    def _write_page_and_show(self) -> None:
+        self.view.unwritable.pop(self.view.page, None)
+        self._unwritten[self.view.page] = partial(write_page, self.view, self._plots)
+        self._write_files([self.view.page])
+        self._show(self.view)
 
     def _write_files(self, files: list[Path]) -> None:
         for file in files:
             try:
                 self._unwritten[file]()
             except OSError as error:
-                self.view.unwritable[file] = error.strerror or str(error)
+                self.view.unwritable[file] = getattr(error.__cause__ or error, "strerror", None) or str(error)
             else:
                 del self._unwritten[file]
                 self.view.unwritable.pop(file, None)

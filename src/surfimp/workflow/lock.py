@@ -53,7 +53,8 @@ def lock(*folders: str | os.PathLike[str]) -> None:
         try:
             file_lock.acquire(blocking=False)
         except Timeout:
-            raise InputError(f"{out} is in use by another surfimp run; wait for it, or choose another --out") from None
+            advice = "wait for the run or stop the watch, or choose another --out"
+            raise InputError(f"{out} is in use by another surfimp run or watch; {advice}") from None
         except (NotImplementedError, OSError) as error:
             print(f"warning: {out} cannot be locked ({error}). Start no other run on it.", file=sys.stderr)
         _held.append(file_lock)
