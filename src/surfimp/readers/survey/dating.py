@@ -377,6 +377,8 @@ def _walked_again(undated: pd.DataFrame) -> list[str]:
     """Warn if two files or sheets with no dates cover the same stretch of one path, at the same frequency."""
     walks = undated[(undated["kind"] == "measurement") & (undated["path"] != "")]
     for (path, *_), walk in walks.groupby(["path", "frequency_hz", "transmitter", "receiver"]):
+        if walk["file"].nunique() == 1:
+            continue
         places = walk.groupby("file", sort=False)[["distance_m", "latitude", "longitude"]]
         least, most = places.min(), places.max()
         shared = most.clip(upper=most.iloc[0], axis=1) - least.clip(lower=least.iloc[0], axis=1)
