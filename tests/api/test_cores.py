@@ -19,7 +19,7 @@ from surfimp.progress import in_steps, report_progress
 GROUND = yaml.safe_load(GROUND_YAML.replace("max: 10}", "max: 10, shared: true}"))["ground"]
 READINGS = pd.concat(frame_of(exact_profiles(lake(), seed), name) for seed, name in enumerate("abc"))
 
-# It stands in a module, so that each process applies it. Path b warns, and then its fit breaks down.
+# It stands in a module, so that each process applies it. Every path warns, and the fit of b breaks down.
 TROUBLE = """
 import os, warnings
 from surfimp.stages import paths
@@ -27,8 +27,8 @@ search = paths.find_best_layers
 
 def troubled(path, *rest):
     open(f"{os.getpid()}.pid", "w").close()
+    warnings.warn("trouble ahead", RuntimeWarning)
     if path.name == "b":
-        warnings.warn("trouble ahead", RuntimeWarning)
         raise FloatingPointError("trouble")
     return search(path, *rest)
 
@@ -56,7 +56,7 @@ def test_an_unguarded_script_gets_the_same_tables_and_messages_on_two_cores(tmp_
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     on_one, on_two = done.stderr.removeprefix("cores 1\n").split("cores 2\n")
     assert on_one == on_two
-    assert "RuntimeWarning: trouble ahead" in on_two and "path 'b' could not be fitted: trouble" in on_two
+    assert on_two.count("RuntimeWarning: trouble ahead") == 1 and "path 'b' could not be fitted: trouble" in on_two
     assert "fitting δ" not in on_two
     assert len(list(tmp_path.glob("*.pid"))) > 1
     expected, tables = (pickle.loads((tmp_path / f"tables{cores}").read_bytes()) for cores in (1, 2))

@@ -48,11 +48,14 @@ class SideBySide(Pipeline):
         # On one core too: a copy may lie otherwise in memory, and that can change the last digit of a sum.
         tasks = (pickle.dumps(arguments_for(stage, inputs, item)) for item in items)
         by_item = {}
-        warned_before: dict[Any, Any] = {}
+        # Python's own memory of what it has shown is wiped by each `catch_warnings`, and so only on one core.
+        warned_before = set()
         for item, outcome in zip(items, self._outcomes(stage, tasks, len(items)), strict=True):
             by_item[item] = pickle.loads(outcome.pickled)
-            for text, category, file, line in outcome.warned:
-                warnings.warn_explicit(text, category, file, line, registry=warned_before)
+            for warning in outcome.warned:
+                if warning not in warned_before:
+                    warned_before.add(warning)
+                    warnings.warn_explicit(*warning)
             for record in outcome.logged:
                 if log.isEnabledFor(record.levelno):
                     log.handle(record)
