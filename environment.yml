@@ -17,7 +17,7 @@ dependencies:
   - h5py>=3.12.1
   - jinja2>=3.1
   - joblib>=1.4
-  - lmfit>=1.3
+  - lmfit>=1.3.4
   - matplotlib>=3.9.2
   - netcdf4>=1.7.2
   - numba>=0.60
