@@ -13,7 +13,7 @@ import numpy as np
 from surfimp.earth.materials import FOREST, MATERIALS, PLAIN, PROPERTIES, layers_of
 from surfimp.earth.materials.base import CONCENTRATION, COVERS
 from surfimp.earth.parameters import ABSENT, Key, Parameter, WiderRange
-from surfimp.earth.roles import CANOPY, CHANGING, ICE, ROLES, WATER, measured_by, role_of
+from surfimp.earth.roles import CANOPY, CHANGING, ICE, ROLES, SNOW, WATER, measured_by, role_of
 from surfimp.physics.constants import FloatArray
 from surfimp.physics.layers import Layer
 
@@ -102,7 +102,7 @@ class Ground:
     @cached_property
     def soil_conductivity(self) -> Parameter | None:
         """What the survey is after, if that is a conductivity on land, which may change from place to place."""
-        if not self.free or self.is_water:
+        if not self.free or self.is_water or self.roles[self.sought.layer] in (ICE, SNOW):
             return None
         return self.sought if self.sought.name == "conductivity_s_m" and self.sought.local else None
 

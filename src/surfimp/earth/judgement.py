@@ -165,6 +165,8 @@ LOG_ODDS_PER_GROUND, LOG_ODDS_PER_THICKNESS = 4.0, 2.0
 # A path is searched for changes of ground if plain noise has less chance than this, and such a change is passed over
 # at lower odds than this. Less could not move a 95 % interval.
 WORTH_WEIGHING = 0.02
+# The band along a path allows for a steady slope, unless the readings have halved the probability of uneven ice.
+SLOPE_IN_THE_BAND = UNEVEN_PROBABILITY / 2
 # A best fit, and the ground as written, are questioned only if plain noise has less of the probability than this.
 QUESTIONED_BELOW = 0.2
 # The prior of the uniform ground that layers are weighed against. It covers all from dry snow to brine.

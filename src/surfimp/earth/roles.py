@@ -23,7 +23,7 @@ class Role:
 _SAMPLE, _RESISTIVITY = "a sample's conductivity or salinity", "a resistivity sounding"
 # In order of priority: a survey is after the thickness of the first of these that it has.
 ROLES = {
-    ICE: Role("ice seaice floe floes лед лёд льда eis glace hielo jää 冰 氷", (2, 50), "drill holes", _SAMPLE),
+    ICE: Role("ice seaice floe floes glacier лед лёд льда eis glace hielo jää 冰 氷", (2, 50), "drill holes", _SAMPLE),
     FROZEN_GROUND: Role("frozen permafrost мерзлота мерзлый мёрзлый 冻土", (2, 50), "a borehole", _RESISTIVITY),
     SOIL: Role(
         "soil land ground bed bedrock rock sand silt clay peat till sediment tundra thawed почва грунт boden sol",

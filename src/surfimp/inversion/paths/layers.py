@@ -20,9 +20,10 @@ from surfimp.inversion.paths.judge import (
     with_possible_change,
     with_sections,
 )
-from surfimp.inversion.paths.rivals.boundaries import ChangingGround, weigh_changing_ground, with_unevenness
+from surfimp.inversion.paths.rivals.boundaries import ChangingGround, weigh_changing_ground
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
-from surfimp.inversion.paths.rivals.sections import SectionsFit, fit_sections, fit_stated_sections
+from surfimp.inversion.paths.rivals.sections import fit_sections, fit_stated_sections
+from surfimp.inversion.paths.rivals.thinning import with_changing, with_possible_slope
 from surfimp.inversion.paths.rivals.uneven_soil import fit_uneven_soil
 from surfimp.inversion.paths.routine import BestFit, Diagnosis, Effort, best_fit, explore, sampled
 from surfimp.inversion.paths.search.best import with_ground
@@ -38,7 +39,7 @@ from surfimp.physics.constants import FloatArray
 _EFFORT = Effort(samples=350, rounds=9, hypotheses=32, expansions=10)
 # The least that is spent on a less likely variant, which only fills in the tails.
 _LEAST_EFFORT = Effort(samples=48, rounds=1, hypotheses=8, expansions=1)
-# For a level's mean and standard deviation, or a band along the path, which need no tails.
+# For a level that other paths may share, which needs no exact tails.
 _LIGHT_EFFORT = Effort(samples=100, rounds=2, hypotheses=12, expansions=3)
 _LEVEL_QUANTILES = (np.arange(20) + 0.5) / 20
 # Each step draws from a stream of its own, so that none can change another's samples.
@@ -121,7 +122,10 @@ def _fit_without_stated_stretches(task: PathTask, impedance_fits: Sequence[Imped
     along_rng = task.random(_ALONG_STREAM)
     if changing:
         probability = 1.0 if likeliest.misfit else float(expit(changing.log_odds))
-        branches = _with_changing(branches, _changing_branches(changing, divided, along_rng), probability)
+        stretches_fit = (changing.stretches, divided.branch) if divided else None
+        branches = with_changing(branches, changing.slope, stretches_fit, probability, along_rng)
+    elif _may_change(task, uniform):
+        branches = with_possible_slope(branches, task.likeliest, uniform, along_rng)
     return with_along(task.path, layer_fit, band_along(branches, ground.sought, task.path.length_m, along_rng))
 
 
@@ -145,17 +149,22 @@ def _reduced_effort(share: float) -> Effort:
     return Effort(*(max(round(share * most), least) for most, least in zip(_EFFORT, _LEAST_EFFORT, strict=True)))
 
 
+def _may_change(task: PathTask, uniform: BestFit) -> bool:
+    """Whether a ground that changes along the path can be fitted at all."""
+    # The mixed-path model follows one pole, and so cannot section ice that guides several modes.
+    several_modes = layer_depths_rad(task.path, task.best).max(initial=0) > SEVERAL_MODES_RAD
+    if not task.settings.find_sections or several_modes or uniform.doubt:
+        return False
+    return bool(task.path.profiles and task.best.ground.free)
+
+
 def _changing_ground(
     task: PathTask, uniform: BestFit, variants: Sequence[Rival], rng: np.random.Generator
 ) -> ChangingGround | None:
     """The likeliest stretches or slope; None if the residuals give no hint of either, or its odds are too low."""
     path = task.path
     averaging = uniform.averaging
-    # The mixed-path model follows one pole, and so cannot section ice that guides several modes.
-    several_modes = layer_depths_rad(path, task.best).max(initial=0) > SEVERAL_MODES_RAD
-    if not task.settings.find_sections or several_modes or uniform.doubt:
-        return None
-    if not path.profiles or not task.best.ground.free:
+    if not _may_change(task, uniform):
         return None
     # Ice that thins or thickens along the path can pass for any smooth fault.
     sources = [averaging.catalogue.source(choice) for choice in averaging.leader.choices]
@@ -207,28 +216,3 @@ def _branches(rivals: Sequence[_Explored]) -> list[Branch]:
         Branch(rival.ground, float(probability), rival.noise, rival.posterior)
         for rival, probability in zip(rivals, probabilities, strict=True)
     ]
-
-
-def _changing_branches(changing: ChangingGround, divided: SectionsFit | None, rng: np.random.Generator) -> list[Branch]:
-    """The samples of an uneven slope, and those of the stretches if the path was `divided`; each by its evidence."""
-    slopes = with_unevenness(changing.slope) if changing.slope else []
-    log_weights = [slope.log_weight for slope in slopes]
-    if divided:
-        log_weights.append(changing.stretches.log_weight)
-    if not log_weights:
-        return []
-    probabilities = normalised(np.array(log_weights))
-    branches = [divided.branch._replace(probability=probabilities[-1])] if divided else []
-    for slope, probability in zip(slopes, probabilities, strict=False):
-        if probability > judgement.WORTH_WEIGHING:
-            noise, posterior = explore(slope.averaging, slope.minima, rng, _LIGHT_EFFORT)
-            branches.append(Branch(slope.ground, probability, noise, posterior))
-    return branches
-
-
-def _with_changing(uniform: list[Branch], changing: list[Branch], probability: float) -> list[Branch]:
-    """Both sets of branches as one, in which the `changing` ones have this probability between them."""
-    if not changing:
-        return uniform
-    branches = [branch._replace(probability=branch.probability * (1 - probability)) for branch in uniform]
-    return branches + [branch._replace(probability=branch.probability * probability) for branch in changing]

@@ -1,6 +1,5 @@
 """The search for changes of ground along a path: "Sections along a path" in docs/maps.md."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from surfimp.inversion.likelihood.residuals import examine
 from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_CAUSES
 from surfimp.inversion.paths.rivals.rival import Rival, weigh
 from surfimp.inversion.paths.routine import Diagnosis
-from surfimp.inversion.solvers.search import descend, search
+from surfimp.inversion.solvers.search import search
 from surfimp.physics.constants import FloatArray
 
 
@@ -114,13 +113,10 @@ def weigh_changing_ground(
     Unless `thorough`, the uniform ground fits well given its faults. Only a change of thickness can rival that, so no
     other is tried. None if the path cannot be divided, or if that quick search finds a slope very unlikely.
     """
-    distances_m = np.unique(np.concatenate([binned.distance_m for binned in uniform.problem.bins]))
     has_thickness = path.ground.main_thickness is not None
-    is_short = len(distances_m) < _LEAST_DISTANCES or distances_m[-1] < _LEAST_DISTANCE_RATIO * distances_m[0]
-    transmitters = {profile.transmitter for profile in path.profiles}
-    if is_short or len(transmitters) > 1 or not (has_thickness or thorough):
+    finder = _change_finder(path, uniform, rng) if has_thickness or thorough else None
+    if finder is None:
         return None
-    finder = _ChangeFinder(path, uniform, distances_m, rng)
     if thorough:
         finder.add_near_grounds()
     if not has_thickness:
@@ -133,20 +129,21 @@ def weigh_changing_ground(
     return ChangingGround(stretches, slope, max(finder.log_odds(stretches), finder.log_odds(slope)))
 
 
-def with_unevenness(slope: Rival) -> list[Rival]:
-    """The slope again for each unevenness of ice, fitted in full. Real ice follows neither a line nor steps."""
-    steady = slope.problem.model
-    assert isinstance(steady, VaryingModel)
-    rivals = []
-    for share in judgement.UNEVEN_SHARES:
-        variation = SLOPE._replace(uneven_sd=share)
-        model = VaryingModel(steady.ground, steady.parameter, variation, steady.solvers, steady.length_m)
-        problem = slope.problem.with_model(model)
-        minima = descend(problem, model.even_scores(slope.minima[:1]))[0]
-        log_prior = slope.log_prior - math.log(len(judgement.UNEVEN_SHARES))
-        catalogue = slope.averaging.catalogue
-        rivals.append(weigh(slope.ground, problem, minima, catalogue, log_prior, _EXPANSIONS, UNEVEN_CAUSES))
-    return rivals
+def weigh_slope(path: PathData, uniform: Diagnosis, rng: np.random.Generator) -> tuple[Rival, float] | None:
+    """A steady slope alone, with ln of its odds against the `uniform` fit. None if the path cannot show one."""
+    finder = _change_finder(path, uniform, rng)
+    if finder is None:
+        return None
+    slope = finder.fit_slope()
+    return slope, finder.log_odds(slope)
+
+
+def _change_finder(path: PathData, uniform: Diagnosis, rng: np.random.Generator) -> "_ChangeFinder | None":
+    """None unless the readings lie at enough distances from one mast."""
+    distances_m = np.unique(np.concatenate([binned.distance_m for binned in uniform.problem.bins]))
+    is_short = len(distances_m) < _LEAST_DISTANCES or distances_m[-1] < _LEAST_DISTANCE_RATIO * distances_m[0]
+    transmitters = {profile.transmitter for profile in path.profiles}
+    return None if is_short or len(transmitters) > 1 else _ChangeFinder(path, uniform, distances_m, rng)
 
 
 def _likeliest_stretches(finder: "_ChangeFinder", ground: Ground, thorough: bool) -> Rival:
