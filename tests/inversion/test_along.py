@@ -79,8 +79,8 @@ def test_radials_share_their_level_unless_the_campaign_says_not():
     shared_row, free_row = (pick(result.tables["profiles"], path="r0") for result in (shared, free))
     assert holds(shared_row, 10, "level_db") and holds(free_row, 10, "level_db")
     assert np.ptp(shared_row[["level_db_lo", "level_db_hi"]]) < 0.8 * np.ptp(free_row[["level_db_lo", "level_db_hi"]])
-    topics = [[record["topic"] for record in result.provenance["inferences"]] for result in (shared, free)]
-    assert [of_result.count("shared_level") for of_result in topics] == [1, 0]
+    for result, count in ((shared, 1), (free, 0)):
+        assert [record["topic"] for record in result.provenance["inferences"]].count("shared_level") == count
 
 
 def priors_of(means_db, sd_db=1.0):

@@ -39,14 +39,15 @@ def level_key(profile: Profile) -> tuple:
 
 def weighed_levels(paths: Sequence[PathData], bests: Sequence[BestLayers], settings: FitSettings) -> list[LevelPriors]:
     """For each path, the priors that the other paths give its levels. A level that they add little to gets none."""
-    members: dict[tuple, list[tuple[int, int]]] = defaultdict(list)
+    # By what they may share, and then by the indices of the path and of its profile.
+    groups: dict[tuple, dict[tuple[int, int], FloatArray]] = defaultdict(dict)
     for path_index, (path, best) in enumerate(zip(paths, bests, strict=True)):
         for profile_index, profile in enumerate(path.profiles):
             if best.levels_db is not None and may_share_level(profile, settings):
-                members[level_key(profile)].append((path_index, profile_index))
+                groups[level_key(profile)][path_index, profile_index] = best.levels_db[profile_index]
     priors: list[LevelPriors] = [{} for _ in paths]
-    for group in members.values():
-        levels_db = np.array([bests[path_index].levels_db[profile_index] for path_index, profile_index in group])
+    for group in groups.values():
+        levels_db = np.array(list(group.values()))
         for (path_index, profile_index), prior in zip(group, level_priors(levels_db), strict=True):
             if prior:
                 priors[path_index][profile_index] = prior
