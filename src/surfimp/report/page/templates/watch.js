@@ -1,7 +1,7 @@
 // The interval after each update, against the distance walked by then.
 function narrowingPlot(parent, { axis, looks }) {
   // The first intervals span the whole stated range. They are cut off, so that the later ones can be read.
-  const last = looks.at(-1), top = Math.min(1.05 * Math.max(...looks.map((look) => look.high)), 2.5 * last.high);
+  const last = looks.at(-1), top = Math.min(1.2 * Math.max(...looks.map((look) => look.high)), 2.5 * last.high);
   const bottom = Math.min(0, last.low), within = (value) => Math.max(bottom, Math.min(top, value));
   const farthest = Math.max(...looks.map((look) => look.km));
   const plot = axes(parent, 620, 220, [0, farthest / 0.98], [bottom, top], "distance walked, km", axis);
