@@ -154,8 +154,9 @@ class Along:
         if self.mean_interval is None:
             return self
         mean_lo, mean_hi = self.mean_interval
-        value_lo = self.value_lo * min(estimate.value_lo / mean_lo, 1)
-        return replace(self, value_lo=value_lo, value_hi=self.value_hi * max(estimate.value_hi / mean_hi, 1))
+        lowering = estimate.value_lo / mean_lo if mean_lo > max(estimate.value_lo, 0) else 1
+        raising = estimate.value_hi / mean_hi if estimate.value_hi > mean_hi > 0 else 1
+        return replace(self, value_lo=self.value_lo * lowering, value_hi=self.value_hi * raising)
 
 
 @dataclass(frozen=True)
