@@ -28,17 +28,11 @@ def surfimp(*arguments: object) -> list[str]:
     return [sys.executable, "-m", "surfimp", *map(str, arguments)]
 
 
-def timed_run(
-    campaign: Path, out: Path, cores: int = 2, env: dict | None = None, until: str = ""
-) -> tuple[float, float]:
-    """Seconds, and the peak of the summed resident memory in GB, sampled ten times a second.
-
-    The run stops after the rule `until`, if one is named.
-    """
-    for_snakemake = ["--", "--until", until] if until else []
+def timed_run(campaign: Path, out: Path, cores: int = 2, env: dict | None = None) -> tuple[float, float]:
+    """Seconds, and the peak of the summed resident memory in GB, sampled ten times a second."""
     start, peak = time.perf_counter(), 0
     with psutil.Popen(
-        surfimp("run", campaign, "--out", out, "--cores", cores, *for_snakemake), stdout=subprocess.DEVNULL, env=env
+        surfimp("run", campaign, "--out", out, "--cores", cores), stdout=subprocess.DEVNULL, env=env
     ) as run:
         while run.poll() is None:
             with suppress(psutil.Error):

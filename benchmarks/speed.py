@@ -106,10 +106,10 @@ def cores(root: Path, sources: list[dict]) -> None:
 
 
 def both_maps(what: str, campaign: Path, root: Path, sources: list[dict]) -> None:
-    """The job that fits the map, with its start-up, and with no other job beside it."""
+    """The job that fits the map in a whole run, with its start-up."""
     seconds = []
     for index, env in enumerate(sources):
-        timed_run(campaign, root / f"out{index}", env=env, until="fit_map")
+        timed_run(campaign, root / f"out{index}", env=env)
         seconds.append(map_seconds(root / f"out{index}"))
     show(f"the map of {what}", *seconds)
 
