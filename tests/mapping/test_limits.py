@@ -78,7 +78,11 @@ def test_ice_too_rough_to_map_has_the_limit_of_its_thinnest_path():
     result = radials_of(thicknesses_m)
     least_m = result.map("ice_thickness_m_lo")["value"]
     assert float(least_m.max()) <= 0.4
-    assert float(least_m.median()) > 0.25
+    # Only single paths can find a lead here, and one of 1 km that could hide leaves no limit.
+    hidden_m = result.map("ice_hidden_lead_m")["value"].to_numpy()
+    assert (hidden_m < 900).sum() > 10
+    assert (least_m.to_numpy()[hidden_m < 900] > min(thicknesses_m) / 2).all()
+    assert least_m.to_numpy()[hidden_m > 1000] == pytest.approx(0.05)
     # No cell may claim a thickness that one of the paths beside it belies.
     thickness = result.map("ice_thickness_m")
     assert not (thickness["sd"] < 0.2 * thickness["value"]).any()
