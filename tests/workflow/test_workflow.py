@@ -22,7 +22,9 @@ import surfimp
 from surfimp.report.tables.text_files import read_csv
 
 NAMES = ["007", "NA", "a/b", "=1+1", "<img src=x onerror=alert(1)>", "a_b {x} $(y) Луг"]
-BODY = "measurements: [day*.csv]\nearth: flat\nmap: false\nsimulated: true"
+POOLED = "measurements: [day*.csv]\nearth: flat\nmap: false\nsimulated: true"
+# These paths share nothing, so that none depends on another.
+BODY = POOLED + "\nshared_level: false"
 
 
 @pytest.fixture(scope="module")
@@ -119,6 +121,17 @@ def test_removing_and_adding_a_file_refits_only_its_paths(first, copy):
     (copy / "aside").rename(copy / "day2.csv")
     assert "fitting layers: 1 done, 6 unchanged" in run(copy, "--cores", 1)
     assert table_bytes(copy / "out") == table_bytes(first / "out")
+
+
+@pytest.mark.slow
+def test_paths_that_share_a_level_are_not_searched_again_for_one_more(copy):
+    write_campaign(copy, POOLED)
+    (copy / "day2.csv").rename(copy / "aside")
+    run(copy)
+    (copy / "aside").rename(copy / "day2.csv")
+    assert "fitting δ: 1 done, 6 unchanged" in run(copy, "--cores", 1)
+    provenance = json.loads((copy / "out/provenance.json").read_text(encoding="utf-8"))
+    assert "shared_level" in [record["topic"] for record in provenance["inferences"]]
 
 
 @pytest.mark.slow

@@ -42,7 +42,7 @@ class Setting(NamedTuple):
         return np.geomspace(self.nearest_m, self.farthest_m, _POINTS)
 
 
-class Chart(NamedTuple):
+class FieldChart(NamedTuple):
     """One profile's chart. `at_1_km_dbuv_m` is its unattenuated field, through which the inverse-distance line goes."""
 
     unit: FieldUnit
@@ -58,7 +58,7 @@ class Chart(NamedTuple):
         return 10 ** (level_db / 20) if self.unit.linear else level_db
 
 
-Charts = dict[str, dict[float, Chart]]
+Charts = dict[str, dict[float, FieldChart]]
 """By path and frequency."""
 
 
@@ -86,7 +86,9 @@ def charts_of(tables: dict[str, pd.DataFrame], settings: dict[str, Any]) -> Char
                 round(profile.low_m),
                 earth_radius_m,
             )
-            chart = Chart(FIELD_UNITS[profile.field_unit], 60 + 20 * math.log10(profile.unattenuated_mv_m), setting)
+            chart = FieldChart(
+                FIELD_UNITS[profile.field_unit], 60 + 20 * math.log10(profile.unattenuated_mv_m), setting
+            )
             charts.setdefault(profile.path, {})[profile.frequency_hz] = chart
     counts = tables["profiles"]["path"].value_counts()
     return {path: of_path for path, of_path in charts.items() if len(of_path) == counts[path] <= _MOST_CHARTS}

@@ -72,7 +72,7 @@ class Variation(NamedTuple):
         return sizes @ self.modes(shares).T
 
 
-class Step(NamedTuple):
+class SoilStep(NamedTuple):
     """The prior of a u(x) that changes once, as from one soil to the next, anywhere along the path."""
 
     sd: float
@@ -117,7 +117,7 @@ class VaryingModel(ForwardModel):
         self,
         ground: Ground,
         parameter: Parameter,
-        variation: Variation | Step,
+        variation: Variation | SoilStep,
         solvers: Sequence[MixedPathSolver],
         length_m: float,
     ) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from surfimp.report.charts import Chart, curves_db
+from surfimp.report.charts import FieldChart, curves_db
 from surfimp.report.figures.style import COLOURS, GREY, new_figure, plain_log_ticks, styled
 from surfimp.report.selection import conductivity_first, fitted_heights_m, is_ascent, is_flown, main_along, main_layer
 from surfimp.report.units import CONDUCTIVITIES
@@ -18,7 +18,7 @@ _MARKERS = {"layers": "o", "profile": "^", "sounding": "s"}
 
 
 @styled
-def path_figure(tables: dict[str, pd.DataFrame], name: str, charts: dict[float, Chart]) -> Figure:
+def path_figure(tables: dict[str, pd.DataFrame], name: str, charts: dict[float, FieldChart]) -> Figure:
     """`charts` holds the path's chart at each frequency. If it is empty, the fields share one plain plot."""
     readings = readings_of(tables, name)
     impedance = tables["impedance"][tables["impedance"]["path"] == name]
@@ -95,7 +95,7 @@ def _headline(tables: dict[str, pd.DataFrame], name: str) -> str:
     return f"{name}, {row.status}: {quantity_text(row.layer, row.parameter)} {estimate_text(row)}"
 
 
-def _draw_walk(column: list[Axes], readings: pd.DataFrame, charts: dict[float, Chart]) -> None:
+def _draw_walk(column: list[Axes], readings: pd.DataFrame, charts: dict[float, FieldChart]) -> None:
     """Fill the column's panels of fields and of residuals, and give all its panels one axis of distance."""
     for axes in column:
         axes.set_xscale("log" if charts else "linear")
@@ -120,7 +120,7 @@ def draw_fields(axes: Axes, readings: pd.DataFrame) -> None:
     axes.legend(fontsize=8, title="× set aside", title_fontsize=8, ncols=2)
 
 
-def draw_chart(axes: Axes, profile: pd.DataFrame, chart: Chart, colour: str = COLOURS[0]) -> None:
+def draw_chart(axes: Axes, profile: pd.DataFrame, chart: FieldChart, colour: str = COLOURS[0]) -> None:
     """One profile in its file's unit, over the inverse-distance line and the curves of round conductivities."""
     km, line_dbuv_m = chart.setting.distance_m / 1e3, chart.inverse_distance_dbuv_m
     at_1_km = f"{number_text(chart.in_unit(chart.at_1_km_dbuv_m))} {chart.unit.symbol}"

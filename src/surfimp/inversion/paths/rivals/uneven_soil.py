@@ -16,7 +16,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.inversion.forward.layers import LayerModel
 from surfimp.inversion.forward.sections import MixedPathSolver
-from surfimp.inversion.forward.varying import Step, Variation, VaryingModel, unevenness_of
+from surfimp.inversion.forward.varying import SoilStep, Variation, VaryingModel, unevenness_of
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_SOIL
@@ -95,7 +95,7 @@ def _even_and_uneven(task: PathTask, uniform: BestFit, ground: Ground) -> list[R
     solvers = _solvers(uniform)
     constraints = [on_mean(ground, constraint) for constraint in even.constraints]
 
-    def problem_of(variation: Variation | Step) -> Problem:
+    def problem_of(variation: Variation | SoilStep) -> Problem:
         model = VaryingModel(ground, conductivity, variation, solvers, task.path.length_m)
         return even.for_other_ground.with_model(model.anchored(even.model, minima[0]), constraints)
 
@@ -108,7 +108,7 @@ def _even_and_uneven(task: PathTask, uniform: BestFit, ground: Ground) -> list[R
     if probability == 1:
         return [weighed(uneven, uneven_minima, 0.0)]
 
-    stepped = problem_of(Step(judgement.SOIL_STEP_SD))
+    stepped = problem_of(SoilStep(judgement.SOIL_STEP_SD))
     mean_scores = np.tile(uneven_minima[0, : len(ground.free)], (len(_STEP_STARTS), 1))
     stepped_minima = descend(stepped, np.c_[mean_scores, _STEP_STARTS])[0]
     # Like every source of error, unevenness is given its odds against its absence.
