@@ -179,6 +179,17 @@ def test_a_region_across_180(rings):
     assert owners.tolist() == [0, 1, 0]
 
 
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "inward_deg"), [(51, 10.33, 0), (52, 10.33, 180), (51.4, 10, 90), (51.4, 11, 270)]
+)
+def test_from_a_place_on_an_edge_lines_start_inside_only_if_they_lead_inwards(latitude, longitude, inward_deg):
+    horizon = Horizon([Area([[np.array(box(10, 51, 11, 52), dtype=float)]])], Disc(latitude, longitude, 10e3))
+    for turn_deg in (-60, 0, 45):
+        for azimuth_deg, owner in ((inward_deg + turn_deg, 1), (inward_deg + turn_deg + 180, 0)):
+            ends_m, owners = horizon.stretches(azimuth_deg)
+            assert owners[ends_m > 5].tolist() == [owner]
+
+
 def test_a_ring_round_the_pole_a_hole_and_the_outside():
     cap = Area([[np.array([(longitude, 85.0) for longitude in range(-170, 180, 20)])]])
     assert cap.contains(np.array([90, 87, 80]), np.array([0, 180, 0])).tolist() == [True, True, False]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, distance_and_azimuth, wrap_deg
+from surfimp.earth.places.geodesy import EARTH_RADIUS_M, Disc, destination, distance_and_azimuth, wrap_deg
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 # GeoJSON's edges are straight in longitude and latitude. In steps this short they are straight on any plane too.
@@ -139,8 +139,8 @@ class Horizon:
     """Some areas as seen from one place, out to a range. Where they overlap, the first holds."""
 
     def __init__(self, areas: list[Area], disc: Disc) -> None:
-        self._range_m = disc.radius_m
-        self._inside = [bool(area.contains(disc.latitude, disc.longitude)) for area in areas]
+        self._areas = areas
+        self._disc = disc
         self._edges = [_edges_from_centre(area, disc) for area in areas]
 
     def stretches(self, azimuth_deg: float) -> tuple[FloatArray, np.ndarray]:
@@ -150,12 +150,14 @@ class Horizon:
             turned = edges * np.exp(-1j * math.radians(azimuth_deg))
             start, end = turned[:, (turned[0].imag > 0) != (turned[1].imag > 0)]
             at_m = start.real + (end - start).real * start.imag / (start - end).imag
-            crossings.append(np.sort(at_m[(at_m > 0) & (at_m < self._range_m)]))
-        ends_m = np.sort(np.concatenate([*crossings, [self._range_m]]))
+            crossings.append(at_m[(at_m > 0) & (at_m < self._disc.radius_m)])
+        ends_m = np.sort(np.concatenate([*crossings, [self._disc.radius_m]]))
         ends_m = ends_m[np.r_[np.diff(ends_m, prepend=0)[:-1] > _SLIVER_M, True]]
+        # Each stretch is judged at its middle. A count of crossings would fail from a centre that lies on an edge.
+        middles_m = ends_m - np.diff(ends_m, prepend=0) / 2
+        middles = destination(self._disc.latitude, self._disc.longitude, azimuth_deg, middles_m)
         owners = np.zeros(len(ends_m), dtype=int)
-        for number in range(len(crossings), 0, -1):
-            passed = np.searchsorted(crossings[number - 1], ends_m - _SLIVER_M / 2)
-            owners[passed % 2 != self._inside[number - 1]] = number
+        for number in range(len(self._areas), 0, -1):
+            owners[self._areas[number - 1].contains(*middles)] = number
         changes = np.r_[np.diff(owners) != 0, True]
         return ends_m[changes], owners[changes]
