@@ -19,6 +19,11 @@ GROUND_CHANGES = "the ground changes along"
 """Starts the reason of a path or a line that is not one ground."""
 OUTSIDE_RANGE, NOT_SHARED = "outside_range", "not_shared"
 """The causes of the findings that the data contradict a stated range, and that they contradict `shared: true`."""
+CLOCK_IN_DOUBT = "clock_in_doubt"
+"""The cause of the finding that a log's clock may be off by more than a fit allows for."""
+MISFIT_CHECKS = "Check the units, the positions and the stated ground"
+OTHER_PATHS = "the other paths"
+"""Stands in the reason of a misfit that contradicts what they say of a shared parameter."""
 BEYOND_RANGE = "the data contradict a stated range, so this interval is from a wider one: see the findings"
 
 
@@ -63,6 +68,15 @@ class Finding:
     unit: str
     finding: str
     remedy: str
+    subject: str = ""
+    """The log or the key that it is about, if other paths' findings may be about the same."""
+    range_min: float = math.nan
+    """With `range_max`, the range that the path needs for that key."""
+    range_max: float = math.nan
+
+
+def widening_remedy(key_text: str, low: float, high: float) -> str:
+    return f"Widen {key_text} to at least {{min: {low:g}, max: {high:g}}}."
 
 
 @dataclass(frozen=True)
@@ -220,6 +234,10 @@ class LayerFit:
             present = self.scores[:, ground.free.index(part)] > ABSENT
             chances[part.key] = float(self.samples.weights @ present)
         return chances
+
+    @property
+    def clock_in_doubt(self) -> bool:
+        return any(finding.cause == CLOCK_IN_DOUBT for finding in self.findings)
 
     @property
     def kept_residuals_db(self) -> FloatArray:

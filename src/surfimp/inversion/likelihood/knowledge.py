@@ -13,7 +13,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Key
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Sounding
-from surfimp.earth.results import Estimate, Finding
+from surfimp.earth.results import OTHER_PATHS, Estimate, Finding
 from surfimp.inversion.forward.layers import pole_impedances
 from surfimp.inversion.likelihood.catalogue import LogOddsUpdates
 from surfimp.inversion.likelihood.problem import Constraint, PatternPrior
@@ -45,6 +45,8 @@ class SharedPrior:
     """Why the paths could not be pooled, if they could not."""
     unshared: dict[Key, Finding] = field(default_factory=dict)
     """The parameters that are stated to be shared, but in which this path differs; each with its finding."""
+    untested: tuple[Key, ...] = ()
+    """The shared parameters that fewer than two paths resolve on their own, so that no difference could show."""
 
     def __bool__(self) -> bool:
         return bool(len(self.target) or self.levels or self.faults or self.pooled or self.pattern)
@@ -69,18 +71,24 @@ def sounding_constraint(ground: Ground, soundings: Sequence[Sounding]) -> Constr
     return penalties
 
 
-def _drill_constraint(ground: Ground, holes: Sequence[DrillHole], settings: FitSettings) -> Constraint:
-    """A constraint with one penalty, for the mean of a layer's holes. They differ because the ice is uneven."""
+def drilled_sd_m(holes: Sequence[DrillHole], settings: FitSettings) -> float:
+    """The error of the mean of a layer's holes, as the path's thickness. They differ because the ice is uneven."""
     drilled_m = np.array([hole.thickness_m for hole in holes])
     unevenness = judgement.HOLE_UNEVENNESS if settings.unevenness is None else settings.unevenness
     unevenness = holes[0].unevenness or unevenness
     expected_variance = (unevenness * drilled_m.mean()) ** 2 + np.mean([hole.sd_m**2 for hole in holes])
     observed_variance = drilled_m.var(ddof=1) if len(holes) > 1 else 0
-    sd_m = np.sqrt(max(expected_variance, observed_variance) / len(holes))
+    return float(np.sqrt(max(expected_variance, observed_variance) / len(holes)))
+
+
+def _drill_constraint(ground: Ground, holes: Sequence[DrillHole], settings: FitSettings) -> Constraint:
+    """A constraint with one penalty, for the mean of a layer's holes."""
+    drilled_m = np.mean([hole.thickness_m for hole in holes])
+    sd_m = drilled_sd_m(holes, settings)
     key = (holes[0].layer, "thickness_m")
 
     def penalties(scores: FloatArray) -> FloatArray:
-        miss = (drilled_m.mean() - ground.values(scores)[key]) / sd_m
+        miss = (drilled_m - ground.values(scores)[key]) / sd_m
         # A fixed thickness is one number, and each sample needs a row.
         return (miss * np.ones(len(scores)))[:, None]
 
@@ -99,7 +107,7 @@ def constraints_of(
         if holes:
             constraints[f"the drill holes in {layer}"] = _drill_constraint(path.ground, holes, settings)
     if shared_prior and len(shared_prior.target):
-        constraints["the other paths"] = shared_prior.constraint(path.ground)
+        constraints[OTHER_PATHS] = shared_prior.constraint(path.ground)
     return constraints
 
 

@@ -15,9 +15,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surfimp.earth import judgement
+from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import Estimate, Finding
+from surfimp.earth.samples import WIDTH_95
 from surfimp.inversion.likelihood.catalogue import Catalogue
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import SharedPrior, conflict, constraints_of
@@ -79,34 +81,47 @@ def shared_priors_of(
     unknowns: dict[Hashable, int] = {}
     members = [_member(path, best, settings, unknowns) for path, best in zip(paths, bests, strict=True)]
     is_parameter = np.array([isinstance(unknown, Parameter) for unknown in unknowns], dtype=bool)
-    minima = [best.minima for best in bests]
     contributes = np.array([_fits(*of_path) for of_path in zip(paths, members, bests, strict=True)])
 
-    def informations_at_minima() -> FloatArray:
+    def informations_at(sharing: Sequence[_Member], minima: Sequence[FloatArray]) -> FloatArray:
         """[path, unknown, unknown + 1]."""
         informations = np.zeros((len(paths), len(unknowns), len(unknowns) + 1))
         for index in np.flatnonzero(contributes):
-            informations[index] = _information(members[index], minima[index][0], len(unknowns))
+            informations[index] = _information(sharing[index], minima[index][0], len(unknowns))
         return informations
 
-    informations = informations_at_minima()
-    differing = _differing(members, informations, unknowns, is_parameter)
-    if any(differing):
-        members = [member.without(keys) for member, keys in zip(members, differing, strict=True)]
-        informations = informations_at_minima()
+    own_informations = informations_at(members, [best.minima for best in bests])
 
-    shared_priors: list[SharedPrior] = []
-    for _ in range(_ROUNDS if unknowns else 1):
-        for index, shared_prior in enumerate(shared_priors):
-            problem = layer_problem(paths[index], settings, bests[index], shared_prior)
-            minima[index] = descend(problem, minima[index])[0]
-        if shared_priors:
-            informations = informations_at_minima()
-        total = sum(informations)
-        shared_priors = [
-            _shared_prior(member, total - information, is_parameter)
-            for member, information in zip(members, informations, strict=True)
-        ]
+    def joint_fit(differing: Sequence[Collection[Key]]) -> tuple[list[SharedPrior], FloatArray]:
+        sharing = [member.without(keys) for member, keys in zip(members, differing, strict=True)]
+        minima = [best.minima for best in bests]
+        informations = informations_at(sharing, minima) if any(differing) else own_informations
+        priors: list[SharedPrior] = []
+        for _ in range(_ROUNDS if unknowns else 1):
+            for index, prior in enumerate(priors):
+                minima[index] = descend(layer_problem(paths[index], settings, bests[index], prior), minima[index])[0]
+            if priors:
+                informations = informations_at(sharing, minima)
+            total = sum(informations)
+            priors = [
+                _shared_prior(member, total - information, is_parameter)
+                for member, information in zip(sharing, informations, strict=True)
+            ]
+        return priors, informations
+
+    # A Gaussian about a path's own fit can miss a wall in its likelihood, which the joint fit then runs into. So the
+    # sharing is tested there too. A path that differs keeps the Gaussian which showed that.
+    tested = own_informations.copy()
+    differing = _differing(members, tested, unknowns, is_parameter)
+    while True:
+        shared_priors, informations = joint_fit(differing)
+        agrees = [not keys for keys in differing]
+        tested[agrees] = informations[agrees]
+        retested = _differing(members, tested, unknowns, is_parameter)
+        if all(new.keys() <= old.keys() for new, old in zip(retested, differing, strict=True)):
+            break
+        differing = [new | old for new, old in zip(retested, differing, strict=True)]
+    untested = _untested(members, own_informations, unknowns, is_parameter)
     shared_priors = _with_gear(shared_priors, paths, bests, contributes)
 
     precisions = np.array([np.diag(information) for information in informations])
@@ -116,7 +131,7 @@ def shared_priors_of(
         if isinstance(unknown, Parameter)
     }
     return [
-        _with_pooled(replace(prior, unshared=unshared), path, pooled)
+        _with_pooled(replace(prior, unshared=unshared, untested=untested), path, pooled)
         for prior, unshared, path in zip(shared_priors, differing, paths, strict=True)
     ]
 
@@ -145,9 +160,9 @@ def _fits(path: PathData, member: _Member, best: BestLayers) -> bool:
 def _differing(
     members: Sequence[_Member], informations: FloatArray, unknowns: dict[Hashable, int], is_parameter: np.ndarray
 ) -> list[dict[Key, Finding]]:
-    """For each path, a finding for each shared parameter in which it more likely than not differs from the rest.
+    """For each path, a finding for each shared parameter in which it is too likely to differ from the rest.
 
-    `informations` [path, unknown, unknown + 1] are each about the path's own best fit.
+    `informations` are [path, unknown, unknown + 1].
     """
     differing: list[dict[Key, Finding]] = [{} for _ in members]
     widenings = [judgement.GAUSSIAN_WIDENING if member.problem.channels else 1.0 for member in members]
@@ -155,15 +170,42 @@ def _differing(
     for parameter, unknown in unknowns.items():
         if not isinstance(parameter, Parameter):
             continue
-        sharers = [index for index, member in enumerate(members) if unknown in member.unknowns]
-        other_priors = _priors(is_parameter & (np.arange(len(unknowns)) != unknown))
-        precisions, weighted_means = np.vstack(
-            [_marginal(informations[i] + other_priors, [unknown]) for i in sharers]
-        ).T
-        for index, probability in zip(sharers, probabilities_of_differing(precisions, weighted_means), strict=True):
-            if probability > 0.5:
+        sharers, precisions, weighted_means = _gaussians_of(unknown, members, informations, is_parameter)
+        probabilities = probabilities_of_differing(precisions, weighted_means)
+        # Once the statement is wrong for one path, the rest keep it only if they are unlikely to differ too.
+        least_probability = judgement.FINDING_POSSIBLE if probabilities.max() > 0.5 else 0.5
+        for index, probability in zip(sharers, probabilities, strict=True):
+            if probability > least_probability:
                 differing[index][parameter.key] = not_shared(parameter, float(probability))
     return differing
+
+
+def _gaussians_of(
+    unknown: int, members: Sequence[_Member], informations: FloatArray, is_parameter: np.ndarray
+) -> tuple[list[int], FloatArray, FloatArray]:
+    """The paths that share one unknown; and each one's precision in it alone, and that times its mean."""
+    sharers = [index for index, member in enumerate(members) if unknown in member.unknowns]
+    other_priors = _priors(is_parameter & (np.arange(len(is_parameter)) != unknown))
+    precisions, weighted_means = np.vstack([_marginal(informations[i] + other_priors, [unknown]) for i in sharers]).T
+    return sharers, precisions, weighted_means
+
+
+def _untested(
+    members: Sequence[_Member], informations: FloatArray, unknowns: dict[Hashable, int], is_parameter: np.ndarray
+) -> tuple[Key, ...]:
+    """The shared parameters that fewer than two paths' own Gaussians would resolve."""
+    untested = []
+    for parameter, unknown in unknowns.items():
+        if isinstance(parameter, Parameter):
+            _, precisions, weighted_means = _gaussians_of(unknown, members, informations, is_parameter)
+            means, margins = weighted_means / (1 + precisions), WIDTH_95 / 2 / np.sqrt(1 + precisions)
+            smaller, larger = np.sort(
+                np.abs(parameter.from_score(np.array([means - margins, means + margins]))), axis=0
+            )
+            is_learnt = margins < judgement.PRIOR_SHARE * WIDTH_95 / 2
+            if (is_learnt & (larger <= PROPERTIES[parameter.name].useful_ratio * smaller)).sum() < 2:
+                untested.append(parameter.key)
+    return tuple(untested)
 
 
 def _priors(has_prior: np.ndarray) -> FloatArray:
