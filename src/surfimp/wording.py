@@ -82,6 +82,7 @@ def finding_text(value: float, low: float, high: float, status: str, limit: str 
         return with_unit(f"at most {number_text(high)}" if limit == "upper" else f"at least {number_text(low)}", unit)
     if status == "unresolved" or math.isnan(value):
         return with_unit(f"anywhere from {number_text(low)} to {number_text(high)}", unit)
+    low = shown_low(low, high) if status == "prior" else low
     low_text, centre_text, high_text = (number_text(part, high - low) for part in (low, value, high))
     return f"{with_unit(centre_text, unit)} ({low_text} to {high_text})"
 
@@ -89,6 +90,18 @@ def finding_text(value: float, low: float, high: float, status: str, limit: str 
 def estimate_text(row: Any) -> str:
     """The value and interval in a row of the layers or sections table."""
     return finding_text(row.value, row.value_lo, row.value_hi, row.status, row.limit, QUANTITIES[row.parameter][1])
+
+
+def excess_text(share: float, more: str, less: str) -> str:
+    """A relative error as in `18 % too thin`."""
+    if abs(share) < 0.01:
+        return "less than 1 % off"
+    return f"{100 * abs(share):.0f} % too {more if share > 0 else less}"
+
+
+def shown_low(low: float, high: float) -> float:
+    """The lower end of a prior's interval, or 0 if it is as good as that beside the upper end."""
+    return 0.0 if 0 < low < 1e-3 * high else low
 
 
 def count_text(count: int, noun: str) -> str:

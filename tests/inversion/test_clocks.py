@@ -10,9 +10,14 @@ from helpers import FLAT, MAST_YAML, holds, ingest, lake, pick, sampled, to_dbuv
 from pyproj import Geod
 
 import surfimp
+from surfimp.earth.judgement import CLOCK_OFFSETS_S
 from surfimp.earth.paths import shares_anything
+from surfimp.earth.results import Finding
+from surfimp.inversion.paths.verdict.clocks import doubt_from_readings, doubt_from_track
 from surfimp.inversion.sharing.gear import pooled_faults
 from surfimp.readers.campaign_file import load_campaign
+from surfimp.readers.positions.clocks import aligning_offsets_s
+from surfimp.stages.derive.remedies import with_common_remedies
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no GPS fix")
 
@@ -127,6 +132,86 @@ def test_a_drive_out_and_back_shows_the_offset_and_its_sign(tmp_path):
     result = surfimp.fit(write_campaign(tmp_path, body, files))
     assert pick(result.findings, cause="clock_offset")["size"] == pytest.approx(-17, abs=2)
     assert ice(result, "p")["status"] == "resolved" and holds(ice(result, "p"), 0.9)
+
+
+def drive(folder, ahead_s, setting=""):
+    """Two minutes of driving away from the mast, with a track that starts and ends with the log."""
+    fix_s, read_s = np.arange(0, 121, 2), np.arange(2, 119, 4)
+    true_m = 200.0 + 20 * read_s
+    field_db = to_dbuv_m(true_m, surfimp.exact_field(7e6, lake(0.9), true_m)[0]) - 20
+    files = {
+        "log.csv": table(read_s + ahead_s, frequency_khz=7000, field_dbuv_m=field_db),
+        "track.csv": table(fix_s, **place(30, 200 + 20 * fix_s)),
+    }
+    return write_campaign(folder, f"measurements: [{{file: log.csv, path: p, track: track.csv{setting}}}]", files)
+
+
+@pytest.mark.parametrize(
+    ("spans_s", "aligning_s"),
+    [
+        ([(-60, 1060)], None),
+        ([(70, 1080)], (-80, -70)),
+        ([(-2000, -990), (-300, 705)], (295, 300)),
+        ([(30, 2500)], None),
+        ([(0, 500)], None),
+    ],
+    ids=["covered", "shifted", "the nearer of two flights", "switched on late and left on", "switched off early"],
+)
+def test_rows_outside_a_track_suggest_a_shift_only_if_one_explains_them(spans_s, aligning_s):
+    assert aligning_offsets_s(np.arange(1001.0), np.array(spans_s)) == aligning_s
+
+
+def test_a_clock_beyond_the_offsets_weighed_gives_no_thickness_no_limit_and_no_map(tmp_path):
+    with pytest.warns(UserWarning, match="`clock_offset_s` of -62 to -58 would put them on track.csv"):
+        result = surfimp.fit(drive(tmp_path, -60))
+    row = ice(result, "p")
+    assert row["status"] == "unresolved" and np.isnan(row["exceeds"]) and holds(row, 0.9)
+    assert "resolved" not in set(result.impedance["status"])
+    summary = " ".join(result.summary(full=True).split())
+    assert "Clock in doubt on p: compare the two clocks, and set `clock_offset_s` for log.csv: -62 to -58" in summary
+    assert "exceeds" not in summary and "lower limit" not in summary
+
+
+@pytest.mark.parametrize(("ahead_s", "setting"), [(30, ""), (60, ", clock_offset_s: 0")])
+def test_an_offset_that_is_weighed_or_stated_is_not_in_doubt(tmp_path, ahead_s, setting):
+    paths, _ = paths_in(drive(tmp_path, ahead_s, setting))
+    assert doubt_from_track(paths["p"]) is None
+
+
+@pytest.mark.parametrize(("likeliest_s", "in_doubt"), [(18, False), (-33, False), (70, True), (-55, True)])
+def test_readings_that_press_on_the_last_offset_put_the_clock_in_doubt(tmp_path, likeliest_s, in_doubt):
+    paths, _ = paths_in(drive(tmp_path, 0))
+    factors = {offset_s: (likeliest_s**2 - (offset_s - likeliest_s) ** 2) / 50 for offset_s in CLOCK_OFFSETS_S}
+    finding = doubt_from_readings(paths["p"], {}, {"clock_offset": factors})
+    assert (finding is not None) == in_doubt
+    assert finding is None or finding.size * likeliest_s > 0
+
+
+def test_a_stated_offset_is_shown_by_check_and_listed_as_assumed(tmp_path, cli):
+    campaign = drive(tmp_path, -18, ", clock_offset_s: -18")
+    words = "the clock of log.csv is 18 s behind its track's"
+    assert words in cli("check", campaign)
+    campaign.write_text(f"{campaign.read_text()}\nmap: false\n")
+    assert f"- {words}" in surfimp.fit(campaign).summary()
+
+
+def test_a_misfit_of_a_joined_log_names_the_clock(tmp_path):
+    campaign = drive(tmp_path, 0, ", clock_offset_s: 0")
+    log = pd.read_csv(tmp_path / "log.csv")
+    log["field_dbuv_m"] += np.random.default_rng(0).normal(0, 8, len(log))
+    log.to_csv(tmp_path / "log.csv", index=False)
+    campaign.write_text(f"{campaign.read_text()}\nmap: false\n")
+    assert "Misfit on p: check the units, the positions and the stated ground; and the log's clock" in (
+        surfimp.fit(campaign).summary()
+    )
+
+
+def test_each_log_gets_one_remedy_with_its_sign_and_with_any_disagreement():
+    offsets_s = [("a.csv", 37), ("a.csv", 12), ("a.csv", 42), ("b.csv", -17), ("b.csv", -19)]
+    findings = pd.DataFrame([vars(Finding("clock_offset", 1, size, "s", "", "", log)) for log, size in offsets_s])
+    ahead, behind = with_common_remedies(findings, pd.DataFrame())["findings"]["remedy"].unique()
+    assert "about 37 s ahead" in ahead and "`clock_offset_s: 37`" in ahead and "+12 to +42 s" in ahead
+    assert "about 18 s behind" in behind and "`clock_offset_s: -18`" in behind and "rough" not in behind
 
 
 def test_paths_learn_an_offset_from_their_own_log_alone(tmp_path):

@@ -2,10 +2,11 @@
 
 import pandas as pd
 import pytest
-from helpers import exact_profiles, frame_of, lake, pick
+from helpers import exact_profiles, fitted, frame_of, lake, pick, thickness
 from pyproj import Geod
 
 import surfimp
+from surfimp.earth.paths import DrillHole
 
 MAST = [{"id": "tx", "latitude": 51.36, "longitude": 106.56}]
 GROUND = [
@@ -39,10 +40,17 @@ def test_each_hole_stands_beside_a_fit_that_never_saw_any():
     assert (list(table["agrees"][:2]), table["reason"][2]) == ([True, False], "it lies on no surveyed path")
     assert table["distance_m"][1] == pytest.approx(2000, abs=70)
     alone = surfimp.fit(readings.query("path == 'north'"), GROUND, transmitters=MAST, earth="flat")
-    blind, informed = (pick(fitted.layers, path="north", parameter="thickness_m") for fitted in (alone, result))
+    blind, informed = (pick(each.layers, path="north", parameter="thickness_m") for each in (alone, result))
     assert list(table.loc[0, ["radio_m", "radio_m_hi"]]) == pytest.approx([blind["value"], blind["value_hi"]])
     assert informed["value"] > blind["value"]
     assert "agrees with 1 of 2 drill holes" in result.summary(full=True)
+
+
+@pytest.mark.parametrize(("hole_sd_m", "by_holes"), [(0.02, True), (0.2, False)])
+def test_the_reason_says_so_if_the_holes_set_the_thickness(hole_sd_m, by_holes):
+    # These readings alone give the thickness a standard deviation of 7 cm.
+    row = thickness(fitted(exact_profiles(lake()), drill_holes=(DrillHole("ice", 1.0, hole_sd_m),)))
+    assert row["status"] == "resolved" and ("drill holes" in row["reason"]) == by_holes
 
 
 def test_a_hole_far_from_the_path_that_it_names_gets_a_warning():

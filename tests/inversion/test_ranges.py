@@ -68,11 +68,37 @@ def test_brackish_water_under_a_salt_lakes_range_is_named_first_and_the_advice_w
     assert followed.findings.empty and ice["status"] == "resolved" and holds(ice, 0.9)
 
 
+def test_paths_beyond_either_end_get_one_range_that_serves_both():
+    walks = {"thin": lake(0.5), "thick": lake(1.4)}
+    readings = pd.concat(frame_of(exact_profiles(layers), name) for name, layers in walks.items())
+    ground = [
+        {"name": "ice", "permittivity": 3.6, "conductivity_s_m": 0, "thickness_m": {"min": 0.7, "max": 1}},
+        {"name": "water", "permittivity": 80, "conductivity_s_m": 2},
+    ]
+    result = surfimp.fit(readings, ground, earth="flat")
+    (advised,) = set(re.findall("{.*?}", " ".join([*result.summary(full=True).split(), *result.paths["advice"]])))
+    assert yaml.safe_load(advised)["min"] < 0.5 < 1.4 < yaml.safe_load(advised)["max"]
+    assert result.summary().count("Out of range") == 1
+
+
+@pytest.mark.parametrize(
+    "stated", [{"conductivity_s_m": {"min": 0.3, "max": 2}}, {"salinity_psu": {"min": 3, "max": 20}}]
+)
+def test_a_salinity_is_blamed_only_if_one_was_stated(stated):
+    water = {"name": "water", "material": "water", **stated}
+    if "salinity_psu" in stated:
+        water["temperature_c"] = 0
+    ice = {"name": "ice", "permittivity": 3.6, "conductivity_s_m": 0, "thickness_m": 0.9}
+    result = surfimp.fit(frame_of(exact_profiles(BRACKISH)), [ice, water], earth="flat")
+    assert ("salinity" in pick(result.findings, cause="outside_range")["finding"]) == ("salinity_psu" in stated)
+
+
 def test_the_preset_serves_a_fresh_lake():
     readings = frame_of(exact_profiles(lake(0.9, water_s_m=0.008), frequencies_hz=FREQUENCIES_HZ))
     result = surfimp.fit(readings, lake_ice(), earth="flat")
     ice = pick(result.layers, layer="ice", parameter="thickness_m")
     assert result.findings.empty and ice["status"] == "resolved" and holds(ice, 0.9)
+    assert not re.search(r"-\d+ cm", result.summary())
 
 
 @pytest.mark.parametrize(

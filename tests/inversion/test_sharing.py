@@ -12,8 +12,10 @@ from conftest import ROOT
 from helpers import FLAT, GROUND_YAML, exact_profiles, frame_of, holds, ice_ground, lake, pick
 
 import surfimp
+from surfimp.design.advice import advice
 from surfimp.earth import judgement
 from surfimp.earth.paths import DrillHole, Gear, PathData, Profile
+from surfimp.earth.results import LayerFit
 from surfimp.inversion.paths.search.floor import flat_tail_dbuv_m
 from surfimp.inversion.sharing import parameters
 from surfimp.inversion.sharing.agreement import probabilities_of_differing
@@ -90,12 +92,12 @@ def test_soil_from_a_program_that_has_no_short_range_term(khz, soil_s_m):
     assert soil["value"] == pytest.approx(soil_s_m, rel=0.015)
 
 
-def sounded_campaign(folder, conductivities_s_m, holes_m):
-    """Stations on 5 m of overburden, whose conductivity is stated to be shared. The first of them are drilled."""
+def sounded_campaign(folder, conductivities_s_m, holes_m, thicknesses_m=(5, 5, 5, 5)):
+    """Stations on overburden whose conductivity is stated to be shared. The first of them are drilled."""
     rng = np.random.default_rng(0)
     soundings = ["path,frequency_khz,delta_abs,delta_phase_deg"]
     for index, conductivity_s_m in enumerate(conductivities_s_m):
-        layers = [surfimp.Layer(5, 20, conductivity_s_m), surfimp.Layer(math.inf, 8, 1e-3)]
+        layers = [surfimp.Layer(thicknesses_m[index], 20, conductivity_s_m), surfimp.Layer(math.inf, 8, 1e-3)]
         delta = surfimp.pole_impedance(23.4e3, layers) * np.exp(0.03 * rng.normal() + 0.02j * rng.normal())
         soundings.append(f"s{index},23.4,{abs(delta)},{np.angle(delta, deg=True)}")
     holes = ["path,thickness_m", *(f"s{index},{hole_m}" for index, hole_m in enumerate(holes_m))]
@@ -115,6 +117,28 @@ def test_a_true_shared_value_is_pooled(tmp_path):
     result = sounded_campaign(tmp_path, [0.02] * 4, [5] * 3)
     undrilled = pick(result.layers, path="s3", layer="overburden", parameter="conductivity_s_m")
     assert result.findings.empty and undrilled["status"] == "resolved" and holds(undrilled, 0.02)
+    summary = " ".join(result.summary(full=True).split())
+    assert f"(shared: {1e3 * undrilled['value_lo']:.1f} to {1e3 * undrilled['value_hi']:.1f})" in summary
+    assert "overburden conductivity is the same everywhere (`shared: true`)" in summary and "too few" not in summary
+
+
+def test_sharing_that_no_station_can_test_is_said_to_be_so(tmp_path):
+    result = sounded_campaign(tmp_path, [0.02] * 3, [5])
+    assert "too few places" in pick(result.budget, path="s2", source="shared")["description"]
+
+
+def test_a_difference_that_shows_only_at_the_joint_fit_is_found(tmp_path):
+    result = sounded_campaign(tmp_path, [0.01, 0.01, 0.01, 0.03], [5] * 3, thicknesses_m=[5, 5, 5, 14])
+    assert "misfit" not in set(result.paths["status"])
+    assert pick(result.findings, path="s3")["cause"] == "not_shared"
+
+
+@pytest.mark.parametrize("missed", ["the other paths", "the soundings"])
+def test_a_misfit_under_a_shared_value_suspects_the_sharing(missed):
+    misfit = f"the best layers miss {missed} by 3.7 standard deviations"
+    (step,) = advice(PathData("p", ice_ground(shared=True)), FLAT, LayerFit([], [], [], None, None, misfit))
+    assert "without `shared: true` on `conductivity_s_m` of 'water'" in step.text
+    assert ("units" in step.text) == (missed == "the soundings")
 
 
 def test_a_shared_value_that_the_data_reject_varies_and_the_advice_suits_soundings(tmp_path):

@@ -126,6 +126,23 @@ def test_sea_ice_gets_its_limit_and_assumptions():
     assert 0.7 < least_m(result.summary()) < 1.5
     assert "the snow was taken as" in result.summary()
     assert fits_a_screen(result.summary())
+    assert re.search(r"Next.*:\n- On p: drill one hole", result.summary()) and not any(result.layers["advice"])
+    assert re.search(r"would read \d+ % too thin", " ".join(result.summary().split()))
+    assert not re.search(r"\de-0", result.summary())
+
+
+def test_a_prior_that_reaches_down_to_nothing_starts_at_0():
+    assert finding_text(0.17, 1.8e-7, 0.53, "prior", "", "m") == "0.17 m (0.00 to 0.53)"
+
+
+@pytest.mark.parametrize(
+    ("frequency_hz", "opening"), [(1.5e6, "A further 40 readings at 1.5 MHz"), (200e3, "Another station's frequency")]
+)
+def test_advice_on_a_stations_radial_keeps_to_its_frequency_or_asks_for_another_station(frequency_hz, opening):
+    profiles = exact_profiles([Layer(math.inf, 15, 0.01)], 1, (frequency_hz,), np.linspace(300, 600, 12), level_db=5)
+    soil = [{"name": "soil", "permittivity": 15, "conductivity_s_m": {"min": 1e-4, "max": 0.3}}]
+    (advice,) = surfimp.fit(frame_of(profiles), soil, earth="flat").paths["advice"]
+    assert advice.startswith(opening)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from surfimp.campaign.layers import LayerSpec, Quantity
 from surfimp.campaign.loading import LoadedCampaign
@@ -74,6 +75,8 @@ def _stratum(layer: LayerSpec) -> Stratum:
     quantities = _completed_quantities(layer, material)
     names = [name for name in material.names if name in quantities or name == "thickness_m"]
     parameters = tuple(_parameter(layer.name, name, quantities.get(name), material) for name in names)
+    if material.from_salinity and "salinity_psu" in layer.quantities:
+        parameters = tuple(replace(each, from_salinity=each.name == "conductivity_s_m") for each in parameters)
     return Stratum(layer.name, layer.material, parameters, layer.role or "")
 
 

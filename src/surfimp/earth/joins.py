@@ -12,6 +12,25 @@ from surfimp.earth import judgement
 from surfimp.physics.constants import FloatArray
 
 
+def shifts_text(offsets_s: tuple[float, float]) -> str:
+    """A range of offsets as in `+58 to +62`, or one alone. The signs are those that a campaign file takes."""
+    return " to ".join(dict.fromkeys(f"{offset_s:+z.0f}" for offset_s in offsets_s))
+
+
+@dataclass(frozen=True, order=True)
+class StatedOffset:
+    """The `clock_offset_s` of a log that was joined to a track by time."""
+
+    log: str
+    offset_s: float
+
+    def __str__(self) -> str:
+        if not self.offset_s:
+            return f"the clock of {self.log} agrees with its track's"
+        side = "ahead of" if self.offset_s > 0 else "behind"
+        return f"the clock of {self.log} is {abs(self.offset_s):g} s {side} its track's"
+
+
 class Course(NamedTuple):
     """One antenna's places or heights against time, as a track gives them."""
 
@@ -21,6 +40,8 @@ class Course(NamedTuple):
     metres: FloatArray
     """[fix, axis]: a vector from the earth's centre, or an altitude alone."""
     of_transmitter: bool = False
+    aligning_s: tuple[float, float] | None = None
+    """The least and the greatest offset that would put the log on the track, if rows lie outside it as if shifted."""
 
     @property
     def vertical(self) -> bool:
@@ -34,7 +55,7 @@ class Course(NamedTuple):
             self.fix_s, [np.fmin.reduce(reading_s) - reach_s, np.fmax.reduce(reading_s) + reach_s]
         )
         near = slice(max(first - 1, 0), last + 1)
-        return Course(reading_s, self.fix_s[near], self.metres[near], self.of_transmitter)
+        return self._replace(reading_s=reading_s, fix_s=self.fix_s[near], metres=self.metres[near])
 
     def moves_m(self, offset_s: float) -> FloatArray:
         """[reading, axis]: from where each reading was put to where it was taken, under this offset."""

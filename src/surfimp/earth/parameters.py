@@ -55,6 +55,8 @@ class Parameter:
     """The probability that it is there at all. If it is not, its value is 0 and its score is ABSENT."""
     local: bool = True
     """It may change from place to place, in sections and maps."""
+    from_salinity: bool = False
+    """It is a conductivity that the campaign states as a salinity."""
 
     @property
     def key(self) -> Key:

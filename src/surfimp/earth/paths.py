@@ -10,7 +10,7 @@ import numpy as np
 
 from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
-from surfimp.earth.joins import Clock
+from surfimp.earth.joins import Clock, StatedOffset
 from surfimp.earth.parameters import WiderRange
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
 from surfimp.physics.field import Antenna
@@ -144,6 +144,8 @@ class Profile:
     ray: np.ndarray | None = None
     clock: Clock | None = None
     """None unless a reading was placed by its time, on a clock whose offset is not stated."""
+    stated_offsets: tuple[StatedOffset, ...] = ()
+    """Those of the other logs whose readings were placed by their times."""
     field_unit: str = ""
     """The unit of its file, as a key of `FIELD_UNITS`. It is empty if the readings have no absolute scale."""
     bearing_deg: float | None = None
@@ -251,6 +253,10 @@ class PathData:
         for profile in self.profiles:
             names |= profile.clock.logs if profile.clock else set()
         return " and ".join(sorted(names))
+
+    @property
+    def stated_offsets(self) -> list[StatedOffset]:
+        return sorted(set().union(*(profile.stated_offsets for profile in self.profiles)))
 
     def retimed(self, offset_s: float) -> "PathData":
         return replace(self, profiles=tuple(profile.retimed(offset_s) for profile in self.profiles))

@@ -20,14 +20,18 @@ MOST_PATHS = 3000
 
 
 def map_survey_of(scene: Scene, paths: Mapping[str, PathData], fits: PathFits) -> MapSurvey:
-    """Collect what the map is fitted to. A path whose own fit failed is left out."""
+    """Collect what the map is fitted to. A path whose own fit failed, or whose clock is in doubt, is left out."""
     usable = []
     for name, places in scene.paths.items():
         fitted = fits[name]
-        if not isinstance(fitted, Failure):
+        if not isinstance(fitted, Failure) and not _is_clock_in_doubt(fitted):
             _, layer_fit = fitted
             usable.append((paths[name], layer_fit, places))
     return map_survey(scene.ground, usable, scene.prior_mean)
+
+
+def _is_clock_in_doubt(fitted: tuple[list[ImpedanceFit], LayerFit] | Failure) -> bool:
+    return not isinstance(fitted, Failure) and fitted[1].clock_in_doubt
 
 
 def _gridded_beyond_range(scene: Scene, fits: PathFits) -> str:
@@ -54,6 +58,8 @@ def fit_map(scene: Scene, paths: Mapping[str, PathData], fits: PathFits, threads
     if contradicted := _gridded_beyond_range(scene, fits):
         return Tomography(Failure(f"the readings contradict the range of {contradicted}: see the findings"), [])
     survey = map_survey_of(scene, paths, fits)
+    if not (survey.profiles or scene.points) and any(_is_clock_in_doubt(fits[name]) for name in scene.paths):
+        return Tomography(Failure("a log's clock is in doubt: see the findings"), [])
     if survey.screened and not (survey.profiles or scene.points):
         return Tomography(Failure("slush screens the ice on every path"), [])
     with in_steps("mapping") as begin_step:

@@ -25,6 +25,7 @@ from surfimp.inversion.paths.search.best import BestLayers
 from surfimp.inversion.paths.search.retiming import likeliest_offset_s, pooled_offset_s
 from surfimp.inversion.paths.start import find_best_layers
 from surfimp.inversion.paths.task import PathTask
+from surfimp.inversion.paths.verdict.clocks import doubt_from_readings, doubt_from_track, with_clock_in_doubt
 from surfimp.inversion.sharing.levels import weighed_levels
 from surfimp.inversion.sharing.parameters import shared_priors_of
 from surfimp.stages.guard import guarded
@@ -66,7 +67,7 @@ def share(
     pooled_paths, best_layers = [], []
     for name in names:
         search = searched[name]
-        if not isinstance(search, Failure):
+        if not isinstance(search, Failure) and not doubt_from_track(paths[name]):
             best, _ = search
             pooled_paths.append(paths[name].retimed(best.clock_offset_s).widened(best.wider))
             best_layers.append(best)
@@ -103,12 +104,16 @@ def fit_layers(
 
     def fit_and_advise() -> Fitted:
         best, impedance_fits = searched
+        clock_doubt = doubt_from_track(path) or doubt_from_readings(path, best.log_bayes_factors, prior.faults)
         offset_s = pooled_offset_s(path, best, prior.faults)
         if offset_s != best.clock_offset_s:
             # Shared parameters keep the ranges in which they were pooled.
             best, impedance_fits = _search(path, settings, offset_s, best.wider if prior.keys else None)
         retimed = path.retimed(offset_s)
         impedance_fits, fit = _fit_in_likeliest_ranges(path, settings, (best, impedance_fits), prior)
+        if clock_doubt:
+            fit = with_clock_in_doubt(path.ground, fit, clock_doubt)
+            impedance_fits = [replace(free_fit, doubt=fit.doubt) for free_fit in impedance_fits]
         fit = replace(fit, unshared=tuple(prior.unshared))
         if settings.shared_level is None:
             fit = replace(fit, weighed_levels=tuple(prior.levels))

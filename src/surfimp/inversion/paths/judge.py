@@ -20,7 +20,7 @@ from surfimp.inversion.forward.lines import Line
 from surfimp.inversion.forward.model import ForwardModel
 from surfimp.inversion.forward.varying import VaryingModel
 from surfimp.inversion.likelihood.catalogue import CORRELATED
-from surfimp.inversion.likelihood.knowledge import conflict
+from surfimp.inversion.likelihood.knowledge import conflict, drilled_sd_m
 from surfimp.inversion.likelihood.sources.base import ErrorSource
 from surfimp.inversion.likelihood.sources.model_errors import UNEVEN_SOIL, UNEVENNESS
 from surfimp.inversion.paths.overlay import profile_fits
@@ -29,10 +29,10 @@ from surfimp.inversion.paths.rivals.rival import layered_log10_odds
 from surfimp.inversion.paths.rivals.sections import SectionsFit
 from surfimp.inversion.paths.routine import BestFit, Fit
 from surfimp.inversion.paths.task import PathTask
-from surfimp.inversion.paths.verdict.assumptions import SCREENED, assumptions, screened
+from surfimp.inversion.paths.verdict.assumptions import SCREENED, assumptions, screened, sharing_assumptions
 from surfimp.inversion.paths.verdict.branches import Branch, error_probability, merge
 from surfimp.inversion.paths.verdict.budget import error_budget
-from surfimp.inversion.paths.verdict.estimates import layer_estimates, overruled, widened
+from surfimp.inversion.paths.verdict.estimates import crediting_holes, layer_estimates, overruled, widened
 from surfimp.inversion.paths.verdict.findings import find_additions, find_faults
 from surfimp.inversion.paths.verdict.geometry import geometry_assumptions
 
@@ -67,6 +67,9 @@ def judge_uniform(
         # The faults that a rejected model infers from its residuals are not reported.
         estimates = overruled(estimates, "misfit", likeliest.misfit)
     else:
+        for layer in path.ground.layer_names[:-1]:
+            if holes := [hole for hole in path.drill_holes if hole.layer == layer]:
+                estimates = crediting_holes(estimates, layer, drilled_sd_m(holes, task.settings))
         estimates = [task.shared_prior.pooled.get((row.layer, row.parameter), row) for row in estimates]
         is_screened = screened(path, path.ground.values(scores), samples.weights)
         slush_probability = sum(branch.probability for branch in branches if _has_slush(branch.ground))
@@ -81,6 +84,7 @@ def judge_uniform(
         budget += error_budget(path.ground, branches, estimates)
         budget += assumptions(path, best.ground, even.minima[0])
         budget += geometry_assumptions(best.ground, even)
+        budget += sharing_assumptions(task.shared_prior)
     odds = layered_log10_odds(path, even, rng)
     is_soil = path.ground.soil_conductivity is not None
     is_level_shared = task.settings.shared_level or task.shared_prior.levels

@@ -11,6 +11,7 @@ from surfimp.earth.places.geodesy import EARTH_RADIUS_M, from_unit_vectors, unit
 from surfimp.inferences import infer
 from surfimp.physics.constants import FloatArray
 from surfimp.readers.formats.tracks import AltitudeBasis, TrackFile
+from surfimp.readers.positions.clocks import aligning_offsets_s, warn_of_shift
 from surfimp.readers.positions.track_tables import track_setting
 from surfimp.readers.positions.zones import ZONES_H, best_zones_h, track_zone_h
 from surfimp.readers.tables.table import Table
@@ -69,6 +70,11 @@ class _Walk:
         """Whether each step from one fix to the next is too long to interpolate over."""
         steps_s = np.diff(self.fix_s)
         return steps_s > max(_LEAST_GAP_S, 5 * float(np.median(steps_s)))
+
+    def spans_s(self) -> FloatArray:
+        """The start and the end of each part of the walk that has no long gap, as [span, 2]."""
+        before = np.flatnonzero(self._is_gap())
+        return np.c_[self.fix_s[np.r_[0, before + 1]], self.fix_s[np.r_[before, -1]]]
 
     def courses(self, reading_s: FloatArray, of_transmitter: bool) -> tuple[Course, Course]:
         """The places and the altitudes against time. In a gap, as beyond the ends, they are the nearest fix's."""
@@ -163,6 +169,9 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
     inside = walk.covers(time_s) & rows
     _refuse_overlap(table, files, time_s[rows])
     table.skip(~inside & rows, f"no GPS fix {whose}at this time")
+    aligning_s = aligning_offsets_s(time_s[rows], walk.spans_s()) if (~inside & rows).any() else None
+    if aligning_s:
+        warn_of_shift(table, names, aligning_s)
     table.notes += [f"positions {whose}from {names}, by time", *remarks]
     table.warnings += chain.from_iterable(file.warnings for file in files)
     if not whose:
@@ -184,8 +193,8 @@ def by_time(table: Table, files: Sequence[TrackFile], rows: np.ndarray | None = 
         fault=max(basis.fault for basis in bases),
         swap_remedy=files[0].swap_remedy,
         time_s=reading_s if all(file.dated for file in files) else None,
-        place_course=place_course,
-        altitude_course=altitude_course,
+        place_course=place_course._replace(aligning_s=aligning_s),
+        altitude_course=altitude_course._replace(aligning_s=aligning_s),
     )
 
 

@@ -13,7 +13,7 @@ from surfimp.earth import judgement
 from surfimp.earth.ground import Ground
 from surfimp.earth.paths import DrillHole, FitSettings, PathData, Profile, Sounding, Stretch
 from surfimp.physics.constants import EFFECTIVE_EARTH_RADIUS_M, FloatArray
-from surfimp.readers.positions.clocks import clock_of
+from surfimp.readers.positions.clocks import clock_of, stated_offsets_of
 from surfimp.readers.rows.snow import depths_near, snow_layers
 from surfimp.readers.survey.directions import one_bearing_deg, with_directions
 from surfimp.readers.survey.gear import BASE_STATION, base_of, base_stations, with_gear
@@ -171,6 +171,7 @@ def _profile_as_read(columns: dict[str, np.ndarray], transmitter: Transmitter) -
         noise_floor_dbuv_m=None if floors_db is None else float(np.nanmax(floors_db)),
         mast_taken_as_still=bool((columns["by_position"] & ~columns["mast_logged"]).any()),
         clock=clock_of(columns, height_m),
+        stated_offsets=stated_offsets_of(columns),
         field_unit=columns["field_unit"][0] if all(set(columns["field_unit"])) else "",
         bearing_deg=None if columns["beacon"][0] else one_bearing_deg(columns["bearing_deg"]),
     )

@@ -130,6 +130,9 @@ def _parameter_sentence(layer: str, parameter: str, rows: pd.DataFrame, path_nou
     least = next(resolved.nsmallest(1, "value").itertuples())
     if len(resolved) == 1:
         return f"{subject} is resolved on 1 of {len(rows):,} {path_noun}s, {least.path}: {estimate_text(least)}."
+    if resolved["value"].nunique() == 1:
+        where = f"{len(resolved):,} of {len(rows):,} {path_noun}s"
+        return f"{subject} is resolved on {where}, which share one value: {estimate_text(least)}."
     span = with_unit(f"{number_text(least.value)} to {number_text(resolved['value'].max())}", unit)
     text = (
         f"{subject} is resolved on {len(resolved):,} of {len(rows):,} {path_noun}s, whose "

@@ -74,9 +74,13 @@ def assumptions(tables: dict[str, pd.DataFrame]) -> list[str]:
     rows = budget[budget["kind"] == "assumption"]
     ruled_out = rows["basis"] == "ruled_out"
     texts = []
-    for _, assumption_rows in rows[~ruled_out].groupby(["source", "basis", "layer", "parameter"], sort=False):
+    for (source, *_), assumption_rows in rows[~ruled_out].groupby(
+        ["source", "basis", "layer", "parameter"], sort=False
+    ):
         path_count = len(assumption_rows)
         text = assumption_rows.sort_values("shift", kind="stable")["description"].iloc[path_count // 2]
+        if source == "clock_offset" and assumption_rows["description"].nunique() > 1:
+            text = "each log's clock differs from its track's by just what its `clock_offset_s` states"
         if path_count != rows["path"].nunique():
             text = f"{text} ({count_text(path_count, noun(tables))})"
         texts.append(text)

@@ -13,6 +13,7 @@ from surfimp.wording import (
     finding_text,
     frequency_text,
     number_text,
+    shown_low,
     value_text,
 )
 
@@ -202,6 +203,9 @@ def _layer_cells(role: str, rows: pd.DataFrame, parameters: list[str]) -> list[C
 def _parameter_cell(row: dict[str, Any]) -> Cell:
     status, value = row["status"], row["value"]
     resolved_on = f"; {row['paths']:,} of {row['paths_tried']:,}" if 0 < row["paths"] < row["paths_tried"] else ""
+    # Paths have the very same value only if they share it. Its interval then says more than their range.
+    if status == "resolved" and row["paths"] > 1 and row["value_min"] == row["value_max"]:
+        return Cell(number_text(value), f"shared: {number_text(row['value_lo'])} to {number_text(row['value_hi'])}")
     if status in ("resolved", "predicted"):
         low, high = map(number_text, spread_ends(row, "value"))
         return Cell(number_text(value), f"{low} to {high}{resolved_on}")
@@ -209,7 +213,8 @@ def _parameter_cell(row: dict[str, Any]) -> Cell:
         # A part that may be absent has no value, and the layer is then its bare material.
         if math.isnan(value):
             return Cell("by material")
-        return Cell(_rough_text(value), f"prior: {_rough_text(row['value_lo'])} to {_rough_text(row['value_hi'])}")
+        low, high = map(_rough_text, (shown_low(row["value_lo"], row["value_hi"]), row["value_hi"]))
+        return Cell(_rough_text(value), f"prior: {low} to {high}")
     if status in ("fixed", "bounded"):
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
         return Cell(text, "fixed" if status == "fixed" else "")

@@ -12,6 +12,7 @@ from surfimp.earth.results import PathResult
 from surfimp.earth.samples import WIDTH_95
 from surfimp.earth.tables import as_tables, typed
 from surfimp.physics.constants import FloatArray
+from surfimp.stages.derive.remedies import with_common_remedies
 from surfimp.stages.derive.summaries import summaries
 from surfimp.stages.records import Estimates, Fits, Readings, Stations
 
@@ -128,6 +129,7 @@ def _joined_frames(
         parts = [frame for frame in (frames.get(table, ()), bulk_frame) if len(frame)] or [bulk_frame]
         frames[table] = pd.concat(parts, ignore_index=True).sort_values("path", kind="stable", ignore_index=True)
     frames["paths"] = frames.get("paths", pd.DataFrame()).assign(kind="walk")
+    frames |= with_common_remedies(frames.get("findings", pd.DataFrame()), frames["paths"])
     frames["holes"] = hole_rows(readings.holes, frames.get("undrilled", pd.DataFrame()))
     if readings.stations is not None:
         frames |= _with_stations(frames, readings.stations)

@@ -142,7 +142,7 @@ CLOCK_OFFSET = ErrorSource(
     "a difference between the log's clock and the track's",
     "Compare the two clocks, and set `clock_offset_s` for the log: the seconds by which it is ahead, or minus those by "
     "which it is behind. GPS time is 18 s ahead of UTC. Log the way down or back too.",
-    "The times in {where} differ from the track's by {size:+.0f} s.",
+    "The times in {where} seem to differ from the track's by about {size:+.0f} s.",
     unit="s",
     owner="logs",
     reshapes=True,

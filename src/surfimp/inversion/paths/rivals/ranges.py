@@ -18,8 +18,7 @@ from surfimp.earth.ground import Ground
 from surfimp.earth.materials import MATERIALS, PROPERTIES
 from surfimp.earth.parameters import ABSENT, Key, Parameter, WiderRange
 from surfimp.earth.paths import PathData
-from surfimp.earth.results import BEYOND_RANGE, OUTSIDE_RANGE, Estimate, Finding, LayerFit, Section
-from surfimp.earth.roles import WATER
+from surfimp.earth.results import BEYOND_RANGE, OUTSIDE_RANGE, Estimate, Finding, LayerFit, Section, widening_remedy
 from surfimp.earth.samples import quantiles
 from surfimp.inversion.likelihood.hypotheses import ModelAveraging
 from surfimp.inversion.likelihood.knowledge import conflict, constraints_of
@@ -227,18 +226,19 @@ def _finding(section: Section, wider: WiderRange) -> Finding | None:
     if probability < judgement.FINDING_POSSIBLE:
         return None
     size = float(quantiles(values[is_beyond], section.weights[is_beyond], (0.5,))[0])
-    return _worded(ground, parameter, wider, probability, size)
+    return _worded(parameter, wider, probability, size)
 
 
-def _worded(ground: Ground, fitted: Parameter, wider: WiderRange, probability: float, size: float) -> Finding:
+def _worded(fitted: Parameter, wider: WiderRange, probability: float, size: float) -> Finding:
     quantity = PROPERTIES[fitted.name]
     side = "below the stated min" if wider.is_lower else "above the stated max"
     amount = with_unit(f"{size:.2g}", quantity.unit)
     text = f"The {quantity.words} of {fitted.layer} seems to be about {amount}, {side} of {wider.stated:.3g}."
-    if ground.roles[fitted.layer] == WATER and fitted.name == "conductivity_s_m":
-        text += " If you stated a salinity, widen that."
-    remedy = f"Widen `{fitted.name}` of {fitted.layer!r} to at least {{min: {fitted.low:g}, max: {fitted.high:g}}}."
-    return Finding(OUTSIDE_RANGE, probability, size, quantity.unit, text, remedy)
+    if fitted.from_salinity:
+        text += " That follows from the stated salinity: widen it, or state the conductivity in its place."
+    key_text = f"`{fitted.name}` of {fitted.layer!r}"
+    remedy = widening_remedy(key_text, fitted.low, fitted.high)
+    return Finding(OUTSIDE_RANGE, probability, size, quantity.unit, text, remedy, key_text, fitted.low, fitted.high)
 
 
 def _in_doubt(estimates: Iterable[Estimate]) -> list[Estimate]:

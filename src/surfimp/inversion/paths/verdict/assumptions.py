@@ -7,17 +7,20 @@ import numpy as np
 
 from surfimp.earth.additions import FRESH_LAYER, SLUSH
 from surfimp.earth.ground import Ground
-from surfimp.earth.materials import MATERIALS, layers_of
+from surfimp.earth.materials import MATERIALS, PROPERTIES, layers_of
 from surfimp.earth.materials.base import CONCENTRATION
 from surfimp.earth.materials.kinds import SETTLED_SNOW_KG_M3
 from surfimp.earth.parameters import Key, Parameter
 from surfimp.earth.paths import PathData
 from surfimp.earth.results import BudgetLine
 from surfimp.earth.roles import ICE
+from surfimp.inversion.likelihood.knowledge import SharedPrior
 from surfimp.inversion.likelihood.sources import SOURCES
 from surfimp.inversion.likelihood.sources.base import ErrorSource
+from surfimp.inversion.likelihood.sources.clock import CLOCK_OFFSET
 from surfimp.physics.constants import FloatArray, wavenumber_rad_m
 from surfimp.physics.layers import Layer, solve_pole
+from surfimp.wording import excess_text
 
 # The changes whose effects are reported: a layer of snow or fresher water this thick, and this much more permittivity.
 _TRIAL_M, _TRIAL_PERMITTIVITY = 0.1, 0.3
@@ -31,7 +34,7 @@ SCREENED = "a conducting surface, such as salt slush, screens the ice, so the re
 
 
 def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[BudgetLine]:
-    """A budget line for each fault that the campaign rules out; and, for ice, for each thing assumed of its layers.
+    """A budget line for each fault ruled out and each clock stated; and, for ice, for what is assumed of its layers.
 
     `ground` is the variant that was fitted, and `scores` [parameter] its fit. A line's shift is the amount by which the
     reported thickness would be too great, if the change that the line describes were real.
@@ -44,6 +47,10 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
         if _is_ruled_out(source, path):
             text = f"{source.words} was ruled out in the campaign"
             lines.append(BudgetLine(*main.key, source.cause, "assumption", text, source.remedy, basis="ruled_out"))
+    if path.stated_offsets:
+        text = f"{' and '.join(map(str, path.stated_offsets))}, as `clock_offset_s` states"
+        remedy = "Compare the two clocks, and check the sign: it is positive if the log is ahead."
+        lines.append(BudgetLine(*main.key, CLOCK_OFFSET.cause, "assumption", text, remedy, basis="fixed"))
     if ground.ice_thickness is None:
         return lines
     if ground.broken:
@@ -53,6 +60,20 @@ def assumptions(path: PathData, ground: Ground, scores: FloatArray) -> list[Budg
     ice = _FittedIce(path, ground, scores)
     layer_lines = [ice.snow_line(), ice.permittivity_line(), ice.brine_line(), ice.fresh_layer_line()]
     return lines + [line for line in layer_lines if line is not None]
+
+
+def sharing_assumptions(shared_prior: SharedPrior) -> list[BudgetLine]:
+    """A budget line for each parameter that the path takes from the others."""
+    lines = []
+    for layer, name in shared_prior.keys if len(shared_prior.target) else ():
+        text = f"{layer} {PROPERTIES[name].words} is the same everywhere (`shared: true`), and the results rest on that"
+        if (layer, name) in shared_prior.untested:
+            text += "; too few places give it on their own for even a large difference to show"
+        else:
+            text += "; only a difference beyond each place's own error would show"
+        remedy = f"Remove `shared: true` from `{name}` of {layer!r}, to see what the results are without it."
+        lines.append(BudgetLine(layer, name, "shared", "assumption", text, remedy, basis="shared"))
+    return lines
 
 
 def _is_ruled_out(source: ErrorSource, path: PathData) -> bool:
@@ -89,12 +110,13 @@ class _FittedIce:
     def _line(
         self, source: str, basis: str, trial_layers: list[Layer], template: str, remedy: str
     ) -> BudgetLine | None:
-        """`template` takes the shift as {cm} or as {percent}. None if the trial layers give no finite shift."""
+        """`template` takes the shift as {cm}, {percent} or in {words}. None if that is not finite."""
         shift_m = float(self._imag_delta_change(trial_layers) / self._imag_delta_per_m)
         if not np.isfinite(shift_m):
             return None
         thickness_m = max(self._values[self._thickness.key], 1e-3)
-        text = template.format(cm=100 * shift_m, percent=100 * shift_m / thickness_m)
+        share = shift_m / thickness_m
+        text = template.format(cm=100 * shift_m, percent=100 * share, words=excess_text(share, "thick", "thin"))
         return BudgetLine(*self._thickness.key, source, "assumption", text, remedy, shift=shift_m, basis=basis)
 
     def snow_line(self) -> BudgetLine | None:
@@ -124,7 +146,7 @@ class _FittedIce:
             return None
         template = f"the ice's permittivity was taken as {_range_text(permittivity)}; "
         template += "0.3 more would read as {percent:z.0f} % more ice"
-        remedy = "Drill one hole on the path: its thickness calibrates the rest."
+        remedy = "Drill one hole, whose thickness calibrates the rest."
         trial_layers = self._layers_with_more(permittivity, _TRIAL_PERMITTIVITY)
         return self._line("permittivity", _basis_of(permittivity), trial_layers, template, remedy)
 
@@ -137,13 +159,13 @@ class _FittedIce:
         trial = {exponent: self._values[exponent] + _TRIAL_EXPONENT, gain: self._values[gain] * _TRIAL_BRINE_SHARE}
         trial_layers = self._ground.stack(self._values | trial, self._frequency_hz)
         template = "sea ice's permittivity and loss follow an unmeasured model; "
-        template += "ice of much lower loss and permittivity would read {percent:+z.0f} %"
-        remedy = "Drill one hole on the path: on simulated sea ice, that took a third to a half off the interval."
+        template += "ice of much lower loss and permittivity would read {words}"
+        remedy = "Drill one hole. On simulated sea ice, that took a third to a half off the interval."
         basis = "fixed" if self._stated[exponent].fixed and self._stated[gain].fixed else "prior"
         return self._line("permittivity", basis, trial_layers, template, remedy)
 
     def fresh_layer_line(self) -> BudgetLine | None:
-        """The effect of fresher water under the ice. None if there is no water, or the fit allowed for such a layer."""
+        """The effect of fresher water under the ice. None if the fit allowed for it, or it could not pass for ice."""
         ice_and_water = self._ground.ice_and_water()
         if ice_and_water is None:
             return None
@@ -157,7 +179,9 @@ class _FittedIce:
         trial = {(water.name, "fresh_m"): _TRIAL_M, (water.name, "fresh_conductivity_s_m"): least_s_m}
         trial_layers = self._ground.fixed_at(trial).stack(self._values | trial, self._frequency_hz)
         template = "no fresher layer under the ice was assumed; each 10 cm would read as up to {cm:.0f} cm of ice"
-        return self._line(FRESH_LAYER.cause, "absent", trial_layers, template, FRESH_LAYER.remedy)
+        line = self._line(FRESH_LAYER.cause, "absent", trial_layers, template, FRESH_LAYER.remedy)
+        # In a fresh lake the trial layer is no fresher than the rest. A shift under 5 mm would be given as 0 cm.
+        return line if line and line.shift >= 0.005 else None
 
 
 def _basis_of(parameter: Parameter) -> str:

@@ -21,6 +21,7 @@ from surfimp.physics.constants import FloatArray
 # By the parameter's name, the widest interval that counts as resolved: its upper end over its lower end.
 USEFUL_RATIO = {name: quantity.useful_ratio for name, quantity in PROPERTIES.items()}
 USEFUL_RATIO[REDUCED] = USEFUL_RATIO["thickness_m"]
+_BOUND_BY_DATA = "the data bound it on both sides"
 
 
 def layer_estimates(ground: Ground, scores: FloatArray, samples: Samples, doubt: str = "") -> list[Estimate]:
@@ -75,6 +76,20 @@ def widened(row: Estimate, low: float, high: float, note: str) -> Estimate:
         reason = f"the interval spans more than a factor of {USEFUL_RATIO[row.parameter]:g}; {note}"
         return replace(row, status="unresolved", reason=reason)
     return row
+
+
+def crediting_holes(estimates: list[Estimate], layer: str, holes_sd_m: float) -> list[Estimate]:
+    """Say in the reason that a layer's holes set its thickness, if they give over half of the precision that it has."""
+    thickness = next(row for row in estimates if (row.layer, row.parameter) == (layer, "thickness_m"))
+    if holes_sd_m > math.sqrt(2) * (thickness.value_hi - thickness.value_lo) / WIDTH_95:
+        return estimates
+    reason = "the drill holes or measured depths set it, more than the radio does"
+    return [
+        replace(row, reason=row.reason.replace(_BOUND_BY_DATA, reason))
+        if row.layer == layer and row.parameter in ("thickness_m", REDUCED)
+        else row
+        for row in estimates
+    ]
 
 
 def failed_estimates(ground: Ground, reason: str) -> list[Estimate]:
@@ -180,7 +195,7 @@ def _status_by_width(name: str, values: FloatArray, samples: Samples, doubt: str
     smaller, larger = sorted((abs(low), abs(high)))
     if larger > USEFUL_RATIO[name] * smaller:
         return "unresolved", f"the interval spans more than a factor of {USEFUL_RATIO[name]:g}"
-    return "resolved", "the data bound it on both sides"
+    return "resolved", _BOUND_BY_DATA
 
 
 def _with_trade_offs(

@@ -76,7 +76,8 @@ def _finding(versions: list[_Fault], probability: float) -> Finding:
     median = by_size[int(np.searchsorted(cumulative, probability / 2))]
     source = median.source
     text = _SIGN.sub("−", source.finding.format(size=median.size, where=median.where))
-    return Finding(source.cause, min(probability, 1.0), median.size, source.unit, text, source.remedy)
+    log = median.where if source.owner == "logs" else ""
+    return Finding(source.cause, min(probability, 1.0), median.size, source.unit, text, source.remedy, log)
 
 
 def _faults_by_hypothesis(branch: Branch) -> list[list[_Fault]]:

@@ -19,6 +19,7 @@ from surfimp.inversion.paths.routine import Fit
 from surfimp.physics.constants import ComplexArray, FloatArray
 from surfimp.physics.flat import flat_attenuation
 from surfimp.physics.volterra import MixedPathOperator
+from surfimp.wording import excess_text
 
 # The changes whose effects are reported: a mast that drifts this far, and this many hills with this steepest slope.
 _TRIAL_DRIFT_M = 100.0
@@ -72,7 +73,7 @@ def _level_ground(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
     shift, share = max(effect_of(hills_m), effect_of(-hills_m), key=lambda effect: abs(effect.share))
     text = (
         f"the ground was taken as level; hills {np.ptp(hills_m):.0f} m high and {spacing_m / 1e3:.2g} km apart would "
-        f"read as {100 * share:+z.0f} % in {main.layer} {PROPERTIES[main.name].words}"
+        f"make {main.layer} {PROPERTIES[main.name].words} read {excess_text(share, 'high', 'low')}"
     )
     remedy = "Give the relief, under `elevation`."
     return BudgetLine(*main.key, "level_ground", "assumption", text, remedy, shift=shift, basis="absent")
@@ -96,7 +97,7 @@ def _still_mast(ground: Ground, model: LayerModel, fit: Fit) -> BudgetLine:
     shift, share = _effect(ground, fit, log_changes)
     text = (
         f"the mast was taken to stand still; on drifting ice, each {_TRIAL_DRIFT_M:g} m that it moved away during the "
-        f"walk would read as {100 * share:+z.0f} % in thickness"
+        f"walk would make the ice read {excess_text(share, 'thick', 'thin')}"
     )
     remedy = "On pack ice, log the mast's position too. Or return to one mark on the ice, as a base station."
     return BudgetLine(*ground.sought.key, "mast_drift", "assumption", text, remedy, shift=shift, basis="absent")
