@@ -83,7 +83,7 @@ def shared_priors_of(
     is_parameter = np.array([isinstance(unknown, Parameter) for unknown in unknowns], dtype=bool)
     contributes = np.array([_fits(*of_path) for of_path in zip(paths, members, bests, strict=True)])
 
-    def informations_at(sharing: Sequence[_Member], minima: Sequence[FloatArray]) -> FloatArray:
+    def informations_at(sharing: list[_Member], minima: list[FloatArray]) -> FloatArray:
         """[path, unknown, unknown + 1]."""
         informations = np.zeros((len(paths), len(unknowns), len(unknowns) + 1))
         for index in np.flatnonzero(contributes):
