@@ -119,12 +119,12 @@ def rough_radials(folder: Path, seed: int) -> tuple[Path, pd.DataFrame]:
     places = rows[["latitude", "longitude"]].to_numpy().T
     distance_m, _ = distance_and_azimuth(simulation.latitude, simulation.longitude, *places)
     for (_, khz), index in rows.groupby(["path", "frequency_khz"]).indices.items():
-        own_ground = simulation.ground.fixed_at({simulation.main.key: thickness_m[index[0]]})
-        own, uniform = (
+        path_ground = simulation.ground.fixed_at({simulation.main.key: thickness_m[index[0]]})
+        rough, uniform = (
             exact_field(1e3 * khz, ground.stated_layers(1e3 * khz), distance_m[index])[0]
-            for ground in (own_ground, simulation.ground)
+            for ground in (path_ground, simulation.ground)
         )
-        rows.loc[index, "field_dbuv_m"] += 20 * np.log10(np.abs(own / uniform))
+        rows.loc[index, "field_dbuv_m"] += 20 * np.log10(np.abs(rough / uniform))
     rows.round(6).to_csv(folder / "measurements.csv", index=False)
     return folder / "campaign.yaml", rows.assign(thickness_m=thickness_m)
 

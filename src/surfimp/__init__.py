@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from surfimp.workflow.location import snakefile as snakefile
     from surfimp.workflow.lock import lock as lock
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Loaded on first use, so that a workflow job pays only for what it needs.
 _MODULE_OF = {

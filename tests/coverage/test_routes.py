@@ -122,7 +122,7 @@ class Site:
         covariance = 1e-8 * np.eye(4)
         fields = Fields(self.unknown, prior, np.r_[self.scores, 0, 0, 0], covariance, covariance, (), None)
         stated = np.zeros(len(STATIONS_M), dtype=bool)
-        return FittedMap(PLANE, MapFit(fields, None, None, None, 0, 0, 0, [], [], [], 3e3, STATIONS_M, stated))
+        return FittedMap(PLANE, MapFit(fields, None, None, None, None, 0, 0, 0, [], [], [], 3e3, STATIONS_M, stated))
 
     def coverages(self):
         """Each route's prediction."""
@@ -218,7 +218,7 @@ def test_fits_rays_and_predictions_give_the_exact_field_for_any_antennas(
     (ray,) = rays_of(radial("p", profile, 0.0), math.inf, 6e3)
     ray.remesh(abs(delta))
     ray.correct_near_range(site.layers)
-    fields["ray"] = to_dbuv_m(DISTANCE_M, 1) + ray.predict_db(np.full(len(ray.nodes_m), delta), False, False)[0]
+    fields["ray"] = to_dbuv_m(DISTANCE_M, 1) + ray.predict_db(np.full(len(ray.nodes_m), delta), False)[0]
     for route, field in fields.items():
         assert field == pytest.approx(exact, abs=WITHIN_DB), route
 

@@ -22,7 +22,7 @@ from surfimp.physics.layers import Layer
 _FAR_THINNER = 0.6
 
 
-class Stretch(NamedTuple):
+class FittedStretch(NamedTuple):
     """A path, or one of its sections, with the main thickness that the path's own fit gives it."""
 
     path: str
@@ -46,7 +46,7 @@ class MapSurvey(NamedTuple):
     """Paths that are left out, because slush hides the ice under it."""
     suspected: list[str]
     """Paths whose own fit found a fault of the gear."""
-    stretches: list[Stretch]
+    stretches: list[FittedStretch]
     prior_mean: PriorMean | None
 
 
@@ -157,7 +157,7 @@ def _known_stretches(path: PathData, fit: LayerFit, frequency_hz: float) -> tupl
     return tuple(known)
 
 
-def _stretches(path: str, fit: LayerFit, ground: Ground, places: Places) -> list[Stretch]:
+def _stretches(path: str, fit: LayerFit, ground: Ground, places: Places) -> list[FittedStretch]:
     """A path's sections that have a fitted main thickness, placed on the line to its farthest reading."""
     placed = [(mast_m, readings_m) for mast_m, readings_m in filter(None, places) if np.isfinite(readings_m).any()]
     if ground.main_thickness is None or not placed:
@@ -170,7 +170,7 @@ def _stretches(path: str, fit: LayerFit, ground: Ground, places: Places) -> list
         ends_m = mast_m + section.start_m * heading, mast_m + section.end_m * heading
         for estimate in section.estimates:
             if (estimate.layer, estimate.parameter) == ground.main_thickness.key and estimate.status != "fixed":
-                stretches.append(Stretch(path, *ends_m, estimate))
+                stretches.append(FittedStretch(path, *ends_m, estimate))
     return stretches
 
 
@@ -197,7 +197,7 @@ def thinnest_found_m(survey: MapSurvey) -> float:
     return thinnest.thickness.value_lo
 
 
-def _explained(stretches: list[Stretch]) -> list[Stretch]:
+def _explained(stretches: list[FittedStretch]) -> list[FittedStretch]:
     return [stretch for stretch in stretches if stretch.thickness.status != "misfit"]
 
 
