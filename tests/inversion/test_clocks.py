@@ -161,7 +161,7 @@ def test_rows_outside_a_track_suggest_a_shift_only_if_one_explains_them(spans_s,
     assert aligning_offsets_s(np.arange(1001.0), np.array(spans_s)) == aligning_s
 
 
-def test_a_clock_beyond_the_offsets_weighed_gives_no_thickness_no_limit_and_no_map(tmp_path):
+def test_a_clock_beyond_the_offsets_weighed_gives_no_thickness_and_no_limit(tmp_path):
     with pytest.warns(UserWarning, match="`clock_offset_s` of -62 to -58 would put them on track.csv"):
         result = surfimp.fit(drive(tmp_path, -60))
     row = ice(result, "p")
