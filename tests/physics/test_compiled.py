@@ -4,7 +4,6 @@ import errno
 import os
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
@@ -13,40 +12,38 @@ SOURCE = "from surfimp.physics.compiled import compiled\n@compiled\ndef scaled(x
 
 @pytest.fixture
 def load(tmp_path, monkeypatch):
-    """Gives the function afresh, as a new process would get it, once it has been called."""
+    """Calls the function afresh, as a new process would, and checks its result."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("sys.dont_write_bytecode", True)
     (tmp_path / "loops.py").write_text(SOURCE.format(factor=3))
 
     def loaded(factor=3):
         sys.modules.pop("loops", None)
-        scaled = import_module("loops").scaled
-        assert scaled(2.0) == 2 * factor
-        return scaled
+        assert import_module("loops").scaled(2.0) == 2 * factor
 
     return loaded
 
 
-def zeroed_within(content):
-    """A hole in the machine code, which leaves the pickle around it whole."""
-    start = len(content) // 8
-    return content[:start] + bytes(512) + content[start + 512 :]
+def cache_files(folder):
+    return {file.suffix: file for file in (folder / "__pycache__").glob("loops.scaled-*.nb[ic]")}
 
 
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
 @pytest.mark.parametrize(
-    ("suffix", "damage"),
-    [
-        ("nbi", lambda content: b""),
-        ("nbi", lambda content: content[:-9]),
-        ("nbc", lambda content: content[: len(content) // 2]),
-        ("nbc", zeroed_within),
-    ],
+    "damage",
+    [lambda content: b"", lambda content: content[:-9], lambda content: bytes(len(content))],
+    ids=["empty", "cut short", "zeros"],
 )
-def test_a_torn_file_is_compiled_again_and_mended(load, suffix, damage):
-    [file] = Path(load().stats.cache_path).glob(f"*.{suffix}")
+def test_a_torn_file_is_compiled_again_and_mended(load, tmp_path, suffix, damage):
+    load()
+    file = cache_files(tmp_path)[suffix]
     file.write_bytes(damage(file.read_bytes()))
-    assert not load().stats.cache_hits
-    assert load().stats.cache_hits
+    load()
+    load()
+    written_ns = {file: file.stat().st_mtime_ns for file in cache_files(tmp_path).values()}
+    load()
+    assert len(written_ns) == 2
+    assert {file: file.stat().st_mtime_ns for file in written_ns} == written_ns
 
 
 @pytest.mark.parametrize("refused", [".nbc", (".nbc", ".nbi")])
@@ -60,4 +57,5 @@ def test_a_full_disk_neither_stops_a_call_nor_leaves_old_code_in_use(load, tmp_p
     (tmp_path / "loops.py").write_text(SOURCE.format(factor=40))
     monkeypatch.setattr(os, "replace", replace_unless_full)
     load(factor=40)
-    assert not load(factor=40).stats.cache_hits
+    load(factor=40)
+    assert not cache_files(tmp_path)

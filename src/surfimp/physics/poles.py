@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from surfimp.physics.compiled import compiled
+from surfimp.physics.compiled import compiled, compiled_part
 from surfimp.physics.constants import SPEED_OF_LIGHT_M_S, VACUUM_PERMITTIVITY_F_M, ComplexArray, FloatArray
 
 # Near a quarter-wave resonance the grazing value is no guide: these try the guided and the leaky side.
@@ -17,18 +17,18 @@ _OTHER_STARTS = (0.02 - 0.7j, 0.5 + 0.0j, 0.02 - 1.4j, 0.02 - 0.2j)
 _NONE = complex(math.nan, math.nan)
 
 
-@compiled
+@compiled_part
 def _square(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@compiled
+@compiled_part
 def _over(top: complex, bottom: complex) -> complex:
     """top / bottom. numba's own complex division raises an error at zero."""
     return top * bottom.conjugate() * (1 / _square(bottom))
 
 
-@compiled
+@compiled_part
 def _root(z: complex) -> complex:
     """The principal square root, without the library's care for huge numbers, which trebles its cost."""
     large = math.sqrt((math.sqrt(_square(z)) + abs(z.real)) / 2)
@@ -37,7 +37,7 @@ def _root(z: complex) -> complex:
     return complex(real, math.copysign(imaginary, z.imag))
 
 
-@compiled
+@compiled_part
 def _tangent(y: complex) -> tuple[complex, complex]:
     """tan(x)/x at x² = y, as a fraction. For a thin layer it is Lambert's continued fraction, exact to rounding."""
     if _square(y) < 1:
@@ -48,7 +48,7 @@ def _tangent(y: complex) -> tuple[complex, complex]:
     return along + across, x * (1 - along * across)
 
 
-@compiled
+@compiled_part
 def _impedance(stack: ComplexArray, cos_squared: complex) -> complex:
     """Z at s² = 1 − cos_squared."""
     last = stack.shape[1] - 1
@@ -62,7 +62,7 @@ def _impedance(stack: ComplexArray, cos_squared: complex) -> complex:
     return impedance
 
 
-@compiled
+@compiled_part
 def _secant(stack: ComplexArray, start: complex) -> complex:
     """A passive root of δ − Z(δ²), or NaN."""
     gap_before = start - _impedance(stack, start * start)

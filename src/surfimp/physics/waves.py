@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from surfimp.physics.compiled import compiled
+from surfimp.physics.compiled import compiled, compiled_part
 from surfimp.physics.constants import ComplexArray, FloatArray
 
 # exp(z) is Taylor's series at z/2ⁿ, squared n times. Unlike the library's, that runs on many numbers at once.
@@ -16,8 +16,8 @@ Shape = tuple[complex, complex, float, complex, float]
 """A contour's outward and inward legs at s = 0, the inward one's rate, its shift, and the step in s."""
 
 
-@compiled
-def share_left_out(root: complex, shape: Shape) -> complex:
+@compiled_part
+def _share_left_out(root: complex, shape: Shape) -> complex:
     """The share of a pole's residue that the trapezoid rule misses. It follows from the s at which the pole lies."""
     out, inn, rate, shift, step = shape
     outward = root - shift
@@ -30,6 +30,12 @@ def share_left_out(root: complex, shape: Shape) -> complex:
             break
         outward = out * cmath.exp(s)
     return 1 / (1 - cmath.exp(-2j * math.pi / step * s))
+
+
+@compiled
+def share_left_out(root: complex, shape: Shape) -> complex:
+    """The same, for Python to call."""
+    return _share_left_out(root, shape)
 
 
 @compiled
@@ -61,7 +67,7 @@ def add_trapped(
         # Faded to nothing where the root stops being tracked, so that the result has no step.
         fade = min(max((0.59 - cmath.phase(root)) / 0.2, 0.0), 1.0) * min(max(abs(q[row]) - 0.7, 0.0), 1.0)
         space = 1 + surplus[row, 1] * fade
-        size = poles[1, row] * (space * (share_left_out(root, shape) - 1) + 1 + surplus[row, 0] * fade)
+        size = poles[1, row] * (space * (_share_left_out(root, shape) - 1) + 1 + surplus[row, 0] * fade)
         halvings = max(math.ceil(math.log2(abs(root) * farthest / _SMALL)), 0)
         rate = 1j * root * 0.5**halvings
         for at in range(len(x)):
