@@ -105,3 +105,19 @@ def test_one_radial_at_another_power_stays_free_and_spoils_no_other():
     *others, odd = priors_of([10.0] * 7 + [4.0], sd_db=0.8)
     assert odd is None
     assert [mean_db for mean_db, _ in others] == pytest.approx([10] * 7, abs=0.2)
+
+
+def test_a_radial_that_runs_out_to_sea():
+    along = surfimp.fit(radial("p", [0.004, 5.0], [8e3]), "soil").tables["along"]
+    land, sea = band_at(along, 3e3), band_at(along, 20e3)
+    assert holds(land, 0.004) and land["value"] == pytest.approx(0.004, rel=0.35)
+    # The sea lies beyond the preset's range, and all very good ground reads alike. So there is only a lower limit.
+    assert 4 * 0.004 < sea["value_lo"] < 5.0
+
+
+def test_a_wrong_stated_power_is_blamed_and_not_the_gear():
+    result = surfimp.fit(radial("p", [0.006], level_db=10), SOIL, transmitters=[{"id": "tx", "level_db": 5.5}])
+    row = pick(result.layers, parameter="conductivity_s_m")
+    assert holds(row, 0.006)
+    assert result.findings["cause"].iloc[0] == "stated_level"
+    assert result.findings["size"].iloc[0] == pytest.approx(4.5, abs=1)

@@ -27,6 +27,10 @@ FAULT_PROBABILITIES |= {"height_error": 0.25, "antenna_tilt": 0.15, "mast_patter
 # That of a log which is joined to a track by time. A clock that nobody has compared with the track's is as likely to
 # keep GPS time, or to have been set by hand, as to agree. An ascent alone often cannot tell.
 FAULT_PROBABILITIES |= {"clock_offset": 0.5}
+# That of a stated power which is some decibels off, as when it is the transmitter's and not what the mast radiates.
+# Each way has under 2.5 %, so it hardly widens an interval unless the readings show it.
+FAULT_PROBABILITIES |= {"stated_level": 0.04}
+STATED_LEVEL_SD_DB = 4.0
 # A map learns its own survey's share of faulty walks. The share above counts for this many of them.
 WALKS_TO_LEARN_FROM = 4.0
 # The part of a drift that every walk of one receiver has, as when each begins with cold gear.
@@ -148,8 +152,9 @@ UNEVEN_LENGTH_SHARE = 1 / 6
 # Soil changes along most paths. Its conductivity then varies by about a factor of 2, which is one step between the
 # classes of a conductivity map, and this is the standard deviation of its logarithm. One soil runs on for kilometres.
 UNEVEN_SOIL_PROBABILITY, UNEVEN_SOIL_SD, UNEVEN_SOIL_LENGTH_SHARE = 0.7, 0.7, 0.5
-# In this share of those paths the soil changes only once, and ln(conductivity) then steps by this standard deviation.
-ONE_SOIL_STEP, SOIL_STEP_SD = 0.6, 1.2
+# In this share of those paths the soil changes only once. ln(conductivity) then steps by this scale times the sinh of a
+# standard normal: mostly by a factor under 4, but once in twenty by over 50, as at a coast.
+ONE_SOIL_STEP, SOIL_STEP_SCALE = 0.6, 1.1
 # A hole measures one point, and the fit is of the path's mean. This is their gap unless the campaign states it.
 HOLE_UNEVENNESS = 0.05
 # A hole sees bumps far smaller than the map can.

@@ -24,6 +24,8 @@ _COSINES = 14
 _PHASES_RAD = math.pi * np.arange(1, _COSINES + 1)
 # A step is spread over about four times this share of the path, which the mesh can follow.
 _STEP_WIDTH_SHARE = 0.015
+# This step is from the driest ground to the sea.
+_GREATEST_STEP_SCORE = 3.0
 # A sample's least and greatest value are sought at these shares of the path.
 _ALL_ALONG = np.linspace(0, 1, 3 * _COSINES + 1)
 # δ is worked out at these Chebyshev points between a sample's least and greatest value. The polynomial through them
@@ -75,8 +77,8 @@ class Variation(NamedTuple):
 class SoilStep(NamedTuple):
     """The prior of a u(x) that changes once, as from one soil to the next, anywhere along the path."""
 
-    sd: float
-    """Of the change."""
+    scale: float
+    """The change is this times the sinh of its score, which gives it long tails."""
 
     @property
     def names(self) -> list[str]:
@@ -84,7 +86,8 @@ class SoilStep(NamedTuple):
 
     def log_factors(self, scores: FloatArray, shares: FloatArray) -> FloatArray:
         """u [sample, place], from the scores [sample, 2] of the change and of its place."""
-        change, place = self.sd * scores[:, :1], ndtr(scores[:, 1:])
+        change = self.scale * np.sinh(np.clip(scores[:, :1], -_GREATEST_STEP_SCORE, _GREATEST_STEP_SCORE))
+        place = ndtr(scores[:, 1:])
         return change * (expit((shares - place) / _STEP_WIDTH_SHARE) - (1 - place))
 
 

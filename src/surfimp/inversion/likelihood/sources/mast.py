@@ -1,4 +1,4 @@
-"""Errors of the mast's site: it is not where it was logged, or a short stretch of land lies between it and the ice."""
+"""Errors at the mast: it is not where it was logged, it stands back from the shore, or its power is not as stated."""
 
 import math
 
@@ -108,4 +108,23 @@ SHORE = ErrorSource(
     "Move the mast out, or state its ground under `paths`.",
     "The path seems to start over about {size:.0f} m of other ground, such as a shore.",
     unit="m",
+)
+
+
+def _stated_level_bases(path: FittedPath) -> list[ErrorBasis]:
+    """One size for each frequency, which moves all its amplitudes alike."""
+    sd_db = judgement.STATED_LEVEL_SD_DB
+    modes_db = path.separately(sd_db * path.on_path[None])
+    size = linear_size(sd_db * np.eye(len(modes_db)))
+    return [ErrorBasis(judgement.FAULT_PROBABILITIES["stated_level"], modes_db, size=size)]
+
+
+STATED_LEVEL = ErrorSource(
+    "stated_level",
+    _stated_level_bases,
+    "an error in the stated power",
+    "Check `emrp_w` or `level_db`, which is what the mast radiates and not what it is fed, and the meter's "
+    "calibration. Or leave it out, or give it a `level_sd_db`.",
+    "The field differs by about {size:+.0f} dB from what the stated power gives.",
+    applies=lambda profile: profile.level_db is not None,
 )

@@ -108,7 +108,7 @@ def _even_and_uneven(task: PathTask, uniform: BestFit, ground: Ground) -> list[R
     if probability == 1:
         return [weighed(uneven, uneven_minima, 0.0)]
 
-    stepped = problem_of(SoilStep(judgement.SOIL_STEP_SD))
+    stepped = problem_of(SoilStep(judgement.SOIL_STEP_SCALE))
     mean_scores = np.tile(uneven_minima[0, : len(ground.free)], (len(_STEP_STARTS), 1))
     stepped_minima = descend(stepped, np.c_[mean_scores, _STEP_STARTS])[0]
     # Like every source of error, unevenness is given its odds against its absence.

@@ -17,6 +17,7 @@ from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.parameters import ABSENT
 from surfimp.earth.results import Finding
 from surfimp.earth.samples import quantiles
+from surfimp.inversion.likelihood.problem import Problem
 from surfimp.inversion.likelihood.sources.base import ErrorSource
 from surfimp.inversion.paths.verdict.branches import Branch
 from surfimp.physics.constants import FloatArray
@@ -104,11 +105,20 @@ def _faults(branch: Branch, hypothesis: int, whitened: FloatArray, probability: 
         source, basis = catalogue.source(choice), catalogue.basis(choice)
         mode_sizes, remaining_sizes = np.split(remaining_sizes, [len(basis.modes_db)])
         pattern_db = basis.mean_db - basis.sound_db + mode_sizes @ basis.modes_db
-        range_db = max(float(np.ptp(pattern_db[problem.channels[index].columns])) for index in problem.amplitudes)
+        range_db = max(_range_db(problem, index, pattern_db) for index in problem.amplitudes)
         if source.finding and range_db > judgement.LEAST_FAULT_DB:
             size = range_db if basis.size is None else basis.size(mode_sizes)
             faults.append(_Fault(source, size, basis.where, probability))
     return sorted(faults, key=lambda fault: fault.where)
+
+
+def _range_db(problem: Problem, index: int, pattern_db: FloatArray) -> float:
+    """How much a pattern [reading] changes one channel. A constant counts only if the level is stated."""
+    channel = problem.channels[index]
+    changes_db = pattern_db[channel.columns]
+    if problem.bins[channel.profile].profile.level_db is not None:
+        changes_db = np.r_[0, changes_db]
+    return float(np.ptp(changes_db))
 
 
 def find_additions(ground: Ground, scores: FloatArray, weights: FloatArray) -> list[Finding]:
