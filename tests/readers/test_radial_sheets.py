@@ -63,8 +63,9 @@ def test_other_numbers_are_no_azimuths(tmp_path, header, names):
 def test_plain_numbers_are_an_inference_that_a_stated_azimuth_overrides(tmp_path):
     content = f"Radial,{HEADER}" + walk("45,") + walk("135,")
     survey = survey_of(tmp_path, content)
-    assert [inference.topic for inference in survey.inferences if inference.topic != "role"] == ["azimuths"]
-    assert survey.rows["latitude"].isna().all()
+    read, placed = (inference.conclusion for inference in survey.inferences if inference.topic != "role")
+    assert "give their azimuths" in read and "lie on straight lines" in placed
+    assert survey.rows["latitude"].notna().all()
     assert bearings(tmp_path, content, "azimuth_deg: 10") == [10, 10]
 
 
@@ -94,3 +95,22 @@ def test_day_and_night_patterns_under_one_name_are_warned_of(tmp_path):
     (warning,) = survey_of(tmp_path, day + walk("Night,45,", 150)).warnings
     assert "row 8: path '45' starts again, 6.0 dB lower" in warning
     assert not survey_of(tmp_path, day + walk("Day,45,", 290)).warnings
+
+
+def test_a_title_places_its_readings_if_the_mast_has_a_position(tmp_path):
+    content = "".join(f"Radial {azimuth}° T\n{HEADER}{walk()}\n" for azimuth in (0, 90))
+    body = "measurements: [{file: m.csv, frequency_khz: 1130}]"
+    head = "transmitters: [{id: tx, latitude: 0.0, longitude: 10.0}]\n"
+    survey = read_field_data(load_campaign(write_campaign(tmp_path, body, {"m.csv": content}, head)))
+    north, east = (survey.rows[survey.rows["azimuth_deg"] == azimuth] for azimuth in (0, 90))
+    # At the equator a degree of latitude is 110.574 km, and one of longitude 111.319 km.
+    assert list(110.574 * north["latitude"]) == pytest.approx(DISTANCES_KM, rel=1e-4)
+    assert list(111.319 * (east["longitude"] - 10)) == pytest.approx(DISTANCES_KM, rel=1e-4)
+    (inference,) = (inference for inference in survey.inferences if inference.topic == "azimuths")
+    assert "Radial 90°" in inference.conclusion and "true north" in inference.conclusion
+
+
+@pytest.mark.parametrize("title", ["Radial {}° M", "Radial {}°M", "Radial {}° (magnetic)", "Radial {} deg mag"])
+def test_a_magnetic_bearing_places_nothing(tmp_path, title):
+    content = "".join(f"{title.format(azimuth)}\n{HEADER}{walk()}\n" for azimuth in (0, 90))
+    assert survey_of(tmp_path, content).rows["latitude"].isna().all()

@@ -1,10 +1,11 @@
-"""The azimuths that radials' names give, as in `Radial 45` or `135° T`. They show a pattern, and place no reading."""
+"""The azimuths that radials' names give, as in `Radial 45` or `135° T`, and the positions that follow from them."""
 
 import math
 
 import numpy as np
 import pandas as pd
 
+from surfimp.earth.places.geodesy import destination, wrap_deg
 from surfimp.inferences import infer
 from surfimp.readers.text.headers import RADIAL_LABEL
 from surfimp.wording import names_text
@@ -20,6 +21,25 @@ def labelled_bearings_deg(rows: pd.DataFrame) -> pd.Series:
     for transmitter, labels in labelled.groupby("transmitter")["radial_label"]:
         bearings_deg[labels.index] = labels.map(_azimuths_by_label(list(labels.unique()), str(transmitter)))
     return bearings_deg
+
+
+def place_by_bearings(rows: pd.DataFrame) -> None:
+    """Give an azimuth and a position to the readings that have only a distance, a named radial and a placed mast."""
+    start = ["mast_latitude", "mast_longitude", "bearing_deg", "distance_m"]
+    is_unplaced = rows["azimuth_deg"].isna() & rows["latitude"].isna() & ~rows["beacon"]
+    named = rows[is_unplaced & rows[start].notna().all(axis=1)]
+    for transmitter, readings in named.groupby("transmitter"):
+        latitude, longitude = destination(*readings[start].to_numpy().T)
+        placed = np.c_[latitude, wrap_deg(longitude), readings["bearing_deg"]]
+        rows.loc[readings.index, ["latitude", "longitude", "azimuth_deg"]] = placed
+        infer(
+            "azimuths",
+            f"transmitter {transmitter!r}",
+            conclusion=f"the readings of {names_text(readings['radial_label'].unique())} lie on straight lines from "
+            "the mast, at the azimuths in those names, counted from true north",
+            evidence="they have distances, and no positions or azimuths of their own",
+            override="`azimuth_deg` for a file, or give it a column of azimuths or positions",
+        )
 
 
 def _azimuths_by_label(labels: list[str], transmitter: str) -> dict[str, float]:

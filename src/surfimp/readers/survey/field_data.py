@@ -17,7 +17,7 @@ from surfimp.inferences import Inference, collecting
 from surfimp.readers.positions.clocks import JOIN_COLUMNS
 from surfimp.readers.rows.file_rows import SheetRead, read_file
 from surfimp.readers.rows.snow import snow_layers
-from surfimp.readers.survey.bearings import labelled_bearings_deg
+from surfimp.readers.survey.bearings import labelled_bearings_deg, place_by_bearings
 from surfimp.readers.survey.dating import Period, divide_into_surveys, of_every_survey, survey_warning
 from surfimp.readers.survey.doubts import doubts, skip_astray
 from surfimp.readers.survey.frequencies import settle_frequencies
@@ -172,6 +172,7 @@ def _settled(every_row: pd.DataFrame, period: Period, periods: list[Period], cam
     motion = settle_motion(rows, _with_map_time_of(period, periods, campaign))
     name_paths(rows, several_transmitters=len(campaign.spec.transmitters) > 1)
     rows["bearing_deg"] = labelled_bearings_deg(rows)
+    place_by_bearings(rows)
     skip_astray(rows)
     _skip_copies(rows)
     _check_profiles(rows)

@@ -16,6 +16,8 @@ _TITLE = re.compile(
     r"(?i:\b(?:radial|line|path|profile?|route|transect|azimuth|bearing|station|site|трасса|радиал|профиль|маршрут|"
     r"азимут|пункт))[\s_]*(?:(?i:no\.?|nr\.?)|[#№])?\s*"
     r"(?:[A-ZА-Я]{0,3} ?-?\d+(?:[.,]\d+)?[A-Za-z]?\b(?!\s*(?i:[kmкм]?(?:hz|гц)))°?(?: (?i:true|deg\w*|mag\w*))?"
+    # A magnetic bearing keeps its mark, so that it is not taken for a true one.
+    r"(?:(?<=\D)[ (]*(?:M\b|(?i:mag(?:netic)?\b))\)?)?"
     r"|[A-ZА-Я]{1,3}\b|(?i:(?:north|south|east|west|север|юг|восток|запад)\w*))"
 )
 _HERTZ = re.compile(r"(?<![\w.,])(\d[\d., ]*?)\s*([kmкм]?hz|[км]?гц|[km]c)\b", re.IGNORECASE)

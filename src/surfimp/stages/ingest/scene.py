@@ -70,7 +70,8 @@ def _plan_survey(campaign: LoadedCampaign, rows: pd.DataFrame, division: Divisio
     placed = rows[(rows["fate"] == "used") & rows["latitude"].notna() & ~lacks_mast]
     if placed.empty:
         return MapPlan(
-            no_map="the data have no positions: give latitudes and longitudes, or a transmitter's position and azimuths"
+            no_map="the data have no positions: give the transmitter's `latitude` and `longitude`, and give the "
+            "readings columns `latitude` and `longitude`, or a column `azimuth_deg`"
         )
     sounded = np.unique(placed.loc[placed["kind"] == "sounding", ["latitude", "longitude"]].to_numpy(), axis=0)
     placed = placed[~placed["path"].isin(foreign)]
