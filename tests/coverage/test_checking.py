@@ -99,6 +99,8 @@ def test_with_no_power_the_map_is_drawn_for_the_implied_one():
     np.testing.assert_allclose(field["value"], stated["value"], atol=0.1)
     assert field["sd"].min() > 0.5 > stated["sd"].max()
     assert "the map is drawn for that power, and the bias is zero by construction" in words(result)
+    assert result.coverage["weight"] @ result.coverage["residual_db"] == pytest.approx(0, abs=1e-9)
+    assert "mean by `weight` in coverage.csv" in words(result)
 
 
 def test_near_readings_give_the_power_over_uncertain_ground():

@@ -32,7 +32,7 @@ def check_paragraph(row: Any) -> str:
         figures.insert(0, f"scatter {row.scatter_db:.1f} dB")
     if not math.isnan(row.bias_db_lo):
         interval = f"{_signed(row.bias_db_lo)} to {_signed(row.bias_db_hi)}"
-        figures.insert(0, f"bias {_signed(row.bias_db)} dB ({interval}; measured less predicted)")
+        figures.insert(0, f"bias {_signed(row.bias_db)} dB ({interval}; a weighted mean of measured less predicted)")
     opening = f"{row.transmitter} against {count_text(row.readings, 'reading')}{left_out}: {', '.join(figures)}."
     return " ".join([opening, _power_sentence(row), *_cautions(row)])
 
@@ -52,7 +52,8 @@ def _power_sentence(row: Any) -> str:
     if row.basis == IMPLIED:
         return (
             f"They imply a power of {implied}. None is stated, so the map is drawn for that power, and the bias is "
-            "zero by construction."
+            "zero by construction. The bias is the residuals' mean by `weight` in coverage.csv; their plain mean need "
+            "not be zero."
         )
     return f"They imply a power of {implied}; {drawn}."
 
