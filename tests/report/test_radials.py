@@ -127,6 +127,19 @@ def test_radials_that_share_a_level_do_not_narrow_its_interval(array):
     assert list(emission.combined()[:3]) == pytest.approx([300, 267.4, 336.6], abs=0.1)
 
 
+def test_a_level_that_was_forced_to_be_one_says_nothing_of_a_pattern(array):
+    for shared_level, words in ((None, "none seen"), (True, "not tested")):
+        provenance = array.provenance | {"settings": array.provenance["settings"] | {"shared_level": shared_level}}
+        assert words in surfimp.Result(with_levels(array, [-0.3, 0, 0.3]), provenance, {}).summary()
+
+
+@pytest.mark.parametrize("level_sd_db", [0, 2])
+def test_a_stated_power_has_an_interval_only_if_it_is_fitted(level_sd_db):
+    result, profile = profile_of("field_mv_m", over_metal(600), {"emrp_w": 4000, "level_sd_db": level_sd_db})
+    assert ("4.00 (stated)" in result.summary(full=True)) == (level_sd_db == 0)
+    assert (profile["emrp_w_lo"] == profile["emrp_w_hi"]) == (level_sd_db == 0)
+
+
 def test_a_misfit_path_makes_no_pattern(array):
     tables = with_levels(array, [0, 0, 10])
     assert emissions_of(tables)[0].differs

@@ -9,13 +9,15 @@ import pytest
 from helpers import FLAT, exact_profiles, ice_ground, lake
 
 import surfimp
+from surfimp.design.advice import advice
 from surfimp.earth.ground import Ground
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import PathData
+from surfimp.earth.results import Along
 from surfimp.stages.derive.path_rows import path_rows
 from surfimp.stages.paths import fit_path
 from surfimp.watching.standing import standing_of
-from surfimp.watching.steps import enough_for_percent, margin_percent, step_for
+from surfimp.watching.steps import Step, enough_for_percent, margin_percent, step_for
 
 
 def fitted_path(profiles, ground=None):
@@ -75,3 +77,47 @@ def test_a_soil_is_given_in_millisiemens():
     standing = standing_of(path_rows(path, *fitted), ground.sought.key, step_for(path, FLAT, fitted, 30))
     assert float(re.match(r"soil conductivity (\S+) mS/m", standing.value)[1]) == pytest.approx(5, rel=0.2)
     assert standing.step.is_enough
+
+
+@pytest.fixture(scope="module")
+def radial():
+    """One station's absolute fields over 5 mS/m, from 0.4 km on."""
+    values = {"thickness_m": (math.inf, math.inf), "permittivity": (15, 15), "conductivity_s_m": (1e-4, 1)}
+    ground = Ground.plain(tuple(Parameter("soil", name, *ends) for name, ends in values.items()))
+    soil, distance_m = [surfimp.Layer(math.inf, 15, 5e-3)], np.linspace(400, 4e3, 20)
+    return fitted_path(exact_profiles(soil, frequencies_hz=(1e6,), distance_m=distance_m, field_unit="mv_m"), ground)
+
+
+def test_a_broadcast_radial_is_asked_for_no_other_frequency(radial):
+    path, fitted = radial
+    assert step_for(path, FLAT, fitted, 20).text.startswith("Go on to")
+    own_transmitter = replace(path, profiles=(replace(path.profiles[0], field_unit=""),))
+    assert step_for(own_transmitter, FLAT, fitted, 20).text.startswith("Add ")
+
+
+@pytest.mark.parametrize(
+    ("ms_m", "words"),
+    [
+        ([20, 18, 18, 2], "falls from about 18 mS/m at 0.4 km to 2 mS/m at 4 km"),
+        ([20, 3, 3, 2], "falls within 4 km of the mast"),
+    ],
+)
+def test_a_change_of_ground_is_shown_from_the_nearest_reading_on(radial, ms_m, words):
+    path, (impedance_fits, fit) = radial
+    values = np.array(ms_m) / 1e3
+    along = Along(path.ground.sought.key, np.array([20, 300, 500, 4e3]), values, values / 2, values * 2, (0, 3))
+    rows = path_rows(path, impedance_fits, replace(fit, along=(along,)))
+    standing = standing_of(rows, along.key, Step("enough", "Enough."))
+    assert standing.value.endswith(f"Along the path, the conductivity of soil {words}")
+
+
+def test_a_misfit_names_the_setting_that_its_level_came_from(radial):
+    path, (impedance_fits, fit) = radial
+    misfit = replace(fit, misfit="the layers miss the readings")
+    stated = replace(path, profiles=(replace(path.profiles[0], level_db=0.0),))
+    sharing = replace(FLAT, shared_level=True)
+    assert advice(path, FLAT, misfit)[0].text.startswith("Check the units")
+    assert advice(path, sharing, misfit)[0].text.startswith("Try without `shared_level: true`")
+    assert "`shared_level: false`" in advice(path, FLAT, replace(misfit, weighed_levels=(0,)))[0].text
+    for text in (advice(stated, sharing, misfit)[0].text, step_for(stated, FLAT, (impedance_fits, misfit), 20).text):
+        assert "`emrp_w`" in text and "shared_level" not in text

@@ -39,7 +39,7 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
     if fit.ground_changes:
         return ()
     if fit.misfit:
-        return (Advice(_advice_on_misfit(path, fit)),)
+        return (Advice(_advice_on_misfit(path, settings, fit)),)
     statuses = {(estimate.layer, estimate.parameter): estimate.status for estimate in fit.estimates}
     ground = likeliest_variant(path.ground, fit)
     # A parameter that is not local is a detail of a material, which no survey is after.
@@ -58,7 +58,7 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
     scores, covariance = fit.moments(path.ground, ground)
     known_precision = np.linalg.inv(covariance + 1e-9 * np.eye(len(scores)))
     noise_db = max(float(np.r_[0, fit.kept_residuals_db].std()), settings.typical_noise_db)
-    if _is_of_one_station(path):
+    if is_of_one_station(path):
         floor_dbuv_m = max((floor for floor in fit.floors_dbuv_m if floor is not None), default=QUIET_FLOOR_DBUV_M)
         planner = Planner(ground, scores, noise_db, settings.earth_radius_m, fit.profiles[0].level_db, floor_dbuv_m)
         texts = [_advice_with_stations(index, planner, path, known_precision) for index in unresolved]
@@ -71,7 +71,35 @@ def advice(path: PathData, settings: FitSettings, fit: LayerFit) -> tuple[Advice
     return tuple(Advice(text, ground.free[index].key) for index, text in zip(unresolved, texts, strict=True))
 
 
-def _advice_on_misfit(path: PathData, fit: LayerFit) -> str:
+def _advice_on_misfit(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
+    """A level that the path was not free to choose comes first: a wrong one spoils the fit in many ways."""
+    remedies = [stated_level_remedy(path), _shared_level_remedy(path, settings, fit)]
+    checks = _checks_of_misfit(path, fit)
+    if not any(remedies):
+        return checks
+    return " ".join([*filter(None, remedies), f"If it still misses, {checks[0].lower()}{checks[1:]}"])
+
+
+def stated_level_remedy(path: PathData) -> str:
+    """What to try on a misfit whose transmitter has a stated power; empty if it has none."""
+    if all(profile.level_db is None for profile in path.profiles):
+        return ""
+    return (
+        "The stated power may not be what is radiated this way: try without the transmitter's `emrp_w` or `level_db`, "
+        "or with a wider `level_sd_db`."
+    )
+
+
+def _shared_level_remedy(path: PathData, settings: FitSettings, fit: LayerFit) -> str:
+    may_share = any(profile.level_db is None or profile.level_sd_db > 0 for profile in path.profiles)
+    if settings.shared_level and may_share:
+        return "Try without `shared_level: true`, which is wrong for a directional mast or a power that changed."
+    if fit.weighed_levels:
+        return "Its level was taken from the transmitter's other paths, so try `shared_level: false`."
+    return ""
+
+
+def _checks_of_misfit(path: PathData, fit: LayerFit) -> str:
     if path.stated_offsets:
         checks = f"{MISFIT_CHECKS}; and the log's clock, with the size and sign of its `clock_offset_s`."
     elif path.logs:
@@ -87,7 +115,7 @@ def _advice_on_misfit(path: PathData, fit: LayerFit) -> str:
     return unsharing if OTHER_PATHS in fit.misfit else f"{checks} {unsharing}"
 
 
-def _is_of_one_station(path: PathData) -> bool:
+def is_of_one_station(path: PathData) -> bool:
     """Whether the path is like a radial of a broadcast station, whose frequency the crew cannot choose."""
     has_one_frequency = len({profile.frequency_hz for profile in path.profiles}) == 1
     return has_one_frequency and not path.ground.is_water and all(profile.field_unit for profile in path.profiles)

@@ -56,6 +56,8 @@ def standing_of(rows: Mapping[str, list[Any]], sought: Key | None, step: Step) -
         value = f"{quantity} {'; then '.join(stretches)}"
     else:
         value = f"{quantity} {_value_text(of_path[0])}"
+        if change := path.get("change_along"):
+            value += f". Along the path, {change}"
     look = None
     if of_path[0]["status"] not in ("misfit", "failed"):
         centre, low, high = (scale * of_path[0][column] for column in ("value", "value_lo", "value_hi"))

@@ -8,13 +8,13 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from surfimp.design.advice import QUIET_FLOOR_DBUV_M, likeliest_variant
+from surfimp.design.advice import QUIET_FLOOR_DBUV_M, is_of_one_station, likeliest_variant, stated_level_remedy
 from surfimp.design.planning import Design, Planner
 from surfimp.earth import judgement
 from surfimp.earth.additions import SLUSH
 from surfimp.earth.parameters import Parameter
 from surfimp.earth.paths import FitSettings, PathData
-from surfimp.earth.results import OUTSIDE_RANGE, Estimate, Failure, Finding, LayerFit
+from surfimp.earth.results import MISFIT_CHECKS, OUTSIDE_RANGE, Estimate, Failure, Finding, LayerFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.stages.paths import Fitted
 from surfimp.wording import count_text, frequency_text
@@ -80,7 +80,7 @@ def _obstacle(path: PathData, fit: LayerFit) -> str:
         where = f"at about {_km_text(fit.sections[-1].start_m)}" if path.profiles else "along it"
         return f"The ground changes {where}, so no one value holds for the path."
     if fit.misfit:
-        return "The readings fit no such ground. Check the units, the positions and the stated ground."
+        return f"The readings fit no such ground. {MISFIT_CHECKS}. {stated_level_remedy(path)}".rstrip()
     if not path.ground.free:
         return "The campaign fixes every layer, so there is nothing to find but δ."
     for finding in fit.findings:
@@ -153,11 +153,13 @@ def _planned_step(
     prospect = _Prospect(path, settings, fit, estimate)
     so_far = prospect.so_far
     can_go_on = not so_far.top_m and not all(profile.at_floor[-1] for profile in fit.profiles)
-    new_frequencies_hz = [hz for hz in _FREQUENCIES_HZ if _is_new(hz, so_far.frequencies_hz)]
+    offered_hz = () if is_of_one_station(path) else _FREQUENCIES_HZ
+    new_frequencies_hz = [hz for hz in offered_hz if _is_new(hz, so_far.frequencies_hz)]
+    # One frequency alone often leaves a second solution, which the planner cannot see.
+    needs_frequency = len(so_far.frequencies_hz) == 1 and bool(new_frequencies_hz)
     short_of_goal = []
     for factor, adds_frequency in _WAYS_ON:
-        # One frequency alone often leaves a second solution, which the planner cannot see.
-        if (factor > 1 and not can_go_on) or (not adds_frequency and len(so_far.frequencies_hz) == 1):
+        if (factor > 1 and not can_go_on) or (needs_frequency and not adds_frequency):
             continue
         design = prospect.longer(factor)
         designs = [_with_frequency(design, hz) for hz in new_frequencies_hz] if adds_frequency else [design]

@@ -63,6 +63,7 @@ def answer_of(
     """
     tables = as_read(without_lines(tables))
     emissions = emissions_of(tables)
+    shares_level = bool(provenance.get("settings", {}).get("shared_level"))
     transmitters_lead = len(over_a_half_space(tables)) > 0
     along = along_sentence(tables)
     warnings = provenance.get("warnings", [])
@@ -79,7 +80,7 @@ def answer_of(
         title=title,
         banners=banners,
         survey=survey_sentences(tables, provenance),
-        transmitters=transmitters_table(emissions, provenance["simulated"]),
+        transmitters=transmitters_table(emissions, provenance["simulated"], shares_level),
         patterns=pattern_sentences(emissions),
         transmitters_lead=transmitters_lead,
         impedance=impedance_table(tables),

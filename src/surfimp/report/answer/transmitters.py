@@ -72,8 +72,8 @@ def _differ(paths: pd.DataFrame) -> bool:
     return len(paths) > 1 and bool(chdtrc(len(paths) - 1, chi_squared) < _BY_CHANCE)
 
 
-def transmitters_table(emissions: list[Emission], simulated: bool) -> ShownTable:
-    """A row for each transmitter and frequency."""
+def transmitters_table(emissions: list[Emission], simulated: bool, shares_level: bool) -> ShownTable:
+    """A row for each transmitter and frequency. With `shares_level`, the campaign allowed no pattern."""
     watts, power_title = _power_unit(emissions)
     cells, numbers = [], []
     for emission in emissions:
@@ -83,10 +83,12 @@ def transmitters_table(emissions: list[Emission], simulated: bool) -> ShownTable
             pattern = Cell(f"{number_text(least)} to {number_text(greatest)} mV/m", "rms given")
         elif paths["level_stated"].all():
             pattern = Cell("power stated")
+        elif shares_level:
+            pattern = Cell("not tested", "shared_level: true")
         else:
             pattern = Cell("none seen" if len(paths) > 1 else "—")
         texts = (emission.transmitter or "—", frequency_text(emission.frequency_hz), f"{len(paths):,}")
-        cells.append([*map(Cell, texts), _cell(*combined[_FIELDS]), _cell(*combined[_POWERS] / watts), pattern])
+        cells.append([*map(Cell, texts), *_level_cells(combined, watts, paths["level_stated"].all()), pattern])
         head = {"transmitter": emission.transmitter, "frequency_hz": emission.frequency_hz, "paths": len(paths)}
         spread = {"paths_differ": emission.differs, f"{FIELD}_min": least, f"{FIELD}_max": greatest}
         numbers.append(head | combined.to_dict() | spread | {"simulated": simulated})
@@ -102,17 +104,16 @@ def pattern_table(emissions: list[Emission]) -> ShownTable | None:
         return None
     watts, power_title = _power_unit(emissions)
     columns = ["transmitter", "frequency_hz", "azimuth_deg", "path", *_FIELDS, *_POWERS, "simulated"]
-    rows = pd.concat(differing)[columns]
+    rows = pd.concat(differing)
     cells = []
     for row in rows.head(_MOST_ROWS).to_dict("records"):
         texts = (row["transmitter"] or "—", frequency_text(row["frequency_hz"]), _azimuth_text(row) or "—", row["path"])
-        powers = (row[name] / watts for name in _POWERS)
-        cells.append([*map(Cell, texts), _cell(*(row[name] for name in _FIELDS)), _cell(*powers)])
+        cells.append([*map(Cell, texts), *_level_cells(pd.Series(row), watts, row["level_stated"])])
     caption = "The pattern: each path's unattenuated field, with its 95 % interval"
     if len(rows) > _MOST_ROWS:
         caption += f"; the first {_MOST_ROWS}, and profiles.csv has all"
     header = ["transmitter", "frequency", "azimuth", "path", FIELD_TITLE, power_title]
-    return ShownTable(caption, header, cells, rows.head(_MOST_ROWS))
+    return ShownTable(caption, header, cells, rows[columns].head(_MOST_ROWS))
 
 
 def pattern_sentences(emissions: list[Emission]) -> list[str]:
@@ -134,6 +135,13 @@ def _power_unit(emissions: list[Emission]) -> tuple[float, str]:
 
 def _azimuth_text(row: dict[str, Any]) -> str:
     return "" if math.isnan(row["azimuth_deg"]) else f"{round(row['azimuth_deg'], 1) % 360:g}°"
+
+
+def _level_cells(level: pd.Series, watts: float, is_stated: bool) -> list[Cell]:
+    """The field and the power. A power that is stated with an error is fitted, and keeps its interval."""
+    if is_stated and math.isclose(level["emrp_w_lo"], level["emrp_w_hi"]):
+        return [Cell(number_text(value), "stated") for value in (level[FIELD], level["emrp_w"] / watts)]
+    return [_cell(*level[_FIELDS]), _cell(*level[_POWERS] / watts)]
 
 
 def _cell(value: float, low: float, high: float) -> Cell:

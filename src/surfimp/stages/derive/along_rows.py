@@ -1,5 +1,9 @@
 """The ground along one path, as rows of along.csv and as a sentence."""
 
+import math
+
+import numpy as np
+
 from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.results import Along, LayerFit
 from surfimp.stages.derive.impedance_rows import Row
@@ -37,8 +41,8 @@ def _is_unexplained(fit: LayerFit) -> bool:
     return bool(fit.misfit) and not fit.only_sections_fit
 
 
-def change_text(fit: LayerFit) -> str:
-    """How the ground surely changes along the path; "" if no change shows."""
+def change_text(fit: LayerFit, nearest_m: float) -> str:
+    """How the ground surely changes along the path; "" if no change shows. No place is before the nearest reading."""
     if not fit.along or _is_unexplained(fit):
         return ""
     along = fit.along[0]
@@ -48,11 +52,16 @@ def change_text(fit: LayerFit) -> str:
     quantity = PROPERTIES[parameter]
     scale, unit = (1e3, "mS/m") if parameter == "conductivity_s_m" else (1.0, quantity.unit)
     near, far = along.change
-    ends = [
-        f"{_two_digits(scale * along.value[place])} {unit} at {_two_digits(along.distance_m[place] / 1e3)} km"
-        for place in along.change
-    ]
     verb = "rises" if along.value[far] > along.value[near] else "falls"
+    places_m = np.maximum(along.distance_m[[near, far]], nearest_m)
+    values = np.interp(places_m, along.distance_m, along.value)
+    # Much of the change may lie before the first reading, which leaves no two values worth quoting.
+    if values.max() <= math.sqrt(quantity.useful_ratio) * values.min():
+        return f"the {quantity.words} of {layer} {verb} within {_two_digits(places_m[1] / 1e3)} km of the mast"
+    ends = [
+        f"{_two_digits(scale * value)} {unit} at {_two_digits(place_m / 1e3)} km"
+        for value, place_m in zip(values, places_m, strict=True)
+    ]
     return f"the {quantity.words} of {layer} {verb} from about {ends[0]} to {ends[1]}"
 
 

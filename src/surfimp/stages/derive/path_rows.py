@@ -114,7 +114,7 @@ def _level_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
             conclusion=f"at {frequency_text(profile.frequency_hz)} its paths have about one level, "
             "so each was fitted with what the others say of it",
             evidence="the levels that the paths give on their own agree within their errors",
-            override="`shared_level: false`, or `shared_level: true` for exactly one level",
+            override="`shared_level: false`, or `shared_level: true` to fit them as one level",
         )
 
 
@@ -132,7 +132,7 @@ def _path_verdict(path: PathData, fit: LayerFit, impedance_rows: list[Row], prof
         "layered_log10_odds": fit.layered_log10_odds,
         "advice": " ".join(advice.text for advice in fit.advice),
         "ground_changes": fit.only_sections_fit,
-        "change_along": change_text(fit),
+        "change_along": change_text(fit, min((profile.distance_m.min() for profile in path.profiles), default=0.0)),
         "investigation_depth_m": _investigation_depth_m(path, fit, impedance_rows),
         "steepest_slope": max((row["steepest_slope"] for row in profile_rows), default=math.nan),
         "surface_wave_seen": _surface_wave_seen(fit, impedance_rows),
@@ -338,9 +338,11 @@ def _transmitter_columns(profile: Profile, profile_fit: ProfileFit) -> Row:
         "tx_height_m": profile.tx_height_m,
     }
     if profile.field_unit:
-        for end, level_db in zip(
-            ("", "_lo", "_hi"), (profile_fit.level_db, *profile_fit.level_interval_db), strict=True
-        ):
+        levels_db = (profile_fit.level_db, *profile_fit.level_interval_db)
+        # A power that is stated as exact was not measured, and has no interval.
+        if profile.level_db is not None and not profile.level_sd_db:
+            levels_db = (profile.level_db,) * 3
+        for end, level_db in zip(("", "_lo", "_hi"), levels_db, strict=True):
             columns[f"unattenuated_mv_m{end}"] = unattenuated_mv_m(level_db + profile.pattern_db)
             columns[f"emrp_w{end}"] = emrp_w(level_db + profile.pattern_db)
     return columns
