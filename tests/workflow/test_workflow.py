@@ -241,7 +241,7 @@ def test_results_never_overwrite_an_input(tmp_path):
 def test_shared_parameters_and_drill_holes_through_the_workflow(copy):
     campaign = write_campaign(
         copy,
-        BODY + "\nshared_level: true\ndrill_holes: [holes.csv]",
+        POOLED + "\nshared_level: true\ndrill_holes: [holes.csv]",
         {"holes.csv": "path,thickness_cm\n007,101\nnowhere,90\n"},
     )
     campaign.write_text(campaign.read_text().replace("max: 10}", "max: 10, shared: true}"))

@@ -105,15 +105,14 @@ def _floor_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
 
 
 def _level_inferences(path: PathData, fit: LayerFit) -> Iterator[Inference]:
-    """A record of each level that was taken from the transmitter's other paths. It reads the same for all of them."""
+    """A record of each transmitter whose other paths gave this one a level. It reads the same for all of them."""
     for index in fit.weighed_levels:
         profile = path.profiles[index]
         yield Inference(
             "shared_level",
             f"transmitter {profile.transmitter}" if profile.transmitter else "the transmitter",
-            conclusion=f"at {frequency_text(profile.frequency_hz)} its paths have about one level, "
-            "so each was fitted with what the others say of it",
-            evidence="the levels that the paths give on their own agree within their errors",
+            conclusion="its paths have about one level, so each was fitted with what the others say of it",
+            evidence="at one frequency or more, the levels that the paths give on their own agree within their errors",
             override="`shared_level: false`, or `shared_level: true` to fit them as one level",
         )
 
