@@ -230,6 +230,8 @@ OVER_STATED_ERROR = 3.0
 LEVEL_SIGMAS = 4.0
 # Those two tests take this many readings, which give a profile's noise to within a third.
 ENOUGH_TO_JUDGE = 6
+# A stated power that is further off than this is no error of the power, but a wrong unit or another transmitter.
+MOST_LEVEL_ERROR_DB = 3 * STATED_LEVEL_SD_DB
 # The layers are rejected if their rms exceeds a free δ's by this factor and by this many dB. Correlated noise does not
 # reach that.
 OUTDONE_RATIO, OUTDONE_DB = 2.2, 0.5

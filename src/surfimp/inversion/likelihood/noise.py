@@ -131,10 +131,6 @@ class NoiseModel:
         squares /= self.white.sd_db[channels] ** 2 * self.problem.variance[outliers]
         return np.maximum(_OUTLIER_SQUARE - squares, 0).sum(axis=1, keepdims=True) / 2
 
-    def levels_db(self, residuals_db: FloatArray) -> FloatArray:
-        """The best levels [sample, channel] once the faults are taken off the residuals [sample, reading]."""
-        return self.white.levels_db(self._less_faults(residuals_db))
-
     def informations(
         self, residuals_db: FloatArray, jacobian: FloatArray, level_jacobian: FloatArray | float = 0.0
     ) -> tuple[FloatArray, FloatArray]:

@@ -44,6 +44,7 @@ def misfit_of(task: PathTask, uniform: BestFit, impedance_fits: Sequence[Impedan
     ground_scores = task.best.ground.scores_from(model.ground, uniform.minima[0, : len(model.ground.free)])
     return (
         uniform.misfit
+        or _far_from_stated_level(uniform)
         or _outdone_by_free_delta(uniform, impedance_fits)
         or conflict(task.best.ground, task.constraints, ground_scores)
     )
@@ -219,6 +220,22 @@ def _with_warnings(
         return replace(row, reason=f"{row.reason}; {warning}")
 
     return [warned(row) for row in estimates]
+
+
+def _far_from_stated_level(fit: BestFit) -> str:
+    """The reason to reject a fit that needs a stated power to be more wrong than powers are; else ""."""
+    problem = fit.problem
+    faults_db = problem.fault_db(fit.minima[0])
+    for index in problem.amplitudes:
+        channel = problem.channels[index]
+        profile = problem.bins[channel.profile].profile
+        offset_db = float(np.median(faults_db[channel.columns]))
+        if profile.level_db is not None and abs(offset_db) > judgement.MOST_LEVEL_ERROR_DB:
+            return (
+                f"at {profile.frequency_hz / 1e3:g} kHz the readings disagree with the stated or shared level, "
+                f"by {abs(offset_db):.0f} dB"
+            )
+    return ""
 
 
 def _outdone_by_free_delta(uniform: BestFit, impedance_fits: Sequence[ImpedanceFit]) -> str:
