@@ -62,6 +62,11 @@ def number_text(value: float, resolution: float = 0.0) -> str:
     return text.replace("-", "−")
 
 
+def two_digits_text(value: float) -> str:
+    """A rough size, to two significant digits: 1234 reads as 1200."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def value_text(name: str, value: float) -> str:
     """A quantity's value. A velocity is within a thousandth of c, so it gets the digits that show by how much."""
     if name != "phase_velocity_over_c" or not math.isfinite(value):

@@ -17,7 +17,7 @@ from surfimp.earth.paths import FitSettings, PathData
 from surfimp.earth.results import MISFIT_CHECKS, OUTSIDE_RANGE, Estimate, Failure, Finding, LayerFit
 from surfimp.earth.samples import WIDTH_95
 from surfimp.stages.paths import Fitted
-from surfimp.wording import count_text, frequency_text
+from surfimp.wording import count_text, frequency_text, two_digits_text
 
 LEAST_READINGS = 50
 """A walk is never enough with fewer readings, over all its frequencies. So few cannot show a fault of the gear, and a
@@ -143,7 +143,7 @@ def _finding_text(finding: Finding, remark: str = "") -> str:
 
 
 def _km_text(distance_m: float) -> str:
-    return f"{float(f'{distance_m / 1e3:.2g}'):g} km"
+    return f"{two_digits_text(distance_m / 1e3)} km"
 
 
 def _planned_step(

@@ -12,7 +12,7 @@ from surfimp.earth.judgement import BELOW_THE_LIMIT
 from surfimp.earth.places.cells import Raster
 from surfimp.earth.roles import FROZEN_GROUND, ICE, SOIL, UNCLEAR, WATER
 from surfimp.report.selection import changing, ice_layer, main_layer, noun
-from surfimp.wording import count_text, names_text, with_unit
+from surfimp.wording import count_text, names_text, two_digits_text, with_unit
 
 _CONFIDENCE = f"{100 * (1 - BELOW_THE_LIMIT):g} %"
 
@@ -99,7 +99,7 @@ def land_sentences(tables: dict[str, pd.DataFrame]) -> list[str]:
     sentences = []
     depths_m = tables["paths"]["investigation_depth_m"].dropna()
     if len(depths_m):
-        least, greatest = (f"{float(f'{depth_m:.2g}'):g}" for depth_m in (depths_m.min(), depths_m.max()))
+        least, greatest = (two_digits_text(depth_m) for depth_m in (depths_m.min(), depths_m.max()))
         span = least if least == greatest else f"{least} to {greatest}"
         sentences.append(f"The depth of investigation is {span} m: nothing deeper shows in these data.")
     thicknesses = layers[layers["role"].isin([FROZEN_GROUND, SOIL]) & (layers["parameter"] == "thickness_m")]
@@ -137,5 +137,5 @@ def limit_sentence(limit: Raster, hidden_lead: Raster) -> str:
     lead_width_m = float(np.median(hidden_lead.bands[0][has_limit]))
     return (
         f"Plan by the map of its lower limit: typically {rounded_down(least_m):g} m, where a lead "
-        f"{float(f'{lead_width_m:.2g}'):g} m wide could hide."
+        f"{two_digits_text(lead_width_m)} m wide could hide."
     )

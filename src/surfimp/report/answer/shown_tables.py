@@ -14,6 +14,7 @@ from surfimp.wording import (
     frequency_text,
     number_text,
     shown_low,
+    two_digits_text,
     value_text,
 )
 
@@ -213,16 +214,11 @@ def _parameter_cell(row: dict[str, Any]) -> Cell:
         # A part that may be absent has no value, and the layer is then its bare material.
         if math.isnan(value):
             return Cell("by material")
-        low, high = map(_rough_text, (shown_low(row["value_lo"], row["value_hi"]), row["value_hi"]))
-        return Cell(_rough_text(value), f"prior: {low} to {high}")
+        low, high = map(two_digits_text, (shown_low(row["value_lo"], row["value_hi"]), row["value_hi"]))
+        return Cell(two_digits_text(value), f"prior: {low} to {high}")
     if status in ("fixed", "bounded"):
         text = finding_text(value, row["value_lo"], row["value_hi"], status, row["limit"])
         return Cell(text, "fixed" if status == "fixed" else "")
     if status == "unresolved":
-        return Cell(status, f"{_rough_text(row['value_lo'])} to {_rough_text(row['value_hi'])}{resolved_on}")
+        return Cell(status, f"{two_digits_text(row['value_lo'])} to {two_digits_text(row['value_hi'])}{resolved_on}")
     return Cell(status)
-
-
-def _rough_text(value: float) -> str:
-    """Two digits, with 310 for 3.1e+02."""
-    return f"{float(f'{value:.2g}'):g}"

@@ -20,7 +20,7 @@ from surfimp.earth.judgement import STEEPEST_SLOPE
 from surfimp.physics.limits import sky_wave_range_m
 from surfimp.report.answer.measured_fields import check_paragraph
 from surfimp.report.figures.coverage import check_figure, coverage_figure, signal_text
-from surfimp.wording import count_text, number_text, rows_text
+from surfimp.wording import count_text, number_text, rows_text, two_digits_text
 
 _MOST_POINTS = 50
 
@@ -72,7 +72,7 @@ def _headline(name: str, coverage: CoverageMap) -> str:
     text = (
         f"Predicted for {name}, out to {number_text(coverage.disc.radius_m / 1e3)} km: a typical place gets "
         f"{number_text(np.nanmedian(field))} ± {np.nanmedian(field_sd):.1f} dBµV/m, "
-        f"{number_text(np.nanmedian(delay))} ± {float(f'{np.nanmedian(delay_sd):.2g}'):g} ns late."
+        f"{number_text(np.nanmedian(delay))} ± {two_digits_text(np.nanmedian(delay_sd))} ns late."
     )
     for level in coverage.contours_dbuv_m:
         area_km2 = float(f"{(field >= level).sum() * coverage.rasters['doubt'].grid.cell_m ** 2 / 1e6:.3g}")

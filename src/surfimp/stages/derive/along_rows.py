@@ -7,6 +7,7 @@ import numpy as np
 from surfimp.earth.materials import PROPERTIES
 from surfimp.earth.results import Along, LayerFit
 from surfimp.stages.derive.impedance_rows import Row
+from surfimp.wording import two_digits_text
 
 
 def along_rows(fit: LayerFit) -> list[Row]:
@@ -57,13 +58,9 @@ def change_text(fit: LayerFit, nearest_m: float) -> str:
     values = np.interp(places_m, along.distance_m, along.value)
     # Much of the change may lie before the first reading, which leaves no two values worth quoting.
     if values.max() <= math.sqrt(quantity.useful_ratio) * values.min():
-        return f"the {quantity.words} of {layer} {verb} within {_two_digits(places_m[1] / 1e3)} km of the mast"
+        return f"the {quantity.words} of {layer} {verb} within {two_digits_text(places_m[1] / 1e3)} km of the mast"
     ends = [
-        f"{_two_digits(scale * value)} {unit} at {_two_digits(place_m / 1e3)} km"
+        f"{two_digits_text(scale * value)} {unit} at {two_digits_text(place_m / 1e3)} km"
         for value, place_m in zip(values, places_m, strict=True)
     ]
     return f"the {quantity.words} of {layer} {verb} from about {ends[0]} to {ends[1]}"
-
-
-def _two_digits(number: float) -> str:
-    return f"{float(f'{number:.2g}'):g}"
